@@ -1,0 +1,155 @@
+"""What the readers take and return.
+
+Times are milliseconds since 1970 in UTC. Rows name racks as the file does, by `Label`: which
+rack a label means is decided later, so that files may come in any order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+NO_LABEL = -1
+NO_TIME = -1
+NO_COUNT = -1
+
+
+class UnreadableError(ValueError):
+    """The input cannot be understood as a whole. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read one file."""
+
+    zone: ZoneInfo
+    """The zone of times that carry no offset."""
+    now: datetime
+    """Times well after this are absurd."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Meaning -> column name or position from 1; it overrides what the header suggests."""
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A row, or part of one, that was left out."""
+
+    line: int | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file was read. It holds no value from a column that was not used."""
+
+    format: str
+    encoding: str | None
+    delimiter: str | None
+    date_order: DateOrder | None
+    columns: dict[str, str]
+    """Meaning -> the column that was given it."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """What became of a file's rows. Those neither rejected nor duplicate are in the result."""
+
+    layout: Layout
+    rows_read: int
+    rows_rejected: int
+    rows_duplicate: int
+    """Rows that repeat another of the same file: a trip with its id, a reading, a station."""
+    problems: list[Problem]
+    """The first hundred or so."""
+    warnings: list[str]
+    local_times: bool = False
+    """Some times had no offset, and were read in `ReadOptions.zone`."""
+
+
+@dataclass(frozen=True)
+class Label:
+    """How a file names a rack. A part that the file does not give is empty; never both."""
+
+    id: str
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a label stood, from a time on."""
+
+    label: int
+    since: int
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True)
+class Station:
+    """One entry of a station list."""
+
+    id: str
+    name: str | None = None
+    capacity: int | None = None
+    lat: float | None = None
+    lon: float | None = None
+    aliases: tuple[str, ...] = ()
+    overflow: bool | None = None
+    """True where the list says that returns are unlimited; None where it does not say."""
+    excluded: str | None = None
+    """Why this is no rack that riders use, such as a store published at (0, 0)."""
+
+
+@dataclass(frozen=True)
+class Stations:
+    report: Report
+    stations: list[Station]
+    published: int | None = None
+    """The list's own time stamp, if it has one."""
+
+
+@dataclass(frozen=True)
+class Trips:
+    """Trips in file order, an array a column. A single event is a trip with one end."""
+
+    report: Report
+    labels: list[Label]
+    start_label: NDArray[np.int32]
+    end_label: NDArray[np.int32]
+    """Positions in `labels`, or NO_LABEL for an end that is dockless, absent or rejected."""
+    start_time: NDArray[np.int64]
+    end_time: NDArray[np.int64]
+    """NO_TIME where absent or rejected; an end with a label always has a time."""
+    trip_key: NDArray[np.uint32]
+    """A hash of the trip's id that never changes between versions; 0 where there is no id."""
+    false_start: NDArray[np.bool_]
+    staff: NDArray[np.bool_]
+    coarse: bool
+    """Times are rounded to the hour."""
+    sites: list[Site]
+    """For labels with coordinates: the first site, and one more for each lasting move."""
+
+
+@dataclass(frozen=True)
+class StatusLog:
+    """Readings sorted by label and then time, an array a column."""
+
+    report: Report
+    labels: list[Label]
+    label: NDArray[np.int32]
+    time: NDArray[np.int64]
+    bikes: NDArray[np.int16]
+    """NO_COUNT where the rack's state is unknown, as under a stale stamp."""
+    docks: NDArray[np.int16]
+    """Free docks; NO_COUNT where not given."""
+    installed: NDArray[np.bool_]
+    renting: NDArray[np.bool_]
+    returning: NDArray[np.bool_]

@@ -1,0 +1,1 @@
+"""Simulated racks, the paper's study and backtests."""

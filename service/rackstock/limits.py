@@ -1,0 +1,15 @@
+"""What the service refuses as too large. Each limit is above what a real operator brings."""
+
+MAX_UPLOAD_BYTES = 8 * 2**30
+MAX_UNPACKED_BYTES = 16 * 2**30
+MAX_FILE_ROWS = 50_000_000
+MAX_JSON_BYTES = 64 * 2**20
+MAX_JSON_DEPTH = 32
+MAX_ID_LENGTH = 200
+MAX_CAPACITY = 1_000
+MAX_EVENTS_PER_DAY = 100_000
+MAX_SAMPLES = 1_000_000
+# Steps that one call of `POST /v1/solve` may take: a few seconds of one core.
+MAX_SOLVE_WORK = 2_000_000_000
+MAX_DAYS_AHEAD = 14
+FIRST_YEAR = 2000

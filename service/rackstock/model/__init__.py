@@ -1,0 +1,1 @@
+"""Pure decision code: exposure, rates, kernels, policies and fleet splits. No I/O, no clock."""

@@ -1,0 +1,96 @@
+"""What a policy is told, and what it answers."""
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+from rackstock.model.history import Floats
+
+Policy = Literal["adaptive", "paper", "exact"]
+
+MINUTES_PER_DAY = 1440
+BIN_MINUTES = tuple(width for width in range(5, 241) if MINUTES_PER_DAY % width == 0)
+# Every interval that rackstock reports aims to hold the truth this often.
+INTERVAL_COVERAGE = 0.9
+
+
+def check_bin_minutes(bin_minutes: int) -> int:
+    """Return a bin width that is allowed, or raise `ValueError`."""
+    if bin_minutes not in BIN_MINUTES:
+        raise ValueError(
+            f"bin_minutes is {bin_minutes!r}; use a width from 5 to 240 that divides the day, "
+            "such as 15, 30 or 60"
+        )
+    return bin_minutes
+
+
+@dataclass(frozen=True)
+class PolicySettings:
+    """Everything but the data, the capacity and the date that a decision depends on."""
+
+    policy: Policy = "adaptive"
+    bin_minutes: int = 60
+    pickup_cost: float = 1.0
+    dropoff_cost: float = 1.0
+    overflow: bool = False
+    """The rack takes returns when it is full, so no dropoff is ever lost."""
+    holidays: Container[date] = ()
+    seed: int = 0
+    sample_scale: float = 100.0
+    sample_power: float = 1.0
+    """The `paper` policy draws ceil(sample_scale * t ** sample_power) paths after t days."""
+
+    def __post_init__(self) -> None:
+        if self.policy not in get_args(Policy):
+            raise ValueError(f"policy is {self.policy!r}; use one of {get_args(Policy)}")
+        check_bin_minutes(self.bin_minutes)
+        for name in ("pickup_cost", "dropoff_cost", "sample_scale", "sample_power", "seed"):
+            value = getattr(self, name)
+            if not (math.isfinite(value) and value >= 0):
+                raise ValueError(f"{name} is {value!r}; use a finite number, zero or more")
+
+    @property
+    def bins(self) -> int:
+        return MINUTES_PER_DAY // self.bin_minutes
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Demand corrected for censoring. Each array has shape (2, bins)."""
+
+    rate: Floats
+    """Attempts an hour."""
+    low: Floats
+    high: Floats
+    """The ends of the interval for the rate; always finite."""
+    counts: Floats
+    exposure: Floats
+    """Plain sums of riders served and of exposure hours, over the days that the policy used."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A policy's answer for one rack and service day."""
+
+    level: int
+    band: tuple[int, int]
+    """The lowest and highest level that are nearly as good as the best; it holds `level`."""
+    expected_lost_pickups: float
+    expected_lost_dropoffs: float
+    expected_lost_interval: tuple[float, float]
+    """How far `expected_lost` may be off, since the rates are estimates."""
+    riders_saved: float
+    """Expected riders lost when starting half full, less those lost at `level`."""
+    curve: Floats
+    """Expected cost from each level, 0 to capacity: riders lost, when both costs are 1."""
+    samples: int
+    """Sample paths drawn; 0 where the curve is exact."""
+    days_observed: int
+    rates: Rates
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def expected_lost(self) -> float:
+        return self.expected_lost_pickups + self.expected_lost_dropoffs

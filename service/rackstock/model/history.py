@@ -1,0 +1,54 @@
+"""A rack's past days, as the counts and exposure that every policy learns from."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# Positions on the axis that every array of counts, exposure or rates has for the two demands.
+PICKUP, DROPOFF = 0, 1
+
+
+class Basis(IntEnum):
+    """What a day's tally rests on."""
+
+    BOTH = 0
+    """Trips and readings: counts and exposure are both measured."""
+    TRIPS = 1
+    """Trips alone: the rack is taken never to have been empty or full."""
+    READINGS = 2
+    """Readings alone: events are inferred from level changes, so counts are lower bounds."""
+
+
+@dataclass(frozen=True)
+class History:
+    """Observed service days, oldest first. A missing day has no row."""
+
+    days: Ints
+    """`date.toordinal()` of each day, shape (days,)."""
+    basis: Ints
+    """The `Basis` of each day, shape (days,)."""
+    counts: Floats
+    """Riders served, shape (days, 2, bins)."""
+    exposure: Floats
+    """Hours in which an attempt would have been seen, shape (days, 2, bins).
+
+    It may be zero under a positive count, and above the bin's width on a 25-hour day.
+    """
+
+    @classmethod
+    def empty(cls, bins: int) -> Self:
+        none = np.zeros(0, np.int64)
+        return cls(none, none, np.zeros((0, 2, bins)), np.zeros((0, 2, bins)))
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def select(self, rows: Mask | slice) -> "History":
+        return History(self.days[rows], self.basis[rows], self.counts[rows], self.exposure[rows])
