@@ -1,0 +1,121 @@
+"""Service days and their wall-clock bins, in a time zone."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.model.history import Floats, Ints
+from rackstock.model.logs import DAY, HOUR, MINUTE, Span
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def to_millis(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MILLISECOND
+
+
+def from_millis(millis: int) -> datetime:
+    return _EPOCH + millis * _MILLISECOND
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A run of service days, cut into pieces of real time that each lie in one bin.
+
+    A bin has two pieces where the clocks go back, and may have none where they go forward.
+    """
+
+    first_day: int
+    bins: int
+    day_edges: Ints
+    edges: Ints
+    slots: Ints
+    """For each piece, its day's position in the run times `bins`, plus its bin."""
+
+    @property
+    def days(self) -> int:
+        return len(self.day_edges) - 1
+
+    def bin_hours(self) -> Floats:
+        """The real length of each bin, shape (days, bins)."""
+        hours = np.bincount(self.slots, np.diff(self.edges) / HOUR, self.days * self.bins)
+        return hours.astype(np.float64).reshape(self.days, self.bins)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Days are `date.toordinal()` numbers, and times are milliseconds since 1970."""
+
+    zone: ZoneInfo
+    day_start: int = 0
+    """Minutes after local midnight."""
+
+    def start(self, day: int) -> int:
+        return _start(self, day)
+
+    def span(self, day: int) -> Span:
+        return Span(self.start(day), self.start(day + 1))
+
+    def day_of(self, millis: int) -> int:
+        """The service day that holds an instant."""
+        day = _EPOCH.toordinal() + millis // DAY + 1
+        while self.start(day) > millis:
+            day -= 1
+        return day
+
+    def days_of(self, times: Ints) -> Ints:
+        """`day_of` for each of a non-empty array of instants."""
+        first, last = self.day_of(int(times.min())), self.day_of(int(times.max()))
+        starts = [self.start(day) for day in range(first, last + 1)]
+        return np.searchsorted(starts, times, side="right").astype(np.int64) + first - 1
+
+    def grid(self, first_day: int, last_day: int, bin_minutes: int) -> Grid:
+        return _grid(self, first_day, last_day, bin_minutes)
+
+    def clock(self, minutes: int) -> str:
+        """The local time, as HH:MM, so many wall-clock minutes into a service day."""
+        hour, minute = divmod((self.day_start + minutes) % MINUTES_PER_DAY, 60)
+        return f"{hour:02}:{minute:02}"
+
+    def wall_start(self, day: int) -> datetime:
+        """When a service day begins by the local clock, with no zone attached."""
+        return datetime.combine(date.fromordinal(day), time(*divmod(self.day_start, 60)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _start(calendar: Calendar, day: int) -> int:
+    return to_millis(calendar.wall_start(day).replace(tzinfo=calendar.zone))
+
+
+@lru_cache(maxsize=64)
+def _grid(calendar: Calendar, first_day: int, last_day: int, bin_minutes: int) -> Grid:
+    bins = MINUTES_PER_DAY // bin_minutes
+    day_edges = np.array([calendar.start(day) for day in range(first_day, last_day + 2)])
+    pieces = [_pieces(calendar, day, bin_minutes) for day in range(first_day, last_day + 1)]
+    return Grid(
+        first_day,
+        bins,
+        day_edges,
+        edges=np.concatenate([*(starts for starts, _ in pieces), day_edges[-1:]]),
+        slots=np.concatenate([row * bins + own for row, (_, own) in enumerate(pieces)]),
+    )
+
+
+@lru_cache(maxsize=1 << 13)
+def _pieces(calendar: Calendar, day: int, bin_minutes: int) -> tuple[Ints, Ints]:
+    """When each piece of one day starts, and its bin."""
+    span = calendar.span(day)
+    bins = MINUTES_PER_DAY // bin_minutes
+    if span.end - span.start == DAY:
+        return span.start + np.arange(bins) * bin_minutes * MINUTE, np.arange(bins)
+    minutes = np.arange(span.start, span.end, MINUTE)
+    began, width = calendar.wall_start(day), timedelta(minutes=bin_minutes)
+    walls = (from_millis(int(at)).astimezone(calendar.zone).replace(tzinfo=None) for at in minutes)
+    own = np.clip([(wall - began) // width for wall in walls], 0, bins - 1)
+    first = np.flatnonzero(np.diff(own, prepend=-1))
+    return minutes[first], own[first]
