@@ -1,0 +1,34 @@
+"""Random bits for the kernels: SplitMix64 (Steele, Lea and Flood, 2014).
+
+Its n-th word is a function of n alone, so a whole array of words is filled with vector code.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rackstock.model.compiled import compiled
+
+Words = NDArray[np.uint64]
+
+GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def new_stream(*seeds: int) -> Words:
+    """The generator's state, one word. Any difference in the seeds gives an unrelated stream."""
+    text = " ".join(str(int(seed)) for seed in seeds)
+    digest = hashlib.blake2b(text.encode(), digest_size=8).digest()
+    return np.array([int.from_bytes(digest, "little")], np.uint64)
+
+
+@compiled
+def fill(stream: Words, words: Words, count: int) -> None:
+    """Write the stream's next `count` words at the start of `words`."""
+    state = stream[0]
+    for index in range(count):
+        state += GOLDEN_GAMMA
+        word = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        words[index] = word ^ (word >> np.uint64(31))
+    stream[0] = state
