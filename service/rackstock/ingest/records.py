@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+FileKind = Literal["trips", "counts", "status", "stations"]
 
 NO_LABEL = -1
 NO_TIME = -1
@@ -22,6 +23,10 @@ NO_COUNT = -1
 
 class UnreadableError(ValueError):
     """The input cannot be understood as a whole. The message names the cause and the remedy."""
+
+
+class WrongKindError(UnreadableError):
+    """The input is not what was asked for. Among the members of a zip, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -153,3 +158,47 @@ class StatusLog:
     installed: NDArray[np.bool_]
     renting: NDArray[np.bool_]
     returning: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Riders served in each interval, sorted by label and then time, an array a column."""
+
+    report: Report
+    labels: list[Label]
+    label: NDArray[np.int32]
+    time: NDArray[np.int64]
+    """When the interval begins."""
+    pickups: NDArray[np.int32]
+    dropoffs: NDArray[np.int32]
+    interval_minutes: int
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """What a system's `gbfs.json` lists."""
+
+    feeds: dict[str, str]
+    """Name, such as `station_status` -> URL as published, not yet checked."""
+    ttl: int | None
+    """Seconds until the publisher's next refresh."""
+
+
+@dataclass(frozen=True)
+class SystemInformation:
+    zone: ZoneInfo | None
+    """None, with a warning, unless the feed names a valid IANA zone."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Poll:
+    """One fetch of `station_status`."""
+
+    log: StatusLog
+    """A reading a station, at the feed's stamp if that is credible, else at the fetch time."""
+    ttl: int | None
+    published: int | None
+    """The feed's own stamp, however old."""
+    stale: bool
+    """The stamp is too old to trust, so every reading is NO_COUNT."""

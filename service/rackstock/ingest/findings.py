@@ -1,0 +1,83 @@
+"""Collect what becomes of a file's rows while it is read."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+
+from rackstock.ingest.records import Layout, Problem, Report, UnreadableError
+from rackstock.limits import MAX_FILE_ROWS
+
+MAX_PROBLEMS = 100
+_SHOWN_CHARACTERS = 40
+
+
+class Findings:
+    """The makings of a `Report`."""
+
+    def __init__(self) -> None:
+        self.rows_read = 0
+        self.rows_rejected = 0
+        self.rows_duplicate = 0
+        self.local_times = False
+        self._members = [""]
+        self._problems: list[tuple[int, int | None, str]] = []
+        self._warnings: Counter[str] = Counter()
+
+    def enter(self, member: str) -> None:
+        """Problems from here on are in this member of a zip, or sheet of a workbook."""
+        self._members.append(f"{member}: " if member else "")
+
+    def count_rows(self, rows: int) -> None:
+        self.rows_read += rows
+        if self.rows_read > MAX_FILE_ROWS:
+            raise UnreadableError(
+                f"The file has more than the limit of {MAX_FILE_ROWS:,} rows. Split it."
+            )
+
+    def note(self, problems: Iterable[tuple[int | None, str]]) -> None:
+        """Keep the earliest of these (line, cause) pairs, which come in file order."""
+        member = len(self._members) - 1
+        self._problems += [(member, *problem) for problem in islice(problems, MAX_PROBLEMS)]
+        self._problems.sort(key=lambda problem: (problem[0], problem[1] or 0))
+        del self._problems[MAX_PROBLEMS:]
+
+    def reject(self, line: int | None, cause: str) -> None:
+        self.rows_rejected += 1
+        self.note([(line, cause)])
+
+    def warn(self, message: str, count: int = 1) -> None:
+        """Warn once, unless `count` is 0. A `{count}` in the message becomes the total."""
+        if count:
+            self._warnings[message] += int(count)
+
+    def report(self, layout: Layout) -> Report:
+        """The report of a file that had a good row. Any other is refused."""
+        problems = [
+            Problem(line, self._members[member] + cause) for member, line, cause in self._problems
+        ]
+        if not self.rows_read:
+            raise UnreadableError("The file has no rows of data. Export it again with its rows.")
+        if self.rows_rejected == self.rows_read:
+            first = problems[0]
+            place = f"line {first.line}: " if first.line else ""
+            raise UnreadableError(
+                f"None of the {self.rows_read:,} rows can be used ({place}{first.message}). "
+                "Export the file again, or name the right columns with `columns`."
+            )
+        return Report(
+            layout=layout,
+            rows_read=self.rows_read,
+            rows_rejected=self.rows_rejected,
+            rows_duplicate=self.rows_duplicate,
+            problems=problems,
+            warnings=[text.replace("{count}", f"{n:,}") for text, n in self._warnings.items()],
+            local_times=self.local_times,
+        )
+
+
+def shown(value: object) -> str:
+    """A cell as a message may quote it: short, and never an e-mail address that strayed in."""
+    text = "" if value is None else str(value)
+    if "@" in text:
+        return "(withheld)"
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")

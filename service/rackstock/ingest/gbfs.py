@@ -1,0 +1,148 @@
+"""Read the bodies of a live GBFS feed, versions 1.0 to 3.1.
+
+Each reader raises only `UnreadableError`. The `line` of a problem is the entry's place in the
+list of stations, from 1.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from rackstock.ingest import readings
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.jsontext import parse_json
+from rackstock.ingest.payloads import listed_stations, member, station_fields
+from rackstock.ingest.records import (
+    NO_COUNT,
+    NO_TIME,
+    Discovery,
+    Label,
+    Layout,
+    Poll,
+    Stations,
+    SystemInformation,
+    UnreadableError,
+)
+from rackstock.ingest.stations import StationList, id_fault
+from rackstock.ingest.values import MINUTE, as_count, as_stamp, as_text, milliseconds
+
+_LAYOUT = Layout(format="gbfs", encoding="utf-8", delimiter=None, date_order=None, columns={})
+_CLOCK_SKEW = 2 * MINUTE
+_STATE_READERS = {
+    "bikes": readings.read_bikes,
+    "docks": readings.read_docks,
+    **dict.fromkeys(readings.FLAGS, readings.read_flag),
+}
+
+
+def read_discovery(body: bytes) -> Discovery:
+    """The feeds of `gbfs.json`: in English where it lists several languages, else the first."""
+    payload = parse_json(body)
+    data = member(payload, "data")
+    languages = list(data.values()) if isinstance(data, dict) else []
+    for section in (data, member(data, "en"), *languages):
+        listed = member(section, "feeds")
+        feeds = {
+            name.removesuffix(".json"): url
+            for feed in (listed if isinstance(listed, list) else [])
+            if (name := as_text(member(feed, "name"))) and (url := as_text(member(feed, "url")))
+        }
+        if feeds:
+            return Discovery(feeds, as_count(member(payload, "ttl")))
+    raise UnreadableError(
+        "The answer lists no feeds. Give the system's discovery URL, which often ends in gbfs.json."
+    )
+
+
+def read_system_information(body: bytes) -> SystemInformation:
+    name = as_text(member(parse_json(body), "data", "timezone"))
+    if zone := _zone_names().get(name.lower()):
+        return SystemInformation(ZoneInfo(zone), [])
+    warning = f"The feed's time zone {shown(name)} is no IANA zone; set the system's `timezone`."
+    return SystemInformation(None, [warning])
+
+
+def read_information(body: bytes) -> Stations:
+    """The stations of `station_information`."""
+    payload, findings = parse_json(body), Findings()
+    listing = StationList(findings)
+    for line, fields in _entries(payload, "station_information", findings):
+        listing.add(line, fields)
+    report = findings.report(_LAYOUT)
+    if not any(each.name or each.capacity or each.lat for each in listing.stations):
+        raise UnreadableError(
+            "No station has a name, a place or a capacity. Check that the URL is that of "
+            "station_information."
+        )
+    return Stations(report, listing.stations, as_stamp(member(payload, "last_updated")))
+
+
+def read_poll(body: bytes, fetched_at: datetime) -> Poll:
+    """The readings of `station_status`, which was fetched at this time."""
+    payload, findings = parse_json(body), Findings()
+    published = as_stamp(member(payload, "last_updated"))
+    time, stale = _reading_time(published, milliseconds(fetched_at), findings)
+    positions: dict[str, int] = {}
+    rows, reported = [], []
+    for line, fields in _entries(payload, "station_status", findings):
+        rack = as_text(fields["rack_id"])
+        state = {meaning: read(fields.get(meaning)) for meaning, read in _STATE_READERS.items()}
+        bad = (readings.bad_value(m, fields.get(m)) for m in state if state[m] == readings.BAD)
+        if cause := id_fault(rack) or next(bad, None):
+            findings.reject(line, cause)
+            continue
+        rows.append((line, positions.setdefault(rack, len(positions)), time, *state.values()))
+        reported.append(as_stamp(fields["last_reported"]) or NO_TIME)
+    table = np.array(rows, readings.READING)
+    if stale:
+        table["bikes"] = table["docks"] = NO_COUNT
+    else:
+        readings.warn_of_old_reports(table["time"], np.array(reported, np.int64), findings)
+    log = readings.status_log(table, [Label(rack) for rack in positions], _LAYOUT, findings)
+    return Poll(log, as_count(member(payload, "ttl")), published, stale)
+
+
+def _reading_time(published: int | None, fetched: int, findings: Findings) -> tuple[int, bool]:
+    """The time that a poll's readings get, and whether the feed is stale."""
+    if published is None:
+        findings.warn("The feed has no usable last_updated; the fetch time was used.")
+        return fetched, False
+    minutes = abs(published - fetched) // MINUTE
+    if fetched - published > readings.STALE_AFTER:
+        findings.warn(
+            f"The feed is stale: its last_updated is {minutes:,} minutes old, so the state of "
+            "its stations is unknown."
+        )
+        return fetched, True
+    if published - fetched > _CLOCK_SKEW:
+        findings.warn(
+            f"The feed's last_updated is {minutes:,} minutes in the future; "
+            "the fetch time was used."
+        )
+    return min(published, fetched), False
+
+
+def _entries(
+    payload: object, feed: str, findings: Findings
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    entries = listed_stations(payload)
+    if not entries:
+        raise UnreadableError(
+            f"The answer lists no stations under data.stations. Check that the URL is that of "
+            f"{feed}, and that the system has stations."
+        )
+    findings.count_rows(len(entries))
+    for line, entry in enumerate(entries, 1):
+        if isinstance(entry, dict):
+            yield line, station_fields(entry, findings)
+        else:
+            findings.reject(line, "the entry is not a JSON object")
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}

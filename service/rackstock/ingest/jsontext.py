@@ -1,0 +1,67 @@
+"""Parse JSON from outside, within the limits on size and depth."""
+
+import json
+from typing import NoReturn
+
+import numpy as np
+
+from rackstock.ingest.records import UnreadableError
+from rackstock.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")] = 1
+_STEP[list(b"]}")] = -1
+_BLOCK_BYTES = 2**20
+
+
+def parse_json(body: bytes) -> object:
+    """The value of a JSON text. NaN and Infinity are not JSON, and are refused."""
+    if len(body) > MAX_JSON_BYTES:
+        raise UnreadableError(
+            f"The JSON is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB. "
+            "Send it in parts, or a file as JSON Lines or CSV."
+        )
+    try:
+        text = body.decode(json.detect_encoding(body))
+    except UnicodeDecodeError as error:
+        raise UnreadableError(
+            f"The JSON is not UTF-8 (byte {error.start}). Save it as UTF-8."
+        ) from None
+    if text.count("[") + text.count("{") > MAX_JSON_DEPTH and _too_deep(text.encode()):
+        raise UnreadableError(
+            f"The JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels. Flatten it."
+        )
+    try:
+        return _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        raise UnreadableError(
+            f"The JSON is broken or cut short at line {error.lineno}, column {error.colno} "
+            f"({error.msg}). Correct it, or fetch it again."
+        ) from None
+    except UnreadableError:
+        raise
+    except ValueError:
+        raise UnreadableError("The JSON holds a number with too many digits. Remove it.") from None
+
+
+def _too_deep(body: bytes) -> bool:
+    """Follow the brackets that stand outside strings, without building any value."""
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    steps = _STEP[marks[~in_string]]
+    depth = 0
+    for start in range(0, len(steps), _BLOCK_BYTES):
+        depths = depth + steps[start : start + _BLOCK_BYTES].cumsum()
+        if depths.max() > MAX_JSON_DEPTH:
+            return True
+        depth = depths[-1]
+    return False
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise UnreadableError(f"The JSON holds {name}, which is not a number. Use null instead.")
+
+
+_DECODER = json.JSONDecoder(parse_constant=_refuse_constant)

@@ -1,0 +1,155 @@
+"""Find the entries in a JSON payload, and give a feed's entries one shape.
+
+GBFS, CityBikes and JCDecaux say the same things in different words. Each value is judged by its
+own type, because real feeds do not keep to the version that they declare.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rackstock.ingest.findings import Findings
+from rackstock.ingest.values import as_count, as_flag, as_text
+
+Entry = Mapping[str, Any]
+
+_ALIAS_FIELDS = ("short_name", "legacy_id", "external_id")
+_FEED_FIELDS = {
+    "vehicle_types_available",
+    "vehicle_type_capacity",
+    "vehicle_docks_capacity",
+}
+
+
+def member(value: object, *path: str) -> Any:
+    """The value at this path through nested objects, or None."""
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def listed_stations(payload: object) -> list[object] | None:
+    """The stations of a GBFS or CityBikes payload; None for any other JSON."""
+    for envelope in ("data", "network"):
+        if isinstance(stations := member(payload, envelope, "stations"), list):
+            return stations
+    return None
+
+
+def is_feed_entry(entry: Entry) -> bool:
+    """Whether an entry outside its envelope has nested fields that only a feed's reader knows."""
+    nested = any(isinstance(entry.get(name), dict | list) for name in (*_FEED_FIELDS, "name"))
+    return (nested and "station_id" in entry) or _is_jcdecaux(entry) or _is_citybikes(entry)
+
+
+def station_fields(entry: Entry, findings: Findings) -> dict[str, Any]:
+    """One station's entry by meaning. What it does not say is None."""
+    if _is_jcdecaux(entry):
+        return _jcdecaux(entry)
+    if _is_citybikes(entry):
+        return _citybikes(entry)
+    return _gbfs(entry, findings)
+
+
+def _is_jcdecaux(entry: Entry) -> bool:
+    return "number" in entry and ("available_bike_stands" in entry or "totalStands" in entry)
+
+
+def _is_citybikes(entry: Entry) -> bool:
+    return "free_bikes" in entry and "id" in entry and "extra" in entry
+
+
+def _gbfs(entry: Entry, findings: Findings) -> dict[str, Any]:
+    field = entry.get
+    bikes = _first(field("num_bikes_available"), field("num_vehicles_available"))
+    by_type = _total(field("vehicle_types_available"))
+    if by_type == 0 and as_count(bikes):
+        findings.warn(
+            "{count} readings have bikes in total but none of any type; the totals were used."
+        )
+    return {
+        "rack_id": _first(field("station_id"), field("id")),
+        "name": _translated(field("name")),
+        "lat": _first(field("lat"), field("latitude")),
+        "lon": _first(field("lon"), field("longitude")),
+        "capacity": _first(field("capacity"), _capacity_by_type(entry)),
+        "aliases": "|".join(_translated(field(name)) for name in _ALIAS_FIELDS if name in entry),
+        "overflow": field("is_valet_station") is True or None,
+        "bikes": _first(bikes, by_type, field("free_bikes")),
+        "docks": _first(
+            field("num_docks_available"),
+            _total(field("vehicle_docks_available")),
+            field("empty_slots"),
+        ),
+        "installed": field("is_installed"),
+        "renting": field("is_renting"),
+        "returning": field("is_returning"),
+        "last_reported": _first(field("last_reported"), field("timestamp")),
+    }
+
+
+def _citybikes(entry: Entry) -> dict[str, Any]:
+    """CityBikes' own id is a hash; trip files use the operator's, which becomes an alias."""
+    extra = entry["extra"]
+    return {
+        "rack_id": entry["id"],
+        "name": entry.get("name"),
+        "lat": entry.get("latitude"),
+        "lon": entry.get("longitude"),
+        "capacity": member(extra, "slots"),
+        "aliases": "|".join(as_text(member(extra, name)) for name in ("uid", "number")),
+        "bikes": entry["free_bikes"],
+        "docks": entry.get("empty_slots"),
+        "renting": member(extra, "renting"),
+        "returning": member(extra, "returning"),
+        "last_reported": entry.get("timestamp"),
+    }
+
+
+def _jcdecaux(entry: Entry) -> dict[str, Any]:
+    field = entry.get
+    available = member(entry, "totalStands", "availabilities")
+    is_open = as_flag(field("status")) is not False and field("connected") is not False
+    return {
+        "rack_id": entry["number"],
+        "name": field("name"),
+        "lat": _first(member(entry, "position", "lat"), member(entry, "position", "latitude")),
+        "lon": _first(member(entry, "position", "lng"), member(entry, "position", "longitude")),
+        "capacity": _first(field("bike_stands"), member(entry, "totalStands", "capacity")),
+        "overflow": field("overflow"),
+        "bikes": _first(field("available_bikes"), member(available, "bikes")),
+        "docks": _first(field("available_bike_stands"), member(available, "stands")),
+        "renting": is_open,
+        "returning": is_open,
+        "last_reported": _first(field("last_update"), field("lastUpdate")),
+    }
+
+
+def _capacity_by_type(entry: Entry) -> int | None:
+    docks = ("vehicle_docks_capacity", "vehicle_type_capacity")
+    places = ("vehicle_types_capacity", "vehicle_capacity")
+    return next(filter(None, (_total(entry.get(name)) for name in (*docks, *places))), None)
+
+
+def _total(by_type: object) -> int | None:
+    """The sum of `{type: count}` or of `[{"count": count}]`."""
+    if isinstance(by_type, dict):
+        counts = [as_count(count) for count in by_type.values()]
+    elif isinstance(by_type, list):
+        counts = [as_count(member(part, "count")) for part in by_type]
+    else:
+        return None
+    return sum(filter(None, counts)) if counts and None not in counts else None
+
+
+def _translated(text: object) -> str:
+    """Plain text, or the first of GBFS 3's translations."""
+    if isinstance(text, list):
+        return next(filter(None, (as_text(member(each, "text") or each) for each in text)), "")
+    return as_text(text)
+
+
+def _first(*values: object) -> object:
+    for value in values:
+        if value is not None:
+            return value
+    return None

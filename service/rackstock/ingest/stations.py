@@ -1,0 +1,79 @@
+"""Turn the entries of a station list, from a file or a feed, into stations."""
+
+import re
+from collections.abc import Mapping
+
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.records import Station
+from rackstock.ingest.values import as_count, as_flag, as_number, as_text
+from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
+
+
+class StationList:
+    """Stations in the order listed. Of two with one id the first is kept."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._by_id: dict[str, Station] = {}
+
+    @property
+    def stations(self) -> list[Station]:
+        return list(self._by_id.values())
+
+    def add(self, line: int, fields: Mapping[str, object]) -> None:
+        """Take one entry, keyed by meaning. A list with no id column uses names as ids."""
+        name = as_text(fields.get("name"))
+        rack = as_text(fields.get("rack_id", name))
+        if cause := _fault(rack, fields.get("capacity")):
+            self._findings.reject(line, cause)
+            return
+        lat, lon = as_number(fields.get("lat")), as_number(fields.get("lon"))
+        at_origin = lat == 0 and lon == 0
+        if lat is None or lon is None or abs(lat) > 90 or abs(lon) > 180 or at_origin:
+            lat = lon = None
+        aliases = map(as_text, re.split("[|;]", as_text(fields.get("aliases"))))
+        station = Station(
+            id=rack,
+            name=name[:MAX_ID_LENGTH] or None,
+            capacity=as_count(fields.get("capacity")) or None,
+            lat=lat,
+            lon=lon,
+            aliases=tuple(
+                dict.fromkeys(a for a in aliases if a != rack and 0 < len(a) <= MAX_ID_LENGTH)
+            ),
+            overflow=as_flag(fields.get("overflow")),
+            excluded="published at (0, 0), like a store or a workshop" if at_origin else None,
+        )
+        if rack not in self._by_id:
+            self._by_id[rack] = station
+            self._warn_of_place(line, station, expected="lat" in fields)
+        elif station == self._by_id[rack]:
+            self._findings.rows_duplicate += 1
+        else:
+            self._findings.reject(
+                line, f"conflict: station {shown(rack)} is listed before with other details"
+            )
+
+    def _warn_of_place(self, line: int, station: Station, *, expected: bool) -> None:
+        if station.excluded:
+            self._findings.warn("{count} stations are published at (0, 0), and are excluded.")
+            self._findings.note([(line, f"station {shown(station.id)} is at (0, 0)")])
+        elif expected and station.lat is None:
+            self._findings.warn("{count} stations have no usable coordinates; they were kept.")
+            self._findings.note([(line, f"station {shown(station.id)} has no coordinates")])
+
+
+def id_fault(rack: str) -> str | None:
+    """Why this text cannot name a rack."""
+    if not rack:
+        return "the station is blank"
+    if len(rack) > MAX_ID_LENGTH:
+        return f"the station's id is longer than {MAX_ID_LENGTH} characters"
+    return None
+
+
+def _fault(rack: str, capacity: object) -> str | None:
+    count = as_count(capacity)
+    if as_text(capacity) and (count is None or count > MAX_CAPACITY):
+        return f"capacity {shown(capacity)} is not a whole number from 0 to {MAX_CAPACITY:,}"
+    return id_fault(rack)
