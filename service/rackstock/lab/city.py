@@ -27,7 +27,9 @@ _NAME_ENDS = ("bank", "bridge", "brook", "field", "gate", "hill", "market", "mea
 
 def _peak(hour: float, width_hours: float) -> Floats:
     """Rates by quarter hour that bring one rider in all, at about this hour."""
-    return np.exp(-0.5 * ((_HOURS - hour) / width_hours) ** 2) / (width_hours * math.tau**0.5)
+    return np.exp(-0.5 * ((_HOURS - hour) / width_hours) ** 2) / (
+        width_hours * math.sqrt(math.tau)
+    )
 
 
 _MORNING, _EVENING, _DAYTIME = _peak(8.2, 1.0), _peak(17.7, 1.3), _peak(14, 3.5)

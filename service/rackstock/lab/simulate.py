@@ -43,7 +43,8 @@ def spread_counts(counts: Ints, random: np.random.Generator) -> Demand:
 
     def hours(side: int) -> Floats:
         starts = np.repeat(np.arange(bins), counts[side])
-        return np.sort(starts + random.random(len(starts))) * (HOURS_PER_DAY / bins)
+        places: Floats = starts + random.random(len(starts))
+        return np.sort(places) * (HOURS_PER_DAY / bins)
 
     return Demand(hours(PICKUP), hours(DROPOFF))
 
