@@ -22,3 +22,9 @@ def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats
     while curve[best] > least + TIE * (least + max(pickup_cost, dropoff_cost)):
         best += 1
     return curve, best
+
+
+def levels_within(curve: Floats, margin: float) -> tuple[int, int]:
+    """The lowest and highest level that cost at most `margin` more than the best."""
+    near = (curve <= curve.min() + margin).nonzero()[0]
+    return int(near[0]), int(near[-1])

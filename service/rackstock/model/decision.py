@@ -1,7 +1,6 @@
 """What a policy is told, and what it answers."""
 
 import math
-from collections.abc import Container
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, get_args
@@ -36,7 +35,7 @@ class PolicySettings:
     dropoff_cost: float = 1.0
     overflow: bool = False
     """The rack takes returns when it is full, so no dropoff is ever lost."""
-    holidays: Container[date] = ()
+    holidays: frozenset[date] = frozenset()
     seed: int = 0
     sample_scale: float = 100.0
     sample_power: float = 1.0

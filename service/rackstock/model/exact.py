@@ -9,11 +9,15 @@ from rackstock.model.history import DROPOFF, PICKUP, Floats
 
 # A bin that expects more events is cut into equal pieces, so that exp(-events) cannot underflow.
 PIECE_EVENTS = 500.0
+MOST_TERMS = 700
 # Poisson terms past the mean are dropped from the first that is less likely than this.
 NEGLIGIBLE = 1e-12
-MOST_TERMS = 700
-# Arrays are padded to a multiple of this many values, so the stencil runs in whole vectors.
-VECTOR = 16
+
+# Values are laid out for the stencil. The levels are cut into four runs that stand side by side,
+# so a row holds both losses of four levels, and the next level up is a whole row further on.
+# Every load is then an aligned vector. One spare row at each end holds the runs' neighbours.
+RUNS = 4
+ROW = 2 * RUNS
 
 
 @compiled
@@ -23,34 +27,72 @@ def exact_lost(capacity: int, demand: Floats) -> Floats:
     `demand` is the expected number of attempts in each bin, shape (2, bins). The work is
     about `capacity * demand.sum()` steps.
     """
-    # The two losses still to come from level b sit side by side, at 2 * (b + 1). One more pair
-    # at each end stands for the levels -1 and capacity + 1.
-    size = (2 * (capacity + 1) + VECTOR - 1) // VECTOR * VECTOR + 4
-    later, earlier, spare = np.zeros(size), np.zeros(size), np.zeros(size)
-    chances = np.zeros(MOST_TERMS)
-
-    for bin_ in range(demand.shape[1] - 1, -1, -1):
-        events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
-        pieces = math.ceil(events / PIECE_EVENTS)
-        for _ in range(pieces):
-            terms = _poisson_chances(events / pieces, chances)
-            pickup_share = demand[PICKUP, bin_] / events
-            _step_back(capacity, pickup_share, chances, terms, later, earlier, spare)
-            later, earlier = earlier, later
-
-    lost = np.zeros((2, capacity + 1))
-    for level in range(capacity + 1):
-        lost[PICKUP, level] = later[2 * (level + 1) + PICKUP]
-        lost[DROPOFF, level] = later[2 * (level + 1) + DROPOFF]
+    lost: Floats = lost_to_come(capacity, demand, np.int64(1))[0]
     return lost
 
 
 @compiled
-def _poisson_chances(mean: float, chances: Floats) -> int:
-    """Write P(0), P(1), ..., scaled to sum to one. Return how many: always an even number."""
+def lost_to_come(capacity: int, demand: Floats, kept: int | np.int64) -> Floats:
+    """`exact_lost` from the start of each of the first `kept` bins: (kept, 2, capacity + 1)."""
+    rows = capacity // RUNS + 1
+    size = ROW * (rows + 2)
+    # Three sets of values share one array. Unsigned offsets spare each index a test of its sign.
+    at = np.uint64
+    values = np.zeros(3 * size + ROW)
+    aligned = -(values.ctypes.data // values.itemsize) % ROW
+    later, after, before = at(aligned), at(aligned + size), at(aligned + 2 * size)
+    top, past_top = at(_place(capacity, rows)), at(_place(capacity, rows) + ROW)
+    chances = np.zeros(MOST_TERMS)
+    lost = np.zeros((kept, 2, capacity + 1))
+
+    for bin_ in range(demand.shape[1] - 1, -1, -1):
+        events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
+        pickup_share, dropoff_share = demand[PICKUP, bin_] / events, demand[DROPOFF, bin_] / events
+        pieces = math.ceil(events / PIECE_EVENTS)
+        for _ in range(pieces):
+            for index in range(size):
+                values[after + at(index)] = 0.0
+            # Horner's rule. After `term` events the piece ends, or with `more` it goes on.
+            more = 0.0
+            for term in range(poisson_chances(events / pieces, chances) - 1, -1, -1):
+                for index in range(ROW - 2):
+                    values[after + at(index + 2)] = values[after + at(index + ROW * rows)]
+                    values[after + at(index + size - ROW)] = values[after + at(index + ROW + 2)]
+                # A step off either end leaves the level where it was, and loses one rider.
+                values[after + at(PICKUP)] = values[after + at(ROW + PICKUP)] + more
+                values[after + at(DROPOFF)] = values[after + at(ROW + DROPOFF)]
+                values[after + past_top + at(PICKUP)] = values[after + top + at(PICKUP)]
+                values[after + past_top + at(DROPOFF)] = values[after + top + at(DROPOFF)] + more
+
+                ends = chances[term]
+                for index in range(ROW * rows):
+                    values[before + at(index + ROW)] = (
+                        ends * values[later + at(index + ROW)]
+                        + pickup_share * values[after + at(index)]
+                        + dropoff_share * values[after + at(index + 2 * ROW)]
+                    )
+                after, before = before, after
+                more += ends
+            later, after = after, later
+
+        if bin_ < kept:
+            for level in range(capacity + 1):
+                for side in range(2):
+                    lost[bin_, side, level] = values[later + at(_place(level, rows) + side)]
+    return lost
+
+
+@compiled
+def _place(level: int, rows: int) -> int:
+    return ROW * (1 + level % rows) + 2 * (level // rows)
+
+
+@compiled
+def poisson_chances(mean: float, chances: Floats) -> int:
+    """Write the chances of 0, 1, 2, ... events, scaled to sum to one. Return how many."""
     chance = math.exp(-mean)
     terms, total = 0, 0.0
-    while terms < mean + 2 or chance > NEGLIGIBLE or terms % 2:
+    while terms < mean + 1 or chance > NEGLIGIBLE:
         chances[terms] = chance
         total += chance
         terms += 1
@@ -58,50 +100,3 @@ def _poisson_chances(mean: float, chances: Floats) -> int:
     for term in range(terms):
         chances[term] /= total
     return terms
-
-
-@compiled
-def _step_back(
-    capacity: int,
-    pickup_share: float,
-    chances: Floats,
-    terms: int,
-    later: Floats,
-    earlier: Floats,
-    spare: Floats,
-) -> None:
-    """From the losses to come at a piece's end, write those at its start, by Horner's rule."""
-    for index in range(len(earlier)):
-        earlier[index] = 0.0
-    beyond = 0.0
-    for term in range(terms - 1, 0, -2):
-        _add_event(capacity, pickup_share, chances[term], beyond, later, earlier, spare)
-        beyond += chances[term]
-        _add_event(capacity, pickup_share, chances[term - 1], beyond, later, spare, earlier)
-        beyond += chances[term - 1]
-
-
-@compiled
-def _add_event(
-    capacity: int,
-    pickup_share: float,
-    chance: float,
-    beyond: float,
-    later: Floats,
-    after: Floats,
-    before: Floats,
-) -> None:
-    """One term: the piece ends here with `chance`, or one more event comes, with `beyond`."""
-    # Stepping off either end leaves the level where it was, and loses one rider.
-    top = 2 * (capacity + 1)
-    after[PICKUP] = after[2 + PICKUP] + beyond
-    after[DROPOFF] = after[2 + DROPOFF]
-    after[top + 2 + PICKUP] = after[top + PICKUP]
-    after[top + 2 + DROPOFF] = after[top + DROPOFF] + beyond
-    dropoff_share = 1.0 - pickup_share
-    for index in range(len(later) - 4):
-        before[index + 2] = (
-            chance * later[index + 2]
-            + pickup_share * after[index]
-            + dropoff_share * after[index + 4]
-        )

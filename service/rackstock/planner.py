@@ -1,0 +1,114 @@
+"""The service's policies for one rack, in memory."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date as Date  # noqa: N812 - the methods' parameters are called `date`
+from datetime import datetime
+
+import numpy as np
+
+from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY
+from rackstock.model.decision import Decision, Policy, PolicySettings
+from rackstock.model.exposure import tally_day
+from rackstock.model.history import Basis, Floats, History
+from rackstock.model.policies import decide
+from rackstock.model.solve import whole_number
+
+
+class Planner:
+    """Learns one rack's demand from the riders it served, and recommends each day's level.
+
+    The options are those of `PolicySettings`. A bad argument raises `ValueError`.
+
+    >>> planner = Planner(20, policy="exact")
+    >>> planner.recommend(Date(2026, 6, 1)).level
+    10
+    >>> planner.observe(Date(2026, 6, 1), 10, pickups=[7.2, 7.9, 8.1, 8.4], dropoffs=[17.5])
+    >>> planner.recommend(Date(2026, 6, 2)).level > 10
+    True
+    """
+
+    def __init__(
+        self,
+        capacity: int,
+        policy: Policy = "adaptive",
+        seed: int = 0,
+        holidays: Iterable[Date] = (),
+        *,
+        bin_minutes: int = 60,
+        pickup_cost: float = 1.0,
+        dropoff_cost: float = 1.0,
+        overflow: bool = False,
+        sample_scale: float = 100.0,
+        sample_power: float = 1.0,
+    ) -> None:
+        self.capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)
+        self.settings = PolicySettings(
+            policy=policy,
+            bin_minutes=whole_number("bin_minutes", bin_minutes, 5, 240),
+            pickup_cost=pickup_cost,
+            dropoff_cost=dropoff_cost,
+            overflow=overflow,
+            holidays=frozenset(_plain_date("holidays", day) for day in holidays),
+            seed=whole_number("seed", seed, 0, np.inf),
+            sample_scale=sample_scale,
+            sample_power=sample_power,
+        )
+        self._history = History.empty(self.settings.bins)
+
+    def observe(
+        self,
+        date: Date,
+        start_level: int,
+        pickups: Sequence[float] | Floats,
+        dropoffs: Sequence[float] | Floats,
+    ) -> None:
+        """Record the riders served on a day, as hours since it began (0 to 24, in any order).
+
+        Days may come in any order. Observing a date again replaces it.
+        """
+        day = _plain_date("date", date).toordinal()
+        most = MAX_EVENTS_PER_DAY if self.settings.overflow else self.capacity
+        counts, exposure, _ = tally_day(
+            self.capacity,
+            whole_number("start_level", start_level, 0, most),
+            _hours("pickups", pickups),
+            _hours("dropoffs", dropoffs),
+            self.settings.bin_minutes,
+            self.settings.overflow,
+        )
+        old = self._history
+        before, after = old.days.searchsorted([day, day + 1])
+        self._history = History(
+            np.concatenate([old.days[:before], [day], old.days[after:]]),
+            np.concatenate([old.basis[:before], [Basis.BOTH.value], old.basis[after:]]),
+            np.concatenate([old.counts[:before], [counts], old.counts[after:]]),
+            np.concatenate([old.exposure[:before], [exposure], old.exposure[after:]]),
+        )
+
+    def recommend(self, date: Date) -> Decision:
+        """The level for a day, from the observed days before it."""
+        return decide(self._history, self.capacity, _plain_date("date", date), self.settings)
+
+
+def _plain_date(name: str, value: object) -> Date:
+    if isinstance(value, datetime):
+        return value.date()
+    if isinstance(value, Date):
+        return value
+    raise ValueError(f"{name} has {value!r}; use a datetime.date")
+
+
+def _hours(name: str, values: Sequence[float] | Floats) -> Floats:
+    remedy = "use a list of hours since the day began, from 0 to 24"
+    try:
+        hours = np.asarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} is not a list of numbers; {remedy}") from error
+    if hours.ndim != 1:
+        raise ValueError(f"{name} is not a flat list; {remedy}")
+    if len(hours) > MAX_EVENTS_PER_DAY:
+        raise ValueError(f"{name} has {len(hours):,} times; send at most {MAX_EVENTS_PER_DAY:,}")
+    outside = hours[~((hours >= 0) & (hours <= 24))]
+    if len(outside):
+        raise ValueError(f"{name} has {outside[0]}; {remedy}")
+    return hours
