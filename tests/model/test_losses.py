@@ -1,0 +1,162 @@
+import operator
+from dataclasses import replace
+from datetime import date
+from functools import reduce
+
+import numpy as np
+import pytest
+
+from rackstock.lab.city import simulate_city
+from rackstock.model.exposure import tally_day
+from rackstock.model.history import DROPOFF, PICKUP, Basis, History
+from rackstock.model.losses import MARGIN_DAYS, estimate_losses
+
+MONDAY = date(2026, 3, 2)
+
+
+def steady_days(days, rate=4.0):
+    """A history with the same count in every hour, and no censoring."""
+    ordinals, shape = MONDAY.toordinal() + np.arange(days), (days, 2, 24)
+    basis = np.full(days, Basis.BOTH.value)
+    return History(ordinals, basis, np.full(shape, rate), np.ones(shape)), np.zeros(shape)
+
+
+def hide(history, censored, where):
+    history.counts[where] = history.exposure[where] = 0
+    censored[where] = 1
+
+
+def observe(capacity, days, bin_minutes=60):
+    """The history, the censored hours and the true losses of some played days."""
+    tallies = [
+        tally_day(capacity, day.start_level, day.pickups, day.dropoffs, bin_minutes)
+        for day in days.values()
+    ]
+    counts, exposure, censored = map(np.array, zip(*tallies, strict=True))
+    ordinals = np.array([day.toordinal() for day in days])
+    history = History(ordinals, np.full(len(days), Basis.BOTH.value), counts, exposure)
+    return history, censored, np.array([day.lost for day in days.values()])
+
+
+def holds(interval, truth):
+    return (interval[0] <= truth) & (truth <= interval[1])
+
+
+@pytest.fixture(scope="module")
+def city():
+    """Estimated and true losses of each rack."""
+    racks = [observe(rack.capacity, rack.days) for rack in simulate_city(200, MONDAY, 90, seed=1)]
+    return [
+        (estimate_losses(history, censored, frozenset()), truth)
+        for history, censored, truth in racks
+    ]
+
+
+def test_estimates_are_nearly_unbiased(city):
+    estimated = sum(losses.lost.sum() for losses, _ in city)
+
+    assert estimated == pytest.approx(sum(truth.sum() for _, truth in city), rel=0.05)
+
+
+def test_intervals_cover_days_with_a_loss_to_speak_of(city):
+    covered = [holds(losses.daily_intervals(), truth)[losses.lost >= 3] for losses, truth in city]
+
+    assert 0.85 <= np.concatenate(covered).mean() <= 0.95
+
+
+def test_intervals_cover_a_racks_total(city):
+    covered = [holds(losses.total_interval(), truth.sum()) for losses, truth in city]
+
+    assert 0.85 <= np.mean(covered) <= 0.95
+
+
+def test_intervals_cover_the_days_of_a_system(city):
+    covered = []
+    for first in range(0, len(city), 20):
+        losses, truths = zip(*city[first : first + 20], strict=True)
+        covered.append(holds(reduce(operator.add, losses).daily_intervals(), sum(truths)))
+
+    assert 0.85 <= np.mean(covered) <= 0.95
+
+
+def test_loss_is_rate_times_censored_hours_on_its_own_side():
+    history, censored = steady_days(30)
+    hide(history, censored, np.s_[15, PICKUP, 8:10])
+    hide(history, censored, np.s_[16, DROPOFF, 17])
+
+    losses = estimate_losses(history, censored, frozenset())
+
+    assert losses.pickups == pytest.approx(8 * np.eye(30)[15], rel=0.01)
+    assert losses.dropoffs == pytest.approx(4 * np.eye(30)[16], rel=0.01)
+    assert losses.daily_intervals()[1][14] == 0
+
+
+def test_a_day_twice_as_busy_loses_nearly_twice_as_many():
+    history, censored = steady_days(30)
+    history.counts[15] *= 2
+    hide(history, censored, np.s_[15, PICKUP, 8])
+
+    assert estimate_losses(history, censored, frozenset()).pickups[15] == pytest.approx(8, rel=0.1)
+
+
+def test_a_holiday_takes_the_rates_of_weekends():
+    history, censored = steady_days(30)
+    history.counts[np.arange(30) % 7 >= 5, PICKUP, 8] = 1
+    hide(history, censored, np.s_[15, PICKUP, 8])
+
+    losses = estimate_losses(history, censored, frozenset([date.fromordinal(history.days[15])]))
+
+    assert losses.pickups[15] == pytest.approx(1, rel=0.1)
+
+
+def test_a_bin_never_seen_borrows_from_its_neighbours_with_a_wide_interval():
+    history, censored = steady_days(30)
+    hide(history, censored, np.s_[:, PICKUP, 8])
+
+    losses = estimate_losses(history, censored, frozenset())
+
+    low, high = losses.total_interval()
+    assert losses.pickups == pytest.approx(4, rel=0.01)
+    assert low < 120 / 3 < 120 * 2 < high
+
+
+def test_a_rack_never_seen_at_all_still_gets_finite_numbers():
+    history, censored = steady_days(3)
+    hide(history, censored, np.s_[:])
+    history.counts[0, PICKUP, 0] = 2
+
+    assert np.isfinite(estimate_losses(history, censored, frozenset()).total_interval()).all()
+
+
+def test_days_beyond_the_margin_change_nothing():
+    rack = next(simulate_city(1, MONDAY, 120, seed=0))
+    history, censored, _ = observe(rack.capacity, rack.days)
+    asked, near = history.days[50:60], slice(50 - MARGIN_DAYS, 60 + MARGIN_DAYS)
+
+    whole = estimate_losses(history, censored, frozenset(), asked)
+    part = estimate_losses(history.select(near), censored[near], (), asked)
+
+    assert part.lost.tolist() == whole.lost.tolist()
+    assert part.total_interval() == whole.total_interval()
+
+
+@pytest.mark.parametrize(("basis", "estimated"), [(Basis.TRIPS, 0), (Basis.READINGS, 1)])
+def test_days_of_a_weaker_basis_do_not_dilute_the_rates(basis, estimated):
+    history, censored = steady_days(30)
+    history.counts[:15] = 1
+    history = replace(history, basis=np.where(np.arange(30) < 15, basis.value, history.basis))
+    hide(history, censored, np.s_[15, PICKUP, 8])
+
+    losses = estimate_losses(history, censored, frozenset())
+
+    assert losses.pickups[15] == pytest.approx(4, rel=0.01)
+    assert losses.racks.tolist() == [estimated] * 15 + [1] * 15
+
+
+def test_racks_add_up_over_the_same_days_only():
+    days = MONDAY.toordinal() + np.arange(4)
+    short, long = (estimate_losses(*steady_days(n), frozenset(), days) for n in (0, 3))
+
+    assert (short + long + long).racks.tolist() == [2, 2, 2, 0]
+    with pytest.raises(ValueError, match="different days"):
+        long + estimate_losses(*steady_days(3), frozenset())
