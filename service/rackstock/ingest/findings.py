@@ -50,20 +50,22 @@ class Findings:
         if count:
             self._warnings[message] += int(count)
 
-    def report(self, layout: Layout) -> Report:
-        """The report of a file that had a good row. Any other is refused."""
-        problems = [
-            Problem(line, self._members[member] + cause) for member, line, cause in self._problems
-        ]
+    def require_rows(self) -> None:
+        """Refuse a file that had no good row."""
         if not self.rows_read:
             raise UnreadableError("The file has no rows of data. Export it again with its rows.")
         if self.rows_rejected == self.rows_read:
-            first = problems[0]
-            place = f"line {first.line}: " if first.line else ""
+            member, line, cause = self._problems[0]
             raise UnreadableError(
-                f"None of the {self.rows_read:,} rows can be used ({place}{first.message}). "
-                "Export the file again, or name the right columns with `columns`."
+                f"None of the {self.rows_read:,} rows can be used ({self._members[member]}line "
+                f"{line}: {cause}). Export the data again, or name the right `columns`."
             )
+
+    def report(self, layout: Layout) -> Report:
+        self.require_rows()
+        problems = [
+            Problem(line, self._members[member] + cause) for member, line, cause in self._problems
+        ]
         return Report(
             layout=layout,
             rows_read=self.rows_read,

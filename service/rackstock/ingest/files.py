@@ -1,0 +1,158 @@
+"""Read operators' files. A file is recognised by its bytes, never by its name.
+
+Each reader raises only `UnreadableError`, whose message names the cause and the remedy.
+`progress` is told how far the reading has come, from 0 to 1.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from rackstock.ingest.counts import counts_of
+from rackstock.ingest.decoding import Text
+from rackstock.ingest.delimited import Delimited
+from rackstock.ingest.findings import Findings
+from rackstock.ingest.grids import parquet_table, workbook_tables
+from rackstock.ingest.headers import find_sheet, kind_of_table
+from rackstock.ingest.jsontable import JsonTable
+from rackstock.ingest.meanings import ALIASES
+from rackstock.ingest.records import (
+    Counts,
+    FileKind,
+    ReadOptions,
+    Stations,
+    StatusLog,
+    Trips,
+    UnreadableError,
+    WrongKindError,
+)
+from rackstock.ingest.scanning import hash_ids, scan_stamps
+from rackstock.ingest.sheets import Sheet
+from rackstock.ingest.splitting import split
+from rackstock.ingest.stations import StationList
+from rackstock.ingest.status import status_of
+from rackstock.ingest.tables import Table
+from rackstock.ingest.trips import trips_of
+from rackstock.ingest.unpacking import Member, Progress, Upload
+from rackstock.ingest.values import as_stamp
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{]|$))')
+_MARKUP = re.compile(r"\s*(<[!?]|<html|%PDF)", re.IGNORECASE)
+_NAMED_SKIPS = 10
+
+
+def _unheeded(fraction: float) -> None:
+    """The progress of a reading that nobody watches."""
+
+
+def read_trips(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Trips:
+    """A trip export, or a list of single pickups and dropoffs."""
+    findings = Findings()
+    return trips_of(_sheets(path, "trips", options, progress, findings), options, findings)
+
+
+def read_status(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> StatusLog:
+    """A log of readings, or saved payloads of a feed."""
+    findings = Findings()
+    return status_of(_sheets(path, "status", options, progress, findings), options, findings)
+
+
+def read_counts(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Counts:
+    """Pickups and dropoffs counted by interval."""
+    findings = Findings()
+    return counts_of(_sheets(path, "counts", options, progress, findings), options, findings)
+
+
+def read_stations(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Stations:
+    """A station list, or a saved payload of a feed."""
+    findings = Findings()
+    listing = StationList(findings)
+    layouts, stamps = [], set()
+    for sheet in _sheets(path, "stations", options, progress, findings):
+        aliases = [meaning for meaning in ALIASES if meaning in sheet.columns]
+        for frame in sheet.rows(findings):
+            for fields in frame.iter_rows(named=True):
+                fields["aliases"] = "|".join(fields[meaning] or "" for meaning in aliases)
+                listing.add(fields["line"], fields)
+                stamps.add(fields.get("last_updated"))
+        layouts.append(sheet.layout(None))
+    published = max(filter(None, map(as_stamp, stamps)), default=None)
+    return Stations(findings.report(layouts[0]), listing.stations, published)
+
+
+def kind_of(path: Path, options: ReadOptions) -> FileKind | None:
+    """Which reader the file's headings call for; None if they call for none."""
+    tables = _tables(Upload(path, _unheeded), options, Findings(), [])
+    kinds = {kind_of_table(table) for table in tables}
+    order: tuple[FileKind, ...] = ("trips", "counts", "status", "stations")
+    return next((kind for kind in order if kind in kinds), None)
+
+
+def warm_up() -> None:
+    """Compile the readers' kernels, or load them from disk, so that no import waits for it."""
+    split(b"\n", 1, 1, ",", np.ones(1, np.bool_))
+    scan_stamps(pl.Series([""]))
+    hash_ids(pl.Series([""]))
+
+
+def _sheets(
+    path: Path, kind: FileKind, options: ReadOptions, progress: Progress, findings: Findings
+) -> Iterator[Sheet]:
+    """At least one table of this kind. Others, such as a zip's notes, are named in a warning."""
+    skipped: list[tuple[str, WrongKindError]] = []
+    found = False
+    for table in _tables(Upload(path, progress), options, findings, skipped):
+        try:
+            sheet = find_sheet(table, kind, options.columns)
+        except WrongKindError as error:
+            skipped.append((table.name, error))
+        else:
+            found = True
+            yield sheet
+    causes = [f"{name}: {error}" if name else str(error) for name, error in skipped]
+    if not found:
+        raise UnreadableError(" ".join(causes[:3]) or "The file is empty. Export it again.")
+    for cause in causes[:_NAMED_SKIPS]:
+        findings.warn(f"Left out {cause}")
+    findings.warn("{count} more files were left out.", len(causes[_NAMED_SKIPS:]))
+    progress(1.0)
+
+
+def _tables(
+    upload: Upload,
+    options: ReadOptions,
+    findings: Findings,
+    skipped: list[tuple[str, WrongKindError]],
+) -> Iterator[Table]:
+    for member in upload.members():
+        try:
+            yield from _tables_of(member, upload, options, findings)
+        except WrongKindError as error:
+            skipped.append((member.name, error))
+
+
+def _tables_of(
+    member: Member, upload: Upload, options: ReadOptions, findings: Findings
+) -> Iterator[Table]:
+    head = member.head()
+    if head.startswith(b"PAR1"):
+        with upload.on_disk(member) as path:
+            yield parquet_table(member.name, path)
+    elif head.startswith(_WORKBOOKS):
+        with upload.on_disk(member) as path:
+            yield from workbook_tables(member.name, path)
+    else:
+        text = Text(member, options.encoding, findings)
+        if not text.head.strip():
+            raise WrongKindError("The file is empty. Export it again.")
+        if _MARKUP.match(text.head):
+            raise WrongKindError(
+                "The file is a web page or a document, not a table. "
+                "Download the data itself, as CSV, xlsx, Parquet or JSON."
+            )
+        is_json = _JSON.match(text.head)
+        yield JsonTable(member.name, text, findings) if is_json else Delimited(member.name, text)

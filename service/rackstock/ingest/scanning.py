@@ -1,0 +1,158 @@
+"""Compiled passes over the bytes of a column: the parts of time stamps, and hashes of ids."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.model.compiled import compiled
+
+Bytes = NDArray[np.uint8]
+
+# How a date is written.
+UNREADABLE, NO_DATE, YEAR_FIRST, YEAR_LAST, SHORT_YEAR = range(5)
+NO_CLOCK = -1
+NO_OFFSET = 2**20
+
+_SPACE, _COLON, _DOT, _COMMA, _SLASH, _PLUS, _MINUS, _ZERO, _NINE = b" :.,/+-09"
+_A, _M, _P, _T, _Z = b"amptz"
+_LOWER = 0x20
+
+
+def scan_stamps(cells: pl.Series) -> NDArray[np.int32]:
+    """Six rows: the date's form, its three numbers, the clock in ms, the offset in minutes.
+
+    A cell is a date in digits, a clock such as `8:05`, `08:05:09.123+02:00` or `8:05 PM`, or both.
+    """
+    data, starts = _packed(cells)
+    return _scan_stamps(data, starts)
+
+
+def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
+    """32-bit FNV-1a of each id's UTF-8, with 1 in place of 0; and 0 for a blank.
+
+    These keys are stored, so this must never change. The `.0` that a spreadsheet adds is ignored.
+    """
+    data, starts = _packed(cells)
+    return _hash_ids(data, starts)
+
+
+def _packed(cells: pl.Series) -> tuple[Bytes, NDArray[np.int64]]:
+    """The cells' bytes with a line break after each, and the place of each and of the end."""
+    cells = cells.fill_null("")
+    data = cells.str.join("\n").cast(pl.Binary).item() + b"\n\n"
+    starts = np.zeros(len(cells) + 1, np.int64)
+    np.cumsum(cells.str.len_bytes().to_numpy() + 1, out=starts[1:])
+    return np.frombuffer(data, np.uint8), starts
+
+
+@compiled
+def _hash_ids(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.uint32]:
+    keys = np.zeros(len(starts) - 1, np.uint32)
+    for row in range(len(keys)):
+        begin, end = starts[row], starts[row + 1] - 1
+        if end - begin > 2 and data[end - 2] == _DOT and data[end - 1] == _ZERO:
+            end -= 2
+        key = 2166136261
+        for at in range(begin, end):
+            key = ((key ^ data[at]) * 16777619) & 0xFFFFFFFF
+        keys[row] = max(key, 1) if end > begin else 0
+    return keys
+
+
+@compiled
+def _scan_stamps(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.int32]:
+    parts = np.zeros((6, len(starts) - 1), np.int32)
+    for row in range(len(starts) - 1):
+        at, end = starts[row], starts[row + 1] - 1
+        form, second, third, clock, offset = NO_DATE, 0, 0, NO_CLOCK, NO_OFFSET
+        first, first_digits = _number(data, at)
+        mark = data[at + first_digits]
+        if mark == _MINUS or mark == _SLASH or mark == _DOT:
+            at += first_digits + 1
+            second, second_digits = _number(data, at)
+            at += second_digits
+            if data[at] != mark or not 0 < second_digits <= 2:
+                continue
+            third, third_digits = _number(data, at + 1)
+            at += third_digits + 1
+            form = _date_form(first_digits, third_digits)
+            while data[at] == _SPACE or data[at] == _COMMA or data[at] | _LOWER == _T:
+                at += 1
+        if at < end:
+            clock, at = _clock(data, at)
+            offset, at = _offset(data, at)
+            form = UNREADABLE if clock == NO_CLOCK else form
+        if at == end and end > starts[row]:
+            parts[0, row], parts[1, row], parts[2, row] = form, first, second
+            parts[3, row], parts[4, row], parts[5, row] = third, clock, offset
+    return parts
+
+
+@compiled
+def _number(data: Bytes, at: int) -> tuple[int, int]:
+    """The value of up to nine digits, and how many there are."""
+    value = digits = 0
+    while digits < 9 and _ZERO <= data[at + digits] <= _NINE:
+        value = 10 * value + data[at + digits] - _ZERO
+        digits += 1
+    return value, digits
+
+
+@compiled
+def _date_form(first_digits: int, third_digits: int) -> int:
+    if first_digits == 4 and 0 < third_digits <= 2:
+        return YEAR_FIRST
+    if 0 < first_digits <= 2 and third_digits == 4:
+        return YEAR_LAST
+    return SHORT_YEAR if 0 < first_digits <= 2 and third_digits == 2 else UNREADABLE
+
+
+@compiled
+def _clock(data: Bytes, at: int) -> tuple[int, int]:
+    """Milliseconds since midnight, and where the clock ends."""
+    hour, digits = _number(data, at)
+    if not 0 < digits <= 2 or data[at + digits] != _COLON:
+        return NO_CLOCK, at
+    at += digits + 1
+    minute, digits = _number(data, at)
+    valid = digits == 2 and minute < 60
+    at += digits
+    second = milli = 0
+    if data[at] == _COLON:
+        second, digits = _number(data, at + 1)
+        valid &= digits == 2 and second <= 60
+        at += digits + 1
+        if data[at] == _DOT or data[at] == _COMMA:
+            fraction, digits = _number(data, at + 1)
+            milli = fraction * 1000 // 10**digits
+            at += digits + 1
+    while data[at] == _SPACE:
+        at += 1
+    half = data[at] | _LOWER
+    if (half == _A or half == _P) and data[at + 1] | _LOWER == _M:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if half == _P else 0)
+        at += 2
+    clock = ((hour * 60 + minute) * 60 + second) * 1000 + milli
+    return (clock if valid and clock <= 86_400_000 else NO_CLOCK), at
+
+
+@compiled
+def _offset(data: Bytes, at: int) -> tuple[int, int]:
+    """Minutes ahead of UTC, and where the offset ends."""
+    while data[at] == _SPACE:
+        at += 1
+    if data[at] | _LOWER == _Z:
+        return 0, at + 1
+    if data[at] != _PLUS and data[at] != _MINUS:
+        return NO_OFFSET, at
+    hours, digits = _number(data, at + 1)
+    after, minutes = at + 1 + digits, 0
+    if digits == 4:
+        hours, minutes = divmod(hours, 100)
+    elif data[after] == _COLON:
+        minutes, minute_digits = _number(data, after + 1)
+        after += minute_digits + 1
+    if not digits or hours > 14 or minutes > 59:
+        return NO_OFFSET, at
+    return (60 * hours + minutes) * (1 if data[at] == _PLUS else -1), after

@@ -1,0 +1,158 @@
+"""Split delimited text into rows and cells, compiled.
+
+CSV libraries pad short rows, lose count of lines, and let one stray quote swallow the rest of a
+file. This pass finds each row's true line and width, and copies only the wanted cells into a
+form with no quoting, which polars can then load without a guess.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rackstock.model.compiled import compiled
+
+Bytes = NDArray[np.uint8]
+
+MAX_LINE_BYTES = 2**20
+SEPARATOR = "\x1f"
+
+_MAX_CELL_LINES = 20
+_SEPARATOR, _QUOTE, _SPACE, _LF, _CR = (ord(mark) for mark in SEPARATOR + '" \n\r')
+
+
+class Split(NamedTuple):
+    """The rows that are not blank."""
+
+    text: bytes
+    """A line a row, with each wanted cell trimmed and followed by SEPARATOR."""
+    line: NDArray[np.int32]
+    cells: NDArray[np.int32]
+    filled: NDArray[np.int32]
+    """Cells up to the last that is not blank."""
+    bad_quotes: NDArray[np.int32]
+    bytes_used: int
+    next_line: int
+    longest_bytes: int
+
+
+def split(data: bytes, stop: int, line: int, delimiter: str, wanted: NDArray[np.bool_]) -> Split:
+    """Split the rows that begin before `stop`, the first being on `line`. `data` ends a line."""
+    out = np.empty(2 * len(data), np.uint8)
+    rows = np.empty((len(data) // 2 + 1, 4), np.int32)
+    count, written, used, line, longest = _split(
+        np.frombuffer(data, np.uint8), stop, line, ord(delimiter), wanted, out, rows
+    )
+    lines, cells, filled, bad_quotes = rows[:count].T.copy()
+    return Split(out[:written].tobytes(), lines, cells, filled, bad_quotes, used, line, longest)
+
+
+@compiled
+def _split(
+    data: Bytes,
+    stop: int,
+    line: int,
+    delimiter: int,
+    wanted: NDArray[np.bool_],
+    out: Bytes,
+    rows: NDArray[np.int32],
+) -> tuple[int, int, int, int, int]:
+    at = written = count = longest = 0
+    while at < stop:
+        row_at, row_written, row_line = at, written, line
+        cells = filled = 0
+        unclosed = suspect = False
+        while True:
+            while data[at] == _SPACE:
+                at += 1
+            begin = end = at
+            quoted = data[at] == _QUOTE
+            if quoted:
+                end, breaks, inner_quotes = _closing_quote(data, at + 1, delimiter)
+                if end < 0:
+                    unclosed, quoted = True, False
+                else:
+                    begin, at, line = at + 1, end, line + breaks
+                    if inner_quotes % 2 and data[end - 1] == _QUOTE:
+                        suspect |= (data[begin:end] == delimiter).any()
+            at = _cell_end(data, at, delimiter)
+            end = end if quoted else at
+            while begin < end and data[begin] <= _SPACE:
+                begin += 1
+            while begin < end and data[end - 1] <= _SPACE:
+                end -= 1
+            if cells < len(wanted) and wanted[cells]:
+                written = _copy(data, begin, end, quoted, out, written)
+            cells += 1
+            filled = cells if begin < end else filled
+            at += 1
+            if data[at - 1] != delimiter:
+                break
+        if data[at - 1] == _CR and at < len(data) and data[at] == _LF:
+            at += 1
+        line += 1
+        longest = max(longest, at - row_at)
+        if not filled:
+            written = row_written
+            continue
+        out[written] = _LF
+        written += 1
+        rows[count, 0], rows[count, 1], rows[count, 2] = row_line, cells, filled
+        # A cell such as `Elm,8"` has swallowed its neighbour if the row then ends early.
+        rows[count, 3] = unclosed or (suspect and filled < cells)
+        count += 1
+    return count, written, at, line, longest
+
+
+@compiled
+def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
+    # Unsigned positions spare Numba a test for negative ones at every byte.
+    position = np.uint64(at)
+    while data[position] != delimiter and data[position] != _LF and data[position] != _CR:
+        position += np.uint64(1)
+    return int(np.int64(position))
+
+
+@compiled
+def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]:
+    """Where a quoted cell ends (or -1), and how many line breaks and quotes are within it."""
+    breaks = quotes = 0
+    while at < len(data) - 1 and breaks < _MAX_CELL_LINES:
+        at = _cell_end(data, at, _QUOTE)
+        if at == len(data) - 1:
+            break
+        if data[at] != _QUOTE:
+            breaks += data[at] == _LF or data[at + 1] != _LF
+        elif data[at + 1] == _QUOTE:
+            quotes += 1
+            at += 1
+        else:
+            after = at + 1
+            while data[after] == _SPACE:
+                after += 1
+            if data[after] == delimiter or data[after] == _LF or data[after] == _CR:
+                return at, breaks, quotes
+            if breaks:
+                break
+            quotes += 1
+        at += 1
+    return -1, 0, 0
+
+
+@compiled
+def _copy(data: Bytes, begin: int, end: int, quoted: bool, out: Bytes, written: int) -> int:
+    source, target = data[begin:end], out[written:]
+    quotes = 0
+    for index in range(len(source)):
+        target[index] = max(source[index], np.uint8(_SPACE))
+        quotes += source[index] == _QUOTE
+    length = len(source)
+    if quoted and quotes:
+        length = index = 0
+        while index < len(source):
+            target[length] = target[index]
+            doubled = source[index] == _QUOTE and data[begin + index + 1] == _QUOTE
+            index += 2 if doubled else 1
+            length += 1
+    target[length] = _SEPARATOR
+    return written + length + 1

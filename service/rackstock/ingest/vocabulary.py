@@ -1,0 +1,156 @@
+"""The words of column headings, in many languages, and the concepts that they stand for."""
+
+import re
+from functools import lru_cache
+
+from rackstock.ingest.values import plain
+
+UNKNOWN = "unknown"
+
+_WORDS = {
+    "start": """start starts started starting begin began beginning from origin orig source src
+        depart departed departure departures departing dep pickup pickups pick picked checkout
+        checkouts out unlock unlocked undock undocked borrow borrowed taken outflow withdrawals
+        debut origine emprunt emprunts retrait sortie inicio inicial origen retiro retiros salida
+        salidas desde desenganche unplug origem retirada partida inizio partenza prelievo beginn
+        anfang von abfahrt ausleihe ausleih ausleihen entleih abholung vertrek van fra fran lahto
+        alku wynajmu wypozyczenia poczatek poczatkowa rozpoczecia zacatek baslangic indulas inici
+        начало начала отправления 대여 출발 시작 借車 借车 开始 起点 起始 貸出 開始 出発""",
+    "end": """end ends ended ending finish finished to destination dest dst target arrive arrived
+        arrival arrivals arriving arr dropoff dropoffs drop dropped return returns returned checkin
+        checkins lock locked docked inflow stopped fin final arrivee retour retours destino arribo
+        arribos llegada llegadas hasta devolucion enganche fim chegada devolucao fine arrivo
+        destinazione riconsegna ende bis nach ziel ankunft ruckgabe rueckgabe ruckgaben eind einde
+        aankomst naar til till slutt slut retur paluu palautus loppu zwrotu koniec koncowa
+        zakonczenia konec bitis erkezes конец окончания прибытия 반납 도착 종료 還車 还车 结束 终点
+        返却 終了 到着""",
+    # These change their sense with their company: a stop time or a bus stop, and so on.
+    "stop": "stop",
+    "rent": "rent rental rentals rented hire hires hired loan",
+    "in": "in",
+    "station": """station stations stn sta rack racks kiosk hub docking site stand stall depot
+        estacion estaciones estacao estacio cicloestacion ce stazione emplacement borne standort
+        stasjon asema aseman stacja stacji stanice istasyon allomas parada станция станции 대여소
+        정류소 場站 站點 站点 站 ステーション ポート""",
+    "terminal": "terminal",
+    "place": "location place point loc position lieu ort lugar locatie geometry coordinates geo",
+    "id": """id ids identifier code key pk uid uuid guid ref reference codigo codice identifiant
+        identificador kennung tunnus kod sno код 代號 编号 編號 コード""",
+    "number": "number no nr num nbr numero nummer numer nro номер 번호 番号",
+    "name": """name names title label nom nombre nome naam navn namn nimi nazwa nazev bezeichnung
+        libelle adi nev sna название 명 이름 名稱 名称 名""",
+    "address": "address adresse direccion domicilio indirizzo osoite adres endereco",
+    "alias": "alias aliases short legacy external old",
+    "time": """time times timestamp datetime ts stamp epoch unix when moment instant dt heure
+        horodatage hora horario ora orario zeit uhrzeit zeitpunkt zeitstempel tijd tijdstip tid
+        tidspunkt aika czas godzina cas saat zaman время 일시 시간 시각 時間 时间 日時 時刻""",
+    "at": "at on",
+    "date": """date day fecha data datum dato dia jour tag paiva pvm tarih дата 일자 날짜 日期
+        日付""",
+    "utc": "utc gmt zulu",
+    "local": "local locale lokal",
+    "fetched": """fetched fetch polled poll scraped scrape collected retrieved captured recorded
+        observed logged snapshot query queried execution request crawl created inserted""",
+    "updated": "updated",
+    "reported": """reported report update communication seen modified duedate actualisation
+        actualizacion mday""",
+    "duration": """duration dur length elapsed duree duracion duracao durata dauer fahrtdauer duur
+        varighet varighed kesto trwania sure длительность 이용시간 租借時數 时长""",
+    "ms": "ms msec millis milliseconds",
+    "seconds": "s sec secs second seconds secondes segundos secondi sekunden sek 초 秒",
+    "minutes": "min mins minute minutes minutos minuti minuten minutter 분 分",
+    "hours": "h hr hrs hour hours heures horas stunde stunden",
+    "quarter": "quarter",
+    "lat": "y lat latitude latitud latitudine breite breitengrad breddegrad широта 위도 緯度 纬度",
+    "lon": """x lon lng long longitude longitud longitudine lange laenge langengrad lengdegrad
+        долгота 경도 經度 经度 経度""",
+    "trip": """trip trips ride rides journey booking order transaction travel trajet viaje viagem
+        recorrido viaggio corsa fahrt buchung rit tur resa matka""",
+    "bike": """bike bikes bicycle bicycles cycle cycles vehicle vehicles velo velos bici bicis
+        bicicleta bicicletas biciclette rad rader raeder fahrrad fahrrader fietsen sykler cyklar
+        cykler pyorat rowery rowerow велосипеды 자전거""",
+    "stock": "level stock inventory occupancy occupied bestand sbi",
+    "classic": "classic mechanical mecanique mecaniques mecanicas standard regular",
+    "electric": "e ebike ebikes electric electrical electrique electriques electricas",
+    "dock": """dock docks slot slots stands spaces space places locks spots points bornes bornettes
+        emplacements anclajes bases plazas vagas stalli posti platze plaetze stellplatze plaatsen
+        laser platser plasser paikat 거치대""",
+    "available": """available avail availability disponible disponibles disponiveis disponibili
+        verfugbar verfugbare verfuegbar verfuegbare beschikbaar beschikbare tilgjengelige""",
+    "free": """free empty open vacant libre libres liberi livres frei freie vrij vrije ledig ledige
+        lediga vapaat wolne bemp""",
+    "count": "count counts n nb cnt qty quantity anzahl aantal antall antal cantidad liczba 수",
+    "total": "total tot totale max all gesamt",
+    "capacity": """capacity cap size dpcapacity capacite capacidad capacidade capacita kapazitat
+        kapazitaet capaciteit kapasitet kapacitet kapasiteetti kapasiteet pojemnosc вместимость""",
+    "overflow": "overflow valet",
+    "installed": "installed",
+    "renting": "renting",
+    "returning": "returning",
+    "state": "status state active operational service statut etat estado stato",
+    "event": "event events action direction activity movement operation evento ereignis",
+    "type": "type types kind category tipo typ art",
+    "role": "role",
+    "staff": "staff maintenance rebalance rebalancing",
+    "rider": """user users rider member membership customer subscriber subscription client card
+        account passholder usuario usager utilisateur nutzer kunde""",
+    "other": """birth year gender sex age zip postal postcode email phone city country region
+        district borough arrondissement ward area zone county neighborhood neighbourhood tract
+        description desc priority distance km m meters metres fee price cost battery model program
+        disabled broken unavailable reserved adjusted week weekday month timezone elevation
+        altitude scooter scooters installation system network contract""",
+    "": """is of the de du des la le les d l del della di da do der en a logical last value off up
+        ciclo current fields""",
+}
+_CONCEPT = {plain(word): concept for concept, words in _WORDS.items() for word in words.split()}
+_LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "\u0131": "i", "#": " number "})
+_LONGEST_HEADING = 80
+
+
+@lru_cache(maxsize=4096)
+def concepts(heading: str) -> frozenset[str]:
+    """What a heading speaks of, with UNKNOWN for any word that is not in the vocabulary.
+
+    Case and separators do not matter: `StartStation Id` and `STARTSTATIONID` are the same.
+    """
+    if len(heading) > _LONGEST_HEADING:
+        return frozenset({UNKNOWN})
+    found: set[str] = set()
+    for word in _words(heading):
+        found |= _concepts_of(word)
+    return frozenset(found - {""})
+
+
+def squashed(heading: str) -> str:
+    """A heading without case, accents and separators."""
+    return re.sub(r"[\W_]+", "", plain(heading))
+
+
+def _words(heading: str) -> list[str]:
+    heading = re.sub(r"(?i)(check|sign)[ _-]+(?=in|out)", r"\1", heading)
+    words = []
+    for word in re.findall(r"[^\W_]+|#", heading):
+        humps = re.sub("(?<=[a-z])(?=[A-Z])", " ", word) if plain(word) not in _CONCEPT else word
+        words += plain(humps).translate(_LETTERS).split()
+    return words
+
+
+def _concepts_of(word: str) -> set[str]:
+    """Cut a compound into the fewest known words."""
+    best: dict[int, list[str]] = {0: []}
+    for end in range(1, len(word) + 1):
+        cuts = [
+            [*best[start], _CONCEPT[word[start:end]]]
+            for start in best
+            if word[start:end] in _CONCEPT and _may_stand_alone(word, start, end)
+        ]
+        # The German and Nordic joint: Ankunft-s-zeit.
+        cuts += [best[end - 1]] if word[end - 1] == "s" and best.get(end - 1) else []
+        if cuts:
+            best[end] = min(cuts, key=len)
+    return set(best.get(len(word), [UNKNOWN]))
+
+
+def _may_stand_alone(word: str, start: int, end: int) -> bool:
+    """Single letters would make a compound of almost any word."""
+    return end - start > 1 or len(word) == 1 or not word.isascii() and not word[start].isascii()
