@@ -21,6 +21,9 @@ MARGIN_DAYS = 2 * REACH_DAYS
 # The error left by treating a rate as constant within a bin and a few weeks. It does not average
 # out, so it is a share of any estimate, however many racks and days that sums.
 _MODEL_ERROR = 0.03
+# Where demand is burstier than Poisson, a rack is misjudged the same way day after day: this share
+# of the error from bursts does not average out over its days.
+_LASTING_BURST_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def estimate_losses(
     if not read.all():
         history, censored = history.select(read), censored[read]
     day_off = weekdays(history.days, holidays) >= SATURDAY
-    lost, variance, shared_error, rate_errors = unseen_riders(
+    lost, shared_error, variance, burst_error, rate_errors = unseen_riders(
         history.days, day_off, history.basis, history.counts, history.exposure, censored
     )
 
@@ -93,6 +96,7 @@ def estimate_losses(
     daily = np.zeros((4, len(days)))
     daily[:, known] = lost[rows, PICKUP], lost[rows, DROPOFF], variance[rows], shared_error[rows]
     total_variance = daily[2].sum() + covariance_sum(days[known], day_off[rows], rate_errors[rows])
+    total_variance += (_LASTING_BURST_ERROR * burst_error[rows].sum()) ** 2
     pickups, dropoffs, variance, shared_error = daily
     return Losses(
         days, known.astype(np.int64), pickups, dropoffs, variance, shared_error, total_variance

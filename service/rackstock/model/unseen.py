@@ -26,11 +26,12 @@ _LEAST_UNEVENNESS = 0.01
 @compiled
 def unseen_riders(
     days: Ints, day_off: Mask, basis: Ints, counts: Floats, exposure: Floats, censored: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """For each day: lost pickups and dropoffs, and the errors of their sum.
 
-    The errors are the rack's own variance, the standard error due to the day's busyness, and the
-    standard error due to each bin's rate, shape (days, 2 * bins), which the variance includes.
+    The errors are the standard error that other racks may share, and the rack's own variance.
+    Then come two parts of that variance which carry over to other days, as standard errors: from
+    bursts of demand, and from each bin's rate, shape (days, 2 * bins).
     """
     size, cells = len(days), 2 * counts.shape[2]
     counts, exposure = counts.reshape(size, cells), exposure.reshape(size, cells)
@@ -44,8 +45,8 @@ def unseen_riders(
     rough_busyness = (seen + 1 / _PRIOR_UNEVENNESS) / (usual + 1 / _PRIOR_UNEVENNESS)
     rates = _lean_rates(riders, _sum_over_peers(peers, exposure, rough_busyness))
 
-    lost, variance, busyness_error = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
-    rate_errors = np.zeros((size, cells))
+    lost, shared_error, variance = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
+    burst_error, rate_errors = np.zeros(size), np.zeros((size, cells))
     for day in range(size):
         prior = 1 / _unevenness(peers[day], seen, usual)
         burstiness = _burstiness(peers[day], scatter)
@@ -53,7 +54,6 @@ def unseen_riders(
         for cell in range(cells):
             expected += rates[day, cell] * exposure[day, cell]
         busyness = (seen[day] + prior) / (expected + prior)
-        burst_error = 0.0
         for cell in range(cells):
             if censored[day, cell] > 0:
                 # A rack that ran out in a rush was probably still in that rush.
@@ -61,7 +61,7 @@ def unseen_riders(
                 rush = 1 + burstiness * counts[day, cell]
                 mean = rate * rush / (1 + burstiness * rate * exposure[day, cell])
                 mean *= censored[day, cell]
-                burst_error += mean * math.sqrt(burstiness / rush)
+                burst_error[day] += mean * math.sqrt(burstiness / rush)
                 lost[day, 2 * cell // cells] += mean
                 rate_errors[day, cell] = mean / math.sqrt(riders[day, cell] + _PRIOR_RIDERS)
                 variance[day] += mean + rate_errors[day, cell] ** 2
@@ -70,9 +70,9 @@ def unseen_riders(
         # or sun. The rest is the chance in this rack's own count.
         doubt = (lost[day, 0] + lost[day, 1]) ** 2 / (seen[day] + prior)
         shared = prior / (expected + prior)
-        variance[day] += (1 - shared) * doubt + burst_error**2
-        busyness_error[day] = math.sqrt(shared * doubt)
-    return lost, variance, busyness_error, rate_errors
+        variance[day] += (1 - shared) * doubt + burst_error[day] ** 2
+        shared_error[day] = math.sqrt(shared * doubt)
+    return lost, shared_error, variance, burst_error, rate_errors
 
 
 @compiled
