@@ -1,0 +1,234 @@
+"""`rackstock study` and `rackstock backtest`.
+
+The lab is imported inside the commands, so that `--help` need not wait for Numba and polars.
+"""
+
+import codecs
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Annotated, TypeVar, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Column, Table
+
+FULL_STUDY = (2000, 20)
+QUICK_STUDY = (300, 4)
+"""Days and replications."""
+
+Choice = TypeVar("Choice", bound=str)
+Out = Annotated[
+    Path, typer.Option(file_okay=False, help="Folder for the JSON and HTML files; made if absent.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+
+
+def study(
+    out: Out = Path(),
+    quick: Annotated[
+        bool, typer.Option("--quick", help="300 days and 4 replications: under a minute.")
+    ] = False,
+    days: Annotated[
+        int | None, typer.Option(min=4, help="Days a run; the paper has 2,000.")
+    ] = None,
+    replications: Annotated[int | None, typer.Option(min=3, help="The paper has 20.")] = None,
+    seed: Seed = 0,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes; by default one a core, up to 8.")
+    ] = None,
+) -> None:
+    """Rerun the paper's numerical study, and say which of its findings hold."""
+    from rackstock.lab.study import run_study
+    from rackstock.lab.study_report import study_page
+
+    _prepare(out)
+    usual_days, usual_replications = QUICK_STUDY if quick else FULL_STUDY
+    workers = workers or (1 if quick else min(os.cpu_count() or 1, 8))
+    with _progress("Running the study") as progress:
+        result = run_study(
+            days or usual_days, replications or usual_replications, seed, workers, progress
+        )
+
+    table = Table("The paper's claim", "Verdict", box=None)
+    for finding in result.findings:
+        table.add_row(finding.claim, finding.verdict)
+    Console().print(table)
+    _write(out / "study", result.as_json(), study_page(result))
+
+
+def backtest(
+    files: Annotated[
+        list[Path],
+        typer.Argument(exists=True, dir_okay=False, help="Trips, or counts by interval."),
+    ],
+    stations: Annotated[
+        Path, typer.Option(exists=True, dir_okay=False, help="A station list with capacities.")
+    ],
+    timezone: Annotated[str, typer.Option(help="The city's zone, such as America/New_York.")],
+    out: Out = Path(),
+    country: Annotated[
+        str | None, typer.Option(help="Whose public holidays apply, such as US or US-NY.")
+    ] = None,
+    min_events: Annotated[
+        float, typer.Option(min=0, help="Skip racks with fewer pickups and dropoffs a day.")
+    ] = 0,
+    contender: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Replay only these; repeatable. "
+            "One of adaptive, exact, paper, uncorrected, half_full, hindsight."
+        ),
+    ] = None,
+    day_start: Annotated[
+        datetime | None,
+        typer.Option(formats=["%H:%M"], metavar="HH:MM", help="When levels are set; midnight."),
+    ] = None,
+    bin_minutes: Annotated[int, typer.Option(help="The width of the policies' bins.")] = 60,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEANING=NAME", help="Name a column of the files; repeatable."),
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(help="dmy, mdy or ymd, where the dates leave it open.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Where it is not detected.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Replay your own trips as true demand, and compare the riders that each policy loses."""
+    from rackstock.ingest.records import DateOrder, ReadOptions, UnreadableError
+    from rackstock.lab import backtest as engine
+    from rackstock.lab.backtest_report import backtest_page
+    from rackstock.lab.recorded import read_recorded
+    from rackstock.model.calendar import Calendar
+    from rackstock.model.decision import PolicySettings, check_bin_minutes
+
+    with _checking("--bin-minutes"):
+        check_bin_minutes(bin_minutes)
+    chosen = {_one_of(engine.CONTENDERS, name, "--contender") for name in contender or ()}
+    contenders = [name for name in engine.CONTENDERS if name in chosen or not chosen]
+    order = _one_of(get_args(DateOrder), date_order, "--date-order") if date_order else None
+    zone, holidays_in = _zone(timezone), _public_holidays(country)
+    options = ReadOptions(zone, datetime.now(UTC), _columns(column), order, _codec(encoding))
+    calendar = Calendar(zone, day_start.hour * 60 + day_start.minute if day_start else 0)
+    _prepare(out)
+
+    try:
+        with _progress("Reading") as progress:
+            recorded = read_recorded(
+                files,
+                stations,
+                options,
+                calendar,
+                min_events=min_events,
+                seed=seed,
+                progress=progress,
+            )
+    except UnreadableError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from error
+    holidays = holidays_in({day.year for rack in recorded.racks for day in rack.days})
+    settings = PolicySettings(bin_minutes=bin_minutes, holidays=holidays, seed=seed)
+    with _progress("Replaying") as progress:
+        result = engine.backtest(recorded.racks, settings, contenders, progress)
+
+    numbers = (Column(heading, justify="right") for heading in ("Riders lost", "Avoidable"))
+    table = Table("Level chosen by", *numbers, box=None)
+    for name, score in result.scores.items():
+        table.add_row(name, f"{score.lost:,}", f"{score.avoidable:,}")
+    Console().print(table)
+    typer.echo("\n".join(["", *recorded.notes, *result.caveats]))
+    inputs = {
+        "files": [path.name for path in files],
+        "stations": stations.name,
+        "timezone": timezone,
+        "day_start": calendar.clock(0),
+        "bin_minutes": bin_minutes,
+        "country": country,
+        "min_events": min_events,
+        "seed": seed,
+    }
+    names = {rack.rack: recorded.names[rack.rack] for rack in result.racks}
+    document = {"inputs": inputs, "notes": recorded.notes, "names": names} | result.as_json()
+    _write(out / "backtest", document, backtest_page(result, recorded, inputs))
+
+
+def _one_of(choices: Sequence[Choice], value: str, option: str) -> Choice:
+    if value not in choices:
+        message = f"{value!r} is unknown; choose from {', '.join(choices)}"
+        raise typer.BadParameter(message, param_hint=option)
+    return choices[choices.index(value)]
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        message = f"{name!r} is no time zone; use an IANA name such as America/New_York"
+        raise typer.BadParameter(message, param_hint="--timezone") from error
+
+
+def _public_holidays(country: str | None) -> Callable[[set[int]], frozenset[date]]:
+    """Check the country now, and return the means to list its holidays in some years."""
+    import holidays
+
+    if country is None:
+        return lambda years: frozenset()
+    code, _, region = country.upper().partition("-")
+    regions = holidays.list_supported_countries().get(code)
+    if regions is None or (region and region not in regions):
+        message = f"no holidays are known for {country!r}; use an ISO code such as US or US-NY"
+        raise typer.BadParameter(message, param_hint="--country")
+    return lambda years: frozenset(holidays.country_holidays(code, region or None, years))
+
+
+def _columns(pairs: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for pair in pairs or ():
+        meaning, _, name = pair.partition("=")
+        if not (meaning and name):
+            message = f"{pair!r} is not MEANING=NAME, such as start_time=Departure"
+            raise typer.BadParameter(message, param_hint="--column")
+        columns[meaning] = name
+    return columns
+
+
+def _codec(encoding: str | None) -> str | None:
+    with _checking("--encoding"):
+        return encoding and codecs.lookup(encoding).name
+
+
+@contextmanager
+def _checking(option: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, OSError) as error:
+        raise typer.BadParameter(str(error), param_hint=option) from error
+
+
+@contextmanager
+def _progress(description: str) -> Iterator[Callable[[float, float], None]]:
+    """Show a bar, and yield the function that tells it the work done and the total."""
+    with Progress(console=Console(stderr=True)) as bars:
+        task = bars.add_task(description, total=None)
+        yield lambda done, total: bars.update(task, completed=done, total=total)
+
+
+def _prepare(out: Path) -> None:
+    """Find out before the long run, not after it, that its results cannot be kept."""
+    with _checking("--out"):
+        out.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=out).close()
+
+
+def _write(stem: Path, document: object, page: str) -> None:
+    for suffix, text in ((".json", json.dumps(document)), (".html", page)):
+        with _checking("--out"):
+            stem.with_suffix(suffix).write_text(text, encoding="utf-8")
+        typer.echo(f"Wrote {stem.with_suffix(suffix)}")

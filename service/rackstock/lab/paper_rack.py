@@ -1,0 +1,33 @@
+"""The rack of the paper's numerical study, with its rates exactly as printed."""
+
+import numpy as np
+
+from rackstock.lab.simulate import HOURS_PER_DAY
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.model.exact import exact_lost
+from rackstock.model.history import Floats
+
+CAPACITY = 100
+STATED_LEVEL = 62
+STATED_LOST = 20.0
+"""The optimum that the paper states. It does not follow from the printed rates."""
+
+
+def paper_rates(bins: int = MINUTES_PER_DAY) -> Floats:
+    """Mean attempts an hour in each bin, shape (2, bins). By default they are all but smooth.
+
+    At hour s, pickups come at 8 + 200 / (pi (s - 17)^2 + 4 pi) an hour, and dropoffs at
+    7 + 180 / (pi (s - 7)^2 + 4 pi).
+    """
+    edges = np.linspace(0, HOURS_PER_DAY, bins + 1)
+    attempts_so_far = [
+        base * edges + height / (2 * np.pi) * np.arctan((edges - peak_hour) / 2)
+        for base, height, peak_hour in ((8, 200, 17), (7, 180, 7))
+    ]
+    return np.diff(attempts_so_far) * (bins / HOURS_PER_DAY)
+
+
+def true_curve(rates: Floats) -> Floats:
+    """Expected riders lost from each start level of the paper's rack, under these rates."""
+    curve: Floats = exact_lost(CAPACITY, rates * (HOURS_PER_DAY / rates.shape[1])).sum(axis=0)
+    return curve

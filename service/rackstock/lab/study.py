@@ -1,0 +1,147 @@
+"""Rerun the paper's numerical study, beside our own policies."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from rackstock.lab.findings import Finding, bin_findings, budget_findings, margin, rack_findings
+from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
+from rackstock.lab.regret import PATHS_PER_DAY, Variant, cumulative_regret
+from rackstock.lab.simulate import HOURS_PER_DAY
+from rackstock.model.decision import PolicySettings
+from rackstock.model.history import DROPOFF, PICKUP, Floats
+from rackstock.model.outlook import outlook
+
+BIN_COUNTS = (6, 12, 24, 48, 96)
+POWERS = (0.1, 0.25, 0.5, 1.0)
+START_LEVELS = (0, 20, 40, 60, 80, 100)
+
+# The paper does not say what budget its comparison of bin counts had, so both ends are run.
+SAMPLED_BY_BINS = {bins: Variant("paper", bins, 1.0) for bins in BIN_COUNTS}
+EXACT_BY_BINS = {bins: Variant("exact", bins) for bins in BIN_COUNTS}
+BY_POWER = {power: Variant("paper", power=power) for power in POWERS}
+ADAPTIVE = Variant("adaptive")
+VARIANTS = tuple(
+    dict.fromkeys(
+        [*SAMPLED_BY_BINS.values(), *BY_POWER.values(), *EXACT_BY_BINS.values(), ADAPTIVE]
+    )
+)
+
+_FINE = PolicySettings(bin_minutes=10)
+_MOST_CHECKPOINTS = 200
+
+
+@dataclass(frozen=True)
+class Regret:
+    """One variant's cumulative regret."""
+
+    mean: list[float]
+    """Over replications, at each of the study's checkpoints."""
+    finals: list[float]
+    """On the last day, in each replication."""
+    margin: float
+    """Half the width of the 95% interval for the last mean."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The paper's rack through a day (its Figure 2). Chances are given for each start level."""
+
+    hours: list[float]
+    pickup_rates: list[float]
+    dropoff_rates: list[float]
+    empty_chance: dict[int, list[float]]
+    full_chance: dict[int, list[float]]
+
+
+@dataclass(frozen=True)
+class Study:
+    days: int
+    replications: int
+    seed: int
+    paths: int
+    """The budget that each run of `paper` spreads over its days."""
+    findings: list[Finding]
+    curve: list[float]
+    profile: Profile
+    checkpoints: list[int]
+    """Days, counted from 1."""
+    regret: dict[Variant, Regret]
+
+    def as_json(self) -> dict[str, Any]:
+        runs = [asdict(variant) | asdict(regret) for variant, regret in self.regret.items()]
+        return vars(self) | {
+            "findings": [asdict(finding) for finding in self.findings],
+            "profile": asdict(self.profile),
+            "regret": runs,
+        }
+
+
+def run_study(
+    days: int, replications: int, seed: int, workers: int, progress: Callable[[int, int], None]
+) -> Study:
+    """Run every variant on the same days. `progress` is told the runs done and their total.
+
+    It needs four days and three replications at least. The result does not depend on `workers`.
+    """
+    seeds = np.random.SeedSequence(seed).generate_state(replications).tolist()
+    jobs = [(variant, days, own) for own in seeds for variant in VARIANTS]
+    results = []
+    for result in _run_all(jobs, workers):
+        results.append(result)
+        progress(len(results), len(jobs))
+    runs = {
+        variant: np.array(results[first :: len(VARIANTS)])
+        for first, variant in enumerate(VARIANTS)
+    }
+
+    curve, paths = true_curve(paper_rates()), PATHS_PER_DAY * days
+    findings = [
+        *rack_findings(curve),
+        *bin_findings({b: runs[v] for b, v in SAMPLED_BY_BINS.items()}, f"{paths:,} paths"),
+        *bin_findings({b: runs[v] for b, v in EXACT_BY_BINS.items()}, "unlimited paths"),
+        *budget_findings({power: runs[variant] for power, variant in BY_POWER.items()}),
+    ]
+    checkpoints = np.linspace(1, days, min(days, _MOST_CHECKPOINTS)).round().astype(int)
+    return Study(
+        days=days,
+        replications=replications,
+        seed=seed,
+        paths=paths,
+        findings=findings,
+        curve=curve.tolist(),
+        profile=_profile(),
+        checkpoints=checkpoints.tolist(),
+        regret={variant: _summarise(run[:, checkpoints - 1]) for variant, run in runs.items()},
+    )
+
+
+def _run_all(jobs: Sequence[tuple[Variant, int, int]], workers: int) -> Iterator[Floats]:
+    if workers == 1:
+        yield from (cumulative_regret(*job) for job in jobs)
+        return
+    # Compile once, here, so that each worker only loads the result from disk.
+    for variant in VARIANTS:
+        cumulative_regret(variant, days=3, seed=0)
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(cumulative_regret, *zip(*jobs, strict=True))
+
+
+def _summarise(runs: Floats) -> Regret:
+    return Regret(runs.mean(axis=0).tolist(), runs[:, -1].tolist(), margin(runs[:, -1]))
+
+
+def _profile() -> Profile:
+    rates = paper_rates(_FINE.bins)
+    outlooks = {level: outlook(rates, CAPACITY, level, _FINE) for level in START_LEVELS}
+    return Profile(
+        hours=((np.arange(_FINE.bins) + 0.5) * HOURS_PER_DAY / _FINE.bins).tolist(),
+        pickup_rates=rates[PICKUP].tolist(),
+        dropoff_rates=rates[DROPOFF].tolist(),
+        empty_chance={level: day.empty_chance.tolist() for level, day in outlooks.items()},
+        full_chance={level: day.full_chance.tolist() for level, day in outlooks.items()},
+    )
