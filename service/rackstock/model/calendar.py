@@ -12,6 +12,7 @@ from rackstock.model.history import Floats, Ints
 from rackstock.model.logs import DAY, HOUR, MINUTE, Span
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH_DAY = _EPOCH.toordinal()
 _MILLISECOND = timedelta(milliseconds=1)
 
 
@@ -58,12 +59,15 @@ class Calendar:
     def start(self, day: int) -> int:
         return _start(self, day)
 
+    def starts(self, first_day: int, last_day: int) -> Ints:
+        return _starts(self, first_day, last_day)
+
     def span(self, day: int) -> Span:
         return Span(self.start(day), self.start(day + 1))
 
     def day_of(self, millis: int) -> int:
         """The service day that holds an instant."""
-        day = _EPOCH.toordinal() + millis // DAY + 1
+        day = EPOCH_DAY + millis // DAY + 1
         while self.start(day) > millis:
             day -= 1
         return day
@@ -71,8 +75,7 @@ class Calendar:
     def days_of(self, times: Ints) -> Ints:
         """`day_of` for each of a non-empty array of instants."""
         first, last = self.day_of(int(times.min())), self.day_of(int(times.max()))
-        starts = [self.start(day) for day in range(first, last + 1)]
-        return np.searchsorted(starts, times, side="right").astype(np.int64) + first - 1
+        return self.starts(first, last).searchsorted(times, side="right") + first - 1
 
     def grid(self, first_day: int, last_day: int, bin_minutes: int) -> Grid:
         return _grid(self, first_day, last_day, bin_minutes)
@@ -92,10 +95,15 @@ def _start(calendar: Calendar, day: int) -> int:
     return to_millis(calendar.wall_start(day).replace(tzinfo=calendar.zone))
 
 
+@lru_cache(maxsize=256)
+def _starts(calendar: Calendar, first_day: int, last_day: int) -> Ints:
+    return np.array([calendar.start(day) for day in range(first_day, last_day + 1)])
+
+
 @lru_cache(maxsize=64)
 def _grid(calendar: Calendar, first_day: int, last_day: int, bin_minutes: int) -> Grid:
     bins = MINUTES_PER_DAY // bin_minutes
-    day_edges = np.array([calendar.start(day) for day in range(first_day, last_day + 2)])
+    day_edges = calendar.starts(first_day, last_day + 1)
     pieces = [_pieces(calendar, day, bin_minutes) for day in range(first_day, last_day + 1)]
     return Grid(
         first_day,

@@ -124,7 +124,6 @@ def follow(
                     if known and flags & (RETURNING if side else RENTING):
                         row[WATCHED + side] += 1
             if known:
-                # An unknown docks count leaves only the capacity to say that a rack is full.
                 full = level >= size and not overflow
                 row[KNOWN] += length
                 closing[piece] = level

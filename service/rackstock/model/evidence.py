@@ -1,0 +1,117 @@
+"""Everything known of one rack over some days, and which source speaks for which time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from rackstock.model.cadence import Log, find_poll_interval, merge_readings
+from rackstock.model.calendar import Calendar
+from rackstock.model.events import merge_events
+from rackstock.model.history import Ints, Mask
+from rackstock.model.logs import EVENT, MINUTE, READING, Events, Readings, Span, by_time
+from rackstock.model.posted import PostedDay
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Files and logs are in the order they came; posted days are by date."""
+
+    calendar: Calendar
+    posted: Sequence[PostedDay] = ()
+    files: Sequence[Events] = ()
+    logs: Sequence[Log] = ()
+    trip_days: frozenset[int] = field(default_factory=frozenset)
+    """The days on which the system's trip files hold any trip."""
+    first_trip_day: int | None = None
+    """When a trip file first names this rack. None if none does."""
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """What time each posted day speaks for. If a new day start made two overlap, the later."""
+        spans = [day.span(self.calendar) for day in self.posted]
+        cuts = [span.start for span in spans[1:]] + [span.end for span in spans[-1:]]
+        return [
+            Span(span.start, min(span.end, cut)) for span, cut in zip(spans, cuts, strict=True)
+        ]
+
+    def posted_spans(self, part: str) -> list[Span]:
+        """The spans of the posted days that have `events`, `readings` or `bins`."""
+        pairs = zip(self.posted, self.spans, strict=True)
+        return [span for day, span in pairs if getattr(day, part) is not None]
+
+    @cached_property
+    def file_days(self) -> list[int]:
+        """The days on which the trip files would show this rack's riders, if it had any.
+
+        Before its first trip a rack may not have been built, unless a log shows it standing.
+        """
+        if self.first_trip_day is None:
+            return []
+        days = {day for day in self.trip_days if day >= self.first_trip_day}
+        if len(days) < len(self.trip_days):
+            for log in self.logs:
+                logged = np.unique(self.calendar.days_of(log.readings["time"]))
+                days |= self.trip_days.intersection(logged.tolist())
+        return sorted(days)
+
+    def has_trips(self, times: Ints) -> Mask:
+        """Whether a rider served at each instant would be on record."""
+        covered = within(self.posted_spans("events"), times)
+        if self.file_days:
+            on_file = np.zeros(self.file_days[-1] - self.file_days[0] + 3, bool)
+            on_file[np.array(self.file_days) - self.file_days[0] + 1] = True
+            starts = self.calendar.starts(self.file_days[0], self.file_days[-1] + 1)
+            covered |= on_file[np.searchsorted(starts, times, side="right")]
+        return covered
+
+    def events(self) -> Events:
+        filed = merge_events(self.files)
+        if not self.posted:
+            return filed
+        parts = [filed[~within(self.posted_spans("events"), filed["time"])]] if len(filed) else []
+        for day, span in zip(self.posted, self.spans, strict=True):
+            if day.events is not None:
+                parts.append(day.events[: np.searchsorted(day.events["time"], span.end)])
+        return merge_in_time(parts)
+
+    def logged_readings(self) -> Readings:
+        """The timeline from files and feeds."""
+        logs = []
+        trip_days = self.trip_days | {day.day for day in self.posted if day.events is not None}
+        for log in self.logs:
+            # `end` comes as the log's last instant. A log never speaks for a later day, and a
+            # change-only log runs on to the end of its last day only if trips account for it.
+            last_day = self.calendar.day_of(log.end)
+            end = self.calendar.start(last_day + 1)
+            if log.poll_interval is None and last_day not in trip_days:
+                end = min(end, log.end + MINUTE)
+            logs.append(replace(log, end=end))
+        return merge_readings(logs)
+
+    def posted_readings(self) -> Readings:
+        """The timeline from posted days, each of which stands alone."""
+        parts = [np.zeros(0, READING)]
+        for day, span in zip(self.posted, self.spans, strict=True):
+            if day.readings is not None:
+                own = day.readings[: np.searchsorted(day.readings["time"], span.end)]
+                parts.append(merge_readings([Log(own, find_poll_interval(own), span.end)]))
+        return np.concatenate(parts, dtype=READING)
+
+
+def merge_in_time(parts: Sequence[Events]) -> Events:
+    """Several sorted runs of events as one."""
+    parts = [part for part in parts if len(part)]
+    if len(parts) <= 1:
+        return parts[0] if parts else np.zeros(0, EVENT)
+    return by_time(np.concatenate(parts, dtype=EVENT))
+
+
+def within(spans: Sequence[Span], times: Ints) -> Mask:
+    """Whether each instant lies in one of some sorted spans that do not overlap."""
+    if not spans:
+        return np.zeros(len(times), bool)
+    edges = [edge for span in spans for edge in (span.start, span.end)]
+    inside: Mask = np.searchsorted(edges, times, side="right") % 2 == 1
+    return inside
