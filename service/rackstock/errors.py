@@ -1,0 +1,53 @@
+"""Refusals that every layer may raise. Each message names the cause and the remedy."""
+
+
+class RefusalError(Exception):
+    """A request that cannot be carried out. The API turns it into a problem document."""
+
+    status = 400
+
+    def __init__(self, detail: str, *, field: str | None = None) -> None:
+        super().__init__(detail if field is None else f"{field}: {detail}")
+        self.detail, self.field = detail, field
+
+
+class UnauthorizedError(RefusalError):
+    status = 401
+
+
+class ForbiddenError(RefusalError):
+    status = 403
+
+
+class NotFoundError(RefusalError):
+    status = 404
+
+
+class ConflictError(RefusalError):
+    status = 409
+
+
+class TooLargeError(RefusalError):
+    status = 413
+
+
+class InvalidError(RefusalError):
+    status = 422
+
+
+class BusyError(RefusalError):
+    status = 429
+
+
+class UnavailableError(RefusalError):
+    """The database cannot be reached just now."""
+
+    status = 503
+
+
+class DiskFullError(RefusalError):
+    status = 507
+
+
+class SetupError(Exception):
+    """The service cannot start, or a command cannot run, as it is set up."""

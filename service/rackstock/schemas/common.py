@@ -1,0 +1,106 @@
+"""Field types and shapes that many resources use."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Generic, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from rackstock.limits import FIRST_YEAR, MAX_CAPACITY, MAX_ID_LENGTH
+
+Item = TypeVar("Item")
+
+# PostgreSQL stores neither NUL nor half a surrogate pair, and the rest have no place in a name.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def _plain_text(text: str) -> str:
+    if _CONTROL.search(text):
+        raise ValueError("remove the control characters from this text")
+    return text
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError("send a JSON number")
+    return value
+
+
+def _date_text(value: Any) -> Any:
+    if not (isinstance(value, date) or (isinstance(value, str) and _DATE.fullmatch(value))):
+        raise ValueError("send a date as YYYY-MM-DD")
+    return value
+
+
+def _plausible(day: date) -> date:
+    if not FIRST_YEAR <= day.year < FIRST_YEAR + 200:
+        raise ValueError(f"send a date from the year {FIRST_YEAR} to {FIRST_YEAR + 199}")
+    return day
+
+
+Number = BeforeValidator(_number)
+"""Refuses the `true` and `"3"` that pydantic would take for numbers. Put it last in a type."""
+PlainText = AfterValidator(_plain_text)
+
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), PlainText]
+Name = Annotated[str, Field(max_length=500), PlainText]
+Day = Annotated[date, BeforeValidator(_date_text), AfterValidator(_plausible)]
+Capacity = Annotated[int, Field(ge=1, le=MAX_CAPACITY), Number]
+# A rack that takes overflow may hold far more bikes than it has docks.
+Bikes = Annotated[int, Field(ge=0, le=10 * MAX_CAPACITY), Number]
+Cost = Annotated[float, Field(ge=0, le=1e6), Number]
+Seed = Annotated[int, Field(ge=0, le=2**53), Number]
+
+
+class Input(BaseModel):
+    """A request's body. A misspelt field is refused, where ignoring it would be a misread."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+def example(*examples: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": list(examples)})
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="Pass it as `cursor` for the next page; null at the end.")
+
+
+class Interval(BaseModel):
+    """A 90% interval."""
+
+    low: float
+    high: float
+
+
+class Pending(BaseModel):
+    """The worker has not answered yet."""
+
+    detail: str = "The worker has not answered yet. Ask again, or add wait=<seconds>."
+
+
+class FieldError(BaseModel):
+    field: str
+    detail: str
+
+
+class Problem(BaseModel):
+    """An error, by RFC 9457."""
+
+    model_config = example(
+        {
+            "type": "about:blank",
+            "title": "Not Found",
+            "status": 404,
+            "detail": "There is no system 'oslo'. Create it with PUT /v1/systems/oslo.",
+            "errors": [],
+        }
+    )
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The bad value, and the remedy.")
+    errors: list[FieldError] = []

@@ -1,0 +1,68 @@
+"""What past days show: riders lost, and the quality of the data."""
+
+from datetime import date
+
+from pydantic import BaseModel, Field
+
+from rackstock.schemas.common import Interval
+
+
+class LossTotals(BaseModel):
+    lost: float = Field(description="Estimated riders who found a rack empty or full.")
+    lost_pickups: float
+    lost_dropoffs: float
+    lost_interval: Interval
+    recommended: int = Field(
+        description="Rack-days with a recommendation and a known start level."
+    )
+    applied: int = Field(description="Of those, how many started at the recommended level.")
+    within_band: int = Field(description="Of those, how many started within the band.")
+
+
+class DayLosses(LossTotals):
+    date: date
+    racks: int = Field(description="Racks whose readings allow an estimate.")
+
+
+class RackDayLosses(DayLosses):
+    start_level: int | None
+    recommended_level: int | None
+
+
+class _Losses(BaseModel):
+    first_date: date
+    last_date: date
+    total: LossTotals
+    stale: bool = Field(description="Newer data awaits the worker.")
+
+
+class SystemLosses(_Losses):
+    days: list[DayLosses] = Field(description="The observed days, oldest first.")
+
+
+class RackLosses(_Losses):
+    days: list[RackDayLosses] = Field(description="The observed days, oldest first.")
+
+
+class Gap(BaseModel):
+    first_date: date
+    last_date: date
+
+
+class Quality(BaseModel):
+    """Hours are sums from `first_date` to `last_date`."""
+
+    rack: str
+    first_date: date | None = None
+    last_date: date | None = None
+    days_covered: int = Field(0, description="Days with trips, readings or both.")
+    days_with_trips: int = 0
+    days_with_readings: int = 0
+    days_missing: int = Field(0, description="Days with no data, or none that its policy uses.")
+    gaps: list[Gap] = Field([], description="The newest 50 runs of missing days.")
+    empty_hours: float = 0
+    full_hours: float = 0
+    closed_hours: float = 0
+    unknown_hours: float = 0
+    unexplained_bikes: int = Field(0, description="Level changes that trips do not explain.")
+    stale: bool = Field(description="Newer data awaits the worker.")

@@ -1,0 +1,80 @@
+"""Imports: how to read a file, and what became of it."""
+
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+Kind = Literal["stations", "trips", "status"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class Options(BaseModel):
+    columns: dict[str, str] = {}
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    create_racks: bool = False
+    capacity: int | None = None
+    dry_run: bool = False
+
+
+class RowProblem(BaseModel):
+    line: int | None = Field(description="Where in the file, if it concerns one line.")
+    message: str
+
+
+class Unmatched(BaseModel):
+    id: str
+    name: str
+    rows: int = Field(description="How many readings or trip ends name it.")
+
+
+class FileLayout(BaseModel):
+    """How the file was read."""
+
+    format: str
+    encoding: str | None
+    delimiter: str | None
+    date_order: DateOrder | None
+    columns: dict[str, str] = Field(description="Each meaning, and the column that was given it.")
+
+
+class Outcome(BaseModel):
+    """Every row read is accepted, a duplicate or rejected."""
+
+    rows_read: int = 0
+    rows_accepted: int = 0
+    rows_duplicate: int = Field(0, description="Already in this file or in an earlier one.")
+    rows_rejected: int = Field(
+        0,
+        description="Bad rows, and rows that name no known rack. "
+        "The latter are kept, and count as soon as their rack exists.",
+    )
+    false_starts: int = Field(0, description="Trips that were tallied, but are not demand.")
+    staff_moves: int = Field(0, description="Trips that were tallied, but are not demand.")
+    racks_created: int = 0
+    first_date: date | None = None
+    last_date: date | None = None
+    poll_seconds: float | None = Field(
+        None, description="How often a status log was polled; null if it records changes only."
+    )
+    problems: list[RowProblem] = Field([], description="The first hundred or so.")
+    unmatched: list[Unmatched] = Field([], description="The 100 most frequent unknown racks.")
+    warnings: list[str] = []
+    layout: FileLayout | None = None
+    sample: list[dict[str, Any]] = Field(
+        [], description="The first rows, as they were understood."
+    )
+
+
+class Import(Outcome):
+    """A file that failed has changed nothing."""
+
+    id: str
+    kind: Kind
+    state: Literal["queued", "running", "done", "failed", "undone"]
+    dry_run: bool
+    size: int = Field(description="Bytes uploaded.")
+    progress: float = Field(description="From 0 to 1.")
+    error: str | None
+    created_at: datetime

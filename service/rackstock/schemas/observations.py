@@ -1,0 +1,77 @@
+"""A rack's service day, as an operator posts it."""
+
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import BaseModel, Field, StrictBool, model_validator
+
+from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.schemas.common import Bikes, Day, Id, Input, Number, example
+from rackstock.schemas.systems import BinMinutes
+
+Times = Annotated[list[str], Field(max_length=MAX_EVENTS_PER_DAY)]
+Count = Annotated[int, Field(ge=0, le=MAX_EVENTS_PER_DAY), Number]
+Minutes = Annotated[float, Field(ge=0), Number]
+
+_EVENTS = {
+    "date": "2026-06-01",
+    "pickups": ["07:58:10", "2026-06-01T08:03:00", "2026-06-01T12:05:00Z"],
+    "dropoffs": ["17:41:00"],
+    "levels": [{"time": "00:00", "bikes": 3, "docks": 17}, {"time": "13:00", "bikes": 12}],
+}
+
+
+class Reading(Input):
+    time: str
+    bikes: Bikes | None = Field(description="Null says that the rack's state is unknown.")
+    docks: Bikes | None = Field(None, description="Free docks. Null is not zero: see `capacity`.")
+    renting: StrictBool = True
+    returning: StrictBool = True
+
+
+class BinTotals(Input):
+    pickups: Count
+    dropoffs: Count
+    empty_minutes: Minutes = 0
+    full_minutes: Minutes = 0
+
+
+class Observation(Input):
+    """Riders served, with levels or a start level; or `bins` in place of them.
+
+    A time is `HH:MM[:SS]` or an ISO date and time. With no offset, it is the system's local time.
+    """
+
+    model_config = example(_EVENTS)
+
+    date: Day
+    pickups: Times | None = None
+    dropoffs: Times | None = None
+    levels: Annotated[list[Reading], Field(max_length=MAX_EVENTS_PER_DAY)] | None = None
+    start_level: Bikes | None = Field(None, description="Bikes at the start of the day.")
+    bins: Annotated[list[BinTotals], Field(max_length=288)] | None = None
+    bin_minutes: BinMinutes | None = Field(None, description="Of `bins`, if not the rack's own.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.bins is not None and (self.pickups or self.dropoffs or self.levels):
+            raise ValueError("send either bins, or pickups, dropoffs and levels, but not both")
+        given = (self.pickups, self.dropoffs, self.levels or None, self.start_level, self.bins)
+        if all(part is None for part in given):
+            raise ValueError("send pickups and dropoffs, levels, start_level or bins")
+        return self
+
+
+class RackObservation(Observation):
+    model_config = example({"rack": "harbour", **_EVENTS})
+
+    rack: Id
+
+
+class Receipt(BaseModel):
+    """The days are safely stored."""
+
+    stored: int = Field(description="How many rack-days.")
+    next_date: date = Field(description="The date that recommendations are now for by default.")
+    stale: bool = Field(description="The worker has yet to take them in.")
+    warnings: list[str]

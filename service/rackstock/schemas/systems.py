@@ -1,0 +1,135 @@
+"""Systems, racks and their settings."""
+
+from datetime import date
+from functools import cache
+from typing import Annotated, Any, ClassVar
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, Field, StrictBool, model_validator
+
+from rackstock.model.decision import Policy, check_bin_minutes
+from rackstock.schemas.common import Capacity, Cost, Day, Id, Input, Name, Number, Seed, example
+
+
+@cache
+def _zones() -> set[str]:
+    return available_timezones() - {"localtime", "Factory"}
+
+
+def _zone(name: str) -> str:
+    if name not in _zones():
+        raise ValueError("use an IANA time zone, such as Europe/Oslo or America/New_York")
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_zone)]
+Clock = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9](:00)?$")]
+BinMinutes = Annotated[int, AfterValidator(check_bin_minutes), Number]
+Holidays = Annotated[list[Day], Field(max_length=5000)]
+Country = Annotated[
+    str, Field(pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{1,3})?$"), AfterValidator(str.upper)
+]
+SampleScale = Annotated[float, Field(gt=0, le=1e6), Number]
+SamplePower = Annotated[float, Field(ge=0, le=4), Number]
+
+
+class _Resource(Input):
+    """What a GET returns may be sent back: the fields that only the service sets are ignored."""
+
+    read_only: ClassVar[frozenset[str]] = frozenset()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_read_only(cls, body: Any) -> Any:
+        if isinstance(body, dict):
+            return {name: value for name, value in body.items() if name not in cls.read_only}
+        return body
+
+
+class SystemSettings(BaseModel):
+    """How a system's racks are decided."""
+
+    policy: Policy = "adaptive"
+    bin_minutes: BinMinutes = Field(60, description="From 5 to 240; it must divide the day.")
+    pickup_cost: Cost = Field(1, description="What one lost pickup costs.")
+    dropoff_cost: Cost = Field(1, description="What one lost dropoff costs.")
+    holidays: Holidays = Field([], description="Dates to treat as weekend days.")
+    country: Country | None = Field(None, description="For public holidays: `NO`, `CA-QC`.")
+    seed: Seed = 0
+    sample_scale: SampleScale = Field(100, description="`paper` draws scale * days^power paths.")
+    sample_power: SamplePower = 1
+
+
+class SystemFields(SystemSettings):
+    name: Name | None = None
+    timezone: Zone
+    day_start: Clock = Field("00:00", description="The local time at which a service day begins.")
+
+
+class SystemPut(SystemFields, _Resource):
+    model_config = example({"timezone": "Europe/Oslo", "day_start": "04:00", "country": "NO"})
+    read_only = frozenset({"newest_date", "next_date"})
+
+    id: Id | None = None
+
+
+class System(SystemSettings):
+    id: str
+    name: str | None
+    timezone: str
+    day_start: str
+    newest_date: date | None = Field(description="The newest observed day.")
+    next_date: date = Field(description="The date that recommendations are for by default.")
+
+
+class RackSettings(BaseModel):
+    """Any of the system's settings, for this rack alone. Null follows the system."""
+
+    policy: Policy | None = None
+    bin_minutes: BinMinutes | None = None
+    pickup_cost: Cost | None = None
+    dropoff_cost: Cost | None = None
+    holidays: Holidays | None = None
+    country: Country | None = None
+    seed: Seed | None = None
+    sample_scale: SampleScale | None = None
+    sample_power: SamplePower | None = None
+
+
+class RackPatch(RackSettings, _Resource):
+    """The fields to change; the others stay as they are."""
+
+    model_config = example({"overflow": True})
+    read_only = frozenset({"inferred_capacity", "inactive_reason", "bikes", "bikes_date"})
+
+    id: Id | None = None
+    capacity: Capacity | None = Field(None, description="Null infers it from bikes + docks.")
+    name: Name | None = None
+    lat: Annotated[float, Field(ge=-90, le=90), Number] | None = None
+    lon: Annotated[float, Field(ge=-180, le=180), Number] | None = None
+    aliases: list[Id] = Field([], max_length=50, description="Other ids that files use for it.")
+    overflow: StrictBool = Field(False, description="It takes returns when it is full.")
+    active: StrictBool = Field(True, description="False stops its recommendations.")
+
+
+class RackPut(RackPatch):
+    """The whole rack: a field that is left out goes back to its default."""
+
+    model_config = example({"capacity": 20, "name": "Harbour", "aliases": ["5905.10"]})
+
+    capacity: Capacity | None = Field(description="Null infers it from bikes + docks.")
+
+
+class Rack(RackSettings):
+    id: str
+    capacity: int | None
+    inferred_capacity: bool = Field(description="`capacity` was inferred from bikes + docks.")
+    name: str | None
+    lat: float | None
+    lon: float | None
+    aliases: list[str]
+    overflow: bool
+    active: bool
+    inactive_reason: str | None
+    bikes: int | None = Field(description="Its level when last seen.")
+    bikes_date: date | None

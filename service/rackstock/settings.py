@@ -1,0 +1,50 @@
+"""Settings of a running service, from `RACKSTOCK_*` variables."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from rackstock import limits
+from rackstock.errors import SetupError
+
+
+class Settings(BaseSettings):
+    """docs/deployment.md describes each one."""
+
+    model_config = SettingsConfigDict(env_prefix="RACKSTOCK_", env_ignore_empty=True, frozen=True)
+
+    database_url: str = Field("sqlite:///rackstock.db", repr=False)
+    api_key: SecretStr | None = None
+    allowed_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
+    """Private networks that feeds and webhooks may point into."""
+    max_upload_bytes: int = Field(limits.MAX_UPLOAD_BYTES, gt=0)
+    max_queued_jobs: int = Field(100, gt=0)
+    """How many imports one key may have waiting or running."""
+    worker_timeout_seconds: float = Field(10, ge=1)
+    """A worker silent for this long is taken for dead, and its jobs are handed on."""
+    drain_seconds: int = Field(25, ge=0)
+    """How long running requests and jobs may take to end after SIGTERM."""
+    keep_jobs_hours: float = Field(72, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    """`auto` is text on a terminal and JSON elsewhere."""
+
+    @field_validator("allowed_networks", mode="before")
+    @classmethod
+    def _split(cls, value: object) -> object:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _lower(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+
+def load_settings() -> Settings:
+    """Read the environment, or raise `SetupError` naming the variable that is wrong."""
+    try:
+        return Settings()
+    except ValidationError as invalid:
+        faults = (f"RACKSTOCK_{str(e['loc'][0]).upper()}: {e['msg']}" for e in invalid.errors())
+        raise SetupError("; ".join(faults)) from None

@@ -1,0 +1,1 @@
+"""Tables and named queries. The caller owns the transaction."""

@@ -1,0 +1,145 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy import exc
+from sqlalchemy.dialects import postgresql, sqlite
+
+from rackstock.errors import DiskFullError, RefusalError, SetupError, UnavailableError
+
+Item = TypeVar("Item")
+
+_LOCK_WAIT_SECONDS = 60
+# Both databases bound the parameters of a statement; this is far below either bound.
+_MOST_IN_LIST = 5000
+
+
+class Database:
+    """A pool of connections, safe to share between threads.
+
+    A failure of the database itself is raised as `UnavailableError` or `DiskFullError`.
+    """
+
+    def __init__(self, url: str) -> None:
+        self.url = _parse(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        # SQLite's own wait for the write lock sleeps and retries; threads queue better on this.
+        self._writer: AbstractContextManager[object] = nullcontext()
+        if self.is_sqlite:
+            self._writer = threading.Lock()
+            self.engine = sa.create_engine(
+                self.url,
+                connect_args={"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None},
+                pool_size=8,
+                max_overflow=-1,
+                hide_parameters=True,
+            )
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            self.engine = sa.create_engine(
+                self.url,
+                connect_args={"connect_timeout": 3, "keepalives_idle": 30},
+                pool_size=5,
+                max_overflow=10,
+                pool_pre_ping=True,
+                hide_parameters=True,
+            )
+
+    def __str__(self) -> str:
+        return self.url.set(query={}).render_as_string(hide_password=True)
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A transaction whose queries all see one moment. It never waits for a writer."""
+        with translate_errors(), self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+            # psycopg forgets its prepared statements at a rollback.
+            connection.commit()
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """A transaction that is committed, durably, if the block ends without an error."""
+        with self._writer, translate_errors(), self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+@contextmanager
+def translate_errors() -> Iterator[None]:
+    try:
+        yield
+    except exc.TimeoutError as error:
+        raise UnavailableError("Every database connection is busy. Try again shortly.") from error
+    except exc.DBAPIError as error:
+        if refusal := _refusal(error):
+            raise refusal from error
+        raise
+
+
+def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that can be told what to do on a conflict."""
+    return (
+        sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    )
+
+
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Insert rows, all with the same columns, replacing any with the same primary key."""
+    if not rows:
+        return
+    insert = insert_into(connection, table)
+    key = table.primary_key.columns
+    fresh = {name: insert.excluded[name] for name in rows[0] if name not in key}
+    connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=fresh), rows)
+
+
+def batched(items: Sequence[Item], size: int = _MOST_IN_LIST) -> Iterator[Sequence[Item]]:
+    for start in range(0, len(items), size):
+        yield items[start : start + size]
+
+
+def _parse(text: str) -> sa.URL:
+    examples = "such as sqlite:///rackstock.db or postgresql://user:password@host/name"
+    try:
+        url = sa.make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise SetupError(f"The database URL cannot be read. Give one {examples}.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise SetupError(f"The database must be a SQLite file or PostgreSQL, {examples}.")
+    return url.set(drivername="sqlite", database=str(Path(str(url.database)).resolve()))
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+
+
+def _refusal(error: exc.DBAPIError) -> RefusalError | None:
+    """What to tell the caller, if the fault lies with the database and not with our query."""
+    code = getattr(error.orig, "sqlite_errorname", None) or getattr(error.orig, "sqlstate", None)
+    if code in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100"):
+        return DiskFullError(
+            "The database's disk is full or cannot be written, and nothing was stored. "
+            "Free some space, then send this again."
+        )
+    lost = isinstance(error, exc.OperationalError | exc.InterfaceError)
+    if error.connection_invalidated or (lost and code != "SQLITE_ERROR"):
+        return UnavailableError("The database is not answering. Try again shortly.")
+    return None

@@ -1,0 +1,131 @@
+"""Each system's live feed, and its polls until their day is closed."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.model.history import Ints
+from rackstock.model.logs import UNKNOWN, Readings, make_readings
+from rackstock.schemas.operations import FeedState
+from rackstock.store import labels, packing
+from rackstock.store.database import insert_into
+from rackstock.store.systems import System
+from rackstock.store.tables import feeds, polls
+
+
+@dataclass(frozen=True, repr=False)
+class Feed:
+    """A row of `tables.feeds`. Its URLs and headers may hold credentials."""
+
+    system_pk: int
+    url: str
+    headers: dict[str, str]
+    poll_seconds: int
+    next_poll_at: int
+    listed_urls: dict[str, str] | None
+    listed_at: int | None
+    polled_at: int | None
+    fresh_at: int | None
+    state: FeedState
+    failures: int
+    error: str | None
+    warnings: list[str]
+    stations: int
+
+
+@dataclass(frozen=True)
+class StoredPoll:
+    """One reading for each of `labels`."""
+
+    interval: int
+    labels: Ints
+    readings: Readings
+
+
+_SELECT = sa.select(*(feeds.c[field.name] for field in fields(Feed)))
+
+
+def find(connection: sa.Connection, system_pk: int) -> Feed | None:
+    row = connection.execute(_SELECT.where(feeds.c.system_pk == system_pk)).first()
+    return Feed(*row) if row else None
+
+
+def register(
+    connection: sa.Connection, system_pk: int, url: str, headers: dict[str, str], poll_seconds: int
+) -> None:
+    """Start afresh, with a poll due at once. What earlier feeds recorded stays."""
+    values = {"url": url, "headers": headers, "poll_seconds": poll_seconds, "next_poll_at": 0}
+    values |= {"state": "pending", "failures": 0, "error": None, "listed_at": None}
+    insert = insert_into(connection, feeds).values(system_pk=system_pk, **values)
+    connection.execute(insert.on_conflict_do_update(index_elements=["system_pk"], set_=values))
+
+
+def update(connection: sa.Connection, system_pk: int, **values: Any) -> None:
+    connection.execute(feeds.update().where(feeds.c.system_pk == system_pk).values(values))
+
+
+def delete(connection: sa.Connection, system_pk: int) -> None:
+    connection.execute(feeds.delete().where(feeds.c.system_pk == system_pk))
+
+
+def any_due(connection: sa.Connection, now: int) -> bool:
+    return bool(connection.scalar(sa.select(sa.exists().where(feeds.c.next_poll_at <= now))))
+
+
+def claim_due(connection: sa.Connection, now: int, until: int) -> list[int]:
+    """The systems whose poll is due. No other caller gets them before `until`."""
+    claim = feeds.update().where(feeds.c.next_poll_at <= now).values(next_poll_at=until)
+    return list(connection.scalars(claim.returning(feeds.c.system_pk)))
+
+
+def add_poll(connection: sa.Connection, system_pk: int, time: int, poll: StoredPoll) -> None:
+    """A second poll with the same stamp says nothing new, and is dropped."""
+    order = poll.labels.argsort()
+    columns = [poll.readings[name][order] for name in ("bikes", "docks", "flags")]
+    content = packing.pack_array(
+        np.array([np.diff(poll.labels[order], prepend=0), *columns]), "<i8"
+    )
+    row = {"system_pk": system_pk, "time": time, "interval": poll.interval, "content": content}
+    connection.execute(insert_into(connection, polls).on_conflict_do_nothing(), row)
+
+
+def first_poll_time(connection: sa.Connection, system_pk: int) -> int | None:
+    query = sa.select(sa.func.min(polls.c.time)).where(polls.c.system_pk == system_pk)
+    found: int | None = connection.scalar(query)
+    return found
+
+
+def polls_before(connection: sa.Connection, system_pk: int, end: int) -> list[StoredPoll]:
+    query = sa.select(polls).where(polls.c.system_pk == system_pk, polls.c.time < end)
+    return [_unpack(row) for row in connection.execute(query.order_by(polls.c.time))]
+
+
+def live_levels(connection: sa.Connection, system: System) -> dict[int, tuple[int, int]]:
+    """The bikes at each rack in the newest poll, and that poll's day."""
+    query = sa.select(polls).where(polls.c.system_pk == system.pk).order_by(polls.c.time.desc())
+    if not (row := connection.execute(query.limit(1)).first()):
+        return {}
+    poll, day = _unpack(row), system.calendar.day_of(row.time)
+    rack_of = {label.pk: label.rack_pk for label in labels.of_system(connection, system).values()}
+    return {
+        rack_pk: (bikes, day)
+        for label, bikes in zip(poll.labels.tolist(), poll.readings["bikes"].tolist(), strict=True)
+        if (rack_pk := rack_of.get(label)) and bikes != UNKNOWN
+    }
+
+
+def count_polls(connection: sa.Connection, system_pk: int, end: int) -> int:
+    query = sa.select(sa.func.count()).where(polls.c.system_pk == system_pk, polls.c.time < end)
+    return connection.execute(query).scalar_one()
+
+
+def delete_polls(connection: sa.Connection, system_pk: int, end: int) -> None:
+    connection.execute(polls.delete().where(polls.c.system_pk == system_pk, polls.c.time < end))
+
+
+def _unpack(row: sa.Row[*tuple[Any, ...]]) -> StoredPoll:
+    steps, *state = packing.unpack_array(row.content, "<i8").astype(np.int64).reshape(4, -1)
+    readings = make_readings(np.full(len(steps), row.time), *state)
+    return StoredPoll(row.interval, steps.cumsum(), readings)

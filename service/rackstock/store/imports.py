@@ -1,0 +1,147 @@
+"""Imports, and their uploaded files while they wait."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.errors import NotFoundError
+from rackstock.schemas.imports import Kind
+from rackstock.store.systems import System
+from rackstock.store.tables import imports, records, sites, trip_minutes, upload_chunks
+
+# "uploading" is never shown: the caller has not been answered yet.
+State = Literal["uploading", "queued", "running", "done", "failed", "undone"]
+UNFINISHED: tuple[State, ...] = ("queued", "running")
+
+
+@dataclass(frozen=True)
+class Import:
+    """A row of `tables.imports`."""
+
+    pk: int
+    system_pk: int
+    id: str
+    kind: Kind
+    state: State
+    options: dict[str, Any]
+    size: int
+    progress: float
+    attempts: int
+    created_at: int
+    updated_at: int
+    error: str | None
+    result: dict[str, Any] | None
+
+
+_SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
+
+
+def begin(
+    connection: sa.Connection, system: System, kind: Kind, caller: str, options: dict[str, Any]
+) -> Import:
+    insert = imports.insert().values(
+        system_pk=system.pk,
+        id=secrets.token_hex(8),
+        kind=kind,
+        state="uploading",
+        caller=caller,
+        options=options,
+        created_at=now(),
+        updated_at=now(),
+    )
+    return Import(*connection.execute(insert.returning(*_SELECT.selected_columns)).one())
+
+
+def get(connection: sa.Connection, system: System, import_id: str) -> Import:
+    row = connection.execute(_shown(system).where(imports.c.id == import_id)).first()
+    if row is None:
+        raise NotFoundError(
+            f"System {system.id!r} has no import {import_id!r}. "
+            f"GET /v1/systems/{system.id}/imports lists them."
+        )
+    return Import(*row)
+
+
+def by_pk(connection: sa.Connection, pk: int) -> Import | None:
+    row = connection.execute(_SELECT.where(imports.c.pk == pk)).first()
+    return Import(*row) if row else None
+
+
+def page(
+    connection: sa.Connection, system: System, *, before: int | None = None, limit: int
+) -> list[Import]:
+    """Newest first."""
+    query = _shown(system) if before is None else _shown(system).where(imports.c.pk < before)
+    rows = connection.execute(query.order_by(imports.c.pk.desc()).limit(limit))
+    return [Import(*row) for row in rows]
+
+
+def _shown(system: System) -> sa.Select[*tuple[Any, ...]]:
+    return _SELECT.where(imports.c.system_pk == system.pk, imports.c.state != "uploading")
+
+
+def unfinished(connection: sa.Connection, system: System) -> list[Import]:
+    query = _shown(system).where(imports.c.state.in_(UNFINISHED))
+    return [Import(*row) for row in connection.execute(query.order_by(imports.c.pk))]
+
+
+def count_waiting(connection: sa.Connection, caller: str) -> int:
+    query = sa.select(sa.func.count()).where(
+        imports.c.caller == caller, imports.c.state.in_(("uploading", *UNFINISHED))
+    )
+    return connection.execute(query).scalar_one()
+
+
+def update(connection: sa.Connection, pk: int, *, if_in: Sequence[State], **values: Any) -> bool:
+    """Set columns, provided that the import is in one of the given states. Says if it was."""
+    change = imports.update().where(imports.c.pk == pk, imports.c.state.in_(if_in))
+    return connection.execute(change.values(updated_at=now(), **values)).rowcount > 0
+
+
+def abandon(connection: sa.Connection, pk: int) -> None:
+    connection.execute(imports.delete().where(imports.c.pk == pk, imports.c.state == "uploading"))
+
+
+def racks_before(connection: sa.Connection, pk: int) -> dict[str, Any]:
+    return connection.scalar(sa.select(imports.c.before).where(imports.c.pk == pk)) or {}
+
+
+def remove_data(connection: sa.Connection, pk: int) -> None:
+    for table in (records, trip_minutes, sites):
+        connection.execute(table.delete().where(table.c.import_pk == pk))
+
+
+def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes) -> None:
+    connection.execute(
+        upload_chunks.insert(), {"import_pk": pk, "position": position, "content": content}
+    )
+
+
+def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
+    query = sa.select(upload_chunks.c.content).where(
+        upload_chunks.c.import_pk == pk, upload_chunks.c.position == position
+    )
+    found: bytes | None = connection.scalar(query)
+    return found
+
+
+def drop_upload(connection: sa.Connection, pk: int) -> None:
+    connection.execute(upload_chunks.delete().where(upload_chunks.c.import_pk == pk))
+
+
+def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
+    """Drop the files of imports that have ended, and uploads whose sender or receiver died."""
+    connection.execute(
+        imports.delete().where(
+            imports.c.state == "uploading", imports.c.updated_at < abandoned_before
+        )
+    )
+    ended = sa.exists().where(
+        imports.c.pk == upload_chunks.c.import_pk,
+        imports.c.state.not_in(("uploading", *UNFINISHED)),
+    )
+    connection.execute(upload_chunks.delete().where(ended))

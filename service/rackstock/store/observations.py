@@ -1,0 +1,89 @@
+"""Days as operators posted them."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from rackstock.model.calendar import EPOCH_DAY
+from rackstock.model.logs import DAY
+from rackstock.model.posted import PostedDay
+from rackstock.store import packing
+from rackstock.store.database import batched, upsert
+from rackstock.store.racks import Days
+from rackstock.store.tables import observations
+
+
+@dataclass(frozen=True)
+class Observation:
+    rack_pk: int
+    posted: PostedDay
+    local_times: bool
+
+
+def _origin(day: int) -> int:
+    """An instant before the day begins in any zone."""
+    return (day - EPOCH_DAY - 1) * DAY
+
+
+def _row(observation: Observation) -> dict[str, object]:
+    day, origin = observation.posted, _origin(observation.posted.day)
+    row: dict[str, object] = dict.fromkeys(("events", "readings", "bins"))
+    if day.events is not None:
+        row["events"] = zlib.compress(packing.pack_events(day.events, origin), 1)
+    if day.readings is not None:
+        row["readings"] = packing.pack_readings(day.readings, origin)
+    if day.bins is not None:
+        row["bins"] = packing.pack_array(day.bins, "<f8")
+    return row | {
+        "rack_pk": observation.rack_pk,
+        "day": day.day,
+        "day_start": day.day_start,
+        "local_times": observation.local_times,
+    }
+
+
+def save(connection: sa.Connection, days: Iterable[Observation]) -> None:
+    upsert(connection, observations, [_row(day) for day in days])
+
+
+def load(
+    connection: sa.Connection, rack_pks: Sequence[int], days: Days
+) -> dict[int, list[PostedDay]]:
+    """Each rack's posted days, by date."""
+    query = sa.select(observations).where(
+        observations.c.rack_pk.in_(rack_pks), observations.c.day.between(*days)
+    )
+    found = defaultdict(list)
+    for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
+        rack_pk, day, day_start, _, events, readings, bins = row
+        origin = _origin(day)
+        found[rack_pk].append(
+            PostedDay(
+                day,
+                day_start,
+                events and packing.unpack_events(zlib.decompress(events), origin),
+                readings and packing.unpack_readings(readings, origin),
+                bins and packing.unpack_array(bins, "<f8").astype(float).reshape(-1, 4),
+            )
+        )
+    return found
+
+
+def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
+    """Whether there was one."""
+    key = (observations.c.rack_pk == rack_pk) & (observations.c.day == day)
+    return connection.execute(observations.delete().where(key)).rowcount > 0
+
+
+def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Days]:
+    """The first and last posted day of each rack that has any."""
+    day, rack = observations.c.day, observations.c.rack_pk
+    query = sa.select(rack, sa.func.min(day), sa.func.max(day)).group_by(rack)
+    return {
+        pk: (first, last)
+        for part in batched(rack_pks)
+        for pk, first, last in connection.execute(query.where(rack.in_(part)))
+    }

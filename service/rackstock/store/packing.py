@@ -1,0 +1,67 @@
+"""The stored form of arrays. Released data is in these forms: never change one, add another.
+
+All numbers are little-endian.
+"""
+
+import zlib
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from rackstock.model.history import Floats
+from rackstock.model.logs import EVENT, Events, Readings, make_readings
+
+LONGEST_RUN = 2**32 - 1
+"""Milliseconds from a blob's origin to its last time: a little over 49 days."""
+
+_STORED_EVENT = np.dtype(
+    [("offset", "<u4"), ("kind", "u1"), ("trip", "<u4"), ("other_end", "<u4")]
+)
+
+
+def pack_events(events: Events, origin: int) -> bytes:
+    """13 bytes an event. Not compressed, since most of them are hashes."""
+    stored = np.empty(len(events), _STORED_EVENT)
+    stored["offset"] = events["time"] - origin
+    for name in ("kind", "trip", "other_end"):
+        stored[name] = events[name]
+    return stored.tobytes()
+
+
+def unpack_events(blob: bytes, origin: int) -> Events:
+    events: Events = np.frombuffer(blob, _STORED_EVENT).astype(EVENT)
+    events["time"] += origin
+    return events
+
+
+def pack_readings(readings: Readings, origin: int) -> bytes:
+    """Time, bikes, bikes + docks and flags, each as its steps: most steps are zero."""
+    bikes = readings["bikes"]
+    columns = [readings["time"] - origin, bikes, bikes + readings["docks"], readings["flags"]]
+    return pack_array(np.diff(columns, prepend=0), "<u4")
+
+
+def unpack_readings(blob: bytes, origin: int) -> Readings:
+    steps = unpack_array(blob, "<u4").reshape(4, -1)
+    columns = steps.cumsum(axis=1, dtype=np.uint32)
+    _, bikes, size, flags = columns.view(np.int32)
+    return make_readings(columns[0].astype(np.int64) + origin, bikes, size - bikes, flags)
+
+
+def pack_array(values: NDArray[np.generic], dtype: DTypeLike) -> bytes:
+    """The first bytes of all values, then the second bytes and so on, through zlib."""
+    flat = np.ascontiguousarray(values.astype(dtype)).reshape(-1, 1)
+    return zlib.compress(flat.view(np.uint8).T.tobytes(), 1)
+
+
+def unpack_array(blob: bytes, dtype: DTypeLike) -> NDArray[np.generic]:
+    planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return planes.T.copy().view(dtype).ravel()
+
+
+def pack_floats(values: Floats) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def unpack_floats(blob: bytes) -> Floats:
+    return np.frombuffer(blob, "<f8")

@@ -1,0 +1,222 @@
+"""Racks, and the marks that say which of them the worker owes an answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from rackstock.errors import NotFoundError
+from rackstock.store.database import batched
+from rackstock.store.systems import System
+from rackstock.store.tables import racks, recommendations
+
+Days = tuple[int, int]
+"""A first and a last day."""
+ALL_DAYS: Days = (1, date.max.toordinal())
+
+MAX_ATTEMPTS = 12
+"""After so many tries at one rack's answer, only new data or a new day brings another."""
+FAILING_AFTER = 3
+"""After so many errors nobody waits for the rack any more, though it is still tried."""
+
+_NOT_FAILING = (racks.c.attempts < MAX_ATTEMPTS) & (
+    racks.c.error.is_(None) | (racks.c.attempts < FAILING_AFTER)
+)
+
+
+@dataclass(frozen=True)
+class Rack:
+    """A row of `tables.racks`."""
+
+    pk: int
+    id: str
+    name: str | None
+    capacity: int | None
+    lat: float | None
+    lon: float | None
+    aliases: list[str]
+    overflow: bool
+    settings: dict[str, Any]
+    inactive: str | None
+    provisional: bool
+    listed_at: int | None
+    moved_at: int | None
+    revision: int
+    dirty_first: int | None
+    dirty_last: int | None
+    attempts: int
+    error: str | None
+    tally_version: int
+    first_trip_day: int | None
+    inferred_capacity: int | None
+    bikes: int | None
+    bikes_day: int | None
+    young: bool
+
+
+_SELECT = sa.select(*(racks.c[field.name] for field in fields(Rack)))
+
+
+def missing(system_id: str, rack_id: str) -> NotFoundError:
+    return NotFoundError(
+        f"System {system_id!r} has no rack {rack_id!r}. "
+        f"Create it with PUT /v1/systems/{system_id}/racks/{rack_id}."
+    )
+
+
+def get(connection: sa.Connection, system: System, rack_id: str) -> Rack:
+    if rack := by_id(connection, system, [rack_id]).get(rack_id):
+        return rack
+    raise missing(system.id, rack_id)
+
+
+def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict[str, Rack]:
+    query = _SELECT.where(racks.c.system_pk == system.pk)
+    rows = (
+        r for part in batched(ids) for r in connection.execute(query.where(racks.c.id.in_(part)))
+    )
+    return {row.id: Rack(*row) for row in rows}
+
+
+def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) -> list[Rack]:
+    """Rows are locked in order of key, so that two workers cannot deadlock."""
+    query = _SELECT.where(racks.c.pk.in_(pks)).order_by(racks.c.pk)
+    rows = connection.execute(query.with_for_update(key_share=True) if lock else query)
+    return [Rack(*row) for row in rows]
+
+
+def page(
+    connection: sa.Connection, system: System, *, after: str = "", limit: int | None = None
+) -> list[Rack]:
+    query = _SELECT.where(racks.c.system_pk == system.pk, racks.c.id > after)
+    return [Rack(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
+
+
+def keys(connection: sa.Connection, system: System, *, young: bool = False) -> dict[str, int]:
+    """The key of each rack by its id; with `young`, of those that use the system's profile."""
+    query = sa.select(racks.c.id, racks.c.pk).where(racks.c.system_pk == system.pk)
+    return {
+        row.id: row.pk
+        for row in connection.execute(query.where(racks.c.young) if young else query)
+    }
+
+
+def create(connection: sa.Connection, system: System, rows: Sequence[dict[str, Any]]) -> list[int]:
+    """Rows must all have the same columns. Returns their keys."""
+    if not rows:
+        return []
+    insert = racks.insert().values(system_pk=system.pk).returning(racks.c.pk)
+    return list(connection.scalars(insert, rows))
+
+
+def update(connection: sa.Connection, changes: dict[int, dict[str, Any]]) -> None:
+    """Set columns of racks, given by key."""
+    alike: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    for pk, values in changes.items():
+        alike.setdefault(tuple(values), []).append({"key": pk, **values})
+    for rows in alike.values():
+        connection.execute(racks.update().where(racks.c.pk == sa.bindparam("key")), rows)
+
+
+def delete(connection: sa.Connection, pks: Sequence[int]) -> None:
+    for part in batched(pks):
+        connection.execute(racks.delete().where(racks.c.pk.in_(part)))
+
+
+def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Days | None) -> None:
+    """Mark the racks' results as out of date, and with them the tallies of `days`."""
+    values: dict[str, Any] = {"revision": revision}
+    if days:
+        first, last = racks.c.dirty_first, racks.c.dirty_last
+        values["dirty_first"] = sa.case((first < days[0], first), else_=days[0])
+        values["dirty_last"] = sa.case((last > days[1], last), else_=days[1])
+    for part in batched(pks):
+        connection.execute(racks.update().where(racks.c.pk.in_(part)).values(values))
+
+
+def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list[int]:
+    """Return those of the racks that no waiting job names yet: the caller enqueues them."""
+    mark = racks.update().values(queued_at=now, attempts=0, error=None).returning(racks.c.pk)
+    mark = mark.where(racks.c.queued_at.is_(None))
+    return sorted(
+        pk for part in batched(pks) for pk in connection.scalars(mark.where(racks.c.pk.in_(part)))
+    )
+
+
+def begin_attempt(connection: sa.Connection, pks: Sequence[int]) -> None:
+    """From here on a write enqueues a new job, since this one may already have read the data."""
+    connection.execute(
+        racks.update()
+        .where(racks.c.pk.in_(pks))
+        .values(queued_at=None, attempts=racks.c.attempts + 1)
+    )
+
+
+def is_behind(day: int) -> sa.ColumnElement[bool]:
+    """Whether a rack lacks an answer for `day` from its newest data."""
+    return ~sa.exists().where(
+        recommendations.c.rack_pk == racks.c.pk,
+        recommendations.c.day == day,
+        recommendations.c.revision >= racks.c.revision,
+    )
+
+
+def behind(connection: sa.Connection, system: System) -> dict[int, int]:
+    """The attempts so far at each rack that the worker still owes an answer."""
+    query = sa.select(racks.c.pk, racks.c.attempts).where(
+        racks.c.system_pk == system.pk, racks.c.attempts < MAX_ATTEMPTS, is_behind(system.next_day)
+    )
+    return {row.pk: row.attempts for row in connection.execute(query)}
+
+
+def any_awaited(
+    connection: sa.Connection, system: System, day: int, among: Sequence[int] | None = None
+) -> bool:
+    """Whether an answer for `day` that is worth waiting for has yet to come."""
+    return _any(connection, system, among, _NOT_FAILING & is_behind(day))
+
+
+def revisions_behind(connection: sa.Connection, pks: Sequence[int], day: int) -> dict[int, int]:
+    """The revision of each of these racks that lacks an answer for `day` from it."""
+    query = sa.select(racks.c.pk, racks.c.revision).where(racks.c.pk.in_(pks), is_behind(day))
+    return {row.pk: row.revision for row in connection.execute(query)}
+
+
+def count_behind(connection: sa.Connection, system: System) -> int:
+    query = sa.select(sa.func.count()).select_from(racks)
+    return connection.execute(
+        query.where(racks.c.system_pk == system.pk, is_behind(system.next_day))
+    ).scalar_one()
+
+
+def any_young(
+    connection: sa.Connection, system: System, among: Sequence[int] | None = None
+) -> bool:
+    return _any(connection, system, among, racks.c.young)
+
+
+def newest_revision(connection: sa.Connection, system: System) -> int:
+    query = sa.select(sa.func.max(racks.c.revision)).where(racks.c.system_pk == system.pk)
+    return connection.scalar(query) or 0
+
+
+def any_dirty(
+    connection: sa.Connection, system: System, among: Sequence[int] | None = None
+) -> bool:
+    """Whether some tallies that are worth waiting for are out of date."""
+    return _any(connection, system, among, _NOT_FAILING & racks.c.dirty_first.is_not(None))
+
+
+def _any(
+    connection: sa.Connection,
+    system: System,
+    among: Sequence[int] | None,
+    condition: sa.ColumnElement[bool],
+) -> bool:
+    """Among some racks, or among all the system's."""
+    some = [racks.c.system_pk == system.pk]
+    if among is not None:
+        some = [racks.c.pk.in_(part) for part in batched(among)]
+    return any(connection.scalar(sa.select(sa.exists().where(part, condition))) for part in some)

@@ -1,0 +1,171 @@
+"""What the worker answered, for each rack and day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.model.decision import Rates
+from rackstock.model.history import Floats
+from rackstock.store import packing
+from rackstock.store.database import upsert
+from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days
+from rackstock.store.systems import COLUMNS as SYSTEM_COLUMNS
+from rackstock.store.systems import System
+from rackstock.store.tables import racks, recommendations, systems
+
+
+class Interval(TypedDict):
+    low: float
+    high: float
+
+
+class Summary(TypedDict):
+    """The fields of a recommendation, under their names in the API. Stored as JSON."""
+
+    warnings: list[str]
+    band: NotRequired[Interval]
+    expected_lost: NotRequired[float]
+    expected_lost_pickups: NotRequired[float]
+    expected_lost_dropoffs: NotRequired[float]
+    expected_lost_interval: NotRequired[Interval]
+    riders_saved: NotRequired[float]
+    capacity: NotRequired[int]
+    usable_docks: NotRequired[int]
+    policy: NotRequired[str]
+    samples: NotRequired[int]
+    days_observed: NotRequired[int]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A rack, and what the worker has said of it for one day, if anything."""
+
+    rack_pk: int
+    rack: str
+    name: str | None
+    young: bool
+    attempts: int
+    error: str | None
+    rack_revision: int
+    revision: int | None
+    level: int | None
+    summary: Summary | None
+    curve: bytes | None = None
+
+    @property
+    def is_behind(self) -> bool:
+        return self.revision is None or self.revision < self.rack_revision
+
+    @property
+    def is_failing(self) -> bool:
+        return self.attempts >= (FAILING_AFTER if self.error else MAX_ATTEMPTS)
+
+
+def to_row(
+    rack_pk: int,
+    day: int,
+    revision: int,
+    summary: Summary,
+    answer: tuple[int, Floats, Rates] | None = None,
+) -> dict[str, Any]:
+    """`answer` is the level, curve and rates. Without one, the summary's warning says why."""
+    row = {"rack_pk": rack_pk, "day": day, "revision": revision, "summary": summary}
+    if answer is None:
+        return row | {"level": None, "curve": None, "rates": None}
+    level, curve, rates = answer
+    stacked = np.stack([rates.rate, rates.low, rates.high, rates.counts, rates.exposure])
+    return row | {
+        "level": level,
+        "curve": packing.pack_floats(curve),
+        "rates": packing.pack_array(stacked, "<f8"),
+    }
+
+
+def save(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
+    upsert(connection, recommendations, rows)
+
+
+def _answer_columns(*, curves: bool) -> list[sa.ColumnElement[Any]]:
+    return [
+        *racks.c["pk", "id", "name", "young", "attempts", "error", "revision"],
+        *recommendations.c["revision", "level", "summary"],
+        *([recommendations.c.curve] if curves else []),
+    ]
+
+
+def _of_rack(day: sa.ColumnElement[int] | int) -> sa.ColumnElement[bool]:
+    return (recommendations.c.rack_pk == racks.c.pk) & (recommendations.c.day == day)
+
+
+def page(
+    connection: sa.Connection,
+    system: System,
+    day: int,
+    *,
+    after: str = "",
+    limit: int | None = None,
+    curves: bool = False,
+) -> list[Answer]:
+    query = (
+        sa.select(*_answer_columns(curves=curves))
+        .outerjoin_from(racks, recommendations, _of_rack(day))
+        .where(racks.c.system_pk == system.pk, racks.c.id > after)
+    )
+    return [Answer(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
+
+
+@cache
+def _lookup() -> sa.Select[*tuple[Any, ...]]:
+    day = sa.func.coalesce(sa.bindparam("day", type_=sa.Integer), systems.c.newest_day + 1)
+    return (
+        sa.select(*SYSTEM_COLUMNS, *_answer_columns(curves=True))
+        .join_from(systems, racks)
+        .outerjoin(recommendations, _of_rack(day))
+        .where(systems.c.id == sa.bindparam("system"), racks.c.id == sa.bindparam("rack"))
+    )
+
+
+def find(
+    connection: sa.Connection, system_id: str, rack_id: str, day: int | None
+) -> tuple[System, Answer] | None:
+    """In one query. With no `day`, it is the day after the system's newest, if there is one."""
+    row = connection.execute(_lookup(), {"system": system_id, "rack": rack_id, "day": day}).first()
+    split = len(SYSTEM_COLUMNS)
+    return (System(*row[:split]), Answer(*row[split:])) if row else None
+
+
+def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
+    """The revision behind each rack's answer for a day, for those that have one."""
+    query = sa.select(recommendations.c.rack_pk, recommendations.c.revision).where(
+        recommendations.c.rack_pk.in_(rack_pks), recommendations.c.day == day
+    )
+    return {row.rack_pk: row.revision for row in connection.execute(query)}
+
+
+def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
+    """Of an answer that has a level."""
+    query = sa.select(recommendations.c.rates).where(
+        recommendations.c.rack_pk == rack_pk, recommendations.c.day == day
+    )
+    stacked = packing.unpack_array(connection.execute(query).scalar_one(), "<f8")
+    return Rates(*stacked.astype(np.float64).reshape(5, 2, -1))
+
+
+def past_levels(
+    connection: sa.Connection, rack_pks: Sequence[int], days: Days
+) -> dict[tuple[int, int], tuple[int, int, int]]:
+    """The level and the band's ends, by rack and day."""
+    band = recommendations.c.summary["band"].label("band")
+    query = sa.select(*recommendations.c["rack_pk", "day", "level"], band).where(
+        recommendations.c.rack_pk.in_(rack_pks),
+        recommendations.c.day.between(*days),
+        recommendations.c.level.is_not(None),
+    )
+    return {
+        (row.rack_pk, row.day): (row.level, row.band["low"], row.band["high"])
+        for row in connection.execute(query)
+    }

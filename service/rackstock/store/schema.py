@@ -1,0 +1,86 @@
+"""Bring a database's schema up to date, one process at a time."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from rackstock.errors import SetupError
+from rackstock.store.database import Database, translate_errors
+from rackstock.store.tables import metadata
+
+# On SQLite the job engine's tables stand beside ours, and it migrates them itself.
+COMPARISON: dict[str, Any] = {
+    "include_name": lambda name, kind, _parents: kind != "table" or name in metadata.tables,
+    "render_as_batch": True,
+}
+
+_LOCK = int.from_bytes(b"rackstoc")
+
+
+def alembic_config(connection: sa.Connection | None = None) -> Config:
+    """The migrations are inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "_migrations"
+    if not folder.is_dir():
+        folder = package.parents[1] / "migrations"
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+def upgrade(database: Database, upgrade_job_tables: Callable[[], None]) -> None:
+    """Apply every migration that is missing. Other processes that call this wait their turn.
+
+    Raises `SetupError` if the database was written by a newer version.
+    """
+    if database.is_sqlite:
+        _use_write_ahead_log(database)
+        with database.write() as connection:
+            _upgrade(connection)
+        upgrade_job_tables()
+        return
+    # The lock is held outside any transaction: an index that the job engine builds concurrently
+    # would wait for the transactions of processes that are waiting for the lock.
+    with translate_errors(), database.engine.connect() as holder:
+        holder.execution_options(isolation_level="AUTOCOMMIT")
+        while not holder.scalar(sa.select(sa.func.pg_try_advisory_lock(_LOCK))):
+            holder.execute(sa.select(sa.func.pg_sleep(0.1)))
+        try:
+            with database.write() as connection:
+                _upgrade(connection)
+            upgrade_job_tables()
+        finally:
+            holder.execute(sa.select(sa.func.pg_advisory_unlock(_LOCK)))
+
+
+def _upgrade(connection: sa.Connection) -> None:
+    config = alembic_config(connection)
+    scripts = ScriptDirectory.from_config(config)
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current == scripts.get_current_head():
+        return
+    if current not in {None, *(script.revision for script in scripts.walk_revisions())}:
+        raise SetupError(
+            f"The database has schema {current!r}, which is newer than this version of rackstock "
+            "knows. Upgrade rackstock, or restore a backup made before the upgrade."
+        )
+    command.upgrade(config, "head")
+
+
+def _use_write_ahead_log(database: Database) -> None:
+    """Readers then never wait for the writer. The mode is kept in the file."""
+    with translate_errors(), database.engine.connect() as connection:
+        for retries_left in reversed(range(1000)):
+            try:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except sa.exc.OperationalError as error:
+                # SQLite refuses at once, without waiting, if two processes switch together.
+                if "locked" not in str(error.orig) or not retries_left:
+                    raise

@@ -1,0 +1,130 @@
+"""Systems: one city's scheme each."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.errors import NotFoundError
+from rackstock.model.calendar import Calendar
+from rackstock.store.database import insert_into
+from rackstock.store.tables import imports, observations, racks, systems
+
+
+@dataclass(frozen=True)
+class System:
+    pk: int
+    id: str
+    name: str | None
+    timezone: str
+    day_start: int
+    settings: dict[str, Any]
+    revision: int
+    newest_day: int | None
+    profile_revision: int
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(ZoneInfo(self.timezone), self.day_start)
+
+    @property
+    def next_day(self) -> int:
+        """The default date: the day after the newest observed one, or else tomorrow."""
+        return (self.newest_day or self.calendar.day_of(now())) + 1
+
+
+COLUMNS = [systems.c[field.name] for field in fields(System)]
+_SELECT = sa.select(*COLUMNS)
+
+
+def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System | None:
+    query = _SELECT.where(systems.c.id == system_id)
+    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
+    return System(*row) if row else None
+
+
+def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System:
+    """With `lock`, every other writer to the system waits until this transaction ends."""
+    if system := find(connection, system_id, lock=lock):
+        return system
+    raise NotFoundError(
+        f"There is no system {system_id!r}. Create it with PUT /v1/systems/{system_id}."
+    )
+
+
+def by_pk(connection: sa.Connection, pk: int, *, hold: bool = False) -> System | None:
+    """With `hold`, its data cannot change until this transaction ends. Others may hold it too."""
+    query = _SELECT.where(systems.c.pk == pk)
+    row = connection.execute(query.with_for_update(read=True) if hold else query).first()
+    return System(*row) if row else None
+
+
+def page(
+    connection: sa.Connection,
+    *,
+    only: str | None = None,
+    after: str = "",
+    limit: int | None = None,
+) -> list[System]:
+    query = _SELECT.where(systems.c.id > after).order_by(systems.c.id).limit(limit)
+    if only is not None:
+        query = query.where(systems.c.id == only)
+    return [System(*row) for row in connection.execute(query)]
+
+
+def create(connection: sa.Connection, system_id: str, **values: Any) -> None:
+    """Does nothing if another transaction has just created it."""
+    insert = insert_into(connection, systems).values(id=system_id, **values)
+    connection.execute(insert.on_conflict_do_nothing())
+
+
+def update(connection: sa.Connection, system: System, **values: Any) -> None:
+    connection.execute(systems.update().where(systems.c.pk == system.pk).values(values))
+
+
+def note_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
+    newest = systems.c.newest_poll
+    update(connection, system, newest_poll=sa.case((newest > time, newest), else_=time))
+
+
+def delete(connection: sa.Connection, system: System) -> None:
+    connection.execute(systems.delete().where(systems.c.pk == system.pk))
+
+
+def profile(connection: sa.Connection, system: System) -> bytes | None:
+    found: bytes | None = connection.scalar(
+        sa.select(systems.c.profile).where(systems.c.pk == system.pk)
+    )
+    return found
+
+
+def find_newest_day(connection: sa.Connection, system: System) -> int | None:
+    """The newest day that was posted, imported or closed by the feed."""
+    of_rack = sa.select(sa.func.max(observations.c.day)).where(
+        observations.c.rack_pk == racks.c.pk
+    )
+    posted = connection.scalar(
+        sa.select(sa.func.max(of_rack.scalar_subquery()))
+        .select_from(racks)
+        .where(racks.c.system_pk == system.pk)
+    )
+    instants = (
+        connection.scalar(sa.select(sa.func.max(time)).where(owner == system.pk))
+        for owner, time in (imports.c["system_pk", "newest"], systems.c["pk", "newest_poll"])
+    )
+    days = [posted, *(system.calendar.day_of(time) for time in instants if time is not None)]
+    return max((day for day in days if day is not None), default=None)
+
+
+def has_local_times(connection: sa.Connection, system: System) -> bool:
+    """Whether any stored time came with no offset, and so was read in the system's zone."""
+    posted = sa.exists().where(
+        observations.c.rack_pk == racks.c.pk,
+        racks.c.system_pk == system.pk,
+        observations.c.local_times,
+    )
+    imported = sa.exists().where(imports.c.system_pk == system.pk, imports.c.local_times)
+    return bool(connection.scalar(sa.select(posted | imported)))

@@ -1,0 +1,293 @@
+"""The schema. Change it only together with a new file in migrations/versions.
+
+`pk` is our own key and `id` the operator's. A `day` is `date.toordinal()` of a service day, and
+every other time is milliseconds since 1970 in UTC. `packing.py` gives the form of each blob.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, Integer, LargeBinary, Text
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+# Ids sort by code point on both databases, so that pages of a list are the same on each.
+Id = Text().with_variant(Text(collation="C"), "postgresql")
+# SQLite only numbers a key that is declared INTEGER, which there has 64 bits.
+Key = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _table(name: str, *parts: sa.schema.SchemaItem) -> sa.Table:
+    """A table whose keys are never used twice, since queued jobs name rows by them."""
+    key = Column("pk", Key, primary_key=True)
+    return sa.Table(name, metadata, key, *parts, sqlite_autoincrement=True)
+
+
+def _owner(name: str, table: str, **options: Any) -> Column[int]:
+    options.setdefault("nullable", False)
+    return Column(name, Key, sa.ForeignKey(f"{table}.pk", ondelete="CASCADE"), **options)
+
+
+def _required(name: str, kind: Any, default: object = None) -> Column[Any]:
+    return Column(name, kind, nullable=False, default=default)
+
+
+systems = _table(
+    "systems",
+    Column("id", Id, nullable=False, unique=True),
+    Column("name", Text),
+    _required("timezone", Text),
+    _required("day_start", Integer),
+    _required("settings", JSON),
+    # Rises with every write, which takes this row's lock first.
+    _required("revision", BigInteger, 0),
+    Column("newest_day", Integer),
+    # The last poll of the newest day that a feed has closed.
+    Column("newest_poll", BigInteger),
+    # The revision as of which `profile`, the demand that new racks start from, is right.
+    _required("profile_revision", BigInteger, 0),
+    # The state of the recommendations that webhooks were last told of.
+    Column("announced", Text),
+    Column("profile", LargeBinary),
+)
+
+racks = _table(
+    "racks",
+    _owner("system_pk", "systems"),
+    _required("id", Id),
+    Column("name", Text),
+    Column("capacity", Integer),
+    Column("lat", Double),
+    Column("lon", Double),
+    _required("aliases", JSON, ()),
+    _required("overflow", Boolean, False),
+    _required("settings", JSON, {}),
+    # Why the rack gets no recommendation.
+    Column("inactive", Text),
+    # Made by an import for a bare label; a station list may later claim the label for another id.
+    _required("provisional", Boolean, False),
+    # The stamp of the newest station list that named it, and when such a list last moved it.
+    Column("listed_at", BigInteger),
+    Column("moved_at", BigInteger),
+    # The system's revision when anything that this rack's results rest on last changed.
+    _required("revision", BigInteger, 0),
+    # The days whose tallies are out of date.
+    Column("dirty_first", Integer),
+    Column("dirty_last", Integer),
+    Column("queued_at", BigInteger),
+    _required("attempts", Integer, 0),
+    Column("error", Text),
+    # The worker writes the rest.
+    _required("tally_version", BigInteger, 0),
+    Column("first_trip_day", Integer),
+    Column("inferred_capacity", Integer),
+    Column("bikes", Integer),
+    Column("bikes_day", Integer),
+    _required("young", Boolean, True),
+    Column("day_index", LargeBinary),
+    sa.UniqueConstraint("system_pk", "id"),
+)
+
+# Days as operators posted them.
+observations = sa.Table(
+    "observations",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    Column("day", Integer, primary_key=True, autoincrement=False),
+    _required("day_start", Integer),
+    _required("local_times", Boolean),
+    Column("events", LargeBinary),
+    Column("readings", LargeBinary),
+    Column("bins", LargeBinary),
+)
+
+imports = _table(
+    "imports",
+    _owner("system_pk", "systems", index=True),
+    Column("id", Id, nullable=False, unique=True),
+    _required("kind", Text),
+    _required("state", Text),
+    _required("caller", Text),
+    _required("options", JSON),
+    _required("size", BigInteger, 0),
+    _required("progress", Double, 0.0),
+    _required("attempts", Integer, 0),
+    _required("created_at", BigInteger),
+    _required("updated_at", BigInteger),
+    # The newest instant that it observes, and whether it had times with no offset.
+    Column("newest", BigInteger),
+    _required("local_times", Boolean, False),
+    Column("error", Text),
+    Column("result", JSON),
+    # What a station list changed, so that it can be undone.
+    Column("before", JSON),
+)
+
+# An uploaded file, until its import ends. Workers share no disk with the API.
+upload_chunks = sa.Table(
+    "upload_chunks",
+    metadata,
+    _owner("import_pk", "imports", primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    _required("content", LargeBinary),
+)
+
+# How files and feeds name racks. Data hangs on the label, so a rack may come after its data.
+labels = _table(
+    "labels",
+    _owner("system_pk", "systems"),
+    _required("id", Id),
+    _required("name", Id),
+    Column("rack_pk", Key, sa.ForeignKey("racks.pk", ondelete="SET NULL"), index=True),
+    Column("first_trip", BigInteger),
+    sa.UniqueConstraint("system_pk", "id", "name"),
+)
+
+# A run of one label's events or readings, from one import or (with no import) from the feed.
+records = _table(
+    "records",
+    _owner("label_pk", "labels"),
+    _owner("import_pk", "imports", nullable=True, index=True),
+    _required("kind", Text),
+    _required("first", BigInteger),
+    _required("last", BigInteger),
+    Column("poll_interval", BigInteger),
+    Column("log_end", BigInteger),
+    _required("content", LargeBinary),
+    sa.Index(None, "label_pk", "first"),
+)
+
+# The minutes of one UTC day in which a file's trips start: what tells a quiet day from a gap.
+trip_minutes = sa.Table(
+    "trip_minutes",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    Column("midnight", BigInteger, primary_key=True, autoincrement=False),
+    _owner("import_pk", "imports", primary_key=True, index=True),
+    _required("minutes", LargeBinary),
+)
+
+# Where trip files place a label.
+sites = _table(
+    "sites",
+    _owner("label_pk", "labels", index=True),
+    _owner("import_pk", "imports", index=True),
+    _required("since", BigInteger),
+    _required("lat", Double),
+    _required("lon", Double),
+)
+
+# Derived: a rack's tallies, several days to a row, so that a year is a few rows to read.
+tallies = sa.Table(
+    "tallies",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    Column("block", Integer, primary_key=True, autoincrement=False),
+    _required("facts", LargeBinary),
+    _required("censored", LargeBinary),
+    _required("demand", LargeBinary),
+)
+
+recommendations = sa.Table(
+    "recommendations",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    Column("day", Integer, primary_key=True, autoincrement=False),
+    # The rack's revision that it was worked out from.
+    _required("revision", BigInteger),
+    # With no level, `warnings` holds the reason, and there are no arrays.
+    Column("level", Integer),
+    _required("summary", JSON),
+    Column("curve", LargeBinary),
+    Column("rates", LargeBinary),
+)
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    _required("url", Text),
+    _required("headers", JSON),
+    _required("poll_seconds", Integer),
+    _required("next_poll_at", BigInteger),
+    # The URLs that discovery listed, and when they and the station list were last read.
+    Column("listed_urls", JSON),
+    Column("listed_at", BigInteger),
+    Column("polled_at", BigInteger),
+    Column("fresh_at", BigInteger),
+    _required("state", Text),
+    _required("failures", Integer, 0),
+    Column("error", Text),
+    _required("warnings", JSON, ()),
+    _required("stations", Integer, 0),
+)
+
+# One row a poll, whatever the number of racks, until the day is closed into `records`.
+polls = sa.Table(
+    "polls",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    Column("time", BigInteger, primary_key=True, autoincrement=False),
+    _required("interval", BigInteger),
+    _required("content", LargeBinary),
+)
+
+webhooks = _table(
+    "webhooks",
+    _owner("system_pk", "systems", index=True),
+    Column("id", Id, nullable=False, unique=True),
+    _required("url", Text),
+    _required("secret", Text),
+    _required("events", JSON),
+    _required("created_at", BigInteger),
+)
+
+deliveries = _table(
+    "deliveries",
+    _owner("webhook_pk", "webhooks", index=True),
+    _required("id", Text),
+    _required("event", Text),
+    _required("body", Text),
+    _required("state", Text),
+    _required("attempts", Integer, 0),
+    Column("next_attempt_at", BigInteger, index=True),
+    Column("status", Integer),
+    Column("error", Text),
+    _required("created_at", BigInteger),
+)
+
+api_keys = _table(
+    "api_keys",
+    Column("id", Id, nullable=False, unique=True),
+    _required("name", Text),
+    Column("digest", Text, nullable=False, unique=True),
+    _required("role", Text),
+    # A system's id, not its key: the system need not exist yet.
+    Column("system", Text),
+    _required("created_at", BigInteger),
+    Column("revoked_at", BigInteger),
+)
+
+workers = sa.Table(
+    "workers",
+    metadata,
+    Column("id", Id, primary_key=True),
+    _required("seen_at", BigInteger),
+)
+
+# Job counts and time by kind, summed over all workers, for the API's metrics.
+job_totals = sa.Table(
+    "job_totals",
+    metadata,
+    Column("kind", Id, primary_key=True),
+    Column("outcome", Id, primary_key=True),
+    _required("count", BigInteger),
+    _required("seconds", Double),
+)

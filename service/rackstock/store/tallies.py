@@ -1,0 +1,146 @@
+"""Each rack's daily tallies, a block of days to a row.
+
+Tallies are derived: a migration may drop them, if it marks every rack's days as dirty.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.model.history import Floats, History, Ints
+from rackstock.model.tally import FACTS, Facts, Tallies
+from rackstock.store.database import batched, upsert
+from rackstock.store.racks import Days
+from rackstock.store.tables import racks, tallies
+
+BLOCK_DAYS = 32
+# Counts and seconds are whole numbers nearly always, and so exact in single precision.
+_SINGLE = np.dtype("<f4")
+_SECONDS = 3600
+_NO_DAY = 255
+
+
+@dataclass(frozen=True)
+class DayIndex:
+    """Which days a rack has and their basis, so that a night need not read its whole history."""
+
+    days: Ints
+    basis: Ints
+
+    @classmethod
+    def unpack(cls, blob: bytes | None) -> "DayIndex":
+        """The first day in four bytes, then a byte a day."""
+        blob = blob or bytes(4)
+        basis = np.frombuffer(blob, np.uint8, offset=4)
+        offsets = np.flatnonzero(basis != _NO_DAY)
+        return cls(offsets + int.from_bytes(blob[:4], "little"), basis[offsets].astype(np.int64))
+
+    def pack(self) -> bytes | None:
+        if not len(self.days):
+            return None
+        basis = np.full(self.days[-1] - self.days[0] + 1, _NO_DAY, np.uint8)
+        basis[self.days - self.days[0]] = self.basis
+        return int(self.days[0]).to_bytes(4, "little") + basis.tobytes()
+
+    def replace(self, days: Days, facts: Facts) -> "DayIndex":
+        start, stop = self.days.searchsorted((days[0], days[1] + 1))
+        return DayIndex(
+            np.concatenate([self.days[:start], facts["day"], self.days[stop:]]),
+            np.concatenate([self.basis[:start], facts["basis"], self.basis[stop:]]),
+        )
+
+
+def day_indexes(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, DayIndex]:
+    query = sa.select(racks.c.pk, racks.c.day_index).where(racks.c.pk.in_(rack_pks))
+    return {pk: DayIndex.unpack(blob) for pk, blob in connection.execute(query)}
+
+
+def whole_blocks(days: Days) -> Days:
+    return days[0] // BLOCK_DAYS * BLOCK_DAYS, (days[1] // BLOCK_DAYS + 1) * BLOCK_DAYS - 1
+
+
+def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[dict[str, Any]]:
+    for block in sorted(set((tallied.facts["day"] // BLOCK_DAYS).tolist())):
+        own = tallied.between(block * BLOCK_DAYS, (block + 1) * BLOCK_DAYS - 1)
+        demand = np.stack([own.counts, own.exposure * _SECONDS], axis=1, dtype=_SINGLE)
+        censored = (own.censored * _SECONDS).astype(_SINGLE)
+        yield {
+            "rack_pk": rack_pk,
+            "block": block,
+            "facts": own.facts.tobytes(),
+            "censored": zlib.compress(censored.tobytes(), 1),
+            "demand": demand.tobytes(),
+        }
+
+
+def replace(
+    connection: sa.Connection, cleared: dict[int, Days], rows: Sequence[dict[str, Any]]
+) -> None:
+    """Remove each rack's blocks that hold any of its `cleared` days, then store `rows`."""
+    ranges = [
+        {"rack": pk, "low": first // BLOCK_DAYS, "high": last // BLOCK_DAYS}
+        for pk, (first, last) in cleared.items()
+    ]
+    if ranges:
+        in_range = tallies.c.block.between(sa.bindparam("low"), sa.bindparam("high"))
+        connection.execute(
+            tallies.delete().where(tallies.c.rack_pk == sa.bindparam("rack"), in_range), ranges
+        )
+    upsert(connection, tallies, rows)
+
+
+def load(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Tallies]:
+    found = {}
+    for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand", "censored"):
+        facts, counts, exposure = _demand(blobs)
+        seconds = np.frombuffer(b"".join(zlib.decompress(row[2]) for row in blobs), _SINGLE)
+        censored = seconds.reshape(counts.shape).astype(np.float64) / _SECONDS
+        found[pk] = Tallies(facts, counts, exposure, censored).between(*days)
+    return found
+
+
+def load_histories(
+    connection: sa.Connection, rack_pks: Sequence[int], days: Days
+) -> Iterator[tuple[int, Facts, History]]:
+    """What a policy needs, and no more, from the blocks that hold `days`."""
+    for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand"):
+        facts, counts, exposure = _demand(blobs)
+        own_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
+        yield pk, facts, History(own_days, basis, counts, exposure)
+
+
+def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Facts]:
+    found = {}
+    for pk, blobs in _blocks(connection, rack_pks, days, "facts"):
+        facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
+        found[pk] = facts[slice(*facts["day"].searchsorted((days[0], days[1] + 1)))]
+    return found
+
+
+def _blocks(
+    connection: sa.Connection, rack_pks: Sequence[int], days: Days, *columns: str
+) -> Iterator[tuple[int, list[Sequence[bytes]]]]:
+    query = (
+        sa.select(tallies.c.rack_pk, *(tallies.c[name] for name in columns))
+        .where(tallies.c.block.between(days[0] // BLOCK_DAYS, days[1] // BLOCK_DAYS))
+        .order_by(tallies.c.rack_pk, tallies.c.block)
+    )
+    for part in batched(rack_pks, 100):
+        by_rack: dict[int, list[Sequence[bytes]]] = defaultdict(list)
+        for row in connection.execute(query.where(tallies.c.rack_pk.in_(part))):
+            by_rack[row[0]].append(row[1:])
+        yield from by_rack.items()
+
+
+def _demand(blobs: Sequence[Sequence[bytes]]) -> tuple[Facts, Floats, Floats]:
+    facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
+    demand = np.frombuffer(b"".join(row[1] for row in blobs), _SINGLE).reshape(
+        len(facts), 2, 2, -1
+    )
+    exposure = np.divide(demand[:, 1], _SECONDS, dtype=np.float64)
+    return facts, demand[:, 0].astype(np.float64), exposure

@@ -1,0 +1,150 @@
+"""Webhooks, and the log of what was sent to each."""
+
+import base64
+import json
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.errors import NotFoundError
+from rackstock.model.calendar import from_millis
+from rackstock.schemas.operations import DeliveryState, Event
+from rackstock.store.systems import System
+from rackstock.store.tables import deliveries, systems, webhooks
+
+SECRET_PREFIX = "whsec_"
+
+
+@dataclass(frozen=True)
+class Webhook:
+    pk: int
+    id: str
+    url: str = field(repr=False)
+    secret: str = field(repr=False)
+    events: list[Event]
+    created_at: int
+
+
+@dataclass(frozen=True)
+class Delivery:
+    pk: int
+    webhook_pk: int
+    id: str
+    event: Event
+    body: str
+    state: DeliveryState
+    attempts: int
+    next_attempt_at: int | None
+    status: int | None
+    error: str | None
+    created_at: int
+
+
+_WEBHOOKS = sa.select(*(webhooks.c[each.name] for each in fields(Webhook)))
+_DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(Delivery)))
+
+
+def create(
+    connection: sa.Connection, system: System, url: str, events: Sequence[Event]
+) -> Webhook:
+    insert = webhooks.insert().values(
+        system_pk=system.pk,
+        id=secrets.token_hex(8),
+        url=url,
+        secret=SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode(),
+        events=sorted(set(events)),
+        created_at=now(),
+    )
+    return Webhook(*connection.execute(insert.returning(*_WEBHOOKS.selected_columns)).one())
+
+
+def of_system(connection: sa.Connection, system: System) -> list[Webhook]:
+    query = _WEBHOOKS.where(webhooks.c.system_pk == system.pk).order_by(webhooks.c.id)
+    return [Webhook(*row) for row in connection.execute(query)]
+
+
+def get(connection: sa.Connection, system: System, webhook_id: str) -> Webhook:
+    for webhook in of_system(connection, system):
+        if webhook.id == webhook_id:
+            return webhook
+    raise NotFoundError(
+        f"System {system.id!r} has no webhook {webhook_id!r}. "
+        f"GET /v1/systems/{system.id}/webhooks lists them."
+    )
+
+
+def delete(connection: sa.Connection, webhook: Webhook) -> None:
+    connection.execute(webhooks.delete().where(webhooks.c.pk == webhook.pk))
+
+
+def emit(connection: sa.Connection, system: System, event: Event, details: dict[str, Any]) -> None:
+    """Owe each webhook that wants this event a delivery, if the transaction commits."""
+    stamp = from_millis(now()).isoformat()
+    body = json.dumps(
+        {"type": event, "timestamp": stamp, "data": {"system": system.id, **details}}
+    )
+    for webhook in of_system(connection, system):
+        if event in webhook.events:
+            connection.execute(
+                deliveries.insert().values(
+                    webhook_pk=webhook.pk,
+                    id=f"msg_{secrets.token_hex(12)}",
+                    event=event,
+                    body=body,
+                    state="pending",
+                    next_attempt_at=now(),
+                    created_at=now(),
+                )
+            )
+
+
+def is_news(connection: sa.Connection, system: System, state: str) -> bool:
+    """Remember the state of a system's recommendations, and say if it differs from the last."""
+    differs = (systems.c.pk == system.pk) & systems.c.announced.is_distinct_from(state)
+    return connection.execute(systems.update().where(differs).values(announced=state)).rowcount > 0
+
+
+def any_due(connection: sa.Connection, now: int) -> bool:
+    due = sa.exists().where(deliveries.c.next_attempt_at <= now)
+    return bool(connection.scalar(sa.select(due)))
+
+
+def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int, int]]:
+    """The system and key of each delivery that is due. Nobody else gets them before `until`."""
+    claim = deliveries.update().where(deliveries.c.next_attempt_at <= now)
+    claim = claim.values(next_attempt_at=until).returning(deliveries.c.webhook_pk, deliveries.c.pk)
+    claimed = connection.execute(claim).all()
+    owners = {row.pk: row.system_pk for row in connection.execute(sa.select(webhooks))}
+    return sorted((owners[webhook_pk], pk) for webhook_pk, pk in claimed)
+
+
+def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | None:
+    query = _DELIVERIES.where(deliveries.c.pk == pk, deliveries.c.state == "pending")
+    if not (row := connection.execute(query).first()):
+        return None
+    webhook = connection.execute(_WEBHOOKS.where(webhooks.c.pk == row.webhook_pk)).one()
+    return Webhook(*webhook), Delivery(*row)
+
+
+def update_delivery(connection: sa.Connection, pk: int, **values: Any) -> None:
+    connection.execute(deliveries.update().where(deliveries.c.pk == pk).values(values))
+
+
+def log(
+    connection: sa.Connection, webhook: Webhook, *, before: int | None, limit: int
+) -> list[Delivery]:
+    """Newest first."""
+    query = _DELIVERIES.where(deliveries.c.webhook_pk == webhook.pk)
+    if before is not None:
+        query = query.where(deliveries.c.pk < before)
+    rows = connection.execute(query.order_by(deliveries.c.pk.desc()).limit(limit))
+    return [Delivery(*row) for row in rows]
+
+
+def prune(connection: sa.Connection, before: int) -> None:
+    ended = (deliveries.c.state != "pending") & (deliveries.c.created_at < before)
+    connection.execute(deliveries.delete().where(ended))

@@ -1,0 +1,35 @@
+"""Workers' signs of life, and the totals of the jobs they ran."""
+
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.store.database import insert_into, upsert
+from rackstock.store.tables import job_totals, workers
+
+
+def beat(connection: sa.Connection, worker_id: str) -> None:
+    upsert(connection, workers, [{"id": worker_id, "seen_at": now()}])
+
+
+def last_seen(connection: sa.Connection) -> dict[str, int]:
+    """Each by its own clock."""
+    return {row.id: row.seen_at for row in connection.execute(sa.select(workers))}
+
+
+def forget(connection: sa.Connection, worker_id: str) -> None:
+    connection.execute(workers.delete().where(workers.c.id == worker_id))
+
+
+def add_job_totals(
+    connection: sa.Connection, kind: str, outcome: str, count: int, seconds: float
+) -> None:
+    insert = insert_into(connection, job_totals).values(
+        kind=kind, outcome=outcome, count=count, seconds=seconds
+    )
+    sums = {"count": job_totals.c.count + count, "seconds": job_totals.c.seconds + seconds}
+    connection.execute(insert.on_conflict_do_update(index_elements=["kind", "outcome"], set_=sums))
+
+
+def totals(connection: sa.Connection) -> list[tuple[str, str, int, float]]:
+    """Kind, outcome, count and seconds."""
+    return [(row[0], row[1], row[2], row[3]) for row in connection.execute(sa.select(job_totals))]
