@@ -1,0 +1,1 @@
+"""What the worker runs, and the writes that give it work."""

@@ -1,0 +1,201 @@
+"""The job engine, DBOS, used as a plain durable queue. No other module imports it.
+
+A job may run twice, so each one is safe to repeat. Its arguments are keys, as JSON.
+"""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, cast, get_args
+
+import sqlalchemy as sa
+from dbos import (
+    DBOS,
+    DBOSClient,
+    DBOSPortableJSONSerializer,
+    EnqueueOptions,
+    WorkflowSerializationFormat,
+    WorkflowStatus,
+)
+from dbos import error as dbos_error
+
+from rackstock.schemas.operations import JobKind, JobState
+from rackstock.store.database import Database, batched, translate_errors
+
+ACTIVE: tuple[JobState, ...] = ("queued", "running")
+Handler = Callable[[JobKind, list[Any]], None]
+
+MAX_TRIES = 3
+_MAX_RECOVERIES = 10
+
+_APPLICATION = "rackstock"
+# DBOS only hands a job to a worker of the same version. This one stays the same from release to
+# release, so that an upgrade strands nothing; every release must run the jobs of earlier ones.
+_VERSION = "1"
+_WORKFLOW = "job"
+_QUEUE_OF: dict[JobKind, str] = {
+    "refresh": "racks",
+    "ahead": "racks",
+    "import": "imports",
+    "poll": "network",
+    "deliver": "network",
+}
+_STATUSES: dict[JobState, list[str]] = {
+    "queued": ["ENQUEUED", "DELAYED"],
+    "running": ["PENDING"],
+    "done": ["SUCCESS"],
+    "failed": ["ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"],
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    """The system's key, the kind and a name, with colons between."""
+    kind: JobKind
+    state: JobState
+    created_at: int
+    updated_at: int
+    worker: str | None
+    error: str | None
+
+
+def upgrade_tables(database: Database) -> None:
+    with translate_errors():
+        DBOS.migrate(_url(database))
+
+
+class Queue:
+    """Adds jobs and looks at them, from any process."""
+
+    def __init__(self, database: Database) -> None:
+        self._client = DBOSClient(
+            system_database_engine=database.engine,
+            serializer=DBOSPortableJSONSerializer(),
+            application_name=_APPLICATION,
+            retry_connection_errors=False,
+            lazy=True,
+        )
+
+    def enqueue(
+        self,
+        connection: sa.Connection,
+        system_pk: int,
+        kind: JobKind,
+        *arguments: object,
+        name: str | None = None,
+    ) -> None:
+        """The job exists if, and only if, the transaction commits. A name runs only once."""
+        options = EnqueueOptions(
+            workflow_name=_WORKFLOW,
+            queue_name=_QUEUE_OF[kind],
+            workflow_id=f"{system_pk}:{kind}:{name or uuid.uuid4().hex}",
+            app_version=_VERSION,
+            serialization_type=WorkflowSerializationFormat.PORTABLE,
+        )
+        if kind == "import":
+            options["queue_partition_key"] = str(system_pk)
+        self._client.enqueue_in_transaction(connection, options, kind, [system_pk, *arguments])
+
+    def jobs(
+        self,
+        system_pk: int | None = None,
+        states: Sequence[JobState] = get_args(JobState),
+        *,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[Job]:
+        """Newest first."""
+        with translate_errors():
+            found = self._client.list_workflows(
+                workflow_id_prefix=None if system_pk is None else f"{system_pk}:",
+                status=[status for state in states for status in _STATUSES[state]],
+                limit=limit,
+                offset=offset,
+                sort_desc=True,
+                load_input=False,
+                load_output="failed" in states,
+            )
+        return [_job(each) for each in found]
+
+    def prune(self, state: JobState, made_before: datetime) -> None:
+        """Forget old jobs."""
+        with translate_errors():
+            old = self._client.list_workflows(
+                status=_STATUSES[state],
+                end_time=made_before.isoformat(),
+                load_input=False,
+                load_output=False,
+            )
+            for some in batched(old, 500):
+                self._client.delete_workflows([each.workflow_id for each in some])
+
+
+def start_running(database: Database, worker_id: str, handle: Handler) -> None:
+    """Run jobs on threads of this process. Only one call a process is possible."""
+    DBOS(
+        config={
+            "name": _APPLICATION,
+            "system_database_url": _url(database),
+            "application_version": _VERSION,
+            "executor_id": worker_id,
+            "serializer": DBOSPortableJSONSerializer(),
+            "run_migrations": False,
+            "sys_db_pool_size": 5,
+            "log_level": "WARNING",
+        }
+    )
+
+    @DBOS.step(name="attempt", retries_allowed=True, max_attempts=MAX_TRIES)
+    def attempt(kind: JobKind, arguments: list[Any]) -> None:
+        handle(kind, arguments)
+
+    @DBOS.workflow(
+        name=_WORKFLOW,
+        max_recovery_attempts=_MAX_RECOVERIES,
+        serialization_type=WorkflowSerializationFormat.PORTABLE,
+    )
+    def job(kind: JobKind, arguments: list[Any]) -> None:
+        try:
+            attempt(kind, arguments)
+        except dbos_error.DBOSMaxStepRetriesExceeded as exhausted:
+            raise RuntimeError(f"Failed {MAX_TRIES} times: {exhausted.errors[-1]}") from None
+
+    DBOS.launch()
+    # Two slots, so that one job computes while the next is fetched or waits on the database.
+    DBOS.register_queue("racks", worker_concurrency=2, polling_interval_sec=0.05)
+    # One system's files are read in the order they came; a worker holds one at a time.
+    DBOS.register_queue(
+        "imports", worker_concurrency=1, partition_concurrency=1, polling_interval_sec=0.05
+    )
+    DBOS.register_queue("network", worker_concurrency=16, polling_interval_sec=0.25)
+
+
+def take_over(worker_id: str) -> None:
+    """Put a dead worker's running jobs back on their queues."""
+    with translate_errors():
+        DBOS.recover_workflows([worker_id])
+
+
+def stop_running(drain_seconds: int) -> None:
+    """Take no more jobs, and give those that are running this long to end."""
+    DBOS.destroy(workflow_completion_timeout_sec=drain_seconds)
+
+
+def _url(database: Database) -> str:
+    return database.url.render_as_string(hide_password=False)
+
+
+def _job(found: WorkflowStatus) -> Job:
+    state = next(state for state, statuses in _STATUSES.items() if found.status in statuses)
+    error = str(found.error or "Its worker died each time it ran.") if state == "failed" else None
+    return Job(
+        id=found.workflow_id,
+        kind=cast("JobKind", found.workflow_id.split(":")[1]),
+        state=state,
+        created_at=found.created_at or 0,
+        updated_at=found.updated_at or 0,
+        worker=found.executor_id,
+        error=error,
+    )

@@ -1,0 +1,1 @@
+"""Read an uploaded file into a system, and take it out again."""

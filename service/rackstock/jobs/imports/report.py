@@ -1,0 +1,45 @@
+"""What an import has to say afterwards."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any, NamedTuple
+
+from rackstock.ingest.records import NO_TIME, Report
+from rackstock.model.calendar import from_millis
+from rackstock.schemas.imports import Outcome
+from rackstock.store.systems import System
+
+SAMPLE_ROWS = 5
+
+
+class Draft(Outcome):
+    """An outcome while it is worked out."""
+
+    @classmethod
+    def of(cls, report: Report) -> "Draft":
+        return cls.model_validate(
+            asdict(report)
+            | {"rows_accepted": report.rows_read - report.rows_rejected - report.rows_duplicate}
+        )
+
+    def set_aside(self, *, duplicate: int = 0, rejected: int = 0) -> None:
+        self.rows_duplicate += duplicate
+        self.rows_rejected += rejected
+        self.rows_accepted -= duplicate + rejected
+
+    def set_dates(self, system: System, first: int, last: int) -> None:
+        self.first_date = date.fromordinal(system.calendar.day_of(first))
+        self.last_date = date.fromordinal(system.calendar.day_of(last))
+
+
+class Stored(NamedTuple):
+    newest: int | None
+    """The newest instant that the file observes."""
+    racks_before: dict[str, Any]
+    """For an undo: the old columns of each rack that it changed, or None for one that it made."""
+
+
+def local_time(system: System, time: int) -> str | None:
+    if time == NO_TIME:
+        return None
+    return from_millis(time).astimezone(system.calendar.zone).isoformat(timespec="seconds")

@@ -1,0 +1,152 @@
+"""The import job: read the file, store all of it or none, and tally it."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from rackstock.errors import DiskFullError
+from rackstock.ingest import files
+from rackstock.ingest.records import ReadOptions, UnreadableError
+from rackstock.jobs.backend import Backend
+from rackstock.jobs.change import RACKS_PER_JOB
+from rackstock.jobs.imports.stations import StationImport
+from rackstock.jobs.imports.status import StatusImport
+from rackstock.jobs.imports.trips import TripImport
+from rackstock.jobs.tallying import tally_racks
+from rackstock.schemas.imports import Options
+from rackstock.store import imports, racks, systems, webhooks
+from rackstock.store.database import batched
+from rackstock.store.imports import UNFINISHED, Import
+from rackstock.store.systems import System
+
+# An import that has brought down its worker, or failed, this often is not tried again.
+MAX_ATTEMPTS = 12
+_READ_SHARE, _STORED_SHARE = 0.6, 0.7
+_PROGRESS_SECONDS = 0.5
+
+
+def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
+    with backend.database.write() as connection:
+        system, found = systems.by_pk(connection, system_pk), imports.by_pk(connection, import_pk)
+        if system is None or found is None or found.state not in UNFINISHED:
+            return
+        imports.update(
+            connection, found.pk, if_in=UNFINISHED, state="running", attempts=found.attempts + 1
+        )
+    progress = _reporter(backend, found)
+    error = None
+    # With a result, an earlier attempt got as far as storing it.
+    if found.result is None:
+        error = _try_to_store(backend, system, found, progress)
+    if error is None and not found.options.get("dry_run") and found.attempts < MAX_ATTEMPTS:
+        with backend.database.read() as connection:
+            pks = sorted(racks.keys(connection, system).values())
+        for done, some in enumerate(batched(pks, RACKS_PER_JOB)):
+            progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * RACKS_PER_JOB / len(pks))
+            tally_racks(backend, system.pk, some)
+    _end(backend, system, found, error)
+
+
+def _try_to_store(
+    backend: Backend, system: System, found: Import, progress: Callable[[float], None]
+) -> str | None:
+    """Returns why the file was not stored, where trying again would not help."""
+    if found.attempts >= MAX_ATTEMPTS:
+        return (
+            f"The import failed or stopped its worker {MAX_ATTEMPTS} times, and nothing was "
+            "stored. See the worker's log; if it ran out of memory, send the file in parts."
+        )
+    try:
+        _read_and_store(backend, system, found, progress)
+    except (UnreadableError, DiskFullError) as error:
+        return str(error)
+    except OSError as error:
+        return f"The worker could not unpack the file to its temporary folder: {error.strerror}."
+    return None
+
+
+def _read_and_store(
+    backend: Backend, system: System, found: Import, progress: Callable[[float], None]
+) -> None:
+    options = Options.model_validate(found.options)
+    how = ReadOptions(
+        system.calendar.zone,
+        datetime.now(UTC),
+        options.columns,
+        options.date_order,
+        options.encoding,
+    )
+    read, prepare = _KINDS[found.kind]
+    with tempfile.TemporaryDirectory(prefix="rackstock-") as folder:
+        path = Path(folder) / "upload"
+        _download(backend, found, path)
+        content = read(path, how, lambda share: progress(share * _READ_SHARE))
+    with backend.database.read() as connection:
+        prepared = prepare(connection, system, content, options)
+
+    with backend.change(system.id) as change:
+        current = imports.by_pk(change.connection, found.pk)
+        if current is None or current.result is not None:
+            return
+        if change.system.calendar != system.calendar:
+            raise RuntimeError("the system's time zone or day start changed during the import")
+        values: dict[str, Any] = {"result": prepared.outcome.model_dump(mode="json")}
+        if not options.dry_run:
+            newest, before = prepared.store(change, found.pk)
+            values |= {"newest": newest, "before": before}
+            values["local_times"] = content.report.local_times and newest is not None
+            if newest is not None:
+                change.observed(system.calendar.day_of(newest))
+            change.enqueue_later = True
+        imports.update(change.connection, found.pk, if_in=UNFINISHED, **values)
+
+
+_KINDS: dict[
+    str, tuple[Callable[..., Any], Callable[..., StationImport | TripImport | StatusImport]]
+] = {
+    "stations": (files.read_stations, StationImport),
+    "trips": (files.read_trips, TripImport),
+    "status": (files.read_status, StatusImport),
+}
+
+
+def _download(backend: Backend, found: Import, path: Path) -> None:
+    with backend.database.read() as connection, path.open("wb") as file:
+        for position in count():
+            if (chunk := imports.chunk(connection, found.pk, position)) is None:
+                return
+            file.write(chunk)
+
+
+def _end(backend: Backend, system: System, found: Import, error: str | None) -> None:
+    state = "failed" if error else "done"
+    with backend.change(system.id) as change:
+        connection = change.connection
+        if not imports.update(
+            connection, found.pk, if_in=UNFINISHED, state=state, error=error, progress=1.0
+        ):
+            return
+        if not found.options.get("dry_run"):
+            details = {"id": found.id, "kind": found.kind, "state": state, "error": error}
+            webhooks.emit(connection, system, "import.ended", details)
+            if not error:
+                change.requeue_all()
+    with backend.database.write() as connection:
+        imports.drop_upload(connection, found.pk)
+
+
+def _reporter(backend: Backend, found: Import) -> Callable[[float], None]:
+    last = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _PROGRESS_SECONDS:
+            last = time.monotonic()
+            with backend.database.write() as connection:
+                imports.update(connection, found.pk, if_in=UNFINISHED, progress=share)
+
+    return report

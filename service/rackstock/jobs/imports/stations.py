@@ -1,0 +1,181 @@
+"""Apply a station list, from a file or a feed, to a system's racks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import sqlalchemy as sa
+
+from rackstock.ingest.records import Station, Stations
+from rackstock.jobs import linking
+from rackstock.jobs.change import Change
+from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored
+from rackstock.model.places import Place
+from rackstock.schemas.imports import Options
+from rackstock.store import observations, racks
+from rackstock.store.racks import ALL_DAYS, Rack
+from rackstock.store.systems import System
+
+_DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provisional")
+
+
+@dataclass
+class Plan:
+    """What a list would do."""
+
+    new: list[dict[str, Any]] = field(default_factory=list)
+    changed: list[tuple[Rack, dict[str, Any]]] = field(default_factory=list)
+    replaced: list[Rack] = field(default_factory=list)
+    """Racks that an import made from a label, which the list now gives to a proper one."""
+    warnings: list[str] = field(default_factory=list)
+
+
+class StationImport:
+    def __init__(
+        self, connection: sa.Connection, system: System, listed: Stations, options: Options
+    ) -> None:
+        self._listed, self._capacity = listed, options.capacity
+        plan = plan_list(connection, system, listed, options.capacity)
+        self.outcome = Draft.of(listed.report)
+        self.outcome.racks_created = len(plan.new)
+        self.outcome.warnings += plan.warnings
+        self.outcome.sample = [asdict(station) for station in listed.stations[:SAMPLE_ROWS]]
+
+    def store(self, change: Change, import_pk: int) -> Stored:
+        plan = plan_list(change.connection, change.system, self._listed, self._capacity)
+        return Stored(None, apply_plan(change, plan))
+
+
+def plan_list(
+    connection: sa.Connection, system: System, listed: Stations, capacity: int | None = None
+) -> Plan:
+    """A list only adds to what is known: a field that it lacks stays as it is."""
+    known = {rack.id: rack for rack in racks.page(connection, system)}
+    listed_ids = {station.id for station in listed.stations}
+    unlisted = [rack for rack in known.values() if rack.id not in listed_ids]
+    posted = observations.extents(connection, [rack.pk for rack in unlisted if rack.provisional])
+    stand_ins = {rack.id: rack for rack in unlisted if rack.provisional and rack.pk not in posted}
+    renumbered = {
+        text: rack
+        for rack in unlisted
+        if rack.id not in stand_ins
+        for text in (rack.id, *rack.aliases)
+    }
+    plan = Plan()
+    claimed: set[int] = set()
+    for station in listed.stations:
+        texts = (*station.aliases, station.name or "")
+        plan.replaced += [stand_ins.pop(text) for text in texts if text in stand_ins]
+        rack = known.get(station.id) or _same_rack(station, renumbered, claimed)
+        if rack is None:
+            plan.new.append(_new_rack(station, listed.published, capacity))
+            if station.excluded:
+                plan.warnings.append(
+                    f"Rack {station.id!r} gets no recommendation: {station.excluded}"
+                )
+        elif values := _changes(system, rack, station, listed.published):
+            plan.changed.append((rack, values))
+            if "moved_at" in values:
+                plan.warnings.append(
+                    f"Rack {rack.id!r} has moved to another site. Only days since the move count."
+                )
+    if without := sum(row["capacity"] is None for row in plan.new):
+        plan.warnings.append(
+            f"{without:,} new racks have no capacity. It is inferred from bikes + docks once they "
+            "have readings."
+        )
+    return plan
+
+
+def apply_plan(change: Change, plan: Plan) -> dict[str, Any]:
+    """Returns what `restore` needs to undo it."""
+    before: dict[str, Any] = {row["id"]: None for row in plan.new}
+    before |= {rack.id: _columns(rack, _DESCRIPTION) for rack in plan.replaced}
+    before |= {rack.id: _columns(rack, values) for rack, values in plan.changed}
+    _write(change, plan.new, plan.changed, plan.replaced)
+    return before
+
+
+def restore(change: Change, before: dict[str, Any]) -> None:
+    """Put racks back as they were. One that has had days posted to it since is not deleted."""
+    present = racks.by_id(change.connection, change.system, list(before))
+    made = [rack for rack_id, rack in present.items() if before[rack_id] is None]
+    posted = observations.extents(change.connection, [rack.pk for rack in made])
+    _write(
+        change,
+        new=[
+            {"id": rack_id, **old}
+            for rack_id, old in before.items()
+            if rack_id not in present and old and tuple(old) == _DESCRIPTION
+        ],
+        changed=[(rack, before[rack.id]) for rack in present.values() if before[rack.id]],
+        removed=[rack for rack in made if rack.pk not in posted],
+    )
+
+
+def _write(
+    change: Change,
+    new: Sequence[dict[str, Any]],
+    changed: Sequence[tuple[Rack, dict[str, Any]]],
+    removed: Sequence[Rack],
+) -> None:
+    if not (new or changed or removed):
+        return
+    racks.delete(change.connection, [rack.pk for rack in removed])
+    change.touch(racks.create(change.connection, change.system, new), ALL_DAYS)
+    racks.update(change.connection, {rack.pk: values for rack, values in changed})
+    for rack, values in changed:
+        change.touch([rack.pk], ALL_DAYS if values.keys() & {"capacity", "overflow"} else None)
+    linking.relink(change)
+
+
+def _same_rack(station: Station, renumbered: dict[str, Rack], claimed: set[int]) -> Rack | None:
+    """The rack that a station is under a new id: they share an id or alias, and a name or site."""
+    for text in (station.id, *station.aliases):
+        rack = renumbered.get(text)
+        if rack and rack.pk not in claimed:
+            here, there = _place(rack), _place(station)
+            near = here and there and not here.is_far_from(there)
+            if text == station.id or near or (rack.name and rack.name == station.name):
+                claimed.add(rack.pk)
+                return rack
+    return None
+
+
+def _new_rack(station: Station, published: int | None, capacity: int | None) -> dict[str, Any]:
+    return _columns(station, ("id", "name", "lat", "lon", "aliases")) | {
+        "capacity": station.capacity or capacity,
+        "overflow": bool(station.overflow),
+        "inactive": station.excluded,
+        "listed_at": published,
+    }
+
+
+def _changes(
+    system: System, rack: Rack, station: Station, published: int | None
+) -> dict[str, Any]:
+    outdated = bool(published and rack.listed_at and published < rack.listed_at)
+    values = {
+        name: value
+        for name, value in _columns(
+            station, ("name", "capacity", "lat", "lon", "overflow")
+        ).items()
+        if value is not None and not (outdated and getattr(rack, name) is not None)
+    }
+    aliases = dict.fromkeys([*rack.aliases, station.id, *station.aliases])
+    values |= {"aliases": [alias for alias in aliases if alias != rack.id], "provisional": False}
+    here, there = _place(rack), _place(station)
+    if here and there and here.is_far_from(there) and not rack.provisional:
+        # A list with no date is taken to be newer than all the days observed so far.
+        undated = system.newest_day and system.calendar.start(system.next_day)
+        values["moved_at"] = rack.listed_at if outdated else published or undated
+    values = {name: value for name, value in values.items() if value != getattr(rack, name)}
+    return values | {"listed_at": published} if values and published and not outdated else values
+
+
+def _place(of: Rack | Station) -> Place | None:
+    return None if of.lat is None or of.lon is None else Place(0, of.lat, of.lon)
+
+
+def _columns(of: Rack | Station, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(of, name) for name in names}

@@ -1,0 +1,163 @@
+"""Store a file of trips."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.ingest.records import NO_LABEL, NO_TIME, Label, Trips
+from rackstock.jobs.change import Change
+from rackstock.jobs.imports.naming import name_racks
+from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
+from rackstock.model.events import distinct
+from rackstock.model.history import DROPOFF, PICKUP, Ints
+from rackstock.model.logs import EVENT, MINUTE, NOT_DEMAND, ROUNDED, SECOND, Events, Span
+from rackstock.model.places import Place
+from rackstock.schemas.imports import Options
+from rackstock.store import labels, records
+from rackstock.store.labels import StoredLabel
+from rackstock.store.systems import System
+
+# An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
+_SPREAD = 0x9E3779B1
+
+
+class TripImport:
+    def __init__(
+        self, connection: sa.Connection, system: System, trips: Trips, options: Options
+    ) -> None:
+        self._trips = trips
+        self._ends = [_Ends(trips, PICKUP), _Ends(trips, DROPOFF)]
+        self._starts = _covering_starts(system, trips)
+        ends = np.concatenate([end.extremes for end in self._ends] + [self._starts[[0, -1]]])
+        self._span = Span(int(ends.min()), int(ends.max()) + 1)
+
+        self.outcome = outcome = Draft.of(trips.report)
+        uses = self._ends[PICKUP].counts + self._ends[DROPOFF].counts
+        self._naming = name_racks(
+            connection, system, trips.labels, uses, trips.sites, options, outcome
+        )
+        matched = self._naming.matched
+        counted = matched[trips.start_label] | matched[trips.end_label]
+        dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
+        outcome.set_aside(
+            duplicate=self._count_known(connection, system),
+            rejected=int(np.sum(~counted & ~dockless)),
+        )
+        outcome.false_starts = int(trips.false_start.sum())
+        outcome.staff_moves = int(trips.staff.sum())
+        outcome.set_dates(system, int(self._starts[0]), int(self._starts[-1]))
+        outcome.sample = [
+            {
+                "start_rack": self._naming.rack_of(int(trips.start_label[row])),
+                "start_time": local_time(system, int(trips.start_time[row])),
+                "end_rack": self._naming.rack_of(int(trips.end_label[row])),
+                "end_time": local_time(system, int(trips.end_time[row])),
+            }
+            for row in range(min(SAMPLE_ROWS, len(trips.start_time)))
+        ]
+        # Packed now, so that the write lock is held no longer than the writing takes.
+        self._rows = [
+            row
+            for position in range(0 if options.dry_run else len(trips.labels))
+            for row in records.event_rows(position, self._events([position])[0])
+        ]
+
+    def store(self, change: Change, import_pk: int) -> Stored:
+        connection, system = change.connection, change.system
+        stored, before = self._naming.register(change)
+        rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
+        records.add(connection, import_pk, rows)
+        records.add_trip_minutes(connection, system, import_pk, self._starts)
+        labels.find_first_trips(connection, system)
+        self._store_places(connection, import_pk, stored)
+        # A rack that the file does not name has had quiet days, which is news too.
+        every = labels.of_system(connection, system).values()
+        with_trips = {label.rack_pk for label in every if label.rack_pk and label.first_trip}
+        change.touch(with_trips, change.days_of(self._span))
+        return Stored(int(self._starts[-1]), before)
+
+    def _events(self, positions: Sequence[int]) -> tuple[Events, Ints]:
+        """The events at some labels by time, and the trip that each belongs to."""
+        parts = [end.at(position) for position in positions for end in self._ends]
+        events = np.concatenate([events for events, _ in parts], dtype=EVENT)
+        order = events["time"].argsort()
+        return events.take(order), np.concatenate([rows for _, rows in parts])[order]
+
+    def _count_known(self, connection: sa.Connection, system: System) -> int:
+        """How many of the trips an earlier file already had."""
+        if not records.trip_days(connection, system, self._span):
+            return 0
+        known = np.zeros(len(self._trips.start_time), bool)
+        for positions, filed in self._naming.earlier(connection, self._span, "events"):
+            events, rows = self._events(positions)
+            known[rows[~distinct([events, *filed.files])[: len(events)]]] = True
+        return int(known.sum())
+
+    def _store_places(
+        self, connection: sa.Connection, import_pk: int, stored: Sequence[StoredLabel]
+    ) -> None:
+        """Only where a label is new or may have moved, or nightly files would pile them up."""
+        known = labels.places(connection, [label.pk for label in stored])
+        news = []
+        for site in self._trips.sites:
+            place, label_pk = Place(site.since, site.lat, site.lon), stored[site.label].pk
+            own = known[label_pk]
+            if not own or place.since < own[-1].since or place.is_far_from(own[-1]):
+                news.append((label_pk, place))
+                own.append(place)
+        labels.add_places(connection, import_pk, news)
+
+
+class _Ends:
+    """The starts, or the ends, of a file's trips, grouped by label."""
+
+    def __init__(self, trips: Trips, side: int) -> None:
+        columns = [(trips.start_label, trips.start_time), (trips.end_label, trips.end_time)]
+        (label, self._time), (far_label, far_time) = columns[side], columns[1 - side]
+        self._trip = trips.trip_key
+        self._kind = (trips.false_start | trips.staff) * np.uint8(NOT_DEMAND)
+        self._kind |= side | ROUNDED * trips.coarse
+
+        seconds = (np.abs(far_time - self._time) // SECOND * (far_time != NO_TIME)).astype(
+            np.uint32
+        )
+        far_hashes = np.array([*map(_label_hash, trips.labels), 0], np.uint32)
+        self._other_end = seconds * np.uint32(_SPREAD) ^ far_hashes[far_label]
+
+        narrow = np.int16 if len(trips.labels) < 2**15 else np.int32
+        self._rows = label.astype(narrow).argsort(kind="stable").astype(np.int32)
+        counts = np.bincount(label + 1, minlength=len(trips.labels) + 1)
+        self.counts, self._bounds = counts[1:], counts.cumsum()
+        timed = self._time[label != NO_LABEL]
+        self.extremes = np.array([timed.min(), timed.max()] if len(timed) else [], np.int64)
+
+    def at(self, position: int) -> tuple[Events, Ints]:
+        rows = self._rows[self._bounds[position] : self._bounds[position + 1]].astype(np.int64)
+        events = np.empty(len(rows), EVENT)
+        events["time"], events["kind"] = self._time[rows], self._kind[rows]
+        events["trip"], events["other_end"] = self._trip[rows], self._other_end[rows]
+        return events, rows
+
+
+def _label_hash(label: Label) -> int:
+    """The same whether or not a spreadsheet has been at the zeros. Stored hashes depend on it."""
+    text = label.id or label.name
+    return zlib.crc32((text.rstrip("0").rstrip(".") if "." in text else text).lstrip("0").encode())
+
+
+def _covering_starts(system: System, trips: Trips) -> Ints:
+    """The sorted minutes in which trips start on the days that the file is a record of.
+
+    A file cut by start time has a few ends after its last day, and one cut by end time has a few
+    starts before its first. Neither makes that other day a quiet one.
+    """
+    starts = np.where(trips.start_time == NO_TIME, trips.end_time, trips.start_time)
+    starts = starts[starts != NO_TIME]
+    origin = int(starts.min()) // MINUTE
+    minutes = (np.flatnonzero(np.bincount(starts // MINUTE - origin)) + origin) * MINUTE
+    ends = np.where(trips.end_time == NO_TIME, trips.start_time, trips.end_time)
+    first_end = int(ends[ends != NO_TIME].min())
+    later = minutes[minutes >= system.calendar.start(system.calendar.day_of(first_end))]
+    return later if len(later) else minutes

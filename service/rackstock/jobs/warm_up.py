@@ -1,0 +1,22 @@
+"""Compile every kernel, or load it from disk, before any job or request needs it."""
+
+from zoneinfo import ZoneInfo
+
+from rackstock.ingest import files
+from rackstock.model import policies
+from rackstock.model.calendar import EPOCH_DAY, Calendar
+from rackstock.model.evidence import Evidence
+from rackstock.model.logs import make_events
+from rackstock.model.tally import tally
+
+
+def warm_up() -> None:
+    policies.warm_up()
+    files.warm_up()
+    calendar, events = Calendar(ZoneInfo("UTC")), make_events([0], 0)
+    tally(
+        Evidence(calendar, files=[events, events]),
+        calendar.grid(EPOCH_DAY, EPOCH_DAY, 60),
+        1,
+        False,
+    )

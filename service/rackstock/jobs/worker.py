@@ -1,0 +1,113 @@
+"""A worker process: it runs jobs until it is told to stop."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from rackstock.errors import NotFoundError, RefusalError, UnavailableError
+from rackstock.jobs import engine, upkeep
+from rackstock.jobs.backend import Backend
+from rackstock.jobs.deliver import deliver
+from rackstock.jobs.imports.run import run_import
+from rackstock.jobs.polling import poll_feed
+from rackstock.jobs.refresh import answer_ahead, refresh
+from rackstock.jobs.warm_up import warm_up
+from rackstock.schemas.operations import JobKind
+from rackstock.store import workers
+
+logger = logging.getLogger(__name__)
+
+_JOBS: dict[JobKind, Callable[..., None]] = {
+    "refresh": refresh,
+    "ahead": answer_ahead,
+    "import": run_import,
+    "poll": poll_feed,
+    "deliver": deliver,
+}
+_BEATS_PER_TIMEOUT = 5
+
+
+class Worker:
+    def __init__(self, backend: Backend, worker_id: str) -> None:
+        self._backend, self._id = backend, worker_id
+        self._finished: list[tuple[JobKind, str, float]] = []
+        self._ended = threading.Event()
+
+    def run(self, stop: threading.Event) -> None:
+        """Returns once `stop` is set and the running jobs have ended, or had their time."""
+        backend, timeout = self._backend, self._backend.settings.worker_timeout_seconds
+        warm_up()
+        self._beat()
+        engine.start_running(backend.database, self._id, self._handle)
+        logger.info("Worker %s is ready", self._id)
+        chores: list[tuple[Callable[[], None], float, threading.Event]] = [
+            (self._beat, timeout / _BEATS_PER_TIMEOUT, self._ended),
+            (upkeep.Watch(backend, self._id), timeout / _BEATS_PER_TIMEOUT, stop),
+            (partial(upkeep.enqueue_due, backend), 0.5, stop),
+            (partial(upkeep.catch_up, backend), timeout, stop),
+            (
+                partial(upkeep.prune, backend),
+                min(600, backend.settings.keep_jobs_hours * 3600),
+                stop,
+            ),
+        ]
+        for chore in chores:
+            threading.Thread(target=_repeat, args=chore, daemon=True).start()
+        stop.wait()
+        engine.stop_running(backend.settings.drain_seconds)
+        self._ended.set()
+        with suppress(RefusalError):
+            self._beat()
+            with backend.database.write() as connection:
+                workers.forget(connection, self._id)
+        logger.info("Worker %s has stopped", self._id)
+
+    def _handle(self, kind: JobKind, arguments: list[Any]) -> None:
+        started, outcome = time.perf_counter(), "failed"
+        try:
+            while not self._attempt(kind, arguments):
+                time.sleep(1)
+            outcome = "done"
+        except Exception:
+            logger.exception("A job of kind %s failed", kind)
+            raise
+        finally:
+            seconds = time.perf_counter() - started
+            self._finished.append((kind, outcome, seconds))
+            logger.debug("Job %s %s in %.3f s", kind, outcome, seconds)
+
+    def _attempt(self, kind: JobKind, arguments: list[Any]) -> bool:
+        """False while the database is down, which is no fault of the job's."""
+        try:
+            _JOBS[kind](self._backend, *arguments)
+        except UnavailableError:
+            return False
+        except NotFoundError:
+            logger.info("A job's system was deleted while it ran")
+        return True
+
+    def _beat(self) -> None:
+        finished = self._finished[:]
+        counts = Counter((kind, outcome) for kind, outcome, _ in finished)
+        with self._backend.database.write() as connection:
+            workers.beat(connection, self._id)
+            for key, count in sorted(counts.items()):
+                seconds = sum(job[2] for job in finished if job[:2] == key)
+                workers.add_job_totals(connection, *key, count, seconds)
+        del self._finished[: len(finished)]
+
+
+def _repeat(chore: Callable[[], None], seconds: float, until: threading.Event) -> None:
+    while not until.is_set():
+        try:
+            chore()
+        except RefusalError as error:
+            logger.warning("%s", error)
+        except Exception:
+            logger.exception("Upkeep failed, and will be tried again")
+        until.wait(seconds)
