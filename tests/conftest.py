@@ -5,6 +5,10 @@ import pytest
 from hypothesis import settings
 
 from tests.needs import skip_unless
+from tests.postgres import Cluster
+from tests.processes import Server
+
+DATABASES = ("sqlite", "postgresql")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -16,3 +20,36 @@ def real_data():
     folder = os.environ.get("RACKSTOCK_TEST_DATA")
     skip_unless(folder, "real data: set RACKSTOCK_TEST_DATA to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    with Cluster() as owned:
+        yield owned
+
+
+def _new_database(request, folder):
+    if request.param == "sqlite":
+        return f"sqlite:///{folder}/rackstock.db"
+    return request.getfixturevalue("cluster").new_database()
+
+
+@pytest.fixture(params=DATABASES)
+def database_url(request, tmp_path):
+    """An empty database, of each kind in turn."""
+    return _new_database(request, tmp_path)
+
+
+@pytest.fixture(scope="session", params=DATABASES)
+def server(request, tmp_path_factory):
+    """An open service with one worker, on each database. Tests share it, a system each."""
+    folder = tmp_path_factory.mktemp(request.param)
+    url = _new_database(request, folder)
+    with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
+        yield running
+
+
+@pytest.fixture
+def http(server):
+    with server.client() as client:
+        yield client

@@ -1,0 +1,27 @@
+"""How many bikes should each rack start tomorrow with?
+
+The names here are the public Python interface. Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rackstock.model.solve import Solution, solve
+    from rackstock.planner import Planner
+
+__all__ = ["Planner", "Solution", "solve"]
+
+# Loaded on first use, so that the command line starts without NumPy and Numba.
+_MODULES = {"Planner": "planner", "Solution": "model.solve", "solve": "model.solve"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'rackstock' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"rackstock.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m rackstock` is the `rackstock` command."""
+
+from rackstock.cli import main
+
+main()

@@ -1,0 +1,70 @@
+"""Put the API together."""
+
+from functools import cache, partial
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from rackstock.api import (
+    demand,
+    feeds,
+    health,
+    imports,
+    jobs,
+    losses,
+    observations,
+    plans,
+    quality,
+    racks,
+    recommendations,
+    solve,
+    systems,
+    webhooks,
+)
+from rackstock.api.middleware import Envelope
+from rackstock.api.openapi import describe_api
+from rackstock.api.problems import handle_errors
+from rackstock.api.state import Service
+
+_DESCRIPTION = """\
+How many bikes should each rack start tomorrow with? Send what riders did, and get a level that \
+allows for those who found a rack empty or full and left no record.
+
+Once any key exists, every `/v1` route needs one with at least the role in its `x-role`.
+"""
+# The most used first: routes are tried in order.
+_RESOURCES = (
+    recommendations,
+    observations,
+    systems,
+    racks,
+    imports,
+    demand,
+    plans,
+    losses,
+    quality,
+    feeds,
+    webhooks,
+    jobs,
+    solve,
+    health,
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="rackstock",
+        version=version("rackstock"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    for resource in _RESOURCES:
+        app.include_router(resource.router)
+    handle_errors(app)
+    app.add_middleware(Envelope, service=service)
+    app.openapi = cache(partial(describe_api, app))  # type: ignore[method-assign]
+    return app

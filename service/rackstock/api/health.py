@@ -1,0 +1,37 @@
+"""Probes and metrics. They need no key."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel
+from starlette.responses import PlainTextResponse
+
+from rackstock.api.parameters import service_of
+from rackstock.store import systems
+
+router = APIRouter(tags=["health"])
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/healthz")
+async def alive() -> Health:
+    """The process answers."""
+    return Health()
+
+
+@router.get("/readyz")
+def ready(request: Request) -> Health:
+    """The database answers too."""
+    with service_of(request).database.read() as connection:
+        systems.page(connection, limit=1)
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request) -> Response:
+    """Metrics for Prometheus."""
+    return Response(service_of(request).metrics.render(), media_type=CONTENT_TYPE_LATEST)

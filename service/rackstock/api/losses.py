@@ -1,0 +1,140 @@
+"""Riders lost on past days, and how often the recommended level was applied."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any
+
+import numpy as np
+import sqlalchemy as sa
+from fastapi import Query, Request
+
+from rackstock.api.parameters import RackId, SystemId, Wait, service_of
+from rackstock.api.routing import RACK, SYSTEM, new_router
+from rackstock.api.waiting import read, wait_for_tallies
+from rackstock.errors import InvalidError
+from rackstock.jobs.rack_settings import settings_of
+from rackstock.model.history import History
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.losses import MARGIN_DAYS, estimate_losses
+from rackstock.schemas.common import Day
+from rackstock.schemas.history import RackLosses, SystemLosses
+from rackstock.store import racks, recommendations, systems, tallies
+from rackstock.store.database import batched
+from rackstock.store.racks import Days, Rack
+from rackstock.store.systems import System
+
+router = new_router("history")
+
+_DEFAULT_DAYS, _MOST_DAYS = 28, 366
+_COUNTS = ("recommended", "applied", "within_band")
+
+FirstDate = Annotated[Day | None, Query(description=f"By default, {_DEFAULT_DAYS} days in all.")]
+LastDate = Annotated[Day | None, Query(description="By default, the newest observed day.")]
+
+
+@router.get(SYSTEM + "/losses")
+async def get_system_losses(
+    request: Request,
+    system: SystemId,
+    first_date: FirstDate = None,
+    last_date: LastDate = None,
+    wait: Wait = 0,
+) -> SystemLosses:
+    """Estimated riders lost on each past day, over all racks."""
+
+    def report(connection: sa.Connection) -> SystemLosses:
+        owner = systems.get(connection, system)
+        every = racks.page(connection, owner)
+        return SystemLosses(
+            **_report(connection, owner, every, _days(owner, first_date, last_date))
+        )
+
+    await wait_for_tallies(service_of(request), wait, system)
+    return await read(service_of(request), report)
+
+
+@router.get(RACK + "/losses")
+async def get_rack_losses(
+    request: Request,
+    system: SystemId,
+    rack: RackId,
+    first_date: FirstDate = None,
+    last_date: LastDate = None,
+    wait: Wait = 0,
+) -> RackLosses:
+    """Estimated riders lost on each past day, beside its start level and the recommended one."""
+
+    def report(connection: sa.Connection) -> RackLosses:
+        owner = systems.get(connection, system)
+        one = [racks.get(connection, owner, rack)]
+        return RackLosses(**_report(connection, owner, one, _days(owner, first_date, last_date)))
+
+    await wait_for_tallies(service_of(request), wait, system)
+    return await read(service_of(request), report)
+
+
+def _days(system: System, first_date: date | None, last_date: date | None) -> Days:
+    last = last_date.toordinal() if last_date else system.next_day - 1
+    first = first_date.toordinal() if first_date else last - _DEFAULT_DAYS + 1
+    if not 0 <= last - first < _MOST_DAYS:
+        raise InvalidError(
+            f"it must be {date.fromordinal(last)} or up to {_MOST_DAYS - 1} days before",
+            field="first_date",
+        )
+    return first, last
+
+
+def _report(
+    connection: sa.Connection, system: System, some: Sequence[Rack], days: Days
+) -> dict[str, Any]:
+    ordinals = np.arange(days[0], days[1] + 1)
+    total = estimate_losses(History.empty(24), np.zeros((0, 2, 24)), frozenset(), ordinals)
+    # Each observed day's counts, and its last rack's levels: those are shown if it is alone.
+    observed: dict[int, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(_COUNTS, 0))
+    for batch in batched(some, 100):
+        pks = [rack.pk for rack in batch]
+        tallied = tallies.load(connection, pks, (days[0] - MARGIN_DAYS, days[1] + MARGIN_DAYS))
+        advised = recommendations.past_levels(connection, pks, days)
+        for rack in batch:
+            if own := tallied.get(rack.pk):
+                holidays = settings_of(system, rack).holidays
+                total += estimate_losses(own.history(), own.censored, holidays, ordinals)
+                for day, start in own.between(*days).facts[["day", "start_level"]].tolist():
+                    _count_levels(observed[day], start, advised.get((rack.pk, day)))
+
+    low, high = total.daily_intervals()
+    shown: list[dict[str, Any]] = [
+        observed[day]
+        | _lost(total.pickups[at], total.dropoffs[at], (low[at], high[at]))
+        | {"date": date.fromordinal(day), "racks": int(total.racks[at])}
+        for at, day in enumerate(ordinals.tolist())
+        if day in observed
+    ]
+    return {
+        "first_date": date.fromordinal(days[0]),
+        "last_date": date.fromordinal(days[1]),
+        "days": shown,
+        "total": _lost(total.pickups.sum(), total.dropoffs.sum(), total.total_interval())
+        | {name: sum(day[name] for day in shown) for name in _COUNTS},
+        "stale": any(rack.dirty_first for rack in some),
+    }
+
+
+def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int] | None) -> None:
+    day["start_level"] = None if start == UNKNOWN else start
+    day["recommended_level"] = advised and advised[0]
+    if advised and start != UNKNOWN:
+        level, low, high = advised
+        day["recommended"] += 1
+        day["applied"] += start == level
+        day["within_band"] += low <= start <= high
+
+
+def _lost(pickups: float, dropoffs: float, interval: tuple[float, float]) -> dict[str, Any]:
+    return {
+        "lost": pickups + dropoffs,
+        "lost_pickups": pickups,
+        "lost_dropoffs": dropoffs,
+        "lost_interval": {"low": interval[0], "high": interval[1]},
+    }

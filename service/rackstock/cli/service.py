@@ -1,0 +1,63 @@
+"""Commands that run the service."""
+
+import os
+import secrets
+import signal
+import threading
+from typing import Annotated
+
+import typer
+
+from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
+
+# A worker beside the API gives way to it, so that requests stay quick during a night's work.
+_CHILD_NICENESS = 10
+
+
+def serve(
+    host: Annotated[str, typer.Option(envvar="RACKSTOCK_HOST")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(envvar="RACKSTOCK_PORT", min=0, max=65535)] = 8000,
+    workers: Annotated[
+        int,
+        typer.Option(
+            envvar="RACKSTOCK_WORKERS", min=0, help="Worker processes; 0 is the API alone."
+        ),
+    ] = 1,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Migrate the database, then run the API with its own worker."""
+    from rackstock import server
+
+    server.serve(settings_with(database_url), host, port, workers)
+
+
+def worker(
+    database_url: DatabaseUrl = None,
+    child: Annotated[
+        str | None, typer.Option(hidden=True, help="The id given by `serve`.")
+    ] = None,
+) -> None:
+    """Run a worker alone. Any number may share one PostgreSQL database."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    if child:
+        if hasattr(os, "nice"):
+            os.nice(_CHILD_NICENESS)
+        threading.Thread(target=_stop_when_input_ends, args=(stop,), daemon=True).start()
+
+    from rackstock.jobs.worker import Worker
+
+    Worker(migrated_backend(database_url), child or secrets.token_hex(6)).run(stop)
+    # A job that outlasted the drain would hold the process open. Another worker runs it again.
+    os._exit(0)
+
+
+def migrate(database_url: DatabaseUrl = None) -> None:
+    """Create or upgrade the database's tables."""
+    typer.echo(f"{migrated_backend(database_url).database} is up to date.")
+
+
+def _stop_when_input_ends(stop: threading.Event) -> None:
+    os.read(0, 1)
+    stop.set()

@@ -1,0 +1,120 @@
+"""Run the API, and beside it any workers of its own."""
+
+import logging
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from types import FrameType
+
+import uvicorn
+
+from rackstock.api.access import is_loopback
+from rackstock.api.app import create_app
+from rackstock.api.state import Service
+from rackstock.errors import SetupError
+from rackstock.jobs.backend import Backend
+from rackstock.model import losses, outlook, visits
+from rackstock.model.solve import solve
+from rackstock.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+_RESTART_SECONDS = 1
+
+
+def serve(settings: Settings, host: str, port: int, workers: int) -> None:
+    """Returns after SIGTERM or SIGINT, once running requests and jobs have ended."""
+    backend = Backend(settings)
+    backend.migrate()
+    service = Service(backend)
+    service.keyring.load()
+    if service.keyring.is_open and not is_loopback(host):
+        raise SetupError(
+            f"With no API key the service listens on loopback only, not on {host}. "
+            "Set RACKSTOCK_API_KEY, or make a key with `rackstock keys create`."
+        )
+    listener = _bind(host, port)
+    server = _Server(service)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, server.handle_exit)
+    keepers = [
+        threading.Thread(target=_keep_worker, args=(settings, service.stopping))
+        for _ in range(workers)
+    ]
+    try:
+        for keeper in keepers:
+            keeper.start()
+        _warm_up()
+        shown = f"[{host}]" if ":" in host else host
+        logger.info(
+            "Serving %s at http://%s:%d", backend.database, shown, listener.getsockname()[1]
+        )
+        server.run([listener])
+    finally:
+        service.stopping.set()
+        for keeper in keepers:
+            keeper.join()
+        backend.database.close()
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        self._stopping = service.stopping
+        config = uvicorn.Config(
+            create_app(service),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=service.backend.settings.drain_seconds,
+        )
+        super().__init__(config)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._stopping.set()
+        super().handle_exit(sig, frame)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Bound now, to fail early; it only listens once the kernels are ready."""
+    listener = socket.socket(
+        socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP
+    )
+    if os.name == "posix":
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        raise SetupError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        ) from None
+    return listener
+
+
+def _warm_up() -> None:
+    """Compile, or load from disk, the kernels that requests use."""
+    solve(1, [1], [1], method="exact")
+    solve(1, [1], [1], method="saa")
+    for module in (outlook, losses, visits):
+        module.warm_up()
+
+
+def _keep_worker(settings: Settings, stopping: threading.Event) -> None:
+    """Run a worker process, and start it again whenever it dies.
+
+    It keeps its id, so it takes its own jobs back at once. It stops when its standard input
+    closes, so it does not outlive this process however that ends.
+    """
+    command = [sys.executable, "-m", "rackstock", "worker", "--child", secrets.token_hex(6)]
+    environment = os.environ | {"RACKSTOCK_DATABASE_URL": settings.database_url}
+    while not stopping.is_set():
+        with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as worker:
+            while worker.poll() is None and not stopping.wait(0.1):
+                pass
+        if not stopping.wait(_RESTART_SECONDS):
+            logger.warning("A worker ended with status %s; starting it again", worker.returncode)
