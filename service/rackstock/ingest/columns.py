@@ -8,20 +8,21 @@ from functools import cached_property
 from rackstock.ingest.stamps import sort_of
 from rackstock.ingest.values import as_count, as_flag, as_number, plain
 
-PICKUP, DROPOFF, STAFF_MOVE, CANCELLED = range(4)
+NO_EVENT, PICKUP, DROPOFF, CANCELLED = range(4)
 
+# The first that fits decides.
 _EVENT_WORDS = {
-    STAFF_MOVE: "rebalanc|maintenance|provider|redistribut|staff",
+    NO_EVENT: "^reserv(?!.*trip)|^service|jurisdiction|fail|error|denied",
     CANCELLED: "cancel",
-    PICKUP: """pick|checkout|checkedout|depart|^out|^rent(al|ed)?$|^hire|unlock|undock|^take|borrow
-        |start|withdraw|^remov|^p$|retir|salida|emprunt|retrait|sortie|ausleih|entleih|abfahrt
-        |preliev|partenza|대여|借|貸出""",
-    DROPOFF: """drop|checkin|checkedin|arriv|^in$|return|^lock|^dock|end$|^end|finish|^d$|devol
-        |arribo|llegada|retour|depot|r(u|ue)ckgabe|ankunft|riconsegna|반납|還|还|返却""",
+    PICKUP: """pick|checkout|checkedout|depart|^out|^rent(al|ed)?$|^hired?$|unlock|undock|^take
+        |borrow|start|withdraw|^remov|^p$|retir|salida|emprunt|retrait|sortie|ausleih|entleih
+        |abfahrt|preliev|partenza|대여|借|貸出""",
+    DROPOFF: """drop|checkin|checkedin|arriv|^in(bound|flow)?$|return|^lock|^dock|end(ed)?$|finish
+        |^d$|devol|arribo|llegada|retour|^depot|r(u|ue)ckgabe|ankunft|riconsegna|반납|還|还|返却""",
 }
 _STAFF = re.compile(
     "maint|staff|rebalanc|redistribu|relocat|technician|mechanic$|^operat|^admin|^test|^service$"
-    "|manten|manuten|wartung|regulation"
+    "|manten|manuten|wartung|regulation|^provider|^agency|^compliance"
 )
 
 
@@ -35,7 +36,7 @@ class Column:
 
     @cached_property
     def sort(self) -> str | None:
-        """ "stamp", "date" or "clock" for a column of times."""
+        """For a column of times: "stamp", "date" or "clock"."""
         dotted = self.mostly(re.compile(r"\d\d?\.\d\d(\.\d\d)?").fullmatch)
         if dotted and "time" in self.concepts and "date" not in self.concepts:
             return "clock"
@@ -45,11 +46,11 @@ class Column:
         return 2 * sum(bool(holds(value)) for value in self.values) > len(self.values)
 
 
-def event_of(value: str) -> int | None:
+def event_of(value: str) -> int:
     """What the word in a list of single events says happened."""
     word = re.sub(r"[\W_]", "", plain(value))
     found = (e for e, words in _EVENT_WORDS.items() if re.search(words, word, re.VERBOSE))
-    return next(found, None)
+    return next(found, NO_EVENT)
 
 
 def is_staff(value: str) -> bool:
@@ -77,7 +78,7 @@ def lengths(column: Column) -> bool:
 
 
 def counts(column: Column) -> bool:
-    return column.mostly(lambda value: as_count(value) is not None)
+    return any(as_count(value) is not None for value in column.values)
 
 
 def small_counts(column: Column) -> bool:
@@ -89,8 +90,11 @@ def flags(column: Column) -> bool:
 
 
 def events(column: Column) -> bool:
-    short = len(set(column.values)) <= 20
-    return short and column.mostly(lambda value: event_of(value) is not None)
+    return len(set(column.values)) <= 20 and column.mostly(event_of)
+
+
+def some_events(column: Column) -> bool:
+    return any(map(event_of, set(column.values)))
 
 
 def staff_words(column: Column) -> bool:

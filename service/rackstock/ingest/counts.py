@@ -1,5 +1,6 @@
 """Read tables of pickups and dropoffs counted by interval."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from rackstock.ingest.records import NO_TIME, Counts, ReadOptions, UnreadableErr
 from rackstock.ingest.sheets import Faults, Sheet, each_value
 from rackstock.ingest.status import rack_labels
 from rackstock.ingest.times import TimeReader, in_log_order
-from rackstock.ingest.values import DAY, MINUTE, as_count
+from rackstock.ingest.values import DAY, HOUR, MINUTE, as_count
 from rackstock.limits import MAX_EVENTS_PER_DAY
 
 _BAD = -1
@@ -48,8 +49,8 @@ def counts_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings)
     return Counts(
         findings.report(layouts[0]),
         index.labels,
-        *(column.to_numpy(writable=True) for column in totals),
         interval_minutes=_interval_minutes(rows["clock"].to_numpy()),
+        **{column.name: column.to_numpy(writable=True) for column in totals},
     )
 
 
@@ -111,6 +112,8 @@ def _count(value: str) -> int:
 def _interval_minutes(clocks: NDArray[np.int32]) -> int:
     """The longest step that all the times keep to. Intervals with no riders may be left out."""
     interval = int(np.gcd.reduce(np.unique(clocks - clocks[0]), initial=DAY))
+    if interval % HOUR:
+        interval = math.gcd(interval, HOUR)
     if interval % MINUTE or interval == DAY:
         raise UnreadableError(
             "The counts' times are not the starts of equal intervals within the day. "

@@ -33,7 +33,7 @@ _SLIPS = 0.02
 def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
     """By the dates that only one order allows, then by trips over midnight, then by custom."""
     evidence = _Evidence(now)
-    for frame in filter(len, sheet.cells()):
+    for frame in sheet.cells():
         evidence.add(frame, sheet)
     orders = evidence.possible_orders()
     if len(orders) == 1:
@@ -46,14 +46,15 @@ def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
     headings = {squashed(heading) for heading in sheet.header.cells}
     known = (order for layout, order in _LAYOUTS.items() if headings >= set(layout.split()))
     customary = "dmy" if "." in evidence.example[:3] else next(known, None)
-    if customary in orders and customary:
+    if customary and customary in orders:
         findings.warn(
             f"Dates such as {shown(evidence.example)} were read {_NAMES[customary]}, as is usual "
             "in this layout. If that is wrong, set `date_order`."
         )
         return customary
+    place = f" in {sheet.table.name}" if sheet.table.name else ""
     raise UnreadableError(
-        f"Dates such as {shown(evidence.example)} could be "
+        f"Dates such as {shown(evidence.example)}{place} could be "
         f"{' or '.join(_NAMES[order] for order in orders)}, and nothing in the file says which. "
         f"Set `date_order` to {' or '.join(orders)}."
     )
@@ -84,9 +85,8 @@ class _Evidence:
         """The orders that allow the most dates."""
         allowed = {order: self._count(order) for order in _ORDERS}
         best = max(allowed.values())
-        if sum(n for orders, n in self._allowed_by.items() if orders) - best > max(
-            _SLIPS * best, best > 4
-        ):
+        possible = sum(count for orders, count in self._allowed_by.items() if orders)
+        if possible - best > _SLIPS * best:
             raise UnreadableError(
                 "Some of the file's dates are day first and others month first, as happens in a "
                 "spreadsheet. Export it again, or set `date_order` to keep one kind."

@@ -2,7 +2,7 @@
 
 Statistical detectors misjudge short files, so an encoding is taken only from the caller, a
 byte-order mark, or a header that makes sense in it. Other bytes that are not UTF-8 are read as
-Windows-1252, with a warning.
+Windows-1252, with a warning, unless they are plainly another script.
 """
 
 import codecs
@@ -22,6 +22,8 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1250")
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
+_HIGH_BYTES = bytes(range(128, 256))
+_HIGH_WORD = re.compile(rb"(?:[\x80-\xff][@-~]?){4,}")
 _AS_WINDOWS = "rackstock-cp1252"
 
 
@@ -46,7 +48,7 @@ class Text:
         errors = _AS_WINDOWS if self.encoding == "utf-8" else "replace"
         self.head = head.decode(self.encoding, errors).lstrip("\ufeff")
         """The first part of the file, which may end within a line."""
-        if len(_CONTROLS.findall(self.head.rstrip("\0"))) > len(self.head) / 200:
+        if len(_CONTROLS.findall(self.head.rstrip("\0"))) > max(len(self.head) / 200, 2):
             raise WrongKindError(
                 "The file is binary, in no format that can be read. Send CSV, xlsx, Parquet or "
                 "JSON; if it is text, name its `encoding`."
@@ -73,6 +75,11 @@ class Text:
         except UnicodeDecodeError:
             if self._chosen:
                 raise self._not_in_encoding() from None
+            if _is_other_script(data):
+                raise UnreadableError(
+                    "The file is not UTF-8, and its names are not in Latin letters. Name its "
+                    "`encoding` (such as cp1251, cp932, cp949 or gbk), or save it as UTF-8."
+                ) from None
             self._findings.warn(
                 "The file is not UTF-8, and was read as Windows-1252 (cp1252). "
                 "If names look wrong, name its `encoding`."
@@ -90,6 +97,14 @@ class Text:
             f"The file is cut short, or is not {self.encoding} throughout. "
             "Name its true `encoding`, or save it as UTF-8."
         )
+
+
+def _is_other_script(data: bytes) -> bool:
+    """Accented letters stand among plain ones, whereas other scripts fill whole words."""
+    high = len(data) - len(data.translate(None, _HIGH_BYTES))
+    invalid = len(data) - len(data.decode(errors="ignore").encode())
+    in_words = sum(map(len, _HIGH_WORD.findall(data)))
+    return invalid > high / 4 and in_words > high / 2
 
 
 def _marked(head: bytes) -> str | None:

@@ -1,8 +1,11 @@
 """CSV and its relatives as a table."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -13,6 +16,7 @@ from rackstock.ingest.splitting import MAX_LINE_BYTES, SEPARATOR, Split, split
 from rackstock.ingest.tables import HEAD_ROWS, MAX_COLUMNS, Form, Row
 from rackstock.ingest.unpacking import CHUNK_BYTES, HEAD_BYTES
 
+_CHUNKS_AHEAD = 2
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t;,|:^~])"?[\r\n]', re.IGNORECASE)
 
@@ -34,30 +38,15 @@ class Delimited:
         return Form(name, self._text.encoding_used, self._delimiter)
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        names = [str(position) for position in positions]
-        titles = (SEPARATOR.join([*names, "end"]) + "\n").encode()
-        fewest, most = self._widths(header)
-        width = len(header.cells)
-        for rows in self._splits(positions):
-            frame = pl.read_csv(
-                titles + self._text.mend(rows.text),
-                separator=SEPARATOR,
-                quote_char=None,
-                infer_schema=False,
-                columns=names,
-            )
-            cells = pl.lit(pl.Series(rows.cells))
-            ragged = (rows.cells < fewest) | (rows.cells > most) | (rows.filled > width)
-            fault = pl.lit(None, pl.String)
-            if ragged.any() or rows.bad_quotes.any():
-                fault = (
-                    pl.when(pl.Series(rows.bad_quotes > 0))
-                    .then(pl.lit("the row's quotes are broken"))
-                    .when(pl.Series(ragged))
-                    .then(pl.format(f"the row has {{}} cells where {width} are expected", cells))
-                )
-            frame = frame.with_columns(line=pl.Series(rows.line), fault=fault)
-            yield frame[int(np.searchsorted(rows.line, header.line, "right")) :]
+        """A second thread loads the next chunk while the caller works on this one."""
+        loader = _Loader(self._text, self._delimiter, header, positions, self._widths(header))
+        with ThreadPoolExecutor(1) as thread:
+            loading = deque[Future[pl.DataFrame]]()
+            for chunk in chain(self._text.chunks(CHUNK_BYTES), [None]):
+                loading.append(thread.submit(loader.load, chunk))
+                if len(loading) > _CHUNKS_AHEAD:
+                    yield loading.popleft().result()
+            yield from (batch.result() for batch in loading)
 
     def _widths(self, header: Row) -> tuple[int, int]:
         """How many cells a row may have.
@@ -73,29 +62,62 @@ class Delimited:
         leaves_off = short >= max(2, len(widths) / 50) and not padded
         return named // 2 + 1 if leaves_off else named, max(usual, len(header.cells))
 
-    def _splits(self, positions: Sequence[int]) -> Iterator[Split]:
-        wanted = np.isin(np.arange(max(positions) + 1), positions)
-        rest, line = b"", 1
-        for chunk in self._text.chunks(CHUNK_BYTES):
-            data = b"".join((rest, chunk, b"\n"))
+
+@dataclass
+class _Loader:
+    """Turns the chunks of a file, in order, into batches."""
+
+    text: Text
+    delimiter: str
+    header: Row
+    positions: Sequence[int]
+    widths: tuple[int, int]
+    rest: bytes = b""
+    line: int = 1
+
+    def load(self, chunk: bytes | None) -> pl.DataFrame:
+        """The rows that this chunk completes. None marks the end of the file."""
+        rows = self._split(chunk)
+        names = [str(position) for position in self.positions]
+        frame = pl.read_csv(
+            SEPARATOR.join([*names, "end\n"]).encode() + self.text.mend(rows.text),
+            separator=SEPARATOR,
+            quote_char=None,
+            infer_schema=False,
+            columns=names,
+        ).with_columns(line=pl.Series(rows.line), fault=self._fault(rows))
+        return frame[int(np.searchsorted(rows.line, self.header.line, "right")) :]
+
+    def _split(self, chunk: bytes | None) -> Split:
+        if chunk is None:
+            data = self.rest.rstrip(b"\x1a\0") + b"\n"
+            stop = len(data)
+        else:
             # Rows that begin near the end may go on in the next chunk, so they wait for it.
-            rows = _within_limit(
-                split(data, len(data) - MAX_LINE_BYTES - 2, line, self._delimiter, wanted)
+            data = b"".join((self.rest, chunk, b"\n"))
+            stop = len(data) - MAX_LINE_BYTES - 2
+        wanted = np.isin(np.arange(max(self.positions) + 1), self.positions)
+        rows = split(data, stop, self.line, self.delimiter, wanted)
+        if rows.longest_bytes > MAX_LINE_BYTES:
+            raise UnreadableError(
+                f"A line is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB. "
+                "Send a table with one row a line."
             )
-            rest, line = data[rows.bytes_used : -1], rows.next_line
-            if len(rows.line):
-                yield rows
-        data = rest.rstrip(b"\x1a\0") + b"\n"
-        yield _within_limit(split(data, len(data), line, self._delimiter, wanted))
+        self.rest, self.line = data[rows.bytes_used : -1], rows.next_line
+        return rows
 
-
-def _within_limit(rows: Split) -> Split:
-    if rows.longest_bytes > MAX_LINE_BYTES:
-        raise UnreadableError(
-            f"A line is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB. "
-            "Send a table with one row a line."
+    def _fault(self, rows: Split) -> pl.Expr:
+        (fewest, most), width = self.widths, len(self.header.cells)
+        ragged = (rows.cells < fewest) | (rows.cells > most) | (rows.filled > width)
+        if not ragged.any() and not rows.bad_quotes.any():
+            return pl.lit(None, pl.String)
+        cause = f"the row has {{}} cells where {width} are expected"
+        return (
+            pl.when(pl.Series(rows.bad_quotes > 0))
+            .then(pl.lit("the row's quotes are broken"))
+            .when(pl.Series(ragged))
+            .then(pl.format(cause, pl.lit(pl.Series(rows.cells))))
         )
-    return rows
 
 
 def _head(text: str, delimiter: str) -> list[Row]:

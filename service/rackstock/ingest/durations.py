@@ -64,7 +64,7 @@ def unit_by_size(bare: NDArray[np.float64]) -> str:
         if _TYPICAL[0] <= middle * UNITS[name] <= _TYPICAL[1]:
             return name
     raise UnreadableError(
-        "The unit of the trips' duration is not clear, and their times do not show it. In `columns`, "
+        "The unit of the duration is not clear, and the times do not show it. In `columns`, "
         "give that column as duration_seconds, duration_minutes or duration_ms."
     )
 

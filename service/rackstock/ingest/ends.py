@@ -1,5 +1,6 @@
 """Read the two ends of each trip in a table of trips, or the one end of a single event."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
@@ -21,8 +22,6 @@ from rackstock.ingest.values import HOUR, MINUTE, as_flag, last_time
 Batch = dict[str, NDArray[np.generic]]
 """Columns of `Trips`, with `brief` for a trip known to last under a minute."""
 
-_UNKNOWN_EVENT = -1
-
 
 class EndsReader:
     """Reads one table. The labels and sites are those of the whole upload."""
@@ -42,13 +41,13 @@ class EndsReader:
         self._last = last_time(options.now)
         self.times = TimeReader(sheet, options, findings)
         duration = sheet.duration or ""
-        named = (u for u in UNITS if duration.endswith(u) or sheet.says(duration, u))
-        self._unit = UNITS.get(duration.removeprefix("duration_")) or UNITS.get(next(named, ""))
-        self._written = self._off_hour = self._off_midnight = self._starts = self._backward = 0
+        headed = next((UNITS[unit] for unit in UNITS if sheet.says(duration, unit)), None)
+        self._unit = UNITS.get(duration.removeprefix("duration_"), headed)
+        self._seen = Counter[str]()
 
     @property
     def coarse(self) -> bool:
-        return self._written > 1 and not self._off_hour
+        return self._seen["times"] > 1 and not self._seen["off the hour"]
 
     def batches(self) -> Iterator[Batch]:
         read = self._events if "event" in self._sheet.columns else self._trips
@@ -91,34 +90,31 @@ class EndsReader:
         faults.note(no_start, lambda row: f"{start_cause(row)}; only the dropoff is kept")
         end_given = ~end_blank | _any_given(frame, "end_id", "end_name")
         faults.note(no_end & end_given, lambda row: f"{end_cause(row)}; only the pickup is kept")
-        self._starts += int((~no_start).sum())
-        self._backward += int(backward.sum())
+        self._seen["starts"] += int((~no_start).sum())
+        self._seen["backward"] += int(backward.sum())
 
-        rounded = (start % MINUTE == 0) & (end % MINUTE == 0)
-        brief_by_times = (end - start < MINUTE) & (not self.coarse)
-        brief = np.where(rounded & ~np.isnan(lengths), lengths < MINUTE, brief_by_times)
         return {
             "start_label": self._labels(frame, faults, "start_", start),
             "end_label": self._labels(frame, faults, "end_", end),
             "start_time": start,
             "end_time": end,
-            "brief": brief & ~no_start & ~no_end,
+            "brief": self._brief(start, end, lengths) & ~no_start & ~no_end,
             "staff": _staff(frame),
         }
 
     def _events(self, frame: pl.DataFrame, faults: Faults) -> Batch:
         times = self._read_times(frame, "time")
         faults.reject(times.utc == NO_TIME, lambda row: self.times.cause(frame, "time", row))
-        event = each_value(frame["event"], _event)
+        event = each_value(frame["event"], columns.event_of)
         faults.reject(
-            event == _UNKNOWN_EVENT,
+            event == columns.NO_EVENT,
             lambda row: f"the event {shown(frame['event'][row])} is neither pickup nor dropoff",
         )
         self._findings.warn(
             "{count} events lie in the repeated autumn hour, and were put in its first pass.",
             int((times.other > times.utc).sum()),
         )
-        self._starts += len(frame)
+        self._seen["starts"] += len(frame)
         label = self._labels(frame, faults, "", times.utc)
         arrives = event == columns.DROPOFF
         return {
@@ -127,8 +123,18 @@ class EndsReader:
             "start_time": np.where(arrives, NO_TIME, times.utc),
             "end_time": np.where(arrives, times.utc, NO_TIME),
             "brief": event == columns.CANCELLED,
-            "staff": _staff(frame) | (event == columns.STAFF_MOVE),
+            "staff": _staff(frame),
         }
+
+    def _brief(
+        self, start: NDArray[np.int64], end: NDArray[np.int64], lengths: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
+        """Trips under a minute. Where times are rounded, the duration decides if it can."""
+        if self.coarse:
+            return lengths < MINUTE
+        rounded = (start % MINUTE == 0) & (end % MINUTE == 0) & ~np.isnan(lengths)
+        by_duration = (lengths < MINUTE) & (end - start <= MINUTE)
+        return np.where(rounded, by_duration, end - start < MINUTE)
 
     def _read_times(self, frame: pl.DataFrame, meaning: str) -> Times:
         if meaning not in frame:
@@ -136,9 +142,9 @@ class EndsReader:
             return Times(absent, absent, np.zeros(len(frame), np.int32))
         times = self.times.read(frame, meaning)
         clocks = times.clock[times.utc != NO_TIME]
-        self._written += len(clocks)
-        self._off_hour += np.count_nonzero(clocks % HOUR)
-        self._off_midnight += np.count_nonzero(clocks)
+        self._seen["times"] += len(clocks)
+        self._seen["off the hour"] += int(np.count_nonzero(clocks % HOUR))
+        self._seen["off midnight"] += int(np.count_nonzero(clocks))
         return times
 
     def _lengths(self, frame: pl.DataFrame, starts: Times, ends: Times) -> NDArray[np.float64]:
@@ -170,11 +176,11 @@ class EndsReader:
 
     def _check_whole(self, rows: int) -> None:
         """Refuse a table whose rows each pass, but which as a whole was plainly misunderstood."""
-        if not self._starts:
+        if not self._seen["starts"]:
             cause = "No trip has a start time that can be read"
-        elif self._backward > max(rows / 2, 2):
+        elif self._seen["backward"] > max(rows / 2, 2):
             cause = "Most trips end before they start"
-        elif self._written > 2 and not self._off_midnight:
+        elif self._seen["times"] > 2 and not self._seen["off midnight"]:
             cause = "The times are dates only, with no time of day"
         else:
             return
@@ -186,7 +192,7 @@ class EndsReader:
 def _across_clock_change(
     starts: Times, ends: Times, lengths: NDArray[np.float64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Of the ways to read a trip at a clock change, the nearest to its duration, or the shortest."""
+    """Read a trip at a clock change the way nearest to its duration, or else the shortest."""
     start, end = starts.utc.copy(), ends.utc.copy()
     at_change = (starts.other != start) | (ends.other != end)
     rows = np.flatnonzero(at_change & (start != NO_TIME) & (end != NO_TIME))
@@ -198,15 +204,10 @@ def _across_clock_change(
     return start, end
 
 
-def _event(value: str) -> int:
-    event = columns.event_of(value)
-    return _UNKNOWN_EVENT if event is None else event
-
-
 def _staff(frame: pl.DataFrame) -> NDArray[np.bool_]:
     staff = np.zeros(len(frame), np.bool_)
-    if "role" in frame:
-        staff |= each_value(frame["role"], lambda value: int(columns.is_staff(value))) > 0
+    for meaning in {"role", "event"} & set(frame.columns):
+        staff |= each_value(frame[meaning], lambda value: int(columns.is_staff(value))) > 0
     if "staff" in frame:
         staff |= each_value(frame["staff"], lambda value: int(bool(as_flag(value)))) > 0
     return staff

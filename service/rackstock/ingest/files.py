@@ -18,7 +18,6 @@ from rackstock.ingest.findings import Findings
 from rackstock.ingest.grids import parquet_table, workbook_tables
 from rackstock.ingest.headers import find_sheet, kind_of_table
 from rackstock.ingest.jsontable import JsonTable
-from rackstock.ingest.meanings import ALIASES
 from rackstock.ingest.records import (
     Counts,
     FileKind,
@@ -30,6 +29,7 @@ from rackstock.ingest.records import (
     WrongKindError,
 )
 from rackstock.ingest.scanning import hash_ids, scan_stamps
+from rackstock.ingest.shapes import ALIASES
 from rackstock.ingest.sheets import Sheet
 from rackstock.ingest.splitting import split
 from rackstock.ingest.stations import StationList
@@ -40,7 +40,7 @@ from rackstock.ingest.unpacking import Member, Progress, Upload
 from rackstock.ingest.values import as_stamp
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{]|$))')
+_JSON = re.compile(r'\s*(?:(?://|#|```)[^\r\n]*[\r\n]\s*)?(\{\s*["}]|\[\s*([\[\]{]|$))')
 _MARKUP = re.compile(r"\s*(<[!?]|<html|%PDF)", re.IGNORECASE)
 _NAMED_SKIPS = 10
 

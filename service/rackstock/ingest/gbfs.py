@@ -54,7 +54,7 @@ def read_discovery(body: bytes) -> Discovery:
         if feeds:
             return Discovery(feeds, as_count(member(payload, "ttl")))
     raise UnreadableError(
-        "The answer lists no feeds. Give the system's discovery URL, which often ends in gbfs.json."
+        "The answer lists no feeds. Give the discovery URL, which often ends in gbfs.json."
     )
 
 

@@ -83,7 +83,7 @@ def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
     if isinstance(kind, pl.List) and kind.inner == pl.String:
         return column.list.join("|")
     if kind.is_nested() or kind in (pl.Binary, pl.Object):
-        return column.is_null().replace_strict({}, default=None, return_dtype=pl.String)
+        return pl.repeat(None, pl.len(), dtype=pl.String)
     text = column.cast(pl.String)
     return text.str.strip_suffix(".0") if kind.is_float() else text.str.strip_chars()
 

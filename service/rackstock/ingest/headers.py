@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 
 from rackstock.ingest.columns import Column
 from rackstock.ingest.findings import shown
-from rackstock.ingest.meanings import SHAPES, Shape
+from rackstock.ingest.meanings import Shape
 from rackstock.ingest.records import FileKind, UnreadableError, WrongKindError
+from rackstock.ingest.shapes import SHAPES
 from rackstock.ingest.sheets import Sheet
 from rackstock.ingest.tables import Row, Table
 from rackstock.ingest.values import BLANKS, as_number
 from rackstock.ingest.vocabulary import UNKNOWN, concepts, squashed
+from rackstock.limits import MAX_ID_LENGTH
 
 _KIND_NAMES = {
     "trips": "trips",
@@ -32,9 +34,13 @@ def find_sheet(table: Table, kind: FileKind, mapping: Mapping[str, str]) -> Shee
         for shape in shapes:
             sheet = _attempt(table, header, shape, mapping)
             if sheet and not shape.missing(sheet.columns):
-                return sheet if mapping or kind != "stations" else _only_stations(sheet)
+                if not mapping:
+                    _check_kind(sheet)
+                return sheet
             attempts.append((sheet, shape))
-    if not mapping and (other := kind_of_table(table)):
+    other = None if mapping else kind_of_table(table)
+    # A log that lacks one column may pass for a station list; naming that column helps more.
+    if other and not (other == "stations" and any(_is_timed(sheet) for sheet, _ in attempts)):
         raise _wrong_kind(other, kind)
     raise _not_understood(table, kind, attempts, mapping)
 
@@ -61,20 +67,37 @@ def _attempt(table: Table, header: Row, shape: Shape, mapping: Mapping[str, str]
             position=at,
             heading=heading,
             concepts=concepts(heading),
-            values=[cells[at] for cells in body if at < len(cells) and cells[at] not in BLANKS],
+            values=_sample(body, at),
         )
         for at, heading in enumerate(header.cells)
     ]
     return Sheet(shape.kind, table, header, shape.assign(columns, chosen))
 
 
-def _only_stations(sheet: Sheet) -> Sheet:
-    """Logs name stations too. One passes for a list only if it gives capacities or places."""
+def _sample(body: list[list[str]], position: int) -> list[str]:
+    cells = (row[position] for row in body if position < len(row))
+    return [cell[:MAX_ID_LENGTH] for cell in cells if cell not in BLANKS]
+
+
+def _check_kind(sheet: Sheet) -> None:
+    """Refuse a table that has this kind's columns only in passing.
+
+    Any log names stations, so it is a station list only if it gives capacities or places. And
+    in a list of events, a column headed just "bike" is no count.
+    """
+    if sheet.kind not in ("stations", "status"):
+        return
     other = kind_of_table(sheet.table)
-    describes = any(sheet.columns[m].values for m in sheet.columns.keys() & {"capacity", "lat"})
-    if other and other != "stations" and not (other == "status" and describes):
-        raise _wrong_kind(other, "stations")
-    return sheet
+    if sheet.kind == "status":
+        counted = any(sheet.says("bikes", word) for word in ("available", "free", "stock"))
+        fits = other != "trips" or counted
+    else:
+        describes = any(
+            sheet.columns[m].values for m in sheet.columns.keys() & {"capacity", "lat"}
+        )
+        fits = other == "stations" or (other == "status" and describes)
+    if other and not fits:
+        raise _wrong_kind(other, sheet.kind)
 
 
 def _headers(table: Table, mapping: Mapping[str, str]) -> Iterator[Row]:
@@ -115,6 +138,11 @@ def _check_meanings(shapes: list[Shape], mapping: Mapping[str, str]) -> None:
         )
 
 
+def _is_timed(sheet: Sheet | None) -> bool:
+    time = sheet.columns.get("time") if sheet else None
+    return time is not None and time.sort == "stamp"
+
+
 def _wrong_kind(found: FileKind, asked: FileKind) -> WrongKindError:
     return WrongKindError(
         f"The file holds {_KIND_NAMES[found]}, not {_KIND_NAMES[asked]}. Send it as {found}, "
@@ -133,8 +161,9 @@ def _not_understood(
         return WrongKindError("The file has no rows of data. Export it again with its rows.")
     read = [(sheet, shape) for sheet, shape in attempts if sheet and sheet.columns]
     if mapping and not read:
+        names = ", ".join(map(shown, mapping.values()))
         return WrongKindError(
-            f"The file lacks a column that `columns` names ({', '.join(map(shown, mapping.values()))}). "
+            f"The file lacks a column that `columns` names ({names}). "
             "Use a heading of the file, or a position from 1."
         )
     first = next(shape for shape in SHAPES if shape.kind == kind)

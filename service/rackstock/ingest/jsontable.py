@@ -7,17 +7,18 @@ import polars as pl
 
 from rackstock.ingest.decoding import Text
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.jsontext import parse_json
+from rackstock.ingest.jsontext import check_size, parse_json
 from rackstock.ingest.payloads import is_feed_entry, listed_stations, station_fields
-from rackstock.ingest.records import UnreadableError
+from rackstock.ingest.records import UnreadableError, WrongKindError
 from rackstock.ingest.tables import HEAD_ROWS, MAX_COLUMNS, Form, Row
 from rackstock.ingest.unpacking import HEAD_BYTES
 from rackstock.ingest.values import as_text
-from rackstock.limits import MAX_JSON_BYTES
+from rackstock.ingest.vocabulary import concepts
 
 _BATCH_ENTRIES = 20_000
 # Fields are often left out, so more entries are searched for names than are kept as the head.
 _NAMING_ENTRIES = 5_000
+_NO_OBJECT = "the entry is not a JSON object"
 
 Cells = dict[str, str]
 Numbered = tuple[int, Cells | str]
@@ -39,6 +40,10 @@ class JsonTable:
             if isinstance(cells, dict)
         ]
         names = list(dict.fromkeys(key for _, cells in first for key in cells))[:MAX_COLUMNS]
+        if not names:
+            raise WrongKindError(
+                "The JSON holds no entries. Send a list of objects, one for each row."
+            )
         self.head = [Row(0, names)] + [
             Row(line, [cells.get(key, "") for key in names]) for line, cells in first[:HEAD_ROWS]
         ]
@@ -73,16 +78,16 @@ class JsonTable:
 
     def _lines(self) -> Iterator[tuple[int, bytes]]:
         line, pending = 0, bytearray()
+        ending = b"\r" if "\r" in self._text.head and "\n" not in self._text.head else b"\n"
         for chunk in self._text.chunks(HEAD_BYTES):
-            *ended, rest = chunk.split(b"\n")
+            *ended, rest = chunk.split(ending)
             for piece in ended:
                 line += 1
                 if text := (bytes(pending) + piece).strip():
                     yield line, text
                 pending.clear()
             pending += rest
-            if len(pending) > MAX_JSON_BYTES:
-                parse_json(bytes(pending))  # Refuses it for its size.
+            check_size(len(pending))
         if pending.strip():
             yield line + 1, bytes(pending)
 
@@ -95,8 +100,7 @@ class JsonTable:
         body = bytearray()
         for chunk in self._text.chunks(HEAD_BYTES):
             body += chunk
-            if len(body) > MAX_JSON_BYTES:
-                return parse_json(bytes(body))
+            check_size(len(body))
         return parse_json(self._text.mend(bytes(body)))
 
 
@@ -106,15 +110,16 @@ def _entries(value: object, findings: Findings) -> Iterator[Cells | str]:
         for each in value:
             yield from _entries(each, findings)
     elif not isinstance(value, dict):
-        yield "the entry is not a JSON object"
+        yield _NO_OBJECT
     elif (stations := listed_stations(value)) is not None:
         envelope = _plain_fields(value)
         for entry in stations:
-            is_object = isinstance(entry, dict)
-            fields = station_fields(entry, findings) if isinstance(entry, dict) else {}
-            yield envelope | _flat(fields) if is_object else "the entry is not a JSON object"
+            if isinstance(entry, dict):
+                yield envelope | _flat(station_fields(entry, findings))
+            else:
+                yield _NO_OBJECT
     elif is_feed_entry(value):
-        stamps = {key: cell for key, cell in _plain_fields(value).items() if "_at" in key}
+        stamps = {key: cell for key, cell in _plain_fields(value).items() if _is_poll_time(key)}
         yield stamps | _flat(station_fields(value, findings))
     elif (inner := _enclosed(value)) is not None:
         envelope = _plain_fields(value)
@@ -122,6 +127,11 @@ def _entries(value: object, findings: Findings) -> Iterator[Cells | str]:
             yield envelope | cells if isinstance(cells, dict) else cells
     else:
         yield _flat(value)
+
+
+def _is_poll_time(key: str) -> bool:
+    """Whether a logger added this field to a feed's entry, to say when it was polled."""
+    return key in ("time", "last_updated") or "fetched" in concepts(key)
 
 
 def _enclosed(value: dict[str, object]) -> object:

@@ -1,6 +1,7 @@
 """Parse JSON from outside, within the limits on size and depth."""
 
 import json
+import math
 from typing import NoReturn
 
 import numpy as np
@@ -17,11 +18,7 @@ _BLOCK_BYTES = 2**20
 
 def parse_json(body: bytes) -> object:
     """The value of a JSON text. NaN and Infinity are not JSON, and are refused."""
-    if len(body) > MAX_JSON_BYTES:
-        raise UnreadableError(
-            f"The JSON is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB. "
-            "Send it in parts, or a file as JSON Lines or CSV."
-        )
+    check_size(len(body))
     try:
         text = body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:
@@ -42,7 +39,15 @@ def parse_json(body: bytes) -> object:
     except UnreadableError:
         raise
     except ValueError:
-        raise UnreadableError("The JSON holds a number with too many digits. Remove it.") from None
+        raise UnreadableError("The JSON holds a number that is too large. Remove it.") from None
+
+
+def check_size(length_bytes: int) -> None:
+    if length_bytes > MAX_JSON_BYTES:
+        raise UnreadableError(
+            f"The JSON is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB. "
+            "Send it in parts, or a file as JSON Lines or CSV."
+        )
 
 
 def _too_deep(body: bytes) -> bool:
@@ -64,4 +69,10 @@ def _refuse_constant(name: str) -> NoReturn:
     raise UnreadableError(f"The JSON holds {name}, which is not a number. Use null instead.")
 
 
-_DECODER = json.JSONDecoder(parse_constant=_refuse_constant)
+def _finite(text: str) -> float:
+    if math.isinf(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+_DECODER = json.JSONDecoder(parse_constant=_refuse_constant, parse_float=_finite)

@@ -5,6 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.records import NO_LABEL, Label, UnreadableError
+from rackstock.ingest.stations import MAX_STATIONS
 from rackstock.ingest.values import as_text
 from rackstock.limits import MAX_ID_LENGTH
 
@@ -12,7 +13,6 @@ TOO_LONG = -2
 TOO_LONG_CAUSE = f"the station's id or name is longer than {MAX_ID_LENGTH} characters"
 
 _UNSEEN = -3
-_MAX_LABELS = 500_000
 
 
 class LabelIndex:
@@ -47,9 +47,9 @@ class LabelIndex:
             added = new.select("hash", position=pl.Series(places, dtype=pl.Int32))
             self._by_hash = pl.concat([self._by_hash, added], rechunk=True)
             found = self._look_up(hashes)
-        if len(self._by_hash) > _MAX_LABELS:
+        if len(self._by_hash) > MAX_STATIONS:
             raise UnreadableError(
-                f"The file names over {_MAX_LABELS:,} stations, so a wrong column was taken for "
+                f"The file names over {MAX_STATIONS:,} stations, so a wrong column was taken for "
                 "them. Name the right one with `columns`."
             )
         positions = np.full(len(frame), NO_LABEL, np.int32)

@@ -12,6 +12,7 @@ from rackstock.ingest.records import Label
 How = Literal["id", "alias", "name", "repaired"]
 
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[., ][0-9]{3})+")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Matcher:
             for alias in rack.aliases:
                 self._by_alias[alias].add(rack.id)
             for key in (rack.id, *rack.aliases):
-                if number := plain_number(key):
+                if number := _plain_number(key):
                     self._by_number[number].add(rack.id)
             if name := _plain_name(rack.name or ""):
                 self._by_name[name].add(rack.id)
@@ -68,13 +69,15 @@ class Matcher:
             return by_alias or Match(key, "id")
         if aliased:
             return _only(aliased & settles or aliased, "alias")
-        repaired = self._by_number.get(plain_number(key) or "", set())
+        spellings = (key, re.sub("[., ]", "", key)) if _GROUPED.fullmatch(key) else (key,)
+        numbers = filter(None, map(_plain_number, spellings))
+        repaired = {rack for number in numbers for rack in self._by_number.get(number, ())}
         if len(repaired) == 1 and (not settles or repaired <= settles):
             return _only(repaired, "repaired")
         return _only(named & repaired or named, "name")
 
 
-def plain_number(text: str) -> str | None:
+def _plain_number(text: str) -> str | None:
     """A number without the zeros that a spreadsheet adds or drops; None for other text."""
     if not (found := _NUMBER.fullmatch(text)):
         return None

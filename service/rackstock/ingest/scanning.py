@@ -14,7 +14,7 @@ NO_CLOCK = -1
 NO_OFFSET = 2**20
 
 _SPACE, _COLON, _DOT, _COMMA, _SLASH, _PLUS, _MINUS, _ZERO, _NINE = b" :.,/+-09"
-_A, _M, _P, _T, _Z = b"amptz"
+_A, _C, _M, _P, _T, _U, _Z = b"acmptuz"
 _LOWER = 0x20
 
 
@@ -30,10 +30,24 @@ def scan_stamps(cells: pl.Series) -> NDArray[np.int32]:
 def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
     """32-bit FNV-1a of each id's UTF-8, with 1 in place of 0; and 0 for a blank.
 
-    These keys are stored, so this must never change. The `.0` that a spreadsheet adds is ignored.
+    These keys are stored, so this must never change. An id that a spreadsheet has dressed up,
+    as `1234.0`, `1,234` or `1.234E+03`, counts as `1234`.
     """
+    if cells.str.contains("[., ]").any():
+        cells = cells.to_frame().select(_undressed(pl.first())).to_series()
     data, starts = _packed(cells)
     return _hash_ids(data, starts)
+
+
+def _undressed(cell: pl.Expr) -> pl.Expr:
+    number = cell.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    return (
+        pl.when(cell.str.contains(r"^[1-9]\d{0,2}([., ]\d{3})+$"))
+        .then(cell.str.replace_all(r"\D", ""))
+        .when(cell.str.contains(r"^\d[.,]\d+[eE]\+?\d+$"))
+        .then(number.round().cast(pl.Int64, strict=False).cast(pl.String))
+        .otherwise(cell.str.replace(r"^(\d+)[.,]0+$", "$1"))
+    )
 
 
 def _packed(cells: pl.Series) -> tuple[Bytes, NDArray[np.int64]]:
@@ -50,8 +64,6 @@ def _hash_ids(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.uint32]:
     keys = np.zeros(len(starts) - 1, np.uint32)
     for row in range(len(keys)):
         begin, end = starts[row], starts[row + 1] - 1
-        if end - begin > 2 and data[end - 2] == _DOT and data[end - 1] == _ZERO:
-            end -= 2
         key = 2166136261
         for at in range(begin, end):
             key = ((key ^ data[at]) * 16777619) & 0xFFFFFFFF
@@ -67,7 +79,7 @@ def _scan_stamps(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.int32]:
         form, second, third, clock, offset = NO_DATE, 0, 0, NO_CLOCK, NO_OFFSET
         first, first_digits = _number(data, at)
         mark = data[at + first_digits]
-        if mark == _MINUS or mark == _SLASH or mark == _DOT:
+        if mark in (_MINUS, _SLASH, _DOT):
             at += first_digits + 1
             second, second_digits = _number(data, at)
             at += second_digits
@@ -129,7 +141,7 @@ def _clock(data: Bytes, at: int) -> tuple[int, int]:
     while data[at] == _SPACE:
         at += 1
     half = data[at] | _LOWER
-    if (half == _A or half == _P) and data[at + 1] | _LOWER == _M:
+    if half in (_A, _P) and data[at + 1] | _LOWER == _M:
         valid &= hour <= 12
         hour = hour % 12 + (12 if half == _P else 0)
         at += 2
@@ -144,6 +156,8 @@ def _offset(data: Bytes, at: int) -> tuple[int, int]:
         at += 1
     if data[at] | _LOWER == _Z:
         return 0, at + 1
+    if data[at] | _LOWER == _U and data[at + 1] | _LOWER == _T and data[at + 2] | _LOWER == _C:
+        return 0, at + 3
     if data[at] != _PLUS and data[at] != _MINUS:
         return NO_OFFSET, at
     hours, digits = _number(data, at + 1)

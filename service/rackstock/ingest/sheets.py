@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rackstock.ingest.columns import Column
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.meanings import DURATIONS
 from rackstock.ingest.records import DateOrder, FileKind, Layout, UnreadableError
+from rackstock.ingest.shapes import DURATIONS
 from rackstock.ingest.tables import Row, Table
 from rackstock.ingest.values import BLANKS
 
@@ -43,7 +43,7 @@ class Sheet:
     def cells(self) -> Iterator[pl.DataFrame]:
         """Batches with `line`, `fault` and a column for each meaning, in which blanks are null."""
         positions = sorted({column.position for column in self.columns.values()})
-        for batch in self.table.batches(self.header, positions):
+        for batch in filter(len, self.table.batches(self.header, positions)):
             frame = batch.select(
                 "line",
                 "fault",
@@ -52,7 +52,7 @@ class Sheet:
             yield _with_null_blanks(self._without_headers(frame))
 
     def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
-        """The batches of `cells`, counted in `findings`, with broken rows reported and left out."""
+        """The batches of `cells`, counted, and with broken rows reported and left out."""
         findings.enter(self.table.name)
         for frame in self.cells():
             findings.count_rows(len(frame))

@@ -11,6 +11,9 @@ from rackstock.ingest.values import DAY
 
 # Bikes report their own GPS position, and racks are shifted across the street.
 _MOVE_METRES = 300
+# With few samples, a stray position cannot be outvoted, so only a long way counts.
+_FEW_SAMPLES = 10
+_SURE_MOVE_METRES = 3_000
 _METRES_PER_DEGREE = 111_320
 # Every trip is sampled until a label has this many, and from then on one in _STRIDE.
 _ENOUGH = 32
@@ -75,22 +78,22 @@ class SiteSampler:
 
 def _lasting(days: list[_Stay]) -> list[_Stay]:
     """The stays that are more than stray positions. The first reaches back to the first day."""
-    stays = _joined(days)
-    total = sum(stay.samples for stay in stays)
-    lasting = _joined(
-        [stay for stay in stays if stay.days >= 3 or 3 * stay.samples > total]
-        or [max(stays, key=lambda stay: stay.samples)]
-    )
+    total = sum(day.samples for day in days)
+    metres = _MOVE_METRES if total >= _FEW_SAMPLES else _SURE_MOVE_METRES
+    stays = _joined(days, metres)
+    weighty = [stay for stay in stays if stay.days >= 3 or 3 * stay.samples > total]
+    lasting = _joined(weighty or [max(stays, key=lambda stay: stay.samples)], metres)
     lasting[0].since = days[0].since
     return lasting
 
 
-def _joined(stays: list[_Stay]) -> list[_Stay]:
+def _joined(stays: list[_Stay], metres: int) -> list[_Stay]:
     joined = stays[:1]
     for stay in stays[1:]:
         last = joined[-1]
         east = (stay.lon - last.lon) * np.cos(np.radians(last.lat))
-        if np.hypot(stay.lat - last.lat, east) * _METRES_PER_DEGREE > _MOVE_METRES:
+        far = np.hypot(stay.lat - last.lat, east) * _METRES_PER_DEGREE > metres
+        if far and stay.since - last.since > DAY / 2:
             joined.append(stay)
         else:
             last.samples += stay.samples

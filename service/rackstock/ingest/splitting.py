@@ -66,7 +66,7 @@ def _split(
             while data[at] == _SPACE:
                 at += 1
             begin = end = at
-            quoted = data[at] == _QUOTE
+            quoted = data[at] == _QUOTE and not unclosed
             if quoted:
                 end, breaks, inner_quotes = _closing_quote(data, at + 1, delimiter)
                 if end < 0:

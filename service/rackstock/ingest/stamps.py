@@ -87,7 +87,7 @@ class Stamps:
 
     @property
     def needs_order(self) -> NDArray[np.bool_]:
-        return (self.form == YEAR_LAST) | (self.form == SHORT_YEAR)
+        return np.asarray((self.form == YEAR_LAST) | (self.form == SHORT_YEAR))
 
     def days(self, order: DateOrder) -> NDArray[np.int64]:
         """Days since 1970, or NO_DAY. A date that begins with a full year needs no order."""
@@ -109,7 +109,7 @@ class Stamps:
 
 
 def read_stamps(cells: pl.Series) -> Stamps:
-    """Digits take a compiled path; only what that cannot read is counted as a number or respelled."""
+    """Digits take a compiled path. Only what that cannot read is tried in other ways."""
     parts = scan_stamps(cells)
     for reread in (_scan_numbers, _scan_respelled):
         if (unread := parts[0] == UNREADABLE).any():
@@ -130,7 +130,10 @@ def read_clocks(cells: pl.Series) -> Stamps:
 
 
 def _scan_respelled(cells: pl.Series) -> NDArray[np.int32]:
-    text = pl.first().str.to_lowercase()
+    # Plain numbers and words are no times, and the patterns are slow to compile.
+    if cells.str.contains(r"^(\d{1,7}([.,]\d+)?|\D+)$").all():
+        return np.zeros((6, len(cells)), np.int32)
+    text = pl.first().str.normalize("NFKC").str.to_lowercase()
     for pattern, replacement in _RESPELLINGS:
         text = text.str.replace_all(pattern, replacement).str.strip_chars()
     return scan_stamps(cells.to_frame().select(text).to_series())

@@ -4,9 +4,12 @@ import re
 from collections.abc import Mapping
 
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.records import Station
+from rackstock.ingest.records import Station, UnreadableError
 from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
+
+MAX_STATIONS = 500_000
+_TOTALS = {"total", "totals", "grand total", "totale", "totaal", "sum", "summe", "gesamt"}
 
 
 class StationList:
@@ -22,6 +25,11 @@ class StationList:
 
     def add(self, line: int, fields: Mapping[str, object]) -> None:
         """Take one entry, keyed by meaning. A list with no id column uses names as ids."""
+        if self._findings.rows_read > MAX_STATIONS:
+            raise UnreadableError(
+                f"The list has more than the limit of {MAX_STATIONS:,} rows. "
+                "Send each station once."
+            )
         name = as_text(fields.get("name"))
         rack = as_text(fields.get("rack_id", name))
         if cause := _fault(rack, fields.get("capacity")):
@@ -76,4 +84,6 @@ def _fault(rack: str, capacity: object) -> str | None:
     count = as_count(capacity)
     if as_text(capacity) and (count is None or count > MAX_CAPACITY):
         return f"capacity {shown(capacity)} is not a whole number from 0 to {MAX_CAPACITY:,}"
+    if rack.lower().rstrip(":") in _TOTALS:
+        return "the row is a total, not a station"
     return id_fault(rack)

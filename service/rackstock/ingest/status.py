@@ -11,10 +11,11 @@ from rackstock.ingest.findings import Findings
 from rackstock.ingest.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readings import BAD, READING, STALE_AFTER, Readings
 from rackstock.ingest.records import NO_COUNT, NO_LABEL, NO_TIME, ReadOptions, StatusLog
+from rackstock.ingest.shapes import FEED_STAMPS
 from rackstock.ingest.sheets import Faults, Sheet, each_value
 from rackstock.ingest.times import TimeReader, Times, in_log_order
 
-_STAMPS = ("time", "last_updated", "last_reported")
+_STAMPS = ("time", *FEED_STAMPS)
 
 
 def status_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> StatusLog:
@@ -88,7 +89,7 @@ def _under_stale_feed(polled: Times, updated: Times) -> NDArray[np.bool_]:
     if (polled.utc - newest > STALE_AFTER).any():
         polls = pl.DataFrame({"poll": polled.utc // STALE_AFTER, "updated": newest})
         newest = polls.select(pl.col("updated").max().over("poll")).to_series().to_numpy()
-    return (updated.utc != NO_TIME) & (polled.utc - newest > STALE_AFTER)
+    return np.asarray((updated.utc != NO_TIME) & (polled.utc - newest > STALE_AFTER))
 
 
 def _gives_capacity(sheet: Sheet, table: Readings, options: ReadOptions) -> bool:

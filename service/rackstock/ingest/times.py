@@ -50,7 +50,7 @@ class TimeReader:
             self.order = decide_order(self._sheet, self._options.now, self._findings)
         days = dates.days(self.order or "ymd")
         valid = (days != NO_DAY) & (clocks.form != UNREADABLE) & (clocks.clock != NO_CLOCK)
-        if date == "start_date" and meaning == "end_time":
+        if date in ("start_date", "start_time") and meaning == "end_time":
             days += clocks.clock < read_clocks(frame["start_time"]).clock
         wall = days * DAY + clocks.clock
         valid &= (wall >= FIRST_TIME) & (wall <= self._last)
@@ -93,7 +93,7 @@ class TimeReader:
 
     def _date_of(self, meaning: str) -> str | None:
         if meaning == "end_time" and self._sheet.columns[meaning].sort == "clock":
-            return self._sheet.first_of("end_date", "start_date")
+            return self._sheet.first_of("end_date", "start_date", "start_time")
         return self._sheet.first_of(meaning.replace("time", "date")) if "time" in meaning else None
 
 

@@ -84,7 +84,7 @@ def _repeats(trips: Columns, racks: NDArray[np.int32], table_ends: list[int]) ->
     )
     nth = pl.when("has_id").then(0).otherwise(pl.int_range(pl.len()).over("table", "print"))
     first = frame.select(pl.struct("print", nth=nth).is_first_distinct()).to_series().to_numpy()
-    return suspects[~first]
+    return np.compress(~first, suspects)
 
 
 def _content(trips: Columns, racks: NDArray[np.int32], rows: slice) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import NamedTemporaryFile
 from typing import IO, Any
@@ -22,9 +23,9 @@ CHUNK_BYTES = 8 * 2**20
 HEAD_BYTES = 256 * 2**10
 _MAX_NESTING = 3
 _MAX_MEMBERS = 10_000
-_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -53,6 +54,7 @@ class Upload:
         self._progress = progress
         self._reached = 0.0
         self._unpacked_bytes = 0
+        self._zip_bytes = 0
 
     def members(self) -> Iterator[Member]:
         """Each file in turn. One is readable until the next is asked for."""
@@ -77,9 +79,9 @@ class Upload:
                 self._reach(file.tell() / total)
 
     def _reach(self, fraction: float) -> None:
-        if fraction > self._reached:
+        if self._reached < fraction <= 1:
             self._reached = fraction
-            self._progress(min(fraction, 1.0))
+            self._progress(fraction)
 
     def _unpack(self, member: Member, depth: int) -> Iterator[Member]:
         head = member.head()
@@ -98,17 +100,18 @@ class Upload:
         with self.on_disk(member) as path, _opened(zipfile.ZipFile, path) as archive:
             entries = [entry for entry in archive.infolist() if not _is_litter(entry.filename)]
             _check_size(sum(entry.file_size for entry in entries))
+            if not depth:
+                self._zip_bytes = sum(entry.file_size for entry in entries)
             if len(entries) > _MAX_MEMBERS:
                 raise UnreadableError(f"The zip holds over {_MAX_MEMBERS:,} files. Split it.")
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
                 yield member
                 return
-            for done, entry in enumerate(sorted(entries, key=lambda each: each.filename), 1):
-                inner = self._inner(entry.filename, lambda e=entry: archive.open(e))
+            for entry in sorted(entries, key=lambda each: each.filename):
+                inner = self._inner(entry.filename, partial(archive.open, entry))
                 yield from self._unpack(inner, depth + 1)
-                self._reach(done / len(entries))
 
-    def _inner(self, name: str, open_stream: Callable[..., IO[bytes]]) -> Member:
+    def _inner(self, name: str, open_stream: Callable[[], IO[bytes]]) -> Member:
         counted = 0
 
         def chunks(size: int) -> Iterator[bytes]:
@@ -121,6 +124,7 @@ class Upload:
                     counted = max(position, counted)
                     _check_size(self._unpacked_bytes)
                     yield chunk
+                    self._reach(self._unpacked_bytes / self._zip_bytes if self._zip_bytes else 0)
 
         return Member(name, chunks)
 

@@ -26,10 +26,14 @@ _NO = """0 false f no n off closed close inactive not_in_service out_of_service 
     unavailable maintenance planned removed end_of_life nein falsch nee onwaar nei nej non faux
     ferme fermee falso nao cerrada cerrado cls ei epatosi nie ne нет ложь"""
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'([0-9.]+)""")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]+")
-_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+_LOOKALIKES = (
+    dict.fromkeys((0x200B, 0x2060, 0xFEFF), "")  # Invisible
+    | dict.fromkeys((0xA0, 0x202F), " ")  # No-break spaces
+    | {0xFF0E: ".", **{0xFF10 + digit: str(digit) for digit in range(10)}}  # Full width
+)
 
 
 def plain(text: str) -> str:
@@ -44,7 +48,7 @@ def as_text(value: object) -> str:
         return ""
     text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", _UNPRINTABLE.sub(" ", _INVISIBLE.sub("", text)))
+        text = unicodedata.normalize("NFC", _UNPRINTABLE.sub(" ", text.translate(_LOOKALIKES)))
     text = text.strip()
     if guarded := _SPREADSHEET_TEXT.fullmatch(text):
         text = guarded[1] or guarded[2] or ""
@@ -82,16 +86,13 @@ def as_stamp(value: object) -> int | None:
         scales = (SECOND, 1, 1e-3, 1e-6)
         times = (number * scale for scale in scales)
         return next((round(time) for time in times if FIRST_TIME <= time < 5 * FIRST_TIME), None)
+    # CityBikes writes `+00:00Z`, and has trimmed seconds away as in `08:15:Z`.
+    text = as_text(value).replace("+00:00Z", "Z").replace(":Z", ":00Z")
     try:
-        moment = datetime.fromisoformat(mend_stamp(as_text(value)))
+        moment = datetime.fromisoformat(text)
     except ValueError:
         return None
     return milliseconds(moment) if moment.tzinfo and moment.year >= FIRST_YEAR else None
-
-
-def mend_stamp(text: str) -> str:
-    """Undo CityBikes' two faults: `+00:00Z`, and seconds trimmed away as in `08:15:Z`."""
-    return text.replace("+00:00Z", "Z").replace(":Z", ":00Z")
 
 
 def milliseconds(moment: datetime) -> int:

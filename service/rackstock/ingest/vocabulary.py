@@ -8,30 +8,32 @@ from rackstock.ingest.values import plain
 UNKNOWN = "unknown"
 
 _WORDS = {
-    "start": """start starts started starting begin began beginning from origin orig source src
-        depart departed departure departures departing dep pickup pickups pick picked checkout
-        checkouts out unlock unlocked undock undocked borrow borrowed taken outflow withdrawals
-        debut origine emprunt emprunts retrait sortie inicio inicial origen retiro retiros salida
-        salidas desde desenganche unplug origem retirada partida inizio partenza prelievo beginn
-        anfang von abfahrt ausleihe ausleih ausleihen entleih abholung vertrek van fra fran lahto
-        alku wynajmu wypozyczenia poczatek poczatkowa rozpoczecia zacatek baslangic indulas inici
-        начало начала отправления 대여 출발 시작 借車 借车 开始 起点 起始 貸出 開始 出発""",
-    "end": """end ends ended ending finish finished to destination dest dst target arrive arrived
-        arrival arrivals arriving arr dropoff dropoffs drop dropped return returns returned checkin
-        checkins lock locked docked inflow stopped fin final arrivee retour retours destino arribo
-        arribos llegada llegadas hasta devolucion enganche fim chegada devolucao fine arrivo
-        destinazione riconsegna ende bis nach ziel ankunft ruckgabe rueckgabe ruckgaben eind einde
-        aankomst naar til till slutt slut retur paluu palautus loppu zwrotu koniec koncowa
-        zakonczenia konec bitis erkezes конец окончания прибытия 반납 도착 종료 還車 还车 结束 终点
-        返却 終了 到着""",
+    "start": """start strt starts started starting begin began beginning from origin
+        orig source src depart departed departure departures departing dep pickup
+        pickups pick picked checkout checkouts out unlock unlocked undock undocked
+        borrow borrowed taken outflow withdrawals debut origine emprunt emprunts retrait
+        sortie inicio inicial origen retiro retiros salida salidas desde desenganche
+        unplug origem retirada partida inizio partenza prelievo beginn anfang von
+        abfahrt ausleihe ausleih ausleihen entleih abholung vertrek van fra fran lahto
+        alku poczatek poczatkowa rozpoczecia zacatek baslangic indulas inici начало
+        начала отправления 대여 출발 시작 借車 借车 开始 起点 起始 貸出 開始 出発""",
+    "end": """end until plug ends ended ending finish finished to destination dest dst
+        target arrive arrived arrival arrivals arriving arr dropoff dropoffs drop
+        dropped return returns returned checkin checkins lock locked docked inflow
+        stopped fin final arrivee retour retours destino arribo arribos llegada llegadas
+        hasta devolucion enganche fim chegada devolucao fine arrivo destinazione
+        riconsegna ende bis nach ziel ankunft ruckgabe rueckgabe ruckgaben eind einde
+        aankomst naar til till slutt slut retur paluu palautus loppu zwrotu koniec
+        koncowa zakonczenia konec bitis erkezes конец окончания прибытия 반납 도착 종료 還車 还车
+        结束 终点 返却 終了 到着""",
     # These change their sense with their company: a stop time or a bus stop, and so on.
     "stop": "stop",
-    "rent": "rent rental rentals rented hire hires hired loan",
+    "rent": "rent rental rentals rented hire hires hired loan wynajmu wypozyczenia",
     "in": "in",
-    "station": """station stations stn sta rack racks kiosk hub docking site stand stall depot
-        estacion estaciones estacao estacio cicloestacion ce stazione emplacement borne standort
-        stasjon asema aseman stacja stacji stanice istasyon allomas parada станция станции 대여소
-        정류소 場站 站點 站点 站 ステーション ポート""",
+    "station": """station stations statn stn sta rack racks kiosk hub docking site stand
+        stall depot estacion estaciones estacao estacio cicloestacion ce stazione
+        emplacement borne standort stasjon asema aseman stacja stacji stanice istasyon
+        allomas parada станция станции 대여소 정류소 場站 站點 站点 站 ステーション ポート""",
     "terminal": "terminal",
     "place": "location place point loc position lieu ort lugar locatie geometry coordinates geo",
     "id": """id ids identifier code key pk uid uuid guid ref reference codigo codice identifiant
@@ -50,7 +52,7 @@ _WORDS = {
     "utc": "utc gmt zulu",
     "local": "local locale lokal",
     "fetched": """fetched fetch polled poll scraped scrape collected retrieved captured recorded
-        observed logged snapshot query queried execution request crawl created inserted""",
+        observed logged snapshot query queried execution request crawl""",
     "updated": "updated",
     "reported": """reported report update communication seen modified duedate actualisation
         actualizacion mday""",
@@ -64,8 +66,8 @@ _WORDS = {
     "lat": "y lat latitude latitud latitudine breite breitengrad breddegrad широта 위도 緯度 纬度",
     "lon": """x lon lng long longitude longitud longitudine lange laenge langengrad lengdegrad
         долгота 경도 經度 经度 経度""",
-    "trip": """trip trips ride rides journey booking order transaction travel trajet viaje viagem
-        recorrido viaggio corsa fahrt buchung rit tur resa matka""",
+    "trip": """trip route trips ride rides journey booking order transaction travel trajet viaje
+        viagem recorrido viaggio corsa fahrt buchung rit tur resa matka""",
     "bike": """bike bikes bicycle bicycles cycle cycles vehicle vehicles velo velos bici bicis
         bicicleta bicicletas biciclette rad rader raeder fahrrad fahrrader fietsen sykler cyklar
         cykler pyorat rowery rowerow велосипеды 자전거""",
@@ -95,7 +97,7 @@ _WORDS = {
     "rider": """user users rider member membership customer subscriber subscription client card
         account passholder usuario usager utilisateur nutzer kunde""",
     "other": """birth year gender sex age zip postal postcode email phone city country region
-        district borough arrondissement ward area zone county neighborhood neighbourhood tract
+        district borough arrondissement ward area county neighborhood neighbourhood tract
         description desc priority distance km m meters metres fee price cost battery model program
         disabled broken unavailable reserved adjusted week weekday month timezone elevation
         altitude scooter scooters installation system network contract""",
@@ -153,4 +155,4 @@ def _concepts_of(word: str) -> set[str]:
 
 def _may_stand_alone(word: str, start: int, end: int) -> bool:
     """Single letters would make a compound of almost any word."""
-    return end - start > 1 or len(word) == 1 or not word.isascii() and not word[start].isascii()
+    return end - start > 1 or len(word) == 1 or (not word.isascii() and not word[start].isascii())
