@@ -20,6 +20,7 @@ from rackstock.jobs.backend import Backend
 from rackstock.model import losses, outlook, visits
 from rackstock.model.solve import solve
 from rackstock.settings import Settings
+from rackstock.web import add_dashboard
 
 logger = logging.getLogger(__name__)
 
@@ -64,8 +65,10 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
 class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         self._stopping = service.stopping
+        app = create_app(service)
+        add_dashboard(app)
         config = uvicorn.Config(
-            create_app(service),
+            app,
             log_config=None,
             access_log=False,
             server_header=False,

@@ -39,7 +39,7 @@ COLUMNS = 12
 
 # Trip clocks and log clocks differ a little: a mismatch undone this soon is no unexplained move.
 _CLOCK_SLACK = 5 * MINUTE
-_NEVER = np.iinfo(np.int64).max
+_LONG_AGO = -(2**60)
 
 
 @compiled
@@ -61,7 +61,7 @@ def follow(
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
     level = size = flags = mismatch = mismatch_slot = 0
-    known_until = mismatch_time = -_NEVER
+    known_until = mismatch_time = _LONG_AGO
     event = reading = 0
     piece = -1
     now = edges[0]
