@@ -7,13 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rackstock.client import Client, ServiceError
     from rackstock.model.solve import Solution, solve
     from rackstock.planner import Planner
 
-__all__ = ["Planner", "Solution", "solve"]
+__all__ = ["Client", "Planner", "ServiceError", "Solution", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy and Numba.
-_MODULES = {"Planner": "planner", "Solution": "model.solve", "solve": "model.solve"}
+_MODULES = {
+    "Client": "client",
+    "Planner": "planner",
+    "ServiceError": "client",
+    "Solution": "model.solve",
+    "solve": "model.solve",
+}
 
 
 def __getattr__(name: str) -> object:

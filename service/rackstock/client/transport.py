@@ -1,0 +1,182 @@
+"""Calls to the service: how they are repeated, how they wait, and how they fail."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from typing import Any, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+
+from rackstock.schemas.common import FieldError, Problem
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_RETRY_PAUSES = (0.25, 0.5, 1.0)
+_LONGEST_RETRY_AFTER = 60
+# Proxies commonly drop a call that is silent for a minute.
+_HOLD_SECONDS = 30
+_TIMEOUT = httpx.Timeout(300, connect=10)
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
+_PASSING = (HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE, HTTPStatus.GATEWAY_TIMEOUT)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class ServiceError(Exception):
+    """A call to the service failed.
+
+    `status` is the HTTP status, or None if no usable answer came. `detail` names the cause and the
+    remedy. `errors` lists the bad fields of a request, each with its `field` and `detail`.
+    """
+
+    def __init__(
+        self, detail: str, status: int | None = None, errors: Sequence[FieldError] = ()
+    ) -> None:
+        super().__init__(detail)
+        self.detail, self.status, self.errors = detail, status, list(errors)
+
+
+class Transport:
+    def __init__(self, base_url: str, api_key: str | None, wait: float) -> None:
+        url, api_key = _address(base_url), (api_key or "").strip()
+        if not (api_key.isascii() and api_key.isprintable()):
+            raise ServiceError("The API key holds a character that no key has. Copy it again.")
+        self.wait = wait
+        self._shown = str(url.copy_with(userinfo=b"")).rstrip("/")
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
+            timeout=_TIMEOUT,
+            # A proxy from the environment would look for this machine's service on its own.
+            trust_env=url.host not in _LOOPBACK,
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def call(
+        self, method: str, path: str, body: object = None, *, repeatable: bool = True, **query: Any
+    ) -> httpx.Response:
+        """A successful response. `repeatable` says that sending it twice does no harm."""
+        content = None if body is None else to_json(body, fallback=_from_numpy)
+        headers = {"Content-Type": "application/json"} if content else {}
+        return self._send(method, path, query, headers, lambda: content, repeatable)
+
+    def upload(
+        self, path: str, size: int, pieces: Callable[[], Iterable[bytes]], **query: Any
+    ) -> httpx.Response:
+        """`pieces` gives the file from its start, anew for each attempt."""
+        headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
+        return self._send("POST", path, query, headers, pieces, repeatable=False)
+
+    def answer(self, method: str, path: str, body: object = None, **query: Any) -> httpx.Response:
+        """Ask until the worker is done. When time is up, a stale answer will do."""
+        deadline = time.monotonic() + self.wait
+        while True:
+            asked_at = time.monotonic()
+            hold = round(min(max(deadline - asked_at, 0), _HOLD_SECONDS), 3)
+            response = self.call(method, path, body, wait=hold, **query)
+            now, is_pending = time.monotonic(), response.status_code == HTTPStatus.ACCEPTED
+            # The service lets a call go early only when there is nothing left to wait for.
+            if not is_pending and (now - asked_at < hold or now >= deadline):
+                return response
+            if now >= deadline:
+                raise ServiceError(
+                    f"The worker has not answered within {self.wait:g} seconds. "
+                    "Check that one is running, or wait longer."
+                )
+            if is_pending:
+                time.sleep(min(_retry_after(response) or _RETRY_PAUSES[0], deadline - now))
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, Any],
+        headers: Mapping[str, str],
+        content: Callable[[], bytes | Iterable[bytes] | None],
+        repeatable: bool,
+    ) -> httpx.Response:
+        given = {name: value for name, value in query.items() if value is not None}
+        pauses = iter(_RETRY_PAUSES)
+        while True:
+            pause = next(pauses, None)
+            try:
+                response = self._http.request(
+                    method, path, params=given, headers=headers, content=content()
+                )
+            except httpx.RequestError as error:
+                if pause is None or not (repeatable or isinstance(error, _NEVER_SENT)):
+                    raise self._no_answer(error, repeatable) from error
+            else:
+                if response.is_success:
+                    return response
+                asked = _retry_after(response)
+                may_repeat = response.status_code == HTTPStatus.TOO_MANY_REQUESTS or (
+                    repeatable and response.status_code in _PASSING
+                )
+                if pause is None or not may_repeat or asked > _LONGEST_RETRY_AFTER:
+                    raise self._refusal(response)
+                pause = max(pause, asked)
+            time.sleep(pause)
+
+    def _no_answer(self, error: httpx.RequestError, repeatable: bool) -> ServiceError:
+        cause = str(error).rstrip(".") or type(error).__name__
+        if isinstance(error, _NEVER_SENT):
+            return ServiceError(
+                f"Cannot reach the service at {self._shown} ({cause}). "
+                "Check the address, or start it with `rackstock serve`."
+            )
+        remedy = "Try again." if repeatable else "The call may have taken effect: check first."
+        return ServiceError(f"No answer came from {self._shown} ({cause}). {remedy}")
+
+    def _refusal(self, response: httpx.Response) -> ServiceError:
+        with suppress(ValidationError):
+            problem = Problem.model_validate_json(response.content)
+            return ServiceError(problem.detail, response.status_code, problem.errors)
+        return ServiceError(
+            f"{self._shown} answered {response.status_code} {response.reason_phrase}, and not as "
+            "rackstock does. Check the address, and any proxy in front of the service.",
+            response.status_code,
+        )
+
+
+def parse(model: type[Model], response: httpx.Response) -> Model:
+    """Fields that a later service adds are ignored, at any depth."""
+    try:
+        return model.model_validate_json(response.content, extra="ignore")
+    except ValidationError as invalid:
+        fault = invalid.errors()[0]
+        where = ".".join(map(str, fault["loc"])) or "body"
+        raise ServiceError(
+            f"The answer to {response.request.method} {response.url.path} is not understood "
+            f"({where}: {fault['msg']}). Check the address, or upgrade rackstock here."
+        ) from invalid
+
+
+def _address(base_url: str) -> httpx.URL:
+    with suppress(httpx.InvalidURL):
+        url = httpx.URL(base_url)
+        if url.scheme in ("http", "https") and url.host and (url.port or 0) < 2**16:
+            return url
+    raise ServiceError("The service's address is not a URL. Write it as http://127.0.0.1:8000.")
+
+
+def _retry_after(response: httpx.Response) -> float:
+    """The seconds that the header asks for, as a number or a date; 0 if it asks for none."""
+    header = response.headers.get("Retry-After", "")
+    if header.isdecimal():
+        return int(header)
+    with suppress(ValueError, TypeError):
+        return max((parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds(), 0)
+    return 0
+
+
+def _from_numpy(value: Any) -> object:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"a {type(value).__name__} cannot be sent as JSON")
+    return value.tolist()
