@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,6 +17,39 @@ DatabaseUrl = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+DEFAULT_WAIT = 600
+Url = Annotated[
+    str,
+    typer.Option(
+        envvar="RACKSTOCK_URL", help="The running service. Its key goes in RACKSTOCK_API_KEY."
+    ),
+]
+Wait = Annotated[
+    float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for the worker.")
+]
+SystemId = Annotated[
+    str | None, typer.Option(metavar="ID", help="Needed if the service has several systems.")
+]
+
+
+def _parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date; write it as 2026-06-01") from None
+
+
+ForDate = Annotated[
+    date | None,
+    typer.Option(
+        "--date",
+        parser=_parse_date,
+        metavar="YYYY-MM-DD",
+        help="By default, the day after the newest observed day.",
+    ),
+]
 
 
 def settings_with(database_url: str | None) -> "Settings":

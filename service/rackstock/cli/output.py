@@ -1,23 +1,75 @@
-"""Tables for a terminal."""
+"""What commands print. Results go to standard output; notes and progress to standard error."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
+import typer
 from rich import box
 from rich.console import Console
+from rich.progress import Progress, ProgressColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def plain(text: str) -> str:
+    """On one line, and with nothing in it that a terminal would obey."""
+    return _CONTROL.sub(" ", text)
+
+
+def note(text: str) -> None:
+    typer.echo(plain(text), err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def print_json(result: object) -> None:
+    from pydantic_core import to_json
+
+    typer.echo(to_json(result, indent=2))
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
     """Rows share their keys. Users' text is shown as it is, never as markup."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, value in rows[0].items():
-        number = isinstance(value, int | float)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in rows[0]:
+        number = any(isinstance(row[name], int | float) for row in rows)
         table.add_column(
             name.replace("_", " "), justify="right" if number else "left", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(Text("" if value is None else str(value)) for value in row.values()))
+        table.add_row(*map(_cell, row.values()))
     console = Console()
     # A pipe has no width, and a folded id could not be pasted.
     (console if console.is_terminal else Console(width=1000)).print(table)
+
+
+def live(*columns: ProgressColumn) -> Progress:
+    """A line that is redrawn in place and then erased. Only a terminal gets it."""
+    console = Console(stderr=True)
+    return Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+
+
+@contextmanager
+def waiting(description: str) -> Iterator[None]:
+    with live() as line:
+        line.add_task(description, total=None)
+        yield
+
+
+def _cell(value: object) -> Text:
+    if isinstance(value, float):
+        return Text(f"{value:z.1f}")
+    return Text("" if value is None else plain(str(value)))

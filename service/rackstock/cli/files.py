@@ -1,0 +1,151 @@
+"""The files that `import` and `recommend` take: their options, their kinds and their sending."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import typer
+from rich.progress import BarColumn, TaskProgressColumn
+
+from rackstock.cli.output import live, plain
+from rackstock.errors import SetupError
+from rackstock.limits import MAX_CAPACITY
+
+if TYPE_CHECKING:
+    from rackstock.client import Client
+    from rackstock.schemas.imports import Import, Kind
+
+
+def _reading(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading the files", **more)
+
+
+def _setting(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Settings of a new system", **more)
+
+
+Paths = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILES]...",
+        help="Station lists, trips and status logs, in any order. Their headings tell them apart.",
+    ),
+]
+OfKind = Annotated[
+    list[Path] | None, _reading("A file of this kind, whatever its headings.", metavar="FILE")
+]
+Columns = Annotated[
+    list[str] | None,
+    _reading(
+        "Name a column, or give its position; repeatable. "
+        "If any file was given with its kind, this is for those files alone.",
+        "--column",
+        metavar="MEANING=NAME",
+    ),
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None, _reading("Where the dates leave it open.")
+]
+Encoding = Annotated[str | None, _reading("Where it is not detected, such as cp1252.")]
+CreateRacks = Annotated[bool, _reading("Create the unknown racks they name.", "--create-racks")]
+Capacity = Annotated[
+    int | None, _reading("For new racks that have none.", min=1, max=MAX_CAPACITY)
+]
+
+Timezone = Annotated[str | None, _setting("The city's zone, such as Europe/Oslo.", metavar="ZONE")]
+DayStart = Annotated[str | None, _setting("When levels are set; midnight.", metavar="HH:MM")]
+Country = Annotated[str | None, _setting("Whose public holidays apply, such as NO or US-NY.")]
+Policy = Annotated[Literal["adaptive", "paper", "exact"] | None, _setting("By default adaptive.")]
+
+_SENDING_ORDER = ("stations", "trips", "status")
+_STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "running": "Reading"}
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+    kind: "Kind"
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+
+def identify(
+    paths: Sequence[Path] | None,
+    of_kind: Mapping["Kind", Sequence[Path] | None],
+    column_pairs: Sequence[str] | None,
+    encoding: str | None,
+) -> list[File]:
+    """Every file with its kind, station lists first. Nothing is sent unless all are known."""
+    columns = _columns(column_pairs or ())
+    files = [
+        File(_readable(path), kind, columns) for kind in of_kind for path in of_kind[kind] or ()
+    ]
+    others = {} if files else columns
+    files += [File(_readable(path), _kind_of(path, encoding), others) for path in paths or ()]
+    return sorted(files, key=lambda file: _SENDING_ORDER.index(file.kind))
+
+
+def send(client: "Client", system: str, file: File, **options: Any) -> "Import":
+    """Import one file behind a progress bar. `options` are those of `Client.import_file`."""
+    from rackstock.client import ServiceError
+
+    name = plain(file.path.name)
+    with live(BarColumn(), TaskProgressColumn()) as bar:
+        task = bar.add_task(name, total=None)
+
+        def show(stage: str, share: float) -> None:
+            bar.update(
+                task, description=f"{_STAGES[stage]} {name}", completed=99 * share, total=100
+            )
+
+        try:
+            return client.import_file(
+                system, file.kind, file.path, columns=file.columns, progress=show, **options
+            )
+        except ServiceError as error:
+            raise SetupError(f"{file.path}: {error.detail}") from error
+
+
+def given(**settings: str | None) -> dict[str, str]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _readable(path: Path) -> Path:
+    if not path.exists():
+        raise SetupError(f"{path}: There is no such file.")
+    if not path.is_file():
+        raise SetupError(f"{path}: This is a folder or a pipe. Name the files themselves.")
+    if not os.access(path, os.R_OK):
+        raise SetupError(f"{path}: You have no permission to read it.")
+    return path
+
+
+def _kind_of(path: Path, encoding: str | None) -> "Kind":
+    from rackstock.ingest.files import kind_of
+    from rackstock.ingest.records import ReadOptions, UnreadableError
+
+    try:
+        kind = kind_of(path, ReadOptions(ZoneInfo("UTC"), datetime.now(UTC), encoding=encoding))
+    except UnreadableError as error:
+        raise SetupError(f"{path}: {error}") from error
+    if kind is None:
+        raise SetupError(
+            f"{path}: Its headings are not those of a station list, trips or a status log. "
+            "Give it as --stations, --trips or --status FILE to see what it lacks."
+        )
+    if kind == "counts":
+        raise SetupError(
+            f"{path}: It holds counts by interval, which cannot be imported. "
+            "Post them as observations with `bins`, or replay them with `rackstock backtest`."
+        )
+    return kind
+
+
+def _columns(pairs: Sequence[str]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.partition("=")):
+            raise SetupError(f"--column {pair!r} is not MEANING=NAME, as in start_time=Departure.")
+    return dict(pair.split("=", 1) for pair in pairs)

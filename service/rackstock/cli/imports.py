@@ -1,0 +1,199 @@
+"""`rackstock import` and `rackstock imports`."""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rackstock.cli import files
+from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, SystemId, Url, Wait
+from rackstock.cli.output import counted, note, plain, print_json, print_table
+from rackstock.cli.remote import chosen_system, connect
+from rackstock.cli.temporary import temporary_service
+from rackstock.errors import SetupError
+
+if TYPE_CHECKING:
+    from rackstock.client import Client
+    from rackstock.schemas.imports import Import
+
+_LISTED = 5
+
+
+def import_files(
+    system: Annotated[str, typer.Option(metavar="ID", help="The system that they belong to.")],
+    paths: files.Paths = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how each would be read, and change nothing.")
+    ] = False,
+    undo: Annotated[
+        str | None, typer.Option(metavar="ID", help="Take an earlier import out again.")
+    ] = None,
+    stations: files.OfKind = None,
+    trips: files.OfKind = None,
+    status: files.OfKind = None,
+    columns: files.Columns = None,
+    date_order: files.DateOrder = None,
+    encoding: files.Encoding = None,
+    create_racks: files.CreateRacks = False,
+    capacity: files.Capacity = None,
+    timezone: files.Timezone = None,
+    day_start: files.DayStart = None,
+    country: files.Country = None,
+    policy: files.Policy = None,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+    wait: Wait = DEFAULT_WAIT,
+) -> None:
+    """Send station lists, trips and status logs to a running service.
+
+    With --timezone, the system is created if need be. The first file that fails ends the command.
+    """
+    if bool(paths or stations or trips or status) == bool(undo) or (undo and dry_run):
+        raise SetupError("Give the files to import, or else --undo ID alone.")
+    if undo:
+        with connect(url, wait) as client:
+            _undo(client, chosen_system(client, system), undo, as_json)
+        return
+
+    settings = files.given(timezone=timezone, day_start=day_start, country=country, policy=policy)
+    results: list[dict[str, object]] = []
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(url, wait))
+        is_new = _is_new(client, system, settings)
+        found = files.identify(
+            paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
+        )
+        if is_new and dry_run:
+            # A file is read in its system's zone, and a dry run may not create the real one.
+            client = stack.enter_context(temporary_service(api_key=secrets.token_hex())).client
+        if is_new:
+            client.put_system(system, **settings)
+            note(f"{'Would create' if dry_run else 'Created'} the system {system!r}.")
+        if as_json:
+            # Also after a failure: the files before it are stored, and an undo needs their ids.
+            stack.callback(print_json, results)
+        for file in found:
+            result = files.send(
+                client,
+                system,
+                file,
+                dry_run=dry_run,
+                create_racks=create_racks,
+                capacity=capacity,
+                date_order=date_order,
+                encoding=encoding,
+            )
+            results.append({"file": str(file.path), **result.model_dump()})
+            if not as_json:
+                _print_result(file, result)
+
+
+def list_imports(system: SystemId = None, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
+    """Show a system's imports, newest first, with the ids that `import --undo` takes."""
+    with connect(url, DEFAULT_WAIT) as client:
+        found = client.imports(chosen_system(client, system))
+    if as_json:
+        print_json(found)
+    elif found:
+        print_table([_row(each) for each in found])
+    else:
+        typer.echo("There are no imports. Make one with `rackstock import`.")
+
+
+def report(file: files.File, result: "Import") -> Iterator[str]:
+    """What became of a file, in a few lines."""
+    dates = f", {result.first_date} to {result.last_date}" if result.first_date else ""
+    counts = [
+        f"{result.rows_accepted:,} of {counted(result.rows_read, 'row')} accepted",
+        result.rows_duplicate and f"{result.rows_duplicate:,} duplicate",
+        result.rows_rejected and f"{result.rows_rejected:,} rejected",
+        result.false_starts and counted(result.false_starts, "false start"),
+        result.staff_moves and counted(result.staff_moves, "staff move"),
+        result.racks_created and counted(result.racks_created, "new rack"),
+    ]
+    yield f"{file.path} ({result.kind}{dates}): {', '.join(part for part in counts if part)}"
+    # The problems with no line repeat `unmatched`, which is put more briefly below.
+    problems = [f"Line {each.line}: {each.message}" for each in result.problems if each.line]
+    for noun, lines in (("problems", problems), ("warnings", result.warnings)):
+        yield from (f"  {line}" for line in lines[:_LISTED])
+        if len(lines) > _LISTED:
+            yield f"  There are more {noun}: `rackstock import --json` lists them."
+    if unknown := result.unmatched[:_LISTED]:
+        named = (f"{each.id or each.name} ({counted(each.rows, 'time')})" for each in unknown)
+        yield f"  Unknown racks named most: {', '.join(named)}"
+
+
+def _is_new(client: "Client", system: str, settings: Mapping[str, str]) -> bool:
+    """Whether the system must be created. One that exists must have the settings given."""
+    known = {each.id: each for each in client.systems()}
+    if system not in known:
+        if "timezone" not in settings:
+            others = f", or give --system one of: {', '.join(known)}" if known else ""
+            raise SetupError(
+                f"There is no system {system!r}. Add --timezone to create it{others}."
+            )
+        return True
+    for name, value in settings.items():
+        held = getattr(known[system], name)
+        if str(held).lower() != value.lower():
+            option = "--" + name.replace("_", "-")
+            raise SetupError(
+                f"The system {system!r} exists with {name} {held or 'not set'}, not {value}. "
+                f"Leave out {option}, or change the system's settings first."
+            )
+    return False
+
+
+def _undo(client: "Client", system: str, import_id: str, as_json: bool) -> None:
+    result = client.undo_import(system, import_id)
+    if as_json:
+        print_json(result)
+    elif result.state == "undone":
+        typer.echo(
+            f"Undid import {result.id}: {counted(result.rows_read, 'row')} of {result.kind}."
+        )
+    else:
+        typer.echo(f"Import {result.id} stored nothing, so there is nothing to undo.")
+
+
+def _print_result(file: files.File, result: "Import") -> None:
+    for line in report(file, result):
+        typer.echo(plain(line))
+    if not result.dry_run:
+        typer.echo(f"  Stored as import {result.id}.")
+        return
+    if layout := result.layout:
+        traits = [
+            layout.format,
+            layout.encoding,
+            layout.delimiter and f"split at {layout.delimiter!r}",
+            layout.date_order and f"dates {layout.date_order}",
+        ]
+        columns = (f"{meaning}={name}" for meaning, name in layout.columns.items())
+        typer.echo(f"  Read as {', '.join(filter(None, traits))}.")
+        typer.echo(plain(f"  Columns: {', '.join(columns)}"))
+    typer.echo("  Nothing was stored.")
+    if result.sample:
+        print_table([{name: _exact(row[name]) for name in row} for row in result.sample])
+        typer.echo()
+
+
+def _exact(value: object) -> object:
+    """A sample shows what was read, so its coordinates are not rounded."""
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return str(value) if isinstance(value, float) else value
+
+
+def _row(found: "Import") -> dict[str, object]:
+    return {
+        "id": found.id,
+        "sent": f"{found.created_at.astimezone():%Y-%m-%d %H:%M}",
+        "kind": found.kind,
+        "state": "dry run" if found.dry_run and found.state == "done" else found.state,
+        "accepted": found.rows_accepted,
+        "rejected": found.rows_rejected,
+        "up_to": found.last_date,
+    }

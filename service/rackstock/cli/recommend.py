@@ -1,0 +1,138 @@
+"""`rackstock recommend`: levels from a running service, or straight from files."""
+
+import secrets
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from rackstock.cli import files
+from rackstock.cli.imports import report
+from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
+from rackstock.cli.output import counted, note, print_json, print_table, waiting
+from rackstock.cli.remote import chosen_system, connect
+from rackstock.cli.temporary import temporary_service
+from rackstock.errors import SetupError
+
+if TYPE_CHECKING:
+    from rackstock.client import Client
+    from rackstock.schemas.recommendations import RecommendationSummary
+
+Form = Literal["table", "json", "csv"]
+
+_FROM_FILES = "files"
+_LISTED_NOTES, _NAMED_RACKS = 5, 3
+
+
+def recommend(
+    paths: files.Paths = None,
+    system: SystemId = None,
+    day: ForDate = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the crews' CSV.")] = False,
+    as_json: AsJson = False,
+    stations: files.OfKind = None,
+    trips: files.OfKind = None,
+    status: files.OfKind = None,
+    columns: files.Columns = None,
+    date_order: files.DateOrder = None,
+    encoding: files.Encoding = None,
+    create_racks: files.CreateRacks = False,
+    capacity: files.Capacity = None,
+    timezone: files.Timezone = None,
+    day_start: files.DayStart = None,
+    country: files.Country = None,
+    policy: files.Policy = None,
+    url: Url = DEFAULT_URL,
+    wait: Wait = DEFAULT_WAIT,
+) -> None:
+    """Print how many bikes each rack should start the day with.
+
+    Given files and --timezone, it needs no service and keeps nothing. Otherwise it asks a service.
+    """
+    if as_csv and as_json:
+        raise SetupError("Give --csv or --json, but not both.")
+    form: Form = "csv" if as_csv else "json" if as_json else "table"
+    settings = files.given(timezone=timezone, day_start=day_start, country=country, policy=policy)
+    if not (paths or stations or trips or status):
+        if settings or columns or date_order or encoding or create_racks or capacity:
+            raise SetupError("Options for reading files or for a new system need files to read.")
+        with connect(url, wait) as client:
+            print_levels(client, chosen_system(client, system), day, form)
+        return
+
+    if system:
+        raise SetupError(
+            "Give files or --system, but not both. `rackstock import` adds files to a system."
+        )
+    if not timezone:
+        raise SetupError("Files need their city's zone. Add it, as in --timezone Europe/Oslo.")
+    found = files.identify(
+        paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
+    )
+    with temporary_service(api_key=secrets.token_hex()) as service:
+        service.client.put_system(_FROM_FILES, **settings)
+        for file in found:
+            result = files.send(
+                service.client,
+                _FROM_FILES,
+                file,
+                create_racks=create_racks or all(each.kind != "stations" for each in found),
+                capacity=capacity,
+                date_order=date_order,
+                encoding=encoding,
+            )
+            for line in report(file, result):
+                note(line)
+        print_levels(service.client, _FROM_FILES, day, form)
+
+
+def print_levels(client: "Client", system: str, day: date | None, form: Form) -> None:
+    with waiting("Waiting for the worker"):
+        found = client.recommendations(system, day)
+    if found.skipped and not found.items:
+        first = found.skipped[0]
+        raise SetupError(f"No rack gets a level. Rack {first.rack!r}: {first.reason}")
+    if not found.items:
+        raise SetupError("There are no racks. Import a station list, or use --create-racks.")
+
+    if form == "json":
+        print_json(found)
+    elif form == "csv":
+        typer.echo(client.recommendations_csv(system, found.date).encode(), nl=False)
+    else:
+        typer.echo(f"Levels for {found.date:%A %Y-%m-%d}\n")
+        print_table([_row(item) for item in found.items])
+        _note_by_cause((item.rack, text) for item in found.items for text in item.warnings)
+    _note_by_cause((each.rack, f"No level. {each.reason}") for each in found.skipped)
+    if stale := sum(item.stale for item in found.items):
+        note(f"The worker has yet to take in the newest data of {counted(stale, 'rack')}.")
+
+
+def _row(item: "RecommendationSummary") -> dict[str, object]:
+    return {
+        "rack": item.rack,
+        "name": item.name,
+        "level": item.level,
+        "band": f"{item.band.low}-{item.band.high}",
+        "capacity": item.capacity,
+        "lost": item.expected_lost,
+        "saved": item.riders_saved,
+        "days": item.days_observed,
+    }
+
+
+def _note_by_cause(notes: Iterable[tuple[str, str]]) -> None:
+    """Of pairs of a rack and a text: the commonest texts, once each."""
+    racks_of = defaultdict(list)
+    for rack, text in notes:
+        racks_of[text].append(rack)
+    ranked = sorted(racks_of.items(), key=lambda pair: -len(pair[1]))
+    for text, racks in ranked[:_LISTED_NOTES]:
+        if len(racks) > _NAMED_RACKS:
+            note(f"{len(racks):,} racks: {text}")
+        else:
+            note(f"{'Racks' if len(racks) > 1 else 'Rack'} {', '.join(racks)}: {text}")
+    if rest := ranked[_LISTED_NOTES:]:
+        note(f"--json shows {counted(len(rest), 'more note')}.")

@@ -1,0 +1,93 @@
+"""`rackstock plan` and `rackstock quality`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
+from rackstock.cli.output import counted, note, print_json, print_table, waiting
+from rackstock.cli.remote import chosen_system, connect
+
+if TYPE_CHECKING:
+    from rackstock.schemas.history import Quality
+    from rackstock.schemas.recommendations import Plan
+
+_SPLIT = ("rack", "name", "level", "recommended", "riders_saved")
+_MOVES = ("rack", "name", "current", "move", "level", "riders_saved")
+
+
+def plan(
+    system: SystemId = None,
+    bikes: Annotated[int | None, typer.Option(min=0, help="The most bikes to place.")] = None,
+    max_visits: Annotated[
+        int | None, typer.Option(min=0, help="Plan moves, at no more racks than this.")
+    ] = None,
+    max_bikes_moved: Annotated[
+        int | None, typer.Option(min=0, help="Plan moves, of no more bikes than this.")
+    ] = None,
+    day: ForDate = None,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+    wait: Wait = DEFAULT_WAIT,
+) -> None:
+    """Make the best of too few bikes or visits. Moves start from the levels last seen."""
+    moves = max_visits is not None or max_bikes_moved is not None
+    with connect(url, wait) as client, waiting("Waiting for the worker"):
+        found = client.plan(
+            chosen_system(client, system),
+            day,
+            bikes=bikes,
+            current="latest" if moves else None,
+            max_visits=max_visits,
+            max_bikes_moved=max_bikes_moved,
+        )
+    if as_json:
+        print_json(found)
+    else:
+        _print_plan(found, moves)
+
+
+def quality(
+    system: SystemId = None,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+    wait: Wait = DEFAULT_WAIT,
+) -> None:
+    """Show how complete each rack's data is, and its hours empty, full and unknown."""
+    with connect(url, wait) as client, waiting("Waiting for the worker"):
+        found = client.quality(chosen_system(client, system))
+    if as_json:
+        print_json(found)
+    elif found:
+        print_table([_quality_row(each) for each in found])
+    else:
+        typer.echo("There are no racks. Add some with `rackstock import`.")
+
+
+def _print_plan(found: "Plan", moves: bool) -> None:
+    shown = [item for item in found.items if item.move or not moves]
+    work = f"{counted(len(shown), 'visit')}, " if moves else ""
+    typer.echo(
+        f"Plan for {found.date:%A %Y-%m-%d}: {work}{counted(found.bikes, 'bike')} in the racks, "
+        f"{found.expected_lost:.1f} riders lost\n"
+    )
+    if shown:
+        names = _MOVES if moves else _SPLIT
+        print_table([{name: getattr(item, name) for name in names} for item in shown])
+    if found.skipped:
+        note(f"The plan leaves out {counted(len(found.skipped), 'rack')}: --json says why.")
+    if found.stale:
+        note("The worker has yet to take in the newest data.")
+
+
+def _quality_row(found: "Quality") -> dict[str, object]:
+    return {
+        "rack": found.rack,
+        "up_to": found.last_date,
+        "days": found.days_covered,
+        "missing": found.days_missing,
+        "empty_h": found.empty_hours,
+        "full_h": found.full_hours,
+        "unknown_h": found.unknown_hours,
+        "unexplained": found.unexplained_bikes,
+    }
