@@ -1,7 +1,11 @@
-"""The dashboard."""
+"""The dashboard: pages rendered from the same functions that answer the API."""
 
 from fastapi import FastAPI
 
+from rackstock.web import assets, data, history, levels, plans, racks, reference, sign_in, systems
+
 
 def add_dashboard(app: FastAPI) -> None:
-    """Add the pages to the API."""
+    """Add the pages to the API. They stay out of its schema."""
+    for pages in (assets, systems, levels, racks, history, plans, data, sign_in, reference):
+        app.include_router(pages.router, include_in_schema=False)

@@ -1,0 +1,69 @@
+"""Turn templates into responses, with the headers that keep a page to itself."""
+
+import base64
+import hashlib
+from functools import partial
+from urllib.parse import quote
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rackstock.api.access import ANYONE, may
+from rackstock.web import assets, cookies, wording
+from rackstock.web.links import link, system_link
+
+# Plotly adds an empty <style>, and fills it through the DOM. No other inline style is allowed.
+_EMPTY_STYLE = base64.b64encode(hashlib.sha256().digest()).decode()
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    f"style-src 'self' 'sha256-{_EMPTY_STYLE}'",
+    "img-src 'self'",
+    "connect-src 'self'",
+    "form-action 'self'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("rackstock.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters |= {function.__name__: function for function in wording.FILTERS}
+_TEMPLATES.globals |= {
+    "link": link,
+    "system_link": system_link,
+    "asset": assets.address,
+    "plotly_style_ids": assets.plotly_style_ids,
+}
+
+
+def render(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
+    caller = request.scope.get("caller")
+    html = _TEMPLATES.get_template(template).render(
+        key=None if caller is ANYONE else caller,
+        may=partial(may, caller) if caller else None,
+        form_token=partial(cookies.form_token, request),
+        **values,
+    )
+    return HTMLResponse(html, status, _HEADERS)
+
+
+def redirect(address: str) -> Response:
+    return RedirectResponse(address, 303, _HEADERS)
+
+
+def csv_download(content: bytes, *name_parts: object) -> Response:
+    name = quote("-".join(map(str, name_parts)), safe="")
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}.csv"}
+    return Response(content, headers=_HEADERS | headers, media_type="text/csv")
