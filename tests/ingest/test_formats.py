@@ -105,6 +105,13 @@ def test_another_script_needs_its_encoding(trips):
     assert trip_rows(trips(content, encoding="cp1251"))[0][1] == "Арбатская"
 
 
+def test_another_script_refuses_json_lines_whole(trips):
+    other = json.dumps(ENTRY | {"start station": "Арбатская"}, ensure_ascii=False)
+
+    with pytest.raises(UnreadableError, match="`encoding`"):
+        trips(lines(json.dumps(ENTRY), other).encode("cp1251"))
+
+
 def test_typed_cells_of_a_workbook(trips):
     header = ["start date", "start time", "from", "end time", "to"]
     row = [date(2024, 7, 4), time(8, 5, 9), 72, datetime(2024, 7, 4, 8, 17), "007"]

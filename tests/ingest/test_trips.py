@@ -183,7 +183,9 @@ def test_trip_keys_are_the_published_fnv_1a_values(trips):
     assert result.trip_key.tolist() == [0xE40C292C, 0xBF9CF968, 0]
 
 
-@pytest.mark.parametrize("spelling", ["1234567.0", '"1,234,567"', "1 234 567", "1.234567E+06"])
+@pytest.mark.parametrize(
+    "spelling", ["1234567.0", '"1,234,567"', "1\u202f234 567", "1.234567E+06"]
+)
 def test_a_trip_id_dressed_up_by_a_spreadsheet_is_the_same_trip(trips, spelling):
     result = trips(lines(f"ride_id,{TRIP_HEADER}", f"1234567,{GOOD}", f"{spelling},{GOOD}"))
 

@@ -48,7 +48,8 @@ class Text:
         errors = _AS_WINDOWS if self.encoding == "utf-8" else "replace"
         self.head = head.decode(self.encoding, errors).lstrip("\ufeff")
         """The first part of the file, which may end within a line."""
-        if len(_CONTROLS.findall(self.head.rstrip("\0"))) > max(len(self.head) / 200, 2):
+        unpadded = self.head.rstrip("\0") or self.head
+        if len(_CONTROLS.findall(unpadded)) > max(len(unpadded) / 200, 2):
             raise WrongKindError(
                 "The file is binary, in no format that can be read. Send CSV, xlsx, Parquet or "
                 "JSON; if it is text, name its `encoding`."

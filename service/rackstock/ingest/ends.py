@@ -19,8 +19,17 @@ from rackstock.ingest.sites import SiteSampler
 from rackstock.ingest.times import TimeReader, Times
 from rackstock.ingest.values import HOUR, MINUTE, as_flag, last_time
 
+# The columns of `Trips`, with `brief` for a trip known to last under a minute.
+COLUMN_TYPES = {
+    "start_label": np.int32,
+    "end_label": np.int32,
+    "start_time": np.int64,
+    "end_time": np.int64,
+    "trip_key": np.uint32,
+    "brief": np.bool_,
+    "staff": np.bool_,
+}
 Batch = dict[str, NDArray[np.generic]]
-"""Columns of `Trips`, with `brief` for a trip known to last under a minute."""
 
 
 class EndsReader:

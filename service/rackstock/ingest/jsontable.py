@@ -69,8 +69,9 @@ class JsonTable:
             yield from enumerate(_entries(self._document, findings), 1)
             return
         for line, text in self._lines():
+            body = self._text.mend(text)
             try:
-                value = parse_json(self._text.mend(text))
+                value = parse_json(body)
             except UnreadableError as error:
                 yield line, str(error)
             else:

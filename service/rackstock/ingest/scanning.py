@@ -33,13 +33,14 @@ def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
     These keys are stored, so this must never change. An id that a spreadsheet has dressed up,
     as `1234.0`, `1,234` or `1.234E+03`, counts as `1234`.
     """
-    if cells.str.contains("[., ]").any():
+    if cells.str.contains("[^0-9A-Za-z_-]").any():
         cells = cells.to_frame().select(_undressed(pl.first())).to_series()
     data, starts = _packed(cells)
     return _hash_ids(data, starts)
 
 
 def _undressed(cell: pl.Expr) -> pl.Expr:
+    cell = cell.str.normalize("NFKC")
     number = cell.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return (
         pl.when(cell.str.contains(r"^[1-9]\d{0,2}([., ]\d{3})+$"))

@@ -1,6 +1,5 @@
 """Join the tables of an upload into `Trips`, with each trip once."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.ends import EndsReader
+from rackstock.ingest.ends import COLUMN_TYPES, EndsReader
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.labels import LabelIndex, identities
 from rackstock.ingest.records import NO_TIME, ReadOptions, Trips
@@ -22,13 +21,14 @@ Columns = dict[str, NDArray[Any]]
 
 def trips_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Trips:
     index, sampler = LabelIndex(), SiteSampler()
-    parts: defaultdict[str, list[NDArray[Any]]] = defaultdict(list)
+    # A buffer grows in place, where joining a list of batches would hold everything twice.
+    buffers = {name: bytearray() for name in COLUMN_TYPES}
     layouts, table_ends, coarse = [], [], False
     for sheet in sheets:
         reader = EndsReader(sheet, options, findings, index, sampler)
         for batch in reader.batches():
-            for name, column in batch.items():
-                parts[name].append(column)
+            for name, kind in COLUMN_TYPES.items():
+                buffers[name] += batch[name].astype(kind, copy=False).data
         layouts.append(sheet.layout(reader.times.order))
         table_ends.append(findings.rows_read - findings.rows_rejected)
         coarse |= reader.coarse
@@ -36,19 +36,20 @@ def trips_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) 
     if coarse:
         findings.warn("The times are coarse: all are rounded to the hour.")
 
-    # A column at a time, so that only one is ever held twice.
-    trips = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+    trips: Columns = {
+        name: np.frombuffer(buffers.pop(name), kind) for name, kind in COLUMN_TYPES.items()
+    }
     racks = identities(index.labels)
     repeats = _repeats(trips, racks, table_ends)
     findings.rows_duplicate = len(repeats)
     if len(repeats):
         for name in trips:
             trips[name] = np.delete(trips[name], repeats)
-    start, end = racks[trips["start_label"]], racks[trips["end_label"]]
+    false_start = trips.pop("brief")
+    brief = np.flatnonzero(false_start)
+    start, end = racks[trips["start_label"][brief]], racks[trips["end_label"][brief]]
     # The only brief row with one end is an event that says a trip was cancelled.
-    false_start = trips.pop("brief") & (
-        ((start == end) & (start >= 0)) | (trips["end_time"] == NO_TIME)
-    )
+    false_start[brief] = ((start == end) & (start >= 0)) | (trips["end_time"][brief] == NO_TIME)
     return Trips(
         report=findings.report(layouts[0]),
         labels=index.labels,
