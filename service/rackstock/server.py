@@ -49,7 +49,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     try:
         for keeper in keepers:
             keeper.start()
-        _warm_up()
+        warm_up()
         shown = f"[{host}]" if ":" in host else host
         logger.info(
             "Serving %s at http://%s:%d", backend.database, shown, listener.getsockname()[1]
@@ -99,7 +99,7 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _warm_up() -> None:
+def warm_up() -> None:
     """Compile, or load from disk, the kernels that requests use."""
     solve(1, [1], [1], method="exact")
     solve(1, [1], [1], method="saa")

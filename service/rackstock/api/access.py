@@ -2,7 +2,7 @@
 
 import time
 from ipaddress import ip_address
-from typing import get_args
+from typing import NamedTuple, get_args
 from urllib.parse import urlsplit
 
 from starlette.concurrency import run_in_threadpool
@@ -16,6 +16,11 @@ ANYONE = Key("open", "the open service", "admin", None)
 _ROLES: tuple[Role, ...] = get_args(Role)
 
 
+class _Known(NamedTuple):
+    by_digest: dict[str, Key]
+    good_until: float
+
+
 class Keyring:
     """The service's keys, read again whenever they are `keys.CACHE_SECONDS` old."""
 
@@ -25,23 +30,21 @@ class Keyring:
         if secret := backend.settings.api_key:
             key = Key("environment", "RACKSTOCK_API_KEY", "admin", None)
             self._fixed[keys.digest(secret.get_secret_value())] = key
-        self._keys: dict[str, Key] = {}
-        self._good_until = 0.0
+        self._known = _Known({}, 0.0)
+        self.is_open = not self._fixed
+        """No key has been seen. It never turns true again, even if the database is replaced."""
 
     def load(self) -> None:
         good_until = time.monotonic() + keys.CACHE_SECONDS
         with self._backend.database.read() as connection:
-            self._keys = keys.by_digest(connection) | self._fixed
-        self._good_until = good_until
+            found = keys.by_digest(connection) | self._fixed
+        if found:
+            self.is_open = False
+        self._known = _Known(found, good_until)
 
     async def refresh(self) -> None:
-        if time.monotonic() >= self._good_until:
+        if time.monotonic() >= self._known.good_until:
             await run_in_threadpool(self.load)
-
-    @property
-    def is_open(self) -> bool:
-        """No key had been made when the keys were last read."""
-        return not self._keys
 
     async def identify(self, secret: str | None) -> Key:
         """The caller who holds `secret`. With no key configured, that is `ANYONE`."""
@@ -52,7 +55,7 @@ class Keyring:
             raise UnauthorizedError(
                 "This service needs a key. Send `Authorization: Bearer <key>`."
             )
-        key = self._keys.get(keys.digest(secret))
+        key = self._known.by_digest.get(keys.digest(secret))
         if key is None or key.revoked_at:
             raise UnauthorizedError(
                 "The key is unknown or revoked. Make one with `rackstock keys create`."

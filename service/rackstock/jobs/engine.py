@@ -3,11 +3,12 @@
 A job may run twice, so each one is safe to repeat. Its arguments are keys, as JSON.
 """
 
-import uuid
+import secrets
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 import sqlalchemy as sa
 from dbos import (
@@ -24,10 +25,12 @@ from rackstock.schemas.operations import JobKind, JobState
 from rackstock.store.database import Database, batched, translate_errors
 
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
-Handler = Callable[[JobKind, list[Any]], None]
+Handler = Callable[[str, JobKind, list[Any]], None]
+"""Takes a job's id, its kind, and its arguments with the system's key first."""
 
 MAX_TRIES = 3
-_MAX_RECOVERIES = 10
+_RETRY_SECONDS = 0.25
+_MAX_RECOVERIES = 5
 
 _APPLICATION = "rackstock"
 # DBOS only hands a job to a worker of the same version. This one stays the same from release to
@@ -38,8 +41,8 @@ _QUEUE_OF: dict[JobKind, str] = {
     "refresh": "racks",
     "ahead": "racks",
     "import": "imports",
-    "poll": "network",
-    "deliver": "network",
+    "poll": "feeds",
+    "deliver": "webhooks",
 }
 _STATUSES: dict[JobState, list[str]] = {
     "queued": ["ENQUEUED", "DELAYED"],
@@ -59,6 +62,8 @@ class Job:
     updated_at: int
     worker: str | None
     error: str | None
+    system_pk: int
+    arguments: list[Any]
 
 
 def upgrade_tables(database: Database) -> None:
@@ -87,15 +92,17 @@ class Queue:
         name: str | None = None,
     ) -> None:
         """The job exists if, and only if, the transaction commits. A name runs only once."""
+        # DBOS orders jobs of the same instant by id, so a name of our own begins with the time.
+        name = name or f"{time.time_ns():016x}{secrets.token_hex(4)}"
         options = EnqueueOptions(
             workflow_name=_WORKFLOW,
             queue_name=_QUEUE_OF[kind],
-            workflow_id=f"{system_pk}:{kind}:{name or uuid.uuid4().hex}",
+            workflow_id=f"{system_pk}:{kind}:{name}",
             app_version=_VERSION,
             serialization_type=WorkflowSerializationFormat.PORTABLE,
         )
-        if kind == "import":
-            options["queue_partition_key"] = str(system_pk)
+        if partition := _partition(kind, system_pk):
+            options["queue_partition_key"] = partition
         self._client.enqueue_in_transaction(connection, options, kind, [system_pk, *arguments])
 
     def jobs(
@@ -114,10 +121,14 @@ class Queue:
                 limit=limit,
                 offset=offset,
                 sort_desc=True,
-                load_input=False,
                 load_output="failed" in states,
             )
         return [_job(each) for each in found]
+
+    def adopt(self, connection: sa.Connection, job: Job) -> None:
+        """Enqueue a job from another database's queue, under the same id."""
+        name = job.id.split(":", 2)[2]
+        self.enqueue(connection, job.system_pk, job.kind, *job.arguments, name=name)
 
     def prune(self, state: JobState, made_before: datetime) -> None:
         """Forget old jobs."""
@@ -147,9 +158,14 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
         }
     )
 
-    @DBOS.step(name="attempt", retries_allowed=True, max_attempts=MAX_TRIES)
+    @DBOS.step(
+        name="attempt",
+        retries_allowed=True,
+        max_attempts=MAX_TRIES,
+        interval_seconds=_RETRY_SECONDS,
+    )
     def attempt(kind: JobKind, arguments: list[Any]) -> None:
-        handle(kind, arguments)
+        handle(str(DBOS.workflow_id), kind, arguments)
 
     @DBOS.workflow(
         name=_WORKFLOW,
@@ -169,7 +185,9 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
     DBOS.register_queue(
         "imports", worker_concurrency=1, partition_concurrency=1, polling_interval_sec=0.05
     )
-    DBOS.register_queue("network", worker_concurrency=16, polling_interval_sec=0.25)
+    # Apart, so that receivers that are slow to answer cannot make a feed miss its poll.
+    DBOS.register_queue("feeds", worker_concurrency=8, polling_interval_sec=0.25)
+    DBOS.register_queue("webhooks", worker_concurrency=8, polling_interval_sec=0.25)
 
 
 def take_over(worker_id: str) -> None:
@@ -178,9 +196,23 @@ def take_over(worker_id: str) -> None:
         DBOS.recover_workflows([worker_id])
 
 
+def put_back(job: Job) -> None:
+    """Put one job that is marked as running, but is not, back on its queue."""
+    with translate_errors():
+        DBOS.resume_workflow(
+            job.id,
+            queue_name=_QUEUE_OF[job.kind],
+            queue_partition_key=_partition(job.kind, job.system_pk),
+        )
+
+
 def stop_running(drain_seconds: int) -> None:
     """Take no more jobs, and give those that are running this long to end."""
     DBOS.destroy(workflow_completion_timeout_sec=drain_seconds)
+
+
+def _partition(kind: JobKind, system_pk: int) -> str | None:
+    return str(system_pk) if kind == "import" else None
 
 
 def _url(database: Database) -> str:
@@ -190,12 +222,16 @@ def _url(database: Database) -> str:
 def _job(found: WorkflowStatus) -> Job:
     state = next(state for state, statuses in _STATUSES.items() if found.status in statuses)
     error = str(found.error or "Its worker died each time it ran.") if state == "failed" else None
+    assert found.input is not None
+    kind, (system_pk, *arguments) = found.input["args"]
     return Job(
         id=found.workflow_id,
-        kind=cast("JobKind", found.workflow_id.split(":")[1]),
+        kind=kind,
         state=state,
         created_at=found.created_at or 0,
         updated_at=found.updated_at or 0,
         worker=found.executor_id,
         error=error,
+        system_pk=system_pk,
+        arguments=arguments,
     )

@@ -1,18 +1,16 @@
 """What every worker does between jobs. Any number of them may do it at once."""
 
-import logging
-import time
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from rackstock.clock import now
 from rackstock.jobs import engine
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.change import RACKS_PER_JOB
 from rackstock.model.logs import DAY, HOUR, MINUTE
-from rackstock.store import feeds, imports, racks, systems, webhooks, workers
+from rackstock.store import feeds, imports, racks, systems, webhooks
 from rackstock.store.database import batched
-
-logger = logging.getLogger(__name__)
+from rackstock.store.systems import System
 
 # A claimed poll or delivery comes due again after this, should its job be lost for good.
 _CLAIM = 5 * MINUTE
@@ -34,26 +32,39 @@ def enqueue_due(backend: Backend) -> None:
 
 
 def catch_up(backend: Backend) -> None:
-    """Give a job to any rack or import that is owed one, whatever became of its last."""
+    """Give a job to whatever is owed one, whatever became of its last."""
     with backend.database.read() as connection:
         every = systems.page(connection)
     for system in every:
-        with backend.database.read() as connection:
-            behind = racks.behind(connection, system)
-            unfinished = imports.unfinished(connection, system)
-        if not (behind or unfinished):
-            continue
-        active = {job.kind for job in backend.queue.jobs(system.pk, engine.ACTIVE)}
-        if active & {"import", "refresh"}:
-            continue
-        # A rack that keeps failing goes alone, in case it is what takes a worker down.
-        alone = [[pk] for pk, attempts in behind.items() if attempts >= racks.FAILING_AFTER]
-        rest = [pk for pk, attempts in behind.items() if attempts < racks.FAILING_AFTER]
-        with backend.database.write() as connection:
-            for found in unfinished:
-                backend.queue.enqueue(connection, system.pk, "import", found.pk)
-            for some in (*batched(rest, RACKS_PER_JOB), *alone):
-                backend.queue.enqueue(connection, system.pk, "refresh", list(some))
+        _catch_up(backend, system)
+
+
+def _catch_up(backend: Backend, system: System) -> None:
+    with backend.database.read() as connection:
+        behind = racks.behind(connection, system)
+        unfinished = imports.unfinished(connection, system)
+        old_profile = system.profile_revision < system.revision and racks.any_young(
+            connection, system
+        )
+    if not (behind or unfinished or old_profile):
+        return
+    active = backend.queue.jobs(system.pk, engine.ACTIVE)
+    importing = {job.arguments[0] for job in active if job.kind == "import"}
+    refreshing = {pk for job in active if job.kind == "refresh" for pk in job.arguments[0]}
+    # An import enqueues its racks itself, when it ends.
+    owed = [] if unfinished else [pk for pk in behind if pk not in refreshing]
+    # A rack that keeps failing goes alone, in case it is what takes a worker down.
+    alone = [[pk] for pk in owed if behind[pk] >= racks.FAILING_AFTER]
+    rest = [pk for pk in owed if behind[pk] < racks.FAILING_AFTER]
+    with backend.database.write() as connection:
+        enqueue = partial(backend.queue.enqueue, connection, system.pk)
+        for found in unfinished:
+            if found.pk not in importing:
+                enqueue("import", found.pk)
+        for some in (*batched(rest, RACKS_PER_JOB), *alone):
+            enqueue("refresh", list(some))
+        if old_profile and not (behind or unfinished or refreshing):
+            enqueue("refresh", [], name=f"profile-{system.revision}")
 
 
 def prune(backend: Backend) -> None:
@@ -63,32 +74,3 @@ def prune(backend: Backend) -> None:
     with backend.database.write() as connection:
         imports.prune_uploads(connection, abandoned_before=now() - HOUR)
         webhooks.prune(connection, now() - _KEEP_DELIVERIES)
-
-
-class Watch:
-    """Finds dead workers, and hands their jobs on.
-
-    A worker is dead when its sign of life has not changed for a while by the watcher's own
-    clock, so it does not matter whether the clocks of their machines agree.
-    """
-
-    def __init__(self, backend: Backend, own_id: str) -> None:
-        self._backend, self._own_id = backend, own_id
-        self._unchanged_since: dict[tuple[str, int], float] = {}
-
-    def __call__(self) -> None:
-        # Forgotten if the database is down: nobody could give a sign of life meanwhile.
-        known, self._unchanged_since = self._unchanged_since, {}
-        running = {job.worker for job in self._backend.queue.jobs(states=["running"])}
-        with self._backend.database.read() as connection:
-            seen = workers.last_seen(connection)
-        self._unchanged_since = {sign: known.get(sign, time.monotonic()) for sign in seen.items()}
-        deadline = time.monotonic() - self._backend.settings.worker_timeout_seconds
-        silent = {name for (name, _), since in self._unchanged_since.items() if since < deadline}
-        gone = {name for name in running if name and name not in seen}
-        for name in (silent | gone) - {self._own_id}:
-            if name in running:
-                logger.warning("Worker %s is gone; its jobs are handed on", name)
-            engine.take_over(name)
-            with self._backend.database.write() as connection:
-                workers.forget(connection, name)

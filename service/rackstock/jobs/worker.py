@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from rackstock.errors import NotFoundError, RefusalError, UnavailableError
+from rackstock.errors import DiskFullError, NotFoundError, RefusalError, UnavailableError
 from rackstock.jobs import engine, upkeep
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.deliver import deliver
@@ -17,6 +17,7 @@ from rackstock.jobs.imports.run import run_import
 from rackstock.jobs.polling import poll_feed
 from rackstock.jobs.refresh import answer_ahead, refresh
 from rackstock.jobs.warm_up import warm_up
+from rackstock.jobs.watch import BEATS_PER_TIMEOUT, Watch
 from rackstock.schemas.operations import JobKind
 from rackstock.store import workers
 
@@ -29,32 +30,30 @@ _JOBS: dict[JobKind, Callable[..., None]] = {
     "poll": poll_feed,
     "deliver": deliver,
 }
-_BEATS_PER_TIMEOUT = 5
+_DUE_SECONDS, _PRUNE_SECONDS = 0.5, 600
 
 
 class Worker:
     def __init__(self, backend: Backend, worker_id: str) -> None:
         self._backend, self._id = backend, worker_id
+        self._in_hand: set[str] = set()
         self._finished: list[tuple[JobKind, str, float]] = []
         self._ended = threading.Event()
 
     def run(self, stop: threading.Event) -> None:
         """Returns once `stop` is set and the running jobs have ended, or had their time."""
         backend, timeout = self._backend, self._backend.settings.worker_timeout_seconds
+        keep_seconds = backend.settings.keep_jobs_hours * 3600
         warm_up()
         self._beat()
         engine.start_running(backend.database, self._id, self._handle)
         logger.info("Worker %s is ready", self._id)
         chores: list[tuple[Callable[[], None], float, threading.Event]] = [
-            (self._beat, timeout / _BEATS_PER_TIMEOUT, self._ended),
-            (upkeep.Watch(backend, self._id), timeout / _BEATS_PER_TIMEOUT, stop),
-            (partial(upkeep.enqueue_due, backend), 0.5, stop),
+            (self._beat, timeout / BEATS_PER_TIMEOUT, self._ended),
+            (Watch(backend, self._id, self._in_hand), timeout / BEATS_PER_TIMEOUT, stop),
+            (partial(upkeep.enqueue_due, backend), _DUE_SECONDS, stop),
             (partial(upkeep.catch_up, backend), timeout, stop),
-            (
-                partial(upkeep.prune, backend),
-                min(600, backend.settings.keep_jobs_hours * 3600),
-                stop,
-            ),
+            (partial(upkeep.prune, backend), min(_PRUNE_SECONDS, keep_seconds), stop),
         ]
         for chore in chores:
             threading.Thread(target=_repeat, args=chore, daemon=True).start()
@@ -67,25 +66,27 @@ class Worker:
                 workers.forget(connection, self._id)
         logger.info("Worker %s has stopped", self._id)
 
-    def _handle(self, kind: JobKind, arguments: list[Any]) -> None:
+    def _handle(self, job_id: str, kind: JobKind, arguments: list[Any]) -> None:
+        self._in_hand.add(job_id)
         started, outcome = time.perf_counter(), "failed"
         try:
             while not self._attempt(kind, arguments):
                 time.sleep(1)
             outcome = "done"
         except Exception:
-            logger.exception("A job of kind %s failed", kind)
+            logger.exception("Job %s failed", job_id, extra={"fields": {"job": job_id}})
             raise
         finally:
+            self._in_hand.discard(job_id)
             seconds = time.perf_counter() - started
             self._finished.append((kind, outcome, seconds))
-            logger.debug("Job %s %s in %.3f s", kind, outcome, seconds)
+            logger.debug("Job %s %s in %.3f s", job_id, outcome, seconds)
 
     def _attempt(self, kind: JobKind, arguments: list[Any]) -> bool:
-        """False while the database is down, which is no fault of the job's."""
+        """False while the database is down or full, which is no fault of the job's."""
         try:
             _JOBS[kind](self._backend, *arguments)
-        except UnavailableError:
+        except (UnavailableError, DiskFullError):
             return False
         except NotFoundError:
             logger.info("A job's system was deleted while it ran")

@@ -1,6 +1,8 @@
 """Bring a database's schema up to date, one process at a time."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +42,17 @@ def upgrade(database: Database, upgrade_job_tables: Callable[[], None]) -> None:
     Raises `SetupError` if the database was written by a newer version.
     """
     if database.is_sqlite:
-        _use_write_ahead_log(database)
-        with database.write() as connection:
-            _upgrade(connection)
+        _upgrade_sqlite(database)
         upgrade_job_tables()
-        return
+    else:
+        with _alone(database):
+            with database.write() as connection:
+                _upgrade(connection)
+            upgrade_job_tables()
+
+
+@contextmanager
+def _alone(database: Database) -> Iterator[None]:
     # The lock is held outside any transaction: an index that the job engine builds concurrently
     # would wait for the transactions of processes that are waiting for the lock.
     with translate_errors(), database.engine.connect() as holder:
@@ -52,35 +60,51 @@ def upgrade(database: Database, upgrade_job_tables: Callable[[], None]) -> None:
         while not holder.scalar(sa.select(sa.func.pg_try_advisory_lock(_LOCK))):
             holder.execute(sa.select(sa.func.pg_sleep(0.1)))
         try:
-            with database.write() as connection:
-                _upgrade(connection)
-            upgrade_job_tables()
+            yield
         finally:
             holder.execute(sa.select(sa.func.pg_advisory_unlock(_LOCK)))
 
 
-def _upgrade(connection: sa.Connection) -> None:
+def _upgrade_sqlite(database: Database) -> None:
+    with translate_errors(), database.engine.connect() as connection:
+        _use_write_ahead_log(connection)
+        # SQLite alters a table by making a new one and dropping the old. With foreign keys on,
+        # that would delete every row that refers to it.
+        connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        connection.detach()
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        if _upgrade(connection) and connection.exec_driver_sql("PRAGMA foreign_key_check").all():
+            raise SetupError(
+                "The upgrade would leave rows that refer to nothing, so it was not made. "
+                "Keep running the earlier version of rackstock, and report this."
+            )
+        connection.commit()
+
+
+def _upgrade(connection: sa.Connection) -> bool:
+    """Whether there was anything to do."""
     config = alembic_config(connection)
     scripts = ScriptDirectory.from_config(config)
     current = MigrationContext.configure(connection).get_current_revision()
     if current == scripts.get_current_head():
-        return
+        return False
     if current not in {None, *(script.revision for script in scripts.walk_revisions())}:
         raise SetupError(
             f"The database has schema {current!r}, which is newer than this version of rackstock "
             "knows. Upgrade rackstock, or restore a backup made before the upgrade."
         )
     command.upgrade(config, "head")
+    return True
 
 
-def _use_write_ahead_log(database: Database) -> None:
+def _use_write_ahead_log(connection: sa.Connection) -> None:
     """Readers then never wait for the writer. The mode is kept in the file."""
-    with translate_errors(), database.engine.connect() as connection:
-        for retries_left in reversed(range(1000)):
-            try:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-                return
-            except sa.exc.OperationalError as error:
-                # SQLite refuses at once, without waiting, if two processes switch together.
-                if "locked" not in str(error.orig) or not retries_left:
-                    raise
+    for retries_left in reversed(range(100)):
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+            return
+        except sa.exc.OperationalError as error:
+            # SQLite refuses at once, without waiting, if two processes switch together.
+            if "locked" not in str(error.orig) or not retries_left:
+                raise
+            time.sleep(0.1)

@@ -131,7 +131,9 @@ def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | No
 
 
 def update_delivery(connection: sa.Connection, pk: int, **values: Any) -> None:
-    connection.execute(deliveries.update().where(deliveries.c.pk == pk).values(values))
+    """Unless it has ended meanwhile, as when its job ran twice."""
+    unended = (deliveries.c.pk == pk) & (deliveries.c.state == "pending")
+    connection.execute(deliveries.update().where(unended).values(values))
 
 
 def log(
