@@ -182,6 +182,7 @@ LAYOUTS = {
         f"1,{A},Elm St,{B},Oak St",
         NAMES,
     ),
+    "docks": ("Hired At,Returned At,Origin Dock,Destination Dock", f"{A},{B},007,085", IDS),
     "bus-stops": ("start_time,stop_time,from_stop_id,to_stop_id", f"{A},{B},007,085", IDS),
 }
 

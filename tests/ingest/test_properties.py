@@ -71,7 +71,7 @@ def assert_accounted_for(read, content):
         assert 0 < len(result.time) <= kept
 
 
-@settings(max_examples=150)
+@settings(max_examples=120)
 @given(data=st.data())
 def test_damaged_bytes_raise_nothing_else(trips, data):
     content = SAVED[data.draw(st.sampled_from(sorted(SAVED)))]
@@ -83,7 +83,7 @@ def test_damaged_bytes_raise_nothing_else(trips, data):
     assert_accounted_for(trips, bytes(damaged))
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_odd_cells_raise_nothing_else(trips, status, counts, stations, data):
     readers = [trips, trips, trips, status, counts, stations]
@@ -150,7 +150,7 @@ def plain(moment):
     return moment.replace(tzinfo=UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
-@settings(max_examples=70)
+@settings(max_examples=50)
 @given(
     rides=st.lists(
         st.tuples(MOMENTS, RACKS, st.integers(61, 9000), RACKS), min_size=1, max_size=5

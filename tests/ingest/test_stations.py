@@ -16,6 +16,7 @@ ELM = Station("007", "Elm St", 20, 40.7, -74.1)
         ("station_id,name,lat,long,dockcount,installation", "007,Elm St,40.7,-74.1,20,8/6/2013"),
         ("id,address,longitude,latitude,dpcapacity", "007,Elm St,-74.1,40.7,20.0"),
         ("Stationsnummer;Bezeichnung;Breite;Länge;Stellplätze", "007;Elm St;40,7;-74,1;20"),
+        ("Station #,Station Name,# of Racks,Latitude,Longitude", "007,Elm St,20,40.7,-74.1"),
         ("FID,ID,Nimi,Osoite,Kapasiteet,x,y", "1,007,Elm St,1 High St,20,-74.1,40.7"),
         ("No,Kiosk ID,Kiosk Name,Number of Docks,Lat,Lng", '1,="007",Elm St,20,40.7,-74.1'),
     ],

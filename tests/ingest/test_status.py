@@ -30,6 +30,7 @@ MONTH = 30 * 86400
         ("Station;Datum;Uhrzeit;Verfügbare Räder;Freie Plätze", "7;01.06.2024;08:15;3;17"),
         ("estacion,fecha,bicis_disponibles,anclajes_libres", f"7,{T},3,17"),
         ("rack,fetched_at,mechanical,ebike,free", f"7,{T},2,1,17"),
+        ("tfl_id,bikes,spaces,total_docks,ts", f"7,3,17,22,{T}"),
         ("rack,time,level,capacity", f"7,{T},3,20"),
         (
             "date,created_at,last_updated,rack,bikes,docks",

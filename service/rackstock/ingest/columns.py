@@ -93,6 +93,10 @@ def events(column: Column) -> bool:
     return len(set(column.values)) <= 20 and column.mostly(event_of)
 
 
+def both_events(column: Column) -> bool:
+    return events(column) and {PICKUP, DROPOFF} <= set(map(event_of, set(column.values)))
+
+
 def some_events(column: Column) -> bool:
     return any(map(event_of, set(column.values)))
 

@@ -65,11 +65,14 @@ def _side_rules(side: str) -> list[Rule]:
         *_rack_rules(side),
         Rule(name, side, values=fits.wordy),
         Rule(rack, side, values=fits.racks),
+        Rule(rack, f"{side} dock", values=fits.racks, unless=(name,)),
         Rule(rack, f"{side} id|number", f"{_WHERE} trip unknown", fits.racks, (name,)),
         Rule(name, f"{side} name", f"{_WHERE} trip unknown", fits.racks, (rack,)),
     ]
 
 
+# For kinds whose rows are about racks alone, where any id is likely to be a rack's.
+_OWN_RACK = [*_rack_rules(), Rule("rack_id", "id", "unknown", fits.racks, ("name",))]
 _PLACE = [Rule("lat", "lat", f"{_WHERE} unknown"), Rule("lon", "lon", f"{_WHERE} unknown")]
 _STAFF = [
     Rule("staff", "staff", "trip rider", fits.flags),
@@ -105,14 +108,14 @@ _TRIPS = [
     *_STAFF,
 ]
 _EVENTS = [
-    Rule("event", "event|type|state", "name id trip unknown", fits.events),
+    Rule("event", "event|type|state", "name id trip", fits.events),
     Rule("event", "event", "type name", fits.some_events),
     *_time_rules(),
     Rule("trip_id", "trip id|number"),
     Rule("trip_id", "event id|number"),
     *_rack_rules(bare_is_rack=False),
     Rule("trip_id", "id", values=fits.distinct),
-    Rule("event", "", "unknown start end", fits.events),
+    Rule("event", "", "unknown start end event type state", fits.both_events),
     *_PLACE,
     *_STAFF,
 ]
@@ -123,7 +126,7 @@ _COUNTS = [
     Rule("hour", "hours|time", "start date", fits.small_counts),
     Rule("minute", "minutes", "start", fits.small_counts),
     *_time_rules(),
-    *_rack_rules(),
+    *_OWN_RACK,
 ]
 _STATUS = [
     Rule("time", "fetched", _WHEN, fits.stamps),
@@ -145,14 +148,14 @@ _STATUS = [
     Rule("renting", "renting"),
     Rule("returning", "returning"),
     Rule("open", "state|free", "station", fits.flags, ("renting", "returning")),
-    *_rack_rules(),
+    *_OWN_RACK,
 ]
 _STATIONS = [
     *_CAPACITY,
     Rule("capacity", "dock", "count number station"),
     Rule("capacity", "station count", "number bike", fits.counts),
     Rule("capacity", "capacity|dock", "count number total unknown", fits.counts),
-    *_rack_rules(),
+    *_OWN_RACK,
     *_PLACE,
     *(Rule(meaning, "alias", "id number name station") for meaning in ALIASES),
     *(Rule(meaning, "id|number|terminal", "station name", fits.second_ids) for meaning in ALIASES),

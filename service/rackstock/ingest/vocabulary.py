@@ -8,16 +8,16 @@ from rackstock.ingest.values import plain
 UNKNOWN = "unknown"
 
 _WORDS = {
-    "start": """start strt starts started starting begin began beginning from origin
-        orig source src depart departed departure departures departing dep pickup
-        pickups pick picked checkout checkouts out unlock unlocked undock undocked
-        borrow borrowed taken outflow withdrawals debut origine emprunt emprunts retrait
-        sortie inicio inicial origen retiro retiros salida salidas desde desenganche
-        unplug origem retirada partida inizio partenza prelievo beginn anfang von
-        abfahrt ausleihe ausleih ausleihen entleih abholung vertrek van fra fran lahto
-        alku poczatek poczatkowa rozpoczecia zacatek baslangic indulas inici начало
-        начала отправления 대여 출발 시작 借車 借车 开始 起点 起始 貸出 開始 出発""",
-    "end": """end until plug ends ended ending finish finished to destination dest dst
+    "start": """start strt left leave entlehn starts started starting begin began
+        beginning from origin orig source src depart departed departure departures
+        departing dep pickup pickups pick picked checkout checkouts out unlock unlocked
+        undock undocked borrow borrowed taken outflow withdrawals debut origine emprunt
+        emprunts retrait sortie inicio inicial origen retiro retiros salida salidas
+        desde desenganche unplug origem retirada partida inizio partenza prelievo beginn
+        anfang von abfahrt ausleihe ausleih ausleihen entleih abholung vertrek van fra
+        fran lahto alku poczatek poczatkowa rozpoczecia zacatek baslangic indulas inici
+        начало начала отправления 대여 출발 시작 借車 借车 开始 起点 起始 貸出 開始 出発""",
+    "end": """end until restituzione plug ends ended ending finish finished to destination dest dst
         target arrive arrived arrival arrivals arriving arr dropoff dropoffs drop
         dropped return returns returned checkin checkins lock locked docked inflow
         stopped fin final arrivee retour retours destino arribo arribos llegada llegadas
@@ -30,7 +30,7 @@ _WORDS = {
     "stop": "stop",
     "rent": "rent rental rentals rented hire hires hired loan wynajmu wypozyczenia",
     "in": "in",
-    "station": """station stations statn stn sta rack racks kiosk hub docking site stand
+    "station": """station stations statn stn sta rack kiosk hub docking site stand
         stall depot estacion estaciones estacao estacio cicloestacion ce stazione
         emplacement borne standort stasjon asema aseman stacja stacji stanice istasyon
         allomas parada станция станции 대여소 정류소 場站 站點 站点 站 ステーション ポート""",
@@ -74,9 +74,9 @@ _WORDS = {
     "stock": "level stock inventory occupancy occupied bestand sbi",
     "classic": "classic mechanical mecanique mecaniques mecanicas standard regular",
     "electric": "e ebike ebikes electric electrical electrique electriques electricas",
-    "dock": """dock docks slot slots stands spaces space places locks spots points bornes bornettes
-        emplacements anclajes bases plazas vagas stalli posti platze plaetze stellplatze plaatsen
-        laser platser plasser paikat 거치대""",
+    "dock": """dock docks racks slot slots stands spaces space places locks spots points
+        bornes bornettes emplacements anclajes bases plazas vagas stalli posti platze
+        plaetze stellplatze plaatsen laser platser plasser paikat 거치대""",
     "available": """available avail availability disponible disponibles disponiveis disponibili
         verfugbar verfugbare verfuegbar verfuegbare beschikbaar beschikbare tilgjengelige""",
     "free": """free empty open vacant libre libres liberi livres frei freie vrij vrije ledig ledige
