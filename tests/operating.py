@@ -6,6 +6,8 @@ import uuid
 from datetime import date, timedelta
 
 JUNE_1 = date(2026, 6, 1)
+TRIPS = "start_time,start_station_id,end_time,end_station_id"
+STATUS = "station_id,time,bikes,docks"
 
 
 def june(day):

@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from rackstock.api.state import Service
-from rackstock.api.waiting import answered, read, wait_until
+from rackstock.api.waiting import answered, glance, read, wait_until
 from rackstock.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from rackstock.jobs import engine
 from rackstock.jobs.change import RACKS_PER_JOB
@@ -94,11 +94,11 @@ async def one_answer(
 ) -> tuple[Asked, Answer | None]:
     """A rack's answer, with a level and a curve; None while it is pending."""
     find = partial(_find, system_id, rack_id, wanted)
-    asked, answer = await read(service, find)
+    asked, answer = await glance(service, find)
     if asked.is_stale(answer) or (wait and answer.young):
         await _catch_up(service, asked, wanted, [answer], wait)
         if wait:
-            asked, answer = await read(service, find)
+            asked, answer = await glance(service, find)
     if answer.level is not None:
         return asked, answer
     if asked.is_pending(answer):

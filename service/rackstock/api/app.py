@@ -7,6 +7,7 @@ from fastapi import FastAPI
 
 from rackstock.api import (
     demand,
+    export,
     feeds,
     health,
     imports,
@@ -24,6 +25,7 @@ from rackstock.api import (
 from rackstock.api.middleware import Envelope
 from rackstock.api.openapi import describe_api
 from rackstock.api.problems import handle_errors
+from rackstock.api.shortcut import Shortcut
 from rackstock.api.state import Service
 
 _DESCRIPTION = """\
@@ -32,7 +34,6 @@ allows for those who found a rack empty or full and left no record.
 
 Once any key exists, every `/v1` route needs one with at least the role in its `x-role`.
 """
-# The most used first: routes are tried in order.
 _RESOURCES = (
     recommendations,
     observations,
@@ -43,6 +44,7 @@ _RESOURCES = (
     plans,
     losses,
     quality,
+    export,
     feeds,
     webhooks,
     jobs,
@@ -65,6 +67,7 @@ def create_app(service: Service) -> FastAPI:
     for resource in _RESOURCES:
         app.include_router(resource.router)
     handle_errors(app)
+    app.add_middleware(Shortcut)
     app.add_middleware(Envelope, service=service)
     app.openapi = cache(partial(describe_api, app))  # type: ignore[method-assign]
     return app

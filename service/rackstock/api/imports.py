@@ -12,7 +12,7 @@ from rackstock.api.routing import SYSTEM, new_router
 from rackstock.api.uploads import file_of, upload
 from rackstock.api.waiting import read, wait_for_answers, wait_until
 from rackstock.errors import InvalidError
-from rackstock.jobs.imports.undo import undo_import
+from rackstock.jobs.imports.undo import undo
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.common import Id, Name, Page
@@ -106,13 +106,15 @@ async def get_import(
 
 
 @router.delete(SYSTEM + "/imports/{id}")
-async def undo(request: Request, system: SystemId, import_id: ImportId, wait: Wait = 0) -> Import:
+async def undo_import(
+    request: Request, system: SystemId, import_id: ImportId, wait: Wait = 0
+) -> Import:
     """Undo an import: the result is as if the file had never been sent."""
     service = service_of(request)
 
     def run() -> tuple[System, imports.Import]:
         with service.backend.change(system) as change:
-            undo_import(change, imports.get(change.connection, change.system, import_id))
+            undo(change, imports.get(change.connection, change.system, import_id))
             undone = imports.get(change.connection, change.system, import_id)
         return change.system, undone
 
@@ -123,7 +125,7 @@ async def undo(request: Request, system: SystemId, import_id: ImportId, wait: Wa
 
 def column_mapping(pairs: list[str]) -> dict[str, str]:
     for pair in pairs:
-        if not all(pair.partition("=")):
+        if pair.find("=") < 1:
             raise InvalidError(
                 f"{pair!r} is not meaning=column, as in start_time=3", field="columns"
             )

@@ -74,16 +74,17 @@ def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None
         )
         for time, level in zip(times, levels, strict=True)
     ]
-    if sent.start_level is not None:
+    at_start = {bikes for time, bikes, _, _ in rows if time == clock.span.start}
+    if sent.start_level is not None and sent.start_level not in at_start:
+        if at_start:
+            raise InvalidError(
+                "it differs from the first of levels; send one", field="start_level"
+            )
         if rack.capacity and sent.start_level > rack.capacity and not rack.overflow:
             raise InvalidError(
                 f"{sent.start_level} is more than the capacity of rack {rack.id!r}, which is "
                 f"{rack.capacity}; correct one of them, or set the rack's overflow",
                 field="start_level",
-            )
-        if any(row[0] == clock.span.start and row[1] != sent.start_level for row in rows):
-            raise InvalidError(
-                "it differs from the first of levels; send one", field="start_level"
             )
         rows.insert(0, (clock.span.start, sent.start_level, UNKNOWN, RENTING | RETURNING))
     return by_time(make_readings(*zip(*rows, strict=True))) if rows else None

@@ -46,14 +46,19 @@ class GuardedRoute(APIRoute):
             path = request.scope["path_params"]
             for name, value in path.items():
                 path[name] = value.replace(ESCAPED_SLASH, "/")
-            scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-            keyring = request.app.state.service.keyring
-            key = await keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
-            authorize(key, role, path.get("system"))
-            request.scope["caller"] = key
+            await admit(request, role, path.get("system"))
             return await handle(await _JsonRequest.read(request) if takes_json else request)
 
         return guarded
+
+
+async def admit(request: Request, role: Role, system_id: str | None) -> None:
+    """Refuse a caller who lacks the role or the system, and note who any other is."""
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    keyring = request.app.state.service.keyring
+    key = await keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
+    authorize(key, role, system_id)
+    request.scope["caller"] = key
 
 
 def check_length(request: Request, most: int, remedy: str, received: int = 0) -> None:

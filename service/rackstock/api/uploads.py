@@ -1,5 +1,7 @@
 """Take a file from a request into the database, a piece at a time."""
 
+import asyncio
+from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import suppress
 
@@ -13,10 +15,10 @@ from rackstock.api.routing import check_length
 from rackstock.errors import BusyError, DiskFullError, InvalidError, NotFoundError, RefusalError
 from rackstock.jobs.backend import Backend
 from rackstock.schemas.imports import Kind, Options
-from rackstock.store import imports, systems
+from rackstock.store import imports, packing, systems
 from rackstock.store.imports import Import
 
-_CHUNK_BYTES = 8 * 2**20
+_CHUNK_BYTES, _CHUNKS_AT_ONCE = 8 * 2**20, 2
 _TOO_LARGE = "Compress the file, or send it in parts."
 
 
@@ -31,16 +33,11 @@ async def upload(
     """The import is enqueued only once the whole file is stored; otherwise nothing is left."""
     begun = await run_in_threadpool(_begin, backend, system_id, kind, caller, options)
     try:
-        position = size = 0
-        async for chunk in _in_chunks(file):
-            size += len(chunk)
-            await run_in_threadpool(_add, backend, begun, position, chunk, size)
-            position += 1
-        if not size:
+        if not (size := await _store(backend, begun, file)):
             raise InvalidError(
                 "it is empty; send the file as the body, or as a form", field="body"
             )
-        await run_in_threadpool(_enqueue, backend, begun)
+        await run_in_threadpool(_enqueue, backend, begun, size)
     except BaseException:
         # If this fails too, the worker prunes what is left.
         with anyio.CancelScope(shield=True), suppress(RefusalError):
@@ -94,6 +91,26 @@ async def _form_file(request: Request, body: AsyncGenerator[bytes]) -> AsyncIter
         await form.close()
 
 
+async def _store(backend: Backend, begun: Import, file: AsyncIterator[bytes]) -> int:
+    """Returns the file's size. Two chunks are stored while the next is received."""
+    storing: deque[asyncio.Future[None]] = deque()
+    position = size = 0
+    try:
+        async for chunk in _in_chunks(file):
+            size += len(chunk)
+            storing.append(
+                asyncio.ensure_future(run_in_threadpool(_add, backend, begun, position, chunk))
+            )
+            position += 1
+            if len(storing) > _CHUNKS_AT_ONCE:
+                await storing.popleft()
+        while storing:
+            await storing.popleft()
+    finally:
+        await asyncio.gather(*storing, return_exceptions=True)
+    return size
+
+
 async def _in_chunks(file: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
     pieces, size = [], 0
     async for piece in file:
@@ -117,16 +134,19 @@ def _begin(backend: Backend, system_id: str, kind: Kind, caller: str, options: O
         return imports.begin(connection, system, kind, caller, options.model_dump())
 
 
-def _add(backend: Backend, begun: Import, position: int, chunk: bytes, size: int) -> None:
+def _add(backend: Backend, begun: Import, position: int, chunk: bytes) -> None:
+    packed = packing.compress(chunk)
     with backend.database.write() as connection:
-        if not imports.update(connection, begun.pk, if_in=["uploading"], size=size):
+        if not imports.update(connection, begun.pk, if_in=["uploading"]):
             raise _gone()
-        imports.add_chunk(connection, begun.pk, position, chunk)
+        imports.add_chunk(connection, begun.pk, position, packed)
 
 
-def _enqueue(backend: Backend, begun: Import) -> None:
+def _enqueue(backend: Backend, begun: Import, size: int) -> None:
     with backend.database.write() as connection:
-        if not imports.update(connection, begun.pk, if_in=["uploading"], state="queued"):
+        if not imports.update(
+            connection, begun.pk, if_in=["uploading"], state="queued", size=size
+        ):
             raise _gone()
         backend.queue.enqueue(connection, begun.system_pk, "import", begun.pk)
 

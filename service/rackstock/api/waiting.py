@@ -28,6 +28,16 @@ async def read(service: Service, query: Callable[[sa.Connection], Result]) -> Re
     return await run_in_threadpool(run)
 
 
+async def glance(service: Service, query: Callable[[sa.Connection], Result]) -> Result:
+    """Run a look-up by key that needs no transaction around it.
+
+    On SQLite that never waits, and takes less time than handing it to a thread would.
+    """
+    if service.database.is_sqlite:
+        return service.database.glance(query)
+    return await run_in_threadpool(service.database.glance, query)
+
+
 async def wait_until(
     service: Service, seconds: float, done: Callable[[sa.Connection], bool]
 ) -> bool:

@@ -66,7 +66,9 @@ def _moved_days(connection: sa.Connection, system: System, some: Sequence[Rack])
     places = labels.places(connection, [at.pk for own in own_labels.values() for at in own])
     moved = {}
     for rack in some:
-        by_trips = last_move(place for label in own_labels[rack.pk] for place in places[label.pk])
+        # Where a file gives ids, a row with only a name is a bike left somewhere near the rack.
+        own = [label for label in own_labels[rack.pk] if label.id] or own_labels[rack.pk]
+        by_trips = last_move(place for label in own for place in places[label.pk])
         if when := max(by_trips or 0, rack.moved_at or 0):
             moved[rack.pk] = system.calendar.day_of(when)
     return moved

@@ -116,7 +116,7 @@ def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> dict[
     if fetched.stations:
         if unknown := [label.id for label in stored if label.rack_pk is None]:
             fetched.warnings.append(
-                f"{len(unknown):,} stations have a status but are not in station_information, "
+                f"Stations with a status but not in station_information: {len(unknown):,}, "
                 f"such as {unknown[0]!r}. Their readings are kept."
             )
         if not poll.stale:

@@ -1,10 +1,12 @@
 """Keep a system's profile, the demand that its new racks start from, in step with its data."""
 
 import zlib
+from functools import partial
 
 from rackstock.jobs.advice import RECENT_DAYS
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.cases import load_cases
+from rackstock.jobs.isolation import together_or_apart
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.jobs.tallying import tally_racks
 from rackstock.model.policies import YOUNG_DAYS, system_profile
@@ -32,10 +34,12 @@ def update_profile(backend: Backend, system_pk: int) -> None:
 
     with backend.database.read() as connection:
         tallied = [rack for rack in racks.by_pk(connection, sample) if rack.dirty_first is None]
-        cases = load_cases(connection, system, tallied, system.next_day, window_days=RECENT_DAYS)
+        load = partial(
+            load_cases, connection, system, day=system.next_day, window_days=RECENT_DAYS
+        )
         established = [
             (case.capacity, case.history)
-            for case in cases
+            for case in together_or_apart(load, tallied, failures={})
             if case.capacity and case.days_observed >= YOUNG_DAYS and not case.rack.inactive
         ]
     profile = system_profile(established, settings_of(system).holidays)

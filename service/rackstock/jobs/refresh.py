@@ -1,8 +1,8 @@
 """The jobs that give racks their recommendations."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -10,13 +10,15 @@ import sqlalchemy as sa
 from rackstock.jobs.advice import Case, advise
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.cases import load_cases
+from rackstock.jobs.isolation import Failures, together_or_apart
 from rackstock.jobs.profile import update_profile
-from rackstock.jobs.tallying import Failures, tally_racks
+from rackstock.jobs.tallying import tally_racks
+from rackstock.model.history import Floats
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.policies import YOUNG_DAYS
 from rackstock.store import packing, racks, recommendations, systems, webhooks
-
-logger = logging.getLogger(__name__)
+from rackstock.store.racks import Rack
+from rackstock.store.systems import System
 
 
 class _Answer(NamedTuple):
@@ -45,7 +47,6 @@ def answer_ahead(backend: Backend, system_pk: int, rack_pks: list[int], day: int
 def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | None) -> Failures:
     failures = tally_racks(backend, system_pk, rack_pks)
     update_profile(backend, system_pk)
-    answers: dict[int, _Answer] = {}
     with backend.database.read() as connection:
         if not (system := systems.by_pk(connection, system_pk)):
             return {}
@@ -56,12 +57,8 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
         owed = [rack for rack in tallied if answered.get(rack.pk, -1) < rack.revision]
         packed = systems.profile(connection, system)
         profile = packing.unpack_floats(packed) if packed else None
-        for case in load_cases(connection, system, owed, day):
-            try:
-                answers[case.rack.pk] = _Answer(advise(case, day, profile), _columns(case))
-            except Exception as error:
-                logger.exception("Deciding rack %r of %r failed", case.rack.id, system.id)
-                failures[case.rack.pk] = repr(error)
+        decide = partial(_decide, connection, system, day, profile)
+        answers = dict(together_or_apart(decide, owed, failures))
 
     with backend.database.write() as connection:
         if not (system := systems.by_pk(connection, system_pk, hold=True)):
@@ -71,6 +68,17 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
             _save(connection, rack_pks, day, answers if day >= system.next_day else {}, failures)
             return failures
     return _answer(backend, system_pk, rack_pks, day)
+
+
+def _decide(
+    connection: sa.Connection,
+    system: System,
+    day: int,
+    profile: Floats | None,
+    some: Sequence[Rack],
+) -> Iterator[tuple[int, _Answer]]:
+    for case in load_cases(connection, system, some, day):
+        yield case.rack.pk, _Answer(advise(case, day, profile), _columns(case))
 
 
 def _columns(case: Case) -> dict[str, Any]:

@@ -1,30 +1,26 @@
 """Bring racks' tallies in line with what was observed."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
 from rackstock.jobs.backend import Backend
+from rackstock.jobs.isolation import Failures, together_or_apart
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.cadence import REACH
 from rackstock.model.evidence import Evidence
 from rackstock.model.logs import DAY, Span
-from rackstock.model.tally import Tallies, tally
+from rackstock.model.tally import tally
 from rackstock.store import labels, observations, racks, records, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, Rack
 from rackstock.store.systems import System
-
-logger = logging.getLogger(__name__)
-
-Failures = dict[int, str]
-"""What went wrong, by rack."""
 
 _REACH_DAYS = REACH // DAY + 1
 # How much raw history is in memory at once.
@@ -48,7 +44,7 @@ def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Fa
             dirty = [rack for rack in racks.by_pk(connection, rack_pks) if rack.dirty_first]
             if system is None or not dirty:
                 break
-            results = list(_compute(connection, system, dirty, failures))
+            results = together_or_apart(partial(_compute, connection, system), dirty, failures)
         with backend.database.write() as connection:
             systems.by_pk(connection, system_pk, hold=True)
             rack_pks = _save(connection, results)
@@ -85,34 +81,20 @@ def _first_trip_day(system: System, own: Sequence[StoredLabel]) -> int | None:
 
 
 def _compute(
-    connection: sa.Connection, system: System, dirty: Sequence[Rack], failures: Failures
+    connection: sa.Connection, system: System, dirty: Sequence[Rack]
 ) -> Iterator[_Result]:
-    pks = [rack.pk for rack in dirty]
-    own_labels = labels.of_racks(connection, pks)
-    indexes = tallies.day_indexes(connection, pks)
+    own_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
+    indexes = tallies.day_indexes(connection, [rack.pk for rack in dirty])
     for (days, afresh), group in _plan(connection, system, dirty, own_labels).items():
         cleared = ALL_DAYS if afresh else tallies.whole_blocks(days)
         for some in batched(group, max(_RACK_DAYS_AT_ONCE // (days[1] - days[0] + 1), 1)):
             pks = [rack.pk for rack in some]
             kept = {} if afresh else tallies.load(connection, pks, cleared)
-            for rack, evidence in zip(
-                some, gather(connection, system, own_labels, pks, days), strict=True
-            ):
-                try:
-                    grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
-                    fresh = whole = tally(
-                        evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow
-                    )
-                    if old := kept.get(rack.pk):
-                        before, after = (
-                            old.between(1, days[0] - 1),
-                            old.between(days[1] + 1, cleared[1]),
-                        )
-                        whole = Tallies.join([before, fresh, after])
-                except Exception as error:
-                    logger.exception("Tallying rack %r of %r failed", rack.id, system.id)
-                    failures[rack.pk] = repr(error)
-                    continue
+            gathered = gather(connection, system, own_labels, pks, days)
+            for rack, evidence in zip(some, gathered, strict=True):
+                grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
+                fresh = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
+                whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
                 index = indexes[rack.pk].replace(ALL_DAYS if afresh else days, fresh.facts)
                 columns = {"day_index": index.pack(), "first_trip_day": evidence.first_trip_day}
                 yield _Result(rack, cleared, list(tallies.to_rows(rack.pk, whole)), columns)

@@ -4,9 +4,10 @@ from zoneinfo import ZoneInfo
 
 from rackstock.ingest import files
 from rackstock.model import policies
+from rackstock.model.cadence import Log
 from rackstock.model.calendar import EPOCH_DAY, Calendar
 from rackstock.model.evidence import Evidence
-from rackstock.model.logs import make_events
+from rackstock.model.logs import make_events, make_readings
 from rackstock.model.tally import tally
 
 
@@ -15,7 +16,7 @@ def warm_up() -> None:
     files.warm_up()
     calendar, events = Calendar(ZoneInfo("UTC")), make_events([0], 0)
     tally(
-        Evidence(calendar, files=[events, events]),
+        Evidence(calendar, files=[events, events], logs=[Log(make_readings([0], 1), None, 0)]),
         calendar.grid(EPOCH_DAY, EPOCH_DAY, 60),
         1,
         False,

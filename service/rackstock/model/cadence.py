@@ -88,7 +88,8 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
     time, until = readings["time"], readings["until"]
     np.maximum.accumulate(until, out=until)
     unbroken = np.flatnonzero(np.diff(time) <= outage[:-1])
-    until[unbroken] = time[unbroken + 1]
+    # One instant more, so that the level is still known as the next reading comes to check it.
+    until[unbroken] = time[unbroken + 1] + 1
     return readings
 
 

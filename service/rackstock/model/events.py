@@ -90,7 +90,7 @@ def infer_events(readings: Readings) -> Events:
     change = after["bikes"].astype(np.int64) - before["bikes"]
     window = np.minimum(after["time"] - before["time"], after["lag"])
     by_riders = (
-        (before["until"] >= after["time"])
+        (before["until"] > after["time"])
         & (np.minimum(before["bikes"], after["bikes"]) != UNKNOWN)
         & (before["flags"] & after["flags"] & np.where(change > 0, RETURNING, RENTING) > 0)
         & (np.abs(change) <= _TRUCK_BIKES + np.sqrt(window / MINUTE))

@@ -1,8 +1,8 @@
 """Everything known of one rack over some days, and which source speaks for which time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -42,29 +42,36 @@ class Evidence:
         return [span for day, span in pairs if getattr(day, part) is not None]
 
     @cached_property
-    def file_days(self) -> list[int]:
+    def file_days(self) -> frozenset[int]:
         """The days on which the trip files would show this rack's riders, if it had any.
 
         Before its first trip a rack may not have been built, unless a log shows it standing.
         """
         if self.first_trip_day is None:
-            return []
+            return frozenset()
         days = {day for day in self.trip_days if day >= self.first_trip_day}
         if len(days) < len(self.trip_days):
             for log in self.logs:
                 logged = np.unique(self.calendar.days_of(log.readings["time"]))
                 days |= self.trip_days.intersection(logged.tolist())
-        return sorted(days)
+        return frozenset(days)
 
     def has_trips(self, times: Ints) -> Mask:
         """Whether a rider served at each instant would be on record."""
-        covered = within(self.posted_spans("events"), times)
-        if self.file_days:
-            on_file = np.zeros(self.file_days[-1] - self.file_days[0] + 3, bool)
-            on_file[np.array(self.file_days) - self.file_days[0] + 1] = True
-            starts = self.calendar.starts(self.file_days[0], self.file_days[-1] + 1)
-            covered |= on_file[np.searchsorted(starts, times, side="right")]
-        return covered
+        on_file = _inside(_edges_of_days(self.calendar, self.file_days), times)
+        return on_file | within(self.posted_spans("events"), times) if self.posted else on_file
+
+    def timelines(self, times: Ints) -> Iterator[tuple[Mask, Readings]]:
+        """Posted readings, then those of files and feeds, with the instants each speaks for."""
+        logged = np.ones(len(times), bool)
+        if self.posted:
+            logged = ~within(self.posted_spans("bins"), times)
+            posted = logged & within(self.posted_spans("readings"), times)
+            logged ^= posted
+            if posted.any():
+                yield posted, self.posted_readings()
+        if logged.any():
+            yield logged, self.logged_readings()
 
     def events(self) -> Events:
         filed = merge_events(self.files)
@@ -112,6 +119,16 @@ def within(spans: Sequence[Span], times: Ints) -> Mask:
     """Whether each instant lies in one of some sorted spans that do not overlap."""
     if not spans:
         return np.zeros(len(times), bool)
-    edges = [edge for span in spans for edge in (span.start, span.end)]
-    inside: Mask = np.searchsorted(edges, times, side="right") % 2 == 1
-    return inside
+    return _inside(np.array([edge for span in spans for edge in (span.start, span.end)]), times)
+
+
+def _inside(edges: Ints, times: Ints) -> Mask:
+    """`edges` are starts and ends in turn."""
+    return (edges.searchsorted(times, side="right") & 1).astype(bool)
+
+
+@lru_cache(maxsize=64)
+def _edges_of_days(calendar: Calendar, days: frozenset[int]) -> Ints:
+    """Where each run of days starts and ends."""
+    edges = days ^ {day + 1 for day in days}
+    return np.array([calendar.start(day) for day in sorted(edges)], np.int64)

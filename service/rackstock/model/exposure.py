@@ -48,16 +48,15 @@ def follow(
     readings: Readings,
     edges: Ints,
     slots: Ints,
-    slot_count: int,
+    totals: Floats,
     capacity: int,
     overflow: bool,
-) -> tuple[Floats, Ints, Ints]:
+) -> tuple[Ints, Ints]:
     """Walk the rack from reading to reading, and total what happened in each piece of time.
 
-    Piece i runs from edges[i] to edges[i + 1] and adds to row slots[i] of the totals. Returns
-    the totals, then the level as each piece begins and the level as it ends (or UNKNOWN).
+    Piece i runs from edges[i] to edges[i + 1] and adds to row slots[i] of `totals`, unless that is
+    negative. Returns the level as each piece begins and the level as it ends (or UNKNOWN).
     """
-    totals = np.zeros((slot_count, COLUMNS))
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
     level = size = flags = mismatch = mismatch_slot = 0
@@ -136,7 +135,7 @@ def follow(
         now = after
 
     totals[mismatch_slot, UNEXPLAINED] += abs(mismatch)
-    return totals, opening, closing
+    return opening, closing
 
 
 def tally_day(
@@ -158,9 +157,9 @@ def tally_day(
     start["until"] = DAY
     bins = MINUTES_PER_DAY // bin_minutes
     edges = np.arange(bins + 1) * bin_minutes * MINUTE
-    totals = follow(
-        by_time(events), start, edges, np.arange(bins), bins, int(capacity), bool(overflow)
-    )[0].T
+    rows = np.zeros((bins, COLUMNS))
+    follow(by_time(events), start, edges, np.arange(bins), rows, int(capacity), bool(overflow))
+    totals = rows.T
     return (
         totals[WATCHED : WATCHED + 2].copy(),
         np.ascontiguousarray(totals[EXPOSED : EXPOSED + 2]) / HOUR,

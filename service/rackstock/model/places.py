@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 
 # Racks are nudged along a street for road works; beyond this, they serve other riders.
 MOVE_METRES = 500
@@ -22,6 +21,10 @@ class Place:
 
 
 def last_move(places: Iterable[Place]) -> int | None:
-    """When the rack came to where it now stands, if it has ever moved."""
-    moves = [new.since for old, new in pairwise(sorted(places)) if new.is_far_from(old)]
-    return moves[-1] if moves else None
+    """When the rack first came to where it now stands, if it stood elsewhere before.
+
+    A spell elsewhere between two at the same place is taken for stray coordinates.
+    """
+    ordered = sorted(places)
+    arrival = next((place for place in ordered if not place.is_far_from(ordered[-1])), None)
+    return arrival.since if arrival and arrival != ordered[0] else None

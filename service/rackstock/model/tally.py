@@ -1,17 +1,28 @@
 """Reduce a rack's evidence to one tally a service day."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.model import exposure
 from rackstock.model.calendar import Grid
+from rackstock.model.compiled import compiled
 from rackstock.model.events import infer_events, spread_rounded
-from rackstock.model.evidence import Evidence, merge_in_time, within
-from rackstock.model.history import DROPOFF, PICKUP, Basis, Floats, History, Ints, Mask
+from rackstock.model.evidence import Evidence, merge_in_time
+from rackstock.model.exposure import (
+    CENSORED,
+    CLOSED,
+    COLUMNS,
+    ELAPSED,
+    EXPOSED,
+    KNOWN,
+    RECORDED,
+    UNEXPLAINED,
+    WATCHED,
+    follow,
+)
+from rackstock.model.history import DROPOFF, PICKUP, Basis, Floats, History, Ints
 from rackstock.model.logs import HOUR, ROUNDED, UNKNOWN, Readings
 from rackstock.model.posted import add_bins
 
@@ -35,6 +46,8 @@ FACTS = np.dtype(
 )
 Facts = NDArray[np.void]
 
+_BOTH, _TRIPS, _READINGS = map(int, Basis)
+
 
 @dataclass(frozen=True)
 class Tallies:
@@ -46,19 +59,19 @@ class Tallies:
     censored: Floats
     """Hours empty, and hours full, while open."""
 
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(
-            np.concatenate([part.facts for part in parts], dtype=FACTS),
-            np.concatenate([part.counts for part in parts]),
-            np.concatenate([part.exposure for part in parts]),
-            np.concatenate([part.censored for part in parts]),
-        )
-
     def between(self, first_day: int, last_day: int) -> "Tallies":
         rows = slice(*self.facts["day"].searchsorted((first_day, last_day + 1)))
+        return Tallies(*(array[rows] for array in vars(self).values()))
+
+    def replace(self, first_day: int, last_day: int, fresh: "Tallies") -> "Tallies":
+        """With `fresh` in place of all the days from the first to the last."""
+        start, stop = self.facts["day"].searchsorted((first_day, last_day + 1))
+        pairs = zip(vars(self).values(), vars(fresh).values(), strict=True)
         return Tallies(
-            self.facts[rows], self.counts[rows], self.exposure[rows], self.censored[rows]
+            *(
+                np.concatenate([old[:start], new, old[stop:]], dtype=old.dtype)
+                for old, new in pairs
+            )
         )
 
     def history(self) -> History:
@@ -73,28 +86,17 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
     """
     edges, slots = _cut_at_posted_days(evidence, grid)
     starts, slot_count = edges[:-1], grid.days * grid.bins
-    has_trips = evidence.has_trips(starts)
     # Time without trips is totalled apart, in a second set of rows.
-    slots = np.where(has_trips, slots, slots + slot_count)
-    binned = within(evidence.posted_spans("bins"), starts)
-    posted = within(evidence.posted_spans("readings"), starts)
-
-    facts = np.zeros(grid.days, FACTS)
-    facts["day"] = grid.first_day + np.arange(grid.days)
-    for name in ("start_level", "end_level", "peak_level", "usable_docks"):
-        facts[name] = UNKNOWN
+    slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
+    totals = np.zeros((2 * slot_count, COLUMNS))
+    facts = _blank_facts(grid.first_day, grid.days).copy()
     recorded = evidence.events()
-    rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
-    facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
-    totals = np.zeros((2 * slot_count, exposure.COLUMNS))
-    for own, timeline in (
-        (~binned & ~posted, evidence.logged_readings),
-        (~binned & posted, evidence.posted_readings),
-    ):
-        if not own.any():
-            continue
-        readings = timeline()
+
+    for own, readings in evidence.timelines(starts):
         events = spread_rounded(recorded, readings)
+        if events is not recorded:
+            rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
+            facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
         if len(readings) > 1:
             inferred = infer_events(readings)
             events = merge_in_time(
@@ -103,19 +105,27 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
                     inferred[~evidence.has_trips(inferred["time"])],
                 ]
             )
-        own_totals, opening, closing = exposure.follow(
-            events, readings, edges, np.where(own, slots, -1), len(totals), capacity, overflow
-        )
-        totals += own_totals
+        own_slots = np.where(own, slots, -1)
+        levels = follow(events, readings, edges, own_slots, totals, capacity, overflow)
         if len(readings):
-            _note_levels(facts, grid, starts, np.where(own, opening, UNKNOWN), closing)
-            _note_docks(facts, grid, readings, own[starts.searchsorted(grid.day_edges[1:]) - 1])
+            _note_levels(facts, grid.day_edges, edges, own_slots, *levels, readings)
     for day in evidence.posted:
         if day.bins is not None:
             add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
             if day.readings is not None:
                 facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
-    return _by_day(totals.reshape(2, grid.days, grid.bins, -1), facts, grid)
+
+    days, arrays = _by_day(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
+    return Tallies(facts[:days], *arrays[:, :days])
+
+
+@lru_cache(maxsize=64)
+def _blank_facts(first_day: int, days: int) -> Facts:
+    facts = np.zeros(days, FACTS)
+    facts["day"] = first_day + np.arange(days)
+    for name in ("start_level", "end_level", "peak_level", "usable_docks"):
+        facts[name] = UNKNOWN
+    return facts
 
 
 def _cut_at_posted_days(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
@@ -127,61 +137,70 @@ def _cut_at_posted_days(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
     return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
 
 
-def _note_levels(facts: Facts, grid: Grid, starts: Ints, opening: Ints, closing: Ints) -> None:
-    first_piece = starts.searchsorted(grid.day_edges)
-    facts["start_level"] = np.maximum(facts["start_level"], opening[first_piece[:-1]])
-    facts["peak_level"] = np.maximum(
-        facts["peak_level"], np.maximum.reduceat(np.maximum(opening, closing), first_piece[:-1])
-    )
-    last, found = _last_of_each_day(np.flatnonzero(closing != UNKNOWN), first_piece)
-    facts["end_level"][found] = closing[last]
+@compiled
+def _note_levels(
+    facts: Facts,
+    day_edges: Ints,
+    edges: Ints,
+    slots: Ints,
+    opening: Ints,
+    closing: Ints,
+    readings: Readings,
+) -> None:
+    """Fill in each day's levels and docks from the pieces that one timeline speaks for."""
+    day = reading = 0
+    for piece in range(len(slots)):
+        if edges[piece] == day_edges[day + 1]:
+            day += 1
+        own, fact = slots[piece] >= 0, facts[day]
+        if own and edges[piece] == day_edges[day]:
+            fact["start_level"] = opening[piece]
+        if own and closing[piece] != UNKNOWN:
+            fact["end_level"] = closing[piece]
+            fact["peak_level"] = max(fact["peak_level"], opening[piece], closing[piece])
+        while reading < len(readings) and readings[reading]["time"] < edges[piece + 1]:
+            seen = readings[reading]
+            reading += 1
+            if own and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
+                fact["ends_closed"] = not seen["flags"]
+                if seen["flags"] and seen["docks"] != UNKNOWN and seen["bikes"] + seen["docks"]:
+                    fact["usable_docks"] = seen["bikes"] + seen["docks"]
 
 
-def _note_docks(facts: Facts, grid: Grid, readings: Readings, own_days: Mask) -> None:
-    first_reading = readings["time"].searchsorted(grid.day_edges)
-    known = readings["bikes"] != UNKNOWN
-    size = readings["bikes"] + readings["docks"]
-    last, found = _last_of_each_day(np.flatnonzero(known), first_reading, own_days)
-    facts["ends_closed"][found] = readings["flags"][last] == 0
-    working = known & (readings["docks"] != UNKNOWN) & (size > 0) & (readings["flags"] > 0)
-    last, found = _last_of_each_day(np.flatnonzero(working), first_reading, own_days)
-    facts["usable_docks"][found] = size[last]
+@compiled
+def _by_day(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]:
+    """Choose each day's basis, from totals of shape (trips or none, days, bins, columns).
 
+    The facts of the observed days are moved to the front. Returns how many those are, and their
+    counts, exposure and censored hours.
+    """
+    _, days, bins, columns = totals.shape
+    arrays = np.zeros((3, days, 2, bins))
+    sums = np.zeros((2, columns))
+    kept = 0
+    for day in range(days):
+        for part in range(2):
+            for column in range(EXPOSED, columns):
+                sums[part, column] = totals[part, day, :, column].sum()
+        has_trips = sums[0, ELAPSED] > 0
+        part = 0 if has_trips else 1
+        logged = sums[part, KNOWN] > 0
+        if not (has_trips or logged):
+            continue
 
-def _last_of_each_day(
-    rows: Ints, first_row: Ints, wanted: Mask | bool = True
-) -> tuple[Ints, Mask]:
-    """The last of `rows` in each wanted day that has one, and which days those are."""
-    position = rows.searchsorted(first_row)
-    found = (position[1:] > position[:-1]) & wanted
-    return rows[position[1:][found] - 1], found
-
-
-def _by_day(totals: Floats, facts: Facts, grid: Grid) -> Tallies:
-    """Choose each day's basis. Totals have shape (with and without trips, days, bins, columns)."""
-    daily = totals.sum(axis=2)
-    has_trips = daily[0, :, exposure.ELAPSED] > 0
-    chosen = np.where(has_trips, 0, 1), np.arange(grid.days)
-    logged = daily[chosen][:, exposure.KNOWN] > 0
-    whole = daily.sum(axis=0)
-
-    facts["basis"] = np.where(has_trips, np.where(logged, Basis.BOTH, Basis.TRIPS), Basis.READINGS)
-    facts["empty_hours"] = whole[:, exposure.CENSORED + PICKUP] / HOUR
-    facts["full_hours"] = whole[:, exposure.CENSORED + DROPOFF] / HOUR
-    facts["closed_hours"] = whole[:, exposure.CLOSED] / HOUR
-    facts["unknown_hours"] = (np.diff(grid.day_edges) - whole[:, exposure.KNOWN]) / HOUR
-    facts["unexplained"] = daily[0, :, exposure.UNEXPLAINED]
-
-    observed = has_trips | logged
-    bins = totals[chosen[0][observed], chosen[1][observed]].transpose(0, 2, 1)
-    logged = logged[observed, None, None]
-
-    def pair(column: int) -> Floats:
-        return np.asarray(bins[:, column : column + 2])
-
-    return Tallies(
-        facts[observed],
-        counts=np.where(logged, pair(exposure.WATCHED), pair(exposure.RECORDED)),
-        exposure=np.where(logged, pair(exposure.EXPOSED), bins[:, [exposure.ELAPSED]]) / HOUR,
-        censored=pair(exposure.CENSORED) / HOUR,
-    )
+        facts[kept] = facts[day]
+        fact = facts[kept]
+        fact["basis"] = _READINGS if not has_trips else _BOTH if logged else _TRIPS
+        fact["empty_hours"] = sums[:, CENSORED + PICKUP].sum() / HOUR
+        fact["full_hours"] = sums[:, CENSORED + DROPOFF].sum() / HOUR
+        fact["closed_hours"] = sums[:, CLOSED].sum() / HOUR
+        fact["unknown_hours"] = (day_edges[day + 1] - day_edges[day] - sums[:, KNOWN].sum()) / HOUR
+        fact["unexplained"] = sums[0, UNEXPLAINED]
+        for side in range(2):
+            for bin_ in range(bins):
+                row = totals[part, day, bin_]
+                arrays[0, kept, side, bin_] = row[(WATCHED if logged else RECORDED) + side]
+                arrays[1, kept, side, bin_] = row[EXPOSED + side if logged else ELAPSED] / HOUR
+                arrays[2, kept, side, bin_] = row[CENSORED + side] / HOUR
+        kept += 1
+    return kept, arrays

@@ -2,12 +2,13 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
+from pydantic_core import from_json, to_json
 from sqlalchemy import exc
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -18,6 +19,12 @@ Item = TypeVar("Item")
 _LOCK_WAIT_SECONDS = 60
 # Both databases bound the parameters of a statement; this is far below either bound.
 _MOST_IN_LIST = 5000
+_ENGINE_OPTIONS: dict[str, Any] = {
+    # An error's text would otherwise quote them, and they may hold a feed's credentials.
+    "hide_parameters": True,
+    "json_serializer": lambda value: to_json(value).decode(),
+    "json_deserializer": from_json,
+}
 
 
 class Database:
@@ -31,6 +38,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         # SQLite's own wait for the write lock sleeps and retries; threads queue better on this.
         self._writer: AbstractContextManager[object] = nullcontext()
+        self._glancing: sa.Connection | None = None
         if self.is_sqlite:
             self._writer = threading.Lock()
             self.engine = sa.create_engine(
@@ -38,7 +46,7 @@ class Database:
                 connect_args={"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None},
                 pool_size=8,
                 max_overflow=-1,
-                hide_parameters=True,
+                **_ENGINE_OPTIONS,
             )
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
@@ -48,7 +56,7 @@ class Database:
                 pool_size=5,
                 max_overflow=10,
                 pool_pre_ping=True,
-                hide_parameters=True,
+                **_ENGINE_OPTIONS,
             )
 
     def __str__(self) -> str:
@@ -74,7 +82,19 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    def glance(self, query: Callable[[sa.Connection], Item]) -> Item:
+        """Run a query with no transaction around it. Call it from one thread only on SQLite."""
+        with translate_errors():
+            if self.is_sqlite:
+                self._glancing = self._glancing or self.engine.connect()
+                return query(self._glancing)
+            with self.engine.connect() as connection:
+                return query(connection.execution_options(isolation_level="AUTOCOMMIT"))
+
     def close(self) -> None:
+        if self._glancing:
+            self._glancing.close()
+            self._glancing = None
         self.engine.dispose()
 
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.schemas.imports import Kind
+from rackstock.store import packing
 from rackstock.store.systems import System
 from rackstock.store.tables import imports, records, sites, trip_minutes, upload_chunks
 
@@ -116,6 +117,7 @@ def remove_data(connection: sa.Connection, pk: int) -> None:
 
 
 def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes) -> None:
+    """`content` comes from `packing.compress`, which is slow enough to keep out of the transaction."""
     connection.execute(
         upload_chunks.insert(), {"import_pk": pk, "position": position, "content": content}
     )
@@ -125,8 +127,8 @@ def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
     query = sa.select(upload_chunks.c.content).where(
         upload_chunks.c.import_pk == pk, upload_chunks.c.position == position
     )
-    found: bytes | None = connection.scalar(query)
-    return found
+    packed = connection.scalar(query)
+    return None if packed is None else packing.decompress(packed)
 
 
 def drop_upload(connection: sa.Connection, pk: int) -> None:

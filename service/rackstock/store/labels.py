@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -12,8 +12,7 @@ from rackstock.store.systems import System
 from rackstock.store.tables import labels, records, sites
 
 
-@dataclass(frozen=True)
-class StoredLabel:
+class StoredLabel(NamedTuple):
     pk: int
     id: str
     name: str

@@ -1,6 +1,5 @@
 """Days as operators posted them."""
 
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -32,7 +31,7 @@ def _row(observation: Observation) -> dict[str, object]:
     day, origin = observation.posted, _origin(observation.posted.day)
     row: dict[str, object] = dict.fromkeys(("events", "readings", "bins"))
     if day.events is not None:
-        row["events"] = zlib.compress(packing.pack_events(day.events, origin), 1)
+        row["events"] = packing.compress(packing.pack_events(day.events, origin))
     if day.readings is not None:
         row["readings"] = packing.pack_readings(day.readings, origin)
     if day.bins is not None:
@@ -64,7 +63,7 @@ def load(
             PostedDay(
                 day,
                 day_start,
-                events and packing.unpack_events(zlib.decompress(events), origin),
+                events and packing.unpack_events(packing.decompress(events), origin),
                 readings and packing.unpack_readings(readings, origin),
                 bins and packing.unpack_array(bins, "<f8").astype(float).reshape(-1, 4),
             )

@@ -3,9 +3,10 @@
 All numbers are little-endian.
 """
 
-import zlib
+import threading
 
 import numpy as np
+import zstandard
 from numpy.typing import DTypeLike, NDArray
 
 from rackstock.model.history import Floats
@@ -17,6 +18,26 @@ LONGEST_RUN = 2**32 - 1
 _STORED_EVENT = np.dtype(
     [("offset", "<u4"), ("kind", "u1"), ("trip", "<u4"), ("other_end", "<u4")]
 )
+
+
+class _Codecs(threading.local):
+    """Making one costs more than a small blob does, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.compressor = zstandard.ZstdCompressor(level=1)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_CODECS = _Codecs()
+
+
+def compress(content: bytes) -> bytes:
+    """As one Zstandard frame."""
+    return _CODECS.compressor.compress(content)
+
+
+def decompress(blob: bytes) -> bytes:
+    return _CODECS.decompressor.decompress(blob)
 
 
 def pack_events(events: Events, origin: int) -> bytes:
@@ -49,13 +70,13 @@ def unpack_readings(blob: bytes, origin: int) -> Readings:
 
 
 def pack_array(values: NDArray[np.generic], dtype: DTypeLike) -> bytes:
-    """The first bytes of all values, then the second bytes and so on, through zlib."""
+    """The first bytes of all values, then the second bytes and so on, compressed."""
     flat = np.ascontiguousarray(values.astype(dtype)).reshape(-1, 1)
-    return zlib.compress(flat.view(np.uint8).T.tobytes(), 1)
+    return compress(flat.view(np.uint8).T.tobytes())
 
 
 def unpack_array(blob: bytes, dtype: DTypeLike) -> NDArray[np.generic]:
-    planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    planes = np.frombuffer(decompress(blob), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
 
 

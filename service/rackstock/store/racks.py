@@ -1,9 +1,8 @@
 """Racks, and the marks that say which of them the worker owes an answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -26,8 +25,7 @@ _NOT_FAILING = (racks.c.attempts < MAX_ATTEMPTS) & (
 )
 
 
-@dataclass(frozen=True)
-class Rack:
+class Rack(NamedTuple):
     """A row of `tables.racks`."""
 
     pk: int
@@ -56,7 +54,7 @@ class Rack:
     young: bool
 
 
-_SELECT = sa.select(*(racks.c[field.name] for field in fields(Rack)))
+_SELECT = sa.select(*(racks.c[name] for name in Rack._fields))
 
 
 def missing(system_id: str, rack_id: str) -> NotFoundError:

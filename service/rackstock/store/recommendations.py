@@ -1,9 +1,8 @@
 """What the worker answered, for each rack and day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import sqlalchemy as sa
@@ -40,8 +39,7 @@ class Summary(TypedDict):
     days_observed: NotRequired[int]
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     """A rack, and what the worker has said of it for one day, if anything."""
 
     rack_pk: int

@@ -3,10 +3,10 @@
 Tallies are derived: a migration may drop them, if it marks every rack's days as dirty.
 """
 
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from rackstock.model.history import Floats, History, Ints
 from rackstock.model.tally import FACTS, Facts, Tallies
+from rackstock.store import packing
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
 from rackstock.store.tables import racks, tallies
@@ -65,16 +66,18 @@ def whole_blocks(days: Days) -> Days:
 
 
 def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[dict[str, Any]]:
-    for block in sorted(set((tallied.facts["day"] // BLOCK_DAYS).tolist())):
-        own = tallied.between(block * BLOCK_DAYS, (block + 1) * BLOCK_DAYS - 1)
-        demand = np.stack([own.counts, own.exposure * _SECONDS], axis=1, dtype=_SINGLE)
-        censored = (own.censored * _SECONDS).astype(_SINGLE)
+    demand = np.empty((len(tallied.facts), 2, *tallied.counts.shape[1:]), _SINGLE)
+    demand[:, 0], demand[:, 1] = tallied.counts, tallied.exposure * _SECONDS
+    censored = (tallied.censored * _SECONDS).astype(_SINGLE)
+    start = 0
+    for block, days in groupby((tallied.facts["day"] // BLOCK_DAYS).tolist()):
+        own = slice(start, start := start + len(list(days)))
         yield {
             "rack_pk": rack_pk,
             "block": block,
-            "facts": own.facts.tobytes(),
-            "censored": zlib.compress(censored.tobytes(), 1),
-            "demand": demand.tobytes(),
+            "facts": tallied.facts[own].tobytes(),
+            "censored": packing.compress(censored[own].tobytes()),
+            "demand": demand[own].tobytes(),
         }
 
 
@@ -98,7 +101,7 @@ def load(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict
     found = {}
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand", "censored"):
         facts, counts, exposure = _demand(blobs)
-        seconds = np.frombuffer(b"".join(zlib.decompress(row[2]) for row in blobs), _SINGLE)
+        seconds = np.frombuffer(b"".join(packing.decompress(row[2]) for row in blobs), _SINGLE)
         censored = seconds.reshape(counts.shape).astype(np.float64) / _SECONDS
         found[pk] = Tallies(facts, counts, exposure, censored).between(*days)
     return found

@@ -142,10 +142,10 @@ def _new_racks(
 def _note_unknown(unknown: Counter[Label], outcome: Outcome) -> None:
     for label, count in unknown.most_common(_LISTED):
         outcome.unmatched.append(Unmatched(id=label.id, name=label.name, rows=count))
-        message = f"unknown rack {label.id or label.name!r}, named {count:,} times"
+        message = f"unknown rack {label.id or label.name!r} (rows that name it: {count:,})"
         outcome.problems.append(RowProblem(line=None, message=message))
     if unknown:
         outcome.warnings.append(
-            f"{len(unknown):,} racks in the file are not known. Their rows are kept, and count "
-            "once they are: import a station list, add an alias, or import with create_racks."
+            f"Racks in the file that are not known: {len(unknown):,}. Their rows are kept, and "
+            "count once you import a station list, add an alias, or import with create_racks."
         )

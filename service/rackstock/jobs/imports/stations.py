@@ -81,8 +81,8 @@ def plan_list(
                 )
     if without := sum(row["capacity"] is None for row in plan.new):
         plan.warnings.append(
-            f"{without:,} new racks have no capacity. It is inferred from bikes + docks once they "
-            "have readings."
+            f"New racks with no capacity: {without:,}. It is inferred from bikes + docks once "
+            "they have readings."
         )
     return plan
 

@@ -12,7 +12,7 @@ from rackstock.jobs.imports.naming import name_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.model.events import distinct
 from rackstock.model.history import DROPOFF, PICKUP, Ints
-from rackstock.model.logs import EVENT, MINUTE, NOT_DEMAND, ROUNDED, SECOND, Events, Span
+from rackstock.model.logs import DAY, EVENT, MINUTE, NOT_DEMAND, ROUNDED, SECOND, Events, Span
 from rackstock.model.places import Place
 from rackstock.schemas.imports import Options
 from rackstock.store import labels, records
@@ -21,6 +21,7 @@ from rackstock.store.systems import System
 
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
 _SPREAD = 0x9E3779B1
+_PLACE_NEWS = 21 * DAY
 
 
 class TripImport:
@@ -98,15 +99,16 @@ class TripImport:
     def _store_places(
         self, connection: sa.Connection, import_pk: int, stored: Sequence[StoredLabel]
     ) -> None:
-        """Only where a label is new or may have moved, or nightly files would pile them up."""
+        """Leave out those that say nothing new, or nightly files would pile them up."""
         known = labels.places(connection, [label.pk for label in stored])
         news = []
         for site in self._trips.sites:
             place, label_pk = Place(site.since, site.lat, site.lon), stored[site.label].pk
-            own = known[label_pk]
-            if not own or place.since < own[-1].since or place.is_far_from(own[-1]):
+            if not any(
+                0 <= place.since - old.since < _PLACE_NEWS and not place.is_far_from(old)
+                for old in known[label_pk]
+            ):
                 news.append((label_pk, place))
-                own.append(place)
         labels.add_places(connection, import_pk, news)
 
 

@@ -7,7 +7,7 @@ from rackstock.store import imports, labels, records
 from rackstock.store.imports import UNFINISHED, Import
 
 
-def undo_import(change: Change, found: Import) -> None:
+def undo(change: Change, found: Import) -> None:
     """Trips and readings that another file also holds still count afterwards."""
     connection = change.connection
     if found.state in UNFINISHED:

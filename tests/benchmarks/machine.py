@@ -1,0 +1,37 @@
+"""Servers to measure, and the memory that their processes use. Linux only."""
+
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.processes import Server, eventually
+
+KEY = "benchmark"
+
+
+@contextmanager
+def fresh_server(database_url=None, *, workers=1):
+    """With a key and default settings, on SQLite unless a URL is given."""
+    with tempfile.TemporaryDirectory() as folder:
+        url = database_url or f"sqlite:///{folder}/rackstock.db"
+        with Server(url, f"{folder}/log", workers=workers, api_key=KEY) as server:
+            eventually(lambda: server.log.count("is ready") >= workers, 240)
+            with server.client() as http:
+                yield server, http
+
+
+def _family(server):
+    pid = server.process.pid
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    return [pid, *(int(child) for each in lists for child in each.read_text().split())]
+
+
+def reset_peak_memory(server):
+    for pid in _family(server):
+        Path(f"/proc/{pid}/clear_refs").write_text("5")
+
+
+def peak_megabytes(server):
+    """The sum of the peaks of the API and its workers."""
+    status = (Path(f"/proc/{pid}/status").read_text() for pid in _family(server))
+    return sum(int(text.split("VmHWM:")[1].split()[0]) for text in status) * 1024 / 1e6

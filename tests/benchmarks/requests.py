@@ -1,0 +1,102 @@
+"""`GET R/recommendation` under load."""
+
+import asyncio
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
+from statistics import median
+
+import numpy as np
+import uvloop
+from fastapi import FastAPI
+
+from tests.benchmarks.cities import build_city, night_body, rack_id
+from tests.benchmarks.machine import KEY, fresh_server, peak_megabytes
+from tests.benchmarks.rows import at_least, at_most
+from tests.operating import ok
+from tests.processes import eventually, free_port
+
+_RACKS, _CONNECTIONS, _SECONDS = 2500, 32, 3
+
+empty_app = FastAPI()
+
+
+@empty_app.get("/")
+async def empty():
+    return {}
+
+
+def measure():
+    with fresh_server() as (server, http):
+        city = build_city(server, http, _RACKS, 365)
+        port = int(server.url.rpartition(":")[2])
+        paths = [f"{city.path}/racks/{rack_id(number)}/recommendation" for number in range(_RACKS)]
+        idle = [_load(port, paths) for _ in range(3)]
+        rate = median(len(run) for run in idle) / _SECONDS
+        memory = peak_megabytes(server)
+        yield at_least(
+            "GET a recommendation", "an empty route", rate, _empty_rate(), "/s", 0.25, memory
+        )
+        busy = median(_p99(_load_during_night(city, port, paths, night)) for night in range(3))
+        calm = median(map(_p99, idle))
+        yield at_most(
+            "Its p99 during a night", "when idle", busy, calm, "ms", 3, peak_megabytes(server)
+        )
+
+
+def _p99(latencies):
+    return np.percentile(latencies, 99) * 1000
+
+
+def _empty_rate():
+    port = free_port()
+    command = [sys.executable, "-m", "uvicorn", f"{__name__}:empty_app", "--port", str(port)]
+    options = ["--no-access-log", "--no-server-header", "--log-level", "warning"]
+    with subprocess.Popen(command + options) as process:
+        try:
+            eventually(lambda: _listens(port))
+            return median(len(_load(port, ["/"])) for _ in range(3)) / _SECONDS
+        finally:
+            process.terminate()
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _load_during_night(city, port, paths, night):
+    """From the POST of the new day until every answer is fresh."""
+    body, url = night_body(_RACKS, night), f"{city.path}/observations?wait=120"
+    with ThreadPoolExecutor(1) as pool:
+        posting = pool.submit(city.http.post, url, content=body)
+        latencies = _load(port, paths, until=posting.done)
+    assert not ok(posting.result())["stale"]
+    return latencies
+
+
+def _load(port, paths, until=None):
+    """Each request's seconds, from connections that ask again as soon as they are answered."""
+    deadline, latencies = time.perf_counter() + (150 if until else _SECONDS), []
+    head = f"HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {KEY}\r\n\r\n"
+    requests = cycle([f"GET {path} {head}".encode() for path in paths])
+
+    async def connection():
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        while (sent := time.perf_counter()) < deadline and not (until and until()):
+            writer.write(next(requests))
+            headers = await reader.readuntil(b"\r\n\r\n")
+            await reader.readexactly(int(headers.split(b"content-length:")[1].split(b"\r")[0]))
+            latencies.append(time.perf_counter() - sent)
+            # During a night, a rack whose turn has not come yet answers 202.
+            assert headers[9:12] in ((b"200", b"202") if until else (b"200",)), headers
+        writer.close()
+
+    async def every():
+        await asyncio.gather(*(connection() for _ in range(_CONNECTIONS)))
+
+    uvloop.run(every())
+    return latencies

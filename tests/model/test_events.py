@@ -1,0 +1,45 @@
+from collections import Counter
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rackstock.model.events import merge_events
+from rackstock.model.logs import DAY, EVENT, MINUTE, by_time
+
+Trip = st.tuples(st.integers(0, 3), st.integers(0, 1), st.integers(1, 2))
+
+
+def file(*trips):
+    """Each is a minute, a kind, a far end and perhaps an id."""
+    rows = [(minute * MINUTE, kind, *(ids or [0]), far) for minute, kind, far, *ids in trips]
+    return by_time(np.array(rows, EVENT))
+
+
+def contents(events):
+    return Counter((time // MINUTE, kind, far) for time, kind, _, far in events.tolist())
+
+
+@given(st.lists(st.lists(Trip, max_size=8), min_size=1, max_size=4))
+def test_without_ids_a_trip_counts_as_often_as_the_file_that_has_most_of_it(files):
+    expected = Counter()
+    for trips in files:
+        expected |= Counter(trips)
+
+    assert contents(merge_events([file(*trips) for trips in files])) == expected
+
+
+def test_identical_trips_with_different_ids_are_two_riders_across_files_too():
+    assert len(merge_events([file((0, 0, 1, 7)), file((0, 0, 1, 8))])) == 2
+
+
+def test_a_later_file_corrects_a_trip_that_has_an_id():
+    assert contents(merge_events([file((0, 0, 1, 7)), file((5, 0, 1, 7))])) == {(5, 0, 1): 1}
+
+
+def test_a_trip_counts_once_whether_or_not_a_file_gives_its_id():
+    assert len(merge_events([file((0, 0, 1, 7)), file((0, 0, 1))])) == 1
+
+
+def test_an_id_used_again_on_another_day_is_another_trip():
+    assert len(merge_events([file((0, 0, 1, 7)), file((DAY // MINUTE, 0, 1, 7))])) == 2
