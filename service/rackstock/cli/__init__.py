@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rackstock.cli import demo, imports, keys, lab, recommend, reports, service
+from rackstock.cli import data, demo, imports, keys, lab, recommend, reports, service
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 
@@ -22,6 +22,8 @@ app.command(rich_help_panel=_USE)(reports.quality)
 for command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel=_RUN)(command)
 app.add_typer(keys.app, name="keys", rich_help_panel=_RUN)
+for chore in (data.backup, data.copy, data.export):
+    app.command(rich_help_panel=_RUN)(chore)
 for experiment in (lab.study, lab.backtest):
     app.command(rich_help_panel=_CHECK)(experiment)
 

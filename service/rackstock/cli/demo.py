@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from rackstock.client import Client
     from rackstock.lab.city import CityRack
 
-_SYSTEM, _ZONE, _USUAL_PORT = "demo", "Europe/Amsterdam", 8000
+USUAL_PORT = 8000
+
+_SYSTEM, _ZONE = "demo", "Europe/Amsterdam"
 _RACKS, _DAYS, _DAYS_ONE_BY_ONE = 24, 56, 7
 
 _INVITATION = """
@@ -39,10 +41,9 @@ def demo(
     ] = None,
 ) -> None:
     """Run the service on a simulated city, until Ctrl-C. Nothing is kept."""
-    chosen = free_port(port or _USUAL_PORT)
-    if port and not chosen:
+    if port and not free_port(port):
         raise SetupError(f"Cannot listen on port {port}. Choose another --port, or leave it out.")
-    with suppress(KeyboardInterrupt), temporary_service(chosen) as service:
+    with suppress(KeyboardInterrupt), temporary_service(port or free_port(USUAL_PORT)) as service:
         note(f"Sending {_DAYS} days of a simulated city with {_RACKS} racks.")
         with waiting("Waiting for the worker, which has kernels of its own to load"):
             _feed_city(service.client)

@@ -31,7 +31,7 @@ def _setting(text: str, **more: Any) -> Any:
 Paths = Annotated[
     list[Path] | None,
     typer.Argument(
-        metavar="[FILES]...",
+        metavar="FILES",
         help="Station lists, trips and status logs, in any order. Their headings tell them apart.",
     ),
 ]
@@ -146,6 +146,6 @@ def _kind_of(path: Path, encoding: str | None) -> "Kind":
 
 def _columns(pairs: Sequence[str]) -> dict[str, str]:
     for pair in pairs:
-        if not all(pair.partition("=")):
+        if pair.find("=") < 1:
             raise SetupError(f"--column {pair!r} is not MEANING=NAME, as in start_time=Departure.")
     return dict(pair.split("=", 1) for pair in pairs)

@@ -114,8 +114,12 @@ def report(file: files.File, result: "Import") -> Iterator[str]:
         result.racks_created and counted(result.racks_created, "new rack"),
     ]
     yield f"{file.path} ({result.kind}{dates}): {', '.join(part for part in counts if part)}"
-    # The problems with no line repeat `unmatched`, which is put more briefly below.
-    problems = [f"Line {each.line}: {each.message}" for each in result.problems if each.line]
+    problems = [
+        f"Line {each.line}: {each.message}" if each.line else each.message
+        for each in result.problems
+        # Each unknown rack is also a problem with no line. They are put more briefly below.
+        if each.line or not result.unmatched
+    ]
     for noun, lines in (("problems", problems), ("warnings", result.warnings)):
         yield from (f"  {line}" for line in lines[:_LISTED])
         if len(lines) > _LISTED:
