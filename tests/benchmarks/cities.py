@@ -41,7 +41,7 @@ def day_of(number, day, random):
 
 
 def build_city(server, http, racks, days):
-    """A system with history up to `TONIGHT`: a few racks are posted, and copied in the database."""
+    """A system with history up to `TONIGHT`: a few racks are posted, then copied by SQL."""
     random = np.random.default_rng(0)
     city = Operator(http, {rack_id(number): CAPACITY for number in range(_PATTERNS)})
     for number in range(_PATTERNS):

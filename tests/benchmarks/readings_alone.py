@@ -32,9 +32,8 @@ def main():
         )
         curves = {rack: full.recommendation(rack)["curve"] for rack in full.recommendations()}
         best = sum(map(min, curves.values()))
-        print(
-            "| levels from | riders lost a day | more than the best | riders seen |\n|---|---|---|---|"
-        )
+        print("| levels from | riders lost a day | more than the best | riders seen |")
+        print("|---|---|---|---|")
 
         def report(name, levels, seen):
             lost = sum(curves[rack][level] for rack, level in levels.items())

@@ -26,7 +26,7 @@ def at_most(work, baseline, ours, theirs, unit, limit, megabytes=None):
 
 
 def at_least(work, baseline, ours, theirs, unit, floor, megabytes=None):
-    """The ratio is how many times as fast we are: theirs to ours for times, else ours to theirs."""
+    """The ratio is how many times as fast we are, whether the figures are times or rates."""
     ratio = theirs / ours if unit in ("s", "ms") else ours / theirs
     target = f"at least {floor}" if floor else ""
     return Row(work, baseline, ours, theirs, unit, ratio, target, ratio >= (floor or 0), megabytes)

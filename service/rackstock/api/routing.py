@@ -89,7 +89,9 @@ class _JsonRequest(Request):
         parsed._bytes = bytes(body)
         try:
             # NaN is let through so that the schema, which refuses it, can name its field.
-            parsed._value = body and await run_in_threadpool(parse_json, parsed._bytes)
+            parsed._value = body and await run_in_threadpool(
+                parse_json, parsed._bytes, allow_nan=True
+            )
         except UnreadableError as error:
             raise RefusalError(str(error), field="body") from None
         return parsed

@@ -16,8 +16,8 @@ _STEP[list(b"]}")] = -1
 _BLOCK_BYTES = 2**20
 
 
-def parse_json(body: bytes) -> object:
-    """The value of a JSON text. NaN and Infinity are not JSON, and are refused."""
+def parse_json(body: bytes, *, allow_nan: bool = False) -> object:
+    """The value of a JSON text. NaN and Infinity are not JSON, and are refused by default."""
     check_size(len(body))
     try:
         text = body.decode(json.detect_encoding(body))
@@ -30,7 +30,7 @@ def parse_json(body: bytes) -> object:
             f"The JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels. Flatten it."
         )
     try:
-        return _DECODER.decode(text)
+        return json.loads(text) if allow_nan else _DECODER.decode(text)
     except json.JSONDecodeError as error:
         raise UnreadableError(
             f"The JSON is broken or cut short at line {error.lineno}, column {error.colno} "

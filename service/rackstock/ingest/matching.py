@@ -47,7 +47,7 @@ class Matcher:
             for alias in rack.aliases:
                 self._by_alias[alias].add(rack.id)
             for key in (rack.id, *rack.aliases):
-                if number := _plain_number(key):
+                if number := plain_number(key):
                     self._by_number[number].add(rack.id)
             if name := _plain_name(rack.name or ""):
                 self._by_name[name].add(rack.id)
@@ -70,14 +70,14 @@ class Matcher:
         if aliased:
             return _only(aliased & settles or aliased, "alias")
         spellings = (key, re.sub("[., ]", "", key)) if _GROUPED.fullmatch(key) else (key,)
-        numbers = filter(None, map(_plain_number, spellings))
+        numbers = filter(None, map(plain_number, spellings))
         repaired = {rack for number in numbers for rack in self._by_number.get(number, ())}
         if len(repaired) == 1 and (not settles or repaired <= settles):
             return _only(repaired, "repaired")
         return _only(named & repaired or named, "name")
 
 
-def _plain_number(text: str) -> str | None:
+def plain_number(text: str) -> str | None:
     """A number without the zeros that a spreadsheet adds or drops; None for other text."""
     if not (found := _NUMBER.fullmatch(text)):
         return None

@@ -117,7 +117,7 @@ def remove_data(connection: sa.Connection, pk: int) -> None:
 
 
 def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes) -> None:
-    """`content` comes from `packing.compress`, which is slow enough to keep out of the transaction."""
+    """`content` is from `packing.compress`, which is too slow to run in the transaction."""
     connection.execute(
         upload_chunks.insert(), {"import_pk": pk, "position": position, "content": content}
     )

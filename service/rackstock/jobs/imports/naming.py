@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.ingest.matching import Matcher, RackNames
-from rackstock.ingest.matching import _plain_number as plain_number
+from rackstock.ingest.matching import Matcher, RackNames, plain_number
 from rackstock.ingest.records import NO_LABEL, Label, Site
 from rackstock.jobs import linking
 from rackstock.jobs.change import Change
