@@ -1,4 +1,4 @@
-"""The `adaptive` policy's forecast: the rack's own past days, with what it missed filled in."""
+"""The `adaptive` policy's forecast: the coming day's volume, times the rates of days like it."""
 
 import numpy as np
 
@@ -6,61 +6,70 @@ from rackstock.model import tuning
 from rackstock.model.days import BASIS_WARNINGS
 from rackstock.model.decision import Rates
 from rackstock.model.forecast import Forecast
-from rackstock.model.history import DROPOFF, PICKUP, History, Ints
-from rackstock.model.memory import day_weights
-from rackstock.model.rates import LEAST_HOURS_PER_RIDER, rate_intervals
-from rackstock.model.stream import Words, fill
+from rackstock.model.history import Floats, History, Ints
+from rackstock.model.memory import SATURDAY, day_weights
+from rackstock.model.probe import with_discoveries
+from rackstock.model.rates import LEAST_HOURS, LEAST_HOURS_PER_RIDER, rate_intervals
+from rackstock.model.scenarios import TINY, draw_scenarios, measure_unevenness, pick_days
+from rackstock.model.stream import Words
+from rackstock.model.volume import estimate_volumes
 
 
-def adaptive_forecast(history: History, weekday: Ints, coming: int, stream: Words) -> Forecast:
+def adaptive_forecast(history: History, weekday: Ints, stream: Words) -> Forecast:
+    """Forecast from one or more days. `weekday` has each day's, then the coming day's."""
     counts = history.counts
-    days, _, bins = counts.shape
-    width = 24 / bins
-    exposure = np.where(history.exposure < LEAST_HOURS_PER_RIDER * counts, width, history.exposure)
-    weights = day_weights(counts, exposure, weekday, coming)
-    worth = 1 / (weights @ weights)
-    hours = np.tensordot(weights, exposure, 1) + tuning.STEADYING_HOURS / worth
-    rate = np.tensordot(weights, counts, 1) / hours
-    effective = hours**2 / (
-        np.tensordot(weights**2, exposure, 1) + tuning.STEADYING_HOURS / worth**2
+    bin_hours = 24 / counts.shape[2]
+    # Riders served with no exposure show that the log was wrong and the rack was open.
+    exposure = history.exposure.copy()
+    exposure[exposure < LEAST_HOURS_PER_RIDER * counts] = bin_hours
+
+    # An hour of a day that is twice as busy counts as two, so the rates are those of volume 1.
+    volumes = estimate_volumes(counts, exposure, weekday >= SATURDAY)
+    exposure *= volumes.past[:, np.newaxis, np.newaxis]
+    weights = day_weights(counts, exposure, weekday)
+    days = float(1 / (weights @ weights))
+    steadying = tuning.STEADYING_HOURS / days
+    hours = _weighted(weights, exposure) + steadying
+    rate = _weighted(weights, counts) / hours
+    unevenness = measure_unevenness(counts, exposure, rate, weights)
+    # The exposure from which a plain Poisson count would measure each rate as well.
+    worth_hours = hours**2 / (_weighted(weights**2, exposure) + steadying / days)
+
+    picks = pick_days(weights)
+    scale = volumes.coming / volumes.past[picks, np.newaxis, np.newaxis]
+    misses = (counts[picks] - rate * exposure[picks]) * scale
+    rate, worth_hours = with_discoveries(rate, worth_hours, counts, exposure, unevenness.counts)
+    scenarios = draw_scenarios(
+        mean=rate * (volumes.coming * bin_hours),
+        error=1 / np.sqrt(rate * worth_hours + TINY),
+        misses=misses,
+        volumes=volumes.surprises[picks],
+        unevenness=unevenness,
+        stream=stream,
     )
 
-    expected = rate * exposure
-    total = expected.sum(axis=(1, 2)) + 1e-9
-    miss = counts.sum(axis=(1, 2)) - total
-    extra = max(
-        weights @ (miss**2) - (weights @ total) * (1 + tuning.UNEVEN_ERRORS * (2 / worth) ** 0.5),
-        0,
-    ) / (weights @ total**2)
-    busy = 1 + miss / total * np.sqrt(extra * total / (1 + extra * total))
-    expected *= busy[:, None, None]
-    residual = counts - expected
-    flow = (residual[:, DROPOFF] - residual[:, PICKUP]).cumsum(axis=1)
-    spread = weights @ (flow**2).sum(axis=1)
-    poisson = (weights @ expected.sum(axis=1)).cumsum().sum()
-    keep = np.sqrt(
-        max(0, 1 - poisson * (1 + tuning.UNEVEN_ERRORS * (1 / worth) ** 0.5) / (spread + 1e-9))
-    )
-
-    picks = weights.cumsum().searchsorted((np.arange(tuning.SCENARIOS) + 0.5) / tuning.SCENARIOS)
-    scenarios = busy[picks, None, None] * rate * width + keep * residual[picks]
-    words = np.zeros(scenarios.size // 2, np.uint64)
-    fill(stream, words, len(words))
-    signs = (words >> np.uint64(63)).reshape(-1, 2, bins) * 2.0 - 1
-    variance = rate / effective
-    noise = signs * np.minimum(np.sqrt(variance) / (rate + 1e-12), 1)
-    scenarios[0::2] *= 1 + noise
-    scenarios[1::2] *= 1 - noise
-    scenarios = np.maximum(scenarios, 0) + 1e-9 * rate
-    scenarios *= rate * width / (scenarios.mean(axis=0) + 1e-300)
-
+    rate *= volumes.coming
+    worth_hours /= volumes.coming
+    widening = unevenness.counts + volumes.coming_variance * rate * worth_hours
     seen = history.exposure.sum(axis=0)
-    low, high = rate_intervals(rate, effective / (1 + extra * rate * width), seen > 0)
-    warnings = tuple(
-        text
-        for basis, text in BASIS_WARNINGS.items()
-        if weights[history.basis == basis.value].sum() > 0.1
-    )
+    low, high = rate_intervals(rate, worth_hours / widening, seen >= LEAST_HOURS, bin_hours)
     return Forecast(
-        Rates(rate, low, high, counts.sum(axis=0), seen), variance, scenarios, worth, warnings
+        rates=Rates(rate, low, high, counts.sum(axis=0), seen),
+        variance=rate / worth_hours,
+        scenarios=scenarios,
+        days=days,
+        warnings=_basis_warnings(history.basis, weights),
+    )
+
+
+def _weighted(weights: Floats, days: Floats) -> Floats:
+    return (weights @ days.reshape(len(days), -1)).reshape(days.shape[1:])
+
+
+def _basis_warnings(basis: Ints, weights: Floats) -> tuple[str, ...]:
+    shares = np.bincount(basis, weights, minlength=max(BASIS_WARNINGS) + 1)
+    return tuple(
+        text
+        for doubtful, text in BASIS_WARNINGS.items()
+        if shares[doubtful] >= tuning.WARNING_WEIGHT
     )

@@ -28,3 +28,10 @@ def levels_within(curve: Floats, margin: float) -> tuple[int, int]:
     """The lowest and highest level that cost at most `margin` more than the best."""
     near = (curve <= curve.min() + margin).nonzero()[0]
     return int(near[0]), int(near[-1])
+
+
+def middle_level(curve: Floats, margin: float) -> int:
+    """The middle of the levels within `margin` of the best; of two middles, the cheaper."""
+    low, high = levels_within(curve, margin)
+    below, above = (low + high) // 2, (low + high + 1) // 2
+    return above if curve[above] < curve[below] else below

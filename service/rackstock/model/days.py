@@ -34,7 +34,7 @@ def usable_days(days: Ints, basis: Ints, policy: Policy) -> Mask:
     if not len(days):
         return np.zeros(0, np.bool_)
     if policy != "adaptive":
-        return np.equal(basis, basis.min())
+        return np.asarray(basis == basis.min())
 
     with_trips: Mask = basis != Basis.READINGS.value
     if not with_trips.any():
@@ -51,6 +51,8 @@ def usable_history(history: History, before: int, policy: Policy) -> History:
 
 
 def remembered(history: History) -> History:
-    """The days that `adaptive` still reads, of a history that has some."""
+    """The days that `adaptive` still reads."""
+    if not len(history):
+        return history
     first = history.days.searchsorted(history.days[-1] - MEMORY_DAYS, side="right")
     return history.select(slice(int(first), None))

@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from rackstock.limits import MAX_EVENTS_PER_DAY, MAX_SOLVE_WORK
+from rackstock.limits import MAX_SOLVE_WORK
 from rackstock.model import tuning
 from rackstock.model.adaptive import adaptive_forecast
-from rackstock.model.curve import levels_within, weigh
+from rackstock.model.curve import levels_within, middle_level, weigh
 from rackstock.model.days import (
     ADAPTIVE_WINDOW_DAYS,
     BASIS_WARNINGS,
@@ -18,16 +18,14 @@ from rackstock.model.days import (
     usable_history,
 )
 from rackstock.model.decision import Decision, PolicySettings
-from rackstock.model.exact import exact_lost
 from rackstock.model.forecast import Forecast
 from rackstock.model.history import DROPOFF, PICKUP, Basis, Floats, History
 from rackstock.model.memory import SATURDAY, weekdays
+from rackstock.model.outcome import Outcome
 from rackstock.model.probe import probe
-from rackstock.model.profile import system_profile
-from rackstock.model.rates import INTERVAL_SPREAD, estimate_rates
-from rackstock.model.saa import sampled_lost
-from rackstock.model.sensitivity import loss_gradient
-from rackstock.model.stream import new_stream
+from rackstock.model.profile import system_profile, with_profile
+from rackstock.model.rates import estimate_rates
+from rackstock.model.stream import Words, new_stream
 from rackstock.model.tuning import YOUNG_DAYS
 
 __all__ = [
@@ -43,13 +41,6 @@ MOST_PAPER_PATHS = 50_000
 # A level is in the band when it loses at most this many riders more than the best, or this share.
 BAND_RIDERS = 0.5
 BAND_SHARE = 0.05
-# An overflowing rack is modelled as a larger one, of at most this many docks.
-MOST_OVERFLOW_DOCKS = 4_000
-
-IMPLAUSIBLE = (
-    f"The data suggests more than {MAX_EVENTS_PER_DAY:,} riders a day, so demand was scaled down "
-    "to that. Check this rack's records."
-)
 
 
 def decide(
@@ -66,60 +57,40 @@ def decide(
     """
     usable = usable_history(history, day.toordinal(), settings.policy)
     stream = new_stream(settings.seed, day.toordinal())
-    adaptive = settings.policy == "adaptive" and len(usable) > 0
-    if adaptive:
-        recent = remembered(usable)
-        weekday = weekdays(np.append(recent.days, day.toordinal()), settings.holidays)
-        forecast = adaptive_forecast(recent, weekday[:-1], int(weekday[-1]), stream)
-    else:
-        forecast = _paper_forecast(usable)
+    if settings.policy == "adaptive" and (len(usable) or profile is not None):
+        return _adaptive(usable, capacity, day, settings, profile, stream)
 
-    scenarios, warnings = forecast.scenarios, forecast.warnings
-    events = scenarios.sum(axis=(1, 2)).max()
-    if events > MAX_EVENTS_PER_DAY:
-        scenarios, events = scenarios * (MAX_EVENTS_PER_DAY / events), MAX_EVENTS_PER_DAY
-        warnings += (IMPLAUSIBLE,)
-    demand = scenarios.mean(axis=0)
-    docks = _overflow_docks(capacity, scenarios) if settings.overflow else capacity
+    forecast = _paper_forecast(usable).bounded()
+    paths = _paper_paths(settings, len(usable), forecast.demand.sum())
+    outcome = Outcome.of(forecast, capacity, settings.overflow, paths, stream)
+    curve, level = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    return _report(outcome, curve, level if len(usable) else capacity // 2, settings, len(usable))
 
-    paths = tuning.PATHS_PER_SCENARIO if adaptive else _paper_paths(settings, len(usable), events)
-    if paths:
-        outcomes = sampled_lost(docks, scenarios, paths, stream)[:, :, : capacity + 1]
-    else:
-        outcomes = exact_lost(docks, demand)[np.newaxis, :, : capacity + 1]
-    if settings.overflow:
-        outcomes[:, DROPOFF] = 0
-    lost = outcomes.mean(axis=0)
 
-    curve, level = weigh(lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    rider_cost = (settings.pickup_cost + settings.dropoff_cost) / 2
-    if adaptive:
-        level = sum(levels_within(curve, tuning.FLAT_RIDERS * rider_cost)) // 2
-        alike = (weekday[:-1] >= SATURDAY) == (weekday[-1] >= SATURDAY)
-        level, probing = probe(level, curve, rider_cost, demand, recent.exposure[alike])
-        warnings += probing
-    elif not len(usable):
-        level = capacity // 2
-
-    low, high = levels_within(curve, max(BAND_RIDERS * rider_cost, BAND_SHARE * curve.min()))
-    riders = lost[PICKUP] + lost[DROPOFF]
-    gradient = loss_gradient(docks, demand, level, settings.overflow) * (settings.bin_minutes / 60)
-    variance = np.vdot(gradient**2, forecast.variance)
-    variance += outcomes[:, :, level].sum(axis=1).var() / forecast.days
-    factor = math.exp(min(INTERVAL_SPREAD * math.sqrt(variance) / (riders[level] or 1), 3))
-    return Decision(
-        level=level,
-        band=(min(low, level), max(high, level)),
-        expected_lost_pickups=float(lost[PICKUP, level]),
-        expected_lost_dropoffs=float(lost[DROPOFF, level]),
-        expected_lost_interval=(float(riders[level] / factor), float(riders[level] * factor)),
-        riders_saved=float(riders[capacity // 2] - riders[level]),
-        curve=curve,
-        samples=paths * len(scenarios),
-        days_observed=len(usable),
-        rates=forecast.rates,
-        warnings=warnings,
+def _adaptive(
+    usable: History,
+    capacity: int,
+    day: date,
+    settings: PolicySettings,
+    profile: Floats | None,
+    stream: Words,
+) -> Decision:
+    recent = remembered(usable)
+    weekday = weekdays(np.append(recent.days, day.toordinal()), settings.holidays)
+    day_off = weekday >= SATURDAY
+    forecast = (
+        adaptive_forecast(recent, weekday, stream) if len(recent) else _paper_forecast(recent)
     )
+    if profile is not None and len(recent) < YOUNG_DAYS:
+        forecast = with_profile(forecast, len(recent), profile, capacity, bool(day_off[-1]))
+    forecast = forecast.bounded()
+
+    outcome = Outcome.of(forecast, capacity, settings.overflow, tuning.PATHS_PER_SCENARIO, stream)
+    curve, _ = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    middle = middle_level(curve, tuning.FLAT_RIDERS * _rider_cost(settings))
+    alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-tuning.UNSEEN_DAYS :]
+    level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike])
+    return _report(outcome, curve, level, settings, len(usable), probing)
 
 
 def _paper_forecast(history: History) -> Forecast:
@@ -136,21 +107,51 @@ def _paper_paths(settings: PolicySettings, days: int, events: float) -> int:
         return 0
     most = min(MOST_PAPER_PATHS, int(MAX_SOLVE_WORK / (events + 1)))
     try:
-        return max(1, min(math.ceil(settings.sample_scale * days**settings.sample_power), most))
+        wanted = math.ceil(settings.sample_scale * float(days) ** settings.sample_power)
     except OverflowError:
         return most
+    return max(1, min(wanted, most))
 
 
-def _overflow_docks(capacity: int, scenarios: Floats) -> int:
-    """Enough docks that the rack never fills, or that once full it could not empty again."""
-    pickups, dropoffs = scenarios.sum(axis=2).max(axis=0)
-    enough = min(pickups, capacity + dropoffs)
-    return max(capacity, min(math.ceil(enough + 8 * math.sqrt(enough) + 8), MOST_OVERFLOW_DOCKS))
+def _rider_cost(settings: PolicySettings) -> float:
+    """What a typical lost rider costs, which puts a margin in riders on the curve's scale."""
+    if settings.overflow:
+        return settings.pickup_cost
+    return (settings.pickup_cost + settings.dropoff_cost) / 2
+
+
+def _report(
+    outcome: Outcome,
+    curve: Floats,
+    level: int,
+    settings: PolicySettings,
+    days_observed: int,
+    warnings: tuple[str, ...] = (),
+) -> Decision:
+    pickups, dropoffs = outcome.lost.item(PICKUP, level), outcome.lost.item(DROPOFF, level)
+    half_full = (len(curve) - 1) // 2
+    margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * curve.min())
+    low, high = levels_within(curve, margin)
+    return Decision(
+        level=level,
+        band=(min(low, level), max(high, level)),
+        expected_lost_pickups=pickups,
+        expected_lost_dropoffs=dropoffs,
+        expected_lost_interval=outcome.interval(level, pickups + dropoffs),
+        riders_saved=float(outcome.lost[:, half_full].sum()) - (pickups + dropoffs),
+        curve=curve,
+        samples=outcome.samples,
+        days_observed=days_observed,
+        rates=outcome.forecast.rates,
+        warnings=outcome.forecast.warnings + warnings,
+    )
 
 
 def warm_up() -> None:
     """Compile every kernel that `decide` and `solve` call, or load it from disk."""
-    ones = np.ones((2, 2, 24))
-    history = History(np.array([1, 2]), np.zeros(2, np.int64), ones, ones)
-    decide(history, 2, date.fromordinal(3), PolicySettings("adaptive"))
-    decide(history, 2, date.fromordinal(3), PolicySettings("exact"))
+    # The days must differ in volume, or `adaptive` would skip a step.
+    counts = np.ones((2, 2, 24))
+    counts[1] *= 9
+    history = History(np.array([1, 2]), np.zeros(2, np.int64), counts, np.ones_like(counts))
+    for policy in ("adaptive", "exact"):
+        decide(history, 2, date.fromordinal(3), PolicySettings(policy))

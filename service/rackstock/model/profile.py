@@ -1,12 +1,15 @@
 """What a system's established racks can tell a new one."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from rackstock.model import tuning
 from rackstock.model.days import usable_days
+from rackstock.model.decision import INTERVAL_COVERAGE
+from rackstock.model.forecast import Forecast
 from rackstock.model.history import Floats, History
 from rackstock.model.memory import SATURDAY, weekdays
 from rackstock.model.rates import estimate_rates
@@ -14,6 +17,9 @@ from rackstock.model.rates import estimate_rates
 HOURS = 24
 # A profile is stored flat. It holds attempts per dock by rack, day type, side and hour.
 SHAPE = (-1, 2, 2, HOURS)
+
+NO_DAYS = "This rack has no observed days yet, so the level follows the system's other racks."
+FEW_DAYS = "This rack has few observed days, so the level partly follows the system's other racks."
 
 
 def system_profile(
@@ -32,9 +38,34 @@ def system_profile(
     return np.ravel([known[int((rank + 0.5) * len(known) / kept)] for rank in range(kept)])
 
 
-def profile_demand(profile: Floats, capacity: int, weekday: int, bins: int) -> Floats:
-    """Each profiled rack's expected attempts at this capacity, shape (racks, 2, bins)."""
-    return capacity * _rebin(profile.reshape(SHAPE)[:, int(weekday >= SATURDAY)], bins)
+def with_profile(
+    forecast: Forecast, days: int, profile: Floats, capacity: int, day_off: bool
+) -> Forecast:
+    """Blend a young rack's forecast with the profiled racks, most where it has seen least."""
+    own = forecast.rates
+    bins = own.rate.shape[1]
+    bin_hours = HOURS / bins
+    others = capacity * _rebin(profile.reshape(SHAPE)[:, int(day_off)], bins) / bin_hours
+    others *= (own.counts.sum() + 1) / (np.vdot(others.mean(axis=0), own.exposure) + 1)
+
+    weight = tuning.PROFILE_DAYS * (1 - days / tuning.YOUNG_DAYS) * bin_hours
+    share = weight / (weight + own.exposure)
+
+    def blend(mine: Floats, theirs: Floats) -> Floats:
+        return (1 - share) * mine + share * theirs
+
+    tail = (1 - INTERVAL_COVERAGE) / 2
+    least, most = np.quantile(others, [tail, 1 - tail], axis=0)
+    rate = blend(own.rate, others.mean(axis=0))
+    low, high = np.minimum(blend(own.low, least), rate), np.maximum(blend(own.high, most), rate)
+    dealt = others[np.arange(tuning.SCENARIOS) % len(others)]
+    return replace(
+        forecast,
+        rates=replace(own, rate=rate, low=low, high=high),
+        variance=(1 - share) ** 2 * forecast.variance,
+        scenarios=blend(forecast.scenarios, dealt * bin_hours),
+        warnings=(*forecast.warnings, FEW_DAYS) if days else (NO_DAYS,),
+    )
 
 
 def _per_dock(capacity: int, history: History, holidays: Collection[date]) -> Floats:

@@ -1,11 +1,9 @@
 """The paper's estimator of demand under censoring: riders served over exposure."""
 
-import math
 from statistics import NormalDist
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
 from rackstock.model.decision import INTERVAL_COVERAGE, Rates
 from rackstock.model.history import Floats, History, Mask
 
@@ -24,36 +22,25 @@ def estimate_rates(history: History) -> tuple[Rates, Floats]:
     day, which gives the least rate that could explain them.
     """
     counts, exposure = history.counts.sum(axis=0), history.exposure.sum(axis=0)
-    elapsed = max(len(history), 1) * 24 / counts.shape[1]
+    bin_hours = 24 / counts.shape[1]
     seen = exposure >= np.maximum(LEAST_HOURS, LEAST_HOURS_PER_RIDER * counts)
-    hours = np.where(seen, exposure, elapsed)
+    hours = np.where(seen, exposure, max(len(history), 1) * bin_hours)
     rate = counts / hours
-    low, high = rate_intervals(rate, hours, seen)
+    low, high = rate_intervals(rate, hours, seen, bin_hours)
     return Rates(rate, low, high, counts, exposure), rate / hours
 
 
-@compiled
-def rate_intervals(rate: Floats, hours: Floats, seen: Mask) -> tuple[Floats, Floats]:
+def rate_intervals(
+    rate: Floats, hours: Floats, seen: Mask, bin_hours: float
+) -> tuple[Floats, Floats]:
     """Jeffreys intervals for Poisson rates that were each measured over so many hours.
 
-    A bin that was never `seen` may be as busy as the rack's busiest.
+    A bin that was never `seen` may be idle, or as busy as the rack's busiest.
     """
-    low, high = np.zeros(rate.shape), np.zeros(rate.shape)
-    busiest = 0.0
-    for side, bin_ in np.ndindex(rate.shape):
-        shape = rate[side, bin_] * hours[side, bin_] + 0.5
-        least = _gamma_quantile(shape, -INTERVAL_SPREAD) / hours[side, bin_]
-        low[side, bin_] = min(least, rate[side, bin_])
-        high[side, bin_] = _gamma_quantile(shape, INTERVAL_SPREAD) / hours[side, bin_]
-        busiest = max(busiest, high[side, bin_])
-    for side, bin_ in np.ndindex(rate.shape):
-        if not seen[side, bin_]:
-            high[side, bin_] = busiest
-    return low, high
-
-
-@compiled
-def _gamma_quantile(shape: float, deviations: float) -> float:
-    """Wilson and Hilferty's approximation: the cube root of a gamma variable is nearly normal."""
-    root = 1 - 1 / (9 * shape) + deviations / (3 * math.sqrt(shape))
-    return shape * max(root, 0.0) ** 3
+    hours = np.where(seen, hours, bin_hours)
+    shape = rate * hours + 0.5
+    # Wilson and Hilferty: the cube root of a gamma variable is nearly normal.
+    centre, reach = 1 - 1 / (9 * shape), INTERVAL_SPREAD / (3 * np.sqrt(shape))
+    low = np.minimum(shape / hours * np.maximum(centre - reach, 0) ** 3, rate)
+    high = shape / hours * (centre + reach) ** 3
+    return low * seen, np.where(seen, high, high.max())
