@@ -1,9 +1,11 @@
 """A day's levels beside the bikes that each rack holds: what a dispatcher works from."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any, Literal
 
 from fastapi import Request
@@ -72,13 +74,27 @@ class Board:
     def visits(self) -> list[Row]:
         return [row for row in self.rows if row.move]
 
-    @property
-    def unseen(self) -> int:
-        return sum(row.bikes is None for row in self.rows)
+    @cached_property
+    def seen(self) -> int:
+        """Racks whose bikes now are known."""
+        return sum(row.bikes is not None for row in self.rows)
+
+    @cached_property
+    def common_warnings(self) -> dict[str, int]:
+        """Those that most racks have, and how many do. They are said once, not on every row."""
+        counts = Counter(text for row in self.rows for text in row.recommendation.warnings)
+        return {text: count for text, count in counts.items() if count > len(self.rows) / 2}
+
+    def own_warnings(self, row: Row) -> list[str]:
+        return [text for text in row.recommendation.warnings if text not in self.common_warnings]
 
     def select(self, search: str, show: Show, order: Order) -> list[Row]:
         """The rows whose name, id or aliases hold every word of `search`."""
-        rows = list(filter(_SHOWN[show], self.rows))
+        rows = self.rows
+        if show == "visits":
+            rows = [row for row in rows if row.move != 0]
+        elif show == "warnings":
+            rows = [row for row in rows if self.own_warnings(row)]
         for word in _folded(search).split():
             rows = [
                 row
@@ -88,11 +104,6 @@ class Board:
         return sorted(rows, key=_ORDERS[order])
 
 
-_SHOWN: dict[Show, Callable[[Row], bool]] = {
-    "all": lambda row: True,
-    "visits": lambda row: row.move != 0,
-    "warnings": lambda row: bool(row.recommendation.warnings),
-}
 _ORDERS: dict[Order, Callable[[Row], Any]] = {
     "saved": lambda row: -row.riders_saved,
     "lost": lambda row: -row.recommendation.expected_lost,

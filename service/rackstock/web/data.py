@@ -78,7 +78,7 @@ async def import_files(
 
 @router.post(SYSTEM + "/imports/{id}/undo")
 async def undo_import(request: Request, system: SystemId, import_id: imports.ImportId) -> Response:
-    await imports.undo(request, system, import_id)
+    await imports.undo_import(request, system, import_id)
     return _back(system)
 
 

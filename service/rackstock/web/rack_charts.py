@@ -75,7 +75,7 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
     traces = [
         bars("Observed", starts, served, pale),
         hatched(f"Hidden while {state}", starts, hidden, colour),
-        line(f"Corrected, for {rates.date:%A}", starts, rate, color=INK, width=2),
+        line(f"Forecast for {rates.date:%A}", starts, rate, color=INK, width=2),
         line("", starts, low, width=0) | edge | {"showlegend": False},
         line("90% interval", starts, high, width=0) | edge | shade,
     ]
@@ -85,12 +85,12 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
     }
     bin_hours = rates.bin_minutes / 60
     summary = (
-        f"On an average day {riders(sum(served) * bin_hours)} were observed, and about "
-        f"{riders(sum(hidden) * bin_hours)} more were hidden while it was {state} or closed."
+        f"On an average day, {riders(sum(served) * bin_hours)} were observed and about "
+        f"{riders(sum(hidden) * bin_hours)} more were hidden."
         if rates.days_observed
         else "No day has been observed yet, so the rates are a first guess."
     )
-    columns = {"Observed": served, "Hidden": hidden, "Corrected": rate, "Low": low, "High": high}
+    columns = {"Observed": served, "Hidden": hidden, "Forecast": rate, "Low": low, "High": high}
     numbers = {name: [number(value, 2) for value in values] for name, values in columns.items()}
     title = f"{side.capitalize()}s, observed and corrected"
     return Chart(title, summary, traces, layout, {"From": starts} | numbers)

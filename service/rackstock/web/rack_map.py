@@ -7,16 +7,20 @@ import numpy as np
 
 from rackstock.model.history import Floats
 from rackstock.web.board import Row
-from rackstock.web.charts import BLUE, GREY, INK, ORANGE, Chart, Trace, as_text
+from rackstock.web.charts import BLUE, GREY, ORANGE, Chart, Trace, as_text
 from rackstock.web.wording import riders
 
 _KM_PER_DEGREE = 111.2
 _MARKERS = {
-    "Within band": {"symbol": "circle", "color": GREY},
-    "Bikes now not known": {"symbol": "diamond", "color": INK},
+    "In band": {"symbol": "circle", "color": GREY},
     "Add bikes": {"symbol": "triangle-up", "color": BLUE},
     "Remove bikes": {"symbol": "triangle-down", "color": ORANGE},
+    # Where the bikes now are not known.
+    "About half full": {"symbol": "square", "color": GREY},
+    "Over half full": {"symbol": "cross", "color": BLUE},
+    "Under half full": {"symbol": "diamond", "color": ORANGE},
 }
+_EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
 # A rack this many times as far out as most is left out of the first view: 0, 0 is a common typo.
 _STRAY_DISTANCE = 8
 
@@ -25,21 +29,20 @@ def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
     """Of racks that have coordinates. `link_to` gives the page of a rack's id."""
     east, north = _kilometres(rows)
     saved = np.array([max(row.riders_saved, 0) for row in rows])
-    largest = np.clip(220 / math.sqrt(len(rows)), 10, 26)
+    largest = np.clip(170 / math.sqrt(len(rows)), 10, 26)
     sizes = largest * (0.4 + 0.6 * np.sqrt(saved / (saved.max() or 1)))
     tasks = np.array([_task(row) for row in rows])
 
     traces: list[Trace] = []
     for task, marker in _MARKERS.items():
         if own := np.flatnonzero(tasks == task).tolist():
-            edge = {"color": "#fff", "width": 0.5}
             traces.append(
                 {
                     "name": task,
                     "mode": "markers",
                     "x": east[own].round(3).tolist(),
                     "y": north[own].round(3).tolist(),
-                    "marker": marker | {"size": sizes[own].round(1).tolist(), "line": edge},
+                    "marker": marker | {"size": sizes[own].round(1).tolist()} | _EDGED,
                     "hoverinfo": "text",
                     "hovertext": [_label(rows[at]) for at in own],
                     "customdata": [link_to(rows[at].rack.id) for at in own],
@@ -54,7 +57,7 @@ def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
         "hovermode": "closest",
         "dragmode": "pan",
     }
-    summary = "North is up. A larger mark saves more riders; choose one to open its rack."
+    summary = "Larger marks save more riders. Choose one to open its rack."
     return Chart("Map", summary, traces, layout)
 
 
@@ -72,9 +75,12 @@ def _span(kilometres: Floats) -> list[float]:
 
 
 def _task(row: Row) -> str:
-    if row.move is None:
-        return "Bikes now not known"
-    return "Within band" if not row.move else "Add bikes" if row.move > 0 else "Remove bikes"
+    if row.move is not None:
+        return "In band" if not row.move else "Add bikes" if row.move > 0 else "Remove bikes"
+    band, half = row.recommendation.band, row.recommendation.usable_docks // 2
+    if band.low <= half <= band.high:
+        return "About half full"
+    return "Over half full" if half < band.low else "Under half full"
 
 
 def _label(row: Row) -> str:

@@ -13,7 +13,7 @@ from starlette.types import Message
 from rackstock.api.access import authorize
 from rackstock.api.parameters import service_of
 from rackstock.api.routing import ESCAPED_SLASH, check_length
-from rackstock.errors import InvalidError, RefusalError, UnauthorizedError
+from rackstock.errors import DiskFullError, InvalidError, RefusalError, UnauthorizedError
 from rackstock.schemas.common import Day
 from rackstock.store.keys import Role
 from rackstock.web import cookies
@@ -67,8 +67,12 @@ class PublicRoute(APIRoute):
         request = _limited(request, self.most_bytes(request))
         try:
             form = await request.form(max_files=_MOST_FILES)
-        except HTTPException as error:
-            raise RefusalError(f"The form cannot be read. {error.detail}") from None
+        except (HTTPException, ValueError):
+            raise RefusalError(
+                f"The form cannot be read. Send it again, with at most {_MOST_FILES} files."
+            ) from None
+        except OSError:
+            raise DiskFullError("The service's temporary folder is full.") from None
         try:
             cookies.check_token(request, form.get("csrf"))
             return await handle(request)

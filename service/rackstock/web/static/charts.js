@@ -13,15 +13,17 @@ function loadPlotly() {
 }
 
 function chartLayout(own) {
-  const axis = { automargin: true, fixedrange: true, zeroline: false, gridcolor: "#e9edf1" };
+  const axis = {
+    automargin: true, fixedrange: true, zeroline: false, gridcolor: "#e9edf1", ticklabelstandoff: 4,
+  };
   // On a touch screen, a drag has to scroll the page until the reader zooms in.
   const canDrag = own.dragmode && matchMedia("(pointer: fine)").matches;
   return {
     font: { family: getComputedStyle(document.body).fontFamily, color: "#3c4754", size: 12 },
     margin: { t: 10, r: 12, b: 10, l: 10 },
     legend: {
-      orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom",
-      traceorder: "normal", itemsizing: "constant", itemclick: false, itemdoubleclick: false,
+      orientation: "h", x: 0, y: 1.03, yanchor: "bottom", traceorder: "normal",
+      itemclick: false, itemdoubleclick: false, itemsizing: own.dragmode ? "constant" : "trace",
     },
     showlegend: true,
     barmode: "stack",
