@@ -1,5 +1,7 @@
 """Whatever goes wrong, a command ends with one line that gives the cause."""
 
+import tempfile
+
 import pytest
 
 from rackstock.cli.output import print_table
@@ -25,6 +27,12 @@ from tests.processes import Server, free_port, run_command
 )
 def test_arguments_that_make_no_sense_are_refused(shell, line, cause):
     assert cause in shell.fail(line)
+
+
+def test_a_temporary_folder_that_cannot_be_made_is_named(shell, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", "absent")
+
+    assert "absent" in shell.fail("recommend --trips trips.csv --timezone UTC")
 
 
 def test_a_service_that_is_not_running_is_one_line_and_status_1():

@@ -99,6 +99,7 @@ def test_bad_rows_and_unknown_racks_are_reported_without_failing(shell, system):
         (table("colour,flavour", "red,lime"), "--trips"),
         (table("station_id,time,pickups,dropoffs", "a,2024-06-03 08:00,1,2"), "counts"),
         (b"\x1f\x8b\x08 not gzip after all", "damaged"),
+        (b"", "empty"),
     ],
 )
 def test_nothing_is_sent_unless_every_file_has_a_kind(shell, system, http, content, cause):

@@ -49,5 +49,5 @@ def _options(
 def main() -> None:
     try:
         app(prog_name="rackstock")
-    except (SetupError, RefusalError) as error:
+    except (SetupError, RefusalError, OSError) as error:
         sys.exit(f"Error: {plain(str(error))}")

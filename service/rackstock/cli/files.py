@@ -120,6 +120,8 @@ def _readable(path: Path) -> Path:
         raise SetupError(f"{path}: This is a folder or a pipe. Name the files themselves.")
     if not os.access(path, os.R_OK):
         raise SetupError(f"{path}: You have no permission to read it.")
+    if not path.stat().st_size:
+        raise SetupError(f"{path}: The file is empty. Export it again.")
     return path
 
 

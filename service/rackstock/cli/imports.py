@@ -85,7 +85,7 @@ def import_files(
                 date_order=date_order,
                 encoding=encoding,
             )
-            results.append({"file": str(file.path), **result.model_dump()})
+            results.append({"file": plain(str(file.path)), **result.model_dump()})
             if not as_json:
                 _print_result(file, result)
 
