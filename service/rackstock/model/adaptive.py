@@ -59,6 +59,7 @@ def adaptive_forecast(history: History, weekday: Ints, stream: Words) -> Forecas
         scenarios=scenarios,
         days=days,
         warnings=_basis_warnings(history.basis, weights),
+        volume_variance=volumes.coming_variance,
     )
 
 

@@ -24,6 +24,8 @@ class Forecast:
     days: float
     """How many equally weighted days the forecast is worth; at least 1."""
     warnings: tuple[str, ...]
+    volume_variance: float = 0.0
+    """Of a factor that all the rates share, relative to its square."""
 
     @cached_property
     def demand(self) -> Floats:

@@ -58,7 +58,11 @@ class Outcome:
         bin_hours = 24 / forecast.variance.shape[1]
         gradient = loss_gradient(self.docks, forecast.demand, level, self.overflow) * bin_hours
         variance = float(np.vdot(gradient**2, forecast.variance))
-        variance += self.by_scenario[:, :, level].sum(axis=1).var() / forecast.days
+        # Scenarios differ mostly in volume, so these two errors overlap: take the larger.
+        variance += max(
+            float(np.vdot(gradient, forecast.rates.rate)) ** 2 * forecast.volume_variance,
+            float(self.by_scenario[:, :, level].sum(axis=1).var()) / forecast.days,
+        )
         if self.samples:
             variance *= 1 + forecast.days / self.samples
         if riders <= 0:
@@ -66,7 +70,10 @@ class Outcome:
         # A loss cannot be negative, and errs further up than down. Near the estimate this is an
         # interval on the log scale; far from it, it does not run away.
         factor = math.exp(math.asinh(INTERVAL_SPREAD * math.sqrt(variance) / riders))
-        return riders / factor, riders * factor
+        # The loss is convex in the rates, so their noise raises it by about half a day's worth.
+        # Scenarios that spread the rates by their uncertainty do so a second time.
+        centre = riders / (1 + (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days)
+        return centre / factor, max(centre * factor, riders)
 
 
 def _overflow_docks(capacity: int, scenarios: Floats) -> int:

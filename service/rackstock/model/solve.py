@@ -17,6 +17,8 @@ from rackstock.model.saa import LANES, sampled_lost
 from rackstock.model.stream import new_stream
 
 Method = Literal["exact", "saa"]
+INTEGERS = (int, np.integer)
+NUMBERS = (float, int, np.integer, np.floating)
 
 # Even a quiet bin costs a kernel about as much as this many events.
 EVENTS_PER_BIN = 10
@@ -82,7 +84,7 @@ def solve(
 
 def whole_number(name: str, value: object, least: int, most: float) -> int:
     """Return an integer argument that is in range, or raise `ValueError`. A bool is not one."""
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+    if isinstance(value, INTEGERS) and not isinstance(value, bool):
         number = int(value)
         if least <= number <= most:
             return number
@@ -91,7 +93,7 @@ def whole_number(name: str, value: object, least: int, most: float) -> int:
 
 
 def _cost(name: str, value: object) -> float:
-    if isinstance(value, float | int | np.integer | np.floating) and 0 <= value <= MAX_COST:
+    if isinstance(value, NUMBERS) and 0 <= value <= MAX_COST:
         return float(value)
     raise ValueError(f"{name} is {value!r}; use a number from 0 to {MAX_COST:.0e}")
 

@@ -1,0 +1,152 @@
+from dataclasses import astuple, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rackstock.model import curve, exact, memory, saa, scenarios, sensitivity, volume
+from rackstock.model.decision import PolicySettings
+from rackstock.model.history import DROPOFF, PICKUP, Basis, History
+from rackstock.model.policies import ADAPTIVE_WINDOW_DAYS, decide, usable_days, warm_up
+from tests.model.oracles import dense_lost
+from tests.model.trials import MONDAY, blank_history
+
+POLICIES = ["adaptive", "paper", "exact"]
+LATER = date(2036, 1, 1)
+BOTH, TRIPS, READINGS = Basis
+
+
+def commuter(basis):
+    history = blank_history(len(basis))
+    history.basis[:] = basis
+    random = np.random.default_rng(0)
+    history.counts[:, PICKUP, 8], history.counts[:, DROPOFF, 17] = random.poisson(
+        9, (2, len(basis))
+    )
+    return history
+
+
+def assert_same(first, second):
+    np.testing.assert_equal(astuple(first), astuple(second))
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_rack_without_earlier_days_starts_half_full(policy):
+    decision = decide(commuter([BOTH] * 3), 15, MONDAY, PolicySettings(policy))
+
+    assert (decision.level, decision.days_observed) == (7, 0)
+    assert "half full" in decision.warnings[0]
+
+
+def test_exact_solves_the_mean_day():
+    history = commuter([BOTH] * 5)
+    lost = dense_lost(12, history.counts.mean(axis=0)).sum(axis=0)
+
+    decision = decide(history, 12, LATER, PolicySettings("exact"))
+
+    assert decision.curve == pytest.approx(lost)
+    assert decision.level == lost.argmin()
+    assert decision.riders_saved == pytest.approx(lost[6] - lost.min())
+    assert decision.band == tuple(np.flatnonzero(lost <= lost.min() + 0.5)[[0, -1]])
+
+
+def test_an_overflowing_rack_keeps_the_bikes_that_pass_its_capacity():
+    history = blank_history(1)
+    history.counts[0, DROPOFF, 8], history.counts[0, PICKUP, 17] = 30, 28
+
+    decision = decide(history, 5, LATER, PolicySettings("exact", overflow=True))
+
+    assert decision.curve == pytest.approx(dense_lost(120, history.counts[0])[PICKUP, :6])
+    assert (decision.level, decision.expected_lost_dropoffs) == (5, 0)
+
+
+@pytest.mark.parametrize(
+    ("budget", "paths"),
+    [({}, 900), ({"sample_scale": 2.5, "sample_power": 0.5}, 8), ({"sample_power": 999}, 50_000)],
+)
+def test_the_papers_budget_grows_with_the_days(budget, paths):
+    assert (
+        decide(commuter([BOTH] * 9), 9, LATER, PolicySettings("paper", **budget)).samples == paths
+    )
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "paper"])
+def test_paths_depend_on_the_seed_and_the_day_alone(policy):
+    history, chosen = commuter([BOTH] * 9), PolicySettings(policy)
+    first = decide(history, 9, LATER, chosen)
+
+    assert_same(first, decide(history, 9, LATER, chosen))
+    assert any(first.curve != decide(history, 9, LATER + timedelta(7), chosen).curve)
+    assert any(first.curve != decide(history, 9, LATER, replace(chosen, seed=1)).curve)
+
+
+@pytest.mark.parametrize(
+    ("policy", "basis", "used", "warning"),
+    [
+        ("exact", [TRIPS, BOTH, READINGS], 1, None),
+        ("exact", [TRIPS, TRIPS, READINGS], 2, "never"),
+        ("paper", [READINGS] * 2, 2, "lower bounds"),
+        ("adaptive", [TRIPS, BOTH, READINGS], 2, "never"),
+        ("adaptive", [TRIPS] + [BOTH] * 900, 901, None),
+        ("adaptive", [BOTH] * 900 + [READINGS] * 28, 900, None),
+        ("adaptive", [READINGS, BOTH] + [READINGS] * 29, 29, "lower bounds"),
+    ],
+)
+def test_the_basis_decides_which_days_count(policy, basis, used, warning):
+    history, chosen = commuter(basis), PolicySettings(policy)
+    loaded = usable_days(history.days, history.basis, policy)
+    if policy == "adaptive":
+        loaded &= history.days > history.days[-1] - ADAPTIVE_WINDOW_DAYS
+
+    decision = decide(history, 12, LATER, chosen)
+    from_loaded = decide(history.select(loaded), 12, LATER, chosen)
+
+    assert decision.days_observed == used
+    assert [warning in text for text in decision.warnings] == ([True] if warning else [])
+    assert_same(decision, replace(from_loaded, days_observed=used))
+
+
+@settings(max_examples=60)
+@given(
+    chosen=st.builds(
+        PolicySettings,
+        st.sampled_from(POLICIES),
+        st.sampled_from([5, 45, 60, 240]),
+        st.sampled_from([0, 1, 50.0]),
+        st.sampled_from([0, 1.0]),
+        st.booleans(),
+    ),
+    capacity=st.sampled_from([1, 2, 31, 1000]),
+    days=st.integers(0, 9),
+    counts=st.lists(st.sampled_from([0, 0, 0.0, 1, 7, 100_000]), min_size=1, max_size=3),
+    shares=st.lists(st.sampled_from([0, 1e-12, 1e-3, 1, 2.0]), min_size=1, max_size=3),
+)
+def test_any_history_gets_a_finite_and_consistent_answer(chosen, capacity, days, counts, shares):
+    history, random = blank_history(days, chosen.bins), np.random.default_rng(days)
+    shape = history.counts.shape
+    history.counts[:] = random.choice(counts, shape) * (random.random(shape) < 0.1)
+    history.exposure[:] *= random.choice(shares, shape)
+
+    decision = decide(history, capacity, LATER, chosen)
+
+    rates, (low, high) = decision.rates, decision.expected_lost_interval
+    assert 0 <= decision.band[0] <= decision.level <= decision.band[1] <= capacity
+    assert len(decision.curve) == capacity + 1
+    assert np.isfinite([*decision.curve, high, decision.riders_saved, rates.high.sum()]).all()
+    assert 0 <= low <= decision.expected_lost <= high
+    assert np.all((rates.low >= 0) & (rates.low <= rates.rate) & (rates.rate <= rates.high))
+
+
+def test_warming_up_leaves_one_signature_for_each_kernel():
+    warm_up()
+    for policy in POLICIES:
+        decide(commuter([BOTH, READINGS] * 9), 9, LATER, PolicySettings(policy, pickup_cost=2))
+        decide(History.empty(24), 9, LATER, PolicySettings(policy, overflow=True))
+
+    kernels = [
+        *(curve.weigh, exact.exact_lost, exact.lost_to_come, saa.sampled_lost, scenarios.fill),
+        *(sensitivity.level_chances, memory._errors, volume._running_means, scenarios._variances),
+    ]
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
