@@ -43,6 +43,7 @@ def test_days_may_come_in_any_order_and_be_corrected(policy):
         {"holidays": ["2026-01-01"]},
         {"bin_minutes": 7},
         {"pickup_cost": -1},
+        {"sample_scale": "many"},
     ],
 )
 def test_a_bad_option_is_named(bad):

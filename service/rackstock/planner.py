@@ -11,7 +11,7 @@ from rackstock.model.decision import Decision, Policy, PolicySettings
 from rackstock.model.exposure import tally_day
 from rackstock.model.history import Basis, Floats, History
 from rackstock.model.policies import decide
-from rackstock.model.solve import whole_number
+from rackstock.model.solve import amount, whole_number
 
 
 class Planner:
@@ -45,13 +45,13 @@ class Planner:
         self.settings = PolicySettings(
             policy=policy,
             bin_minutes=whole_number("bin_minutes", bin_minutes, 5, 240),
-            pickup_cost=pickup_cost,
-            dropoff_cost=dropoff_cost,
+            pickup_cost=amount("pickup_cost", pickup_cost),
+            dropoff_cost=amount("dropoff_cost", dropoff_cost),
             overflow=overflow,
             holidays=frozenset(_plain_date("holidays", day) for day in holidays),
             seed=whole_number("seed", seed, 0, np.inf),
-            sample_scale=sample_scale,
-            sample_power=sample_power,
+            sample_scale=amount("sample_scale", sample_scale),
+            sample_power=amount("sample_power", sample_power),
         )
         self._history = History.empty(self.settings.bins)
 

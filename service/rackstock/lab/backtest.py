@@ -5,7 +5,7 @@ only the riders served. Avoidable loss is what it loses beyond that day's best l
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any, Literal, Self, get_args
 
@@ -75,7 +75,7 @@ class Backtest:
     dates: list[date]
     daily_avoidable: dict[Contender, list[int]]
     """Summed over racks, for each of `dates`."""
-    caveats: tuple[str, ...] = field(default=CAVEATS)
+    caveats: tuple[str, ...] = CAVEATS
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"dates": [day.isoformat() for day in self.dates]}

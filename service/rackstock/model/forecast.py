@@ -30,7 +30,8 @@ class Forecast:
     @cached_property
     def demand(self) -> Floats:
         """The mean scenario."""
-        return self.scenarios.sum(axis=0) / len(self.scenarios)
+        mean: Floats = self.scenarios.sum(axis=0) / len(self.scenarios)
+        return mean
 
     def bounded(self) -> Self:
         """Scale absurd demand down, so that no history can make the kernels run for long."""

@@ -52,7 +52,7 @@ def with_profile(
     share = weight / (weight + own.exposure)
 
     def blend(mine: Floats, theirs: Floats) -> Floats:
-        return (1 - share) * mine + share * theirs
+        return np.asarray((1 - share) * mine + share * theirs)
 
     tail = (1 - INTERVAL_COVERAGE) / 2
     least, most = np.quantile(others, [tail, 1 - tail], axis=0)

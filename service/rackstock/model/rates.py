@@ -41,6 +41,6 @@ def rate_intervals(
     shape = rate * hours + 0.5
     # Wilson and Hilferty: the cube root of a gamma variable is nearly normal.
     centre, reach = 1 - 1 / (9 * shape), INTERVAL_SPREAD / (3 * np.sqrt(shape))
-    low = np.minimum(shape / hours * np.maximum(centre - reach, 0) ** 3, rate)
-    high = shape / hours * (centre + reach) ** 3
-    return low * seen, np.where(seen, high, high.max())
+    roots = np.array([np.maximum(centre - reach, 0), centre + reach])
+    low, high = shape / hours * roots * roots * roots
+    return np.minimum(low, rate) * seen, np.where(seen, high, high.max())

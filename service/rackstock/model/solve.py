@@ -64,7 +64,7 @@ def solve(
     capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
     seed = whole_number("seed", seed, 0, math.inf)
-    costs = _cost("pickup_cost", pickup_cost), _cost("dropoff_cost", dropoff_cost)
+    costs = amount("pickup_cost", pickup_cost), amount("dropoff_cost", dropoff_cost)
     demand, events = _demand(pickup_rates, dropoff_rates, check_bin_minutes(bin_minutes))
     steps = events + EVENTS_PER_BIN * demand.shape[1]
 
@@ -92,7 +92,8 @@ def whole_number(name: str, value: object, least: int, most: float) -> int:
     raise ValueError(f"{name} is {value!r}; use a whole number{span}")
 
 
-def _cost(name: str, value: object) -> float:
+def amount(name: str, value: object) -> float:
+    """Return an argument that is a finite number, zero or more, or raise `ValueError`."""
     if isinstance(value, NUMBERS) and 0 <= value <= MAX_COST:
         return float(value)
     raise ValueError(f"{name} is {value!r}; use a number from 0 to {MAX_COST:.0e}")
