@@ -66,11 +66,10 @@ def start_levels_chart(losses: RackLosses) -> Chart | None:
     started = [day.start_level for day in days]
     recommended = [day.recommended_level for day in days]
     points = {"mode": "lines+markers", "cliponaxis": False}
+    diamonds = {"mode": "markers", "marker": {"symbol": "diamond", "size": 10, "color": BLUE}}
     traces = [
         line("Started with", dates, started, color=INK, width=1.5) | points,
-        line("Recommended", dates, recommended, color=BLUE, width=1.5, dash="dot")
-        | points
-        | {"marker": {"symbol": "diamond", "size": 9}},
+        {"name": "Recommended", "x": dates, "y": recommended, **points, **diamonds},
     ]
     layout = {
         "xaxis": _date_axis([day.date for day in days]),

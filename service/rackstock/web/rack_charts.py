@@ -86,7 +86,8 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
     bin_hours = rates.bin_minutes / 60
     summary = (
         f"On an average day, {riders(sum(served) * bin_hours)} were observed and about "
-        f"{riders(sum(hidden) * bin_hours)} more were hidden."
+        f"{riders(sum(hidden) * bin_hours)} more were hidden. "
+        f"The line is for the coming {rates.date:%A}."
         if rates.days_observed
         else "No day has been observed yet, so the rates are a first guess."
     )

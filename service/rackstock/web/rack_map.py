@@ -16,9 +16,9 @@ _MARKERS = {
     "Add bikes": {"symbol": "triangle-up", "color": BLUE},
     "Remove bikes": {"symbol": "triangle-down", "color": ORANGE},
     # Where the bikes now are not known.
-    "About half full": {"symbol": "square", "color": GREY},
-    "Over half full": {"symbol": "cross", "color": BLUE},
-    "Under half full": {"symbol": "diamond", "color": ORANGE},
+    "Start near half": {"symbol": "square", "color": GREY},
+    "Start fuller": {"symbol": "cross", "color": BLUE},
+    "Start emptier": {"symbol": "diamond", "color": ORANGE},
 }
 _EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
 # A rack this many times as far out as most is left out of the first view: 0, 0 is a common typo.
@@ -79,8 +79,8 @@ def _task(row: Row) -> str:
         return "In band" if not row.move else "Add bikes" if row.move > 0 else "Remove bikes"
     band, half = row.recommendation.band, row.recommendation.usable_docks // 2
     if band.low <= half <= band.high:
-        return "About half full"
-    return "Over half full" if half < band.low else "Under half full"
+        return "Start near half"
+    return "Start fuller" if half < band.low else "Start emptier"
 
 
 def _label(row: Row) -> str:

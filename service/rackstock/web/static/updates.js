@@ -1,4 +1,5 @@
 // Keep a page current without reloading it. The server renders all the HTML.
+// The three scripts share one scope: this one uses charts.js, and forms.js uses this one.
 //
 //   data-part      a slow region, fetched from this address once the page is shown
 //   data-load      a button that fetches its part from another address
