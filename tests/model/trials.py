@@ -167,7 +167,7 @@ def main():
                 f"{policy} hidden, {stuck_full=}: mean {np.mean(runs):.0f}, most {max(runs):.0f}"
             )
         for days, weather in ((7, 0), (30, 0), (120, 0), (60, 0.3)):
-            print(f"{policy} coverage, {days=}, {weather=}:", coverage(policy, days, 200, weather))
+            print(f"{policy} coverage, {days=}, {weather=}:", coverage(policy, days, 400, weather))
     for policy in ("adaptive", "exact"):
         runs = [steady_regret(policy, seed) for seed in range(10)]
         print(f"{policy} steady: mean {np.mean(runs):.0f}, most {max(runs):.0f}")

@@ -58,10 +58,11 @@ class Outcome:
         bin_hours = 24 / forecast.variance.shape[1]
         gradient = loss_gradient(self.docks, forecast.demand, level, self.overflow) * bin_hours
         variance = float(np.vdot(gradient**2, forecast.variance))
+        spread = float(self.by_scenario[:, :, level].sum(axis=1).var())
         # Scenarios differ mostly in volume, so these two errors overlap: take the larger.
         variance += max(
             float(np.vdot(gradient, forecast.rates.rate)) ** 2 * forecast.volume_variance,
-            float(self.by_scenario[:, :, level].sum(axis=1).var()) / forecast.days,
+            spread / forecast.days + spread / len(self.by_scenario),
         )
         if self.samples:
             variance *= 1 + forecast.days / self.samples
