@@ -13,7 +13,7 @@ from rackstock.cli.lab import backtest, study
 from tests.needs import skip_unless
 
 MARKUP = "</script><b>Quay</b> & Co"
-INDEPENDENCE_DAY = date(2024, 7, 4)
+JUNETEENTH, INDEPENDENCE_DAY = date(2024, 6, 19), date(2024, 7, 4)
 
 
 def run(*arguments):
@@ -27,9 +27,9 @@ def run(*arguments):
 def arguments(tmp_path):
     """A rack of 10 docks. Working days bring it 8 pickups; other days, 8 dropoffs."""
     rows = ["station_id,time,pickups,dropoffs"]
-    for age in range(25):
+    for age in range(35):
         day = INDEPENDENCE_DAY - timedelta(age)
-        counts = "0,8" if age == 0 or day.weekday() >= 5 else "8,0"
+        counts = "0,8" if day in (JUNETEENTH, INDEPENDENCE_DAY) or day.weekday() >= 5 else "8,0"
         rows += [f"A,{day} 08:00,{counts}", f"A,{day} 09:00,0,0"]
     (tmp_path / "counts.csv").write_text("\n".join(rows))
     (tmp_path / "stations.csv").write_text(f"station_id,name,capacity\nA,{MARKUP},10\n")
@@ -62,7 +62,7 @@ def test_backtest_writes_losses_that_can_be_checked_by_hand(arguments, tmp_path)
     result = run(*arguments, "--contender", "half_full", "--contender", "hindsight")
 
     assert json.loads((tmp_path / "backtest.json").read_text())["scores"] == {
-        "half_full": {"lost": 3 * 25, "avoidable": 3 * 25},
+        "half_full": {"lost": 3 * 35, "avoidable": 3 * 35},
         "hindsight": {"lost": 0, "avoidable": 0},
     }
     assert "understate demand" in result.output

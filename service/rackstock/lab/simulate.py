@@ -43,8 +43,9 @@ def spread_counts(counts: Ints, random: np.random.Generator) -> Demand:
 
     def hours(side: int) -> Floats:
         starts = np.repeat(np.arange(bins), counts[side])
-        places: Floats = starts + random.random(len(starts))
-        return np.sort(places) * (HOURS_PER_DAY / bins)
+        times: Floats = (starts + random.random(len(starts))) * (HOURS_PER_DAY / bins)
+        times.sort()
+        return times
 
     return Demand(hours(PICKUP), hours(DROPOFF))
 

@@ -10,7 +10,7 @@ from rackstock.model.curve import weigh
 from rackstock.model.decision import PolicySettings
 from rackstock.model.exact import exact_lost, lost_to_come
 from rackstock.model.history import DROPOFF, PICKUP, Floats, Ints
-from rackstock.model.policies import MOST_OVERFLOW_DOCKS
+from rackstock.model.outcome import MOST_OVERFLOW_DOCKS
 from rackstock.model.sensitivity import level_chances
 
 # Chances are measured as the share of riders turned away, so every bin needs a trace of demand.
