@@ -1,6 +1,6 @@
 """Observations: what a rack saw on a service day."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Annotated
 
@@ -14,6 +14,7 @@ from rackstock.api.routing import RACK, SYSTEM, new_router
 from rackstock.api.waiting import wait_for_answers
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.jobs.backend import Backend
+from rackstock.jobs.change import Change
 from rackstock.jobs.tallying import gather
 from rackstock.schemas.common import Day
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
@@ -110,16 +111,24 @@ def _store(
                 prefix = f"[{position}]." if batch else ""
                 raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None
             stored[day.rack_pk, day.posted.day] = day
-        observations.save(change.connection, stored.values())
-        spans: dict[int, Days] = {}
-        for pk, ordinal in stored:
-            first, last = spans.get(pk, (ordinal, ordinal))
-            spans[pk] = min(first, ordinal), max(last, ordinal)
-        for pk, (first, last) in spans.items():
-            # The day it replaces may have been posted under another day start.
-            change.touch([pk], (first - 1, last + 1))
-            change.observed(last)
+        if stored:
+            _save(change, stored.values())
     return change.system, list(stored)
+
+
+def _save(change: Change, days: Collection[observations.Observation]) -> None:
+    spans: dict[int, Days] = {}
+    for each in days:
+        first, last = spans.get(each.rack_pk, (each.posted.day, each.posted.day))
+        spans[each.rack_pk] = min(first, each.posted.day), max(last, each.posted.day)
+    whole = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
+    # A day that is replaced may reach into its neighbours.
+    overlapping = observations.cut_otherwise(change.connection, change.system, list(spans), whole)
+    observations.save(change.connection, days)
+    for pk, (first, last) in spans.items():
+        margin = pk in overlapping
+        change.touch([pk], (first - margin, last + margin))
+    change.observed(whole[1])
 
 
 def _delete(backend: Backend, system_id: str, rack_id: str, day: date) -> tuple[System, int]:

@@ -12,6 +12,7 @@ from rackstock.model.posted import PostedDay
 from rackstock.store import packing
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
+from rackstock.store.systems import System
 from rackstock.store.tables import observations
 
 
@@ -69,6 +70,17 @@ def load(
             )
         )
     return found
+
+
+def cut_otherwise(
+    connection: sa.Connection, system: System, rack_pks: Sequence[int], days: Days
+) -> set[int]:
+    """The racks for which one of these days was posted when the system had another day start."""
+    query = sa.select(observations.c.rack_pk).where(
+        observations.c.day.between(*days), observations.c.day_start != system.day_start
+    )
+    parts = (query.where(observations.c.rack_pk.in_(part)) for part in batched(rack_pks))
+    return {pk for part in parts for pk in connection.scalars(part)}
 
 
 def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
