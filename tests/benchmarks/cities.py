@@ -16,7 +16,7 @@ from tests.operating import Operator, observation, ok
 
 CAPACITY, EVENTS_A_DAY = 30, 160
 TONIGHT = date(2026, 6, 2)
-_PATTERNS = 25
+PATTERNS = 25
 # Older raw days are never read by a night, and would only fill the disk.
 _RAW_DAYS_COPIED = 7
 
@@ -36,15 +36,15 @@ def rack_id(number):
 
 
 def day_of(number, day, random):
-    demand = draw_demand(rack_rates(number % _PATTERNS), random)
+    demand = draw_demand(rack_rates(number % PATTERNS), random)
     return {"rack": rack_id(number), **observation(day, play_day(CAPACITY, CAPACITY // 2, demand))}
 
 
 def build_city(server, http, racks, days):
     """A system with history up to `TONIGHT`: a few racks are posted, then copied by SQL."""
     random = np.random.default_rng(0)
-    city = Operator(http, {rack_id(number): CAPACITY for number in range(_PATTERNS)})
-    for number in range(_PATTERNS):
+    city = Operator(http, {rack_id(number): CAPACITY for number in range(PATTERNS)})
+    for number in range(PATTERNS):
         history = [day_of(number, TONIGHT - timedelta(ago), random) for ago in range(days, 0, -1)]
         ok(city.call("POST", "/observations", history))
     city.recommendations()
@@ -53,8 +53,8 @@ def build_city(server, http, racks, days):
     with database.write() as connection:
         query = sa.select(tables.racks).join(tables.systems).where(tables.systems.c.id == city.id)
         patterns = connection.execute(query.order_by(tables.racks.c.id)).mappings().all()
-        for number in range(_PATTERNS, racks):
-            _copy_rack(connection, dict(patterns[number % _PATTERNS]), rack_id(number))
+        for number in range(PATTERNS, racks):
+            _copy_rack(connection, dict(patterns[number % PATTERNS]), rack_id(number))
     if not database.is_sqlite:
         with database.engine.connect().execution_options(
             isolation_level="AUTOCOMMIT"

@@ -1,5 +1,6 @@
 """Compile every kernel, or load it from disk, before any job or request needs it."""
 
+import gc
 from zoneinfo import ZoneInfo
 
 from rackstock.ingest import files
@@ -21,3 +22,5 @@ def warm_up() -> None:
         1,
         False,
     )
+    # What has been loaded by now stays for good. Walking it would add 0.1 s to each collection.
+    gc.freeze()

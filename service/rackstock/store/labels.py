@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from rackstock.model.places import Place
-from rackstock.store.database import batched
+from rackstock.store.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import labels, records, sites
 
@@ -31,9 +31,8 @@ def of_system(connection: sa.Connection, system: System) -> dict[tuple[str, str]
 
 def of_racks(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, list[StoredLabel]]:
     found = defaultdict(list)
-    for part in batched(rack_pks):
-        for row in connection.execute(_SELECT.where(labels.c.rack_pk.in_(part))):
-            found[row.rack_pk].append(StoredLabel(*row))
+    for row in connection.execute(_SELECT.where(among(labels.c.rack_pk, rack_pks))).all():
+        found[row.rack_pk].append(StoredLabel(*row))
     return found
 
 
@@ -82,8 +81,7 @@ def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, lis
     """Each label's places, oldest first."""
     query = sa.select(sites.c.label_pk, sites.c.since, sites.c.lat, sites.c.lon)
     found = defaultdict(list)
-    for part in batched(label_pks):
-        rows = connection.execute(query.where(sites.c.label_pk.in_(part)).order_by(sites.c.since))
-        for label, since, lat, lon in rows:
-            found[label].append(Place(since, lat, lon))
+    query = query.where(among(sites.c.label_pk, label_pks)).order_by(sites.c.since)
+    for label, since, lat, lon in connection.execute(query).all():
+        found[label].append(Place(since, lat, lon))
     return found

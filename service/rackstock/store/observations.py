@@ -10,7 +10,8 @@ from rackstock.model.calendar import EPOCH_DAY
 from rackstock.model.logs import DAY
 from rackstock.model.posted import PostedDay
 from rackstock.store import packing
-from rackstock.store.database import batched, upsert
+from rackstock.store.among import among
+from rackstock.store.database import upsert
 from rackstock.store.racks import Days
 from rackstock.store.systems import System
 from rackstock.store.tables import observations
@@ -54,7 +55,7 @@ def load(
 ) -> dict[int, list[PostedDay]]:
     """Each rack's posted days, by date."""
     query = sa.select(observations).where(
-        observations.c.rack_pk.in_(rack_pks), observations.c.day.between(*days)
+        among(observations.c.rack_pk, rack_pks), observations.c.day.between(*days)
     )
     found = defaultdict(list)
     for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
@@ -79,8 +80,7 @@ def cut_otherwise(
     query = sa.select(observations.c.rack_pk).where(
         observations.c.day.between(*days), observations.c.day_start != system.day_start
     )
-    parts = (query.where(observations.c.rack_pk.in_(part)) for part in batched(rack_pks))
-    return {pk for part in parts for pk in connection.scalars(part)}
+    return set(connection.scalars(query.where(among(observations.c.rack_pk, rack_pks))))
 
 
 def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
@@ -93,8 +93,5 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Day
     """The first and last posted day of each rack that has any."""
     day, rack = observations.c.day, observations.c.rack_pk
     query = sa.select(rack, sa.func.min(day), sa.func.max(day)).group_by(rack)
-    return {
-        pk: (first, last)
-        for part in batched(rack_pks)
-        for pk, first, last in connection.execute(query.where(rack.in_(part)))
-    }
+    rows = connection.execute(query.where(among(rack, rack_pks)))
+    return {pk: (first, last) for pk, first, last in rows}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from rackstock.errors import NotFoundError
+from rackstock.store.among import among
 from rackstock.store.database import batched
 from rackstock.store.systems import System
 from rackstock.store.tables import racks, recommendations
@@ -80,9 +81,9 @@ def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict
 
 def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) -> list[Rack]:
     """Rows are locked in order of key, so that two workers cannot deadlock."""
-    query = _SELECT.where(racks.c.pk.in_(pks)).order_by(racks.c.pk)
+    query = _SELECT.where(among(racks.c.pk, pks)).order_by(racks.c.pk)
     rows = connection.execute(query.with_for_update(key_share=True) if lock else query)
-    return [Rack(*row) for row in rows]
+    return list(map(Rack._make, rows.all()))
 
 
 def page(
@@ -119,8 +120,7 @@ def update(connection: sa.Connection, changes: dict[int, dict[str, Any]]) -> Non
 
 
 def delete(connection: sa.Connection, pks: Sequence[int]) -> None:
-    for part in batched(pks):
-        connection.execute(racks.delete().where(racks.c.pk.in_(part)))
+    connection.execute(racks.delete().where(among(racks.c.pk, pks)))
 
 
 def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Days | None) -> None:
@@ -130,16 +130,14 @@ def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Da
         first, last = racks.c.dirty_first, racks.c.dirty_last
         values["dirty_first"] = sa.case((first < days[0], first), else_=days[0])
         values["dirty_last"] = sa.case((last > days[1], last), else_=days[1])
-    for part in batched(pks):
-        connection.execute(racks.update().where(racks.c.pk.in_(part)).values(values))
+    connection.execute(racks.update().where(among(racks.c.pk, pks)).values(values))
 
 
 def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list[int]:
     """Return those of the racks that no waiting job names yet: the caller enqueues them."""
     mark = racks.update().values(queued_at=now, attempts=0, error=None).returning(racks.c.pk)
-    mark = mark.where(racks.c.queued_at.is_(None))
     return sorted(
-        pk for part in batched(pks) for pk in connection.scalars(mark.where(racks.c.pk.in_(part)))
+        connection.scalars(mark.where(among(racks.c.pk, pks), racks.c.queued_at.is_(None)))
     )
 
 
@@ -147,7 +145,7 @@ def begin_attempt(connection: sa.Connection, pks: Sequence[int]) -> None:
     """From here on a write enqueues a new job, since this one may already have read the data."""
     connection.execute(
         racks.update()
-        .where(racks.c.pk.in_(pks))
+        .where(among(racks.c.pk, pks))
         .values(queued_at=None, attempts=racks.c.attempts + 1)
     )
 
@@ -170,15 +168,15 @@ def behind(connection: sa.Connection, system: System) -> dict[int, int]:
 
 
 def any_awaited(
-    connection: sa.Connection, system: System, day: int, among: Sequence[int] | None = None
+    connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
 ) -> bool:
     """Whether an answer for `day` that is worth waiting for has yet to come."""
-    return _any(connection, system, among, _NOT_FAILING & is_behind(day))
+    return _any(connection, system, pks, _NOT_FAILING & is_behind(day))
 
 
 def revisions_behind(connection: sa.Connection, pks: Sequence[int], day: int) -> dict[int, int]:
     """The revision of each of these racks that lacks an answer for `day` from it."""
-    query = sa.select(racks.c.pk, racks.c.revision).where(racks.c.pk.in_(pks), is_behind(day))
+    query = sa.select(racks.c.pk, racks.c.revision).where(among(racks.c.pk, pks), is_behind(day))
     return {row.pk: row.revision for row in connection.execute(query)}
 
 
@@ -189,10 +187,8 @@ def count_behind(connection: sa.Connection, system: System) -> int:
     ).scalar_one()
 
 
-def any_young(
-    connection: sa.Connection, system: System, among: Sequence[int] | None = None
-) -> bool:
-    return _any(connection, system, among, racks.c.young)
+def any_young(connection: sa.Connection, system: System, pks: Sequence[int] | None = None) -> bool:
+    return _any(connection, system, pks, racks.c.young)
 
 
 def newest_revision(connection: sa.Connection, system: System) -> int:
@@ -200,21 +196,17 @@ def newest_revision(connection: sa.Connection, system: System) -> int:
     return connection.scalar(query) or 0
 
 
-def any_dirty(
-    connection: sa.Connection, system: System, among: Sequence[int] | None = None
-) -> bool:
+def any_dirty(connection: sa.Connection, system: System) -> bool:
     """Whether some tallies that are worth waiting for are out of date."""
-    return _any(connection, system, among, _NOT_FAILING & racks.c.dirty_first.is_not(None))
+    return _any(connection, system, None, _NOT_FAILING & racks.c.dirty_first.is_not(None))
 
 
 def _any(
     connection: sa.Connection,
     system: System,
-    among: Sequence[int] | None,
+    pks: Sequence[int] | None,
     condition: sa.ColumnElement[bool],
 ) -> bool:
     """Among some racks, or among all the system's."""
-    some = [racks.c.system_pk == system.pk]
-    if among is not None:
-        some = [racks.c.pk.in_(part) for part in batched(among)]
-    return any(connection.scalar(sa.select(sa.exists().where(part, condition))) for part in some)
+    which = racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)
+    return bool(connection.scalar(sa.select(sa.exists().where(which, condition))))

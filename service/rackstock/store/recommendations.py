@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from rackstock.model.decision import Rates
 from rackstock.model.history import Floats
 from rackstock.store import packing
+from rackstock.store.among import among
 from rackstock.store.database import upsert
 from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days
 from rackstock.store.systems import COLUMNS as SYSTEM_COLUMNS
@@ -139,7 +140,7 @@ def find(
 def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
     """The revision behind each rack's answer for a day, for those that have one."""
     query = sa.select(recommendations.c.rack_pk, recommendations.c.revision).where(
-        recommendations.c.rack_pk.in_(rack_pks), recommendations.c.day == day
+        among(recommendations.c.rack_pk, rack_pks), recommendations.c.day == day
     )
     return {row.rack_pk: row.revision for row in connection.execute(query)}
 
@@ -159,7 +160,7 @@ def past_levels(
     """The level and the band's ends, by rack and day."""
     band = recommendations.c.summary["band"].label("band")
     query = sa.select(*recommendations.c["rack_pk", "day", "level"], band).where(
-        recommendations.c.rack_pk.in_(rack_pks),
+        among(recommendations.c.rack_pk, rack_pks),
         recommendations.c.day.between(*days),
         recommendations.c.level.is_not(None),
     )

@@ -16,6 +16,7 @@ from rackstock.model.evidence import merge_in_time
 from rackstock.model.history import Ints
 from rackstock.model.logs import DAY, MINUTE, Events, Span
 from rackstock.store import packing
+from rackstock.store.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import labels, records, trip_minutes
 
@@ -73,7 +74,7 @@ def load(
 ) -> dict[int, Filed]:
     """Everything within a span of time, by rack."""
     query = sa.select(records).where(
-        records.c.label_pk.in_(list(rack_of_label)),
+        among(records.c.label_pk, rack_of_label),
         records.c.first.between(span.start - RUN, span.end - 1),
         records.c.last >= span.start,
     )
@@ -81,7 +82,7 @@ def load(
         query = query.where(records.c.kind == only)
     files: dict[tuple[int, int], list[Events]] = defaultdict(list)
     filed: dict[int, Filed] = defaultdict(Filed)
-    for row in connection.execute(query.order_by(records.c.pk)) if rack_of_label else ():
+    for row in connection.execute(query.order_by(records.c.pk)).all() if rack_of_label else ():
         _, label_pk, import_pk, kind, first, _, poll_interval, log_end, content = row
         unpack = packing.unpack_events if kind == "events" else packing.unpack_readings
         run = unpack(content, first)
@@ -102,7 +103,7 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tup
     query = (
         sa.select(labels.c.rack_pk, sa.func.min(records.c.first), sa.func.max(records.c.last))
         .join_from(labels, records)
-        .where(labels.c.rack_pk.in_(rack_pks))
+        .where(among(labels.c.rack_pk, rack_pks))
         .group_by(labels.c.rack_pk)
     )
     return {pk: (first, last) for pk, first, last in connection.execute(query)}

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from rackstock.model.history import Floats, History, Ints
 from rackstock.model.tally import FACTS, Facts, Tallies
 from rackstock.store import packing
+from rackstock.store.among import among
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
 from rackstock.store.tables import racks, tallies
@@ -57,7 +58,7 @@ class DayIndex:
 
 
 def day_indexes(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, DayIndex]:
-    query = sa.select(racks.c.pk, racks.c.day_index).where(racks.c.pk.in_(rack_pks))
+    query = sa.select(racks.c.pk, racks.c.day_index).where(among(racks.c.pk, rack_pks))
     return {pk: DayIndex.unpack(blob) for pk, blob in connection.execute(query)}
 
 
@@ -135,7 +136,7 @@ def _blocks(
     )
     for part in batched(rack_pks, 100):
         by_rack: dict[int, list[Sequence[bytes]]] = defaultdict(list)
-        for row in connection.execute(query.where(tallies.c.rack_pk.in_(part))):
+        for row in connection.execute(query.where(among(tallies.c.rack_pk, part))).all():
             by_rack[row[0]].append(row[1:])
         yield from by_rack.items()
 

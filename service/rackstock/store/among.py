@@ -1,0 +1,32 @@
+"""`column IN (keys)` for any number of keys, as one parameter of one cached statement."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
+
+_KEYS = sa.JSON().with_variant(postgresql.ARRAY(sa.BigInteger), "postgresql")
+
+
+class _Among(FunctionElement[bool]):
+    inherit_cache = True
+
+
+def among(column: sa.ColumnElement[int], keys: Iterable[int]) -> sa.ColumnElement[bool]:
+    return _Among(column, sa.literal(list(keys), _KEYS))
+
+
+@compiles(_Among, "sqlite")
+def _in_json_list(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, keys = (compiler.process(part, **options) for part in element.clauses)
+    return f"{column} IN (SELECT value FROM json_each({keys}))"
+
+
+@compiles(_Among, "postgresql")
+def _in_array(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, keys = (compiler.process(part, **options) for part in element.clauses)
+    return f"{column} = ANY({keys})"
