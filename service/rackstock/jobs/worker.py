@@ -58,6 +58,7 @@ class Worker:
         for chore in chores:
             threading.Thread(target=_repeat, args=chore, daemon=True).start()
         stop.wait()
+        logger.info("Worker %s is stopping, once its jobs have ended", self._id)
         engine.stop_running(backend.settings.drain_seconds)
         self._ended.set()
         with suppress(RefusalError):

@@ -1,0 +1,35 @@
+import pytest
+
+from tests.conftest import DATABASES
+from tests.production.receiver import Receiver
+from tests.production.site import Site
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as listening:
+        yield listening
+
+
+@pytest.fixture
+def site(database_url, tmp_path):
+    """A new database of each kind, with an API and as yet no worker."""
+    with Site(database_url, tmp_path) as new:
+        yield new
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path}/rackstock.db"
+
+
+@pytest.fixture(scope="module", params=DATABASES)
+def staffed_site(request, tmp_path_factory):
+    """A site with a worker that is quick to notice things. A module's tests share it."""
+    folder = tmp_path_factory.mktemp(request.param)
+    url = f"sqlite:///{folder}/rackstock.db"
+    if request.param != "sqlite":
+        url = request.getfixturevalue("cluster").new_database()
+    with Site(url, folder) as shared:
+        shared.start_worker()
+        yield shared

@@ -1,0 +1,152 @@
+from contextlib import closing
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.autogenerate import compare_metadata
+from alembic.operations import Operations
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from rackstock.errors import SetupError
+from rackstock.store import schema
+from rackstock.store.database import Database
+from rackstock.store.tables import metadata
+from tests.operating import Operator
+from tests.processes import START_SECONDS, free_port, run_command
+from tests.production import stored
+from tests.production.forked import FORKS, migrate_together
+from tests.production.site import Site
+
+SCRIPTS = ScriptDirectory.from_config(schema.alembic_config())
+
+
+def test_the_migrations_have_one_head_and_it_has_a_stored_database():
+    [head] = SCRIPTS.get_heads()
+
+    assert head in stored.REVISIONS, "run python -m tests.production.stored"
+
+
+def test_the_migrations_make_what_the_tables_describe(site):
+    options = schema.COMPARISON | {"compare_type": True, "compare_server_default": True}
+    with site.backend.database.read() as connection:
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, metadata) == []
+        # Alembic does not see these two.
+        if site.backend.database.is_sqlite:
+            query = "SELECT name FROM sqlite_master WHERE sql LIKE '%AUTOINCREMENT%'"
+            numbered = set(connection.scalars(sa.text(query))) & metadata.tables.keys()
+            assert numbered == {name for name, table in metadata.tables.items() if "pk" in table.c}
+        for name, table in metadata.tables.items():
+            key = sa.inspect(connection).get_pk_constraint(name)["constrained_columns"]
+            assert key == table.primary_key.columns.keys()
+
+
+def test_processes_that_start_together_all_get_one_schema(database_url):
+    barrier = FORKS.Barrier(8)
+    starting = [
+        FORKS.Process(target=migrate_together, args=(database_url, barrier), daemon=True)
+        for _ in range(barrier.parties)
+    ]
+
+    for process in starting:
+        process.start()
+    for process in starting:
+        process.join(START_SECONDS)
+
+    assert {process.exitcode for process in starting} == {0}
+    with closing(Database(database_url)) as database, database.read() as connection:
+        versions = connection.scalars(sa.text("SELECT version_num FROM alembic_version")).all()
+    assert versions == SCRIPTS.get_heads()
+
+
+def test_a_newer_schema_stops_start_up_with_the_remedy(site):
+    site.sql("UPDATE alembic_version SET version_num = '9999'")
+    started = ["worker"] if site.backend.database.is_sqlite else ["serve", "--port", free_port()]
+
+    result = run_command(*started, database_url=site.url)
+
+    assert result.returncode == 1
+    assert result.stderr.startswith("Error: The database has schema '9999', which is newer")
+    assert "Upgrade rackstock, or restore a backup" in result.stderr
+
+
+def test_owning_the_database_is_all_the_right_that_is_needed(cluster, tmp_path):
+    url = cluster.new_database()
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("CREATE ROLE plain LOGIN")
+        connection.execute(f"ALTER DATABASE {connection.info.dbname} OWNER TO plain")
+
+    with Site(url.replace("postgresql://rackstock", "postgres://plain"), tmp_path) as site:
+        assert Operator(site.http, {"a": 10}).get("/jobs")["items"]
+
+
+def migrate_with(monkeypatch, url, migration):
+    """As if `migration`, a function of Alembic's operations, were the one still to apply."""
+
+    def upgrade(config, _head):
+        migration(Operations(MigrationContext.configure(config.attributes["connection"])))
+
+    monkeypatch.setattr(ScriptDirectory, "get_current_head", lambda _: "next")
+    monkeypatch.setattr(command, "upgrade", upgrade)
+    with closing(Database(url)) as database:
+        schema.upgrade(database, lambda: None)
+
+
+def test_rebuilding_a_sqlite_table_keeps_the_rows_that_refer_to_it(monkeypatch, tmp_path):
+    def rebuild(operations):
+        with operations.batch_alter_table("systems", recreate="always") as systems:
+            systems.add_column(sa.Column("extra", sa.Text))
+
+    url = stored.unpack(stored.REVISIONS[-1], tmp_path / "old.db")
+    with Site(url, tmp_path) as site:
+        racks = site.count("racks")
+
+        migrate_with(monkeypatch, url, rebuild)
+
+        assert site.count("racks") == racks > 0
+        assert site.sql("SELECT DISTINCT extra FROM systems") == [(None,)]
+        assert site.sql("PRAGMA foreign_keys") == [(1,)]
+
+
+def test_a_migration_that_would_orphan_rows_changes_nothing(monkeypatch, tmp_path):
+    url = stored.unpack(stored.REVISIONS[-1], tmp_path / "old.db")
+    with Site(url, tmp_path) as site:
+        with pytest.raises(SetupError, match="refer to nothing"):
+            migrate_with(monkeypatch, url, lambda each: each.execute("DELETE FROM systems"))
+
+        assert site.count("systems") == 2
+
+
+def as_it_was_on_postgresql(revision, sqlite_url, url):
+    """Make the tables of an old schema, and fill them. Only their reflections are at hand."""
+    with (
+        closing(Database(sqlite_url)) as source,
+        closing(Database(url)) as target,
+        source.read() as reading,
+        target.write() as writing,
+    ):
+        command.upgrade(schema.alembic_config(writing), revision)
+        old, new = sa.MetaData(), sa.MetaData()
+        new.reflect(writing, only=lambda name, _: name != "alembic_version")
+        old.reflect(reading, only=list(new.tables))
+        for table in new.sorted_tables:
+            rows = reading.execute(sa.select(old.tables[table.name])).mappings().all()
+            assert rows, f"the stored database has no {table.name}"
+            writing.execute(table.insert(), [dict(row) for row in rows])
+            if "pk" in table.c:
+                sequence = sa.func.pg_get_serial_sequence(table.name, "pk")
+                writing.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.pk))))
+    return url
+
+
+@pytest.mark.parametrize("revision", stored.REVISIONS)
+def test_a_stored_database_upgrades_whole(revision, database_url, tmp_path):
+    url = stored.unpack(revision, tmp_path / "old.db")
+    if database_url.startswith("postgresql"):
+        url = as_it_was_on_postgresql(revision, url, database_url)
+
+    with Site(url, tmp_path, allowed_networks="") as site:
+        stored.assert_whole(site, revision)
+        stored.assert_work_goes_on(site)
