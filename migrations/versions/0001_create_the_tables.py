@@ -97,7 +97,8 @@ def upgrade() -> None:
         sa.Column("local_times", sa.Boolean(), nullable=False),
         sa.Column("error", sa.Text(), nullable=True),
         sa.Column("result", sa.JSON(), nullable=True),
-        sa.Column("before", sa.JSON(), nullable=True),
+        sa.Column("matched", sa.Boolean(), nullable=False),
+        sa.Column("edits", sa.JSON(), nullable=True),
         sa.ForeignKeyConstraint(
             ["system_pk"], ["systems.pk"], name=op.f("fk_imports_system_pk"), ondelete="CASCADE"
         ),
@@ -106,7 +107,9 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     with op.batch_alter_table("imports", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_imports_system_pk"), ["system_pk"], unique=False)
+        batch_op.create_index(
+            batch_op.f("ix_imports_system_pk_state"), ["system_pk", "state"], unique=False
+        )
 
     op.create_table(
         "polls",
@@ -210,6 +213,8 @@ def upgrade() -> None:
         sa.Column("name", Id, nullable=False),
         sa.Column("rack_pk", Key, nullable=True),
         sa.Column("first_trip", sa.BigInteger(), nullable=True),
+        sa.Column("silent_from", sa.BigInteger(), nullable=True),
+        sa.Column("silent_until", sa.BigInteger(), nullable=True),
         sa.ForeignKeyConstraint(
             ["rack_pk"], ["racks.pk"], name=op.f("fk_labels_rack_pk"), ondelete="SET NULL"
         ),
@@ -228,7 +233,6 @@ def upgrade() -> None:
         sa.Column("rack_pk", Key, nullable=False),
         sa.Column("day", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("day_start", sa.Integer(), nullable=False),
-        sa.Column("local_times", sa.Boolean(), nullable=False),
         sa.Column("events", sa.LargeBinary(), nullable=True),
         sa.Column("readings", sa.LargeBinary(), nullable=True),
         sa.Column("bins", sa.LargeBinary(), nullable=True),
@@ -269,6 +273,8 @@ def upgrade() -> None:
         sa.Column("midnight", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("import_pk", Key, nullable=False),
         sa.Column("minutes", sa.LargeBinary(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("last", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(
             ["import_pk"],
             ["imports.pk"],

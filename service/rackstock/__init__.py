@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rackstock.client import Client, ServiceError
+    from rackstock.model.decision import Decision
     from rackstock.model.solve import Solution, solve
     from rackstock.planner import Planner
 
-__all__ = ["Client", "Planner", "ServiceError", "Solution", "solve"]
+__all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy and Numba.
 _MODULES = {
     "Client": "client",
+    "Decision": "model.decision",
     "Planner": "planner",
     "ServiceError": "client",
     "Solution": "model.solve",

@@ -1,8 +1,19 @@
-"""The time now, in the form in which times are stored."""
+"""What depends on the time now."""
 
 import time
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 
 
 def now() -> int:
-    """Milliseconds since 1970 in UTC."""
+    """Milliseconds since 1970 in UTC, the form in which times are stored."""
     return time.time_ns() // 1_000_000
+
+
+def seconds_to_wait(retry_after: str) -> float:
+    """What a Retry-After header asks for, as a number or a date; 0 if it asks for nothing."""
+    with suppress(ValueError, TypeError, OverflowError):
+        if retry_after.isdecimal():
+            return float(retry_after)
+        return max(parsedate_to_datetime(retry_after).timestamp() - time.time(), 0)
+    return 0

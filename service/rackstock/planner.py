@@ -42,7 +42,7 @@ class Planner:
         sample_power: float = 1.0,
     ) -> None:
         self.capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)
-        self.settings = PolicySettings(
+        self._settings = PolicySettings(
             policy=policy,
             bin_minutes=whole_number("bin_minutes", bin_minutes, 5, 240),
             pickup_cost=amount("pickup_cost", pickup_cost),
@@ -53,7 +53,7 @@ class Planner:
             sample_scale=amount("sample_scale", sample_scale),
             sample_power=amount("sample_power", sample_power),
         )
-        self._history = History.empty(self.settings.bins)
+        self._history = History.empty(self._settings.bins)
 
     def observe(
         self,
@@ -67,14 +67,14 @@ class Planner:
         Days may come in any order. Observing a date again replaces it.
         """
         day = _plain_date("date", date).toordinal()
-        most = MAX_EVENTS_PER_DAY if self.settings.overflow else self.capacity
+        most = MAX_EVENTS_PER_DAY if self._settings.overflow else self.capacity
         counts, exposure, _ = tally_day(
             self.capacity,
             whole_number("start_level", start_level, 0, most),
             _hours("pickups", pickups),
             _hours("dropoffs", dropoffs),
-            self.settings.bin_minutes,
-            self.settings.overflow,
+            self._settings.bin_minutes,
+            self._settings.overflow,
         )
         old = self._history
         before, after = old.days.searchsorted([day, day + 1])
@@ -87,7 +87,7 @@ class Planner:
 
     def recommend(self, date: Date) -> Decision:
         """The level for a day, from the observed days before it."""
-        return decide(self._history, self.capacity, _plain_date("date", date), self.settings)
+        return decide(self._history, self.capacity, _plain_date("date", date), self._settings)
 
 
 def _plain_date(name: str, value: object) -> Date:

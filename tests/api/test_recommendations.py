@@ -164,8 +164,8 @@ def test_losses_count_hidden_riders_and_whether_the_level_was_applied(http):
 
     empty_day = rack["days"][-1]
     assert empty_day["lost_interval"]["low"] < 8 < empty_day["lost_interval"]["high"]
-    assert (empty_day["start_level"], empty_day["applied"]) == (0, 0)
-    assert (rack["days"][3]["recommended_level"], rack["days"][3]["applied"]) == (level, 1)
+    assert (empty_day["start_level"], empty_day["days_applied"]) == (0, 0)
+    assert (rack["days"][3]["recommended_level"], rack["days"][3]["days_applied"]) == (level, 1)
     assert rack["days"][0]["lost_pickups"] == 0
     assert system["total"] == rack["total"]
 

@@ -2,7 +2,7 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.operating import Operator, june, ok, refused
+from tests.operating import TRIPS, Operator, june, ok, refused, table
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_an_id_is_the_operators_own_text(http, rack):
 
 def test_the_time_zone_only_changes_where_no_stored_time_would_be_misread(http):
     city = Operator(http, {"a": 10}, policy="exact")
-    city.post("a", june(1), pickups=["2026-06-01T12:00:00Z"])
+    city.load("trips", table(TRIPS, "2026-06-01T12:05:00Z,a,2026-06-01T12:15:00Z,a"))
 
     city.configure(timezone="Europe/Oslo")
     assert city.bins("a")[14]["pickups"] == 1

@@ -33,7 +33,7 @@ def test_the_demo_serves_a_city_until_it_is_stopped_and_leaves_nothing(tmp_path,
             assert first_today <= found.date - timedelta(1) <= _today()
             assert (len(client.racks("demo")), found.days_observed) == (24, 56)
             assert re.search(rf"\n{rack} +{found.name} +{found.level} ", running.log)
-            assert client.losses("demo").total.recommended == 24 * 7
+            assert client.losses("demo").total.days_recommended == 24 * 7
             assert "POST" not in running.log
             assert leftovers()
 

@@ -17,7 +17,7 @@ from tests.processes import Server, free_port, run_command
         ("recommend --csv --json", "--csv or --json"),
         ("recommend absent.csv --timezone UTC", "absent.csv: There is no such file"),
         ("recommend . --timezone UTC", "folder"),
-        ("recommend trips.csv --timezone UTC --column start_time", "MEANING=NAME"),
+        ("recommend trips.csv --timezone UTC --column start_time", "meaning=column"),
         ("recommend trips.csv --timezone UTC --encoding klingon", "klingon"),
         ("recommend --url localhost:8000", "not a URL"),
         ("import --system oslo", "Give the files"),

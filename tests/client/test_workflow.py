@@ -120,8 +120,8 @@ def test_an_import_reports_progress_and_can_be_undone(client, system, tmp_path):
 
     done = client.import_file(system, "stations", str(path), progress=lambda *at: told.append(at))
 
-    assert [share for stage, share in told if stage == "uploading"] == [2**20 / done.size, 1]
-    assert (done.state, done.rows_read, done.size) == ("done", 1500, path.stat().st_size)
+    assert [share for stage, share in told if stage == "uploading"] == [2**20 / done.size_bytes, 1]
+    assert (done.state, done.rows_read, done.size_bytes) == ("done", 1500, path.stat().st_size)
     assert client.imports(system) == [done]
     assert client.undo_import(system, done.id).state == "undone"
     assert client.racks(system) == []

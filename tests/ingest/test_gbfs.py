@@ -4,7 +4,8 @@ from datetime import UTC, datetime
 import pytest
 
 from rackstock.ingest import gbfs
-from rackstock.ingest.records import NO_COUNT, Station, UnreadableError
+from rackstock.ingest.records import Station, UnreadableError
+from rackstock.model.logs import UNKNOWN
 from tests.ingest.support import flag_rows, problem_lines, reading_rows, warned
 
 FETCHED = datetime(2024, 6, 1, 10, tzinfo=UTC)
@@ -114,7 +115,7 @@ def test_a_stale_feed_is_unknown_not_empty():
     result = poll(entry(num_bikes_available=0), last_updated=EPOCH - 31 * 60)
 
     assert result.stale
-    assert reading_rows(result.log) == [("A", T, NO_COUNT, NO_COUNT)]
+    assert reading_rows(result.log) == [("A", T, UNKNOWN, UNKNOWN)]
     assert not poll(entry(), last_updated=EPOCH - 29 * 60).stale
 
 
@@ -154,7 +155,7 @@ def test_counts_are_taken_as_given():
         {"station_id": 3, "num_vehicles_available": 2},
     ).log
 
-    assert reading_rows(log) == [("A", T, 25, 0), ("B", T, 12, 0), ("3", T, 2, NO_COUNT)]
+    assert reading_rows(log) == [("A", T, 25, 0), ("B", T, 12, 0), ("3", T, 2, UNKNOWN)]
 
 
 def test_repeated_ids_are_never_summed_and_bad_entries_are_skipped():

@@ -11,7 +11,8 @@ import pytest
 
 from rackstock.ingest import files, gbfs
 from rackstock.ingest.matching import Matcher, RackNames
-from rackstock.ingest.records import NO_COUNT, UnreadableError
+from rackstock.ingest.records import UnreadableError
+from rackstock.model.logs import UNKNOWN
 from tests.ingest.support import NEW_YORK, options, rack
 
 US, UK = "%m/%d/%Y %H:%M", "%d/%m/%Y %H:%M"
@@ -150,7 +151,7 @@ def test_every_station_status(real_data):
                 entry["station_id"],
                 time,
                 entry.get("num_bikes_available", entry.get("num_vehicles_available")),
-                entry.get("num_docks_available", NO_COUNT),
+                entry.get("num_docks_available", UNKNOWN),
                 *(bool(entry[f"is_{flag}"]) for flag in ("installed", "renting", "returning")),
             )
             for entry in payload["data"]["stations"]

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from rackstock.ingest.records import NO_COUNT
+from rackstock.model.logs import UNKNOWN
 from tests.ingest.support import (
     NEW_YORK,
     flag_rows,
@@ -43,8 +43,8 @@ def test_layouts_of_a_log(status, header, row):
 
 
 def test_a_missing_dock_count_is_not_zero(status):
-    assert reading_rows(status(lines("rack,time,bikes", f"7,{T},3"))) == [("7", T, 3, NO_COUNT)]
-    assert reading_rows(status(lines(HEADER, f"7,{T},3,"))) == [("7", T, 3, NO_COUNT)]
+    assert reading_rows(status(lines("rack,time,bikes", f"7,{T},3"))) == [("7", T, 3, UNKNOWN)]
+    assert reading_rows(status(lines(HEADER, f"7,{T},3,"))) == [("7", T, 3, UNKNOWN)]
 
 
 def test_docks_that_never_change_are_the_capacity(status):
@@ -116,7 +116,7 @@ def test_a_stale_feed_is_unknown_time(status):
 
     log = status(lines("station_id,fetched_at,last_updated,bikes,docks", *rows))
 
-    assert log.bikes.tolist() == [NO_COUNT, 0]
+    assert log.bikes.tolist() == [UNKNOWN, 0]
     assert warned(log, "stale")
 
 
@@ -126,7 +126,7 @@ def test_a_stale_feed_is_unknown_time(status):
 def test_an_old_station_stamp_under_a_fresh_feed_is_flagged_but_used(status, reported, words):
     log = status(lines("station_id,last_reported,last_updated,bikes", f"7,{reported},{EPOCH},6"))
 
-    assert reading_rows(log) == [("7", T, 6, NO_COUNT)]
+    assert reading_rows(log) == [("7", T, 6, UNKNOWN)]
     assert warned(log, words)
 
 
@@ -173,7 +173,7 @@ def test_many_saved_payloads(status, pack):
 def test_a_saved_payload_is_stale_by_its_fetch_time(status):
     log = status(json.dumps({"fetched_at": T, "body": payload(EPOCH - MONTH, 0)}))
 
-    assert reading_rows(log) == [("7", T, NO_COUNT, NO_COUNT)]
+    assert reading_rows(log) == [("7", T, UNKNOWN, UNKNOWN)]
 
 
 PLACE = {"latitude": 45.5, "longitude": 4.8}

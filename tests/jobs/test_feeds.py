@@ -47,7 +47,7 @@ def a_day_passes(server, city):
 
 def test_a_feed_creates_its_racks_and_keeps_them_current(city, feed):
     health = connect(city, feed.url)
-    assert (health["state"], health["stations"]) == ("ok", 2)
+    assert (health["state"], health["racks"]) == ("ok", 2)
     assert {rack["id"]: rack["bikes"] for rack in city.get("/racks")["items"]} == {"A": 5, "B": 0}
 
     feed.information = feed.status = [station("A", 7, capacity=30), station("B"), station("C")]

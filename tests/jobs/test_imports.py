@@ -153,7 +153,7 @@ def test_created_racks_take_their_capacity_from_readings_and_say_so(http):
     answer = city.recommendation("A")
     assert answer["capacity"] == 10
     assert "inferred" in " ".join(answer["warnings"])
-    assert city.get("/racks/A")["inferred_capacity"]
+    assert city.get("/racks/A")["capacity_inferred"]
 
 
 def test_a_station_list_takes_over_the_racks_that_trips_created(http):
@@ -233,3 +233,92 @@ def test_quality_reports_time_by_state_and_unexplained_changes(city):
     assert hours == [2, 3, 4, 72]
     assert (quality["days_covered"], quality["unexplained_bikes"]) == (2, 5 + 10 + 10 + 4)
     assert quality["gaps"] == [{"first_date": june(2), "last_date": june(4)}]
+
+
+def test_a_start_level_alone_keeps_the_days_imported_trips(city):
+    city.load("trips", table(TRIPS, trip(1, 8), trip(1, 9)))
+
+    city.post("u1", june(1), start_level=2)
+
+    assert city.total("u1", "pickups") == 2
+    assert city.quality("u1")["empty_hours"] == pytest.approx(15 - 7 / 60)
+
+
+def test_a_wait_covers_an_import_that_is_still_under_way(city):
+    city.recommendations()
+
+    city.http.post(f"{city.path}/imports/trips", content=table(TRIPS, trip(1, 8)))
+
+    assert city.recommendation("u1")["date"] == june(2)
+
+
+def test_a_file_that_names_no_known_rack_makes_no_quiet_days_until_it_does(city):
+    city.load("trips", table(TRIPS, trip(1, 8)))
+
+    city.load("trips", table(TRIPS, trip(2, 8, "X", "Y"), trip(3, 8, "X", "Y")))
+    assert (city.recommendation("u1")["date"], city.total("u1", "pickup_rate")) == (june(2), 1)
+
+    city.put_rack("X", 10)
+    assert city.recommendation("u1")["days_observed"] == 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "suffix"), [({"day_start": "04:00"}, ""), ({"timezone": "Europe/Oslo"}, "Z")]
+)
+def test_files_cut_at_another_midnight_cover_only_their_own_hours(city, settings, suffix):
+    city.configure(**settings)
+
+    for day in (1, 2):
+        starts = (f"{june(day)}T{hour}" for hour in ("00", "08", "23"))
+        rows = (f"{at}:05:00{suffix},A,{at}:15:00{suffix},B" for at in starts)
+        city.load("trips", table(TRIPS, *rows))
+
+        assert city.get()["next_date"] == june(day + 1)
+        quality, held = city.quality("u1"), city.bins("u1", date=june(day + 2))
+        assert sum(each["pickup_exposure_hours"] for each in held) == 24 * day
+        assert quality["days_covered"] == day + 1
+
+
+def test_a_level_is_followed_through_a_long_silence_whichever_file_comes_last(http):
+    files = [
+        ("status", table(STATUS, f"u1,{june(1)} 00:00,1,9", f"u1,{june(50)} 12:00,0,10")),
+        ("trips", table(TRIPS, trip(1, 8))),
+        ("trips", table(TRIPS, trip(40, 8, "B", "A"))),
+        ("status", table(STATUS, f"u2,{june(20)} 00:00,5,5")),
+    ]
+    for order in (files, files[::-1]):
+        city = Operator(http, policy="exact")
+        city.load("stations", STATIONS)
+        for kind, content in order:
+            city.load(kind, content)
+
+        empty = (39 * 24 + 8 + 21 / 60) - (8 + 7 / 60)
+        # The log's last reading, on day 50, adds under two minutes.
+        assert city.quality("u1")["empty_hours"] == pytest.approx(empty + 1 / 60, abs=1 / 60)
+
+
+def test_undoing_a_list_leaves_what_later_lists_gave(http):
+    city = Operator(http)
+    first, second, third = (
+        city.load("stations", table("id,name,capacity", f"a,Quay,{docks}"))
+        for docks in (10, 99, 20)
+    )
+
+    for undone in (second, first):
+        ok(city.call("DELETE", f"/imports/{undone['id']}"))
+        assert (city.get("/racks/a")["capacity"], city.get("/racks/a")["name"]) == (20, "Quay")
+
+    ok(city.call("DELETE", f"/imports/{third['id']}"))
+    assert city.get("/racks")["items"] == []
+
+
+def test_undoing_a_file_keeps_the_racks_that_a_later_one_would_have_created(http):
+    city = Operator(http, policy="exact")
+    first, _ = (
+        city.load("trips", table(TRIPS, trip(day, 8)), create_racks=True, capacity=9)
+        for day in (1, 2)
+    )
+
+    ok(city.call("DELETE", f"/imports/{first['id']}"))
+
+    assert city.total("A", "pickups") == 1

@@ -74,6 +74,9 @@ def test_a_station_list_that_moves_a_rack_starts_its_history_afresh(city):
     city.post("A", june(2), start_level=5)
 
     assert city.recommendation("A")["days_observed"] == 1
+    assert city.get("/racks/A")["moved_on"] == june(2)
+    city.call("PATCH", "/racks/A", {"moved_on": None})
+    assert city.recommendation("A")["days_observed"] == 2
 
 
 def test_dockless_ends_make_no_rack(city):
@@ -208,14 +211,15 @@ def test_a_retired_station_with_no_stamp_is_closed_and_a_placeholder_makes_no_19
 
 def test_returns_at_a_full_rack_are_not_censored_with_overflow(city):
     city.put_rack("A", 10, overflow=True)
-    city.load("status", log("A,@00:00,25,0"))
+    city.load("status", log("A,@00:00,25,0", "A,@23:00,2,0"))
 
     city.load("trips", trips("@08:01,B,@08:10,A", "@08:21,B,@08:30,A"))
 
     answer = city.recommendation("A")
     assert (city.total("A", "dropoff_exposure_hours"), city.total("A", "dropoffs")) == (24, 2)
-    assert (answer["capacity"], answer["expected_lost_dropoffs"]) == (10, 0)
-    assert city.get("/racks/A")["bikes"] == 27
+    assert (answer["capacity"], answer["usable_docks"]) == (10, 10)
+    assert answer["expected_lost_dropoffs"] == 0
+    assert city.get(f"/racks/A/observations/{DAY}")["levels"][0]["bikes"] == 25
 
 
 def test_a_station_listed_twice_is_one_and_a_shared_id_is_a_conflict(http):
@@ -237,6 +241,8 @@ def test_a_station_with_no_coordinates_is_usable_and_a_store_at_zero_is_excluded
     assert "'B'" in said(result)
     assert list(city.recommendations()) == ["A", "B"]
     refused(city.call("GET", "/racks/S/recommendation"), 409)
+    city.load("stations", gbfs(station("S")))
+    assert list(city.recommendations()) == ["A", "B", "S"]
 
 
 def test_a_stand_that_only_takes_returns_has_return_exposure_alone(city):

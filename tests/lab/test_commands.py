@@ -96,7 +96,7 @@ def test_columns_can_be_named(arguments, tmp_path):
         ("--bin-minutes", "7", "divides the day"),
         ("--contender", "oracle", "choose from adaptive"),
         ("--date-order", "ydm", "choose from dmy"),
-        ("--column", "pickups", "MEANING=NAME"),
+        ("--column", "pickups", "meaning=column"),
         ("--column", "colour=time", "colour"),
         ("--encoding", "runes", "runes"),
         ("--min-events", "9", "fewer than 9 events"),

@@ -6,7 +6,9 @@ import pytest
 from rackstock.lab.backtest import backtest
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import DROPOFF, PICKUP, History
-from rackstock.model.policies import YOUNG_DAYS, decide, system_profile
+from rackstock.model.policies import decide
+from rackstock.model.profile import system_profile
+from rackstock.model.tuning import YOUNG_DAYS
 from tests.model import trials
 from tests.model.trials import MONDAY, blank_history
 

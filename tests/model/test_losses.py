@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rackstock.lab.city import simulate_city
-from rackstock.model.exposure import tally_day
 from rackstock.model.history import DROPOFF, PICKUP, Basis, History
 from rackstock.model.losses import MARGIN_DAYS, estimate_losses
+from tests.model.loss_trials import holds, observe
 
 MONDAY = date(2026, 3, 2)
 
@@ -24,22 +24,6 @@ def steady_days(days, rate=4.0):
 def hide(history, censored, where):
     history.counts[where] = history.exposure[where] = 0
     censored[where] = 1
-
-
-def observe(capacity, days, bin_minutes=60):
-    """The history, the censored hours and the true losses of some played days."""
-    tallies = [
-        tally_day(capacity, day.start_level, day.pickups, day.dropoffs, bin_minutes)
-        for day in days.values()
-    ]
-    counts, exposure, censored = map(np.array, zip(*tallies, strict=True))
-    ordinals = np.array([day.toordinal() for day in days])
-    history = History(ordinals, np.full(len(days), Basis.BOTH.value), counts, exposure)
-    return history, censored, np.array([day.lost for day in days.values()])
-
-
-def holds(interval, truth):
-    return (interval[0] <= truth) & (truth <= interval[1])
 
 
 @pytest.fixture(scope="module")

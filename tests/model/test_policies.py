@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rackstock.model import curve, exact, memory, saa, scenarios, sensitivity, volume
+from rackstock.model.days import ADAPTIVE_WINDOW_DAYS, usable_days
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import DROPOFF, PICKUP, Basis, History
-from rackstock.model.policies import ADAPTIVE_WINDOW_DAYS, decide, usable_days, warm_up
+from rackstock.model.policies import decide, warm_up
 from tests.model.oracles import dense_lost
 from tests.model.trials import MONDAY, blank_history
 

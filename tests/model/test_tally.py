@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rackstock.model.cadence import REACH, Log, find_poll_interval, restate_daily, thin
+from rackstock.model.cadence import Log, find_poll_interval, thin
 from rackstock.model.calendar import Calendar, to_millis
+from rackstock.model.coverage import Coverage
 from rackstock.model.evidence import Evidence
 from rackstock.model.exposure import tally_day
 from rackstock.model.history import DROPOFF, PICKUP, Basis
@@ -57,7 +58,7 @@ def filed(seen, log, days=1, *, polled=None, trip_days=None):
     """As from one trip file and one status file."""
     trip_days = frozenset(range(FIRST, FIRST + days) if trip_days is None else trip_days)
     logs = [] if log is None else [Log(log, polled, int(log["time"][-1]))]
-    evidence = Evidence(UTC, (), [seen], logs, trip_days, FIRST if trip_days else None)
+    evidence = Evidence(UTC, (), [seen], logs, Coverage(trip_days), FIRST if trip_days else None)
     return tally(evidence, UTC.grid(FIRST, FIRST + days - 1, 60), 10, False)
 
 
@@ -176,12 +177,26 @@ def test_silence_is_an_outage_in_a_polled_log_but_not_in_one_of_changes():
     assert changes.counts.sum() == 1
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0, 20), *((8 + ride / 12, 19 - ride) for ride in range(9)), (17, 10)],
+        [
+            (24 * day + hour, bikes)
+            for day in range(5)
+            for hour, bikes in ((0, 5), (8.05, 4), (8.2, 3), (8.5, 5))
+        ],
+    ],
+)
+def test_evenly_spaced_changes_and_a_restated_midnight_do_not_make_a_polled_log(rows):
+    assert find_poll_interval(readings(*rows)) is None
+
+
 def test_a_change_only_log_holds_through_a_quiet_week():
-    log = restate_daily(readings((0, 0, 10), (200, 1, 9)), int(at(200)))
+    log = readings((0, 0, 10), (200, 1, 9))
 
     week = filed(events([], [200]), log, 9)
 
-    assert np.diff(log["time"]).max() <= REACH
     assert week.facts["empty_hours"].sum() == 200
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from rackstock.api.state import Service
-from rackstock.api.waiting import answered, glance, read, wait_until
+from rackstock.api.waiting import answered, glance, read, wait_for_imports, wait_until
 from rackstock.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from rackstock.jobs import engine
 from rackstock.jobs.change import RACKS_PER_JOB
@@ -46,7 +46,7 @@ class Asked:
         return self.day < self.system.next_day
 
     def is_stale(self, answer: Answer) -> bool:
-        return answer.is_behind and not self.is_past
+        return (answer.is_behind or self.system.importing) and not self.is_past
 
     def is_pending(self, answer: Answer) -> bool:
         """There is nothing to show yet, but there will be."""
@@ -93,6 +93,7 @@ async def one_answer(
     service: Service, system_id: str, rack_id: str, wanted: date | None, wait: float
 ) -> tuple[Asked, Answer | None]:
     """A rack's answer, with a level and a curve; None while it is pending."""
+    wait = await wait_for_imports(service, wait, system_id)
     find = partial(_find, system_id, rack_id, wanted)
     asked, answer = await glance(service, find)
     if asked.is_stale(answer) or (wait and answer.young):
@@ -126,6 +127,7 @@ async def many_answers(
             connection, asked.system, asked.day, after=after, limit=limit, curves=curves
         )
 
+    wait = await wait_for_imports(service, wait, system_id)
     asked, found = await read(service, find)
     if any(asked.is_stale(answer) or (wait and answer.young) for answer in found):
         await _catch_up(service, asked, wanted, found, wait)

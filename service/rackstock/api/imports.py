@@ -11,12 +11,11 @@ from rackstock.api.parameters import Cursor, Limit, SystemId, Wait, service_of
 from rackstock.api.routing import SYSTEM, new_router
 from rackstock.api.uploads import file_of, upload
 from rackstock.api.waiting import read, wait_for_answers, wait_until
-from rackstock.errors import InvalidError
 from rackstock.jobs.imports.undo import undo
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.common import Id, Name, Page
-from rackstock.schemas.imports import DateOrder, Import, Kind, Options
+from rackstock.schemas.imports import DateOrder, Import, Kind, Options, column_mapping
 from rackstock.store import imports, systems
 from rackstock.store.imports import UNFINISHED
 from rackstock.store.systems import System
@@ -123,22 +122,13 @@ async def undo_import(
     return _shown(undone)
 
 
-def column_mapping(pairs: list[str]) -> dict[str, str]:
-    for pair in pairs:
-        if pair.find("=") < 1:
-            raise InvalidError(
-                f"{pair!r} is not meaning=column, as in start_time=3", field="columns"
-            )
-    return dict(pair.split("=", 1) for pair in pairs)
-
-
 def _shown(found: imports.Import) -> Import:
     return Import(
         id=found.id,
         kind=found.kind,
         state=found.state,
         dry_run=found.options["dry_run"],
-        size=found.size,
+        size_bytes=found.size,
         progress=found.progress,
         error=found.error,
         created_at=from_millis(found.created_at),

@@ -27,7 +27,7 @@ from rackstock.store.systems import System
 router = new_router("history")
 
 _DEFAULT_DAYS, _MOST_DAYS = 28, 366
-_COUNTS = ("recommended", "applied", "within_band")
+_COUNTS = ("days_recommended", "days_applied", "days_within_band")
 
 FirstDate = Annotated[Day | None, Query(description=f"By default, {_DEFAULT_DAYS} days in all.")]
 LastDate = Annotated[Day | None, Query(description="By default, the newest observed day.")]
@@ -117,7 +117,7 @@ def _report(
         "days": shown,
         "total": _lost(total.pickups.sum(), total.dropoffs.sum(), total.total_interval())
         | {name: sum(day[name] for day in shown) for name in _COUNTS},
-        "stale": any(rack.dirty_first for rack in some),
+        "stale": system.importing or any(rack.dirty_first for rack in some),
     }
 
 
@@ -126,9 +126,9 @@ def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int]
     day["recommended_level"] = advised and advised[0]
     if advised and start != UNKNOWN:
         level, low, high = advised
-        day["recommended"] += 1
-        day["applied"] += start == level
-        day["within_band"] += low <= start <= high
+        day["days_recommended"] += 1
+        day["days_applied"] += start == level
+        day["days_within_band"] += low <= start <= high
 
 
 def _lost(pickups: float, dropoffs: float, interval: tuple[float, float]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Observations: what a rack saw on a service day."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated
 
@@ -16,6 +16,7 @@ from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.change import Change
 from rackstock.jobs.tallying import gather
+from rackstock.model.posted import PostedDay
 from rackstock.schemas.common import Day
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import labels, observations, racks, systems
@@ -110,21 +111,21 @@ def _store(
             except InvalidError as error:
                 prefix = f"[{position}]." if batch else ""
                 raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None
-            stored[day.rack_pk, day.posted.day] = day
+            stored[known[rack_id].pk, day.day] = day
         if stored:
-            _save(change, stored.values())
+            _save(change, stored)
     return change.system, list(stored)
 
 
-def _save(change: Change, days: Collection[observations.Observation]) -> None:
+def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
     spans: dict[int, Days] = {}
-    for each in days:
-        first, last = spans.get(each.rack_pk, (each.posted.day, each.posted.day))
-        spans[each.rack_pk] = min(first, each.posted.day), max(last, each.posted.day)
+    for pk, day in days:
+        first, last = spans.get(pk, (day, day))
+        spans[pk] = min(first, day), max(last, day)
     whole = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
     # A day that is replaced may reach into its neighbours.
     overlapping = observations.cut_otherwise(change.connection, change.system, list(spans), whole)
-    observations.save(change.connection, days)
+    observations.save(change.connection, ((pk, day) for (pk, _), day in days.items()))
     for pk, (first, last) in spans.items():
         margin = pk in overlapping
         change.touch([pk], (first - margin, last + margin))

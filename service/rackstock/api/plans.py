@@ -78,7 +78,7 @@ def _plan(
                 rack=own["rack"],
                 name=own["name"],
                 level=level,
-                recommended=own["level"],
+                recommended_level=own["level"],
                 current=now,
                 move=None if now is None else level - now,
                 expected_lost=after,

@@ -25,7 +25,6 @@ from rackstock.model.logs import (
 )
 from rackstock.model.posted import PostedDay
 from rackstock.schemas.observations import BinTotals, Observation, Reading
-from rackstock.store import observations
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System
 
@@ -33,9 +32,7 @@ from rackstock.store.systems import System
 _MOST_DAYS_AHEAD = 3653
 
 
-def to_stored(
-    system: System, rack: Rack, sent: Observation, warnings: set[str]
-) -> observations.Observation:
+def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str]) -> PostedDay:
     """Raises `InvalidError`, naming the field."""
     day, today = sent.date.toordinal(), system.calendar.day_of(now())
     if day > today + _MOST_DAYS_AHEAD:
@@ -43,14 +40,14 @@ def to_stored(
     if day > today:
         warnings.add("A posted day is in the future, and the default date has moved on with it.")
     clock = DayClock(system.calendar, day)
+    if clock.span.start == clock.span.end:
+        raise InvalidError(f"{system.timezone} skipped {sent.date}", field="date")
     bins = None if sent.bins is None else _bins(system, rack, sent)
-    # Levels alone are a log. With anything else, a missing list is a day without such riders.
-    only_log = sent.levels and sent.pickups is None and sent.dropoffs is None
-    events = None if only_log or bins is not None else _events(clock, sent)
+    has_riders = sent.pickups is not None or sent.dropoffs is not None
+    events = _events(clock, sent) if has_riders and bins is None else None
     posted = PostedDay(day, system.day_start, events, _readings(clock, rack, sent), bins)
     warnings.update(clock.warnings)
-    local_times = clock.saw_local_time or bins is not None or sent.start_level is not None
-    return observations.Observation(rack.pk, posted, local_times)
+    return posted
 
 
 def _events(clock: DayClock, sent: Observation) -> Events:
@@ -133,7 +130,7 @@ def to_json(evidence: Evidence, day: int) -> Observation | None:
             shown["start_level"] = int(posted.readings["bikes"][0])
         return Observation(date=date.fromordinal(day), **shown)
 
-    if evidence.has_trips(np.array([span.start]))[0]:
+    if evidence.has_trips(np.array([span.start, span.end - 1])).any():
         events = evidence.events()
         events = events[slice(*events["time"].searchsorted((span.start, span.end)))]
         for name, side in (("pickups", PICKUP), ("dropoffs", DROPOFF)):

@@ -11,8 +11,8 @@ from rackstock.api.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, Wai
 from rackstock.api.routing import SYSTEM, new_router
 from rackstock.api.waiting import read, wait_for_tallies
 from rackstock.jobs.rack_settings import settings_of
+from rackstock.model.days import usable_days
 from rackstock.model.history import Basis
-from rackstock.model.policies import usable_days
 from rackstock.model.tally import Facts
 from rackstock.schemas.common import Page
 from rackstock.schemas.history import Gap, Quality
@@ -49,7 +49,7 @@ async def get_quality(
 
 
 def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
-    stale = rack.dirty_first is not None
+    stale = system.importing or rack.dirty_first is not None
     if facts is None:
         return Quality(rack=rack.id, stale=stale)
     days, basis = facts["day"].astype(np.int64), facts["basis"].astype(np.int64)

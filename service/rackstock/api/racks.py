@@ -92,9 +92,10 @@ def describe(connection: sa.Connection, system: System, some: Sequence[racks.Rac
                 **{name: getattr(rack, name) for name in ("id", *_COLUMNS - {"capacity"})},
                 **rack.settings,
                 capacity=rack.capacity or rack.inferred_capacity,
-                inferred_capacity=rack.capacity is None and rack.inferred_capacity is not None,
+                capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
                 active=rack.inactive is None,
                 inactive_reason=rack.inactive,
+                moved_on=rack.moved_at and date.fromordinal(system.calendar.day_of(rack.moved_at)),
                 bikes=bikes,
                 bikes_date=date.fromordinal(day) if day else None,
             )
@@ -124,6 +125,10 @@ def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> t
         if old is None and not whole:
             raise racks.missing(system_id, rack_id)
         values = _columns(sent, old)
+        if "moved_on" in sent:
+            values["moved_at"] = body.moved_on and change.system.calendar.start(
+                body.moved_on.toordinal()
+            )
         if old is None:
             [pk] = racks.create(connection, change.system, [{"id": rack_id, **values}])
             changed = set(values)

@@ -86,7 +86,7 @@ def _put(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
         connection, old = change.connection, change.system
         if old.timezone != body.timezone and systems.has_local_times(connection, old):
             raise ConflictError(
-                f"this system holds times that were read as local to {old.timezone}, and they "
+                f"this system holds days or times that are local to {old.timezone}, and they "
                 "would be hours off; undo its imports and delete its posted days first, or make "
                 "a new system",
                 field="timezone",

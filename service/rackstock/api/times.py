@@ -26,7 +26,6 @@ class DayClock:
         self.span = calendar.span(day)
         self._wall_start = calendar.wall_start(day)
         self._clocks_change = self.span.end - self.span.start != DAY
-        self.saw_local_time = False
         self.warnings: list[str] = []
 
     def instants(self, texts: Sequence[str], field: str) -> Ints:
@@ -68,7 +67,6 @@ class DayClock:
         ):
             return None
         digits = np.frombuffer(joined.encode(), np.uint8).reshape(-1, 9) - np.int64(ord("0"))
-        self.saw_local_time = True
         since_start = (digits @ _DIGIT_MILLIS - self._calendar.day_start * MINUTE) % DAY
         return np.asarray(self.span.start + since_start)
 
@@ -86,7 +84,6 @@ class DayClock:
                 return to_millis(moment)
         else:
             raise ValueError(text)
-        self.saw_local_time = True
         if not self._clocks_change:
             return self.span.start + (moment - self._wall_start) // _MILLISECOND
         return self._near_clock_change(moment, previous)

@@ -61,9 +61,21 @@ async def wait_for_answers(
     return await wait_until(service, seconds, partial(answered, system, None, rack_pks))
 
 
+async def wait_for_imports(service: Service, seconds: float, system_id: str) -> float:
+    """Returns the seconds left: more than none, if there were any. Files may move the date."""
+    if not seconds:
+        return 0
+    started = time.monotonic()
+    await wait_until(
+        service, seconds, lambda connection: not systems.get(connection, system_id).importing
+    )
+    return max(seconds - (time.monotonic() - started), _FIRST_PAUSE)
+
+
 async def wait_for_tallies(service: Service, seconds: float, system_id: str) -> None:
     def tallied(connection: sa.Connection) -> bool:
-        return not racks.any_dirty(connection, systems.get(connection, system_id))
+        system = systems.get(connection, system_id)
+        return not (system.importing or racks.any_dirty(connection, system))
 
     await wait_until(service, seconds, tallied)
 

@@ -79,7 +79,9 @@ def identify(
     encoding: str | None,
 ) -> list[File]:
     """Every file with its kind, station lists first. Nothing is sent unless all are known."""
-    columns = _columns(column_pairs or ())
+    from rackstock.schemas.imports import column_mapping
+
+    columns = column_mapping(column_pairs or ())
     files = [
         File(_readable(path), kind, columns) for kind in of_kind for path in of_kind[kind] or ()
     ]
@@ -144,10 +146,3 @@ def _kind_of(path: Path, encoding: str | None) -> "Kind":
             "Post them as observations with `bins`, or replay them with `rackstock backtest`."
         )
     return kind
-
-
-def _columns(pairs: Sequence[str]) -> dict[str, str]:
-    for pair in pairs:
-        if pair.find("=") < 1:
-            raise SetupError(f"--column {pair!r} is not MEANING=NAME, as in start_time=Departure.")
-    return dict(pair.split("=", 1) for pair in pairs)

@@ -8,16 +8,19 @@ import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Annotated, TypeVar, get_args
+from typing import Annotated, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Column, Table
+
+from rackstock.cli.files import DateOrder, Encoding
+from rackstock.errors import InvalidError
 
 FULL_STUDY = (2000, 20)
 QUICK_STUDY = (300, 4)
@@ -95,27 +98,30 @@ def backtest(
         list[str] | None,
         typer.Option(metavar="MEANING=NAME", help="Name a column of the files; repeatable."),
     ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="dmy, mdy or ymd, where the dates leave it open.")
-    ] = None,
-    encoding: Annotated[str | None, typer.Option(help="Where it is not detected.")] = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
     seed: Seed = 0,
 ) -> None:
     """Replay your own trips as true demand, and compare the riders that each policy loses."""
-    from rackstock.ingest.records import DateOrder, ReadOptions, UnreadableError
+    from rackstock.ingest.records import ReadOptions, UnreadableError
+    from rackstock.jobs.rack_settings import public_holidays
     from rackstock.lab import backtest as engine
     from rackstock.lab.backtest_report import backtest_page
     from rackstock.lab.recorded import read_recorded
     from rackstock.model.calendar import Calendar
     from rackstock.model.decision import PolicySettings, check_bin_minutes
+    from rackstock.schemas.imports import column_mapping
 
     with _checking("--bin-minutes"):
         check_bin_minutes(bin_minutes)
     chosen = {_one_of(engine.CONTENDERS, name, "--contender") for name in contender or ()}
     contenders = [name for name in engine.CONTENDERS if name in chosen or not chosen]
-    order = _one_of(get_args(DateOrder), date_order, "--date-order") if date_order else None
-    zone, holidays_in = _zone(timezone), _public_holidays(country)
-    options = ReadOptions(zone, datetime.now(UTC), _columns(column), order, _codec(encoding))
+    zone = _zone(timezone)
+    with _checking("--column"):
+        columns = column_mapping(column or ())
+    with _checking("--country"):
+        holidays = public_holidays(country.upper()) if country else frozenset()
+    options = ReadOptions(zone, datetime.now(UTC), columns, date_order, _codec(encoding))
     calendar = Calendar(zone, day_start.hour * 60 + day_start.minute if day_start else 0)
     _prepare(out)
 
@@ -133,7 +139,6 @@ def backtest(
     except UnreadableError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from error
-    holidays = holidays_in({day.year for rack in recorded.racks for day in rack.days})
     settings = PolicySettings(bin_minutes=bin_minutes, holidays=holidays, seed=seed)
     with _progress("Replaying") as progress:
         result = engine.backtest(recorded.racks, settings, contenders, progress)
@@ -174,31 +179,6 @@ def _zone(name: str) -> ZoneInfo:
         raise typer.BadParameter(message, param_hint="--timezone") from error
 
 
-def _public_holidays(country: str | None) -> Callable[[set[int]], frozenset[date]]:
-    """Check the country now, and return the means to list its holidays in some years."""
-    import holidays
-
-    if country is None:
-        return lambda years: frozenset()
-    code, _, region = country.upper().partition("-")
-    regions = holidays.list_supported_countries().get(code)
-    if regions is None or (region and region not in regions):
-        message = f"no holidays are known for {country!r}; use an ISO code such as US or US-NY"
-        raise typer.BadParameter(message, param_hint="--country")
-    return lambda years: frozenset(holidays.country_holidays(code, region or None, years))
-
-
-def _columns(pairs: list[str] | None) -> dict[str, str]:
-    columns = {}
-    for pair in pairs or ():
-        meaning, _, name = pair.partition("=")
-        if not (meaning and name):
-            message = f"{pair!r} is not MEANING=NAME, such as start_time=Departure"
-            raise typer.BadParameter(message, param_hint="--column")
-        columns[meaning] = name
-    return columns
-
-
 def _codec(encoding: str | None) -> str | None:
     with _checking("--encoding"):
         return encoding and codecs.lookup(encoding).name
@@ -208,7 +188,7 @@ def _codec(encoding: str | None) -> str | None:
 def _checking(option: str) -> Iterator[None]:
     try:
         yield
-    except (ValueError, LookupError, OSError) as error:
+    except (ValueError, LookupError, OSError, InvalidError) as error:
         raise typer.BadParameter(str(error), param_hint=option) from error
 
 

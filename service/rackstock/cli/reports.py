@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rackstock.schemas.history import Quality
     from rackstock.schemas.recommendations import Plan
 
-_SPLIT = ("rack", "name", "level", "recommended", "riders_saved")
+_SPLIT = ("rack", "name", "level", "recommended_level", "riders_saved")
 _MOVES = ("rack", "name", "current", "move", "level", "riders_saved")
 
 

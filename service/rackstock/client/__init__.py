@@ -18,7 +18,7 @@ from rackstock.schemas.imports import DateOrder, Import, Kind
 from rackstock.schemas.observations import Observation, Receipt
 from rackstock.schemas.operations import Feed
 from rackstock.schemas.recommendations import Outlook, Plan, Rates, Recommendation, Recommendations
-from rackstock.schemas.solve import Solution
+from rackstock.schemas.solve import SolveResult
 from rackstock.schemas.systems import Rack, System
 
 __all__ = ["Client", "ServiceError"]
@@ -218,11 +218,11 @@ class Client:
         pickup_rates: Iterable[float],
         dropoff_rates: Iterable[float],
         **fields: object,
-    ) -> Solution:
+    ) -> SolveResult:
         """`rackstock.solve`, run by the service. Nothing is stored."""
         rates = {"pickup_rates": list(pickup_rates), "dropoff_rates": list(dropoff_rates)}
         body = {"capacity": capacity, **rates, **fields}
-        return parse(Solution, self._call("POST", "/v1/solve", body))
+        return parse(SolveResult, self._call("POST", "/v1/solve", body))
 
 
 def _path(*parts: str | date) -> str:

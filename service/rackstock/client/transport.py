@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -12,6 +10,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
+from rackstock.clock import seconds_to_wait
 from rackstock.schemas.common import FieldError, Problem
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -90,7 +89,13 @@ class Transport:
                     "Check that one is running, or wait longer."
                 )
             if is_pending:
-                time.sleep(min(_retry_after(response) or _RETRY_PAUSES[0], deadline - now))
+                time.sleep(
+                    min(
+                        seconds_to_wait(response.headers.get("Retry-After", ""))
+                        or _RETRY_PAUSES[0],
+                        deadline - now,
+                    )
+                )
 
     def _send(
         self,
@@ -115,7 +120,7 @@ class Transport:
             else:
                 if response.is_success:
                     return response
-                asked = _retry_after(response)
+                asked = seconds_to_wait(response.headers.get("Retry-After", ""))
                 may_repeat = response.status_code == HTTPStatus.TOO_MANY_REQUESTS or (
                     repeatable and response.status_code in _PASSING
                 )
@@ -164,16 +169,6 @@ def _address(base_url: str) -> httpx.URL:
         if url.scheme in ("http", "https") and url.host and (url.port or 0) < 2**16:
             return url
     raise ServiceError("The service's address is not a URL. Write it as http://127.0.0.1:8000.")
-
-
-def _retry_after(response: httpx.Response) -> float:
-    """The seconds that the header asks for, as a number or a date; 0 if it asks for none."""
-    header = response.headers.get("Retry-After", "")
-    if header.isdecimal():
-        return int(header)
-    with suppress(ValueError, TypeError):
-        return max((parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds(), 0)
-    return 0
 
 
 def _from_numpy(value: Any) -> object:

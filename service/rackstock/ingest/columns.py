@@ -8,17 +8,18 @@ from functools import cached_property
 from rackstock.ingest.stamps import sort_of
 from rackstock.ingest.values import as_count, as_flag, as_number, plain
 
-NO_EVENT, PICKUP, DROPOFF, CANCELLED = range(4)
+NO_EVENT, IS_PICKUP, IS_DROPOFF, CANCELLED = range(4)
 
 # The first that fits decides.
 _EVENT_WORDS = {
     NO_EVENT: "^reserv(?!.*trip)|^service|jurisdiction|fail|error|denied",
     CANCELLED: "cancel",
-    PICKUP: """pick|checkout|checkedout|depart|^out|^rent(al|ed)?$|^hired?$|unlock|undock|^take
+    IS_PICKUP: """pick|checkout|checkedout|depart|^out|^rent(al|ed)?$|^hired?$|unlock|undock|^take
         |borrow|start|withdraw|^remov|^p$|retir|salida|emprunt|retrait|sortie|ausleih|entleih
         |abfahrt|preliev|partenza|대여|借|貸出""",
-    DROPOFF: """drop|checkin|checkedin|arriv|^in(bound|flow)?$|return|^lock|^dock|end(ed)?$|finish
-        |^d$|devol|arribo|llegada|retour|^depot|r(u|ue)ckgabe|ankunft|riconsegna|반납|還|还|返却""",
+    IS_DROPOFF: """drop|checkin|checkedin|arriv|^in(bound|flow)?$|return|^lock|^dock|end(ed)?$
+        |finish|^d$|devol|arribo|llegada|retour|^depot|r(u|ue)ckgabe|ankunft|riconsegna
+        |반납|還|还|返却""",
 }
 _STAFF = re.compile(
     "maint|staff|rebalanc|redistribu|relocat|technician|mechanic$|^operat|^admin|^test|^service$"
@@ -94,7 +95,7 @@ def events(column: Column) -> bool:
 
 
 def both_events(column: Column) -> bool:
-    return events(column) and {PICKUP, DROPOFF} <= set(map(event_of, set(column.values)))
+    return events(column) and {IS_PICKUP, IS_DROPOFF} <= set(map(event_of, set(column.values)))
 
 
 def some_events(column: Column) -> bool:

@@ -14,8 +14,9 @@ from rackstock.ingest.records import NO_TIME, Counts, ReadOptions, UnreadableErr
 from rackstock.ingest.sheets import Faults, Sheet, each_value
 from rackstock.ingest.status import rack_labels
 from rackstock.ingest.times import TimeReader, in_log_order
-from rackstock.ingest.values import DAY, HOUR, MINUTE, as_count
+from rackstock.ingest.values import as_count
 from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.model.logs import DAY, HOUR, MINUTE
 
 _BAD = -1
 # Meaning -> its length in minutes, and how many of it make the next larger part.

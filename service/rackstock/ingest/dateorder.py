@@ -8,11 +8,13 @@ import polars as pl
 
 from rackstock.ingest.durations import UNITS, agreement, read_durations
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.records import DateOrder, UnreadableError
+from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.sheets import Sheet
 from rackstock.ingest.stamps import Stamps, read_clocks, read_stamps
-from rackstock.ingest.values import DAY, FIRST_TIME, HOUR, last_time
+from rackstock.ingest.values import FIRST_TIME, last_time
 from rackstock.ingest.vocabulary import squashed
+from rackstock.model.logs import DAY, HOUR
+from rackstock.schemas.imports import DateOrder
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.records import UnreadableError
-from rackstock.ingest.values import DAY, HOUR, MINUTE, SECOND
+from rackstock.model.logs import DAY, HOUR, MINUTE, SECOND
 
 UNITS = {"seconds": SECOND, "minutes": MINUTE, "ms": 1, "hours": HOUR}
 

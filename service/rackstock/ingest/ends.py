@@ -17,7 +17,8 @@ from rackstock.ingest.scanning import hash_ids
 from rackstock.ingest.sheets import Faults, Sheet, each_value
 from rackstock.ingest.sites import SiteSampler
 from rackstock.ingest.times import TimeReader, Times
-from rackstock.ingest.values import HOUR, MINUTE, as_flag, last_time
+from rackstock.ingest.values import as_flag, last_time
+from rackstock.model.logs import HOUR, MINUTE
 
 # The columns of `Trips`, with `brief` for a trip known to last under a minute.
 COLUMN_TYPES = {
@@ -125,7 +126,7 @@ class EndsReader:
         )
         self._seen["starts"] += len(frame)
         label = self._labels(frame, faults, "", times.utc)
-        arrives = event == columns.DROPOFF
+        arrives = event == columns.IS_DROPOFF
         return {
             "start_label": np.where(arrives, NO_LABEL, label),
             "end_label": np.where(arrives, label, NO_LABEL),

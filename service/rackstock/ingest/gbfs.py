@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.jsontext import parse_json
 from rackstock.ingest.payloads import listed_stations, member, station_fields
 from rackstock.ingest.records import (
-    NO_COUNT,
     NO_TIME,
     Discovery,
     Label,
@@ -28,7 +27,10 @@ from rackstock.ingest.records import (
     UnreadableError,
 )
 from rackstock.ingest.stations import StationList, id_fault
-from rackstock.ingest.values import MINUTE, as_count, as_stamp, as_text, milliseconds
+from rackstock.ingest.values import as_count, as_stamp, as_text
+from rackstock.model.calendar import to_millis
+from rackstock.model.logs import MINUTE, UNKNOWN
+from rackstock.schemas.systems import zone_names
 
 _LAYOUT = Layout(format="gbfs", encoding="utf-8", delimiter=None, date_order=None, columns={})
 _CLOCK_SKEW = 2 * MINUTE
@@ -60,7 +62,7 @@ def read_discovery(body: bytes) -> Discovery:
 
 def read_system_information(body: bytes) -> SystemInformation:
     name = as_text(member(parse_json(body), "data", "timezone"))
-    if zone := _zone_names().get(name.lower()):
+    if zone := _zones_by_lower_case().get(name.lower()):
         return SystemInformation(ZoneInfo(zone), [])
     warning = f"The feed's time zone {shown(name)} is no IANA zone; set the system's `timezone`."
     return SystemInformation(None, [warning])
@@ -85,7 +87,7 @@ def read_poll(body: bytes, fetched_at: datetime) -> Poll:
     """The readings of `station_status`, which was fetched at this time."""
     payload, findings = parse_json(body), Findings()
     published = as_stamp(member(payload, "last_updated"))
-    time, stale = _reading_time(published, milliseconds(fetched_at), findings)
+    time, stale = _reading_time(published, to_millis(fetched_at), findings)
     positions: dict[str, int] = {}
     rows, reported = [], []
     for line, fields in _entries(payload, "station_status", findings):
@@ -97,9 +99,9 @@ def read_poll(body: bytes, fetched_at: datetime) -> Poll:
             continue
         rows.append((line, positions.setdefault(rack, len(positions)), time, *state.values()))
         reported.append(as_stamp(fields["last_reported"]) or NO_TIME)
-    table = np.array(rows, readings.READING)
+    table = np.array(rows, readings.STATUS_ROW)
     if stale:
-        table["bikes"] = table["docks"] = NO_COUNT
+        table["bikes"] = table["docks"] = UNKNOWN
     else:
         readings.warn_of_old_reports(table["time"], np.array(reported, np.int64), findings)
     log = readings.status_log(table, [Label(rack) for rack in positions], _LAYOUT, findings)
@@ -144,5 +146,5 @@ def _entries(
 
 
 @cache
-def _zone_names() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
+def _zones_by_lower_case() -> dict[str, str]:
+    return {name.lower(): name for name in zone_names()}

@@ -4,19 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.records import NO_COUNT, NO_TIME, Label, Layout, StatusLog
-from rackstock.ingest.values import DAY, MINUTE, as_count, as_flag, as_text
+from rackstock.ingest.records import NO_TIME, Label, Layout, StatusLog
+from rackstock.ingest.values import as_count, as_flag, as_text
 from rackstock.limits import MAX_CAPACITY
+from rackstock.model.logs import DAY, MINUTE, UNKNOWN
 
 # GBFS allows five minutes; real feeds that work are often a little later than that.
 STALE_AFTER = 30 * MINUTE
 BAD = -2
 FLAGS = ("installed", "renting", "returning")
-READING = np.dtype(
+STATUS_ROW = np.dtype(
     [("line", "i4"), ("label", "i4"), ("time", "i8"), ("bikes", "i2"), ("docks", "i2")]
     + [(flag, "?") for flag in FLAGS]
 )
-Readings = NDArray[np.void]
+StatusRows = NDArray[np.void]
 
 
 def read_bikes(value: object) -> int:
@@ -28,8 +29,8 @@ def read_docks(value: object) -> int:
     """Free docks. Feeds write a huge number, or none, where docking is unlimited."""
     count = as_count(value)
     if count is None:
-        return BAD if as_text(value) else NO_COUNT
-    return NO_COUNT if count > MAX_CAPACITY else count
+        return BAD if as_text(value) else UNKNOWN
+    return UNKNOWN if count > MAX_CAPACITY else count
 
 
 def read_flag(value: object) -> int:
@@ -65,7 +66,7 @@ def warn_of_old_reports(
 
 
 def status_log(
-    readings: Readings, labels: list[Label], layout: Layout, findings: Findings
+    readings: StatusRows, labels: list[Label], layout: Layout, findings: Findings
 ) -> StatusLog:
     """Sort the readings, and keep the last of those that share a rack and a time."""
     readings = readings[np.lexsort((readings["time"], readings["label"]))]

@@ -13,12 +13,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
+from rackstock.schemas.imports import DateOrder
+
 FileKind = Literal["trips", "counts", "status", "stations"]
 
 NO_LABEL = -1
 NO_TIME = -1
-NO_COUNT = -1
+AT_ORIGIN = "It is published at (0, 0), like a store or a workshop."
 
 
 class UnreadableError(ValueError):
@@ -152,9 +153,9 @@ class StatusLog:
     label: NDArray[np.int32]
     time: NDArray[np.int64]
     bikes: NDArray[np.int16]
-    """NO_COUNT where the rack's state is unknown, as under a stale stamp."""
+    """UNKNOWN where the rack's state is unknown, as under a stale stamp."""
     docks: NDArray[np.int16]
-    """Free docks; NO_COUNT where not given."""
+    """Free docks; UNKNOWN where not given."""
     installed: NDArray[np.bool_]
     renting: NDArray[np.bool_]
     returning: NDArray[np.bool_]
@@ -201,4 +202,4 @@ class Poll:
     published: int | None
     """The feed's own stamp, however old."""
     stale: bool
-    """The stamp is too old to trust, so every reading is NO_COUNT."""
+    """The stamp is too old to trust, so every reading is UNKNOWN."""

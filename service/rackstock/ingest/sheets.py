@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from rackstock.ingest.columns import Column
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.records import DateOrder, FileKind, Layout, UnreadableError
+from rackstock.ingest.records import FileKind, Layout, UnreadableError
 from rackstock.ingest.shapes import DURATIONS
 from rackstock.ingest.tables import Row, Table
 from rackstock.ingest.values import BLANKS
+from rackstock.schemas.imports import DateOrder
 
 _BLANKS = sorted(BLANKS)
 

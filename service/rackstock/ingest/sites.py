@@ -7,14 +7,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.records import Site
-from rackstock.ingest.values import DAY
+from rackstock.model.logs import DAY
+from rackstock.model.places import METRES_PER_DEGREE, metres_between
 
 # Bikes report their own GPS position, and racks are shifted across the street.
 _MOVE_METRES = 300
 # With few samples, a stray position cannot be outvoted, so only a long way counts.
 _FEW_SAMPLES = 10
 _SURE_MOVE_METRES = 3_000
-_METRES_PER_DEGREE = 111_320
 # Every trip is sampled until a label has this many, and from then on one in _STRIDE.
 _ENOUGH = 32
 _STRIDE = 32
@@ -66,7 +66,7 @@ class SiteSampler:
         summary = (pl.col("time").min(), lat.median(), lon.median(), pl.len())
         days = samples.group_by("label", day=pl.col("time") // DAY).agg(summary).drop("day")
         # A degree of longitude is at most one of latitude, so this misses no move.
-        spread = (lat.max() - lat.min() + lon.max() - lon.min()) * _METRES_PER_DEGREE
+        spread = (lat.max() - lat.min() + lon.max() - lon.min()) * METRES_PER_DEGREE
         roams = spread.over("label") > _MOVE_METRES
         settled = days.filter(~roams).group_by("label").agg(summary).drop("len")
         sites = [Site(*row) for row in settled.iter_rows()]
@@ -91,8 +91,7 @@ def _joined(stays: list[_Stay], metres: int) -> list[_Stay]:
     joined = stays[:1]
     for stay in stays[1:]:
         last = joined[-1]
-        east = (stay.lon - last.lon) * np.cos(np.radians(last.lat))
-        far = np.hypot(stay.lat - last.lat, east) * _METRES_PER_DEGREE > metres
+        far = metres_between(last.lat, last.lon, stay.lat, stay.lon) > metres
         if far and stay.since - last.since > DAY / 2:
             joined.append(stay)
         else:

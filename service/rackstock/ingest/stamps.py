@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.records import DateOrder
 from rackstock.ingest.scanning import (
     NO_CLOCK,
     NO_DATE,
@@ -17,7 +16,9 @@ from rackstock.ingest.scanning import (
     YEAR_LAST,
     scan_stamps,
 )
-from rackstock.ingest.values import DAY, FIRST_TIME, SECOND
+from rackstock.ingest.values import FIRST_TIME
+from rackstock.model.logs import DAY, SECOND
+from rackstock.schemas.imports import DateOrder
 
 NO_DAY = -(2**20)
 # An epoch or a spreadsheet's serial, whose first number is days since 1970.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.records import Station, UnreadableError
+from rackstock.ingest.records import AT_ORIGIN, Station, UnreadableError
 from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
@@ -50,7 +50,7 @@ class StationList:
                 dict.fromkeys(a for a in aliases if a != rack and 0 < len(a) <= MAX_ID_LENGTH)
             ),
             overflow=as_flag(fields.get("overflow")),
-            excluded="published at (0, 0), like a store or a workshop" if at_origin else None,
+            excluded=AT_ORIGIN if at_origin else None,
         )
         if rack not in self._by_id:
             self._by_id[rack] = station

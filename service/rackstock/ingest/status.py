@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from rackstock.ingest import readings
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
-from rackstock.ingest.readings import BAD, READING, STALE_AFTER, Readings
-from rackstock.ingest.records import NO_COUNT, NO_LABEL, NO_TIME, ReadOptions, StatusLog
+from rackstock.ingest.readings import BAD, STALE_AFTER, STATUS_ROW, StatusRows
+from rackstock.ingest.records import NO_LABEL, NO_TIME, ReadOptions, StatusLog
 from rackstock.ingest.shapes import FEED_STAMPS
 from rackstock.ingest.sheets import Faults, Sheet, each_value
 from rackstock.ingest.times import TimeReader, Times, in_log_order
+from rackstock.model.logs import UNKNOWN
 
 _STAMPS = ("time", *FEED_STAMPS)
 
@@ -45,7 +46,7 @@ def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: Faults) -> NDArr
 
 def _batch(
     frame: pl.DataFrame, sheet: Sheet, reader: TimeReader, index: LabelIndex, findings: Findings
-) -> tuple[Readings, NDArray[np.int32]]:
+) -> tuple[StatusRows, NDArray[np.int32]]:
     """The sound readings, and how far each time's other reading lies from it."""
     faults = Faults(frame, findings)
     stamps = {meaning: reader.read(frame, meaning) for meaning in _STAMPS if meaning in frame}
@@ -59,7 +60,7 @@ def _batch(
         faults.reject(values == BAD, lambda row: readings.bad_value(meaning, frame[meaning][row]))
         return values
 
-    table = np.empty(len(frame), READING)
+    table = np.empty(len(frame), STATUS_ROW)
     table["line"], table["time"] = frame["line"].to_numpy(), times.utc
     parts = ["bikes"] if "bikes" in frame else ["classic_bikes", "electric_bikes"]
     table["bikes"] = sum(column(part, readings.read_bikes) for part in parts if part in frame)
@@ -71,7 +72,7 @@ def _batch(
     table["label"] = rack_labels(frame, index, faults)
 
     stale = faults.sound & _under_stale_feed(times, stamps.get("last_updated", times))
-    table["bikes"][stale] = table["docks"][stale] = NO_COUNT
+    table["bikes"][stale] = table["docks"][stale] = UNKNOWN
     findings.warn(
         "{count} readings were taken from a stale feed (last_updated long before the poll); "
         "that time is unknown.",
@@ -92,7 +93,7 @@ def _under_stale_feed(polled: Times, updated: Times) -> NDArray[np.bool_]:
     return np.asarray((updated.utc != NO_TIME) & (polled.utc - newest > STALE_AFTER))
 
 
-def _gives_capacity(sheet: Sheet, table: Readings, options: ReadOptions) -> bool:
+def _gives_capacity(sheet: Sheet, table: StatusRows, options: ReadOptions) -> bool:
     """Whether the dock count is all docks: so headed, or unmoved while bikes come and go."""
     if "docks" not in sheet.columns:
         return "capacity" in sheet.columns
@@ -108,7 +109,7 @@ def _gives_capacity(sheet: Sheet, table: Readings, options: ReadOptions) -> bool
     return bool(moved.sum() >= 3 and unmoved[moved].mean() > 0.9)
 
 
-def _derive_docks(table: Readings, findings: Findings) -> None:
-    known = (table["docks"] > 0) & (table["bikes"] != NO_COUNT)
-    table["docks"] = np.where(known, np.maximum(table["docks"] - table["bikes"], 0), NO_COUNT)
+def _derive_docks(table: StatusRows, findings: Findings) -> None:
+    known = (table["docks"] > 0) & (table["bikes"] != UNKNOWN)
+    table["docks"] = np.where(known, np.maximum(table["docks"] - table["bikes"], 0), UNKNOWN)
     findings.warn("The log gives all docks, not free ones; those were taken as docks less bikes.")

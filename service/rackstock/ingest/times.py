@@ -13,9 +13,10 @@ from rackstock.ingest.records import NO_TIME, ReadOptions
 from rackstock.ingest.scanning import NO_CLOCK, NO_OFFSET, UNREADABLE
 from rackstock.ingest.sheets import Sheet
 from rackstock.ingest.stamps import NO_DAY, read_clocks, read_stamps
-from rackstock.ingest.values import DAY, FIRST_TIME, MINUTE, last_time
+from rackstock.ingest.values import FIRST_TIME, last_time
 from rackstock.ingest.zones import to_utc
 from rackstock.limits import FIRST_YEAR
+from rackstock.model.logs import DAY, MINUTE
 
 
 class Times(NamedTuple):

@@ -14,7 +14,7 @@ from rackstock.ingest.records import NO_TIME, ReadOptions, Trips
 from rackstock.ingest.sheets import Sheet
 from rackstock.ingest.sites import SiteSampler
 from rackstock.ingest.tables import BATCH_ROWS
-from rackstock.ingest.values import SECOND
+from rackstock.model.logs import SECOND
 
 Columns = dict[str, NDArray[Any]]
 

@@ -6,12 +6,10 @@ import unicodedata
 from datetime import UTC, datetime, timedelta
 
 from rackstock.limits import FIRST_YEAR, MAX_DAYS_AHEAD
+from rackstock.model.calendar import to_millis
+from rackstock.model.logs import SECOND
 
-SECOND = 1_000
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
-FIRST_TIME = int(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()) * SECOND
+FIRST_TIME = to_millis(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 
 BLANKS = frozenset(
     spelling
@@ -92,13 +90,9 @@ def as_stamp(value: object) -> int | None:
         moment = datetime.fromisoformat(text)
     except ValueError:
         return None
-    return milliseconds(moment) if moment.tzinfo and moment.year >= FIRST_YEAR else None
-
-
-def milliseconds(moment: datetime) -> int:
-    return round(moment.timestamp() * SECOND)
+    return to_millis(moment) if moment.tzinfo and moment.year >= FIRST_YEAR else None
 
 
 def last_time(now: datetime) -> int:
     """Later times are absurd."""
-    return milliseconds(now + timedelta(days=MAX_DAYS_AHEAD))
+    return to_millis(now + timedelta(days=MAX_DAYS_AHEAD))

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.ingest.values import DAY, MINUTE, SECOND
+from rackstock.model.logs import DAY, MINUTE, SECOND
 
 Times = NDArray[np.int64]
 

@@ -59,18 +59,18 @@ def advise(case: Case, day: int, profile: Floats | None) -> dict[str, Any]:
         reason = Summary(warnings=[rack.inactive or NO_CAPACITY])
         return recommendations.to_row(rack.pk, day, rack.revision, reason)
 
-    usable = min(_usable_docks(case.recent) or capacity, capacity)
+    usable = capacity if rack.overflow else min(_usable_docks(case.recent) or capacity, capacity)
     decision = decide(case.history, usable, date.fromordinal(day), case.settings, profile)
     # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
     no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
     summary = Summary(
-        band={"low": decision.band[0], "high": decision.band[1]},
+        band={"low": decision.band.low, "high": decision.band.high},
         expected_lost=decision.expected_lost,
         expected_lost_pickups=decision.expected_lost_pickups,
         expected_lost_dropoffs=decision.expected_lost_dropoffs,
         expected_lost_interval={
-            "low": decision.expected_lost_interval[0],
-            "high": decision.expected_lost_interval[1],
+            "low": decision.expected_lost_interval.low,
+            "high": decision.expected_lost_interval.high,
         },
         riders_saved=decision.riders_saved,
         capacity=capacity,

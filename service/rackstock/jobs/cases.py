@@ -8,9 +8,9 @@ import sqlalchemy as sa
 
 from rackstock.jobs.advice import RECENT_DAYS, Case
 from rackstock.jobs.rack_settings import settings_of
+from rackstock.model.days import ADAPTIVE_WINDOW_DAYS, usable_days
 from rackstock.model.history import History, Ints
 from rackstock.model.places import last_move
-from rackstock.model.policies import ADAPTIVE_WINDOW_DAYS, usable_days
 from rackstock.model.tally import FACTS
 from rackstock.store import labels, tallies
 from rackstock.store.racks import Days, Rack

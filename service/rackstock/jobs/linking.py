@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from rackstock.ingest.matching import Matcher, RackNames
 from rackstock.ingest.records import Label
 from rackstock.jobs.change import Change
-from rackstock.store import labels, racks
+from rackstock.store import imports, labels, racks
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Rack
 
@@ -23,6 +23,10 @@ def relink(change: Change) -> None:
     affected = {pk for label, new in moved for pk in (label.rack_pk, new) if pk is not None}
     if affected:
         change.touch(affected, ALL_DAYS)
+    # A file that has come to name a rack, or has ceased to, changes which days the others have.
+    if stored and imports.find_matched(change.connection, change.system):
+        change.touch_all(ALL_DAYS)
+        change.recount_days()
 
 
 def register(change: Change, named: Sequence[Label]) -> list[StoredLabel]:

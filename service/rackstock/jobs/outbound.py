@@ -8,13 +8,12 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from functools import cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import httpx
 
+from rackstock.clock import seconds_to_wait
 from rackstock.limits import MAX_JSON_BYTES
 
 Address = IPv4Address | IPv6Address
@@ -110,7 +109,7 @@ async def _follow(
             raise OutboundError(
                 f"{shown(url)} answered {response.status_code}",
                 status=response.status_code,
-                retry_after=_seconds(response.headers.get("retry-after", "")),
+                retry_after=seconds_to_wait(response.headers.get("retry-after", "")),
             )
         url = check_url(str(url.join(response.headers["location"])), allowed)
     raise OutboundError(f"{shown(first)} redirects more than {_MAX_REDIRECTS} times")
@@ -194,16 +193,6 @@ def _check(url: httpx.URL, address: Address, allowed: Networks) -> None:
             f"{shown(url)} is at {address}, which is not a public address; an administrator can "
             "allow its network in RACKSTOCK_ALLOWED_NETWORKS"
         )
-
-
-def _seconds(retry_after: str) -> float:
-    """The header is a number of seconds or a date."""
-    try:
-        if retry_after.isdecimal():
-            return float(retry_after)
-        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
-    except (TypeError, ValueError):
-        return 0
 
 
 @cache

@@ -15,7 +15,7 @@ from rackstock.jobs.profile import update_profile
 from rackstock.jobs.tallying import tally_racks
 from rackstock.model.history import Floats
 from rackstock.model.logs import UNKNOWN
-from rackstock.model.policies import YOUNG_DAYS
+from rackstock.model.tuning import YOUNG_DAYS
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System
@@ -124,7 +124,7 @@ def _announce(backend: Backend, system_pk: int) -> None:
             return
     with backend.change(system.id) as change:
         connection, system = change.connection, change.system
-        if racks.any_awaited(connection, system, system.next_day):
+        if system.importing or racks.any_awaited(connection, system, system.next_day):
             return
         day = date.fromordinal(system.next_day).isoformat()
         if webhooks.is_news(

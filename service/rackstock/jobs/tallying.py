@@ -13,10 +13,11 @@ from rackstock.jobs.isolation import Failures, together_or_apart
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.cadence import REACH
+from rackstock.model.coverage import Coverage
 from rackstock.model.evidence import Evidence
 from rackstock.model.logs import DAY, Span
 from rackstock.model.tally import tally
-from rackstock.store import labels, observations, racks, records, systems, tallies
+from rackstock.store import coverage, labels, observations, racks, records, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, Rack
@@ -60,19 +61,32 @@ def gather(
 ) -> Iterator[Evidence]:
     """Each rack's evidence for some days."""
     calendar = system.calendar
-    span = Span(calendar.start(days[0]) - REACH, calendar.start(days[1] + 1) + REACH)
-    rack_of_label = {label.pk: pk for pk in rack_pks for label in own_labels[pk]}
+    own = [label for pk in rack_pks for label in own_labels[pk]]
+    rack_of_label = {label.pk: label.rack_pk for label in own if label.rack_pk}
+    first = _across_silences(system, own, days)[0]
+    span = Span(calendar.start(first) - REACH, calendar.start(days[1] + 1) + REACH)
     # A day posted under another day start overlaps its neighbours.
-    margin = _REACH_DAYS if rack_of_label else 1
-    posted = observations.load(connection, rack_pks, (days[0] - margin, days[1] + margin))
+    margin = _REACH_DAYS if own else 1
+    posted = observations.load(connection, rack_pks, (first - margin, days[1] + margin))
     filed = records.load(connection, rack_of_label, span)
-    trip_days = records.trip_days(connection, system, span) if rack_of_label else frozenset()
+    covered = coverage.load(connection, system, span) if own else Coverage()
     for pk in rack_pks:
-        own = posted[pk]
-        if not own_labels[pk] and all(day.day_start == calendar.day_start for day in own):
-            own = [day for day in own if days[0] <= day.day <= days[1]]
+        sent = posted[pk]
+        if not own_labels[pk] and all(day.day_start == calendar.day_start for day in sent):
+            sent = [day for day in sent if days[0] <= day.day <= days[1]]
         first_trip_day = _first_trip_day(system, own_labels[pk])
-        yield Evidence(calendar, own, filed[pk].files, filed[pk].logs, trip_days, first_trip_day)
+        yield Evidence(calendar, sent, filed[pk].files, filed[pk].logs, covered, first_trip_day)
+
+
+def _across_silences(system: System, own: Sequence[StoredLabel], days: Days) -> Days:
+    """Widen days over any long silences near them: a level is followed through those."""
+    first, last = days
+    for label in own:
+        if label.silent_from and label.silent_until:
+            since, until = map(system.calendar.day_of, (label.silent_from, label.silent_until))
+            if since <= days[1] + _REACH_DAYS and until >= days[0] - _REACH_DAYS:
+                first, last = min(first, since), max(last, until)
+    return first, last
 
 
 def _first_trip_day(system: System, own: Sequence[StoredLabel]) -> int | None:
@@ -116,7 +130,8 @@ def _plan(
             afresh.append(rack)
         else:
             margin = _REACH_DAYS if own_labels[rack.pk] else 0
-            plan[(days[0] - margin, days[1] + margin), False].append(rack)
+            last = _across_silences(system, own_labels[rack.pk], days)[1]
+            plan[(days[0] - margin, last + margin), False].append(rack)
     if afresh:
         plan[_extent(connection, system, [rack.pk for rack in afresh]), True] = afresh
     return plan
@@ -127,7 +142,7 @@ def _extent(connection: sa.Connection, system: System, rack_pks: Sequence[int]) 
     days = [day for ends in observations.extents(connection, rack_pks).values() for day in ends]
     times = [time for ends in records.extents(connection, rack_pks).values() for time in ends]
     if times:
-        last = max(*times, records.last_trip(connection, system) or 0)
+        last = max(*times, coverage.end(connection, system) or 0)
         days += [system.calendar.day_of(min(times)), system.calendar.day_of(last)]
     days = days or [system.next_day]
     return min(days) - 1, max(days) + _REACH_DAYS

@@ -10,10 +10,11 @@ import numpy as np
 
 from rackstock.lab.simulate import HOURS_PER_DAY, PlayedDay, draw_demand, play_day
 from rackstock.model.history import Floats
+from rackstock.model.places import METRES_PER_DEGREE
 
 _HOURS = (np.arange(4 * HOURS_PER_DAY) + 0.5) / 4
 _CENTRE = (52.0, 5.0)
-_KM_PER_DEGREE = 111.0
+_KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 _RACKS_PER_SQUARE_KM = 5.0
 _SATURDAY = 5
 _NIGHT_RATE = 0.002

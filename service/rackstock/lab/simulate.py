@@ -95,10 +95,3 @@ def _lost_by_level(capacity: int, pickups: Floats, dropoffs: Floats) -> Ints:
         took, left = _serve(capacity, level, pickups, dropoffs)
         lost[level] -= took.sum() + left.sum()
     return lost
-
-
-def warm_up() -> None:
-    """Compile this module's kernels, or load them from disk."""
-    demand = Demand(np.ones(1), np.ones(1))
-    play_day(1, 0, demand)
-    lost_by_level(1, demand)

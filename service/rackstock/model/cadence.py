@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rackstock.model.history import Mask
-from rackstock.model.logs import DAY, MINUTE, READING, Readings, by_time
+from rackstock.model.logs import DAY, MINUTE, READING, Readings, Span, by_time
 
 REACH = 2 * DAY
-"""No reading says anything of a time further off than this."""
+"""No reading says anything of a time further off than this, but across `long_silences`."""
 
 # Fewer gaps than this show no rhythm, so the readings are taken to be changes.
 _FEWEST_GAPS = 8
 # A log is polled if this share of its readings repeat the one before...
 _REPEAT_SHARE = 0.2
-# ...or this share of its gaps lie within a tenth of the median gap.
+# ...or this share of its gaps lie within a tenth of the median gap, and it has some repeats or
+# keeps up that rhythm for a quarter of a day.
 _REGULAR_SHARE = 0.7
 # A polled log is in an outage once it has been silent for both so many polls and so long.
 _MISSED_POLLS = 4
@@ -45,24 +46,24 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
     gaps = gaps[follows]
     usual = float(np.median(gaps))
     regular = np.abs(gaps - usual) <= usual / 10
-    repeats = _repeats(readings)[follows]
-    if repeats.mean() >= _REPEAT_SHARE or regular.mean() >= _REGULAR_SHARE:
-        return min(int(usual), DAY)
-    return None
+    # Long gaps say little: a change-only log may well restate each level at midnight.
+    short = gaps <= _outage(int(usual))
+    repeats = np.sum(_repeats(readings)[follows] & short) / max(short.sum(), 1)
+    steady = regular.mean() >= _REGULAR_SHARE and (
+        repeats or (short.all() and gaps.sum() > DAY / 4)
+    )
+    return min(int(usual), DAY) if steady or repeats >= _REPEAT_SHARE else None
 
 
-def restate_daily(readings: Readings, end: int) -> Readings:
-    """Repeat a change-only log's reading after each day of silence, up to the log's end.
+def _outage(poll_interval: int) -> int:
+    return min(max(poll_interval * _MISSED_POLLS, _SHORTEST_OUTAGE), REACH)
 
-    Any day can then be worked out from the readings within `REACH` of it.
-    """
-    silence = np.diff(readings["time"], append=end + 1)
-    copies = np.maximum((silence - 1) // DAY, 0) + 1
-    restated = readings.repeat(copies)
-    restated["time"] += (
-        np.arange(len(restated)) - (copies.cumsum() - copies).repeat(copies)
-    ) * DAY
-    return restated
+
+def long_silences(readings: Readings, end: int) -> Span | None:
+    """The span that holds each silence of a change-only log that is longer than `REACH`."""
+    time = np.append(readings["time"], end + DAY)
+    long = np.flatnonzero(np.diff(time) > REACH)
+    return Span(int(time[long[0]]), int(time[long[-1] + 1])) if len(long) else None
 
 
 def merge_readings(logs: Sequence[Log]) -> Readings:
@@ -77,9 +78,9 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
     time = readings["time"]
     interval = np.repeat([log.poll_interval or 0 for log in logs], sizes)
     log_end = np.repeat([log.end for log in logs], sizes)
-    readings["until"] = np.minimum(time + np.where(interval, interval, REACH), log_end)
+    readings["until"] = np.where(interval, np.minimum(time + interval, log_end), log_end)
     readings["lag"] = np.maximum(interval, MINUTE)
-    outage = np.where(interval, np.clip(interval * _MISSED_POLLS, _SHORTEST_OUTAGE, REACH), REACH)
+    outage = np.repeat([_outage(log.poll_interval or REACH) for log in logs], sizes)
 
     if len(logs) > 1:
         order = np.argsort(time, kind="stable")

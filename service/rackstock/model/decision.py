@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from rackstock.model.history import Floats
 
@@ -69,16 +69,26 @@ class Rates:
     """Plain sums of riders served and of exposure hours, over the days that the policy used."""
 
 
+class Band(NamedTuple):
+    low: int
+    high: int
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
 @dataclass(frozen=True)
 class Decision:
     """A policy's answer for one rack and service day."""
 
     level: int
-    band: tuple[int, int]
+    band: Band
     """The lowest and highest level that are nearly as good as the best; it holds `level`."""
     expected_lost_pickups: float
     expected_lost_dropoffs: float
-    expected_lost_interval: tuple[float, float]
+    expected_lost_interval: Interval
     """How far `expected_lost` may be off, since the rates are estimates."""
     riders_saved: float
     """Expected riders lost when starting half full, less those lost at `level`."""

@@ -23,6 +23,8 @@ from rackstock.model.logs import (
 
 # A change of more than this many bikes, plus the root of the minutes it took, is a truck.
 _TRUCK_BIKES = 4
+# Some operators number each file's trips from 1 again, so an id only counts this near in time.
+SAME_TRIP_WITHIN = 6 * HOUR
 
 
 def merge_events(files: Sequence[Events]) -> Events:
@@ -45,11 +47,10 @@ def distinct(files: Sequence[Events]) -> Mask:
     has_id = trip > 0
     keep = np.ones(len(events), bool)
 
-    # Some operators number each file's trips from 1 again, so an id only counts nearby.
     named = np.flatnonzero(has_id)
     named = named[np.lexsort((time[named], trip[named] * 2 + side[named]))]
     new_trip = np.diff(trip[named] * 2 + side[named], prepend=-1) != 0
-    new_trip |= np.diff(time[named], prepend=0) > 6 * HOUR
+    new_trip |= np.diff(time[named], prepend=0) > SAME_TRIP_WITHIN
     group = new_trip.cumsum()
     newest = np.zeros(len(named) + 1, np.int64)
     np.maximum.at(newest, group, file[named])

@@ -8,6 +8,7 @@ import numpy as np
 
 from rackstock.model.cadence import Log, find_poll_interval, merge_readings
 from rackstock.model.calendar import Calendar
+from rackstock.model.coverage import Coverage
 from rackstock.model.events import merge_events
 from rackstock.model.history import Ints, Mask
 from rackstock.model.logs import EVENT, MINUTE, READING, Events, Readings, Span, by_time
@@ -22,10 +23,20 @@ class Evidence:
     posted: Sequence[PostedDay] = ()
     files: Sequence[Events] = ()
     logs: Sequence[Log] = ()
-    trip_days: frozenset[int] = field(default_factory=frozenset)
-    """The days on which the system's trip files hold any trip."""
+    coverage: Coverage = field(default_factory=Coverage)
     first_trip_day: int | None = None
     """When a trip file first names this rack. None if none does."""
+
+    def __post_init__(self) -> None:
+        if self.logs:
+            # A log says more of a day than a start level alone does.
+            kept = [day for day in self.posted if not (day.is_start_level and self._has_log(day))]
+            object.__setattr__(self, "posted", kept)
+
+    def _has_log(self, day: PostedDay) -> bool:
+        span = day.span(self.calendar)
+        ends = (log.readings["time"].searchsorted((span.start, span.end)) for log in self.logs)
+        return any(first < stop for first, stop in ends)
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -49,17 +60,25 @@ class Evidence:
         """
         if self.first_trip_day is None:
             return frozenset()
-        days = {day for day in self.trip_days if day >= self.first_trip_day}
-        if len(days) < len(self.trip_days):
-            for log in self.logs:
-                logged = np.unique(self.calendar.days_of(log.readings["time"]))
-                days |= self.trip_days.intersection(logged.tolist())
+        days = {day for day in self.coverage.days if day >= self.first_trip_day}
+        for log in self.logs if len(days) < len(self.coverage.days) else ():
+            logged = self.calendar.days_of(log.readings["time"])
+            if log.poll_interval is None:
+                logged = np.arange(logged[0], self.calendar.day_of(log.end) + 1)
+            days |= self.coverage.days.intersection(np.unique(logged).tolist())
         return frozenset(days)
 
     def has_trips(self, times: Ints) -> Mask:
         """Whether a rider served at each instant would be on record."""
-        on_file = _inside(_edges_of_days(self.calendar, self.file_days), times)
-        return on_file | within(self.posted_spans("events"), times) if self.posted else on_file
+        covered = _inside(_edges_of_days(self.calendar, self.file_days), times)
+        if self.coverage.gaps:
+            covered &= ~within(self.coverage.gaps, times)
+        if self.posted:
+            pairs = zip(self.posted, self.spans, strict=True)
+            # A start level alone tells of a day with no riders but those that files hold.
+            told = [span for day, span in pairs if day.events is not None or day.is_start_level]
+            covered |= within(told, times)
+        return covered
 
     def timelines(self, times: Ints) -> Iterator[tuple[Mask, Readings]]:
         """Posted readings, then those of files and feeds, with the instants each speaks for."""
@@ -86,7 +105,7 @@ class Evidence:
     def logged_readings(self) -> Readings:
         """The timeline from files and feeds."""
         logs = []
-        trip_days = self.trip_days | {day.day for day in self.posted if day.events is not None}
+        trip_days = self.coverage.days | {day.day for day in self.posted if day.events is not None}
         for log in self.logs:
             # `end` comes as the log's last instant. A log never speaks for a later day, and a
             # change-only log runs on to the end of its last day only if trips account for it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 # Racks are nudged along a street for road works; beyond this, they serve other riders.
 MOVE_METRES = 500
-_METRES_PER_DEGREE = 111_195
+METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True, order=True)
@@ -16,8 +16,13 @@ class Place:
     lon: float
 
     def is_far_from(self, other: "Place") -> bool:
-        east = (self.lon - other.lon) * math.cos(math.radians(self.lat))
-        return math.hypot(east, self.lat - other.lat) * _METRES_PER_DEGREE > MOVE_METRES
+        return metres_between(self.lat, self.lon, other.lat, other.lon) > MOVE_METRES
+
+
+def metres_between(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """Good within a city."""
+    east = (lon - other_lon) * math.cos(math.radians(lat))
+    return math.hypot(east, lat - other_lat) * METRES_PER_DEGREE
 
 
 def last_move(places: Iterable[Place]) -> int | None:

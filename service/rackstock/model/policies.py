@@ -10,32 +10,21 @@ from rackstock.model import tuning
 from rackstock.model.adaptive import adaptive_forecast
 from rackstock.model.curve import levels_within, middle_level, weigh
 from rackstock.model.days import (
-    ADAPTIVE_WINDOW_DAYS,
     BASIS_WARNINGS,
     NO_DATA,
     remembered,
-    usable_days,
     usable_history,
 )
-from rackstock.model.decision import Decision, PolicySettings
+from rackstock.model.decision import Band, Decision, Interval, PolicySettings
 from rackstock.model.forecast import Forecast
 from rackstock.model.history import DROPOFF, PICKUP, Basis, Floats, History
 from rackstock.model.memory import SATURDAY, weekdays
 from rackstock.model.outcome import Outcome
 from rackstock.model.probe import probe
-from rackstock.model.profile import system_profile, with_profile
+from rackstock.model.profile import with_profile
 from rackstock.model.rates import estimate_rates
 from rackstock.model.stream import Words, new_stream
 from rackstock.model.tuning import YOUNG_DAYS
-
-__all__ = [
-    "ADAPTIVE_WINDOW_DAYS",
-    "YOUNG_DAYS",
-    "decide",
-    "system_profile",
-    "usable_days",
-    "warm_up",
-]
 
 MOST_PAPER_PATHS = 50_000
 # A level is in the band when it loses at most this many riders more than the best, or this share.
@@ -134,10 +123,10 @@ def _report(
     low, high = levels_within(curve, margin)
     return Decision(
         level=level,
-        band=(min(low, level), max(high, level)),
+        band=Band(min(low, level), max(high, level)),
         expected_lost_pickups=pickups,
         expected_lost_dropoffs=dropoffs,
-        expected_lost_interval=outcome.interval(level, pickups + dropoffs),
+        expected_lost_interval=Interval(*outcome.interval(level, pickups + dropoffs)),
         riders_saved=float(outcome.lost[:, half_full].sum()) - (pickups + dropoffs),
         curve=curve,
         samples=outcome.samples,

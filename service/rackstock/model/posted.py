@@ -23,6 +23,12 @@ class PostedDay:
     bins: Floats | None = None
     """Totals in place of both: pickups, dropoffs, empty and full minutes; shape (bins, 4)."""
 
+    @property
+    def is_start_level(self) -> bool:
+        """Whether it gives one reading and nothing else."""
+        lone = self.readings is not None and len(self.readings) == 1
+        return lone and self.events is None and self.bins is None
+
     def span(self, calendar: Calendar) -> Span:
         return Calendar(calendar.zone, self.day_start).span(self.day)
 

@@ -84,7 +84,7 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
 
     A day with both trips and readings counts only the time that both cover.
     """
-    edges, slots = _cut_at_posted_days(evidence, grid)
+    edges, slots = _cut(evidence, grid)
     starts, slot_count = edges[:-1], grid.days * grid.bins
     # Time without trips is totalled apart, in a second set of rows.
     slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
@@ -128,11 +128,14 @@ def _blank_facts(first_day: int, days: int) -> Facts:
     return facts
 
 
-def _cut_at_posted_days(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
-    """The grid's pieces, cut where days posted under another day start begin and end."""
-    if all(day.day_start == evidence.calendar.day_start for day in evidence.posted):
+def _cut(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
+    """The grid's pieces, cut where files, and days posted under another day start, have edges."""
+    spans = list(evidence.coverage.gaps)
+    if any(day.day_start != evidence.calendar.day_start for day in evidence.posted):
+        spans += evidence.spans
+    if not spans:
         return grid.edges, grid.slots
-    cuts = [edge for span in evidence.spans for edge in (span.start, span.end)]
+    cuts = [edge for span in spans for edge in (span.start, span.end)]
     edges = np.union1d(grid.edges, np.clip(cuts, grid.edges[0], grid.edges[-1]))
     return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
 

@@ -12,11 +12,11 @@ class LossTotals(BaseModel):
     lost_pickups: float
     lost_dropoffs: float
     lost_interval: Interval
-    recommended: int = Field(
+    days_recommended: int = Field(
         description="Rack-days with a recommendation and a known start level."
     )
-    applied: int = Field(description="Of those, how many started at the recommended level.")
-    within_band: int = Field(description="Of those, how many started within the band.")
+    days_applied: int = Field(description="Of those, how many started at the recommended level.")
+    days_within_band: int = Field(description="Of those, how many started within the band.")
 
 
 class DayLosses(LossTotals):

@@ -1,9 +1,12 @@
 """Imports: how to read a file, and what became of it."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
+
+from rackstock.errors import InvalidError
 
 Kind = Literal["stations", "trips", "status"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -16,6 +19,18 @@ class Options(BaseModel):
     create_racks: bool = False
     capacity: int | None = None
     dry_run: bool = False
+
+
+def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
+    """From `meaning=column` texts. With no column, the meaning is switched off."""
+    mapping = {}
+    for pair in pairs:
+        if pair.find("=") < 1:
+            raise InvalidError(
+                f"{pair!r} is not meaning=column, as in start_time=3", field="columns"
+            )
+        meaning, mapping[meaning] = pair.split("=", 1)
+    return mapping
 
 
 class RowProblem(BaseModel):
@@ -74,7 +89,7 @@ class Import(Outcome):
     kind: Kind
     state: Literal["queued", "running", "done", "failed", "undone"]
     dry_run: bool
-    size: int = Field(description="Bytes uploaded.")
+    size_bytes: int
     progress: float = Field(description="From 0 to 1.")
     error: str | None
     created_at: datetime

@@ -39,7 +39,7 @@ class Feed(BaseModel):
     )
     error: str | None
     failures: int = Field(description="Polls that have failed in a row.")
-    stations: int
+    racks: int = Field(description="In its last good poll.")
     polled_at: datetime | None
     fresh_at: datetime | None = Field(description="The time of its newest usable data.")
     next_poll_at: datetime

@@ -139,11 +139,11 @@ class PlanItem(BaseModel):
     rack: str
     name: str | None
     level: int
-    recommended: int = Field(description="Its level if there were no limits.")
+    recommended_level: int = Field(description="Its level if there were no limits.")
     current: int | None
     move: int | None = Field(description="Bikes to add, or to remove if negative.")
-    expected_lost: float = Field(description="The rack's curve at `level`.")
-    riders_saved: float = Field(description="Against `current`, or else against half full.")
+    expected_lost: float = Field(description="The rack's curve at `level`: weighted by the costs.")
+    riders_saved: float = Field(description="By the curve, against `current` or else half full.")
 
 
 class Plan(BaseModel):

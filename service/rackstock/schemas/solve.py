@@ -27,7 +27,7 @@ class SolveRequest(Input):
     dropoff_cost: Cost = 1
 
 
-class Solution(BaseModel):
+class SolveResult(BaseModel):
     level: int = Field(description="The lowest best level.")
     expected_lost: float
     expected_lost_pickups: float

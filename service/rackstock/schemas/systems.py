@@ -12,12 +12,12 @@ from rackstock.schemas.common import Capacity, Cost, Day, Id, Input, Name, Numbe
 
 
 @cache
-def _zones() -> set[str]:
+def zone_names() -> set[str]:
     return available_timezones() - {"localtime", "Factory"}
 
 
 def _zone(name: str) -> str:
-    if name not in _zones():
+    if name not in zone_names():
         raise ValueError("use an IANA time zone, such as Europe/Oslo or America/New_York")
     return name
 
@@ -100,7 +100,7 @@ class RackPatch(RackSettings, _Resource):
     """The fields to change; the others stay as they are."""
 
     model_config = example({"overflow": True})
-    read_only = frozenset({"inferred_capacity", "inactive_reason", "bikes", "bikes_date"})
+    read_only = frozenset({"capacity_inferred", "inactive_reason", "bikes", "bikes_date"})
 
     id: Id | None = None
     capacity: Capacity | None = Field(None, description="Null infers it from bikes + docks.")
@@ -110,6 +110,9 @@ class RackPatch(RackSettings, _Resource):
     aliases: list[Id] = Field([], max_length=50, description="Other ids that files use for it.")
     overflow: StrictBool = Field(False, description="It takes returns when it is full.")
     active: StrictBool = Field(True, description="False stops its recommendations.")
+    moved_on: Day | None = Field(
+        None, description="Days before this are of another site. Station lists set it too."
+    )
 
 
 class RackPut(RackPatch):
@@ -123,7 +126,7 @@ class RackPut(RackPatch):
 class Rack(RackSettings):
     id: str
     capacity: int | None
-    inferred_capacity: bool = Field(description="`capacity` was inferred from bikes + docks.")
+    capacity_inferred: bool = Field(description="`capacity` was inferred from bikes + docks.")
     name: str | None
     lat: float | None
     lon: float | None
@@ -131,5 +134,6 @@ class Rack(RackSettings):
     overflow: bool
     active: bool
     inactive_reason: str | None
+    moved_on: date | None
     bikes: int | None = Field(description="Its level when last seen.")
     bikes_date: date | None

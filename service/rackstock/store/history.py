@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from rackstock.model.cadence import REACH
-from rackstock.store import observations, records
+from rackstock.store import coverage, observations, records
 from rackstock.store.racks import Days
 from rackstock.store.recommendations import Summary
 from rackstock.store.systems import System
@@ -25,7 +25,7 @@ def observed_days(connection: sa.Connection, system: System, rack_pk: int) -> Da
     days = list(observations.extents(connection, [rack_pk]).get(rack_pk, ()))
     if times := records.extents(connection, [rack_pk]).get(rack_pk):
         # A reading speaks for a while, and other racks' trips show that this one was quiet.
-        last = max(times[1] + REACH, records.last_trip(connection, system) or 0)
+        last = max(times[1] + REACH, coverage.end(connection, system) or 0)
         days += [system.calendar.day_of(times[0]), system.calendar.day_of(last)]
     return (min(days), max(days)) if days else None
 

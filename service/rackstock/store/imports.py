@@ -12,7 +12,7 @@ from rackstock.errors import NotFoundError
 from rackstock.schemas.imports import Kind
 from rackstock.store import packing
 from rackstock.store.systems import System
-from rackstock.store.tables import imports, records, sites, trip_minutes, upload_chunks
+from rackstock.store.tables import imports, labels, records, sites, trip_minutes, upload_chunks
 
 # "uploading" is never shown: the caller has not been answered yet.
 State = Literal["uploading", "queued", "running", "done", "failed", "undone"]
@@ -107,8 +107,26 @@ def abandon(connection: sa.Connection, pk: int) -> None:
     connection.execute(imports.delete().where(imports.c.pk == pk, imports.c.state == "uploading"))
 
 
-def racks_before(connection: sa.Connection, pk: int) -> dict[str, Any]:
-    return connection.scalar(sa.select(imports.c.before).where(imports.c.pk == pk)) or {}
+def edits_from(connection: sa.Connection, found: Import) -> dict[int, dict[str, Any]]:
+    """What this import, and each later one that stands, did to racks; oldest first."""
+    query = sa.select(imports.c.pk, imports.c.edits).where(
+        imports.c.system_pk == found.system_pk,
+        imports.c.pk >= found.pk,
+        imports.c.state.in_(("running", "done")),
+    )
+    return {pk: edits for pk, edits in connection.execute(query.order_by(imports.c.pk)) if edits}
+
+
+def find_matched(connection: sa.Connection, system: System) -> bool:
+    """Bring each import's `matched` in line with its labels. Says whether any changed."""
+    matched = sa.exists().where(
+        records.c.import_pk == imports.c.pk,
+        labels.c.pk == records.c.label_pk,
+        labels.c.rack_pk.is_not(None),
+    )
+    own = (imports.c.system_pk == system.pk) & imports.c.newest.is_not(None)
+    change = imports.update().where(own, imports.c.matched != matched).values(matched=matched)
+    return connection.execute(change).rowcount > 0
 
 
 def remove_data(connection: sa.Connection, pk: int) -> None:

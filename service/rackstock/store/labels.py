@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rackstock.model.logs import Span
 from rackstock.model.places import Place
 from rackstock.store.among import among
 from rackstock.store.systems import System
@@ -18,9 +19,12 @@ class StoredLabel(NamedTuple):
     name: str
     rack_pk: int | None
     first_trip: int | None
+    silent_from: int | None
+    silent_until: int | None
 
 
-_SELECT = sa.select(labels.c.pk, labels.c.id, labels.c.name, labels.c.rack_pk, labels.c.first_trip)
+_SELECT = sa.select(*(labels.c[name] for name in StoredLabel._fields))
+_CELLS_A_DEGREE = 1000
 
 
 def of_system(connection: sa.Connection, system: System) -> dict[tuple[str, str], StoredLabel]:
@@ -78,10 +82,38 @@ def add_places(
 
 
 def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, list[Place]]:
-    """Each label's places, oldest first."""
-    query = sa.select(sites.c.label_pk, sites.c.since, sites.c.lat, sites.c.lon)
-    found = defaultdict(list)
-    query = query.where(among(sites.c.label_pk, label_pks)).order_by(sites.c.since)
-    for label, since, lat, lon in connection.execute(query).all():
-        found[label].append(Place(since, lat, lon))
+    """Each label's first and last sighting in each cell of a grid: nightly files give many."""
+    query = (
+        sa.select(
+            sites.c.label_pk,
+            sa.func.min(sites.c.since),
+            sa.func.max(sites.c.since),
+            sa.func.min(sites.c.lat),
+            sa.func.min(sites.c.lon),
+        )
+        .where(among(sites.c.label_pk, label_pks))
+        .group_by(
+            sites.c.label_pk,
+            *(sa.func.round(at * _CELLS_A_DEGREE) for at in sites.c["lat", "lon"]),
+        )
+    )
+    found: dict[int, list[Place]] = defaultdict(list)
+    for label, first, last, lat, lon in connection.execute(query).all():
+        found[label] += [Place(first, lat, lon), Place(last, lat, lon)]
     return found
+
+
+def note_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:
+    """Widen the span that holds each label's long silences."""
+    if silences:
+        start, end = (
+            sa.bindparam("start", type_=sa.BigInteger),
+            sa.bindparam("end", type_=sa.BigInteger),
+        )
+        since, until = labels.c.silent_from, labels.c.silent_until
+        widen = labels.update().values(
+            silent_from=sa.case((since < start, since), else_=start),
+            silent_until=sa.case((until > end, until), else_=end),
+        )
+        rows = [{"key": pk, **vars(span)} for pk, span in silences.items()]
+        connection.execute(widen.where(labels.c.pk == sa.bindparam("key")), rows)

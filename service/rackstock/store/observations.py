@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import sqlalchemy as sa
 
@@ -17,20 +16,13 @@ from rackstock.store.systems import System
 from rackstock.store.tables import observations
 
 
-@dataclass(frozen=True)
-class Observation:
-    rack_pk: int
-    posted: PostedDay
-    local_times: bool
-
-
 def _origin(day: int) -> int:
     """An instant before the day begins in any zone."""
     return (day - EPOCH_DAY - 1) * DAY
 
 
-def _row(observation: Observation) -> dict[str, object]:
-    day, origin = observation.posted, _origin(observation.posted.day)
+def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
+    origin = _origin(day.day)
     row: dict[str, object] = dict.fromkeys(("events", "readings", "bins"))
     if day.events is not None:
         row["events"] = packing.compress(packing.pack_events(day.events, origin))
@@ -38,16 +30,11 @@ def _row(observation: Observation) -> dict[str, object]:
         row["readings"] = packing.pack_readings(day.readings, origin)
     if day.bins is not None:
         row["bins"] = packing.pack_array(day.bins, "<f8")
-    return row | {
-        "rack_pk": observation.rack_pk,
-        "day": day.day,
-        "day_start": day.day_start,
-        "local_times": observation.local_times,
-    }
+    return row | {"rack_pk": rack_pk, "day": day.day, "day_start": day.day_start}
 
 
-def save(connection: sa.Connection, days: Iterable[Observation]) -> None:
-    upsert(connection, observations, [_row(day) for day in days])
+def save(connection: sa.Connection, days: Iterable[tuple[int, PostedDay]]) -> None:
+    upsert(connection, observations, [_row(*each) for each in days])
 
 
 def load(
@@ -59,7 +46,7 @@ def load(
     )
     found = defaultdict(list)
     for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
-        rack_pk, day, day_start, _, events, readings, bins = row
+        rack_pk, day, day_start, events, readings, bins = row
         origin = _origin(day)
         found[rack_pk].append(
             PostedDay(

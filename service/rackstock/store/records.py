@@ -6,18 +6,13 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import Any, Literal
 
-import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.cadence import Log
-from rackstock.model.calendar import Calendar
-from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.evidence import merge_in_time
-from rackstock.model.history import Ints
-from rackstock.model.logs import DAY, MINUTE, Events, Span
+from rackstock.model.logs import DAY, Events, Span
 from rackstock.store import packing
 from rackstock.store.among import among
-from rackstock.store.systems import System
 from rackstock.store.tables import labels, records, trip_minutes
 
 # Runs end at multiples of this, which bounds both a row's size and how far back a search looks.
@@ -100,8 +95,9 @@ def load(
 
 def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tuple[int, int]]:
     """The first and last instant on record, for each rack that has any."""
+    last = sa.func.coalesce(records.c.log_end, records.c.last)
     query = (
-        sa.select(labels.c.rack_pk, sa.func.min(records.c.first), sa.func.max(records.c.last))
+        sa.select(labels.c.rack_pk, sa.func.min(records.c.first), sa.func.max(last))
         .join_from(labels, records)
         .where(among(labels.c.rack_pk, rack_pks))
         .group_by(labels.c.rack_pk)
@@ -115,7 +111,11 @@ def import_span(connection: sa.Connection, import_pk: int) -> Span | None:
     ends = [
         end
         for first, last, owner in (
-            (records.c.first, records.c.last, records.c.import_pk),
+            (
+                records.c.first,
+                sa.func.coalesce(records.c.log_end, records.c.last),
+                records.c.import_pk,
+            ),
             (midnight, midnight + DAY, trip_minutes.c.import_pk),
         )
         for end in connection.execute(
@@ -124,44 +124,3 @@ def import_span(connection: sa.Connection, import_pk: int) -> Span | None:
         if end is not None
     ]
     return Span(min(ends), max(ends) + 1) if ends else None
-
-
-def add_trip_minutes(
-    connection: sa.Connection, system: System, import_pk: int, times: Ints
-) -> None:
-    """Note the minutes in which an import's trips start."""
-    origin = int(times.min()) // DAY * DAY
-    busy = np.zeros(((int(times.max()) - origin) // DAY + 1, MINUTES_PER_DAY), bool)
-    busy.ravel()[(times - origin) // MINUTE] = True
-    rows = [
-        {"midnight": origin + int(day) * DAY, "minutes": np.packbits(busy[day]).tobytes()}
-        for day in np.flatnonzero(busy.any(axis=1))
-    ]
-    connection.execute(
-        trip_minutes.insert().values(system_pk=system.pk, import_pk=import_pk), rows
-    )
-
-
-def trip_days(connection: sa.Connection, system: System, span: Span) -> frozenset[int]:
-    """The service days about a span on which any imported trip starts."""
-    query = sa.select(trip_minutes.c.midnight, trip_minutes.c.minutes).where(
-        trip_minutes.c.system_pk == system.pk,
-        trip_minutes.c.midnight.between(span.start - 2 * DAY, span.end + DAY),
-    )
-    return frozenset(
-        day
-        for midnight, minutes in connection.execute(query)
-        for day in _days(system.calendar, midnight, minutes)
-    )
-
-
-def _days(calendar: Calendar, midnight: int, minutes: bytes) -> set[int]:
-    busy = np.flatnonzero(np.unpackbits(np.frombuffer(minutes, np.uint8)))
-    return set(np.unique(calendar.days_of(midnight + busy * MINUTE)).tolist())
-
-
-def last_trip(connection: sa.Connection, system: System) -> int | None:
-    """An instant no earlier than the start of the system's newest imported trip."""
-    query = sa.select(sa.func.max(trip_minutes.c.midnight) + DAY)
-    found: int | None = connection.scalar(query.where(trip_minutes.c.system_pk == system.pk))
-    return found

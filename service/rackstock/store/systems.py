@@ -25,6 +25,8 @@ class System:
     revision: int
     newest_day: int | None
     profile_revision: int
+    importing: bool
+    """A file that it was sent is still queued or being read."""
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -36,7 +38,14 @@ class System:
         return (self.newest_day or self.calendar.day_of(now())) + 1
 
 
-COLUMNS = [systems.c[field.name] for field in fields(System)]
+# With the states written out, since a list of parameters is expanded anew at every call.
+_IMPORTING = sa.exists().where(
+    imports.c.system_pk == systems.c.pk, imports.c.state.op("IN")(sa.text("('queued', 'running')"))
+)
+COLUMNS = [
+    *(systems.c[field.name] for field in fields(System)[:-1]),
+    _IMPORTING.label("importing"),
+]
 _SELECT = sa.select(*COLUMNS)
 
 
@@ -112,19 +121,21 @@ def find_newest_day(connection: sa.Connection, system: System) -> int | None:
         .where(racks.c.system_pk == system.pk)
     )
     instants = (
-        connection.scalar(sa.select(sa.func.max(time)).where(owner == system.pk))
-        for owner, time in (imports.c["system_pk", "newest"], systems.c["pk", "newest_poll"])
+        connection.scalar(sa.select(systems.c.newest_poll).where(systems.c.pk == system.pk)),
+        connection.scalar(
+            sa.select(sa.func.max(imports.c.newest)).where(
+                imports.c.system_pk == system.pk, imports.c.matched
+            )
+        ),
     )
     days = [posted, *(system.calendar.day_of(time) for time in instants if time is not None)]
     return max((day for day in days if day is not None), default=None)
 
 
 def has_local_times(connection: sa.Connection, system: System) -> bool:
-    """Whether any stored time came with no offset, and so was read in the system's zone."""
+    """Whether it holds a posted day, or a time that came with no offset."""
     posted = sa.exists().where(
-        observations.c.rack_pk == racks.c.pk,
-        racks.c.system_pk == system.pk,
-        observations.c.local_times,
+        observations.c.rack_pk == racks.c.pk, racks.c.system_pk == system.pk
     )
     imported = sa.exists().where(imports.c.system_pk == system.pk, imports.c.local_times)
     return bool(connection.scalar(sa.select(posted | imported)))

@@ -102,7 +102,6 @@ observations = sa.Table(
     _owner("rack_pk", "racks", primary_key=True),
     Column("day", Integer, primary_key=True, autoincrement=False),
     _required("day_start", Integer),
-    _required("local_times", Boolean),
     Column("events", LargeBinary),
     Column("readings", LargeBinary),
     Column("bins", LargeBinary),
@@ -110,7 +109,7 @@ observations = sa.Table(
 
 imports = _table(
     "imports",
-    _owner("system_pk", "systems", index=True),
+    _owner("system_pk", "systems"),
     Column("id", Id, nullable=False, unique=True),
     _required("kind", Text),
     _required("state", Text),
@@ -126,8 +125,11 @@ imports = _table(
     _required("local_times", Boolean, False),
     Column("error", Text),
     Column("result", JSON),
-    # What a station list changed, so that it can be undone.
-    Column("before", JSON),
+    # Whether any of its labels means a rack. Until then its rows only wait.
+    _required("matched", Boolean, False),
+    # What it did to racks, so that it can be undone.
+    Column("edits", JSON),
+    sa.Index(None, "system_pk", "state"),
 )
 
 # An uploaded file, until its import ends. Workers share no disk with the API.
@@ -147,6 +149,9 @@ labels = _table(
     _required("name", Id),
     Column("rack_pk", Key, sa.ForeignKey("racks.pk", ondelete="SET NULL"), index=True),
     Column("first_trip", BigInteger),
+    # This span holds every long silence of its change-only logs.
+    Column("silent_from", BigInteger),
+    Column("silent_until", BigInteger),
     sa.UniqueConstraint("system_pk", "id", "name"),
 )
 
@@ -172,6 +177,9 @@ trip_minutes = sa.Table(
     Column("midnight", BigInteger, primary_key=True, autoincrement=False),
     _owner("import_pk", "imports", primary_key=True, index=True),
     _required("minutes", LargeBinary),
+    # The first and the last start of the whole file.
+    _required("first", BigInteger),
+    _required("last", BigInteger),
 )
 
 # Where trip files place a label.

@@ -1,6 +1,5 @@
 """A day's levels beside the bikes that each rack holds: what a dispatcher works from."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from rackstock.api.answers import Asked, many_answers
 from rackstock.api.parameters import service_of
 from rackstock.api.racks import list_racks
+from rackstock.ingest.values import plain
 from rackstock.schemas.recommendations import RecommendationSummary
 from rackstock.schemas.systems import Rack
 from rackstock.store import packing
@@ -95,11 +95,11 @@ class Board:
             rows = [row for row in rows if row.move != 0]
         elif show == "warnings":
             rows = [row for row in rows if self.own_warnings(row)]
-        for word in _folded(search).split():
+        for word in plain(search).split():
             rows = [
                 row
                 for row in rows
-                if word in _folded(" ".join([row.name, row.rack.id, *row.rack.aliases]))
+                if word in plain(" ".join([row.name, row.rack.id, *row.rack.aliases]))
             ]
         return sorted(rows, key=_ORDERS[order])
 
@@ -107,7 +107,7 @@ class Board:
 _ORDERS: dict[Order, Callable[[Row], Any]] = {
     "saved": lambda row: -row.riders_saved,
     "lost": lambda row: -row.recommendation.expected_lost,
-    "name": lambda row: _folded(row.name),
+    "name": lambda row: plain(row.name),
 }
 
 
@@ -136,11 +136,3 @@ def _board(asked: Asked, found: Sequence[Answer], racks: Mapping[str, Rack]) -> 
         [(racks[each.rack], each.reason) for each in skipped],
         pending,
     )
-
-
-def _folded(text: str) -> str:
-    """Without case or accents, so that "republique" finds "République"."""
-    if text.isascii():
-        return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))

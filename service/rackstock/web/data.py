@@ -13,7 +13,7 @@ from rackstock.api.uploads import pieces_of, upload
 from rackstock.errors import InvalidError, NotFoundError
 from rackstock.limits import MAX_CAPACITY
 from rackstock.schemas.common import Id, Name
-from rackstock.schemas.imports import DateOrder, Kind, Options
+from rackstock.schemas.imports import DateOrder, Kind, Options, column_mapping
 from rackstock.schemas.operations import Feed, FeedPut
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
@@ -64,7 +64,7 @@ async def import_files(
         if not file.size:
             raise InvalidError(f"{file.filename!r} is empty, so nothing was stored. Leave it out.")
     options = Options(
-        columns=imports.column_mapping([pair.strip() for pair in columns.split(",") if pair]),
+        columns=column_mapping([pair.strip() for pair in columns.split(",") if pair]),
         date_order=date_order,
         encoding=encoding,
         create_racks=create_racks,

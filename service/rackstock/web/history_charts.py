@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
+from rackstock.model.logs import DAY
 from rackstock.schemas.history import DayLosses, RackLosses, SystemLosses
 from rackstock.web.charts import BLUE, INK, ORANGE, PALE_BLUE, Chart, axis, bars, hatched, line
 from rackstock.web.wording import counted, number, riders, weekday_date
-
-_DAY_MILLISECONDS = 86_400_000
 
 
 def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:
@@ -77,9 +76,9 @@ def start_levels_chart(losses: RackLosses) -> Chart | None:
     }
     total = losses.total
     summary = (
-        f"It started within the band on {total.within_band} of the "
-        f"{counted(total.recommended, 'day')} that had a recommendation."
-        if total.recommended
+        f"It started within the band on {total.days_within_band} of the "
+        f"{counted(total.days_recommended, 'day')} that had a recommendation."
+        if total.days_recommended
         else "No day here has both a known start and a recommendation made for it."
     )
     numbers = {
@@ -98,6 +97,6 @@ def _date_axis(dates: Sequence[date]) -> dict[str, Any]:
         "tickformat": "%-d %b",
         "hoverformat": "%a %-d %b %Y",
         "tick0": dates[0].isoformat(),
-        "dtick": days_apart * _DAY_MILLISECONDS,
+        "dtick": days_apart * DAY,
         "tickangle": 0,
     }

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rackstock.model.history import Floats
+from rackstock.model.places import METRES_PER_DEGREE
 from rackstock.web.board import Row
 from rackstock.web.charts import BLUE, GREY, ORANGE, Chart, Trace, as_text
 from rackstock.web.wording import riders
 
-_KM_PER_DEGREE = 111.2
+_KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 _MARKERS = {
     "In band": {"symbol": "circle", "color": GREY},
     "Add bikes": {"symbol": "triangle-up", "color": BLUE},

@@ -2,7 +2,6 @@
 
 from functools import cache
 from typing import Annotated
-from zoneinfo import available_timezones
 
 from fastapi import Form, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -12,7 +11,7 @@ from rackstock.api.parameters import Cursor, caller_of
 from rackstock.api.systems import get_system, list_systems, put_system
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.schemas.common import Id
-from rackstock.schemas.systems import System, SystemPut
+from rackstock.schemas.systems import System, SystemPut, zone_names
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import new_router
@@ -53,4 +52,4 @@ async def find_system(request: Request, system_id: str) -> System:
 
 @cache
 def _zones() -> list[str]:
-    return sorted(zone for zone in available_timezones() if "/" in zone or zone == "UTC")
+    return sorted(zone for zone in zone_names() if "/" in zone or zone == "UTC")

@@ -12,13 +12,13 @@ from rackstock.ingest.matching import Matcher, RackNames, plain_number
 from rackstock.ingest.records import NO_LABEL, Label, Site
 from rackstock.jobs import linking
 from rackstock.jobs.change import Change
+from rackstock.jobs.imports.edits import Edit, Edits, making, write_racks
 from rackstock.model.history import Ints, Mask
 from rackstock.model.logs import Span
 from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
 from rackstock.store import labels, racks, records
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
-from rackstock.store.racks import ALL_DAYS
 from rackstock.store.systems import System
 
 _LISTED = 100
@@ -33,6 +33,8 @@ class Naming:
     rack_pks: dict[str, int]
     """Of the racks that already exist."""
     new_racks: list[dict[str, Any]]
+    would_create: set[str]
+    """The racks that it would have created, had an earlier import not done so."""
 
     @property
     def matched(self) -> Mask:
@@ -59,14 +61,15 @@ class Naming:
             for pk, filed in records.load(connection, rack_of_label, span, only=kind).items():
                 yield found[pk], filed
 
-    def register(self, change: Change) -> tuple[list[StoredLabel], dict[str, Any]]:
-        """Store the labels and the new racks. Also returns what an undo needs to know."""
+    def register(self, change: Change) -> tuple[list[StoredLabel], Edits]:
+        """Store the labels and the new racks."""
         present = racks.keys(change.connection, change.system)
         new = [row for row in self.new_racks if row["id"] not in present]
-        if new:
-            change.touch(racks.create(change.connection, change.system, new), ALL_DAYS)
-            linking.relink(change)
-        return linking.register(change, self.labels), {row["id"]: None for row in new}
+        write_racks(change, new)
+        edits = {rack: Edit(made=False, new={}, old={}) for rack in self.would_create}
+        return linking.register(change, self.labels), edits | {
+            row["id"]: making(row) for row in new
+        }
 
 
 def name_racks(
@@ -113,7 +116,8 @@ def name_racks(
     ]
     _note_unknown(unknown, outcome)
     rack_ids = [match.rack if match else None for match in matches]
-    return Naming(named, rack_ids, {rack.id: rack.pk for rack in known}, new)
+    would_create = set(filter(None, rack_ids)) if options.create_racks else set()
+    return Naming(named, rack_ids, {rack.id: rack.pk for rack in known}, new, would_create)
 
 
 def _new_racks(

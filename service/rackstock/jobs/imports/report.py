@@ -2,9 +2,10 @@
 
 from dataclasses import asdict
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rackstock.ingest.records import NO_TIME, Report
+from rackstock.jobs.imports.edits import Edits
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.imports import Outcome
 from rackstock.store.systems import System
@@ -35,8 +36,7 @@ class Draft(Outcome):
 class Stored(NamedTuple):
     newest: int | None
     """The newest instant that the file observes."""
-    racks_before: dict[str, Any]
-    """For an undo: the old columns of each rack that it changed, or None for one that it made."""
+    edits: Edits
 
 
 def local_time(system: System, time: int) -> str | None:

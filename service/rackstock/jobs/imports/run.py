@@ -96,13 +96,14 @@ def _read_and_store(
             raise RuntimeError("the system's time zone or day start changed during the import")
         values: dict[str, Any] = {"result": prepared.outcome.model_dump(mode="json")}
         if not options.dry_run:
-            newest, before = prepared.store(change, found.pk)
-            values |= {"newest": newest, "before": before}
-            values["local_times"] = content.report.local_times and newest is not None
-            if newest is not None:
-                change.observed(system.calendar.day_of(newest))
-            change.enqueue_later = True
+            newest, edits = prepared.store(change, found.pk)
+            local_times = content.report.local_times and newest is not None
+            values |= {"newest": newest, "edits": edits, "local_times": local_times}
         imports.update(change.connection, found.pk, if_in=UNFINISHED, **values)
+        if not options.dry_run:
+            imports.find_matched(change.connection, system)
+            change.recount_days()
+            change.enqueue_later = True
 
 
 _KINDS: dict[
@@ -133,8 +134,7 @@ def _end(backend: Backend, system: System, found: Import, error: str | None) -> 
         if not found.options.get("dry_run"):
             details = {"id": found.id, "kind": found.kind, "state": state, "error": error}
             webhooks.emit(connection, system, "import.ended", details)
-            if not error:
-                change.requeue_all()
+        change.requeue_all()
     with backend.database.write() as connection:
         imports.drop_upload(connection, found.pk)
 

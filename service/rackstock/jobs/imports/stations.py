@@ -1,19 +1,18 @@
 """Apply a station list, from a file or a feed, to a system's racks."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
 
-from rackstock.ingest.records import Station, Stations
-from rackstock.jobs import linking
+from rackstock.ingest.records import AT_ORIGIN, Station, Stations
 from rackstock.jobs.change import Change
+from rackstock.jobs.imports.edits import Edit, Edits, columns_of, making, write_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored
 from rackstock.model.places import Place
 from rackstock.schemas.imports import Options
 from rackstock.store import observations, racks
-from rackstock.store.racks import ALL_DAYS, Rack
+from rackstock.store.racks import Rack
 from rackstock.store.systems import System
 
 _DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provisional")
@@ -24,7 +23,7 @@ class Plan:
     """What a list would do."""
 
     new: list[dict[str, Any]] = field(default_factory=list)
-    changed: list[tuple[Rack, dict[str, Any]]] = field(default_factory=list)
+    given: list[tuple[Rack, dict[str, Any]]] = field(default_factory=list)
     replaced: list[Rack] = field(default_factory=list)
     """Racks that an import made from a label, which the list now gives to a proper one."""
     warnings: list[str] = field(default_factory=list)
@@ -71,10 +70,11 @@ def plan_list(
             plan.new.append(_new_rack(station, listed.published, capacity))
             if station.excluded:
                 plan.warnings.append(
-                    f"Rack {station.id!r} gets no recommendation: {station.excluded}"
+                    f"Rack {station.id!r} gets no recommendation. {station.excluded}"
                 )
-        elif values := _changes(system, rack, station, listed.published):
-            plan.changed.append((rack, values))
+        else:
+            values = _given(system, rack, station, listed.published)
+            plan.given.append((rack, values))
             if "moved_at" in values:
                 plan.warnings.append(
                     f"Rack {rack.id!r} has moved to another site. Only days since the move count."
@@ -87,46 +87,14 @@ def plan_list(
     return plan
 
 
-def apply_plan(change: Change, plan: Plan) -> dict[str, Any]:
-    """Returns what `restore` needs to undo it."""
-    before: dict[str, Any] = {row["id"]: None for row in plan.new}
-    before |= {rack.id: _columns(rack, _DESCRIPTION) for rack in plan.replaced}
-    before |= {rack.id: _columns(rack, values) for rack, values in plan.changed}
-    _write(change, plan.new, plan.changed, plan.replaced)
-    return before
-
-
-def restore(change: Change, before: dict[str, Any]) -> None:
-    """Put racks back as they were. One that has had days posted to it since is not deleted."""
-    present = racks.by_id(change.connection, change.system, list(before))
-    made = [rack for rack_id, rack in present.items() if before[rack_id] is None]
-    posted = observations.extents(change.connection, [rack.pk for rack in made])
-    _write(
-        change,
-        new=[
-            {"id": rack_id, **old}
-            for rack_id, old in before.items()
-            if rack_id not in present and old and tuple(old) == _DESCRIPTION
-        ],
-        changed=[(rack, before[rack.id]) for rack in present.values() if before[rack.id]],
-        removed=[rack for rack in made if rack.pk not in posted],
-    )
-
-
-def _write(
-    change: Change,
-    new: Sequence[dict[str, Any]],
-    changed: Sequence[tuple[Rack, dict[str, Any]]],
-    removed: Sequence[Rack],
-) -> None:
-    if not (new or changed or removed):
-        return
-    racks.delete(change.connection, [rack.pk for rack in removed])
-    change.touch(racks.create(change.connection, change.system, new), ALL_DAYS)
-    racks.update(change.connection, {rack.pk: values for rack, values in changed})
-    for rack, values in changed:
-        change.touch([rack.pk], ALL_DAYS if values.keys() & {"capacity", "overflow"} else None)
-    linking.relink(change)
+def apply_plan(change: Change, plan: Plan) -> Edits:
+    write_racks(change, plan.new, plan.given, plan.replaced)
+    edits = {row["id"]: making(row) for row in plan.new}
+    for rack in plan.replaced:
+        edits[rack.id] = Edit(made=False, new={}, old=columns_of(rack, _DESCRIPTION), removed=True)
+    for rack, values in plan.given:
+        edits[rack.id] = Edit(made=False, new=values, old=columns_of(rack, values))
+    return edits
 
 
 def _same_rack(station: Station, renumbered: dict[str, Rack], claimed: set[int]) -> Rack | None:
@@ -143,7 +111,7 @@ def _same_rack(station: Station, renumbered: dict[str, Rack], claimed: set[int])
 
 
 def _new_rack(station: Station, published: int | None, capacity: int | None) -> dict[str, Any]:
-    return _columns(station, ("id", "name", "lat", "lon", "aliases")) | {
+    return columns_of(station, ("id", "name", "lat", "lon", "aliases")) | {
         "capacity": station.capacity or capacity,
         "overflow": bool(station.overflow),
         "inactive": station.excluded,
@@ -151,13 +119,11 @@ def _new_rack(station: Station, published: int | None, capacity: int | None) -> 
     }
 
 
-def _changes(
-    system: System, rack: Rack, station: Station, published: int | None
-) -> dict[str, Any]:
+def _given(system: System, rack: Rack, station: Station, published: int | None) -> dict[str, Any]:
     outdated = bool(published and rack.listed_at and published < rack.listed_at)
     values = {
         name: value
-        for name, value in _columns(
+        for name, value in columns_of(
             station, ("name", "capacity", "lat", "lon", "overflow")
         ).items()
         if value is not None and not (outdated and getattr(rack, name) is not None)
@@ -168,14 +134,14 @@ def _changes(
     if here and there and here.is_far_from(there) and not rack.provisional:
         # A list with no date is taken to be newer than all the days observed so far.
         undated = system.newest_day and system.calendar.start(system.next_day)
-        values["moved_at"] = rack.listed_at if outdated else published or undated
-    values = {name: value for name, value in values.items() if value != getattr(rack, name)}
-    return values | {"listed_at": published} if values and published and not outdated else values
+        if moved_at := rack.listed_at if outdated else published or undated:
+            values["moved_at"] = moved_at
+    if rack.inactive == AT_ORIGIN and there:
+        values["inactive"] = None
+    if published and not outdated:
+        values["listed_at"] = published
+    return values
 
 
 def _place(of: Rack | Station) -> Place | None:
     return None if of.lat is None or of.lon is None else Place(0, of.lat, of.lon)
-
-
-def _columns(of: Rack | Station, names: Iterable[str]) -> dict[str, Any]:
-    return {name: getattr(of, name) for name in names}

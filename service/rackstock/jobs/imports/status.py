@@ -9,10 +9,10 @@ from rackstock.ingest.records import StatusLog
 from rackstock.jobs.change import Change
 from rackstock.jobs.imports.naming import name_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
-from rackstock.model.cadence import Log, find_poll_interval, restate_daily
+from rackstock.model.cadence import Log, find_poll_interval, long_silences
 from rackstock.model.logs import RENTING, RETURNING, SECOND, UNKNOWN, Readings, Span, make_readings
 from rackstock.schemas.imports import Options
-from rackstock.store import records
+from rackstock.store import labels, records
 from rackstock.store.systems import System
 
 # Enough readings to tell a log's rhythm by.
@@ -56,21 +56,25 @@ class StatusImport:
         ]
 
         self._rows: list[records.Row] = []
+        self._silences: dict[int, Span] = {}
         last = self._span.end - 1
         for position, (start, stop) in enumerate(
             pairwise([] if options.dry_run else self._bounds)
         ):
             readings = to_readings(log, slice(start, stop))
-            if interval is None:
-                readings = restate_daily(readings, last)
+            if interval is None and len(readings) and (span := long_silences(readings, last)):
+                self._silences[position] = span
             self._rows += records.log_rows(position, Log(readings, interval, last))
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        stored, before = self._naming.register(change)
+        stored, edits = self._naming.register(change)
         rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
         records.add(change.connection, import_pk, rows)
+        labels.note_silences(
+            change.connection, {stored[at].pk: span for at, span in self._silences.items()}
+        )
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
-        return Stored(self._newest, before)
+        return Stored(self._newest, edits)
 
     def _count_known(self, connection: sa.Connection) -> int:
         """How many of the readings are at an instant for which their rack already has one."""

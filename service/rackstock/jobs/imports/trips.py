@@ -10,18 +10,17 @@ from rackstock.ingest.records import NO_LABEL, NO_TIME, Label, Trips
 from rackstock.jobs.change import Change
 from rackstock.jobs.imports.naming import name_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
-from rackstock.model.events import distinct
+from rackstock.model.coverage import file_span
+from rackstock.model.events import SAME_TRIP_WITHIN, distinct
 from rackstock.model.history import DROPOFF, PICKUP, Ints
 from rackstock.model.logs import DAY, EVENT, MINUTE, NOT_DEMAND, ROUNDED, SECOND, Events, Span
 from rackstock.model.places import Place
 from rackstock.schemas.imports import Options
-from rackstock.store import labels, records
-from rackstock.store.labels import StoredLabel
+from rackstock.store import coverage, labels, records
 from rackstock.store.systems import System
 
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
 _SPREAD = 0x9E3779B1
-_PLACE_NEWS = 21 * DAY
 
 
 class TripImport:
@@ -43,7 +42,7 @@ class TripImport:
         counted = matched[trips.start_label] | matched[trips.end_label]
         dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
         outcome.set_aside(
-            duplicate=self._count_known(connection, system),
+            duplicate=self._count_known(connection),
             rejected=int(np.sum(~counted & ~dockless)),
         )
         outcome.false_starts = int(trips.false_start.sum())
@@ -67,17 +66,24 @@ class TripImport:
 
     def store(self, change: Change, import_pk: int) -> Stored:
         connection, system = change.connection, change.system
-        stored, before = self._naming.register(change)
+        stored, edits = self._naming.register(change)
         rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
         records.add(connection, import_pk, rows)
-        records.add_trip_minutes(connection, system, import_pk, self._starts)
+        coverage.add(connection, system, import_pk, self._starts)
         labels.find_first_trips(connection, system)
-        self._store_places(connection, import_pk, stored)
+        places = [
+            (stored[at.label].pk, Place(at.since, at.lat, at.lon)) for at in self._trips.sites
+        ]
+        labels.add_places(connection, import_pk, places)
         # A rack that the file does not name has had quiet days, which is news too.
         every = labels.of_system(connection, system).values()
-        with_trips = {label.rack_pk for label in every if label.rack_pk and label.first_trip}
-        change.touch(with_trips, change.days_of(self._span))
-        return Stored(int(self._starts[-1]), before)
+        change.touch(
+            {label.rack_pk for label in every if label.rack_pk}, change.days_of(self._span)
+        )
+        # A service day of which the file holds under half is not yet an observed one.
+        first, last = int(self._starts[0]), int(self._starts[-1])
+        end = file_span(system.calendar, first, last, self._trips.report.local_times).end
+        return Stored(min(last, end - DAY // 2), edits)
 
     def _events(self, positions: Sequence[int]) -> tuple[Events, Ints]:
         """The events at some labels by time, and the trip that each belongs to."""
@@ -86,30 +92,14 @@ class TripImport:
         order = events["time"].argsort()
         return events.take(order), np.concatenate([rows for _, rows in parts])[order]
 
-    def _count_known(self, connection: sa.Connection, system: System) -> int:
+    def _count_known(self, connection: sa.Connection) -> int:
         """How many of the trips an earlier file already had."""
-        if not records.trip_days(connection, system, self._span):
-            return 0
+        near = Span(self._span.start - SAME_TRIP_WITHIN, self._span.end + SAME_TRIP_WITHIN)
         known = np.zeros(len(self._trips.start_time), bool)
-        for positions, filed in self._naming.earlier(connection, self._span, "events"):
+        for positions, filed in self._naming.earlier(connection, near, "events"):
             events, rows = self._events(positions)
             known[rows[~distinct([events, *filed.files])[: len(events)]]] = True
         return int(known.sum())
-
-    def _store_places(
-        self, connection: sa.Connection, import_pk: int, stored: Sequence[StoredLabel]
-    ) -> None:
-        """Leave out those that say nothing new, or nightly files would pile them up."""
-        known = labels.places(connection, [label.pk for label in stored])
-        news = []
-        for site in self._trips.sites:
-            place, label_pk = Place(site.since, site.lat, site.lon), stored[site.label].pk
-            if not any(
-                0 <= place.since - old.since < _PLACE_NEWS and not place.is_far_from(old)
-                for old in known[label_pk]
-            ):
-                news.append((label_pk, place))
-        labels.add_places(connection, import_pk, news)
 
 
 class _Ends:

@@ -2,7 +2,7 @@
 
 from rackstock.errors import ConflictError
 from rackstock.jobs.change import Change
-from rackstock.jobs.imports.stations import restore
+from rackstock.jobs.imports.edits import revert
 from rackstock.store import imports, labels, records
 from rackstock.store.imports import UNFINISHED, Import
 
@@ -17,12 +17,17 @@ def undo(change: Change, found: Import) -> None:
     if found.state != "done" or found.options.get("dry_run"):
         return
     span = records.import_span(connection, found.pk)
+    later = imports.edits_from(connection, found)
+    edits = later.pop(found.pk, {})
     imports.remove_data(connection, found.pk)
     imports.update(
         connection, found.pk, if_in=["done"], state="undone", newest=None, local_times=False
     )
     labels.find_first_trips(connection, change.system)
-    restore(change, imports.racks_before(connection, found.pk))
+    revert(change, edits, list(later.values()))
+    for pk, handed_on in later.items():
+        if handed_on.keys() & edits.keys():
+            imports.update(connection, pk, if_in=["running", "done"], edits=handed_on)
     if span:
         change.touch_all(change.days_of(span))
     change.recount_days()
