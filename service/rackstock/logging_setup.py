@@ -10,6 +10,8 @@ from rackstock.settings import Settings
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
+_ENCODER = json.JSONEncoder(default=str)
+
 
 class JsonFormatter(logging.Formatter):
     """Adds the request's id, and whatever was logged as `extra={"fields": {...}}`."""
@@ -26,12 +28,15 @@ class JsonFormatter(logging.Formatter):
             line["request_id"] = current
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
-        return json.dumps(line, default=str)
+        return _ENCODER.encode(line)
 
 
 def configure_logging(settings: Settings) -> None:
     text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
     plain = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S")
+    # No line shows these, and finding them out costs every request some time.
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    logging._srcfile = None
     handler = logging.StreamHandler()
     handler.setFormatter(plain if text else JsonFormatter())
     # Libraries stay at warnings: httpx would log feed URLs, which may hold credentials.

@@ -1,5 +1,6 @@
 """Run the API, and beside it any workers of its own."""
 
+import gc
 import logging
 import os
 import secrets
@@ -105,6 +106,8 @@ def warm_up() -> None:
     solve(1, [1], [1], method="saa")
     for module in (outlook, losses, visits):
         module.warm_up()
+    # What has been loaded by now stays for good. Walking it would add 0.1 s to each collection.
+    gc.freeze()
 
 
 def _keep_worker(settings: Settings, stopping: threading.Event) -> None:

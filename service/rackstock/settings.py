@@ -20,7 +20,6 @@ class Settings(BaseSettings):
     """Private networks that feeds and webhooks may point into."""
     max_upload_bytes: int = Field(limits.MAX_UPLOAD_BYTES, gt=0)
     max_queued_jobs: int = Field(100, gt=0)
-    """How many imports one key may have waiting or running."""
     worker_timeout_seconds: float = Field(10, ge=1)
     """A worker silent for this long is taken for dead, and its jobs are handed on."""
     drain_seconds: int = Field(25, ge=0)

@@ -45,6 +45,26 @@ def measure():
         yield at_most(
             "Its p99 during a night", "when idle", busy, calm, "ms", 3, peak_megabytes(server)
         )
+        yield from _pages(city)
+
+
+def _pages(city):
+    """The dashboard's heaviest requests, beside the API's list of the same racks."""
+    city.http.cookies.set("rackstock_key", KEY)
+
+    def seconds(url):
+        responses = [city.http.get(url).raise_for_status() for _ in range(5)]
+        return median(response.elapsed.total_seconds() for response in responses)
+
+    listing = seconds(f"{city.path}/recommendations?limit=5000")
+    for name, path in (
+        ("levels", ""),
+        ("map", "/map"),
+        ("losses", "/losses"),
+        ("health", "/health"),
+    ):
+        page = seconds(f"/systems/{city.id}{path}")
+        yield at_most(f"Dashboard, {name}", "the API's list", page, listing, "s", None)
 
 
 def _p99(latencies):

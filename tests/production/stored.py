@@ -128,9 +128,11 @@ def main():
             dump = "\n".join(database.iterdump())
     FOLDER.mkdir(exist_ok=True)
     OPENAPI.write_text(json.dumps(openapi, indent=1, sort_keys=True) + "\n")
+    # What a release stored must stay as it was. To remake an unreleased one, delete it first.
     for kind, text in {"sql": dump, "json": json.dumps({"key": key, "shown": shown})}.items():
-        (FOLDER / f"{revision}.{kind}.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
-    print(f"Wrote the OpenAPI schema and a database of schema {revision} to {FOLDER}.")
+        if not (path := FOLDER / f"{revision}.{kind}.gz").exists():
+            path.write_bytes(gzip.compress(text.encode(), mtime=0))
+    print(f"{FOLDER} holds the OpenAPI schema and a database of schema {revision}.")
 
 
 if __name__ == "__main__":

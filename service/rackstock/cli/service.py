@@ -11,7 +11,7 @@ import typer
 from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
 
 # A worker beside the API gives way to it, so that requests stay quick during a night's work.
-_CHILD_NICENESS = 10
+_CHILD_NICENESS = 5
 
 
 def serve(

@@ -179,7 +179,7 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
             raise RuntimeError(f"Failed {MAX_TRIES} times: {exhausted.errors[-1]}") from None
 
     DBOS.launch()
-    # Two slots, so that one job computes while the next is fetched or waits on the database.
+    # Two slots, so that the next job is at hand when one ends.
     DBOS.register_queue("racks", worker_concurrency=2, polling_interval_sec=0.05)
     # One system's files are read in the order they came; a worker holds one at a time.
     DBOS.register_queue(

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -39,6 +39,8 @@ class Worker:
         self._in_hand: set[str] = set()
         self._finished: list[tuple[JobKind, str, float]] = []
         self._ended = threading.Event()
+        # Two jobs that compute at once fight over the interpreter, and end later than in turn.
+        self._computing = threading.Lock()
 
     def run(self, stop: threading.Event) -> None:
         """Returns once `stop` is set and the running jobs have ended, or had their time."""
@@ -86,7 +88,8 @@ class Worker:
     def _attempt(self, kind: JobKind, arguments: list[Any]) -> bool:
         """False while the database is down or full, which is no fault of the job's."""
         try:
-            _JOBS[kind](self._backend, *arguments)
+            with self._computing if kind in ("refresh", "ahead") else nullcontext():
+                _JOBS[kind](self._backend, *arguments)
         except (UnavailableError, DiskFullError):
             return False
         except NotFoundError:

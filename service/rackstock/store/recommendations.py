@@ -76,7 +76,9 @@ def to_row(
     if answer is None:
         return row | {"level": None, "curve": None, "rates": None}
     level, curve, rates = answer
-    stacked = np.stack([rates.rate, rates.low, rates.high, rates.counts, rates.exposure])
+    # The ends of an interval need few digits, and the zeros in place of the others compress.
+    low, high = rates.low.astype(np.float32), rates.high.astype(np.float32)
+    stacked = np.stack([rates.rate, low, high, rates.counts, rates.exposure])
     return row | {
         "level": level,
         "curve": packing.pack_floats(curve),

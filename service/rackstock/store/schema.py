@@ -101,6 +101,8 @@ def _use_write_ahead_log(connection: sa.Connection) -> None:
     """Readers then never wait for the writer. The mode is kept in the file."""
     for retries_left in reversed(range(100)):
         try:
+            # Only a new file takes it. Rows of 2 kB would leave half of each usual page empty.
+            connection.exec_driver_sql("PRAGMA page_size = 16384")
             connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
             return
         except sa.exc.OperationalError as error:

@@ -20,7 +20,9 @@ from rackstock.store import coverage, labels, records
 from rackstock.store.systems import System
 
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
-_SPREAD = 0x9E3779B1
+_SPREAD = np.uint32(0x9E3779B1)
+_NEVER = 2**62
+_ROWS_AT_ONCE = 1_000_000
 
 
 class TripImport:
@@ -30,8 +32,12 @@ class TripImport:
         self._trips = trips
         self._ends = [_Ends(trips, PICKUP), _Ends(trips, DROPOFF)]
         self._starts = _covering_starts(system, trips)
-        ends = np.concatenate([end.extremes for end in self._ends] + [self._starts[[0, -1]]])
-        self._span = Span(int(ends.min()), int(ends.max()) + 1)
+        ends = [
+            *self._ends[PICKUP].extremes,
+            *self._ends[DROPOFF].extremes,
+            *self._starts[[0, -1]],
+        ]
+        self._span = Span(int(min(ends)), int(max(ends)) + 1)
 
         self.outcome = outcome = Draft.of(trips.report)
         uses = self._ends[PICKUP].counts + self._ends[DROPOFF].counts
@@ -107,29 +113,27 @@ class _Ends:
 
     def __init__(self, trips: Trips, side: int) -> None:
         columns = [(trips.start_label, trips.start_time), (trips.end_label, trips.end_time)]
-        (label, self._time), (far_label, far_time) = columns[side], columns[1 - side]
+        (label, self._time), (self._far_label, self._far_time) = columns[side], columns[1 - side]
+        self._far_hashes = np.array([*map(_label_hash, trips.labels), 0], np.uint32)
         self._trip = trips.trip_key
         self._kind = (trips.false_start | trips.staff) * np.uint8(NOT_DEMAND)
         self._kind |= side | ROUNDED * trips.coarse
-
-        seconds = (np.abs(far_time - self._time) // SECOND * (far_time != NO_TIME)).astype(
-            np.uint32
-        )
-        far_hashes = np.array([*map(_label_hash, trips.labels), 0], np.uint32)
-        self._other_end = seconds * np.uint32(_SPREAD) ^ far_hashes[far_label]
 
         narrow = np.int16 if len(trips.labels) < 2**15 else np.int32
         self._rows = label.astype(narrow).argsort(kind="stable").astype(np.int32)
         counts = np.bincount(label + 1, minlength=len(trips.labels) + 1)
         self.counts, self._bounds = counts[1:], counts.cumsum()
-        timed = self._time[label != NO_LABEL]
-        self.extremes = np.array([timed.min(), timed.max()] if len(timed) else [], np.int64)
+        placed = label != NO_LABEL
+        first = self._time.min(where=placed, initial=_NEVER)
+        self.extremes = [first, self._time.max(where=placed, initial=0)] if placed.any() else []
 
     def at(self, position: int) -> tuple[Events, Ints]:
         rows = self._rows[self._bounds[position] : self._bounds[position + 1]].astype(np.int64)
+        time, far_time = self._time[rows], self._far_time[rows]
+        seconds = (np.abs(far_time - time) // SECOND * (far_time != NO_TIME)).astype(np.uint32)
         events = np.empty(len(rows), EVENT)
-        events["time"], events["kind"] = self._time[rows], self._kind[rows]
-        events["trip"], events["other_end"] = self._trip[rows], self._other_end[rows]
+        events["time"], events["kind"], events["trip"] = time, self._kind[rows], self._trip[rows]
+        events["other_end"] = seconds * _SPREAD ^ self._far_hashes[self._far_label[rows]]
         return events, rows
 
 
@@ -145,11 +149,15 @@ def _covering_starts(system: System, trips: Trips) -> Ints:
     A file cut by start time has a few ends after its last day, and one cut by end time has a few
     starts before its first. Neither makes that other day a quiet one.
     """
-    starts = np.where(trips.start_time == NO_TIME, trips.end_time, trips.start_time)
-    starts = starts[starts != NO_TIME]
-    origin = int(starts.min()) // MINUTE
-    minutes = (np.flatnonzero(np.bincount(starts // MINUTE - origin)) + origin) * MINUTE
-    ends = np.where(trips.end_time == NO_TIME, trips.start_time, trips.end_time)
-    first_end = int(ends[ends != NO_TIME].min())
+    parts, first_end = [], _NEVER
+    for row in range(0, len(trips.start_time), _ROWS_AT_ONCE):
+        start, end = (
+            times[row : row + _ROWS_AT_ONCE] for times in (trips.start_time, trips.end_time)
+        )
+        start, end = np.where(start == NO_TIME, end, start), np.where(end == NO_TIME, start, end)
+        minute = np.sort(start[start != NO_TIME] // MINUTE)
+        parts.append(minute[np.diff(minute, prepend=-1) > 0])
+        first_end = int(end.min(where=end != NO_TIME, initial=first_end))
+    minutes = np.unique(np.concatenate(parts)) * MINUTE
     later = minutes[minutes >= system.calendar.start(system.calendar.day_of(first_end))]
     return later if len(later) else minutes
