@@ -158,6 +158,6 @@ def _covering_starts(system: System, trips: Trips) -> Ints:
         minute = np.sort(start[start != NO_TIME] // MINUTE)
         parts.append(minute[np.diff(minute, prepend=-1) > 0])
         first_end = int(end.min(where=end != NO_TIME, initial=first_end))
-    minutes = np.unique(np.concatenate(parts)) * MINUTE
-    later = minutes[minutes >= system.calendar.start(system.calendar.day_of(first_end))]
+    minutes: Ints = np.unique(np.concatenate(parts)) * MINUTE
+    later: Ints = minutes[minutes >= system.calendar.start(system.calendar.day_of(first_end))]
     return later if len(later) else minutes
