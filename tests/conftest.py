@@ -28,8 +28,8 @@ def cluster():
         yield owned
 
 
-def _new_database(request, folder):
-    if request.param == "sqlite":
+def _new_database(request, kind, folder):
+    if kind == "sqlite":
         return f"sqlite:///{folder}/rackstock.db"
     return request.getfixturevalue("cluster").new_database()
 
@@ -37,16 +37,28 @@ def _new_database(request, folder):
 @pytest.fixture(params=DATABASES)
 def database_url(request, tmp_path):
     """An empty database, of each kind in turn."""
-    return _new_database(request, tmp_path)
+    return _new_database(request, request.param, tmp_path)
 
 
-@pytest.fixture(scope="session", params=DATABASES)
-def server(request, tmp_path_factory):
+def _shared_server(kind):
+    # One fixture a database: pytest would restart a parametrised one at every change of file.
+    @pytest.fixture(scope="session")
+    def shared(request, tmp_path_factory):
+        folder = tmp_path_factory.mktemp(kind)
+        url = _new_database(request, kind, folder)
+        with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
+            yield running
+
+    return shared
+
+
+sqlite_server, postgresql_server = map(_shared_server, DATABASES)
+
+
+@pytest.fixture(scope="module", params=DATABASES)
+def server(request):
     """An open service with one worker, on each database. Tests share it, a system each."""
-    folder = tmp_path_factory.mktemp(request.param)
-    url = _new_database(request, folder)
-    with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
-        yield running
+    return request.getfixturevalue(f"{request.param}_server")
 
 
 @pytest.fixture
