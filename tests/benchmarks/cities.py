@@ -56,9 +56,7 @@ def build_city(server, http, racks, days):
         for number in range(PATTERNS, racks):
             _copy_rack(connection, dict(patterns[number % PATTERNS]), rack_id(number))
     if not database.is_sqlite:
-        with database.engine.connect().execution_options(
-            isolation_level="AUTOCOMMIT"
-        ) as connection:
+        with database.autocommit() as connection:
             connection.exec_driver_sql("VACUUM ANALYZE")
     database.close()
     return city

@@ -24,7 +24,7 @@ IMPORT = {
     "kind": "trips",
     "state": "done",
     "dry_run": False,
-    "size": 4,
+    "size_bytes": 4,
     "progress": 1,
     "error": None,
     "created_at": "2026-06-01T00:00:00Z",

@@ -114,4 +114,4 @@ def test_serve_restarts_its_worker_and_drains_at_sigterm(sqlite_url, tmp_path, r
             assert not Path(f"/proc/{worker}").exists()
             city.http = after.http
             assert deliveries(city, webhook)[-1]["state"] == "delivered"
-            assert city.get("/imports")["items"][0]["size"] == 25
+            assert city.get("/imports")["items"][0]["size_bytes"] == 25

@@ -4,6 +4,7 @@ A job may run twice, so each one is safe to repeat. Its arguments are keys, as J
 """
 
 import secrets
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,6 +32,9 @@ Handler = Callable[[str, JobKind, list[Any]], None]
 MAX_TRIES = 3
 _RETRY_SECONDS = 0.25
 _MAX_RECOVERIES = 5
+# DBOS's own polls are dear, so they are only a backstop to `wake_queues`.
+_POLL_SECONDS = 5
+_BUSY_SECONDS, _IDLE_SECONDS = 0.04, 0.25
 
 _APPLICATION = "rackstock"
 # DBOS only hands a job to a worker of the same version. This one stays the same from release to
@@ -180,14 +184,34 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
 
     DBOS.launch()
     # Two slots, so that the next job is at hand when one ends.
-    DBOS.register_queue("racks", worker_concurrency=2, polling_interval_sec=0.05)
+    DBOS.register_queue("racks", worker_concurrency=2, polling_interval_sec=_POLL_SECONDS)
     # One system's files are read in the order they came; a worker holds one at a time.
     DBOS.register_queue(
-        "imports", worker_concurrency=1, partition_concurrency=1, polling_interval_sec=0.05
+        "imports",
+        worker_concurrency=1,
+        partition_concurrency=1,
+        polling_interval_sec=_POLL_SECONDS,
     )
     # Apart, so that receivers that are slow to answer cannot make a feed miss its poll.
-    DBOS.register_queue("feeds", worker_concurrency=8, polling_interval_sec=0.25)
-    DBOS.register_queue("webhooks", worker_concurrency=8, polling_interval_sec=0.25)
+    for name in ("feeds", "webhooks"):
+        DBOS.register_queue(name, worker_concurrency=8, polling_interval_sec=_POLL_SECONDS)
+
+
+def wake_queues(database: Database, until: threading.Event) -> None:
+    """Have DBOS poll each queue on which a job waits. An idle worker looks less often."""
+    table = "workflow_status" if database.is_sqlite else "dbos.workflow_status"
+    # SQLite only uses DBOS's index of unfinished jobs if the query repeats its condition.
+    query = (
+        f"SELECT DISTINCT queue_name FROM {table} "
+        "WHERE status IN ('ENQUEUED', 'PENDING') AND status = 'ENQUEUED'"
+    )
+    with database.autocommit() as connection:
+        pause = _BUSY_SECONDS
+        while not until.wait(pause):
+            waiting = connection.exec_driver_sql(query).scalars().all()
+            for name in waiting:
+                DBOS.wake_queue(name)
+            pause = _BUSY_SECONDS if waiting else min(pause * 1.05, _IDLE_SECONDS)
 
 
 def take_over(worker_id: str) -> None:

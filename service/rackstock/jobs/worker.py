@@ -53,6 +53,7 @@ class Worker:
         chores: list[tuple[Callable[[], None], float, threading.Event]] = [
             (self._beat, timeout / BEATS_PER_TIMEOUT, self._ended),
             (Watch(backend, self._id, self._in_hand), timeout / BEATS_PER_TIMEOUT, stop),
+            (partial(engine.wake_queues, backend.database, stop), 1, stop),
             (partial(upkeep.enqueue_due, backend), _DUE_SECONDS, stop),
             (partial(upkeep.catch_up, backend), timeout, stop),
             (partial(upkeep.prune, backend), min(_PRUNE_SECONDS, keep_seconds), stop),

@@ -82,14 +82,22 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    @contextmanager
+    def autocommit(self) -> Iterator[sa.Connection]:
+        """A connection on which each statement stands alone. On SQLite they do until a BEGIN."""
+        with translate_errors(), self.engine.connect() as connection:
+            if not self.is_sqlite:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            yield connection
+
     def glance(self, query: Callable[[sa.Connection], Item]) -> Item:
         """Run a query with no transaction around it. Call it from one thread only on SQLite."""
+        if not self.is_sqlite:
+            with self.autocommit() as connection:
+                return query(connection)
         with translate_errors():
-            if self.is_sqlite:
-                self._glancing = self._glancing or self.engine.connect()
-                return query(self._glancing)
-            with self.engine.connect() as connection:
-                return query(connection.execution_options(isolation_level="AUTOCOMMIT"))
+            self._glancing = self._glancing or self.engine.connect()
+            return query(self._glancing)
 
     def close(self) -> None:
         if self._glancing:
