@@ -7,7 +7,7 @@ demo: .venv/service  ## Run the service on a simulated city
 	$(BIN)/rackstock demo $(ARGS)
 
 test: .venv/test  ## Run the tests; those that lack PostgreSQL, Chromium or real data say so
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 lint: .venv/lint  ## Check style, types and layers
 	$(BIN)/ruff check .
@@ -26,9 +26,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/service: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 .venv/test .venv/lint: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$(@F)]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$(@F)]'
 	@touch $@

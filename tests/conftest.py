@@ -10,8 +10,24 @@ from tests.processes import Server
 
 DATABASES = ("sqlite", "postgresql")
 
+# As the command line does. This comes before any test imports NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep the tests that share a server in one process, so that it is started only once."""
+    for item in items:
+        if "server" in item.fixturenames:
+            group = item.callspec.params["server"]
+        elif item.path.parent.name in ("docs", "web"):
+            group = item.path.parent.name
+        else:
+            group = f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")
@@ -28,8 +44,8 @@ def cluster():
         yield owned
 
 
-def _new_database(request, kind, folder):
-    if kind == "sqlite":
+def _new_database(request, folder):
+    if request.param == "sqlite":
         return f"sqlite:///{folder}/rackstock.db"
     return request.getfixturevalue("cluster").new_database()
 
@@ -37,28 +53,16 @@ def _new_database(request, kind, folder):
 @pytest.fixture(params=DATABASES)
 def database_url(request, tmp_path):
     """An empty database, of each kind in turn."""
-    return _new_database(request, request.param, tmp_path)
+    return _new_database(request, tmp_path)
 
 
-def _shared_server(kind):
-    # One fixture a database: pytest would restart a parametrised one at every change of file.
-    @pytest.fixture(scope="session")
-    def shared(request, tmp_path_factory):
-        folder = tmp_path_factory.mktemp(kind)
-        url = _new_database(request, kind, folder)
-        with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
-            yield running
-
-    return shared
-
-
-sqlite_server, postgresql_server = map(_shared_server, DATABASES)
-
-
-@pytest.fixture(scope="module", params=DATABASES)
-def server(request):
+@pytest.fixture(scope="session", params=DATABASES)
+def server(request, tmp_path_factory):
     """An open service with one worker, on each database. Tests share it, a system each."""
-    return request.getfixturevalue(f"{request.param}_server")
+    folder = tmp_path_factory.mktemp(request.param)
+    url = _new_database(request, folder)
+    with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
+        yield running
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rackstock import Client, ServiceError
+from rackstock import Client, ServiceError, clock
 from rackstock.client import importing, transport
 from tests.operating import JUNE_1
 from tests.processes import free_port
@@ -109,7 +109,7 @@ def test_the_fourth_failure_is_the_last(service, client, pauses):
 
 def test_retry_after_is_honoured_as_seconds_or_a_date(service, client, pauses, monkeypatch):
     now = datetime(2026, 6, 1, tzinfo=UTC)
-    monkeypatch.setattr(transport, "datetime", SimpleNamespace(now=lambda zone: now))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(time=now.timestamp))
     headers = "7", format_datetime(now + timedelta(seconds=20), usegmt=True), "soon"
     service.replies = [*(problem(429, Retry_After=each) for each in headers), NO_SYSTEMS]
 

@@ -3,7 +3,7 @@ import pytest
 from tests.processes import START_SECONDS, Process, eventually, free_port
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def demo_url(tmp_path_factory):
     """The address of a running `rackstock demo`."""
     port = free_port()

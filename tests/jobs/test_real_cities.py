@@ -9,6 +9,9 @@ from tests.operating import Operator
 
 LOG_BEGINS = datetime(2013, 8, 29, 12, 6)
 
+# These are slow, and what they show does not depend on the database.
+on_sqlite_alone = pytest.mark.parametrize("server", ["sqlite"], indirect=True)
+
 
 def load(city, folder, **files):
     return {kind: city.load(kind, (folder / name).read_bytes()) for kind, name in files.items()}
@@ -42,6 +45,7 @@ def test_every_bay_area_rack_gets_a_level_from_saa(http, real_data):
     assert city.total("70", "pickups") == len(logged) < len(starts)
 
 
+@on_sqlite_alone
 def test_a_change_only_log_and_a_minute_log_give_the_same_rates(http, real_data):
     changes, first = bay_area(http, real_data, status="status_changes.csv.gz")
     minutes, second = bay_area(http, real_data, status="status_minutely_stations_2-6.csv.gz")
@@ -56,6 +60,7 @@ def test_a_change_only_log_and_a_minute_log_give_the_same_rates(http, real_data)
         )
 
 
+@on_sqlite_alone
 def test_jersey_city_gives_one_result_in_any_order_of_files(http, real_data):
     folder = real_data / "jersey-city-2024"
     months = sorted(folder.glob("JC-*"))
@@ -83,6 +88,7 @@ def test_jersey_city_gives_one_result_in_any_order_of_files(http, real_data):
     assert len(held["levels"]) > 50
 
 
+@on_sqlite_alone
 def test_oslo_gets_levels_from_readings_alone(http, real_data):
     city = Operator(http, timezone="Europe/Oslo")
     load(city, real_data / "oslo-2022", stations="station_information.csv")

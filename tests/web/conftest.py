@@ -16,7 +16,7 @@ class Servers(NamedTuple):
     """A second API process on the keyed server's database."""
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def servers(tmp_path_factory):
     """Started side by side, and shared: each test makes a system of its own."""
     folder = tmp_path_factory.mktemp("web")

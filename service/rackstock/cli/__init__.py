@@ -1,5 +1,6 @@
 """The `rackstock` command. Each command imports what it needs when it runs, so help is quick."""
 
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -47,6 +48,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices here are small: more threads only spin, on cores that other processes need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="rackstock")
     except (SetupError, RefusalError, OSError) as error:

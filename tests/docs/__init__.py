@@ -1,0 +1,1 @@
+"""A package, so that the servers of its tests stop when those have run."""
