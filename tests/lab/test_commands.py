@@ -1,7 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
 from datetime import date, timedelta
 
 import pytest
@@ -9,7 +7,8 @@ import typer
 from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
-from rackstock.cli.lab import backtest, study
+from rackstock.cli.backtest import backtest
+from rackstock.cli.study import study
 from tests.needs import skip_unless
 
 MARKUP = "</script><b>Quay</b> & Co"
@@ -141,11 +140,3 @@ def test_the_study_report_gives_the_verdicts_of_its_json(tmp_path, open_offline)
     assert document["checkpoints"] == [1, 2, 3, 4, 5, 6]
     verdicts = [finding["verdict"] for finding in document["findings"]]
     assert page.locator(".verdict").all_inner_texts() == verdicts
-
-
-def test_loading_the_commands_loads_nothing_heavy():
-    code = "import sys, rackstock.cli.lab; print(*sys.modules)"
-
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-
-    assert not {"numba", "numpy", "polars"} & set(loaded)

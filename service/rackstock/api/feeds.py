@@ -12,7 +12,7 @@ from rackstock.errors import InvalidError, NotFoundError
 from rackstock.jobs import outbound
 from rackstock.jobs.closing import close_days
 from rackstock.model.calendar import from_millis
-from rackstock.schemas.operations import Feed, FeedPut
+from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.settings import Settings
 from rackstock.store import feeds, systems
 

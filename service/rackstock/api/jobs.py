@@ -9,7 +9,7 @@ from rackstock.api.parameters import Cursor, Limit, SystemId, service_of
 from rackstock.api.routing import SYSTEM, new_router
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.common import Page
-from rackstock.schemas.operations import Job, JobState
+from rackstock.schemas.jobs import Job, JobState
 from rackstock.store import systems
 
 router = new_router("jobs")

@@ -13,7 +13,7 @@ from rackstock.errors import RefusalError
 from rackstock.jobs import engine
 from rackstock.jobs.backend import Backend
 from rackstock.model.logs import SECOND
-from rackstock.schemas.operations import JobKind
+from rackstock.schemas.jobs import JobKind
 from rackstock.store import feeds, racks, systems, workers
 
 _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)

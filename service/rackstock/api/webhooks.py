@@ -12,7 +12,7 @@ from rackstock.errors import ConflictError
 from rackstock.jobs import outbound
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.common import Id, Page
-from rackstock.schemas.operations import Delivery, NewWebhook, Webhook, WebhookCreate
+from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
 from rackstock.store import systems, webhooks
 
 router = new_router("webhooks")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rackstock.cli import data, demo, imports, keys, lab, recommend, reports, service
+from rackstock.cli import backtest, data, demo, imports, keys, recommend, reports, service, study
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 
@@ -25,7 +25,7 @@ for command in (service.serve, service.worker, service.migrate):
 app.add_typer(keys.app, name="keys", rich_help_panel=_RUN)
 for chore in (data.backup, data.copy, data.export):
     app.command(rich_help_panel=_RUN)(chore)
-for experiment in (lab.study, lab.backtest):
+for experiment in (study.study, backtest.backtest):
     app.command(rich_help_panel=_CHECK)(experiment)
 
 

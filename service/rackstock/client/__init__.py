@@ -13,10 +13,10 @@ import httpx
 from rackstock.client import importing
 from rackstock.client.transport import Model, ServiceError, Transport, parse
 from rackstock.schemas.common import Page
+from rackstock.schemas.feeds import Feed
 from rackstock.schemas.history import Quality, RackLosses, SystemLosses
 from rackstock.schemas.imports import DateOrder, Import, Kind
 from rackstock.schemas.observations import Observation, Receipt
-from rackstock.schemas.operations import Feed
 from rackstock.schemas.recommendations import Outlook, Plan, Rates, Recommendation, Recommendations
 from rackstock.schemas.solve import SolveResult
 from rackstock.schemas.systems import Rack, System

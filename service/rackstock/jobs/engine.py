@@ -22,7 +22,7 @@ from dbos import (
 )
 from dbos import error as dbos_error
 
-from rackstock.schemas.operations import JobKind, JobState
+from rackstock.schemas.jobs import JobKind, JobState
 from rackstock.store.database import Database, batched, translate_errors
 
 ACTIVE: tuple[JobState, ...] = ("queued", "running")

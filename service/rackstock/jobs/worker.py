@@ -18,7 +18,7 @@ from rackstock.jobs.polling import poll_feed
 from rackstock.jobs.refresh import answer_ahead, refresh
 from rackstock.jobs.warm_up import warm_up
 from rackstock.jobs.watch import BEATS_PER_TIMEOUT, Watch
-from rackstock.schemas.operations import JobKind
+from rackstock.schemas.jobs import JobKind
 from rackstock.store import workers
 
 logger = logging.getLogger(__name__)

@@ -45,6 +45,7 @@ PlainText = AfterValidator(_plain_text)
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), PlainText]
 Name = Annotated[str, Field(max_length=500), PlainText]
+Url = Annotated[str, Field(max_length=2000), PlainText]
 Day = Annotated[date, BeforeValidator(_date_text), AfterValidator(_plausible)]
 Capacity = Annotated[int, Field(ge=1, le=MAX_CAPACITY), Number]
 # A rack that takes overflow may hold far more bikes than it has docks.

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from rackstock.model.history import Ints
 from rackstock.model.logs import UNKNOWN, Readings, make_readings
-from rackstock.schemas.operations import FeedState
+from rackstock.schemas.feeds import FeedState
 from rackstock.store import labels, packing
 from rackstock.store.database import insert_into
 from rackstock.store.systems import System

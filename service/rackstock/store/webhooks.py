@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.model.calendar import from_millis
-from rackstock.schemas.operations import DeliveryState, Event
+from rackstock.schemas.webhooks import DeliveryState, Event
 from rackstock.store.systems import System
 from rackstock.store.tables import deliveries, systems, webhooks
 

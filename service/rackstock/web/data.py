@@ -13,8 +13,8 @@ from rackstock.api.uploads import pieces_of, upload
 from rackstock.errors import InvalidError, NotFoundError
 from rackstock.limits import MAX_CAPACITY
 from rackstock.schemas.common import Id, Name
+from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.schemas.imports import DateOrder, Kind, Options, column_mapping
-from rackstock.schemas.operations import Feed, FeedPut
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, new_router

@@ -1,69 +1,27 @@
-"""`rackstock study` and `rackstock backtest`.
-
-The lab is imported inside the commands, so that `--help` need not wait for Numba and polars.
-"""
+"""`rackstock backtest`."""
 
 import codecs
-import json
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Annotated, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Column, Table
 
+from rackstock.cli.experiments import (
+    Out,
+    Seed,
+    checking,
+    prepare_folder,
+    progress_bar,
+    write_results,
+)
 from rackstock.cli.files import DateOrder, Encoding
-from rackstock.errors import InvalidError
-
-FULL_STUDY = (2000, 20)
-QUICK_STUDY = (300, 4)
-"""Days and replications."""
 
 Choice = TypeVar("Choice", bound=str)
-Out = Annotated[
-    Path, typer.Option(file_okay=False, help="Folder for the JSON and HTML files; made if absent.")
-]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
-
-
-def study(
-    out: Out = Path(),
-    quick: Annotated[
-        bool, typer.Option("--quick", help="300 days and 4 replications: under a minute.")
-    ] = False,
-    days: Annotated[
-        int | None, typer.Option(min=4, help="Days a run; the paper has 2,000.")
-    ] = None,
-    replications: Annotated[int | None, typer.Option(min=3, help="The paper has 20.")] = None,
-    seed: Seed = 0,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes; by default one a core, up to 8.")
-    ] = None,
-) -> None:
-    """Rerun the paper's numerical study, and say which of its findings hold."""
-    from rackstock.lab.study import run_study
-    from rackstock.lab.study_report import study_page
-
-    _prepare(out)
-    usual_days, usual_replications = QUICK_STUDY if quick else FULL_STUDY
-    workers = workers or (1 if quick else min(os.cpu_count() or 1, 8))
-    with _progress("Running the study") as progress:
-        result = run_study(
-            days or usual_days, replications or usual_replications, seed, workers, progress
-        )
-
-    table = Table("The paper's claim", "Verdict", box=None)
-    for finding in result.findings:
-        table.add_row(finding.claim, finding.verdict)
-    Console().print(table)
-    _write(out / "study", result.as_json(), study_page(result))
 
 
 def backtest(
@@ -112,21 +70,21 @@ def backtest(
     from rackstock.model.decision import PolicySettings, check_bin_minutes
     from rackstock.schemas.imports import column_mapping
 
-    with _checking("--bin-minutes"):
+    with checking("--bin-minutes"):
         check_bin_minutes(bin_minutes)
     chosen = {_one_of(engine.CONTENDERS, name, "--contender") for name in contender or ()}
     contenders = [name for name in engine.CONTENDERS if name in chosen or not chosen]
     zone = _zone(timezone)
-    with _checking("--column"):
+    with checking("--column"):
         columns = column_mapping(column or ())
-    with _checking("--country"):
+    with checking("--country"):
         holidays = public_holidays(country.upper()) if country else frozenset()
     options = ReadOptions(zone, datetime.now(UTC), columns, date_order, _codec(encoding))
     calendar = Calendar(zone, day_start.hour * 60 + day_start.minute if day_start else 0)
-    _prepare(out)
+    prepare_folder(out)
 
     try:
-        with _progress("Reading") as progress:
+        with progress_bar("Reading") as progress:
             recorded = read_recorded(
                 files,
                 stations,
@@ -140,7 +98,7 @@ def backtest(
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from error
     settings = PolicySettings(bin_minutes=bin_minutes, holidays=holidays, seed=seed)
-    with _progress("Replaying") as progress:
+    with progress_bar("Replaying") as progress:
         result = engine.backtest(recorded.racks, settings, contenders, progress)
 
     numbers = (Column(heading, justify="right") for heading in ("Riders lost", "Avoidable"))
@@ -161,7 +119,7 @@ def backtest(
     }
     names = {rack.rack: recorded.names[rack.rack] for rack in result.racks}
     document = {"inputs": inputs, "notes": recorded.notes, "names": names} | result.as_json()
-    _write(out / "backtest", document, backtest_page(result, recorded, inputs))
+    write_results(out / "backtest", document, backtest_page(result, recorded, inputs))
 
 
 def _one_of(choices: Sequence[Choice], value: str, option: str) -> Choice:
@@ -180,35 +138,5 @@ def _zone(name: str) -> ZoneInfo:
 
 
 def _codec(encoding: str | None) -> str | None:
-    with _checking("--encoding"):
+    with checking("--encoding"):
         return encoding and codecs.lookup(encoding).name
-
-
-@contextmanager
-def _checking(option: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, LookupError, OSError, InvalidError) as error:
-        raise typer.BadParameter(str(error), param_hint=option) from error
-
-
-@contextmanager
-def _progress(description: str) -> Iterator[Callable[[float, float], None]]:
-    """Show a bar, and yield the function that tells it the work done and the total."""
-    with Progress(console=Console(stderr=True)) as bars:
-        task = bars.add_task(description, total=None)
-        yield lambda done, total: bars.update(task, completed=done, total=total)
-
-
-def _prepare(out: Path) -> None:
-    """Find out before the long run, not after it, that its results cannot be kept."""
-    with _checking("--out"):
-        out.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=out).close()
-
-
-def _write(stem: Path, document: object, page: str) -> None:
-    for suffix, text in ((".json", json.dumps(document)), (".html", page)):
-        with _checking("--out"):
-            stem.with_suffix(suffix).write_text(text, encoding="utf-8")
-        typer.echo(f"Wrote {stem.with_suffix(suffix)}")

@@ -1,0 +1,41 @@
+"""A system's live GBFS feed."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from rackstock.schemas.common import Input, Number, Url, example
+
+HeaderName = Annotated[str, Field(pattern=r"^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,100}$")]
+HeaderValue = Annotated[str, Field(max_length=4000, pattern=r"^[!-~]([ -~]*[!-~])?$")]
+
+FeedState = Literal["pending", "ok", "failing", "stale"]
+
+
+class FeedPut(Input):
+    model_config = example({"url": "https://gbfs.example/gbfs.json"})
+
+    url: Url = Field(description="The GBFS discovery URL.")
+    headers: dict[HeaderName, HeaderValue] = Field(
+        {}, max_length=10, description="Sent to that URL's host alone, and never shown again."
+    )
+    poll_seconds: Annotated[int, Field(ge=1, le=3600), Number] = Field(
+        60, description="The feed's own `ttl` is used where it is longer."
+    )
+
+
+class Feed(BaseModel):
+    url: str = Field(description="Without its user, password and query.")
+    header_names: list[str]
+    poll_seconds: int
+    state: FeedState = Field(
+        description="`stale`: its data is old, or has stopped for 15 minutes."
+    )
+    error: str | None
+    failures: int = Field(description="Polls that have failed in a row.")
+    racks: int = Field(description="In its last good poll.")
+    polled_at: datetime | None
+    fresh_at: datetime | None = Field(description="The time of its newest usable data.")
+    next_poll_at: datetime
+    warnings: list[str]

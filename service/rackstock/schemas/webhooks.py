@@ -1,0 +1,42 @@
+"""Webhooks, and the log of their deliveries."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from rackstock.schemas.common import Input, Url, example
+
+Event = Literal["recommendations.ready", "import.ended", "feed.stale"]
+DeliveryState = Literal["pending", "delivered", "failed"]
+
+
+class WebhookCreate(Input):
+    model_config = example({"url": "https://ops.example/hooks", "events": ["import.ended"]})
+
+    url: Url
+    events: list[Event] = Field(
+        ["recommendations.ready", "import.ended", "feed.stale"], min_length=1, max_length=10
+    )
+
+
+class Webhook(BaseModel):
+    id: str
+    url: str = Field(description="Without its user, password and query.")
+    events: list[Event]
+    created_at: datetime
+
+
+class NewWebhook(Webhook):
+    secret: str = Field(description="To check signatures with. It is not shown again.")
+
+
+class Delivery(BaseModel):
+    id: str = Field(description="Sent as `webhook-id`; the same on each attempt.")
+    event: Event
+    state: DeliveryState
+    attempts: int
+    status: int | None = Field(description="The receiver's last answer.")
+    error: str | None
+    created_at: datetime
+    next_attempt_at: datetime | None
