@@ -56,10 +56,12 @@ def test_one_pass_equals_a_walk_from_every_level(capacity, paths):
     steps = np.zeros((60, saa.LANES), np.int8)
     for lane, path in enumerate(paths):
         steps[: len(path), lane] = path
-    walks, lost = np.zeros(6 * saa.LANES, np.int32), np.zeros((2, capacity + 1))
+    walks, legs = np.zeros(saa.WALK_SIZE, np.int32), np.zeros(saa.WALK_SIZE, np.int16)
+    lost = np.zeros((2, capacity + 1))
 
     saa.start_walks(capacity, walks)
-    saa.walk(capacity, steps.ravel(), len(steps), walks)
+    for piece in np.split(steps, [24]):
+        saa.walk(capacity, piece.ravel(), len(piece), walks, legs)
     saa.record(walks, len(paths), lost)
     saa.unfold(lost, len(paths))
 
