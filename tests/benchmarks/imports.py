@@ -19,8 +19,8 @@ def measure():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trips.csv"
         _write_trips(path, months=1)
-        theirs = min(_polars_seconds(path) for _ in range(3))
-        one, memory = min(_import_seconds(path, _MILLION) for _ in range(3))
+        turns = [(_polars_seconds(path), _import_seconds(path, _MILLION)) for _ in range(3)]
+        theirs, (one, memory) = map(min, zip(*turns, strict=True))
         yield at_most("Import 1M trips", "polars read", one, theirs, "s", 8, megabytes=memory)
         _write_trips(path, months=10)
         ten, memory = _import_seconds(path, 10 * _MILLION)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import cycle
 from statistics import median
 
@@ -25,7 +26,7 @@ empty_app = FastAPI()
 
 
 @empty_app.get("/")
-async def empty():
+async def nothing():
     return {}
 
 
@@ -34,12 +35,12 @@ def measure():
         city = build_city(server, http, _RACKS, 365)
         port = int(server.url.rpartition(":")[2])
         paths = [f"{city.path}/racks/{rack_id(number)}/recommendation" for number in range(_RACKS)]
-        idle = [_load(port, paths) for _ in range(3)]
-        rate = median(len(run) for run in idle) / _SECONDS
+        with _empty_server() as empty_port:
+            turns = [(_load(port, paths), _load(empty_port, ["/"])) for _ in range(5)]
+        idle, empty = zip(*turns, strict=True)
+        ours, theirs = (median(map(len, runs)) / _SECONDS for runs in (idle, empty))
         memory = peak_megabytes(server)
-        yield at_least(
-            "GET a recommendation", "an empty route", rate, _empty_rate(), "/s", 0.25, memory
-        )
+        yield at_least("GET a recommendation", "an empty route", ours, theirs, "/s", 0.25, memory)
         busy = median(_p99(_load_during_night(city, port, paths, night)) for night in range(3))
         calm = median(map(_p99, idle))
         yield at_most(
@@ -71,14 +72,15 @@ def _p99(latencies):
     return np.percentile(latencies, 99) * 1000
 
 
-def _empty_rate():
+@contextmanager
+def _empty_server():
     port = free_port()
     command = [sys.executable, "-m", "uvicorn", f"{__name__}:empty_app", "--port", str(port)]
     options = ["--no-access-log", "--no-server-header", "--log-level", "warning"]
     with subprocess.Popen(command + options) as process:
         try:
             eventually(lambda: _listens(port))
-            return median(len(_load(port, ["/"])) for _ in range(3)) / _SECONDS
+            yield port
         finally:
             process.terminate()
 
