@@ -90,9 +90,7 @@ def test_schemathesis_finds_no_500_and_no_response_off_the_schema(database_url, 
     with Server(database_url, tmp_path / "log", workers=0) as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         command += ["--checks", ",".join(CHECKS)]
-        # Both would get the same made-up values, and PostgreSQL is the one that refuses more.
-        phases = "examples" if database_url.startswith("sqlite") else "examples,fuzzing"
-        command += ["--phases", phases, "--max-examples", "6"]
+        command += ["--phases", "examples,fuzzing", "--max-examples", "6"]
         command += ["--generation-deterministic", "--suppress-health-check", "all"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
 
