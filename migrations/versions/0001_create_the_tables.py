@@ -267,6 +267,9 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("rack_pk", "block", name=op.f("pk_tallies")),
     )
+    if op.get_context().dialect.name == "postgresql":
+        # Not compressed, since every night reads all of it.
+        op.execute("ALTER TABLE tallies ALTER demand SET STORAGE EXTERNAL")
     op.create_table(
         "trip_minutes",
         sa.Column("system_pk", Key, nullable=False),

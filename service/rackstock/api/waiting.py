@@ -85,7 +85,8 @@ def answered(
 ) -> bool:
     """Whether the answers take in all that the system had been sent when `asked` was read."""
     system = systems.get(connection, asked.id)
-    if system.profile_revision < asked.revision and racks.any_young(connection, system, rack_pks):
-        return False
     day = day or system.next_day
-    return day < system.next_day or not racks.any_awaited(connection, system, day, rack_pks)
+    if day >= system.next_day and racks.any_awaited(connection, system, day, rack_pks):
+        return False
+    old_profile = system.profile_revision < asked.revision
+    return not (old_profile and racks.any_young(connection, system, rack_pks))

@@ -19,6 +19,8 @@ Item = TypeVar("Item")
 _LOCK_WAIT_SECONDS = 60
 # Both databases bound the parameters of a statement; this is far below either bound.
 _MOST_IN_LIST = 5000
+# As libpq numbers it. Importing psycopg for the name would slow every start on SQLite.
+_BINARY_FORMAT = 1
 _ENGINE_OPTIONS: dict[str, Any] = {
     # An error's text would otherwise quote them, and they may hold a feed's credentials.
     "hide_parameters": True,
@@ -58,6 +60,7 @@ class Database:
                 pool_pre_ping=True,
                 **_ENGINE_OPTIONS,
             )
+            sa.event.listen(self.engine, "before_cursor_execute", _choose_format, named=True)
 
     def __str__(self) -> str:
         return self.url.set(query={}).render_as_string(hide_password=True)
@@ -157,6 +160,12 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+
+
+def _choose_format(*, cursor: Any, context: Any, **_: object) -> None:
+    """PostgreSQL sends blobs as hexadecimal text, unless a query has the option `binary`."""
+    if context is not None and context.execution_options.get("binary"):
+        cursor.format = _BINARY_FORMAT
 
 
 def _refusal(error: exc.DBAPIError) -> RefusalError | None:

@@ -145,7 +145,7 @@ def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
     query = sa.select(upload_chunks.c.content).where(
         upload_chunks.c.import_pk == pk, upload_chunks.c.position == position
     )
-    packed = connection.scalar(query)
+    packed = connection.scalar(query.execution_options(binary=True))
     return None if packed is None else packing.decompress(packed)
 
 

@@ -133,6 +133,7 @@ def _blocks(
         sa.select(tallies.c.rack_pk, *(tallies.c[name] for name in columns))
         .where(tallies.c.block.between(days[0] // BLOCK_DAYS, days[1] // BLOCK_DAYS))
         .order_by(tallies.c.rack_pk, tallies.c.block)
+        .execution_options(binary=True)
     )
     for part in batched(rack_pks, 100):
         by_rack: dict[int, list[Sequence[bytes]]] = defaultdict(list)
