@@ -16,7 +16,7 @@ def _figure(value):
 def main(parts):
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"There is no part {unknown.pop()!r}. The parts are: {', '.join(PARTS)}.")
-    # The baselines are for one thread. This must come before NumPy is imported.
+    # The baselines get one thread, as the service does. This must come before NumPy is imported.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     models = [
         line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line

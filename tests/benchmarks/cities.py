@@ -94,9 +94,9 @@ def run_night(city, body):
     return seconds
 
 
-def time_nights(racks, days, database_url=None, workers=1, nights=3):
+def time_nights(racks, days, nights=3):
     """The median night in seconds, peak megabytes, and the paths drawn for a rack."""
-    with fresh_server(database_url, workers=workers) as (server, http):
+    with fresh_server() as (server, http):
         city = build_city(server, http, racks, days)
         reset_peak_memory(server)
         seconds = median(run_night(city, night_body(racks, night)) for night in range(nights))

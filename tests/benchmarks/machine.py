@@ -10,12 +10,12 @@ KEY = "benchmark"
 
 
 @contextmanager
-def fresh_server(database_url=None, *, workers=1):
+def fresh_server(database_url=None):
     """With a key and default settings, on SQLite unless a URL is given."""
     with tempfile.TemporaryDirectory() as folder:
         url = database_url or f"sqlite:///{folder}/rackstock.db"
-        with Server(url, f"{folder}/log", workers=workers, api_key=KEY) as server:
-            eventually(lambda: server.log.count("is ready") >= workers, 240)
+        with Server(url, f"{folder}/log", api_key=KEY) as server:
+            eventually(lambda: "is ready" in server.log, 240)
             with server.client() as http:
                 yield server, http
 

@@ -48,6 +48,9 @@ _QUEUE_OF: dict[JobKind, str] = {
     "poll": "feeds",
     "deliver": "webhooks",
 }
+# Jobs that a worker holds at once. Two of racks, so that the next is at hand when one ends. Feeds
+# and webhooks are apart, so that receivers that are slow to answer cannot make a feed miss a poll.
+_SLOTS = {"racks": 2, "imports": 1, "feeds": 8, "webhooks": 8}
 _STATUSES: dict[JobState, list[str]] = {
     "queued": ["ENQUEUED", "DELAYED"],
     "running": ["PENDING"],
@@ -183,22 +186,21 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
             raise RuntimeError(f"Failed {MAX_TRIES} times: {exhausted.errors[-1]}") from None
 
     DBOS.launch()
-    # Two slots, so that the next job is at hand when one ends.
-    DBOS.register_queue("racks", worker_concurrency=2, polling_interval_sec=_POLL_SECONDS)
-    # One system's files are read in the order they came; a worker holds one at a time.
-    DBOS.register_queue(
-        "imports",
-        worker_concurrency=1,
-        partition_concurrency=1,
-        polling_interval_sec=_POLL_SECONDS,
-    )
-    # Apart, so that receivers that are slow to answer cannot make a feed miss its poll.
-    for name in ("feeds", "webhooks"):
-        DBOS.register_queue(name, worker_concurrency=8, polling_interval_sec=_POLL_SECONDS)
+    for name, slots in _SLOTS.items():
+        DBOS.register_queue(
+            name,
+            worker_concurrency=slots,
+            # One system's files are read in the order they came.
+            partition_concurrency=1 if name == "imports" else None,
+            polling_interval_sec=_POLL_SECONDS,
+        )
 
 
-def wake_queues(database: Database, until: threading.Event) -> None:
-    """Have DBOS poll each queue on which a job waits. An idle worker looks less often."""
+def wake_queues(database: Database, in_hand: dict[str, JobKind], until: threading.Event) -> None:
+    """Have DBOS poll each queue that has a job waiting and a slot free.
+
+    `in_hand` holds the jobs that this process is running. An idle worker looks less often.
+    """
     table = "workflow_status" if database.is_sqlite else "dbos.workflow_status"
     # SQLite only uses DBOS's index of unfinished jobs if the query repeats its condition.
     query = (
@@ -209,8 +211,10 @@ def wake_queues(database: Database, until: threading.Event) -> None:
         pause = _BUSY_SECONDS
         while not until.wait(pause):
             waiting = connection.exec_driver_sql(query).scalars().all()
+            busy = [_QUEUE_OF[kind] for kind in in_hand.copy().values()]
             for name in waiting:
-                DBOS.wake_queue(name)
+                if name not in _SLOTS or busy.count(name) < _SLOTS[name]:
+                    DBOS.wake_queue(name)
             pause = _BUSY_SECONDS if waiting else min(pause * 1.05, _IDLE_SECONDS)
 
 

@@ -36,7 +36,7 @@ _DUE_SECONDS, _PRUNE_SECONDS = 0.5, 600
 class Worker:
     def __init__(self, backend: Backend, worker_id: str) -> None:
         self._backend, self._id = backend, worker_id
-        self._in_hand: set[str] = set()
+        self._in_hand: dict[str, JobKind] = {}
         self._finished: list[tuple[JobKind, str, float]] = []
         self._ended = threading.Event()
         # Two jobs that compute at once fight over the interpreter, and end later than in turn.
@@ -53,7 +53,7 @@ class Worker:
         chores: list[tuple[Callable[[], None], float, threading.Event]] = [
             (self._beat, timeout / BEATS_PER_TIMEOUT, self._ended),
             (Watch(backend, self._id, self._in_hand), timeout / BEATS_PER_TIMEOUT, stop),
-            (partial(engine.wake_queues, backend.database, stop), 1, stop),
+            (partial(engine.wake_queues, backend.database, self._in_hand, stop), 1, stop),
             (partial(upkeep.enqueue_due, backend), _DUE_SECONDS, stop),
             (partial(upkeep.catch_up, backend), timeout, stop),
             (partial(upkeep.prune, backend), min(_PRUNE_SECONDS, keep_seconds), stop),
@@ -71,7 +71,7 @@ class Worker:
         logger.info("Worker %s has stopped", self._id)
 
     def _handle(self, job_id: str, kind: JobKind, arguments: list[Any]) -> None:
-        self._in_hand.add(job_id)
+        self._in_hand[job_id] = kind
         started, outcome = time.perf_counter(), "failed"
         try:
             while not self._attempt(kind, arguments):
@@ -81,7 +81,7 @@ class Worker:
             logger.exception("Job %s failed", job_id, extra={"fields": {"job": job_id}})
             raise
         finally:
-            self._in_hand.discard(job_id)
+            self._in_hand.pop(job_id, None)
             seconds = time.perf_counter() - started
             self._finished.append((kind, outcome, seconds))
             logger.debug("Job %s %s in %.3f s", job_id, outcome, seconds)

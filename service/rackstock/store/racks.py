@@ -171,7 +171,11 @@ def any_awaited(
     connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
 ) -> bool:
     """Whether an answer for `day` that is worth waiting for has yet to come."""
-    return _any(connection, system, pks, _NOT_FAILING & is_behind(day))
+    awaited = _NOT_FAILING & is_behind(day)
+    # Racks are answered in key order, so through most of a night the last one settles it.
+    if pks and len(pks) > 1 and _any(connection, system, [max(pks)], awaited):
+        return True
+    return _any(connection, system, pks, awaited)
 
 
 def revisions_behind(connection: sa.Connection, pks: Sequence[int], day: int) -> dict[int, int]:
