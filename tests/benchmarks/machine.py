@@ -1,5 +1,6 @@
-"""Servers to measure, and the memory that their processes use. Linux only."""
+"""Servers to measure, and the memory and time that their processes use. Linux only."""
 
+import os
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,12 @@ def _family(server):
     pid = server.process.pid
     lists = Path(f"/proc/{pid}/task").glob("*/children")
     return [pid, *(int(child) for each in lists for child in each.read_text().split())]
+
+
+def busy_seconds():
+    """Processor time that this machine has spent since it started."""
+    user, nice, system, _, _, irq, softirq = map(int, Path("/proc/stat").read_text().split()[1:8])
+    return (user + nice + system + irq + softirq) / os.sysconf("SC_CLK_TCK")
 
 
 def reset_peak_memory(server):
