@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.benchmarks.cities import build_city, night_body, run_night
 from tests.benchmarks.machine import busy_seconds, fresh_server, peak_megabytes
-from tests.benchmarks.rows import at_least
+from tests.benchmarks.rows import at_least, at_most
 from tests.postgres import Cluster
 from tests.processes import Worker
 from tests.production.site import ready
