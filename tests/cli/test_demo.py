@@ -1,4 +1,5 @@
 import re
+import signal
 import socket
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -7,6 +8,7 @@ import pytest
 
 from rackstock import Client, ServiceError
 from rackstock.cli import demo
+from rackstock.cli.temporary import interrupted_once
 from tests.processes import START_SECONDS, Process, eventually, free_port
 
 
@@ -50,6 +52,18 @@ def test_a_demo_that_is_killed_leaves_nothing_either(tmp_path, leftovers):
         eventually(lambda: leftovers("*/rackstock.db"), START_SECONDS)
 
     assert eventually(lambda: not leftovers())
+
+
+def test_a_second_signal_does_not_break_off_the_cleaning_up():
+    interrupted = []
+    with interrupted_once():
+        for each in (signal.SIGTERM, signal.SIGTERM, signal.SIGINT):
+            try:
+                signal.raise_signal(each)
+            except KeyboardInterrupt:
+                interrupted.append(each)
+
+    assert interrupted == [signal.SIGTERM]
 
 
 def test_a_port_that_was_asked_for_must_be_free(shell, taken_port):

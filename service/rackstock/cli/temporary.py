@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
@@ -44,29 +45,42 @@ def free_port(wanted: int = 0) -> int | None:
 def temporary_service(
     port: int | None = None, api_key: str | None = None
 ) -> Iterator[TemporaryService]:
-    """No `RACKSTOCK_*` variable reaches it, so it cannot touch a real database.
-
-    Within it, SIGTERM is taken as Ctrl-C is, so that both clean up.
-    """
+    """No `RACKSTOCK_*` variable reaches it, so it cannot touch a real database."""
     port = port or free_port()
     if port is None:
         raise SetupError(f"Cannot listen on any port of {_HOST}, which this command needs.")
     note("Starting a temporary service. The first start compiles its kernels: half a minute.")
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with interrupted_once(), TemporaryDirectory(prefix="rackstock-") as folder:
+        process = _start(folder, port, api_key)
+        try:
+            with waiting("Loading the kernels"):
+                _wait_until_listening(process, port)
+            url = f"http://{_HOST}:{port}"
+            with connect(url, DEFAULT_WAIT, api_key) as client:
+                yield TemporaryService(url, client, process)
+        finally:
+            # Closes its input, and returns once it and its worker have closed their output.
+            process.communicate()
+
+
+@contextmanager
+def interrupted_once() -> Iterator[None]:
+    """The first SIGINT or SIGTERM raises `KeyboardInterrupt`, and later ones do nothing.
+
+    Under make a signal may come twice, and the second would break off the cleaning up.
+    """
+    received = count()
+
+    def interrupt(*_: object) -> None:
+        if not next(received):
+            raise KeyboardInterrupt
+
+    before = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with TemporaryDirectory(prefix="rackstock-") as folder:
-            process = _start(folder, port, api_key)
-            try:
-                with waiting("Loading the kernels"):
-                    _wait_until_listening(process, port)
-                url = f"http://{_HOST}:{port}"
-                with connect(url, DEFAULT_WAIT, api_key) as client:
-                    yield TemporaryService(url, client, process)
-            finally:
-                # Closes its input, and returns once it and its worker have closed their output.
-                process.communicate()
+        yield
     finally:
-        signal.signal(signal.SIGTERM, handler)
+        for each, handler in before.items():
+            signal.signal(each, handler)
 
 
 def serve_parent(folder: str, port: str) -> None:
