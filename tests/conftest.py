@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,17 @@ def pytest_collection_modifyitems(items):
         else:
             group = f"{item.path.parent.name}-{item.path.stem}"
         item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Name what was skipped: a line for each cause, with its files."""
+    files_by_cause = {}
+    for report in terminalreporter.stats.get("skipped", []):
+        cause = report.longrepr[2].removeprefix("Skipped: ")
+        files_by_cause.setdefault(cause, Counter())[report.location[0]] += 1
+    for cause, files in files_by_cause.items():
+        terminalreporter.line(f"\nSkipped {files.total()} tests; each {cause}", yellow=True)
+        terminalreporter.line("  " + ", ".join(sorted(files)))
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ def arguments(tmp_path):
 def open_offline():
     """Open a report in a browser, and check that it draws every chart and asks for nothing."""
     chromium = shutil.which("chromium")
-    skip_unless(chromium, "a browser: install chromium")
+    skip_unless(chromium, "Chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
 
