@@ -13,6 +13,7 @@ from rackstock.store import tables
 from rackstock.store.database import Database
 from tests.benchmarks.machine import fresh_server, peak_megabytes, reset_peak_memory
 from tests.operating import Operator, observation, ok
+from tests.production.site import metrics
 
 CAPACITY, EVENTS_A_DAY = 30, 160
 TONIGHT = date(2026, 6, 2)
@@ -86,9 +87,11 @@ def run_night(city, body):
     """Seconds from the POST until every answer is fresh."""
     started = time.perf_counter()
     receipt = ok(city.http.post(f"{city.path}/observations", content=body, params={"wait": 120}))
+    # The largest night may outlast the longest wait.
+    while receipt["stale"] and metrics(city.http)["rackstock_stale_racks"]:
+        time.sleep(1)
     seconds = time.perf_counter() - started
     answers = city.get("/recommendations", wait=0, limit=5000)["items"]
-    assert not receipt["stale"]
     assert len(answers) == min(receipt["stored"], 5000)
     assert {(each["date"], each["stale"]) for each in answers} == {(receipt["next_date"], False)}
     return seconds

@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-from statistics import median
 
 import numpy as np
 import sqlalchemy as sa
@@ -30,21 +29,13 @@ def measure():
         url = f"sqlite:///{folder}/rackstock.db"
         backend = Backend(Settings(database_url=url, allowed_networks="127.0.0.1"))
         backend.migrate()
-        # Its day began just under 24 hours ago.
-        day_start = (now() // MINUTE + 15) % 1440
-        with backend.database.write() as connection:
-            systems.create(connection, "city", timezone="UTC", day_start=day_start, settings={})
-            system = systems.get(connection, "city")
-            feeds.register(connection, system.pk, server.url, {}, 60)
-        poll_feed(backend, system.pk)
+        # Two systems, so that they can be polled in turns. Only one has a day's polls behind it.
+        fresh, system = (_polled_system(backend, name, server.url) for name in ("fresh", "city"))
         today = system.calendar.start(system.calendar.day_of(now()))
-
-        early = _poll_seconds(backend, system)
         _add_polls(backend, system, today, minutes=1420)
-        late = _poll_seconds(backend, system)
-        yield at_most(
-            "A poll at the day's end", "at its start", late * 1000, early * 1000, "ms", 1.25
-        )
+        turns = [[_poll_seconds(backend, each) for each in (fresh, system)] for _ in range(11)]
+        early, late = np.median(turns, axis=0) * 1000
+        yield at_most("A poll at the day's end", "at its start", late, early, "ms", 1.25)
 
         sizes = []
         for day in range(_DAYS):
@@ -59,17 +50,26 @@ def measure():
         yield at_most("Stored for a polled rack-day", "the aim", each, 3, "kB", None)
 
 
+def _polled_system(backend, name, url):
+    """Its day began just under 24 hours ago."""
+    day_start = (now() // MINUTE + 15) % 1440
+    with backend.database.write() as connection:
+        systems.create(connection, name, timezone="UTC", day_start=day_start, settings={})
+        system = systems.get(connection, name)
+        feeds.register(connection, system.pk, url, {}, 60)
+    poll_feed(backend, system.pk)
+    return system
+
+
 def _poll_seconds(backend, system):
-    seconds = []
-    for _ in range(7):
-        # A poll with the stamp of the one before would not be stored.
-        time.sleep(1)
-        started = time.perf_counter()
-        poll_feed(backend, system.pk)
-        seconds.append(time.perf_counter() - started)
+    # A poll with the stamp of the one before would not be stored.
+    time.sleep(0.5)
+    started = time.perf_counter()
+    poll_feed(backend, system.pk)
+    seconds = time.perf_counter() - started
     with backend.database.read() as connection:
         assert feeds.find(connection, system.pk).state == "ok"
-    return median(seconds)
+    return seconds
 
 
 def _add_polls(backend, system, start, minutes):
