@@ -28,9 +28,9 @@ def _family(server):
 
 
 def busy_seconds():
-    """Processor time that this machine has spent since it started."""
-    user, nice, system, _, _, irq, softirq = map(int, Path("/proc/stat").read_text().split()[1:8])
-    return (user + nice + system + irq + softirq) / os.sysconf("SC_CLK_TCK")
+    """Processor time that this machine has spent, or its host has taken, since it started."""
+    user, nice, system, _idle, _waiting, *rest = Path("/proc/stat").read_text().split()[1:9]
+    return sum(map(int, (user, nice, system, *rest))) / os.sysconf("SC_CLK_TCK")
 
 
 def reset_peak_memory(server):

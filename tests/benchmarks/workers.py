@@ -22,9 +22,9 @@ def measure():
                 together.append(_night(city, night + 1))
                 memory = peak_megabytes(server) + peak_megabytes(second)
                 second.terminate()
-    (one, work), (two, _) = np.median([alone, together], axis=1)
+    (one, _), (two, busy) = np.median([alone, together], axis=1)
     yield at_least("A night on PostgreSQL, two workers", "one worker", two, one, "s", 1.5, memory)
-    yield at_most("Processor time of a one-worker night", "its length", work, one, "s", None)
+    yield at_most("Processor time taken in that night", "two cores", busy, 2 * two, "s", None)
 
 
 def _night(city, night):
