@@ -5,7 +5,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.processes import Server, eventually
+from tests.processes import Server
+from tests.production.site import ready
 
 KEY = "benchmark"
 
@@ -16,7 +17,7 @@ def fresh_server(database_url=None):
     with tempfile.TemporaryDirectory() as folder:
         url = database_url or f"sqlite:///{folder}/rackstock.db"
         with Server(url, f"{folder}/log", api_key=KEY) as server:
-            eventually(lambda: "is ready" in server.log, 240)
+            ready(server)
             with server.client() as http:
                 yield server, http
 
