@@ -4,7 +4,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from rackstock.model.history import PICKUP
+from rackstock.model.units import PICKUP
 from rackstock.planner import Planner
 
 DAY = date(2026, 6, 1)

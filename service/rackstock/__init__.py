@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rackstock.client import Client, ServiceError
     from rackstock.model.decision import Decision
-    from rackstock.model.solve import Solution, solve
+    from rackstock.model.policy.solve import Solution, solve
     from rackstock.planner import Planner
 
 __all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "solve"]
@@ -20,8 +20,8 @@ _MODULES = {
     "Decision": "model.decision",
     "Planner": "planner",
     "ServiceError": "client",
-    "Solution": "model.solve",
-    "solve": "model.solve",
+    "Solution": "model.policy.solve",
+    "solve": "model.policy.solve",
 }
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY
 from rackstock.model.decision import Decision, Policy, PolicySettings
-from rackstock.model.exposure import tally_day
-from rackstock.model.history import Basis, Floats, History
-from rackstock.model.policies import decide
-from rackstock.model.solve import amount, whole_number
+from rackstock.model.history import Basis, History
+from rackstock.model.policy.policies import decide
+from rackstock.model.policy.solve import amount, whole_number
+from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.units import Floats
 
 
 class Planner:

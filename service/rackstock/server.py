@@ -18,8 +18,10 @@ from rackstock.api.app import create_app
 from rackstock.api.state import Service
 from rackstock.errors import SetupError
 from rackstock.jobs.backend import Backend
-from rackstock.model import losses, outlook, visits
-from rackstock.model.solve import solve
+from rackstock.model.fleet import visits
+from rackstock.model.losses import estimate as losses
+from rackstock.model.policy import outlook
+from rackstock.model.policy.solve import solve
 from rackstock.settings import Settings
 from rackstock.web import add_dashboard
 

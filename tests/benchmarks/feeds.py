@@ -12,7 +12,8 @@ from rackstock.jobs.closing import close_days
 from rackstock.jobs.polling import poll_feed
 from rackstock.jobs.refresh import refresh
 from rackstock.lab.simulate import draw_demand, play_day
-from rackstock.model.logs import DAY, MINUTE, make_readings
+from rackstock.model.logs import make_readings
+from rackstock.model.units import DAY, MINUTE
 from rackstock.settings import Settings
 from rackstock.store import feeds, labels, racks, systems
 from rackstock.store.database import batched

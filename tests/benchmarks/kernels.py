@@ -5,7 +5,7 @@ import time
 import numpy as np
 from scipy.linalg import expm
 
-from rackstock.model.solve import solve
+from rackstock.model.policy.solve import solve
 from tests.benchmarks.rows import Row
 from tests.model.trials import paper_rates
 

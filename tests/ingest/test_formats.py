@@ -9,8 +9,11 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from rackstock.ingest import delimited, files, findings, jsontext, scanning, splitting, unpacking
+from rackstock.ingest import files, findings
+from rackstock.ingest.formats import delimited, splitting, unpacking
+from rackstock.ingest.formats import json_text as jsontext
 from rackstock.ingest.records import UnreadableError
+from rackstock.ingest.stamps import scanning
 from tests.ingest.support import (
     TRIP_HEADER,
     lines,
@@ -262,8 +265,8 @@ def test_limits(trips, monkeypatch, module, limit, content):
 
 
 def test_limit_on_stations(trips, stations, monkeypatch):
-    monkeypatch.setattr("rackstock.ingest.labels.MAX_STATIONS", 1)
-    monkeypatch.setattr("rackstock.ingest.stations.MAX_STATIONS", 1)
+    monkeypatch.setattr("rackstock.ingest.readers.labels.MAX_STATIONS", 1)
+    monkeypatch.setattr("rackstock.ingest.readers.stations.MAX_STATIONS", 1)
 
     assert len(stations(STATIONS).stations) == 1
     with pytest.raises(UnreadableError, match="limit of 1 rows"):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from rackstock.ingest.jsontext import parse_json
+from rackstock.ingest.formats.json_text import parse_json
 from rackstock.ingest.records import UnreadableError
 from rackstock.limits import MAX_JSON_DEPTH
 

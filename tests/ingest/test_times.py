@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rackstock.ingest.records import UnreadableError
-from rackstock.ingest.zones import to_utc
+from rackstock.ingest.stamps.zones import to_utc
 from tests.ingest.support import (
     NEW_YORK,
     TRIP_HEADER,

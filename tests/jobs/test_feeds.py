@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import sqlalchemy as sa
 
-from rackstock.model.logs import DAY
+from rackstock.model.units import DAY
 from rackstock.store import systems
 from rackstock.store.database import Database
 from rackstock.store.tables import polls

@@ -9,9 +9,9 @@ import numpy as np
 
 from rackstock.lab.city import simulate_city
 from rackstock.lab.simulate import play_day
-from rackstock.model.exposure import tally_day
 from rackstock.model.history import Basis, History
-from rackstock.model.losses import estimate_losses
+from rackstock.model.losses.estimate import estimate_losses
+from rackstock.model.tallying.exposure import tally_day
 from tests.model.trials import MONDAY, bay_area, jersey_city, new_york
 
 

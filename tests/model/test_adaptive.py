@@ -5,10 +5,11 @@ import pytest
 
 from rackstock.lab.backtest import backtest
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import DROPOFF, PICKUP, History
-from rackstock.model.policies import decide
-from rackstock.model.profile import system_profile
-from rackstock.model.tuning import YOUNG_DAYS
+from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.demand.profile import system_profile
+from rackstock.model.history import History
+from rackstock.model.policy.policies import decide
+from rackstock.model.units import DROPOFF, PICKUP
 from tests.model import trials
 from tests.model.trials import MONDAY, blank_history
 

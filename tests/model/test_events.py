@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rackstock.model.events import merge_events
-from rackstock.model.logs import DAY, EVENT, MINUTE, by_time
+from rackstock.model.logs import EVENT, by_time
+from rackstock.model.tallying.events import merge_events
+from rackstock.model.units import DAY, MINUTE
 
 Trip = st.tuples(st.integers(0, 3), st.integers(0, 1), st.integers(1, 2))
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
-from rackstock.model.fleet import plan_moves, split_fleet
+from rackstock.model.fleet.plan import plan_moves, split_fleet
 
 # Round slopes make ties common; the others make them rare.
 slopes = st.lists(st.sampled_from([-1.0, -0.5, 0.0, 0.5, 1.0]) | st.floats(-1, 1), max_size=4)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rackstock.model import saa
-from rackstock.model.exact import exact_lost
-from rackstock.model.sensitivity import loss_gradient
-from rackstock.model.solve import solve
-from rackstock.model.stream import fill, new_stream
+from rackstock.model.kernels import saa
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.kernels.random_bits import fill, new_stream
+from rackstock.model.kernels.sensitivity import loss_gradient
+from rackstock.model.policy.solve import solve
 from tests.model.oracles import dense_lost, walked_lost
 from tests.model.trials import paper_rates
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from rackstock.lab.city import simulate_city
-from rackstock.model.history import DROPOFF, PICKUP, Basis, History
-from rackstock.model.losses import MARGIN_DAYS, estimate_losses
+from rackstock.model.history import Basis, History
+from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
+from rackstock.model.units import DROPOFF, PICKUP
 from tests.model.loss_trials import holds, observe
 
 MONDAY = date(2026, 3, 2)

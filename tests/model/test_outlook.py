@@ -3,8 +3,8 @@ import pytest
 from scipy.linalg import expm
 
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import DROPOFF, PICKUP
-from rackstock.model.outlook import outlook
+from rackstock.model.policy.outlook import outlook
+from rackstock.model.units import DROPOFF, PICKUP
 
 
 def oracle(rates, hours, docks, level):

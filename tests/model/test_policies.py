@@ -6,11 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rackstock.model import curve, exact, memory, saa, scenarios, sensitivity, volume
-from rackstock.model.days import ADAPTIVE_WINDOW_DAYS, usable_days
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import DROPOFF, PICKUP, Basis, History
-from rackstock.model.policies import decide, warm_up
+from rackstock.model.demand import day_weights as memory
+from rackstock.model.demand import scenarios, volume
+from rackstock.model.demand.usable_days import ADAPTIVE_WINDOW_DAYS, usable_days
+from rackstock.model.history import Basis, History
+from rackstock.model.kernels import curve, exact, saa, sensitivity
+from rackstock.model.policy.policies import decide, warm_up
+from rackstock.model.units import DROPOFF, PICKUP
 from tests.model.oracles import dense_lost
 from tests.model.trials import MONDAY, blank_history
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import gamma
 
-from rackstock.model.history import DROPOFF, PICKUP
-from rackstock.model.rates import estimate_rates
+from rackstock.model.demand.rates import estimate_rates
+from rackstock.model.units import DROPOFF, PICKUP
 from tests.model.trials import blank_history, observe
 
 

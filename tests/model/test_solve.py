@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from rackstock.model.solve import solve
+from rackstock.model.policy.solve import solve
 from tests.model.oracles import dense_lost
 from tests.model.trials import paper_rates
 

@@ -6,16 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rackstock.model.cadence import Log, find_poll_interval, thin
 from rackstock.model.calendar import Calendar, to_millis
-from rackstock.model.coverage import Coverage
-from rackstock.model.evidence import Evidence
-from rackstock.model.exposure import tally_day
-from rackstock.model.history import DROPOFF, PICKUP, Basis
+from rackstock.model.history import Basis
 from rackstock.model.logs import (
-    DAY,
-    HOUR,
-    MINUTE,
     NOT_DEMAND,
     OPEN,
     RETURNING,
@@ -24,8 +17,13 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.posted import PostedDay
-from rackstock.model.tally import tally
+from rackstock.model.tallying.cadence import Log, find_poll_interval, thin
+from rackstock.model.tallying.coverage import Coverage
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.tallying.tally import tally
+from rackstock.model.units import DAY, DROPOFF, HOUR, MINUTE, PICKUP
 
 UTC = Calendar(ZoneInfo("UTC"))
 FIRST = date(2026, 6, 1).toordinal()

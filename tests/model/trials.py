@@ -11,10 +11,11 @@ import polars as pl
 from rackstock.lab.backtest import RackDemand, backtest
 from rackstock.lab.simulate import Demand, draw_demand, play_day
 from rackstock.model.decision import PolicySettings
-from rackstock.model.exact import exact_lost
-from rackstock.model.exposure import tally_day
-from rackstock.model.history import DROPOFF, PICKUP, History
-from rackstock.model.policies import decide
+from rackstock.model.history import History
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.units import DROPOFF, PICKUP
 
 MONDAY = date(2026, 1, 5)
 

@@ -15,8 +15,8 @@ from rackstock.errors import InvalidError
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.history import DROPOFF, PICKUP
-from rackstock.model.outlook import outlook
+from rackstock.model.policy.outlook import outlook
+from rackstock.model.units import DROPOFF, PICKUP
 from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
 from rackstock.store import racks, recommendations
 from rackstock.store.recommendations import Answer

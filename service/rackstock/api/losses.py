@@ -16,7 +16,7 @@ from rackstock.errors import InvalidError
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.model.history import History
 from rackstock.model.logs import UNKNOWN
-from rackstock.model.losses import MARGIN_DAYS, estimate_losses
+from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
 from rackstock.schemas.common import Day
 from rackstock.schemas.history import RackLosses, SystemLosses
 from rackstock.store import racks, recommendations, systems, tallies

@@ -12,7 +12,7 @@ from rackstock.clock import now
 from rackstock.errors import RefusalError
 from rackstock.jobs import engine
 from rackstock.jobs.backend import Backend
-from rackstock.model.logs import SECOND
+from rackstock.model.units import SECOND
 from rackstock.schemas.jobs import JobKind
 from rackstock.store import feeds, racks, systems, workers
 

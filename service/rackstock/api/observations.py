@@ -16,7 +16,7 @@ from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.change import Change
 from rackstock.jobs.tallying import gather
-from rackstock.model.posted import PostedDay
+from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.schemas.common import Day
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import labels, observations, racks, systems

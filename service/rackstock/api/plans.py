@@ -13,8 +13,8 @@ from rackstock.api.responses import AS_CSV, PENDING, pending, to_csv
 from rackstock.api.routing import SYSTEM, needs, new_router
 from rackstock.api.waiting import read
 from rackstock.errors import InvalidError
-from rackstock.model.fleet import plan_moves, split_fleet
-from rackstock.model.history import Floats
+from rackstock.model.fleet.plan import plan_moves, split_fleet
+from rackstock.model.units import Floats
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
 from rackstock.store import packing, racks
 from rackstock.store.recommendations import Answer

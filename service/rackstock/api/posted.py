@@ -10,8 +10,6 @@ from rackstock.errors import InvalidError
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.evidence import Evidence
-from rackstock.model.history import DROPOFF, PICKUP, Floats
 from rackstock.model.logs import (
     NOT_DEMAND,
     RENTING,
@@ -23,7 +21,9 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.posted import PostedDay
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.units import DROPOFF, PICKUP, Floats
 from rackstock.schemas.observations import BinTotals, Observation, Reading
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System

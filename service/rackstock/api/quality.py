@@ -11,9 +11,9 @@ from rackstock.api.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, Wai
 from rackstock.api.routing import SYSTEM, new_router
 from rackstock.api.waiting import read, wait_for_tallies
 from rackstock.jobs.rack_settings import settings_of
-from rackstock.model.days import usable_days
+from rackstock.model.demand.usable_days import usable_days
 from rackstock.model.history import Basis
-from rackstock.model.tally import Facts
+from rackstock.model.tallying.tally import Facts
 from rackstock.schemas.common import Page
 from rackstock.schemas.history import Gap, Quality
 from rackstock.store import racks, systems, tallies

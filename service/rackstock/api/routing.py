@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from rackstock.api.access import authorize
 from rackstock.errors import RefusalError, TooLargeError
-from rackstock.ingest.jsontext import parse_json
+from rackstock.ingest.formats.json_text import parse_json
 from rackstock.ingest.records import UnreadableError
 from rackstock.limits import MAX_JSON_BYTES
 from rackstock.store.keys import Role

@@ -8,7 +8,7 @@ from fastapi import Request
 from rackstock.api.parameters import service_of
 from rackstock.api.routing import needs, new_router
 from rackstock.errors import BusyError, InvalidError
-from rackstock.model.solve import solve
+from rackstock.model.policy.solve import solve
 from rackstock.schemas.solve import SolveRequest, SolveResult
 
 router = new_router("solve")

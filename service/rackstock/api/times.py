@@ -8,8 +8,7 @@ import numpy as np
 
 from rackstock.errors import InvalidError
 from rackstock.model.calendar import Calendar, from_millis, to_millis
-from rackstock.model.history import Ints
-from rackstock.model.logs import DAY, MINUTE, SECOND
+from rackstock.model.units import DAY, MINUTE, SECOND, Ints
 
 _CLOCK = re.compile(r"(\d?\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d(?::?\d\d)?)?", re.ASCII)
 _ALL_PLAIN = re.compile(r"(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d,)+", re.ASCII)

@@ -11,13 +11,21 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.counts import counts_of
-from rackstock.ingest.decoding import Text
-from rackstock.ingest.delimited import Delimited
+from rackstock.ingest.columns.headers import find_sheet, kind_of_table
+from rackstock.ingest.columns.shapes import ALIASES
+from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.grids import parquet_table, workbook_tables
-from rackstock.ingest.headers import find_sheet, kind_of_table
-from rackstock.ingest.jsontable import JsonTable
+from rackstock.ingest.formats.decoding import Text
+from rackstock.ingest.formats.delimited import Delimited
+from rackstock.ingest.formats.grids import parquet_table, workbook_tables
+from rackstock.ingest.formats.json_table import JsonTable
+from rackstock.ingest.formats.splitting import split
+from rackstock.ingest.formats.tables import Table
+from rackstock.ingest.formats.unpacking import Member, Progress, Upload
+from rackstock.ingest.readers.counts import counts_of
+from rackstock.ingest.readers.stations import StationList
+from rackstock.ingest.readers.status import status_of
+from rackstock.ingest.readers.trips import trips_of
 from rackstock.ingest.records import (
     Counts,
     FileKind,
@@ -28,15 +36,7 @@ from rackstock.ingest.records import (
     UnreadableError,
     WrongKindError,
 )
-from rackstock.ingest.scanning import hash_ids, scan_stamps
-from rackstock.ingest.shapes import ALIASES
-from rackstock.ingest.sheets import Sheet
-from rackstock.ingest.splitting import split
-from rackstock.ingest.stations import StationList
-from rackstock.ingest.status import status_of
-from rackstock.ingest.tables import Table
-from rackstock.ingest.trips import trips_of
-from rackstock.ingest.unpacking import Member, Progress, Upload
+from rackstock.ingest.stamps.scanning import hash_ids, scan_stamps
 from rackstock.ingest.values import as_stamp
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

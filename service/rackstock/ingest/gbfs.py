@@ -12,10 +12,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rackstock.ingest import readings
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.jsontext import parse_json
-from rackstock.ingest.payloads import listed_stations, member, station_fields
+from rackstock.ingest.formats.json_text import parse_json
+from rackstock.ingest.formats.payloads import listed_stations, member, station_fields
+from rackstock.ingest.readers import readings
+from rackstock.ingest.readers.stations import StationList, id_fault
 from rackstock.ingest.records import (
     NO_TIME,
     Discovery,
@@ -26,10 +27,10 @@ from rackstock.ingest.records import (
     SystemInformation,
     UnreadableError,
 )
-from rackstock.ingest.stations import StationList, id_fault
 from rackstock.ingest.values import as_count, as_stamp, as_text
 from rackstock.model.calendar import to_millis
-from rackstock.model.logs import MINUTE, UNKNOWN
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.units import MINUTE
 from rackstock.schemas.systems import zone_names
 
 _LAYOUT = Layout(format="gbfs", encoding="utf-8", delimiter=None, date_order=None, columns={})

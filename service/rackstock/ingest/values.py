@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from rackstock.limits import FIRST_YEAR, MAX_DAYS_AHEAD
 from rackstock.model.calendar import to_millis
-from rackstock.model.logs import SECOND
+from rackstock.model.units import SECOND
 
 FIRST_TIME = to_millis(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import Floats, History
+from rackstock.model.history import History
 from rackstock.model.logs import UNKNOWN
-from rackstock.model.policies import decide
-from rackstock.model.tally import Facts
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.tally import Facts
+from rackstock.model.units import Floats
 from rackstock.store import recommendations
 from rackstock.store.racks import Rack
 from rackstock.store.recommendations import Summary

@@ -8,10 +8,11 @@ import sqlalchemy as sa
 
 from rackstock.jobs.advice import RECENT_DAYS, Case
 from rackstock.jobs.rack_settings import settings_of
-from rackstock.model.days import ADAPTIVE_WINDOW_DAYS, usable_days
-from rackstock.model.history import History, Ints
+from rackstock.model.demand.usable_days import ADAPTIVE_WINDOW_DAYS, usable_days
+from rackstock.model.history import History
 from rackstock.model.places import last_move
-from rackstock.model.tally import FACTS
+from rackstock.model.tallying.tally import FACTS
+from rackstock.model.units import Ints
 from rackstock.store import labels, tallies
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System

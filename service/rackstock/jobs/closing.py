@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from rackstock.jobs.backend import Backend
-from rackstock.model.cadence import Log, thin
-from rackstock.model.logs import MINUTE, READING, Span
+from rackstock.model.logs import READING, Span
+from rackstock.model.tallying.cadence import Log, thin
+from rackstock.model.units import MINUTE
 from rackstock.store import feeds, labels, records, systems
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.systems import System

@@ -6,7 +6,7 @@ import hmac
 from rackstock.clock import now
 from rackstock.jobs import outbound
 from rackstock.jobs.backend import Backend
-from rackstock.model.logs import SECOND
+from rackstock.model.units import SECOND
 from rackstock.store import webhooks
 
 RETRY_SECONDS = (2, 30, 120, 600, 3600, 6 * 3600)

@@ -16,7 +16,7 @@ from rackstock.jobs.closing import close_days
 from rackstock.jobs.imports.stations import apply_plan, plan_list
 from rackstock.jobs.imports.status import to_readings
 from rackstock.jobs.outbound import Networks, OutboundError
-from rackstock.model.logs import DAY, HOUR, MINUTE, SECOND
+from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
 from rackstock.store import feeds, racks, systems, webhooks
 from rackstock.store.feeds import Feed, StoredPoll
 from rackstock.store.labels import StoredLabel

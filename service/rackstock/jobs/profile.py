@@ -9,8 +9,8 @@ from rackstock.jobs.cases import load_cases
 from rackstock.jobs.isolation import together_or_apart
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.jobs.tallying import tally_racks
-from rackstock.model.profile import system_profile
-from rackstock.model.tuning import YOUNG_DAYS
+from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.demand.profile import system_profile
 from rackstock.store import packing, racks, systems
 
 _SAMPLE_RACKS = 60

@@ -13,9 +13,9 @@ from rackstock.jobs.cases import load_cases
 from rackstock.jobs.isolation import Failures, together_or_apart
 from rackstock.jobs.profile import update_profile
 from rackstock.jobs.tallying import tally_racks
-from rackstock.model.history import Floats
+from rackstock.model.demand.params import YOUNG_DAYS
 from rackstock.model.logs import UNKNOWN
-from rackstock.model.tuning import YOUNG_DAYS
+from rackstock.model.units import Floats
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System

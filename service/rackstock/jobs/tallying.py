@@ -12,11 +12,12 @@ from rackstock.jobs.backend import Backend
 from rackstock.jobs.isolation import Failures, together_or_apart
 from rackstock.jobs.rack_settings import settings_of
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.cadence import REACH
-from rackstock.model.coverage import Coverage
-from rackstock.model.evidence import Evidence
-from rackstock.model.logs import DAY, Span
-from rackstock.model.tally import tally
+from rackstock.model.logs import Span
+from rackstock.model.tallying.cadence import REACH
+from rackstock.model.tallying.coverage import Coverage
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.tally import tally
+from rackstock.model.units import DAY
 from rackstock.store import coverage, labels, observations, racks, records, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel

@@ -7,7 +7,7 @@ from rackstock.clock import now
 from rackstock.jobs import engine
 from rackstock.jobs.backend import Backend
 from rackstock.jobs.change import RACKS_PER_JOB
-from rackstock.model.logs import DAY, HOUR, MINUTE
+from rackstock.model.units import DAY, HOUR, MINUTE
 from rackstock.store import feeds, imports, racks, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.systems import System

@@ -4,12 +4,12 @@ import gc
 from zoneinfo import ZoneInfo
 
 from rackstock.ingest import files
-from rackstock.model import policies
-from rackstock.model.cadence import Log
 from rackstock.model.calendar import EPOCH_DAY, Calendar
-from rackstock.model.evidence import Evidence
 from rackstock.model.logs import make_events, make_readings
-from rackstock.model.tally import tally
+from rackstock.model.policy import policies
+from rackstock.model.tallying.cadence import Log
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.tally import tally
 
 
 def warm_up() -> None:

@@ -13,9 +13,10 @@ import numpy as np
 
 from rackstock.lab.simulate import Demand, lost_by_level, play_day, spread_counts
 from rackstock.model.decision import PolicySettings
-from rackstock.model.exposure import tally_day
-from rackstock.model.history import Basis, History, Ints
-from rackstock.model.policies import decide
+from rackstock.model.history import Basis, History
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.units import Ints
 
 Contender = Literal["adaptive", "exact", "paper", "uncorrected", "half_full", "hindsight"]
 """Our three policies, then `exact` on rates that ignore censoring, then two fixed rules."""

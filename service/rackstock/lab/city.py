@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rackstock.lab.simulate import HOURS_PER_DAY, PlayedDay, draw_demand, play_day
-from rackstock.model.history import Floats
 from rackstock.model.places import METRES_PER_DEGREE
+from rackstock.model.units import Floats
 
 _HOURS = (np.arange(4 * HOURS_PER_DAY) + 0.5) / 4
 _CENTRE = (52.0, 5.0)

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from rackstock.lab.paper_rack import STATED_LEVEL, STATED_LOST, paper_rates, true_curve
-from rackstock.model.history import Floats
+from rackstock.model.units import Floats
 
 Verdict = Literal["holds", "does not hold", "undecided"]
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from rackstock.lab.simulate import HOURS_PER_DAY
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.exact import exact_lost
-from rackstock.model.history import Floats
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.units import Floats
 
 CAPACITY = 100
 STATED_LEVEL = 62

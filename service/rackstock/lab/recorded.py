@@ -24,8 +24,7 @@ from rackstock.ingest.records import (
 from rackstock.lab.backtest import RackDemand
 from rackstock.lab.simulate import HOURS_PER_DAY, Demand
 from rackstock.model.calendar import Calendar
-from rackstock.model.history import DROPOFF, PICKUP
-from rackstock.model.logs import HOUR, MINUTE
+from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP
 
 
 @dataclass(frozen=True)

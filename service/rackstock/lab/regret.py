@@ -9,9 +9,10 @@ import numpy as np
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.simulate import Demand, draw_demand, play_day
 from rackstock.model.decision import MINUTES_PER_DAY, Policy, PolicySettings
-from rackstock.model.exposure import tally_day
-from rackstock.model.history import Basis, Floats, History, Ints
-from rackstock.model.policies import decide
+from rackstock.model.history import Basis, History
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.units import Floats, Ints
 from rackstock.planner import Planner
 
 FIRST_DAY = date(2024, 1, 1)

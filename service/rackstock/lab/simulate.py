@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rackstock.model.compiled import compiled
-from rackstock.model.history import DROPOFF, PICKUP, Floats, Ints, Mask
+from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask
 
 HOURS_PER_DAY = 24
 

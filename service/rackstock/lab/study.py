@@ -13,8 +13,8 @@ from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.regret import PATHS_PER_DAY, Variant, cumulative_regret
 from rackstock.lab.simulate import HOURS_PER_DAY
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import DROPOFF, PICKUP, Floats
-from rackstock.model.outlook import outlook
+from rackstock.model.policy.outlook import outlook
+from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 BIN_COUNTS = (6, 12, 24, 48, 96)
 POWERS = (0.1, 0.25, 0.5, 1.0)

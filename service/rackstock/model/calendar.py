@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.history import Floats, Ints
-from rackstock.model.logs import DAY, HOUR, MINUTE, Span
+from rackstock.model.logs import Span
+from rackstock.model.units import DAY, HOUR, MINUTE, Floats, Ints
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EPOCH_DAY = _EPOCH.toordinal()

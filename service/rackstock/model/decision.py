@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple, get_args
 
-from rackstock.model.history import Floats
+from rackstock.model.units import Floats
 
 Policy = Literal["adaptive", "paper", "exact"]
 

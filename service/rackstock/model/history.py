@@ -5,14 +5,8 @@ from enum import IntEnum
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-# Positions on the axis that every array of counts, exposure or rates has for the two demands.
-PICKUP, DROPOFF = 0, 1
+from rackstock.model.units import Floats, Ints, Mask
 
 
 class Basis(IntEnum):

@@ -8,11 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-SECOND = 1000
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
-
 # An event's `kind` is PICKUP or DROPOFF, with these flags beside it.
 NOT_DEMAND = 2
 """A staff move or a false start: it changes the level, and is no rider."""

@@ -3,10 +3,10 @@
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.coverage import Coverage, file_span
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.history import Ints
-from rackstock.model.logs import DAY, MINUTE, Span
+from rackstock.model.logs import Span
+from rackstock.model.tallying.coverage import Coverage, file_span
+from rackstock.model.units import DAY, MINUTE, Ints
 from rackstock.store.systems import System
 from rackstock.store.tables import imports, trip_minutes
 

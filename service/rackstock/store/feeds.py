@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.history import Ints
 from rackstock.model.logs import UNKNOWN, Readings, make_readings
+from rackstock.model.units import Ints
 from rackstock.schemas.feeds import FeedState
 from rackstock.store import labels, packing
 from rackstock.store.database import insert_into

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from rackstock.model.cadence import REACH
+from rackstock.model.tallying.cadence import REACH
 from rackstock.store import coverage, observations, records
 from rackstock.store.racks import Days
 from rackstock.store.recommendations import Summary

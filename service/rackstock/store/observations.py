@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import sqlalchemy as sa
 
 from rackstock.model.calendar import EPOCH_DAY
-from rackstock.model.logs import DAY
-from rackstock.model.posted import PostedDay
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.units import DAY
 from rackstock.store import packing
 from rackstock.store.among import among
 from rackstock.store.database import upsert

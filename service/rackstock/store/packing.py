@@ -9,8 +9,8 @@ import numpy as np
 import zstandard
 from numpy.typing import DTypeLike, NDArray
 
-from rackstock.model.history import Floats
 from rackstock.model.logs import EVENT, Events, Readings, make_readings
+from rackstock.model.units import Floats
 
 LONGEST_RUN = 2**32 - 1
 """Milliseconds from a blob's origin to its last time: a little over 49 days."""

@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.decision import Rates
-from rackstock.model.history import Floats
+from rackstock.model.units import Floats
 from rackstock.store import packing
 from rackstock.store.among import among
 from rackstock.store.database import upsert

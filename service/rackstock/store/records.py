@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from rackstock.model.cadence import Log
-from rackstock.model.evidence import merge_in_time
-from rackstock.model.logs import DAY, Events, Span
+from rackstock.model.logs import Events, Span
+from rackstock.model.tallying.cadence import Log
+from rackstock.model.tallying.evidence import merge_in_time
+from rackstock.model.units import DAY
 from rackstock.store import packing
 from rackstock.store.among import among
 from rackstock.store.tables import labels, records, trip_minutes

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.history import Floats, History, Ints
-from rackstock.model.tally import FACTS, Facts, Tallies
+from rackstock.model.history import History
+from rackstock.model.tallying.tally import FACTS, Facts, Tallies
+from rackstock.model.units import Floats, Ints
 from rackstock.store import packing
 from rackstock.store.among import among
 from rackstock.store.database import batched, upsert

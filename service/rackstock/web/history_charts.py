@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from rackstock.model.logs import DAY
+from rackstock.model.units import DAY
 from rackstock.schemas.history import DayLosses, RackLosses, SystemLosses
 from rackstock.web.charts import BLUE, INK, ORANGE, PALE_BLUE, Chart, axis, bars, hatched, line
 from rackstock.web.wording import counted, number, riders, weekday_date

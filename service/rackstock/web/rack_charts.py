@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rackstock.model.history import Floats
+from rackstock.model.units import Floats
 from rackstock.schemas.recommendations import Outlook, Rates
 from rackstock.web import charts
 from rackstock.web.board import Row

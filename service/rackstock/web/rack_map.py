@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rackstock.model.history import Floats
 from rackstock.model.places import METRES_PER_DEGREE
+from rackstock.model.units import Floats
 from rackstock.web.board import Row
 from rackstock.web.charts import BLUE, GREY, ORANGE, Chart, Trace, as_text
 from rackstock.web.wording import riders

@@ -13,8 +13,8 @@ from rackstock.ingest.records import NO_LABEL, Label, Site
 from rackstock.jobs import linking
 from rackstock.jobs.change import Change
 from rackstock.jobs.imports.edits import Edit, Edits, making, write_racks
-from rackstock.model.history import Ints, Mask
 from rackstock.model.logs import Span
+from rackstock.model.units import Ints, Mask
 from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
 from rackstock.store import labels, racks, records
 from rackstock.store.database import batched

@@ -9,8 +9,9 @@ from rackstock.ingest.records import StatusLog
 from rackstock.jobs.change import Change
 from rackstock.jobs.imports.naming import name_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
-from rackstock.model.cadence import Log, find_poll_interval, long_silences
-from rackstock.model.logs import RENTING, RETURNING, SECOND, UNKNOWN, Readings, Span, make_readings
+from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, make_readings
+from rackstock.model.tallying.cadence import Log, find_poll_interval, long_silences
+from rackstock.model.units import SECOND
 from rackstock.schemas.imports import Options
 from rackstock.store import labels, records
 from rackstock.store.systems import System

@@ -10,11 +10,11 @@ from rackstock.ingest.records import NO_LABEL, NO_TIME, Label, Trips
 from rackstock.jobs.change import Change
 from rackstock.jobs.imports.naming import name_racks
 from rackstock.jobs.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
-from rackstock.model.coverage import file_span
-from rackstock.model.events import SAME_TRIP_WITHIN, distinct
-from rackstock.model.history import DROPOFF, PICKUP, Ints
-from rackstock.model.logs import DAY, EVENT, MINUTE, NOT_DEMAND, ROUNDED, SECOND, Events, Span
+from rackstock.model.logs import EVENT, NOT_DEMAND, ROUNDED, Events, Span
 from rackstock.model.places import Place
+from rackstock.model.tallying.coverage import file_span
+from rackstock.model.tallying.events import SAME_TRIP_WITHIN, distinct
+from rackstock.model.units import DAY, DROPOFF, MINUTE, PICKUP, SECOND, Ints
 from rackstock.schemas.imports import Options
 from rackstock.store import coverage, labels, records
 from rackstock.store.systems import System

@@ -1,0 +1,117 @@
+"""A table whose header has been found and whose columns have their meanings."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.columns.columns import Column
+from rackstock.ingest.columns.shapes import DURATIONS
+from rackstock.ingest.findings import Findings
+from rackstock.ingest.formats.tables import Row, Table
+from rackstock.ingest.records import FileKind, Layout, UnreadableError
+from rackstock.ingest.values import BLANKS
+from rackstock.schemas.imports import DateOrder
+
+_BLANKS = sorted(BLANKS)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    kind: FileKind
+    table: Table
+    header: Row
+    columns: dict[str, Column]
+    """Meaning -> its column. No other column is ever loaded."""
+
+    def first_of(self, *meanings: str) -> str | None:
+        return next((meaning for meaning in meanings if meaning in self.columns), None)
+
+    @property
+    def duration(self) -> str | None:
+        return self.first_of(*DURATIONS)
+
+    def says(self, meaning: str, concept: str) -> bool:
+        """Whether the heading of this meaning's column has the concept."""
+        return meaning in self.columns and concept in self.columns[meaning].concepts
+
+    def layout(self, order: DateOrder | None) -> Layout:
+        headings = {meaning: column.heading for meaning, column in self.columns.items()}
+        return Layout(*self.table.form, date_order=order, columns=headings)
+
+    def cells(self) -> Iterator[pl.DataFrame]:
+        """Batches with `line`, `fault` and a column for each meaning, in which blanks are null."""
+        positions = sorted({column.position for column in self.columns.values()})
+        for batch in filter(len, self.table.batches(self.header, positions)):
+            frame = batch.select(
+                "line",
+                "fault",
+                *(pl.col(str(column.position)).alias(m) for m, column in self.columns.items()),
+            )
+            yield _with_null_blanks(self._without_headers(frame))
+
+    def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
+        """The batches of `cells`, counted, and with broken rows reported and left out."""
+        findings.enter(self.table.name)
+        for frame in self.cells():
+            findings.count_rows(len(frame))
+            if len(broken := frame.select("line", "fault").drop_nulls()):
+                findings.rows_rejected += len(broken)
+                findings.note(broken.iter_rows())
+                frame = frame.filter(pl.col("fault").is_null())
+            if len(frame):
+                yield frame
+
+    def _without_headers(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Drop the headers that remain where files were joined end to end."""
+        headings = [cell for cell in self.header.cells if cell]
+        probes = list(self.columns)[:2]
+        if not any(frame[meaning].is_in(headings).any() for meaning in probes):
+            return frame
+        is_header = pl.sum_horizontal(pl.col(*self.columns).is_in(headings)) > 1
+        moved = (
+            pl.col(meaning).is_in(headings) & (pl.col(meaning) != column.heading)
+            for meaning, column in self.columns.items()
+        )
+        if len(changes := frame.filter(is_header, pl.any_horizontal(moved))):
+            raise UnreadableError(
+                f"Line {changes['line'][0]} is a second header with the columns in another order. "
+                "Send the parts as separate files."
+            )
+        return frame.filter(~is_header)
+
+
+def _with_null_blanks(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(
+        pl.when(~pl.col(name).is_in(_BLANKS)).then(name) for name in frame.columns[2:]
+    )
+
+
+def each_value(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32]:
+    """Read a column that has few different values, each of them once. A blank is ""."""
+    cells = cells.fill_null("")
+    values = cells.unique()
+    results = pl.Series([read(value) for value in values], dtype=pl.Int32)
+    return cells.replace_strict(values, results).to_numpy()
+
+
+class Faults:
+    """The rows of a batch that cannot be used, each with the first cause found."""
+
+    def __init__(self, frame: pl.DataFrame, findings: Findings) -> None:
+        self._lines = frame["line"].to_numpy()
+        self._findings = findings
+        self.sound = np.ones(len(frame), np.bool_)
+
+    def note(self, rows: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+        """Report these rows, though part of each is still used."""
+        if rows.any():
+            found = np.flatnonzero(rows & self.sound)
+            self._findings.note((int(self._lines[row]), cause(int(row))) for row in found)
+
+    def reject(self, rows: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+        self.note(rows, cause)
+        self._findings.rows_rejected += int((rows & self.sound).sum())
+        self.sound &= ~rows

@@ -1,0 +1,123 @@
+"""Read tables of pickups and dropoffs counted by interval."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.columns.sheets import Faults, Sheet, each_value
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.readers.labels import LabelIndex
+from rackstock.ingest.readers.status import rack_labels
+from rackstock.ingest.readers.times import TimeReader, in_log_order
+from rackstock.ingest.records import NO_TIME, Counts, ReadOptions, UnreadableError
+from rackstock.ingest.values import as_count
+from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.model.units import DAY, HOUR, MINUTE
+
+_BAD = -1
+# Meaning -> its length in minutes, and how many of it make the next larger part.
+_CLOCK_PARTS = {"hour": (60, 24), "quarter": (15, 4), "minute": (1, 60)}
+
+
+def counts_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Counts:
+    index = LabelIndex()
+    tables, layouts = [], []
+    for sheet in sheets:
+        reader = TimeReader(_with_date(sheet), options, findings)
+        if frames := list(sheet.rows(findings)):
+            tables.append(_table(pl.concat(frames), reader, index, findings))
+        layouts.append(sheet.layout(reader.order))
+    findings.require_rows()
+
+    rows = pl.concat(tables)
+    distinct = rows.unique(pl.exclude("line"), keep="first", maintain_order=True)
+    findings.rows_duplicate = len(rows) - len(distinct)
+    is_first = pl.struct("label", "time", "skipped").is_first_distinct()
+    conflicts = distinct.filter(~is_first)["line"]
+    findings.rows_rejected += len(conflicts)
+    findings.note((line, "conflict: this interval is counted before") for line in conflicts)
+    # Counts in the skipped spring hour join those of the hour after it.
+    totals = (
+        distinct.filter(is_first)
+        .group_by("label", "time")
+        .agg(pl.col("pickups", "dropoffs").sum())
+        .sort("label", "time")
+    )
+    return Counts(
+        findings.report(layouts[0]),
+        index.labels,
+        interval_minutes=_interval_minutes(rows["clock"].to_numpy()),
+        **{column.name: column.to_numpy(writable=True) for column in totals},
+    )
+
+
+def _with_date(sheet: Sheet) -> Sheet:
+    """Beside an hour column, the time column is only the date."""
+    if "hour" not in sheet.columns:
+        return sheet
+    return replace(sheet, columns={"date": sheet.columns["time"]} | sheet.columns)
+
+
+def _table(
+    frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, findings: Findings
+) -> pl.DataFrame:
+    faults = Faults(frame, findings)
+
+    def column(meaning: str, most: int) -> NDArray[np.int32]:
+        values = each_value(frame[meaning], _count)
+        faults.reject(
+            (values == _BAD) | (values > most),
+            lambda row: (
+                f"{meaning} {shown(frame[meaning][row])} is not a whole number from 0 to {most:,}"
+            ),
+        )
+        return values
+
+    if "hour" in frame:
+        minutes = np.zeros(len(frame), np.int32)
+        for meaning in (meaning for meaning in _CLOCK_PARTS if meaning in frame):
+            length, parts = _CLOCK_PARTS[meaning]
+            values = each_value(frame[meaning], _count)
+            from_one = int((values == parts).any() and not (values == 0).any())
+            minutes += (column(meaning, parts - 1 + from_one) - from_one) * length
+        clock = pl.lit(pl.Series(minutes))
+        frame = frame.with_columns(
+            date=pl.col("date" if "date" in frame else "time"),
+            time=pl.format("{}:{}", clock // 60, (clock % 60).cast(pl.String).str.zfill(2)),
+        )
+    times = reader.read(frame, "time")
+    faults.reject(times.utc == NO_TIME, lambda row: reader.cause(frame, "time", row))
+    pickups, dropoffs = (column(name, MAX_EVENTS_PER_DAY) for name in ("pickups", "dropoffs"))
+    label = rack_labels(frame, index, faults)
+    table = {
+        "line": frame["line"],
+        "label": label,
+        "time": in_log_order(times.utc, times.other, label),
+        "clock": times.clock,
+        "skipped": times.other < times.utc,
+        "pickups": pickups,
+        "dropoffs": dropoffs,
+    }
+    return pl.DataFrame(table).filter(pl.Series(faults.sound))
+
+
+def _count(value: str) -> int:
+    count = as_count(value)
+    return _BAD if count is None else count
+
+
+def _interval_minutes(clocks: NDArray[np.int32]) -> int:
+    """The longest step that all the times keep to. Intervals with no riders may be left out."""
+    interval = int(np.gcd.reduce(np.unique(clocks - clocks[0]), initial=DAY))
+    if interval % HOUR:
+        interval = math.gcd(interval, HOUR)
+    if interval % MINUTE or interval == DAY:
+        raise UnreadableError(
+            "The counts' times are not the starts of equal intervals within the day. "
+            "Give counts by the hour or finer, or name the right columns with `columns`."
+        )
+    return interval // MINUTE

@@ -1,0 +1,139 @@
+"""Decide, once for a table, whether `03/04/2024` is in March or in April."""
+
+from collections import Counter
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.records import UnreadableError
+from rackstock.ingest.stamps.durations import UNITS, agreement, read_durations
+from rackstock.ingest.stamps.stamps import Stamps, read_clocks, read_stamps
+from rackstock.ingest.values import FIRST_TIME, last_time
+from rackstock.ingest.vocabulary import squashed
+from rackstock.model.units import DAY, HOUR
+from rackstock.schemas.imports import DateOrder
+
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Headings that only one publisher's layout has, and the order that it has always used.
+_LAYOUTS: dict[str, DateOrder] = {
+    "rentalid bikeid startdate enddate startstationname": "dmy",  # London, to 2022
+    "number startdate startstationnumber bikemodel": "dmy",  # London, later
+    "bici fecharetiro horaretiro": "dmy",  # Ecobici
+    "tripduration starttime stoptime bikeid usertype": "mdy",  # Citi Bike, Divvy, Hubway
+    "tripid tripduration startstationid starttime endtime bikeid usertype": "mdy",  # Toronto
+    "tripid startdate startterminal endterminal bike": "mdy",  # Bay Area
+    "tripid checkoutdatelocal checkoutkioskname": "mdy",  # BCycle
+}
+# The share of dates that may contradict the file's order and count as slips.
+_SLIPS = 0.02
+
+
+def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
+    """By the dates that only one order allows, then by trips over midnight, then by custom."""
+    evidence = _Evidence(now)
+    for frame in sheet.cells():
+        evidence.add(frame, sheet)
+    orders = evidence.possible_orders()
+    if len(orders) == 1:
+        return orders[0]
+    if orders == ["dmy", "mdy"] and not evidence.differs:
+        return "dmy"
+    best, runner_up = sorted(orders, key=lambda order: -evidence.overnight[order])[:2]
+    if evidence.overnight[best] > 2 * evidence.overnight[runner_up]:
+        return best
+    headings = {squashed(heading) for heading in sheet.header.cells}
+    known = (order for layout, order in _LAYOUTS.items() if headings >= set(layout.split()))
+    customary = "dmy" if "." in evidence.example[:3] else next(known, None)
+    if customary and customary in orders:
+        findings.warn(
+            f"Dates such as {shown(evidence.example)} were read {_NAMES[customary]}, as is usual "
+            "in this layout. If that is wrong, set `date_order`."
+        )
+        return customary
+    place = f" in {sheet.table.name}" if sheet.table.name else ""
+    raise UnreadableError(
+        f"Dates such as {shown(evidence.example)}{place} could be "
+        f"{' or '.join(_NAMES[order] for order in orders)}, and nothing in the file says which. "
+        f"Set `date_order` to {' or '.join(orders)}."
+    )
+
+
+class _Evidence:
+    def __init__(self, now: datetime) -> None:
+        self._last_day = last_time(now) // DAY
+        self._allowed_by: Counter[int] = Counter()
+        """How many dates each set of orders allows, the set being a bit for each order."""
+        self._days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
+        self.overnight: Counter[DateOrder] = Counter()
+        """Trips that end on another date, and whose length makes sense in this order."""
+        self.differs = False
+        self.example = ""
+
+    def add(self, frame: pl.DataFrame, sheet: Sheet) -> None:
+        dates = {}
+        for prefix in ("", "start_", "end_"):
+            if (meaning := sheet.first_of(prefix + "date", prefix + "time")) is not None:
+                dates[prefix] = self._add_dates(frame[meaning])
+        for meaning in {"last_updated", "last_reported"} & set(frame.columns):
+            self._add_dates(frame[meaning])
+        if "start_" in dates and "end_" in dates and "end_time" in frame.columns:
+            self._add_trips(frame, sheet, dates["start_"], dates["end_"])
+
+    def possible_orders(self) -> list[DateOrder]:
+        """The orders that allow the most dates."""
+        allowed = {order: self._count(order) for order in _ORDERS}
+        best = max(allowed.values())
+        possible = sum(count for orders, count in self._allowed_by.items() if orders)
+        if possible - best > _SLIPS * best:
+            raise UnreadableError(
+                "Some of the file's dates are day first and others month first, as happens in a "
+                "spreadsheet. Export it again, or set `date_order` to keep one kind."
+            )
+        orders = [order for order in _ORDERS if allowed[order] == best]
+        if not best:
+            return ["dmy"]
+        if "ymd" not in orders or len(orders) == 1:
+            return orders
+        # With two-digit years, mistaking days for years spreads a month over decades.
+        spans = {order: max(self._days[order]) - min(self._days[order]) for order in orders}
+        year_first = spans.pop("ymd")
+        if 10 * year_first < min(spans.values()):
+            return ["ymd"]
+        doubtful = year_first <= min(spans.values()) and "." not in self.example[:3]
+        return orders if doubtful else list(spans)
+
+    def _count(self, order: DateOrder) -> int:
+        bit = 1 << _ORDERS.index(order)
+        return sum(count for orders, count in self._allowed_by.items() if orders & bit)
+
+    def _add_dates(self, cells: pl.Series) -> Stamps:
+        stamps = read_stamps(cells)
+        loose = stamps.needs_order
+        days = np.stack([stamps.days(order)[loose] for order in _ORDERS])
+        valid = (days >= FIRST_TIME // DAY) & (days <= self._last_day)
+        self._allowed_by.update(dict(enumerate(np.bincount([1, 2, 4] @ valid).tolist())))
+        for order, order_days, order_valid in zip(_ORDERS, days, valid, strict=True):
+            self._days[order].update(np.unique(order_days[order_valid]).tolist())
+        differing = (days[0] != days[1]) & valid[0] & valid[1]
+        if loose.any() and not self.differs:
+            self.example = cells[int(np.flatnonzero(loose)[differing.argmax()])]
+        self.differs |= bool(differing.any())
+        return stamps
+
+    def _add_trips(self, frame: pl.DataFrame, sheet: Sheet, start: Stamps, end: Stamps) -> None:
+        clocks = read_clocks(frame["end_time"]).clock - read_clocks(frame["start_time"]).clock
+        duration = sheet.duration
+        durations = read_durations(frame[duration], None) if duration else None
+        for order in _ORDERS:
+            days = end.days(order) - start.days(order)
+            elapsed = days * DAY + clocks
+            if durations:
+                lengths = (durations.milliseconds(unit) for unit in UNITS.values())
+                sensible = np.any([agreement(each, elapsed) for each in lengths], axis=0)
+            else:
+                sensible = (elapsed >= 0) & (elapsed < 12 * HOUR)
+            self.overnight[order] += int((sensible & (days != 0)).sum())

@@ -1,0 +1,84 @@
+"""Number the labels by which a file names its racks."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.readers.stations import MAX_STATIONS
+from rackstock.ingest.records import NO_LABEL, Label, UnreadableError
+from rackstock.ingest.values import as_text
+from rackstock.limits import MAX_ID_LENGTH
+
+TOO_LONG = -2
+TOO_LONG_CAUSE = f"the station's id or name is longer than {MAX_ID_LENGTH} characters"
+
+_UNSEEN = -3
+
+
+class LabelIndex:
+    """Labels in the order first seen."""
+
+    def __init__(self) -> None:
+        self._positions: dict[Label, int] = {}
+        self._by_hash = pl.DataFrame(schema={"hash": pl.UInt64, "position": pl.Int32})
+
+    @property
+    def labels(self) -> list[Label]:
+        return list(self._positions)
+
+    def positions(
+        self, frame: pl.DataFrame, rack: str, name: str, rows: NDArray[np.bool_]
+    ) -> NDArray[np.int32]:
+        """The label in these two columns, either of which may be absent, for these rows.
+
+        It is NO_LABEL for other rows and for blanks, and TOO_LONG for what cannot be a label.
+        """
+        cells = frame.select(
+            pl.col(meaning) if meaning in frame.columns else pl.lit(None, pl.String).alias(meaning)
+            for meaning in (rack, name)
+        ).filter(pl.Series(rows))
+        hashes = cells[rack].hash(1) ^ cells[name].hash(2) * 3
+        found = self._look_up(hashes)
+        if (unseen := found == _UNSEEN).any():
+            new = (
+                cells.with_columns(hash=hashes).filter(unseen).unique("hash", maintain_order=True)
+            )
+            places = [self._place(*texts) for texts in new.drop("hash").iter_rows()]
+            added = new.select("hash", position=pl.Series(places, dtype=pl.Int32))
+            self._by_hash = pl.concat([self._by_hash, added], rechunk=True)
+            found = self._look_up(hashes)
+        if len(self._by_hash) > MAX_STATIONS:
+            raise UnreadableError(
+                f"The file names over {MAX_STATIONS:,} stations, so a wrong column was taken for "
+                "them. Name the right one with `columns`."
+            )
+        positions = np.full(len(frame), NO_LABEL, np.int32)
+        positions[rows] = found.to_numpy()
+        return positions
+
+    def _look_up(self, hashes: pl.Series) -> pl.Series:
+        known = self._by_hash
+        return hashes.replace_strict(
+            known["hash"], known["position"], default=_UNSEEN, return_dtype=pl.Int32
+        )
+
+    def _place(self, rack: str | None, name: str | None) -> int:
+        rack, name = as_text(rack), as_text(name)
+        if not rack and not name:
+            return NO_LABEL
+        if len(rack or name) > MAX_ID_LENGTH:
+            return TOO_LONG
+        return self._positions.setdefault(Label(rack, name[:MAX_ID_LENGTH]), len(self._positions))
+
+
+def identities(labels: list[Label]) -> NDArray[np.int32]:
+    """A number for each label that is equal where labels plainly mean one rack.
+
+    That is so for one id under two names, for `72` and `72.0`, and for a name without the id
+    that it has elsewhere. One more entry at the end lets NO_LABEL stand for itself.
+    """
+    id_of_name = {label.name: label.id for label in labels if label.id}
+    numbers: dict[str, int] = {}
+    keys = (label.id or id_of_name.get(label.name, label.name) for label in labels)
+    found = [numbers.setdefault(key.removesuffix(".0"), len(numbers)) for key in keys]
+    return np.array([*found, NO_LABEL], np.int32)

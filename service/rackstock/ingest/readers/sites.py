@@ -1,0 +1,100 @@
+"""Learn from a sample of trips' coordinates where each label stood, and when it moved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.records import Site
+from rackstock.model.places import METRES_PER_DEGREE, metres_between
+from rackstock.model.units import DAY
+
+# Bikes report their own GPS position, and racks are shifted across the street.
+_MOVE_METRES = 300
+# With few samples, a stray position cannot be outvoted, so only a long way counts.
+_FEW_SAMPLES = 10
+_SURE_MOVE_METRES = 3_000
+# Every trip is sampled until a label has this many, and from then on one in _STRIDE.
+_ENOUGH = 32
+_STRIDE = 32
+
+
+@dataclass
+class _Stay:
+    """Days in a row at one place."""
+
+    since: int
+    lat: float
+    lon: float
+    samples: int
+    days: int = 1
+
+
+class SiteSampler:
+    def __init__(self) -> None:
+        self._samples: list[pl.DataFrame] = []
+        self._taken = np.zeros(0, np.int64)
+
+    def add(
+        self, frame: pl.DataFrame, side: str, label: NDArray[np.int32], time: NDArray[np.int64]
+    ) -> None:
+        """Sample one end of a batch of trips, if the file gives its coordinates."""
+        names = {f"{side}lat": "lat", f"{side}lon": "lon"}
+        if not names.keys() <= set(frame.columns) or label.max() < 0:
+            return
+        self._taken = np.pad(self._taken, (0, max(label.max() + 1 - len(self._taken), 0)))
+        wanted = self._taken[label] < _ENOUGH
+        wanted[::_STRIDE] = True
+        rows = np.flatnonzero(wanted & (label >= 0))
+        self._taken += np.bincount(label[rows], minlength=len(self._taken))
+        degrees = (
+            frame[name].gather(rows).str.replace(",", ".", literal=True).cast(float, strict=False)
+            for name in names
+        )
+        self._samples.append(
+            pl.DataFrame([label[rows], time[rows], *degrees], ["label", "time", "lat", "lon"])
+        )
+
+    def sites(self) -> list[Site]:
+        if not self._samples:
+            return []
+        lat, lon = pl.col("lat"), pl.col("lon")
+        samples = pl.concat(self._samples).filter(
+            lat.abs() <= 90, lon.abs() <= 180, (lat != 0) | (lon != 0)
+        )
+        summary = (pl.col("time").min(), lat.median(), lon.median(), pl.len())
+        days = samples.group_by("label", day=pl.col("time") // DAY).agg(summary).drop("day")
+        # A degree of longitude is at most one of latitude, so this misses no move.
+        spread = (lat.max() - lat.min() + lon.max() - lon.min()) * METRES_PER_DEGREE
+        roams = spread.over("label") > _MOVE_METRES
+        settled = days.filter(~roams).group_by("label").agg(summary).drop("len")
+        sites = [Site(*row) for row in settled.iter_rows()]
+        for (label,), own in days.filter(roams).sort("time").group_by("label"):
+            stays = _lasting([_Stay(*row) for row in own.drop("label").iter_rows()])
+            sites += [Site(label, stay.since, stay.lat, stay.lon) for stay in stays]
+        return sorted(sites, key=lambda site: (site.label, site.since))
+
+
+def _lasting(days: list[_Stay]) -> list[_Stay]:
+    """The stays that are more than stray positions. The first reaches back to the first day."""
+    total = sum(day.samples for day in days)
+    metres = _MOVE_METRES if total >= _FEW_SAMPLES else _SURE_MOVE_METRES
+    stays = _joined(days, metres)
+    weighty = [stay for stay in stays if stay.days >= 3 or 3 * stay.samples > total]
+    lasting = _joined(weighty or [max(stays, key=lambda stay: stay.samples)], metres)
+    lasting[0].since = days[0].since
+    return lasting
+
+
+def _joined(stays: list[_Stay], metres: int) -> list[_Stay]:
+    joined = stays[:1]
+    for stay in stays[1:]:
+        last = joined[-1]
+        far = metres_between(last.lat, last.lon, stay.lat, stay.lon) > metres
+        if far and stay.since - last.since > DAY / 2:
+            joined.append(stay)
+        else:
+            last.samples += stay.samples
+            last.days += stay.days
+    return joined

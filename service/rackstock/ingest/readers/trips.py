@@ -1,0 +1,100 @@
+"""Join the tables of an upload into `Trips`, with each trip once."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.findings import Findings
+from rackstock.ingest.formats.tables import BATCH_ROWS
+from rackstock.ingest.readers.ends import COLUMN_TYPES, EndsReader
+from rackstock.ingest.readers.labels import LabelIndex, identities
+from rackstock.ingest.readers.sites import SiteSampler
+from rackstock.ingest.records import NO_TIME, ReadOptions, Trips
+from rackstock.model.units import SECOND
+
+Columns = dict[str, NDArray[Any]]
+
+
+def trips_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Trips:
+    index, sampler = LabelIndex(), SiteSampler()
+    # A buffer grows in place, where joining a list of batches would hold everything twice.
+    buffers = {name: bytearray() for name in COLUMN_TYPES}
+    layouts, table_ends, coarse = [], [], False
+    for sheet in sheets:
+        reader = EndsReader(sheet, options, findings, index, sampler)
+        for batch in reader.batches():
+            for name, kind in COLUMN_TYPES.items():
+                buffers[name] += batch[name].astype(kind, copy=False).data
+        layouts.append(sheet.layout(reader.times.order))
+        table_ends.append(findings.rows_read - findings.rows_rejected)
+        coarse |= reader.coarse
+    findings.require_rows()
+    if coarse:
+        findings.warn("The times are coarse: all are rounded to the hour.")
+
+    trips: Columns = {
+        name: np.frombuffer(buffers.pop(name), kind) for name, kind in COLUMN_TYPES.items()
+    }
+    racks = identities(index.labels)
+    repeats = _repeats(trips, racks, table_ends)
+    findings.rows_duplicate = len(repeats)
+    if len(repeats):
+        for name in trips:
+            trips[name] = np.delete(trips[name], repeats)
+    false_start = trips.pop("brief")
+    brief = np.flatnonzero(false_start)
+    start, end = racks[trips["start_label"][brief]], racks[trips["end_label"][brief]]
+    # The only brief row with one end is an event that says a trip was cancelled.
+    false_start[brief] = ((start == end) & (start >= 0)) | (trips["end_time"][brief] == NO_TIME)
+    return Trips(
+        report=findings.report(layouts[0]),
+        labels=index.labels,
+        false_start=false_start,
+        coarse=coarse,
+        sites=sampler.sites(),
+        **trips,
+    )
+
+
+def _repeats(trips: Columns, racks: NDArray[np.int32], table_ends: list[int]) -> NDArray[np.intp]:
+    """The rows that repeat an earlier trip.
+
+    With an id, any repeat of id, racks and times does. Without one, identical rows of one table
+    are different riders, so only the nth of them in one table repeats the nth in another.
+    """
+    if len(table_ends) == 1 and not trips["trip_key"].any():
+        return np.zeros(0, np.intp)
+    prints = np.empty(table_ends[-1], np.uint64)
+    for start in range(0, len(prints), BATCH_ROWS):
+        rows = slice(start, start + BATCH_ROWS)
+        prints[rows] = _content(trips, racks, rows).hash_rows().to_numpy()
+    ordered = np.sort(prints)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    del ordered
+    suspects = np.flatnonzero(pl.Series(prints).is_in(pl.Series(shared).implode()).to_numpy())
+    frame = pl.DataFrame(
+        {
+            "print": prints[suspects],
+            "table": np.searchsorted(table_ends, suspects, "right").astype(np.int16),
+            "has_id": trips["trip_key"][suspects] != 0,
+        }
+    )
+    nth = pl.when("has_id").then(0).otherwise(pl.int_range(pl.len()).over("table", "print"))
+    first = frame.select(pl.struct("print", nth=nth).is_first_distinct()).to_series().to_numpy()
+    return np.compress(~first, suspects)
+
+
+def _content(trips: Columns, racks: NDArray[np.int32], rows: slice) -> pl.DataFrame:
+    return pl.DataFrame(
+        [
+            trips["trip_key"][rows],
+            racks[trips["start_label"][rows]],
+            racks[trips["end_label"][rows]],
+            trips["start_time"][rows] // SECOND,
+            trips["end_time"][rows] // SECOND,
+        ]
+    )

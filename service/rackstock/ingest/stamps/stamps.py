@@ -1,0 +1,173 @@
+"""Take time stamps apart, however they are spelled, without yet deciding what they mean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.stamps.scanning import (
+    NO_CLOCK,
+    NO_DATE,
+    NO_OFFSET,
+    SHORT_YEAR,
+    UNREADABLE,
+    YEAR_FIRST,
+    YEAR_LAST,
+    scan_stamps,
+)
+from rackstock.ingest.values import FIRST_TIME
+from rackstock.model.units import DAY, SECOND
+from rackstock.schemas.imports import DateOrder
+
+NO_DAY = -(2**20)
+# An epoch or a spreadsheet's serial, whose first number is days since 1970.
+DAY_COUNT = SHORT_YEAR + 1
+
+_FIRST_YEAR, _YEARS = 1970, 200
+_MONTH_STARTS = np.arange(12 * _YEARS + 1).astype("M8[M]").astype("M8[D]").astype(np.int64)
+_SERIAL_OF_1970 = 25_569
+_SPREADSHEET_ZERO_YEARS = (1899, 1900, 1904)
+_MONTHS = (
+    "jan|ene|gen|jän",
+    "feb|fév|fev",
+    "mar|mär|mrz|maa|mrt",
+    "apr|avr|abr",
+    "may|mai|mag|mei|maj",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|ao[uû]|ago",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov",
+    "dec|déc|dez|dic|des",
+)
+_RESPELLINGS = (
+    (r"\s+", " "),
+    (r"^'|\[.*\]$|\(.*\)$", ""),
+    (r"\b(?:[ecmp][sd]t|[cew]es?t|me[s]?z|bst|[jk]st|uhr|klo?\.?|at|um|à|de|of)\b", " "),
+    (r"(?:utc|gmt) ?([+-])", "$1"),
+    (r"(?:utc|gmt|\+00:?00 ?(?:z|utc)) *$", "z"),
+    (r":z$", ":00z"),
+    (r"([ap])\. ?m\.?", "${1}m"),
+    (r"(\d)(?:st|nd|rd|th|er)\b", "$1"),
+    *(
+        (rf"(^|[\d\W])(?:{names})\p{{L}}*\.?", f"${{1}}<{month}>")
+        for month, names in enumerate(_MONTHS, 1)
+    ),
+    (r"^\p{L}+\.?,? ", ""),
+    (r"^<(\d+)> +(\d+) (\d+:[\d:]+) *(\S*?) +(\d{4})$", "$5-$1-$2 $3$4"),
+    (r"^(\d{1,2}:[\d:]+ ?(?:[ap]m)?),? +(.*[-/.>].*\d)$", "$2 $1"),
+    (r"^(\d{4})[ ./-]*<(\d+)>[ ./-]*(\d\d?)", "$1-$2-$3"),
+    (r"^(\d\d?)[ ./-]*<(\d+)>[ ,./-]*(?:20)?(\d\d)(?:\b:?|t)", "20$3-$2-$1 "),
+    (r"^<(\d+)>[ ./-]*(\d\d?)[ ,./-]+(?:20)?(\d\d)\b", "20$3-$1-$2 "),
+    (r"^(\d{4}) ?[年년.] ?(\d\d?) ?[月월.] ?(\d\d?) ?[日일.]?", "$1-$2-$3 "),
+    (r"^(\d\d?)\. ?(\d\d?)\. ?(\d{4})\.?", "$1.$2.$3"),
+    (r"(?:오전|上午|午前) ?([\d:]+)", "$1 am"),
+    (r"(?:오후|下午|午後) ?([\d:]+)", "$1 pm"),
+    (r"^(20\d\d)(\d\d)(\d\d)(?:[t_ -]|$|(\d{4}|\d{6})$)", "$1-$2-$3 $4"),
+    (r"^(\d+[-/.]\d+[-/.]\d+)(?: *[_-] *|t)", "$1 "),
+    (r" (\d\d)[.-]?(\d\d)[.-]?(\d\d)(\D|$)", " $1:$2:$3$4"),
+    (r"( \d\d?)\.(\d\d)\.(\d\d)", "$1:$2:$3"),
+    (r"( \d\d?|^\d\d?) ?h ?(\d\d)$", "$1:$2"),
+    (r"( \d\d?)\.?(\d\d)( *(?:[ap]m|z)?)$", "$1:$2$3"),
+    (r"(^| )(\d\d?) ?([ap]m)", "$1$2:00$3"),
+)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A column of stamps as written: the rows of `scan_stamps`."""
+
+    form: NDArray[np.int32]
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
+    third: NDArray[np.int32]
+    clock: NDArray[np.int32]
+    offset: NDArray[np.int32]
+
+    @property
+    def needs_order(self) -> NDArray[np.bool_]:
+        return np.asarray((self.form == YEAR_LAST) | (self.form == SHORT_YEAR))
+
+    def days(self, order: DateOrder) -> NDArray[np.int64]:
+        """Days since 1970, or NO_DAY. A date that begins with a full year needs no order."""
+        year, month, day = self.first, self.second, self.third
+        dated = self.form >= YEAR_FIRST
+        if (loose := self.needs_order).any():
+            if order == "ymd":
+                dated &= self.form != YEAR_LAST
+            else:
+                year, day = np.where(loose, day, year), np.where(loose, year, day)
+            if order == "mdy":
+                month, day = np.where(loose, day, month), np.where(loose, month, day)
+            year = np.where(self.form == SHORT_YEAR, year + 2000, year)
+        index = 12 * (year - _FIRST_YEAR) + month - 1
+        dated &= (month >= 1) & (month <= 12) & (day >= 1) & (index >= 0) & (index < 12 * _YEARS)
+        days = _MONTH_STARTS.take(index, mode="clip") + (day - 1)
+        dated &= days < _MONTH_STARTS.take(index + 1, mode="clip")
+        return np.where(self.form == DAY_COUNT, self.first, np.where(dated, days, NO_DAY))
+
+
+def read_stamps(cells: pl.Series) -> Stamps:
+    """Digits take a compiled path. Only what that cannot read is tried in other ways."""
+    parts = scan_stamps(cells)
+    for reread in (_scan_numbers, _scan_respelled):
+        if (unread := parts[0] == UNREADABLE).any():
+            rows = np.flatnonzero(unread & (cells.fill_null("") != "").to_numpy())
+            if len(rows):
+                parts[:, rows] = reread(cells.gather(rows))
+    if (early := (parts[0] == YEAR_FIRST) & (parts[1] < _FIRST_YEAR)).any():
+        parts[0, early & np.isin(parts[1], _SPREADSHEET_ZERO_YEARS)] = NO_DATE
+    return Stamps(*parts)
+
+
+def read_clocks(cells: pl.Series) -> Stamps:
+    """A column known to hold times of day, in which `08.05.09` is therefore not a date."""
+    dotted = cells.str.contains(r"^\d\d?\.\d\d(\.\d\d)?$")
+    if dotted.any():
+        cells = cells.str.replace_all(".", ":", literal=True).zip_with(dotted, cells)
+    return read_stamps(cells)
+
+
+def _scan_respelled(cells: pl.Series) -> NDArray[np.int32]:
+    # Plain numbers and words are no times, and the patterns are slow to compile.
+    if cells.str.contains(r"^(\d{1,7}([.,]\d+)?|\D+)$").all():
+        return np.zeros((6, len(cells)), np.int32)
+    text = pl.first().str.normalize("NFKC").str.to_lowercase()
+    for pattern, replacement in _RESPELLINGS:
+        text = text.str.replace_all(pattern, replacement).str.strip_chars()
+    return scan_stamps(cells.to_frame().select(text).to_series())
+
+
+def _scan_numbers(cells: pl.Series) -> NDArray[np.int32]:
+    """Epochs from seconds to nanoseconds, and a spreadsheet's days or fractions of a day."""
+    numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    # An epoch shown as 1.72E+12 has lost its last digits.
+    rounded = cells.str.contains(r"^\d[.,]?\d{0,8}[eE]\+?\d").to_numpy()
+    numbers = np.where((numbers >= 0) & (numbers < 1e20) & ~rounded, numbers, np.nan)
+    parts = np.zeros((6, len(cells)), np.int32)
+    for scale in (SECOND, 1, 1e-3, 1e-6):
+        time = numbers * scale
+        rows = (time >= FIRST_TIME) & (time < 2 * FIRST_TIME + 3650 * DAY)
+        parts[0, rows] = DAY_COUNT
+        parts[1, rows], parts[4, rows] = np.divmod(np.round(time[rows]), DAY)
+    time = np.round(numbers * (DAY / SECOND)) * SECOND
+    serial = time - _SERIAL_OF_1970 * DAY
+    rows = (serial >= FIRST_TIME) & (serial < 3 * FIRST_TIME)
+    parts[0, rows], parts[5, rows] = DAY_COUNT, NO_OFFSET
+    parts[1, rows], parts[4, rows] = np.divmod(serial[rows], DAY)
+    rows = numbers < 1
+    parts[0, rows], parts[4, rows], parts[5, rows] = NO_DATE, time[rows], NO_OFFSET
+    return parts
+
+
+def sort_of(values: list[str]) -> str | None:
+    """What most of these are: "stamp", "date" (midnight at most), "clock", or None for no time."""
+    stamps = read_stamps(pl.Series(values, dtype=pl.String))
+    dated = stamps.form > NO_DATE
+    if 2 * dated.sum() > len(values):
+        timed = (stamps.clock != NO_CLOCK) & (stamps.clock != 0)
+        return "stamp" if (dated & timed).any() else "date"
+    clocks = (stamps.form == NO_DATE) & np.array([not value.isdigit() for value in values], bool)
+    return "clock" if 2 * clocks.sum() > len(values) else None

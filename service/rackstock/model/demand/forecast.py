@@ -1,0 +1,42 @@
+"""What a policy believes about the coming day's demand."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.model.decision import Rates
+from rackstock.model.units import Floats
+
+IMPLAUSIBLE = (
+    f"The data suggests more than {MAX_EVENTS_PER_DAY:,} riders a day, so demand was scaled down "
+    "to that. Check this rack's records."
+)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    rates: Rates
+    variance: Floats
+    """Of each rate as an estimate, from Poisson noise alone; shape (2, bins)."""
+    scenarios: Floats
+    """Equally likely days: expected attempts in each bin, shape (scenarios, 2, bins)."""
+    days: float
+    """How many equally weighted days the forecast is worth; at least 1."""
+    warnings: tuple[str, ...]
+    volume_variance: float = 0.0
+    """Of a factor that all the rates share, relative to its square."""
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The mean scenario."""
+        mean: Floats = self.scenarios.sum(axis=0) / len(self.scenarios)
+        return mean
+
+    def bounded(self) -> Self:
+        """Scale absurd demand down, so that no history can make the kernels run for long."""
+        events = self.demand.sum()
+        if events <= MAX_EVENTS_PER_DAY:
+            return self
+        scenarios = self.scenarios * (MAX_EVENTS_PER_DAY / events)
+        return replace(self, scenarios=scenarios, warnings=(*self.warnings, IMPLAUSIBLE))

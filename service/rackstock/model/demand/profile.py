@@ -1,0 +1,85 @@
+"""What a system's established racks can tell a new one."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from rackstock.model.decision import INTERVAL_COVERAGE
+from rackstock.model.demand import params as tuning
+from rackstock.model.demand.day_weights import SATURDAY, weekdays
+from rackstock.model.demand.forecast import Forecast
+from rackstock.model.demand.rates import estimate_rates
+from rackstock.model.demand.usable_days import usable_days
+from rackstock.model.history import History
+from rackstock.model.units import Floats
+
+HOURS = 24
+# A profile is stored flat. It holds attempts per dock by rack, day type, side and hour.
+SHAPE = (-1, 2, 2, HOURS)
+
+NO_DAYS = "This rack has no observed days yet, so the level follows the system's other racks."
+FEW_DAYS = "This rack has few observed days, so the level partly follows the system's other racks."
+
+
+def system_profile(
+    racks: Sequence[tuple[int, History]], holidays: Collection[date]
+) -> Floats | None:
+    """Sum up established racks, each a capacity and its last weeks. None if none has any days.
+
+    The result serves racks of any capacity and bin width.
+    """
+    known = [_per_dock(capacity, days, holidays) for capacity, days in racks if len(days)]
+    if not known:
+        return None
+    # Racks evenly spaced from the quietest to the busiest stand for them all.
+    known.sort(key=lambda demand: (demand.sum(), demand.tobytes()))
+    kept = min(len(known), tuning.PROFILE_RACKS)
+    return np.ravel([known[int((rank + 0.5) * len(known) / kept)] for rank in range(kept)])
+
+
+def with_profile(
+    forecast: Forecast, days: int, profile: Floats, capacity: int, day_off: bool
+) -> Forecast:
+    """Blend a young rack's forecast with the profiled racks, most where it has seen least."""
+    own = forecast.rates
+    bins = own.rate.shape[1]
+    bin_hours = HOURS / bins
+    others = capacity * _rebin(profile.reshape(SHAPE)[:, int(day_off)], bins) / bin_hours
+    others *= (own.counts.sum() + 1) / (np.vdot(others.mean(axis=0), own.exposure) + 1)
+
+    weight = tuning.PROFILE_DAYS * (1 - days / tuning.YOUNG_DAYS) * bin_hours
+    share = weight / (weight + own.exposure)
+
+    def blend(mine: Floats, theirs: Floats) -> Floats:
+        return np.asarray((1 - share) * mine + share * theirs)
+
+    tail = (1 - INTERVAL_COVERAGE) / 2
+    least, most = np.quantile(others, [tail, 1 - tail], axis=0)
+    rate = blend(own.rate, others.mean(axis=0))
+    low, high = np.minimum(blend(own.low, least), rate), np.maximum(blend(own.high, most), rate)
+    dealt = others[np.arange(tuning.SCENARIOS) % len(others)]
+    return replace(
+        forecast,
+        rates=replace(own, rate=rate, low=low, high=high),
+        variance=(1 - share) ** 2 * forecast.variance,
+        scenarios=blend(forecast.scenarios, dealt * bin_hours),
+        warnings=(*forecast.warnings, FEW_DAYS) if days else (NO_DAYS,),
+    )
+
+
+def _per_dock(capacity: int, history: History, holidays: Collection[date]) -> Floats:
+    history = history.select(usable_days(history.days, history.basis, "adaptive"))
+    day_off = weekdays(history.days, holidays) >= SATURDAY
+    types = [history.select(days) if days.any() else history for days in (~day_off, day_off)]
+    rates = np.array([estimate_rates(days)[0].rate for days in types])
+    return _rebin(rates * (HOURS / rates.shape[-1] / capacity), HOURS)
+
+
+def _rebin(demand: Floats, bins: int) -> Floats:
+    """Share the attempts on the last axis among other bins, by how far the bins overlap."""
+    old, new = np.linspace(0, 1, demand.shape[-1] + 1)[:, np.newaxis], np.linspace(0, 1, bins + 1)
+    overlap = np.minimum(old[1:], new[1:]) - np.maximum(old[:-1], new[:-1])
+    shared: Floats = demand @ (np.maximum(overlap, 0) * demand.shape[-1])
+    return shared

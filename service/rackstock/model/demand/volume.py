@@ -1,0 +1,104 @@
+"""How busy each day was as a whole, and how busy the coming one will be.
+
+Weather and seasons scale a whole day's demand. Taking that out lets a long memory learn how
+riders are spread through the day, while a short one follows how many they are.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rackstock.model.compiled import compiled
+from rackstock.model.demand import params as tuning
+from rackstock.model.demand.day_weights import trust
+from rackstock.model.units import Floats, Mask
+
+HALF_LIVES = np.array(tuning.VOLUME_HALF_LIVES)
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """Demand as a multiple of that on the rack's average day of the same type."""
+
+    past: Floats
+    surprises: Floats
+    """Each past day's volume over what had been forecast for it."""
+    coming: float
+    coming_variance: float
+    """Of `coming` as an estimate, relative to its square."""
+
+
+def estimate_volumes(counts: Floats, exposure: Floats, day_off: Mask) -> Volumes:
+    """`day_off` has one more entry than there are days: the coming day's.
+
+    Every volume is 1 on a rack whose daily totals vary no more than Poisson counts do.
+    """
+    days = len(counts)
+    served, expected = _daily_totals(counts, exposure, day_off)
+    misses = served - expected
+    excess = misses @ misses - expected.sum() * (1 + tuning.UNEVEN_ERRORS * math.sqrt(2 / days))
+    if excess <= 0:
+        return Volumes(np.ones(days), np.ones(days), 1.0, 0.0)
+
+    # The mean of a gamma-distributed volume of this variance, given the day's count.
+    variance = excess / (expected @ expected)
+    past = (1 + variance * served) / (1 + variance * expected)
+    candidates, concentration = _running_means(past, day_off, HALF_LIVES)
+    shares = trust(np.square(candidates[:, :-1] - past).sum(axis=1), days, tuning.VOLUME_SHARPNESS)
+    shares /= shares.sum()
+    forecasts = shares @ candidates
+    surprises = past / forecasts[:-1]
+    relative = (surprises / surprises.mean()).var() * (shares @ concentration)
+    return Volumes(past, surprises, float(forecasts[-1]), float(relative))
+
+
+@compiled
+def _daily_totals(counts: Floats, exposure: Floats, day_off: Mask) -> tuple[Floats, Floats]:
+    """Riders served each day, and those that its type's average rates would have brought."""
+    days, cells = len(counts), 2 * counts.shape[2]
+    riders, hours = counts.reshape(days, cells), exposure.reshape(days, cells)
+    rate, type_hours = np.zeros((2, cells)), np.zeros((2, cells))
+    for day in range(days):
+        kind = int(day_off[day])
+        for cell in range(cells):
+            rate[kind, cell] += riders[day, cell]
+            type_hours[kind, cell] += hours[day, cell]
+    for kind in range(2):
+        for cell in range(cells):
+            rate[kind, cell] /= type_hours[kind, cell] + tuning.STEADYING_HOURS
+
+    served, expected = np.zeros(days), np.zeros(days)
+    for day in range(days):
+        kind = int(day_off[day])
+        count = mean = 0.0
+        for cell in range(cells):
+            count += riders[day, cell]
+            mean += rate[kind, cell] * hours[day, cell]
+        served[day], expected[day] = count, mean
+    return served, expected
+
+
+@compiled
+def _running_means(volumes: Floats, day_off: Mask, half_lives: Floats) -> tuple[Floats, Floats]:
+    """Each half-life's forecast of every day from those before, shape (half-lives, days + 1).
+
+    Also the sum of the squared weights in its last forecast.
+    """
+    means = np.zeros((len(half_lives), len(day_off)))
+    concentration = np.zeros(len(half_lives))
+    for life in range(len(half_lives)):
+        fade = 0.5 ** (1 / half_lives[life])
+        means[life, 0] = volumes[0]
+        for kind in range(2):
+            total = weights = squares = 0.0
+            for day in range(len(volumes)):
+                weight = 1.0 if day_off[day] == kind else tuning.OTHER_TYPE_VOLUME
+                total = fade * total + weight * volumes[day]
+                weights = fade * weights + weight
+                squares = fade * fade * squares + weight * weight
+                if day_off[day + 1] == kind:
+                    means[life, day + 1] = total / weights
+            if day_off[-1] == kind:
+                concentration[life] = squares / (weights * weights)
+    return means, concentration

@@ -1,0 +1,55 @@
+"""How a day unfolds from one start level, and how its loss depends on each bin's demand."""
+
+import math
+
+import numpy as np
+
+from rackstock.model.compiled import compiled
+from rackstock.model.kernels.exact import MOST_TERMS, PIECE_EVENTS, lost_to_come, poisson_chances
+from rackstock.model.units import DROPOFF, PICKUP, Floats
+
+
+@compiled
+def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
+    """The chance of each level at each edge of the bins, shape (bins + 1, capacity + 1)."""
+    bins = demand.shape[1]
+    edges = np.zeros((bins + 1, capacity + 1))
+    edges[0, start_level] = 1.0
+    chances = np.zeros(MOST_TERMS)
+    now, then = np.zeros(capacity + 1), np.zeros(capacity + 1)
+
+    for bin_ in range(bins):
+        events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
+        down, up = demand[PICKUP, bin_] / events, demand[DROPOFF, bin_] / events
+        end = edges[bin_ + 1]
+        for level in range(capacity + 1):
+            end[level] = edges[bin_, level]
+        pieces = math.ceil(events / PIECE_EVENTS)
+        for _ in range(pieces):
+            for level in range(capacity + 1):
+                now[level], end[level] = end[level], 0.0
+            for term in range(poisson_chances(events / pieces, chances)):
+                chance = chances[term]
+                for level in range(capacity + 1):
+                    end[level] += chance * now[level]
+                then[0] = down * (now[0] + now[1])
+                for level in range(capacity - 1):
+                    then[level + 1] = up * now[level] + down * now[level + 2]
+                then[capacity] = up * (now[capacity - 1] + now[capacity])
+                for level in range(capacity + 1):
+                    now[level] = then[level]
+    return edges
+
+
+def loss_gradient(capacity: int, demand: Floats, start_level: int, overflow: bool) -> Floats:
+    """Riders lost for each further attempt in each bin, shape (2, bins).
+
+    It is the mean of the effects at the bin's two edges. With `overflow`, only pickups count.
+    """
+    chances = level_chances(capacity, demand, start_level)
+    lost = lost_to_come(capacity, demand, len(chances))
+    slopes = np.diff(lost[:, PICKUP] if overflow else lost[:, PICKUP] + lost[:, DROPOFF])
+    effects = np.empty((2, len(chances)))
+    effects[PICKUP] = chances[:, 0] - np.vecdot(chances[:, 1:], slopes)
+    effects[DROPOFF] = chances[:, -1] * (not overflow) + np.vecdot(chances[:, :-1], slopes)
+    return (effects[:, :-1] + effects[:, 1:]) / 2

@@ -1,0 +1,84 @@
+"""Run a forecast through a kernel: the riders that each start level would lose."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rackstock.model.demand.forecast import Forecast
+from rackstock.model.demand.rates import INTERVAL_SPREAD
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.kernels.random_bits import Words
+from rackstock.model.kernels.saa import sampled_lost
+from rackstock.model.kernels.sensitivity import loss_gradient
+from rackstock.model.units import DROPOFF, Floats
+
+# An overflowing rack is modelled as a larger one, of at most this many docks.
+MOST_OVERFLOW_DOCKS = 4_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    forecast: Forecast
+    docks: int
+    """The size of the rack as modelled: its capacity, unless it overflows."""
+    overflow: bool
+    samples: int
+    by_scenario: Floats
+    """Expected lost pickups and dropoffs, shape (scenarios, 2, capacity + 1)."""
+    lost: Floats
+    """Their mean over the scenarios."""
+
+    @classmethod
+    def of(
+        cls, forecast: Forecast, capacity: int, overflow: bool, paths: int, stream: Words
+    ) -> Self:
+        """Sample so many paths of each scenario. With none, compute each scenario exactly."""
+        scenarios = forecast.scenarios
+        docks = _overflow_docks(capacity, scenarios) if overflow else capacity
+        if paths:
+            lost = sampled_lost(docks, scenarios, paths, stream)
+        else:
+            lost = np.array([exact_lost(docks, demand) for demand in scenarios])
+        if overflow:
+            lost[:, DROPOFF] = 0
+        lost = lost[:, :, : capacity + 1]
+        return cls(
+            forecast, docks, overflow, paths * len(lost), lost, lost.sum(axis=0) / len(lost)
+        )
+
+    def interval(self, level: int, riders: float) -> tuple[float, float]:
+        """Where the true expected loss from `level` may lie, if its estimate is `riders`.
+
+        The delta method carries the rates' errors to the loss. Differences between scenarios, and
+        sampling, add to them.
+        """
+        forecast = self.forecast
+        bin_hours = 24 / forecast.variance.shape[1]
+        gradient = loss_gradient(self.docks, forecast.demand, level, self.overflow) * bin_hours
+        variance = float(np.vdot(gradient**2, forecast.variance))
+        spread = float(self.by_scenario[:, :, level].sum(axis=1).var())
+        # Scenarios differ mostly in volume, so these two errors overlap: take the larger.
+        variance += max(
+            float(np.vdot(gradient, forecast.rates.rate)) ** 2 * forecast.volume_variance,
+            spread / forecast.days + spread / len(self.by_scenario),
+        )
+        if self.samples:
+            variance *= 1 + forecast.days / self.samples
+        if riders <= 0:
+            return 0.0, 0.0
+        # A loss cannot be negative, and errs further up than down. Near the estimate this is an
+        # interval on the log scale; far from it, it does not run away.
+        factor = math.exp(math.asinh(INTERVAL_SPREAD * math.sqrt(variance) / riders))
+        # The loss is convex in the rates, so their noise raises it by about half a day's worth.
+        # Scenarios that spread the rates by their uncertainty do so a second time.
+        centre = riders / (1 + (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days)
+        return centre / factor, max(centre * factor, riders)
+
+
+def _overflow_docks(capacity: int, scenarios: Floats) -> int:
+    """Enough docks that the rack never fills, or that once full it could not empty again."""
+    pickups, dropoffs = scenarios.sum(axis=2).max(axis=0)
+    enough = min(pickups, capacity + dropoffs)
+    return max(capacity, min(math.ceil(enough + 8 * math.sqrt(enough) + 8), MOST_OVERFLOW_DOCKS))

@@ -1,0 +1,142 @@
+"""The one entry point of every policy: a rack's past days in, a level for the coming day out."""
+
+import math
+from datetime import date
+
+import numpy as np
+
+from rackstock.limits import MAX_SOLVE_WORK
+from rackstock.model.decision import Band, Decision, Interval, PolicySettings
+from rackstock.model.demand import params as tuning
+from rackstock.model.demand.adaptive import adaptive_forecast
+from rackstock.model.demand.day_weights import SATURDAY, weekdays
+from rackstock.model.demand.forecast import Forecast
+from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.demand.probe import probe
+from rackstock.model.demand.profile import with_profile
+from rackstock.model.demand.rates import estimate_rates
+from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, remembered, usable_history
+from rackstock.model.history import Basis, History
+from rackstock.model.kernels.curve import levels_within, middle_level, weigh
+from rackstock.model.kernels.random_bits import Words, new_stream
+from rackstock.model.policy.expected_loss import Outcome
+from rackstock.model.units import DROPOFF, PICKUP, Floats
+
+MOST_PAPER_PATHS = 50_000
+# A level is in the band when it loses at most this many riders more than the best, or this share.
+BAND_RIDERS = 0.5
+BAND_SHARE = 0.05
+
+
+def decide(
+    history: History,
+    capacity: int,
+    day: date,
+    settings: PolicySettings,
+    profile: Floats | None = None,
+) -> Decision:
+    """Choose the level for `day` from the days before it. The same arguments give the same answer.
+
+    `profile` comes from `system_profile`. Only `adaptive` uses it, and only for a rack with fewer
+    than `YOUNG_DAYS` usable days.
+    """
+    usable = usable_history(history, day.toordinal(), settings.policy)
+    stream = new_stream(settings.seed, day.toordinal())
+    if settings.policy == "adaptive" and (len(usable) or profile is not None):
+        return _adaptive(usable, capacity, day, settings, profile, stream)
+
+    forecast = _paper_forecast(usable).bounded()
+    paths = _paper_paths(settings, len(usable), forecast.demand.sum())
+    outcome = Outcome.of(forecast, capacity, settings.overflow, paths, stream)
+    curve, level = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    return _report(outcome, curve, level if len(usable) else capacity // 2, settings, len(usable))
+
+
+def _adaptive(
+    usable: History,
+    capacity: int,
+    day: date,
+    settings: PolicySettings,
+    profile: Floats | None,
+    stream: Words,
+) -> Decision:
+    recent = remembered(usable)
+    weekday = weekdays(np.append(recent.days, day.toordinal()), settings.holidays)
+    day_off = weekday >= SATURDAY
+    forecast = (
+        adaptive_forecast(recent, weekday, stream) if len(recent) else _paper_forecast(recent)
+    )
+    if profile is not None and len(recent) < YOUNG_DAYS:
+        forecast = with_profile(forecast, len(recent), profile, capacity, bool(day_off[-1]))
+    forecast = forecast.bounded()
+
+    outcome = Outcome.of(forecast, capacity, settings.overflow, tuning.PATHS_PER_SCENARIO, stream)
+    curve, _ = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    middle = middle_level(curve, tuning.FLAT_RIDERS * _rider_cost(settings))
+    alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-tuning.UNSEEN_DAYS :]
+    level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike])
+    return _report(outcome, curve, level, settings, len(usable), probing)
+
+
+def _paper_forecast(history: History) -> Forecast:
+    """One scenario: count / exposure over all the days, which are of one basis."""
+    rates, variance = estimate_rates(history)
+    warning = BASIS_WARNINGS.get(Basis(history.basis[0])) if len(history) else NO_DATA
+    demand = rates.rate[np.newaxis] * (24 / rates.rate.shape[1])
+    return Forecast(rates, variance, demand, max(len(history), 1), (warning,) if warning else ())
+
+
+def _paper_paths(settings: PolicySettings, days: int, events: float) -> int:
+    """The `paper` policy's budget after so many days. Zero asks for the exact curve."""
+    if settings.policy != "paper" or not days:
+        return 0
+    most = min(MOST_PAPER_PATHS, int(MAX_SOLVE_WORK / (events + 1)))
+    try:
+        wanted = math.ceil(settings.sample_scale * float(days) ** settings.sample_power)
+    except OverflowError:
+        return most
+    return max(1, min(wanted, most))
+
+
+def _rider_cost(settings: PolicySettings) -> float:
+    """What a typical lost rider costs, which puts a margin in riders on the curve's scale."""
+    if settings.overflow:
+        return settings.pickup_cost
+    return (settings.pickup_cost + settings.dropoff_cost) / 2
+
+
+def _report(
+    outcome: Outcome,
+    curve: Floats,
+    level: int,
+    settings: PolicySettings,
+    days_observed: int,
+    warnings: tuple[str, ...] = (),
+) -> Decision:
+    pickups, dropoffs = outcome.lost.item(PICKUP, level), outcome.lost.item(DROPOFF, level)
+    half_full = (len(curve) - 1) // 2
+    margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * curve.min())
+    low, high = levels_within(curve, margin)
+    return Decision(
+        level=level,
+        band=Band(min(low, level), max(high, level)),
+        expected_lost_pickups=pickups,
+        expected_lost_dropoffs=dropoffs,
+        expected_lost_interval=Interval(*outcome.interval(level, pickups + dropoffs)),
+        riders_saved=float(outcome.lost[:, half_full].sum()) - (pickups + dropoffs),
+        curve=curve,
+        samples=outcome.samples,
+        days_observed=days_observed,
+        rates=outcome.forecast.rates,
+        warnings=outcome.forecast.warnings + warnings,
+    )
+
+
+def warm_up() -> None:
+    """Compile every kernel that `decide` and `solve` call, or load it from disk."""
+    # The days must differ in volume, or `adaptive` would skip a step.
+    counts = np.ones((2, 2, 24))
+    counts[1] *= 9
+    history = History(np.array([1, 2]), np.zeros(2, np.int64), counts, np.ones_like(counts))
+    for policy in ("adaptive", "exact"):
+        decide(history, 2, date.fromordinal(3), PolicySettings(policy))

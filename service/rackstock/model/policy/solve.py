@@ -1,0 +1,142 @@
+"""The best start level for a rack whose rates are known."""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY, MAX_SAMPLES, MAX_SOLVE_WORK
+from rackstock.model.decision import check_bin_minutes
+from rackstock.model.kernels.curve import weigh
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.kernels.random_bits import new_stream
+from rackstock.model.kernels.saa import LANES, sampled_lost
+from rackstock.model.units import DROPOFF, PICKUP, Floats
+
+Method = Literal["exact", "saa"]
+INTEGERS = (int, np.integer)
+NUMBERS = (float, int, np.integer, np.floating)
+
+# Even a quiet bin costs a kernel about as much as this many events.
+EVENTS_PER_BIN = 10
+# Above this, a cost times a day's lost riders could overflow a float.
+MAX_COST = sys.float_info.max / (100 * MAX_EVENTS_PER_DAY)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best start level, and what each level would lose."""
+
+    level: int
+    """The lowest of the levels at which the curve is least."""
+    expected_lost: float
+    """Riders lost when starting at `level`: pickups plus dropoffs, whatever they cost."""
+    expected_lost_pickups: float
+    expected_lost_dropoffs: float
+    curve: list[float]
+    """Expected cost from each level, 0 to capacity: riders lost, when both costs are 1."""
+
+
+def solve(
+    capacity: int,
+    pickup_rates: Sequence[float] | Floats,
+    dropoff_rates: Sequence[float] | Floats,
+    bin_minutes: int = 60,
+    method: Method = "exact",
+    samples: int = 10_000,
+    seed: int = 0,
+    *,
+    pickup_cost: float = 1.0,
+    dropoff_cost: float = 1.0,
+) -> Solution:
+    """Find the start level that loses the fewest riders, each weighted by its cost.
+
+    The rates are attempts an hour, one for each bin; the bins need not fill a day. `"exact"`
+    computes the curve. `"saa"` averages `samples` paths, the same ones for the same `seed`.
+    A bad argument raises `ValueError`.
+
+    >>> solve(10, pickup_rates=[6, 0], dropoff_rates=[0, 9]).level
+    7
+    """
+    capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)
+    samples = whole_number("samples", samples, 1, MAX_SAMPLES)
+    seed = whole_number("seed", seed, 0, math.inf)
+    costs = amount("pickup_cost", pickup_cost), amount("dropoff_cost", dropoff_cost)
+    demand, events = _demand(pickup_rates, dropoff_rates, check_bin_minutes(bin_minutes))
+    steps = events + EVENTS_PER_BIN * demand.shape[1]
+
+    if method == "exact":
+        _check_work(steps * (capacity + 1), "use fewer bins in pickup_rates and dropoff_rates")
+        lost = exact_lost(capacity, demand)
+    elif method == "saa":
+        _check_work(steps * max(samples, LANES), 'use fewer samples, or method="exact"')
+        lost = sampled_lost(capacity, demand[np.newaxis], samples, new_stream(seed))[0]
+    else:
+        raise ValueError(f'method is {method!r}; use "exact" or "saa"')
+
+    curve, level = weigh(lost, *costs)
+    pickups, dropoffs = lost.item(PICKUP, level), lost.item(DROPOFF, level)
+    return Solution(level, pickups + dropoffs, pickups, dropoffs, curve.tolist())
+
+
+def whole_number(name: str, value: object, least: int, most: float) -> int:
+    """Return an integer argument that is in range, or raise `ValueError`. A bool is not one."""
+    if isinstance(value, INTEGERS) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number <= most:
+            return number
+    span = f", {least} or more" if math.isinf(most) else f" from {least} to {most:,}"
+    raise ValueError(f"{name} is {value!r}; use a whole number{span}")
+
+
+def amount(name: str, value: object) -> float:
+    """Return an argument that is a finite number, zero or more, or raise `ValueError`."""
+    if isinstance(value, NUMBERS) and 0 <= value <= MAX_COST:
+        return float(value)
+    raise ValueError(f"{name} is {value!r}; use a number from 0 to {MAX_COST:.0e}")
+
+
+def _demand(
+    pickup_rates: Sequence[float] | Floats,
+    dropoff_rates: Sequence[float] | Floats,
+    bin_minutes: int,
+) -> tuple[Floats, float]:
+    """Expected attempts in each bin, shape (2, bins), and their sum."""
+    pickups = _rates("pickup_rates", pickup_rates)
+    dropoffs = _rates("dropoff_rates", dropoff_rates)
+    if len(pickups) != len(dropoffs):
+        raise ValueError(
+            f"pickup_rates has {len(pickups)} values and dropoff_rates has {len(dropoffs)}; "
+            "give one of each for every bin"
+        )
+    hours = bin_minutes / 60
+    events = (sum(pickups) + sum(dropoffs)) * hours
+    if events > MAX_EVENTS_PER_DAY:
+        raise ValueError(
+            f"pickup_rates and dropoff_rates add up to {events:.6g} events; the limit is "
+            f"{MAX_EVENTS_PER_DAY:,}, so check that the rates are per hour"
+        )
+    return np.array((pickups, dropoffs), np.float64) * hours, events
+
+
+def _rates(name: str, values: Sequence[float] | Floats) -> list[float]:
+    try:
+        rates = list(values.tolist() if isinstance(values, np.ndarray) else values)
+        if min(rates) >= 0 and math.isfinite(math.fsum(rates)):
+            return rates
+    except (TypeError, ValueError, OverflowError):
+        pass  # Not a list, an empty one, or not of numbers: all get the message below.
+    raise ValueError(
+        f"{name} must list a rate an hour for each bin; use one or more finite numbers, "
+        "none negative"
+    )
+
+
+def _check_work(steps: float, remedy: str) -> None:
+    if steps > MAX_SOLVE_WORK:
+        raise ValueError(
+            f"this would take {steps:,.0f} steps, and the limit is {MAX_SOLVE_WORK:,}; {remedy}"
+        )

@@ -1,0 +1,112 @@
+"""What silence in a log means, and so how long each reading holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rackstock.model.logs import READING, Readings, Span, by_time
+from rackstock.model.units import DAY, MINUTE, Mask
+
+REACH = 2 * DAY
+"""No reading says anything of a time further off than this, but across `long_silences`."""
+
+# Fewer gaps than this show no rhythm, so the readings are taken to be changes.
+_FEWEST_GAPS = 8
+# A log is polled if this share of its readings repeat the one before...
+_REPEAT_SHARE = 0.2
+# ...or this share of its gaps lie within a tenth of the median gap, and it has some repeats or
+# keeps up that rhythm for a quarter of a day.
+_REGULAR_SHARE = 0.7
+# A polled log is in an outage once it has been silent for both so many polls and so long.
+_MISSED_POLLS = 4
+_SHORTEST_OUTAGE = 30 * MINUTE
+
+
+@dataclass(frozen=True)
+class Log:
+    """One rack's readings from one file, feed or posted day."""
+
+    readings: Readings
+    poll_interval: int | None
+    """None for a change-only log, in which silence means that nothing moved."""
+    end: int
+    """No reading holds beyond this, unless another log takes over."""
+
+
+def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int | None:
+    """The usual time between polls, or None if the log records changes only.
+
+    For the readings of many racks, `same_rack[i]` says that reading i + 1 follows reading i.
+    """
+    gaps = np.diff(readings["time"])
+    follows = gaps > 0 if same_rack is None else same_rack & (gaps > 0)
+    if np.count_nonzero(follows) < _FEWEST_GAPS:
+        return None
+    gaps = gaps[follows]
+    usual = float(np.median(gaps))
+    regular = np.abs(gaps - usual) <= usual / 10
+    # Long gaps say little: a change-only log may well restate each level at midnight.
+    short = gaps <= _outage(int(usual))
+    repeats = np.sum(_repeats(readings)[follows] & short) / max(short.sum(), 1)
+    steady = regular.mean() >= _REGULAR_SHARE and (
+        repeats or (short.all() and gaps.sum() > DAY / 4)
+    )
+    return min(int(usual), DAY) if steady or repeats >= _REPEAT_SHARE else None
+
+
+def _outage(poll_interval: int) -> int:
+    return min(max(poll_interval * _MISSED_POLLS, _SHORTEST_OUTAGE), REACH)
+
+
+def long_silences(readings: Readings, end: int) -> Span | None:
+    """The span that holds each silence of a change-only log that is longer than `REACH`."""
+    time = np.append(readings["time"], end + DAY)
+    long = np.flatnonzero(np.diff(time) > REACH)
+    return Span(int(time[long[0]]), int(time[long[-1] + 1])) if len(long) else None
+
+
+def merge_readings(logs: Sequence[Log]) -> Readings:
+    """One timeline from logs that may overlap, with each reading's `until` and `lag` filled in.
+
+    Of two readings at one instant, that of the later log stands.
+    """
+    if not logs:
+        return np.zeros(0, READING)
+    readings = np.concatenate([log.readings for log in logs], dtype=READING)
+    sizes = [len(log.readings) for log in logs]
+    time = readings["time"]
+    interval = np.repeat([log.poll_interval or 0 for log in logs], sizes)
+    log_end = np.repeat([log.end for log in logs], sizes)
+    readings["until"] = np.where(interval, np.minimum(time + interval, log_end), log_end)
+    readings["lag"] = np.maximum(interval, MINUTE)
+    outage = np.repeat([_outage(log.poll_interval or REACH) for log in logs], sizes)
+
+    if len(logs) > 1:
+        order = np.argsort(time, kind="stable")
+        order = order[np.diff(time[order], append=np.iinfo(np.int64).max) > 0]
+        readings, outage = readings.take(order), outage[order]
+    time, until = readings["time"], readings["until"]
+    np.maximum.accumulate(until, out=until)
+    unbroken = np.flatnonzero(np.diff(time) <= outage[:-1])
+    # One instant more, so that the level is still known as the next reading comes to check it.
+    until[unbroken] = time[unbroken + 1] + 1
+    return readings
+
+
+def thin(readings: Readings, keep_every: int) -> Readings:
+    """Drop polls that only repeat the one before, but for one in each `keep_every`."""
+    readings = by_time(readings)
+    time = readings["time"]
+    keep = np.ones(len(readings), bool)
+    # The last poll before a silence says when the silence began, so it stays.
+    before_silence = np.diff(time)[1:] > keep_every
+    news = ~_repeats(readings) | (np.diff(time // keep_every) > 0)
+    keep[1:-1] = news[:-1] | before_silence
+    return readings[keep]
+
+
+def _repeats(readings: Readings) -> Mask:
+    """Whether each reading but the first shows the same as the one before it."""
+    steps = [np.diff(readings[name]) for name in ("bikes", "docks", "flags")]
+    return np.logical_not(steps[0] | steps[1] | steps[2])

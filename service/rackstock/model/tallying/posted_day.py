@@ -1,0 +1,70 @@
+"""One rack's service day as its operator posted it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rackstock.model.calendar import Calendar, Grid
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.model.logs import Events, Readings, Span
+from rackstock.model.tallying.exposure import (
+    CENSORED,
+    COLUMNS,
+    ELAPSED,
+    EXPOSED,
+    KNOWN,
+    RECORDED,
+    WATCHED,
+)
+from rackstock.model.units import HOUR, MINUTE, Floats
+
+
+@dataclass(frozen=True)
+class PostedDay:
+    """Whatever it gives replaces what files and feeds say of its span."""
+
+    day: int
+    day_start: int
+    """The system's day start when it was posted, which fixes the span."""
+    events: Events | None = None
+    readings: Readings | None = None
+    bins: Floats | None = None
+    """Totals in place of both: pickups, dropoffs, empty and full minutes; shape (bins, 4)."""
+
+    @property
+    def is_start_level(self) -> bool:
+        """Whether it gives one reading and nothing else."""
+        lone = self.readings is not None and len(self.readings) == 1
+        return lone and self.events is None and self.bins is None
+
+    def span(self, calendar: Calendar) -> Span:
+        return Calendar(calendar.zone, self.day_start).span(self.day)
+
+
+def add_bins(
+    totals: Floats, posted: PostedDay, calendar: Calendar, grid: Grid, overflow: bool
+) -> None:
+    """Add a day of bins to the totals of a grid; a bin that the grid cuts is shared by time."""
+    assert posted.bins is not None
+    width = MINUTES_PER_DAY // len(posted.bins)
+    own_grid = Calendar(calendar.zone, posted.day_start).grid(posted.day, posted.day, width)
+    elapsed = own_grid.bin_hours().T * HOUR
+    censored = np.minimum(posted.bins[:, 2:] * MINUTE * (1, not overflow), elapsed)
+    own = np.zeros((len(posted.bins), COLUMNS))
+    own[:, RECORDED : RECORDED + 2] = own[:, WATCHED : WATCHED + 2] = posted.bins[:, :2]
+    own[:, CENSORED : CENSORED + 2] = censored
+    own[:, EXPOSED : EXPOSED + 2] = elapsed - censored
+    own[:, [KNOWN, ELAPSED]] = elapsed
+
+    # Both sets of bins, in wall-clock minutes since the grid began.
+    grid_width = MINUTES_PER_DAY // grid.bins
+    begins = (
+        (posted.day - grid.first_day) * MINUTES_PER_DAY + posted.day_start - calendar.day_start
+    )
+    own_edges = begins + np.arange(len(own) + 1) * width
+    slots = np.arange(
+        max(begins // grid_width, 0), min(own_edges[-1] // grid_width + 1, len(totals))
+    )
+    starts = slots[:, None] * grid_width
+    overlap = np.minimum(starts + grid_width, own_edges[1:]) - np.maximum(starts, own_edges[:-1])
+    totals[slots] += np.maximum(overlap, 0) / width @ own

@@ -1,0 +1,210 @@
+"""Reduce a rack's evidence to one tally a service day."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rackstock.model.calendar import Grid
+from rackstock.model.compiled import compiled
+from rackstock.model.history import Basis, History
+from rackstock.model.logs import ROUNDED, UNKNOWN, Readings
+from rackstock.model.tallying.events import infer_events, spread_rounded
+from rackstock.model.tallying.evidence import Evidence, merge_in_time
+from rackstock.model.tallying.exposure import (
+    CENSORED,
+    CLOSED,
+    COLUMNS,
+    ELAPSED,
+    EXPOSED,
+    KNOWN,
+    RECORDED,
+    UNEXPLAINED,
+    WATCHED,
+    follow,
+)
+from rackstock.model.tallying.posted_day import add_bins
+from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
+
+# What is kept of each day beside its bins. Levels and docks are UNKNOWN where nothing shows them.
+FACTS = np.dtype(
+    [
+        ("day", "<i4"),
+        ("basis", "u1"),
+        ("rounded_times", "?"),
+        ("ends_closed", "?"),
+        ("start_level", "<i2"),
+        ("end_level", "<i2"),
+        ("peak_level", "<i2"),
+        ("usable_docks", "<i2"),
+        ("empty_hours", "<f4"),
+        ("full_hours", "<f4"),
+        ("closed_hours", "<f4"),
+        ("unknown_hours", "<f4"),
+        ("unexplained", "<i4"),
+    ]
+)
+Facts = NDArray[np.void]
+
+_BOTH, _TRIPS, _READINGS = map(int, Basis)
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Observed days, oldest first. The arrays but `facts` have shape (days, 2, bins)."""
+
+    facts: Facts
+    counts: Floats
+    exposure: Floats
+    censored: Floats
+    """Hours empty, and hours full, while open."""
+
+    def between(self, first_day: int, last_day: int) -> "Tallies":
+        rows = slice(*self.facts["day"].searchsorted((first_day, last_day + 1)))
+        return Tallies(*(array[rows] for array in vars(self).values()))
+
+    def replace(self, first_day: int, last_day: int, fresh: "Tallies") -> "Tallies":
+        """With `fresh` in place of all the days from the first to the last."""
+        start, stop = self.facts["day"].searchsorted((first_day, last_day + 1))
+        pairs = zip(vars(self).values(), vars(fresh).values(), strict=True)
+        return Tallies(
+            *(
+                np.concatenate([old[:start], new, old[stop:]], dtype=old.dtype)
+                for old, new in pairs
+            )
+        )
+
+    def history(self) -> History:
+        days, basis = (self.facts[name].astype(np.int64) for name in ("day", "basis"))
+        return History(days, basis, self.counts, self.exposure)
+
+
+def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tallies:
+    """Tally the days of `grid`, from evidence that reaches `cadence.REACH` beyond it.
+
+    A day with both trips and readings counts only the time that both cover.
+    """
+    edges, slots = _cut(evidence, grid)
+    starts, slot_count = edges[:-1], grid.days * grid.bins
+    # Time without trips is totalled apart, in a second set of rows.
+    slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
+    totals = np.zeros((2 * slot_count, COLUMNS))
+    facts = _blank_facts(grid.first_day, grid.days).copy()
+    recorded = evidence.events()
+
+    for own, readings in evidence.timelines(starts):
+        events = spread_rounded(recorded, readings)
+        if events is not recorded:
+            rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
+            facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
+        if len(readings) > 1:
+            inferred = infer_events(readings)
+            events = merge_in_time(
+                [
+                    events[evidence.has_trips(events["time"])],
+                    inferred[~evidence.has_trips(inferred["time"])],
+                ]
+            )
+        own_slots = np.where(own, slots, -1)
+        levels = follow(events, readings, edges, own_slots, totals, capacity, overflow)
+        if len(readings):
+            _note_levels(facts, grid.day_edges, edges, own_slots, *levels, readings)
+    for day in evidence.posted:
+        if day.bins is not None:
+            add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
+            if day.readings is not None:
+                facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
+
+    days, arrays = _by_day(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
+    return Tallies(facts[:days], *arrays[:, :days])
+
+
+@lru_cache(maxsize=64)
+def _blank_facts(first_day: int, days: int) -> Facts:
+    facts = np.zeros(days, FACTS)
+    facts["day"] = first_day + np.arange(days)
+    for name in ("start_level", "end_level", "peak_level", "usable_docks"):
+        facts[name] = UNKNOWN
+    return facts
+
+
+def _cut(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
+    """The grid's pieces, cut where files, and days posted under another day start, have edges."""
+    spans = list(evidence.coverage.gaps)
+    if any(day.day_start != evidence.calendar.day_start for day in evidence.posted):
+        spans += evidence.spans
+    if not spans:
+        return grid.edges, grid.slots
+    cuts = [edge for span in spans for edge in (span.start, span.end)]
+    edges = np.union1d(grid.edges, np.clip(cuts, grid.edges[0], grid.edges[-1]))
+    return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
+
+
+@compiled
+def _note_levels(
+    facts: Facts,
+    day_edges: Ints,
+    edges: Ints,
+    slots: Ints,
+    opening: Ints,
+    closing: Ints,
+    readings: Readings,
+) -> None:
+    """Fill in each day's levels and docks from the pieces that one timeline speaks for."""
+    day = reading = 0
+    for piece in range(len(slots)):
+        if edges[piece] == day_edges[day + 1]:
+            day += 1
+        own, fact = slots[piece] >= 0, facts[day]
+        if own and edges[piece] == day_edges[day]:
+            fact["start_level"] = opening[piece]
+        if own and closing[piece] != UNKNOWN:
+            fact["end_level"] = closing[piece]
+            fact["peak_level"] = max(fact["peak_level"], opening[piece], closing[piece])
+        while reading < len(readings) and readings[reading]["time"] < edges[piece + 1]:
+            seen = readings[reading]
+            reading += 1
+            if own and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
+                fact["ends_closed"] = not seen["flags"]
+                if seen["flags"] and seen["docks"] != UNKNOWN and seen["bikes"] + seen["docks"]:
+                    fact["usable_docks"] = seen["bikes"] + seen["docks"]
+
+
+@compiled
+def _by_day(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]:
+    """Choose each day's basis, from totals of shape (trips or none, days, bins, columns).
+
+    The facts of the observed days are moved to the front. Returns how many those are, and their
+    counts, exposure and censored hours.
+    """
+    _, days, bins, columns = totals.shape
+    arrays = np.zeros((3, days, 2, bins))
+    sums = np.zeros((2, columns))
+    kept = 0
+    for day in range(days):
+        for part in range(2):
+            for column in range(EXPOSED, columns):
+                sums[part, column] = totals[part, day, :, column].sum()
+        has_trips = sums[0, ELAPSED] > 0
+        part = 0 if has_trips else 1
+        logged = sums[part, KNOWN] > 0
+        if not (has_trips or logged):
+            continue
+
+        facts[kept] = facts[day]
+        fact = facts[kept]
+        fact["basis"] = _READINGS if not has_trips else _BOTH if logged else _TRIPS
+        fact["empty_hours"] = sums[:, CENSORED + PICKUP].sum() / HOUR
+        fact["full_hours"] = sums[:, CENSORED + DROPOFF].sum() / HOUR
+        fact["closed_hours"] = sums[:, CLOSED].sum() / HOUR
+        fact["unknown_hours"] = (day_edges[day + 1] - day_edges[day] - sums[:, KNOWN].sum()) / HOUR
+        fact["unexplained"] = sums[0, UNEXPLAINED]
+        for side in range(2):
+            for bin_ in range(bins):
+                row = totals[part, day, bin_]
+                arrays[0, kept, side, bin_] = row[(WATCHED if logged else RECORDED) + side]
+                arrays[1, kept, side, bin_] = row[EXPOSED + side if logged else ELAPSED] / HOUR
+                arrays[2, kept, side, bin_] = row[CENSORED + side] / HOUR
+        kept += 1
+    return kept, arrays

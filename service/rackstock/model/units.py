@@ -1,0 +1,20 @@
+"""Units of time, array types, and the two kinds of demand.
+
+An instant is a whole number of milliseconds since 1970 in UTC, so a duration is in milliseconds
+unless its name gives another unit.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECOND = 1000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# Positions on the axis that every array of counts, exposure or rates has for the two demands.
+PICKUP, DROPOFF = 0, 1
