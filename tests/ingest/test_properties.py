@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from rackstock.ingest import gbfs
 from rackstock.ingest.records import UnreadableError
+from tests.ingest.formats.test_formats import SAVED
 from tests.ingest.support import NOW, TRIP_HEADER, reading_rows, trip_rows, zipped
-from tests.ingest.test_formats import SAVED
 
 HEADERS = [
     ["ride_id", *TRIP_HEADER.split(","), "duration", "start lat", "start lon", "user role"],

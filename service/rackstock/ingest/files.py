@@ -7,6 +7,7 @@ Each reader raises only `UnreadableError`, whose message names the cause and the
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from rackstock.ingest.columns.shapes import ALIASES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.decoding import Text
-from rackstock.ingest.formats.delimited import Delimited
+from rackstock.ingest.formats.delimited import DelimitedTable
 from rackstock.ingest.formats.grids import parquet_table, workbook_tables
 from rackstock.ingest.formats.json_table import JsonTable
 from rackstock.ingest.formats.splitting import split
@@ -45,29 +46,40 @@ _MARKUP = re.compile(r"\s*(<[!?]|<html|%PDF)", re.IGNORECASE)
 _NAMED_SKIPS = 10
 
 
-def _unheeded(fraction: float) -> None:
+class _Skipped(NamedTuple):
+    """A member of a zip, or a sheet, that is not of the kind asked for."""
+
+    name: str
+    error: WrongKindError
+
+
+def _ignore_progress(fraction: float) -> None:
     """The progress of a reading that nobody watches."""
 
 
-def read_trips(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Trips:
+def read_trips(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Trips:
     """A trip export, or a list of single pickups and dropoffs."""
     findings = Findings()
     return trips_of(_sheets(path, "trips", options, progress, findings), options, findings)
 
 
-def read_status(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> StatusLog:
+def read_status(
+    path: Path, options: ReadOptions, progress: Progress = _ignore_progress
+) -> StatusLog:
     """A log of readings, or saved payloads of a feed."""
     findings = Findings()
     return status_of(_sheets(path, "status", options, progress, findings), options, findings)
 
 
-def read_counts(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Counts:
+def read_counts(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Counts:
     """Pickups and dropoffs counted by interval."""
     findings = Findings()
     return counts_of(_sheets(path, "counts", options, progress, findings), options, findings)
 
 
-def read_stations(path: Path, options: ReadOptions, progress: Progress = _unheeded) -> Stations:
+def read_stations(
+    path: Path, options: ReadOptions, progress: Progress = _ignore_progress
+) -> Stations:
     """A station list, or a saved payload of a feed."""
     findings = Findings()
     listing = StationList(findings)
@@ -86,7 +98,7 @@ def read_stations(path: Path, options: ReadOptions, progress: Progress = _unheed
 
 def kind_of(path: Path, options: ReadOptions) -> FileKind | None:
     """Which reader the file's headings call for; None if they call for none."""
-    tables = _tables(Upload(path, _unheeded), options, Findings(), [])
+    tables = _tables(Upload(path, _ignore_progress), options, Findings(), [])
     kinds = {kind_of_table(table) for table in tables}
     order: tuple[FileKind, ...] = ("trips", "counts", "status", "stations")
     return next((kind for kind in order if kind in kinds), None)
@@ -103,13 +115,13 @@ def _sheets(
     path: Path, kind: FileKind, options: ReadOptions, progress: Progress, findings: Findings
 ) -> Iterator[Sheet]:
     """At least one table of this kind. Others, such as a zip's notes, are named in a warning."""
-    skipped: list[tuple[str, WrongKindError]] = []
+    skipped: list[_Skipped] = []
     found = False
     for table in _tables(Upload(path, progress), options, findings, skipped):
         try:
             sheet = find_sheet(table, kind, options.columns)
         except WrongKindError as error:
-            skipped.append((table.name, error))
+            skipped.append(_Skipped(table.name, error))
         else:
             found = True
             yield sheet
@@ -126,18 +138,20 @@ def _tables(
     upload: Upload,
     options: ReadOptions,
     findings: Findings,
-    skipped: list[tuple[str, WrongKindError]],
+    skipped: list[_Skipped],
 ) -> Iterator[Table]:
+    """Every table in the upload. Members that hold none are added to `skipped`."""
     for member in upload.members():
         try:
             yield from _tables_of(member, upload, options, findings)
         except WrongKindError as error:
-            skipped.append((member.name, error))
+            skipped.append(_Skipped(member.name, error))
 
 
 def _tables_of(
     member: Member, upload: Upload, options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
+    """The tables of one member, in the format that its first bytes show."""
     head = member.head()
     if head.startswith(b"PAR1"):
         with upload.on_disk(member) as path:
@@ -155,4 +169,8 @@ def _tables_of(
                 "Download the data itself, as CSV, xlsx, Parquet or JSON."
             )
         is_json = _JSON.match(text.head)
-        yield JsonTable(member.name, text, findings) if is_json else Delimited(member.name, text)
+        yield (
+            JsonTable(member.name, text, findings)
+            if is_json
+            else DelimitedTable(member.name, text)
+        )

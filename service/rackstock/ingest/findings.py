@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
 
 from rackstock.ingest.records import Layout, Problem, Report, UnreadableError
 from rackstock.limits import MAX_FILE_ROWS
@@ -11,8 +12,15 @@ MAX_PROBLEMS = 100
 _SHOWN_CHARACTERS = 40
 
 
+class _Noted(NamedTuple):
+    member: int
+    """Which table of the upload, in the order entered."""
+    line: int | None
+    cause: str
+
+
 class Findings:
-    """The makings of a `Report`."""
+    """The counts, problems and warnings of one upload so far, which end as its `Report`."""
 
     def __init__(self) -> None:
         self.rows_read = 0
@@ -20,7 +28,7 @@ class Findings:
         self.rows_duplicate = 0
         self.local_times = False
         self._members = [""]
-        self._problems: list[tuple[int, int | None, str]] = []
+        self._problems: list[_Noted] = []
         self._warnings: Counter[str] = Counter()
 
     def enter(self, member: str) -> None:
@@ -28,6 +36,7 @@ class Findings:
         self._members.append(f"{member}: " if member else "")
 
     def count_rows(self, rows: int) -> None:
+        """Add to the rows read, and refuse a file that has too many."""
         self.rows_read += rows
         if self.rows_read > MAX_FILE_ROWS:
             raise UnreadableError(
@@ -37,11 +46,12 @@ class Findings:
     def note(self, problems: Iterable[tuple[int | None, str]]) -> None:
         """Keep the earliest of these (line, cause) pairs, which come in file order."""
         member = len(self._members) - 1
-        self._problems += [(member, *problem) for problem in islice(problems, MAX_PROBLEMS)]
-        self._problems.sort(key=lambda problem: (problem[0], problem[1] or 0))
+        self._problems += [_Noted(member, *problem) for problem in islice(problems, MAX_PROBLEMS)]
+        self._problems.sort(key=lambda problem: (problem.member, problem.line or 0))
         del self._problems[MAX_PROBLEMS:]
 
     def reject(self, line: int | None, cause: str) -> None:
+        """Count one row as rejected, and report why."""
         self.rows_rejected += 1
         self.note([(line, cause)])
 
@@ -62,6 +72,7 @@ class Findings:
             )
 
     def report(self, layout: Layout) -> Report:
+        """The finished report. Raises `UnreadableError` if no row was good."""
         self.require_rows()
         problems = [
             Problem(line, self._members[member] + cause) for member, line, cause in self._problems

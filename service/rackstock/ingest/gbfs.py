@@ -7,14 +7,14 @@ list of stations, from 1.
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.formats.json_text import parse_json
-from rackstock.ingest.formats.payloads import listed_stations, member, station_fields
+from rackstock.ingest.formats.payloads import field_at, listed_stations, station_fields
 from rackstock.ingest.readers import readings
 from rackstock.ingest.readers.stations import StationList, id_fault
 from rackstock.ingest.records import (
@@ -42,27 +42,35 @@ _STATE_READERS = {
 }
 
 
+class _PollTime(NamedTuple):
+    time: int
+    """The instant that the poll's readings get."""
+    stale: bool
+
+
 def read_discovery(body: bytes) -> Discovery:
     """The feeds of `gbfs.json`: in English where it lists several languages, else the first."""
     payload = parse_json(body)
-    data = member(payload, "data")
+    data = field_at(payload, "data")
     languages = list(data.values()) if isinstance(data, dict) else []
-    for section in (data, member(data, "en"), *languages):
-        listed = member(section, "feeds")
+    for section in (data, field_at(data, "en"), *languages):
+        listed = field_at(section, "feeds")
         feeds = {
             name.removesuffix(".json"): url
             for feed in (listed if isinstance(listed, list) else [])
-            if (name := as_text(member(feed, "name"))) and (url := as_text(member(feed, "url")))
+            if (name := as_text(field_at(feed, "name")))
+            and (url := as_text(field_at(feed, "url")))
         }
         if feeds:
-            return Discovery(feeds, as_count(member(payload, "ttl")))
+            return Discovery(feeds, as_count(field_at(payload, "ttl")))
     raise UnreadableError(
         "The answer lists no feeds. Give the discovery URL, which often ends in gbfs.json."
     )
 
 
 def read_system_information(body: bytes) -> SystemInformation:
-    name = as_text(member(parse_json(body), "data", "timezone"))
+    """The time zone in the body of `system_information`."""
+    name = as_text(field_at(parse_json(body), "data", "timezone"))
     if zone := _zones_by_lower_case().get(name.lower()):
         return SystemInformation(ZoneInfo(zone), [])
     warning = f"The feed's time zone {shown(name)} is no IANA zone; set the system's `timezone`."
@@ -81,13 +89,13 @@ def read_information(body: bytes) -> Stations:
             "No station has a name, a place or a capacity. Check that the URL is that of "
             "station_information."
         )
-    return Stations(report, listing.stations, as_stamp(member(payload, "last_updated")))
+    return Stations(report, listing.stations, as_stamp(field_at(payload, "last_updated")))
 
 
 def read_poll(body: bytes, fetched_at: datetime) -> Poll:
     """The readings of `station_status`, which was fetched at this time."""
     payload, findings = parse_json(body), Findings()
-    published = as_stamp(member(payload, "last_updated"))
+    published = as_stamp(field_at(payload, "last_updated"))
     time, stale = _reading_time(published, to_millis(fetched_at), findings)
     positions: dict[str, int] = {}
     rows, reported = [], []
@@ -106,32 +114,33 @@ def read_poll(body: bytes, fetched_at: datetime) -> Poll:
     else:
         readings.warn_of_old_reports(table["time"], np.array(reported, np.int64), findings)
     log = readings.status_log(table, [Label(rack) for rack in positions], _LAYOUT, findings)
-    return Poll(log, as_count(member(payload, "ttl")), published, stale)
+    return Poll(log, as_count(field_at(payload, "ttl")), published, stale)
 
 
-def _reading_time(published: int | None, fetched: int, findings: Findings) -> tuple[int, bool]:
+def _reading_time(published: int | None, fetched: int, findings: Findings) -> _PollTime:
     """The time that a poll's readings get, and whether the feed is stale."""
     if published is None:
         findings.warn("The feed has no usable last_updated; the fetch time was used.")
-        return fetched, False
+        return _PollTime(fetched, stale=False)
     minutes = abs(published - fetched) // MINUTE
     if fetched - published > readings.STALE_AFTER:
         findings.warn(
             f"The feed is stale: its last_updated is {minutes:,} minutes old, so the state of "
             "its stations is unknown."
         )
-        return fetched, True
+        return _PollTime(fetched, stale=True)
     if published - fetched > _CLOCK_SKEW:
         findings.warn(
             f"The feed's last_updated is {minutes:,} minutes in the future; "
             "the fetch time was used."
         )
-    return min(published, fetched), False
+    return _PollTime(min(published, fetched), stale=False)
 
 
 def _entries(
     payload: object, feed: str, findings: Findings
 ) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each station's place in the list, with its fields. `feed` is named if there are none."""
     entries = listed_stations(payload)
     if not entries:
         raise UnreadableError(

@@ -26,6 +26,8 @@ class RackNames:
 
 @dataclass(frozen=True)
 class Match:
+    """The id of the rack that a label means, and what the two had in common."""
+
     rack: str
     how: How
 
@@ -61,7 +63,7 @@ class Matcher:
         named = self._by_name.get(_plain_name(label.name or label.id), set())
         if not label.id and named:
             return _only(named, "name")
-        key = label.id or label.name
+        key = label.text
         settles = named if label.name else set()
         aliased = self._by_alias.get(key, set())
         if key in self._ids:
@@ -78,7 +80,11 @@ class Matcher:
 
 
 def plain_number(text: str) -> str | None:
-    """A number without the zeros that a spreadsheet adds or drops; None for other text."""
+    """A number without the zeros that a spreadsheet adds or drops; None for other text.
+
+    >>> plain_number("5905.10") == plain_number("05905.1")
+    True
+    """
     if not (found := _NUMBER.fullmatch(text)):
         return None
     return f"{found[1].lstrip('0') or '0'}.{(found[2] or '').rstrip('0')}"

@@ -13,9 +13,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from rackstock.model.units import Ints, Mask
 from rackstock.schemas.imports import DateOrder
 
 FileKind = Literal["trips", "counts", "status", "stations"]
+Bytes = NDArray[np.uint8]
 
 NO_LABEL = -1
 NO_TIME = -1
@@ -41,7 +43,9 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Meaning -> column name or position from 1; it overrides what the header suggests."""
     date_order: DateOrder | None = None
+    """How to read `03/04/2024`; None leaves it to the evidence in the file."""
     encoding: str | None = None
+    """The name of a Python codec; None leaves it to the file's bytes."""
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,18 @@ class Label:
     id: str
     name: str = ""
 
+    @property
+    def text(self) -> str:
+        """What to call the rack in a message, or as a new id: the id, or else the name."""
+        return self.id or self.name
+
 
 @dataclass(frozen=True)
 class Site:
     """Where a label stood, from a time on."""
 
     label: int
+    """A position in `Trips.labels`."""
     since: int
     lat: float
     lon: float
@@ -116,6 +126,8 @@ class Station:
 
 @dataclass(frozen=True)
 class Stations:
+    """A station list, in the order listed."""
+
     report: Report
     stations: list[Station]
     published: int | None = None
@@ -131,13 +143,15 @@ class Trips:
     start_label: NDArray[np.int32]
     end_label: NDArray[np.int32]
     """Positions in `labels`, or NO_LABEL for an end that is dockless, absent or rejected."""
-    start_time: NDArray[np.int64]
-    end_time: NDArray[np.int64]
+    start_time: Ints
+    end_time: Ints
     """NO_TIME where absent or rejected; an end with a label always has a time."""
     trip_key: NDArray[np.uint32]
     """A hash of the trip's id that never changes between versions; 0 where there is no id."""
-    false_start: NDArray[np.bool_]
-    staff: NDArray[np.bool_]
+    false_start: Mask
+    """Back at the same rack within a minute, or cancelled."""
+    staff: Mask
+    """Made by the operator, not by a rider."""
     coarse: bool
     """Times are rounded to the hour."""
     sites: list[Site]
@@ -151,14 +165,14 @@ class StatusLog:
     report: Report
     labels: list[Label]
     label: NDArray[np.int32]
-    time: NDArray[np.int64]
+    time: Ints
     bikes: NDArray[np.int16]
     """UNKNOWN where the rack's state is unknown, as under a stale stamp."""
     docks: NDArray[np.int16]
     """Free docks; UNKNOWN where not given."""
-    installed: NDArray[np.bool_]
-    renting: NDArray[np.bool_]
-    returning: NDArray[np.bool_]
+    installed: Mask
+    renting: Mask
+    returning: Mask
 
 
 @dataclass(frozen=True)
@@ -168,7 +182,7 @@ class Counts:
     report: Report
     labels: list[Label]
     label: NDArray[np.int32]
-    time: NDArray[np.int64]
+    time: Ints
     """When the interval begins."""
     pickups: NDArray[np.int32]
     dropoffs: NDArray[np.int32]
@@ -187,6 +201,8 @@ class Discovery:
 
 @dataclass(frozen=True)
 class SystemInformation:
+    """What rackstock uses of a feed's `system_information`."""
+
     zone: ZoneInfo | None
     """None, with a warning, unless the feed names a valid IANA zone."""
     warnings: list[str]

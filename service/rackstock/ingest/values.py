@@ -10,6 +10,8 @@ from rackstock.model.calendar import to_millis
 from rackstock.model.units import SECOND
 
 FIRST_TIME = to_millis(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
+EPOCH_UNITS = (SECOND, 1, 1e-3, 1e-6)
+"""The milliseconds in each unit that an epoch may count, from seconds to nanoseconds."""
 
 BLANKS = frozenset(
     spelling
@@ -35,13 +37,21 @@ _LOOKALIKES = (
 
 
 def plain(text: str) -> str:
-    """Lower case without accents, for comparing words."""
+    """Lower case without accents, for comparing words.
+
+    >>> plain("Fermée")
+    'fermee'
+    """
     letters = unicodedata.normalize("NFKD", text.casefold())
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
 def as_text(value: object) -> str:
-    """An id or a name, trimmed; empty where it is blank or no single value."""
+    """An id or a name, trimmed; empty where it is blank or no single value.
+
+    >>> [as_text(value) for value in (72.0, '="007"', " N/A ", [1])]
+    ['72', '007', '', '']
+    """
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return ""
     text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -71,6 +81,11 @@ def as_count(value: object) -> int | None:
 
 
 def as_flag(value: object) -> bool | None:
+    """Yes or no, as 1 and 0 or as a word in any of the vocabulary's languages.
+
+    >>> [as_flag(value) for value in ("1", "Fermée", "perhaps")]
+    [True, False, None]
+    """
     if isinstance(value, bool):
         return value
     if (number := as_number(value)) is not None:
@@ -81,8 +96,7 @@ def as_flag(value: object) -> bool | None:
 def as_stamp(value: object) -> int | None:
     """A feed's time: an epoch, or RFC 3339. Placeholders such as 86400 are no time."""
     if (number := as_number(value)) is not None:
-        scales = (SECOND, 1, 1e-3, 1e-6)
-        times = (number * scale for scale in scales)
+        times = (number * scale for scale in EPOCH_UNITS)
         return next((round(time) for time in times if FIRST_TIME <= time < 5 * FIRST_TIME), None)
     # CityBikes writes `+00:00Z`, and has trimmed seconds away as in `08:15:Z`.
     text = as_text(value).replace("+00:00Z", "Z").replace(":Z", ":00Z")
@@ -94,5 +108,5 @@ def as_stamp(value: object) -> int | None:
 
 
 def last_time(now: datetime) -> int:
-    """Later times are absurd."""
+    """The latest instant that a file read at `now` may hold. Later ones are absurd."""
     return to_millis(now + timedelta(days=MAX_DAYS_AHEAD))

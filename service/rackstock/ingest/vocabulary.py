@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from rackstock.ingest.values import plain
 
-UNKNOWN = "unknown"
+UNKNOWN_WORD = "unknown"
 
 _WORDS = {
     "start": """start strt left leave entlehn starts started starting begin began
@@ -111,12 +111,15 @@ _LONGEST_HEADING = 80
 
 @lru_cache(maxsize=4096)
 def concepts(heading: str) -> frozenset[str]:
-    """What a heading speaks of, with UNKNOWN for any word that is not in the vocabulary.
+    """What a heading speaks of, with UNKNOWN_WORD for any word that is not in the vocabulary.
 
-    Case and separators do not matter: `StartStation Id` and `STARTSTATIONID` are the same.
+    Case and separators do not matter, and compounds are cut up:
+
+    >>> sorted(concepts("STARTSTATIONID")), sorted(concepts("id_estacion_origen"))
+    (['id', 'start', 'station'], ['id', 'start', 'station'])
     """
     if len(heading) > _LONGEST_HEADING:
-        return frozenset({UNKNOWN})
+        return frozenset({UNKNOWN_WORD})
     found: set[str] = set()
     for word in _words(heading):
         found |= _concepts_of(word)
@@ -129,6 +132,7 @@ def squashed(heading: str) -> str:
 
 
 def _words(heading: str) -> list[str]:
+    """The plain words of a heading, parted at separators and at the humps of camelCase."""
     heading = re.sub(r"(?i)(check|sign)[ _-]+(?=in|out)", r"\1", heading)
     words = []
     for word in re.findall(r"[^\W_]+|#", heading):
@@ -150,7 +154,7 @@ def _concepts_of(word: str) -> set[str]:
         cuts += [best[end - 1]] if word[end - 1] == "s" and best.get(end - 1) else []
         if cuts:
             best[end] = min(cuts, key=len)
-    return set(best.get(len(word), [UNKNOWN]))
+    return set(best.get(len(word), [UNKNOWN_WORD]))
 
 
 def _may_stand_alone(word: str, start: int, end: int) -> bool:

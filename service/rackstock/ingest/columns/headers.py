@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from rackstock.ingest.columns.columns import Column
 from rackstock.ingest.columns.meanings import Shape
+from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import shown
 from rackstock.ingest.formats.tables import Row, Table
 from rackstock.ingest.records import FileKind, UnreadableError, WrongKindError
 from rackstock.ingest.values import BLANKS, as_number
-from rackstock.ingest.vocabulary import UNKNOWN, concepts, squashed
+from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts, squashed
 from rackstock.limits import MAX_ID_LENGTH
 
 _KIND_NAMES = {
@@ -46,6 +46,7 @@ def find_sheet(table: Table, kind: FileKind, mapping: Mapping[str, str]) -> Shee
 
 
 def kind_of_table(table: Table) -> FileKind | None:
+    """The kind of the first shape whose needs the table's headings meet."""
     for header in _headers(table, {}):
         for shape in SHAPES:
             sheet = _attempt(table, header, shape, {})
@@ -117,11 +118,13 @@ def _headers(table: Table, mapping: Mapping[str, str]) -> Iterator[Row]:
 
 
 def _is_data(row: Row) -> bool:
+    """Whether a row has too many numbers, or any date or address, to be a header."""
     numbers = sum(as_number(cell) is not None for cell in row.cells)
     return 4 * numbers >= len(row.cells) or any(map(_DATED.search, row.cells))
 
 
 def _position(header: Row, name: str) -> int | None:
+    """The column that a caller means by a heading, or by a position from 1."""
     if name.isdecimal():
         return int(name) - 1 if len(name) < 9 and 0 < int(name) <= len(header.cells) else None
     exact = (at for at, cell in enumerate(header.cells) if cell == name)
@@ -140,7 +143,7 @@ def _check_meanings(shapes: list[Shape], mapping: Mapping[str, str]) -> None:
 
 def _is_timed(sheet: Sheet | None) -> bool:
     time = sheet.columns.get("time") if sheet else None
-    return time is not None and time.sort == "stamp"
+    return time is not None and time.time_kind == "stamp"
 
 
 def _wrong_kind(found: FileKind, asked: FileKind) -> WrongKindError:
@@ -174,7 +177,7 @@ def _not_understood(
         )
     sheet, shape = max(read, key=lambda attempt: len(attempt[0].columns))
     cells = [cell for cell in sheet.header.cells if cell]
-    known = sum(UNKNOWN not in concepts(cell) for cell in cells)
+    known = sum(UNKNOWN_WORD not in concepts(cell) for cell in cells)
     seen = f" among {', '.join(map(shown, cells[:30]))}" if 2 * known >= len(cells) else ""
     return WrongKindError(
         f"The file cannot be read as {_KIND_NAMES[kind]}: no column was found for "

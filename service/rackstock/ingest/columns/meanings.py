@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from rackstock.ingest.columns.columns import Column, anything
+from rackstock.ingest.columns.samples import Column, anything
 from rackstock.ingest.records import FileKind
 
 
@@ -17,10 +17,12 @@ class Rule(NamedTuple):
     allows: str = ""
     """The other concepts that it may have."""
     values: Callable[[Column], bool] = anything
+    """A test of the column's sample."""
     unless: tuple[str, ...] = ()
     """Meanings that make the rule needless."""
 
     def takes(self, column: Column) -> bool:
+        """Whether the column's heading and values both fit."""
         known = {*self.needs.replace("|", " ").split(), *self.allows.split()}
         needed = all(column.concepts & set(need.split("|")) for need in self.needs.split())
         return needed and column.concepts <= known and self.values(column)
@@ -35,9 +37,11 @@ class Shape:
     needs: tuple[str, ...]
     """Meanings that it cannot do without; `a|b` is either."""
     has_sides: bool = False
+    """A row has a start and an end, so that "stop" and "in" speak of the end."""
 
     @property
     def meanings(self) -> list[str]:
+        """All that this shape can use."""
         return list(dict.fromkeys(rule.meaning for rule in self.rules))
 
     def assign(self, columns: list[Column], chosen: Mapping[str, int | None]) -> dict[str, Column]:
@@ -57,6 +61,7 @@ class Shape:
         return found
 
     def missing(self, found: Mapping[str, Column]) -> list[str]:
+        """The needs that the meanings in `found` leave unmet."""
         return [need for need in self.needs if not found.keys() & set(need.split("|"))]
 
 
@@ -78,7 +83,7 @@ def _doubtful(found: Mapping[str, Column]) -> Iterator[str]:
     """Guesses that another column shows to be needless or wrong."""
     for side, opposite in (("", ""), ("start_", "end_"), ("end_", "start_")):
         time = found.get(f"{side}time")
-        if f"{side}date" in found and time and time.sort in ("stamp", "date"):
+        if f"{side}date" in found and time and time.time_kind in ("stamp", "date"):
             yield f"{side}date"
         # An id that does not say "station" may be the row's, or as `checkout_id` the trip's.
         rack, name = found.get(f"{side or 'rack_'}id"), found.get(f"{side}name")

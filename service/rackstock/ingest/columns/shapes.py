@@ -3,7 +3,7 @@
 Rules are tried in order, so the surest come first and guesses last.
 """
 
-from rackstock.ingest.columns import columns as fits
+from rackstock.ingest.columns import samples as fits
 from rackstock.ingest.columns.meanings import Rule, Shape
 
 DURATIONS = ("duration_ms", "duration_seconds", "duration_minutes", "duration")

@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.columns import Column
+from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import DURATIONS
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.tables import Row, Table
 from rackstock.ingest.records import FileKind, Layout, UnreadableError
 from rackstock.ingest.values import BLANKS
+from rackstock.model.units import Mask
 from rackstock.schemas.imports import DateOrder
 
 _BLANKS = sorted(BLANKS)
@@ -20,6 +21,8 @@ _BLANKS = sorted(BLANKS)
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table that can be read by meaning, as a file of one kind."""
+
     kind: FileKind
     table: Table
     header: Row
@@ -27,10 +30,12 @@ class Sheet:
     """Meaning -> its column. No other column is ever loaded."""
 
     def first_of(self, *meanings: str) -> str | None:
+        """The first of these meanings that has a column."""
         return next((meaning for meaning in meanings if meaning in self.columns), None)
 
     @property
     def duration(self) -> str | None:
+        """Which of the meanings for a trip's length has a column."""
         return self.first_of(*DURATIONS)
 
     def says(self, meaning: str, concept: str) -> bool:
@@ -38,6 +43,7 @@ class Sheet:
         return meaning in self.columns and concept in self.columns[meaning].concepts
 
     def layout(self, order: DateOrder | None) -> Layout:
+        """How the sheet was read, for the report; `order` is that of its dates."""
         headings = {meaning: column.heading for meaning, column in self.columns.items()}
         return Layout(*self.table.form, date_order=order, columns=headings)
 
@@ -89,7 +95,7 @@ def _with_null_blanks(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def each_value(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32]:
+def read_distinct(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32]:
     """Read a column that has few different values, each of them once. A blank is ""."""
     cells = cells.fill_null("")
     values = cells.unique()
@@ -97,21 +103,26 @@ def each_value(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32
     return cells.replace_strict(values, results).to_numpy()
 
 
-class Faults:
-    """The rows of a batch that cannot be used, each with the first cause found."""
+class RowFaults:
+    """The rows of a batch that cannot be used, each with the first cause found.
+
+    `sound` marks those not rejected so far. A `cause` words the problem for a row's place in the
+    batch, and is only called for rows that are reported.
+    """
 
     def __init__(self, frame: pl.DataFrame, findings: Findings) -> None:
         self._lines = frame["line"].to_numpy()
         self._findings = findings
         self.sound = np.ones(len(frame), np.bool_)
 
-    def note(self, rows: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+    def note(self, rows: Mask, cause: Callable[[int], str]) -> None:
         """Report these rows, though part of each is still used."""
         if rows.any():
             found = np.flatnonzero(rows & self.sound)
             self._findings.note((int(self._lines[row]), cause(int(row))) for row in found)
 
-    def reject(self, rows: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+    def reject(self, rows: Mask, cause: Callable[[int], str]) -> None:
+        """Report these rows, and take them out of `sound`."""
         self.note(rows, cause)
         self._findings.rows_rejected += int((rows & self.sound).sum())
         self.sound &= ~rows

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.unpacking import Member
 from rackstock.ingest.records import UnreadableError, WrongKindError
-from rackstock.ingest.vocabulary import UNKNOWN, concepts
+from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,7 +36,7 @@ codecs.register_error(_AS_WINDOWS, _read_as_windows)
 
 
 class Text:
-    """A member that holds text."""
+    """A member that holds text, in the given `encoding` or else the one that it shows."""
 
     def __init__(self, member: Member, encoding: str | None, findings: Findings) -> None:
         head = member.head()
@@ -91,6 +91,7 @@ class Text:
 
     @property
     def encoding_used(self) -> str:
+        """The encoding to report, which allows for what `mend` has met so far."""
         return "cp1252" if self._mended else self.encoding
 
     def _not_in_encoding(self) -> UnreadableError:
@@ -109,12 +110,14 @@ def _is_other_script(data: bytes) -> bool:
 
 
 def _marked(head: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
     if head.startswith(codecs.BOM_UTF8):
         return "utf-8"
     return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
 
 
 def _checked(encoding: str | None) -> str | None:
+    """The standard name of an encoding that the caller chose."""
     if encoding is None:
         return None
     try:
@@ -127,6 +130,7 @@ def _checked(encoding: str | None) -> str | None:
 
 
 def _recognised(head: bytes) -> str:
+    """UTF-16 by its zero bytes, a code page by the words of the header, or else UTF-8."""
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if abs(even - odd) > min(len(head), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -138,4 +142,4 @@ def _recognised(head: bytes) -> str:
 def _known_cells(top: bytes, encoding: str) -> int:
     text = top.decode(encoding, _AS_WINDOWS if encoding == "utf-8" else "replace")
     cells = [cell for cell in re.split("[,;\t|\n]", text) if not cell.isascii()]
-    return sum(bool(found) and UNKNOWN not in found for found in map(concepts, cells))
+    return sum(bool(found) and UNKNOWN_WORD not in found for found in map(concepts, cells))

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from rackstock.ingest.formats.decoding import Text
 from rackstock.ingest.formats.splitting import MAX_LINE_BYTES, SEPARATOR, Split, split
-from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Form, Row
+from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
 from rackstock.ingest.formats.unpacking import CHUNK_BYTES, HEAD_BYTES
 from rackstock.ingest.records import UnreadableError
 
@@ -21,7 +22,16 @@ _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t;,|:^~])"?[\r\n]', re.IGNORECASE)
 
 
-class Delimited:
+class _Widths(NamedTuple):
+    """How many cells a sound row may have."""
+
+    fewest: int
+    most: int
+
+
+class DelimitedTable:
+    """A `Table` of text whose delimiter is declared in a `sep=` line, or else fits best."""
+
     def __init__(self, name: str, text: Text) -> None:
         self.name = name
         self._text = text
@@ -33,9 +43,9 @@ class Delimited:
         self.head = heads[self._delimiter][bool(declared) :]
 
     @property
-    def form(self) -> Form:
+    def form(self) -> TableFormat:
         name = "tsv" if self._delimiter == "\t" else "csv"
-        return Form(name, self._text.encoding_used, self._delimiter)
+        return TableFormat(name, self._text.encoding_used, self._delimiter)
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """A second thread loads the next chunk while the caller works on this one."""
@@ -48,7 +58,7 @@ class Delimited:
                     yield loading.popleft().result()
             yield from (batch.result() for batch in loading)
 
-    def _widths(self, header: Row) -> tuple[int, int]:
+    def _widths(self, header: Row) -> _Widths:
         """How many cells a row may have.
 
         A row with a cell more or less has its values under the wrong headings. Only a habit of
@@ -60,7 +70,7 @@ class Delimited:
         short = sum(named / 2 < width < named for width in widths)
         padded = any(not row.cells[-1] for row in self.head if row.line > header.line)
         leaves_off = short >= max(2, len(widths) / 50) and not padded
-        return named // 2 + 1 if leaves_off else named, max(usual, len(header.cells))
+        return _Widths(named // 2 + 1 if leaves_off else named, max(usual, len(header.cells)))
 
 
 @dataclass
@@ -71,7 +81,7 @@ class _Loader:
     delimiter: str
     header: Row
     positions: Sequence[int]
-    widths: tuple[int, int]
+    widths: _Widths
     rest: bytes = b""
     line: int = 1
 
@@ -107,6 +117,7 @@ class _Loader:
         return rows
 
     def _fault(self, rows: Split) -> pl.Expr:
+        """What is wrong with each row as a whole; null for a sound one."""
         (fewest, most), width = self.widths, len(self.header.cells)
         ragged = (rows.cells < fewest) | (rows.cells > most) | (rows.filled > width)
         if not ragged.any() and not rows.bad_quotes.any():
@@ -121,6 +132,7 @@ class _Loader:
 
 
 def _head(text: str, delimiter: str) -> list[Row]:
+    """The first rows of a file, if this is its delimiter."""
     data = text.encode(errors="replace") + b"\n"
     rows = split(data, len(data), 1, delimiter, np.ones(MAX_COLUMNS, np.bool_))
     lines = rows.text.decode().split("\n", HEAD_ROWS)[:-1]

@@ -10,7 +10,7 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from rackstock.ingest.formats.tables import BATCH_ROWS, HEAD_ROWS, MAX_COLUMNS, Form, Row
+from rackstock.ingest.formats.tables import BATCH_ROWS, HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
 from rackstock.ingest.formats.unpacking import CHUNK_BYTES
 from rackstock.ingest.records import UnreadableError
 
@@ -30,10 +30,13 @@ _LIBRARY_ERRORS = (
 )
 
 
-class Grid:
-    """A table that polars can slice. A row's line is its number from 1."""
+class GridTable:
+    """A `Table` that polars can slice. A row's line is its number from 1.
 
-    def __init__(self, name: str, form: Form, frame: pl.LazyFrame, *, named: bool) -> None:
+    `named` says that the frame's column names are the header, as in Parquet.
+    """
+
+    def __init__(self, name: str, form: TableFormat, frame: pl.LazyFrame, *, named: bool) -> None:
         self.name = name
         self.form = form
         schema = dict(list(frame.collect_schema().items())[:MAX_COLUMNS])
@@ -60,12 +63,15 @@ class Grid:
             start += BATCH_ROWS
 
 
-def parquet_table(name: str, path: Path) -> Grid:
+def parquet_table(name: str, path: Path) -> GridTable:
+    """The one table of a Parquet file, read lazily."""
     with _refusing("parquet"):
-        return Grid(name, Form("parquet"), pl.scan_parquet(path, glob=False), named=True)
+        return GridTable(
+            name, TableFormat("parquet"), pl.scan_parquet(path, glob=False), named=True
+        )
 
 
-def workbook_tables(name: str, path: Path) -> Iterator[Grid]:
+def workbook_tables(name: str, path: Path) -> Iterator[GridTable]:
     """A table for each sheet that has cells."""
     with _refusing("xlsx"):
         _check_workbook_size(path)
@@ -74,10 +80,11 @@ def workbook_tables(name: str, path: Path) -> Iterator[Grid]:
             sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             if sheet.height and sheet.width:
                 place = f"{name} sheet {title}".strip() if len(book.sheet_names) > 1 else name
-                yield Grid(place, Form("xlsx"), sheet.to_polars().lazy(), named=False)
+                yield GridTable(place, TableFormat("xlsx"), sheet.to_polars().lazy(), named=False)
 
 
 def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """A typed column as a CSV file would have spelled it."""
     if isinstance(kind, pl.Duration):
         return pl.format("{}ms", column.dt.total_milliseconds())
     if isinstance(kind, pl.List) and kind.inner == pl.String:
@@ -106,6 +113,7 @@ def _check_workbook_size(path: Path) -> None:
 
 
 def _cells_spanned(book: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
+    """The rectangle from a sheet's first cell to its farthest, without loading it."""
     rows = columns = 0
     with book.open(part) as sheet:
         while chunk := sheet.read(CHUNK_BYTES):
@@ -119,6 +127,7 @@ def _cells_spanned(book: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
 
 @contextmanager
 def _refusing(format_name: str) -> Iterator[None]:
+    """Turn the libraries' many errors into one refusal."""
     try:
         yield
     except _LIBRARY_ERRORS:

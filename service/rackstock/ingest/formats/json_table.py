@@ -9,7 +9,7 @@ from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.decoding import Text
 from rackstock.ingest.formats.json_text import check_size, parse_json
 from rackstock.ingest.formats.payloads import is_feed_entry, listed_stations, station_fields
-from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Form, Row
+from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
 from rackstock.ingest.formats.unpacking import HEAD_BYTES
 from rackstock.ingest.records import UnreadableError, WrongKindError
 from rackstock.ingest.values import as_text
@@ -49,8 +49,8 @@ class JsonTable:
         ]
 
     @property
-    def form(self) -> Form:
-        return Form("jsonl" if self._is_lines else "json", self._text.encoding_used)
+    def form(self) -> TableFormat:
+        return TableFormat("jsonl" if self._is_lines else "json", self._text.encoding_used)
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         keys = [self.head[0].cells[position] for position in positions]

@@ -43,6 +43,7 @@ def parse_json(body: bytes, *, allow_nan: bool = False) -> object:
 
 
 def check_size(length_bytes: int) -> None:
+    """Refuse a JSON text of this many bytes if it is over the limit."""
     if length_bytes > MAX_JSON_BYTES:
         raise UnreadableError(
             f"The JSON is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB. "

@@ -20,7 +20,7 @@ _FEED_FIELDS = {
 }
 
 
-def member(value: object, *path: str) -> Any:
+def field_at(value: object, *path: str) -> Any:
     """The value at this path through nested objects, or None."""
     for key in path:
         value = value.get(key) if isinstance(value, dict) else None
@@ -30,7 +30,7 @@ def member(value: object, *path: str) -> Any:
 def listed_stations(payload: object) -> list[object] | None:
     """The stations of a GBFS or CityBikes payload; None for any other JSON."""
     for envelope in ("data", "network"):
-        if isinstance(stations := member(payload, envelope, "stations"), list):
+        if isinstance(stations := field_at(payload, envelope, "stations"), list):
             return stations
     return None
 
@@ -95,29 +95,31 @@ def _citybikes(entry: Entry) -> dict[str, Any]:
         "name": entry.get("name"),
         "lat": entry.get("latitude"),
         "lon": entry.get("longitude"),
-        "capacity": member(extra, "slots"),
-        "aliases": "|".join(as_text(member(extra, name)) for name in ("uid", "number")),
+        "capacity": field_at(extra, "slots"),
+        "aliases": "|".join(as_text(field_at(extra, name)) for name in ("uid", "number")),
         "bikes": entry["free_bikes"],
         "docks": entry.get("empty_slots"),
-        "renting": member(extra, "renting"),
-        "returning": member(extra, "returning"),
+        "renting": field_at(extra, "renting"),
+        "returning": field_at(extra, "returning"),
         "last_reported": entry.get("timestamp"),
     }
 
 
 def _jcdecaux(entry: Entry) -> dict[str, Any]:
     field = entry.get
-    available = member(entry, "totalStands", "availabilities")
+    available = field_at(entry, "totalStands", "availabilities")
     is_open = as_flag(field("status")) is not False and field("connected") is not False
     return {
         "rack_id": entry["number"],
         "name": field("name"),
-        "lat": _first(member(entry, "position", "lat"), member(entry, "position", "latitude")),
-        "lon": _first(member(entry, "position", "lng"), member(entry, "position", "longitude")),
-        "capacity": _first(field("bike_stands"), member(entry, "totalStands", "capacity")),
+        "lat": _first(field_at(entry, "position", "lat"), field_at(entry, "position", "latitude")),
+        "lon": _first(
+            field_at(entry, "position", "lng"), field_at(entry, "position", "longitude")
+        ),
+        "capacity": _first(field("bike_stands"), field_at(entry, "totalStands", "capacity")),
         "overflow": field("overflow"),
-        "bikes": _first(field("available_bikes"), member(available, "bikes")),
-        "docks": _first(field("available_bike_stands"), member(available, "stands")),
+        "bikes": _first(field("available_bikes"), field_at(available, "bikes")),
+        "docks": _first(field("available_bike_stands"), field_at(available, "stands")),
         "renting": is_open,
         "returning": is_open,
         "last_reported": _first(field("last_update"), field("lastUpdate")),
@@ -135,7 +137,7 @@ def _total(by_type: object) -> int | None:
     if isinstance(by_type, dict):
         counts = [as_count(count) for count in by_type.values()]
     elif isinstance(by_type, list):
-        counts = [as_count(member(part, "count")) for part in by_type]
+        counts = [as_count(field_at(part, "count")) for part in by_type]
     else:
         return None
     return sum(filter(None, counts)) if counts and None not in counts else None
@@ -144,7 +146,7 @@ def _total(by_type: object) -> int | None:
 def _translated(text: object) -> str:
     """Plain text, or the first of GBFS 3's translations."""
     if isinstance(text, list):
-        return next(filter(None, (as_text(member(each, "text") or each) for each in text)), "")
+        return next(filter(None, (as_text(field_at(each, "text") or each) for each in text)), "")
     return as_text(text)
 
 

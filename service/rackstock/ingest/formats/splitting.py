@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rackstock.ingest.records import Bytes
 from rackstock.model.compiled import compiled
-
-Bytes = NDArray[np.uint8]
+from rackstock.model.units import Mask
 
 MAX_LINE_BYTES = 2**20
 SEPARATOR = "\x1f"
@@ -27,17 +27,26 @@ class Split(NamedTuple):
     text: bytes
     """A line a row, with each wanted cell trimmed and followed by SEPARATOR."""
     line: NDArray[np.int32]
+    """Where in the file each row begins."""
     cells: NDArray[np.int32]
+    """How many cells each row has, wanted or not."""
     filled: NDArray[np.int32]
     """Cells up to the last that is not blank."""
     bad_quotes: NDArray[np.int32]
+    """1 where a quote is not closed, or has swallowed a cell."""
     bytes_used: int
     next_line: int
+    """Where the next call is to go on."""
     longest_bytes: int
+    """Of any row."""
 
 
-def split(data: bytes, stop: int, line: int, delimiter: str, wanted: NDArray[np.bool_]) -> Split:
-    """Split the rows that begin before `stop`, the first being on `line`. `data` ends a line."""
+def split(data: bytes, stop: int, line: int, delimiter: str, wanted: Mask) -> Split:
+    """Split the rows of `data` that begin before the byte `stop`.
+
+    `data` must end with a line break, and its first row is on `line` of the file. `wanted` marks
+    the positions whose cells are kept.
+    """
     out = np.empty(2 * len(data), np.uint8)
     rows = np.empty((len(data) // 2 + 1, 4), np.int32)
     count, written, used, line, longest = _split(
@@ -53,10 +62,11 @@ def _split(
     stop: int,
     line: int,
     delimiter: int,
-    wanted: NDArray[np.bool_],
+    wanted: Mask,
     out: Bytes,
     rows: NDArray[np.int32],
 ) -> tuple[int, int, int, int, int]:
+    """Fill `out` and `rows`; returns their used lengths, then the last three fields of `Split`."""
     at = written = count = longest = 0
     while at < stop:
         row_at, row_written, row_line = at, written, line
@@ -106,6 +116,7 @@ def _split(
 
 @compiled
 def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
+    """The first delimiter or line break from `at` on."""
     # Unsigned positions spare Numba a test for negative ones at every byte.
     position = np.uint64(at)
     while data[position] != delimiter and data[position] != _LF and data[position] != _CR:
@@ -141,6 +152,7 @@ def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]
 
 @compiled
 def _copy(data: Bytes, begin: int, end: int, quoted: bool, out: Bytes, written: int) -> int:
+    """Append a cell to `out`, with control bytes as spaces and doubled quotes as single ones."""
     source, target = data[begin:end], out[written:]
     quotes = 0
     for index in range(len(source)):

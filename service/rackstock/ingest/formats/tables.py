@@ -11,11 +11,15 @@ MAX_COLUMNS = 500
 
 
 class Row(NamedTuple):
+    """One of a table's first rows, with its line in the file."""
+
     line: int
     cells: list[str]
 
 
-class Form(NamedTuple):
+class TableFormat(NamedTuple):
+    """How a table was stored, for the report. Only text has an encoding or a delimiter."""
+
     format: str
     encoding: str | None = None
     delimiter: str | None = None
@@ -30,7 +34,9 @@ class Table(Protocol):
     """The first rows that are not blank. Names that a format keeps apart are a row on line 0."""
 
     @property
-    def form(self) -> Form: ...
+    def form(self) -> TableFormat:
+        """How it was stored. The encoding is only final once the rows have been read."""
+        ...
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """The rows after the header, from the start at each call.

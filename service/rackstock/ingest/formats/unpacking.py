@@ -43,6 +43,7 @@ class Member:
     """Its bytes from the start, in pieces of the given size."""
 
     def head(self) -> bytes:
+        """The first bytes, by which a format is recognised."""
         return next(self.chunks(HEAD_BYTES), b"")
 
 
@@ -112,6 +113,7 @@ class Upload:
                 yield from self._unpack(inner, depth + 1)
 
     def _inner(self, name: str, open_stream: Callable[[], IO[bytes]]) -> Member:
+        """A member inside a packed one, whose bytes count towards the limit once."""
         counted = 0
 
         def chunks(size: int) -> Iterator[bytes]:
@@ -172,6 +174,7 @@ def _check_size(unpacked_bytes: int) -> None:
 
 
 def _is_litter(name: str) -> bool:
+    """Whether a zip's entry is a folder, or a file that an operating system left there."""
     parts = PurePosixPath(name).parts
     hidden = any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in parts)
     return hidden or name.endswith(("/", "Thumbs.db", "desktop.ini"))

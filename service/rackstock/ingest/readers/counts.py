@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import Faults, Sheet, each_value
+from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.readers.labels import LabelIndex
-from rackstock.ingest.readers.status import rack_labels
+from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.times import TimeReader, in_log_order
 from rackstock.ingest.records import NO_TIME, Counts, ReadOptions, UnreadableError
 from rackstock.ingest.values import as_count
@@ -24,6 +23,7 @@ _CLOCK_PARTS = {"hour": (60, 24), "quarter": (15, 4), "minute": (1, 60)}
 
 
 def counts_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Counts:
+    """The counts of all an upload's sheets, with each rack's interval once."""
     index = LabelIndex()
     tables, layouts = [], []
     for sheet in sheets:
@@ -65,10 +65,11 @@ def _with_date(sheet: Sheet) -> Sheet:
 def _table(
     frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, findings: Findings
 ) -> pl.DataFrame:
-    faults = Faults(frame, findings)
+    """The sound rows of one sheet, with their times in UTC."""
+    faults = RowFaults(frame, findings)
 
     def column(meaning: str, most: int) -> NDArray[np.int32]:
-        values = each_value(frame[meaning], _count)
+        values = read_distinct(frame[meaning], _count)
         faults.reject(
             (values == _BAD) | (values > most),
             lambda row: (
@@ -81,7 +82,7 @@ def _table(
         minutes = np.zeros(len(frame), np.int32)
         for meaning in (meaning for meaning in _CLOCK_PARTS if meaning in frame):
             length, parts = _CLOCK_PARTS[meaning]
-            values = each_value(frame[meaning], _count)
+            values = read_distinct(frame[meaning], _count)
             from_one = int((values == parts).any() and not (values == 0).any())
             minutes += (column(meaning, parts - 1 + from_one) - from_one) * length
         clock = pl.lit(pl.Series(minutes))

@@ -10,7 +10,7 @@ from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.stamps.durations import UNITS, agreement, read_durations
-from rackstock.ingest.stamps.stamps import Stamps, read_clocks, read_stamps
+from rackstock.ingest.stamps.parsing import Stamps, read_clocks, read_stamps
 from rackstock.ingest.values import FIRST_TIME, last_time
 from rackstock.ingest.vocabulary import squashed
 from rackstock.model.units import DAY, HOUR
@@ -63,6 +63,8 @@ def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
 
 
 class _Evidence:
+    """What a table's dates say for and against each order."""
+
     def __init__(self, now: datetime) -> None:
         self._last_day = last_time(now) // DAY
         self._allowed_by: Counter[int] = Counter()
@@ -74,6 +76,7 @@ class _Evidence:
         self.example = ""
 
     def add(self, frame: pl.DataFrame, sheet: Sheet) -> None:
+        """Weigh one batch of rows."""
         dates = {}
         for prefix in ("", "start_", "end_"):
             if (meaning := sheet.first_of(prefix + "date", prefix + "time")) is not None:

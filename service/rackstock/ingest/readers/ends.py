@@ -1,15 +1,16 @@
 """Read the two ends of each trip in a table of trips, or the one end of a single event."""
 
-from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns import columns
-from rackstock.ingest.columns.sheets import Faults, Sheet, each_value
+from rackstock.ingest.columns import event_words
+from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readers.sites import SiteSampler
@@ -18,19 +19,32 @@ from rackstock.ingest.records import NO_LABEL, NO_TIME, ReadOptions, UnreadableE
 from rackstock.ingest.stamps.durations import UNITS, read_durations, unit_by_ends, unit_by_size
 from rackstock.ingest.stamps.scanning import hash_ids
 from rackstock.ingest.values import as_flag, last_time
-from rackstock.model.units import HOUR, MINUTE
+from rackstock.model.units import HOUR, MINUTE, Floats, Ints, Mask
 
-# The columns of `Trips`, with `brief` for a trip known to last under a minute.
-COLUMN_TYPES = {
-    "start_label": np.int32,
-    "end_label": np.int32,
-    "start_time": np.int64,
-    "end_time": np.int64,
-    "trip_key": np.uint32,
-    "brief": np.bool_,
-    "staff": np.bool_,
-}
-Batch = dict[str, NDArray[np.generic]]
+
+class TripBatch(NamedTuple):
+    """Some rows of a table, an array a column. Most are as in `Trips`."""
+
+    start_label: NDArray[np.int32]
+    end_label: NDArray[np.int32]
+    start_time: Ints
+    end_time: Ints
+    trip_key: NDArray[np.uint32]
+    brief: Mask
+    """Known to last under a minute, or cancelled."""
+    staff: Mask
+
+
+@dataclass
+class _Seen:
+    """How many of each thing a table has had so far, to judge it as a whole."""
+
+    starts: int = 0
+    backward: int = 0
+    """Trips that end before they start."""
+    times: int = 0
+    off_the_hour: int = 0
+    off_midnight: int = 0
 
 
 class EndsReader:
@@ -53,26 +67,26 @@ class EndsReader:
         duration = sheet.duration or ""
         headed = next((UNITS[unit] for unit in UNITS if sheet.says(duration, unit)), None)
         self._unit = UNITS.get(duration.removeprefix("duration_"), headed)
-        self._seen = Counter[str]()
+        self._seen = _Seen()
 
     @property
     def coarse(self) -> bool:
-        return self._seen["times"] > 1 and not self._seen["off the hour"]
+        """Whether every time so far is on the hour."""
+        return self._seen.times > 1 and not self._seen.off_the_hour
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[TripBatch]:
+        """The sound rows, a batch at a time."""
         read = self._events if "event" in self._sheet.columns else self._trips
         rows = 0
         for frame in self._sheet.rows(self._findings):
-            faults = Faults(frame, self._findings)
+            faults = RowFaults(frame, self._findings)
             batch = read(frame, faults)
-            keys = frame.get_column("trip_id", default=None)
-            batch["trip_key"] = np.zeros(len(frame), np.uint32) if keys is None else hash_ids(keys)
             rows += int(faults.sound.sum())
-            yield {name: column[faults.sound] for name, column in batch.items()}
+            yield TripBatch._make(column[faults.sound] for column in batch)
         if rows:
             self._check_whole(rows)
 
-    def _trips(self, frame: pl.DataFrame, faults: Faults) -> Batch:
+    def _trips(self, frame: pl.DataFrame, faults: RowFaults) -> TripBatch:
         starts = self._read_times(frame, "start_time")
         ends = self._read_times(frame, "end_time")
         lengths = self._lengths(frame, starts, ends)
@@ -100,45 +114,45 @@ class EndsReader:
         faults.note(no_start, lambda row: f"{start_cause(row)}; only the dropoff is kept")
         end_given = ~end_blank | _any_given(frame, "end_id", "end_name")
         faults.note(no_end & end_given, lambda row: f"{end_cause(row)}; only the pickup is kept")
-        self._seen["starts"] += int((~no_start).sum())
-        self._seen["backward"] += int(backward.sum())
+        self._seen.starts += int((~no_start).sum())
+        self._seen.backward += int(backward.sum())
 
-        return {
-            "start_label": self._labels(frame, faults, "start_", start),
-            "end_label": self._labels(frame, faults, "end_", end),
-            "start_time": start,
-            "end_time": end,
-            "brief": self._brief(start, end, lengths) & ~no_start & ~no_end,
-            "staff": _staff(frame),
-        }
+        return TripBatch(
+            start_label=self._labels(frame, faults, "start_", start),
+            end_label=self._labels(frame, faults, "end_", end),
+            start_time=start,
+            end_time=end,
+            brief=self._brief(start, end, lengths) & ~no_start & ~no_end,
+            staff=_staff(frame),
+            trip_key=_trip_keys(frame),
+        )
 
-    def _events(self, frame: pl.DataFrame, faults: Faults) -> Batch:
+    def _events(self, frame: pl.DataFrame, faults: RowFaults) -> TripBatch:
         times = self._read_times(frame, "time")
         faults.reject(times.utc == NO_TIME, lambda row: self.times.cause(frame, "time", row))
-        event = each_value(frame["event"], columns.event_of)
+        event = read_distinct(frame["event"], event_words.event_of)
         faults.reject(
-            event == columns.NO_EVENT,
+            event == event_words.NO_EVENT,
             lambda row: f"the event {shown(frame['event'][row])} is neither pickup nor dropoff",
         )
         self._findings.warn(
             "{count} events lie in the repeated autumn hour, and were put in its first pass.",
             int((times.other > times.utc).sum()),
         )
-        self._seen["starts"] += len(frame)
+        self._seen.starts += len(frame)
         label = self._labels(frame, faults, "", times.utc)
-        arrives = event == columns.IS_DROPOFF
-        return {
-            "start_label": np.where(arrives, NO_LABEL, label),
-            "end_label": np.where(arrives, label, NO_LABEL),
-            "start_time": np.where(arrives, NO_TIME, times.utc),
-            "end_time": np.where(arrives, times.utc, NO_TIME),
-            "brief": event == columns.CANCELLED,
-            "staff": _staff(frame),
-        }
+        arrives = event == event_words.IS_DROPOFF
+        return TripBatch(
+            start_label=np.where(arrives, NO_LABEL, label),
+            end_label=np.where(arrives, label, NO_LABEL),
+            start_time=np.where(arrives, NO_TIME, times.utc),
+            end_time=np.where(arrives, times.utc, NO_TIME),
+            brief=event == event_words.CANCELLED,
+            staff=_staff(frame),
+            trip_key=_trip_keys(frame),
+        )
 
-    def _brief(
-        self, start: NDArray[np.int64], end: NDArray[np.int64], lengths: NDArray[np.float64]
-    ) -> NDArray[np.bool_]:
+    def _brief(self, start: Ints, end: Ints, lengths: Floats) -> Mask:
         """Trips under a minute. Where times are rounded, the duration decides if it can."""
         if self.coarse:
             return lengths < MINUTE
@@ -152,12 +166,12 @@ class EndsReader:
             return Times(absent, absent, np.zeros(len(frame), np.int32))
         times = self.times.read(frame, meaning)
         clocks = times.clock[times.utc != NO_TIME]
-        self._seen["times"] += len(clocks)
-        self._seen["off the hour"] += int(np.count_nonzero(clocks % HOUR))
-        self._seen["off midnight"] += int(np.count_nonzero(clocks))
+        self._seen.times += len(clocks)
+        self._seen.off_the_hour += int(np.count_nonzero(clocks % HOUR))
+        self._seen.off_midnight += int(np.count_nonzero(clocks))
         return times
 
-    def _lengths(self, frame: pl.DataFrame, starts: Times, ends: Times) -> NDArray[np.float64]:
+    def _lengths(self, frame: pl.DataFrame, starts: Times, ends: Times) -> Floats:
         """The duration column in milliseconds; NaN where it is absent or of no known unit."""
         if not self._sheet.duration:
             return np.full(len(frame), np.nan)
@@ -175,7 +189,7 @@ class EndsReader:
         return durations.milliseconds(self._unit)
 
     def _labels(
-        self, frame: pl.DataFrame, faults: Faults, side: str, time: NDArray[np.int64]
+        self, frame: pl.DataFrame, faults: RowFaults, side: str, time: Ints
     ) -> NDArray[np.int32]:
         rows = faults.sound & (time != NO_TIME)
         label = self._index.positions(frame, f"{side or 'rack_'}id", f"{side}name", rows)
@@ -186,11 +200,11 @@ class EndsReader:
 
     def _check_whole(self, rows: int) -> None:
         """Refuse a table whose rows each pass, but which as a whole was plainly misunderstood."""
-        if not self._seen["starts"]:
+        if not self._seen.starts:
             cause = "No trip has a start time that can be read"
-        elif self._seen["backward"] > max(rows / 2, 2):
+        elif self._seen.backward > max(rows / 2, 2):
             cause = "Most trips end before they start"
-        elif self._seen["times"] > 2 and not self._seen["off midnight"]:
+        elif self._seen.times > 2 and not self._seen.off_midnight:
             cause = "The times are dates only, with no time of day"
         else:
             return
@@ -199,9 +213,7 @@ class EndsReader:
         )
 
 
-def _across_clock_change(
-    starts: Times, ends: Times, lengths: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _across_clock_change(starts: Times, ends: Times, lengths: Floats) -> tuple[Ints, Ints]:
     """Read a trip at a clock change the way nearest to its duration, or else the shortest."""
     start, end = starts.utc.copy(), ends.utc.copy()
     at_change = (starts.other != start) | (ends.other != end)
@@ -214,15 +226,20 @@ def _across_clock_change(
     return start, end
 
 
-def _staff(frame: pl.DataFrame) -> NDArray[np.bool_]:
+def _trip_keys(frame: pl.DataFrame) -> NDArray[np.uint32]:
+    return hash_ids(frame["trip_id"]) if "trip_id" in frame else np.zeros(len(frame), np.uint32)
+
+
+def _staff(frame: pl.DataFrame) -> Mask:
+    """The rows whose role, event or flag says that the operator moved the bike."""
     staff = np.zeros(len(frame), np.bool_)
     for meaning in {"role", "event"} & set(frame.columns):
-        staff |= each_value(frame[meaning], lambda value: int(columns.is_staff(value))) > 0
+        staff |= read_distinct(frame[meaning], lambda value: int(event_words.is_staff(value))) > 0
     if "staff" in frame:
-        staff |= each_value(frame["staff"], lambda value: int(bool(as_flag(value)))) > 0
+        staff |= read_distinct(frame["staff"], lambda value: int(bool(as_flag(value)))) > 0
     return staff
 
 
-def _any_given(frame: pl.DataFrame, *meanings: str) -> NDArray[np.bool_]:
+def _any_given(frame: pl.DataFrame, *meanings: str) -> Mask:
     given = [frame[meaning].is_not_null().to_numpy() for meaning in meanings if meaning in frame]
     return np.asarray(np.any(given, axis=0))

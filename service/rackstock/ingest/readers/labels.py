@@ -4,10 +4,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.readers.stations import MAX_STATIONS
+from rackstock.ingest.columns.sheets import RowFaults
+from rackstock.ingest.readers.stations import BLANK_CAUSE, MAX_STATIONS
 from rackstock.ingest.records import NO_LABEL, Label, UnreadableError
 from rackstock.ingest.values import as_text
 from rackstock.limits import MAX_ID_LENGTH
+from rackstock.model.units import Mask
 
 TOO_LONG = -2
 TOO_LONG_CAUSE = f"the station's id or name is longer than {MAX_ID_LENGTH} characters"
@@ -27,7 +29,7 @@ class LabelIndex:
         return list(self._positions)
 
     def positions(
-        self, frame: pl.DataFrame, rack: str, name: str, rows: NDArray[np.bool_]
+        self, frame: pl.DataFrame, rack: str, name: str, rows: Mask
     ) -> NDArray[np.int32]:
         """The label in these two columns, either of which may be absent, for these rows.
 
@@ -63,6 +65,7 @@ class LabelIndex:
         )
 
     def _place(self, rack: str | None, name: str | None) -> int:
+        """The position of the label with this id and name, which is added if it is new."""
         rack, name = as_text(rack), as_text(name)
         if not rack and not name:
             return NO_LABEL
@@ -71,7 +74,15 @@ class LabelIndex:
         return self._positions.setdefault(Label(rack, name[:MAX_ID_LENGTH]), len(self._positions))
 
 
-def identities(labels: list[Label]) -> NDArray[np.int32]:
+def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: RowFaults) -> NDArray[np.int32]:
+    """The label of each sound row. Call it last, so that no label comes from a rejected row."""
+    label = index.positions(frame, "rack_id", "name", faults.sound)
+    faults.reject(label == NO_LABEL, lambda _: BLANK_CAUSE)
+    faults.reject(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
+    return label
+
+
+def rack_numbers(labels: list[Label]) -> NDArray[np.int32]:
     """A number for each label that is equal where labels plainly mean one rack.
 
     That is so for one id under two names, for `72` and `72.0`, and for a name without the id

@@ -8,7 +8,7 @@ from rackstock.ingest.records import NO_TIME, Label, Layout, StatusLog
 from rackstock.ingest.values import as_count, as_flag, as_text
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
-from rackstock.model.units import DAY, MINUTE
+from rackstock.model.units import DAY, MINUTE, Ints
 
 # GBFS allows five minutes; real feeds that work are often a little later than that.
 STALE_AFTER = 30 * MINUTE
@@ -49,9 +49,7 @@ def bad_value(meaning: str, value: object) -> str:
     return f"{meaning} {shown(value)} is not a whole number from 0 to {MAX_CAPACITY:,}"
 
 
-def warn_of_old_reports(
-    time: NDArray[np.int64], reported: NDArray[np.int64], findings: Findings
-) -> None:
+def warn_of_old_reports(time: Ints, reported: Ints, findings: Findings) -> None:
     """A station's own stamp is often wrong while its counts are right, so it only warns."""
     never = reported == NO_TIME
     findings.warn(
@@ -81,7 +79,7 @@ def status_log(
     findings.note(
         (
             int(reading["line"]),
-            f"conflict: a later row gives station {shown(_key(labels[reading['label']]))} "
+            f"conflict: a later row gives station {shown(labels[reading['label']].text)} "
             "other counts at the same time",
         )
         for reading in conflicts
@@ -90,7 +88,3 @@ def status_log(
     kept[:-1] = ~replaced
     columns = {name: readings[name][kept] for name in ("label", "time", *state)}
     return StatusLog(findings.report(layout), labels, **columns)
-
-
-def _key(label: Label) -> str:
-    return label.id or label.name

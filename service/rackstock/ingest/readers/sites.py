@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rackstock.ingest.records import Site
 from rackstock.model.places import METRES_PER_DEGREE, metres_between
-from rackstock.model.units import DAY
+from rackstock.model.units import DAY, Ints
 
 # Bikes report their own GPS position, and racks are shifted across the street.
 _MOVE_METRES = 300
@@ -32,13 +32,13 @@ class _Stay:
 
 
 class SiteSampler:
+    """Keeps a sample of the coordinates in an upload's trips."""
+
     def __init__(self) -> None:
         self._samples: list[pl.DataFrame] = []
         self._taken = np.zeros(0, np.int64)
 
-    def add(
-        self, frame: pl.DataFrame, side: str, label: NDArray[np.int32], time: NDArray[np.int64]
-    ) -> None:
+    def add(self, frame: pl.DataFrame, side: str, label: NDArray[np.int32], time: Ints) -> None:
         """Sample one end of a batch of trips, if the file gives its coordinates."""
         names = {f"{side}lat": "lat", f"{side}lon": "lon"}
         if not names.keys() <= set(frame.columns) or label.max() < 0:
@@ -57,6 +57,7 @@ class SiteSampler:
         )
 
     def sites(self) -> list[Site]:
+        """For each label with coordinates: its first site, and one for each lasting move."""
         if not self._samples:
             return []
         lat, lon = pl.col("lat"), pl.col("lon")
@@ -88,6 +89,7 @@ def _lasting(days: list[_Stay]) -> list[_Stay]:
 
 
 def _joined(stays: list[_Stay], metres: int) -> list[_Stay]:
+    """Merge each stay into the one before, unless it is over `metres` away and a day later."""
     joined = stays[:1]
     for stay in stays[1:]:
         last = joined[-1]

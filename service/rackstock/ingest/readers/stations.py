@@ -9,6 +9,7 @@ from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
 MAX_STATIONS = 500_000
+BLANK_CAUSE = "the station is blank"
 _TOTALS = {"total", "totals", "grand total", "totale", "totaal", "sum", "summe", "gesamt"}
 
 
@@ -74,7 +75,7 @@ class StationList:
 def id_fault(rack: str) -> str | None:
     """Why this text cannot name a rack."""
     if not rack:
-        return "the station is blank"
+        return BLANK_CAUSE
     if len(rack) > MAX_ID_LENGTH:
         return f"the station's id is longer than {MAX_ID_LENGTH} characters"
     return None

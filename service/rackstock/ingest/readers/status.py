@@ -7,19 +7,21 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns.shapes import FEED_STAMPS
-from rackstock.ingest.columns.sheets import Faults, Sheet, each_value
+from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.readers import readings
-from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
+from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.readings import BAD, STALE_AFTER, STATUS_ROW, StatusRows
 from rackstock.ingest.readers.times import TimeReader, Times, in_log_order
-from rackstock.ingest.records import NO_LABEL, NO_TIME, ReadOptions, StatusLog
+from rackstock.ingest.records import NO_TIME, ReadOptions, StatusLog
 from rackstock.model.logs import UNKNOWN
+from rackstock.model.units import Mask
 
 _STAMPS = ("time", *FEED_STAMPS)
 
 
 def status_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> StatusLog:
+    """The readings of all an upload's sheets."""
     index = LabelIndex()
     tables, layouts = [], []
     for sheet in sheets:
@@ -36,19 +38,11 @@ def status_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings)
     return readings.status_log(np.concatenate(tables), index.labels, layouts[0], findings)
 
 
-def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: Faults) -> NDArray[np.int32]:
-    """The label of each sound row. Call it last, so that no label comes from a rejected row."""
-    label = index.positions(frame, "rack_id", "name", faults.sound)
-    faults.reject(label == NO_LABEL, lambda _: "the station is blank")
-    faults.reject(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
-    return label
-
-
 def _batch(
     frame: pl.DataFrame, sheet: Sheet, reader: TimeReader, index: LabelIndex, findings: Findings
 ) -> tuple[StatusRows, NDArray[np.int32]]:
     """The sound readings, and how far each time's other reading lies from it."""
-    faults = Faults(frame, findings)
+    faults = RowFaults(frame, findings)
     stamps = {meaning: reader.read(frame, meaning) for meaning in _STAMPS if meaning in frame}
     clock, times = next(iter(stamps.items()))
     faults.reject(times.utc == NO_TIME, lambda row: reader.cause(frame, clock, row))
@@ -56,7 +50,7 @@ def _batch(
     def column(meaning: str, read: Callable[[object], int]) -> NDArray[np.int32]:
         if meaning not in frame:
             return np.full(len(frame), read(None), np.int32)
-        values = each_value(frame[meaning], read)
+        values = read_distinct(frame[meaning], read)
         faults.reject(values == BAD, lambda row: readings.bad_value(meaning, frame[meaning][row]))
         return values
 
@@ -84,7 +78,7 @@ def _batch(
     return table[faults.sound], (times.other - times.utc).astype(np.int32)[faults.sound]
 
 
-def _under_stale_feed(polled: Times, updated: Times) -> NDArray[np.bool_]:
+def _under_stale_feed(polled: Times, updated: Times) -> Mask:
     """Some logs put each station's own stamp under this heading, so a poll's newest one counts."""
     newest = np.maximum(updated.utc, updated.other)
     if (polled.utc - newest > STALE_AFTER).any():

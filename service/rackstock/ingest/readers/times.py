@@ -11,25 +11,27 @@ from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.readers.date_order import decide_order
 from rackstock.ingest.records import NO_TIME, ReadOptions
+from rackstock.ingest.stamps.parsing import NO_DAY, read_clocks, read_stamps
 from rackstock.ingest.stamps.scanning import NO_CLOCK, NO_OFFSET, UNREADABLE
-from rackstock.ingest.stamps.stamps import NO_DAY, read_clocks, read_stamps
 from rackstock.ingest.stamps.zones import to_utc
 from rackstock.ingest.values import FIRST_TIME, last_time
 from rackstock.limits import FIRST_YEAR
-from rackstock.model.units import DAY, MINUTE
+from rackstock.model.units import DAY, MINUTE, Ints, Mask
 
 
 class Times(NamedTuple):
     """A column of times, NO_TIME where blank, unreadable or absurd."""
 
-    utc: NDArray[np.int64]
-    other: NDArray[np.int64]
+    utc: Ints
+    other: Ints
     """The other reading of a time at a clock change: later if repeated, earlier if skipped."""
     clock: NDArray[np.int32]
     """The time of day as written."""
 
 
 class TimeReader:
+    """Reads the time columns of one sheet, all in the same order of day and month."""
+
     def __init__(self, sheet: Sheet, options: ReadOptions, findings: Findings) -> None:
         self._sheet = sheet
         self._options = options
@@ -69,7 +71,7 @@ class TimeReader:
             )
         return Times(utc, other, clocks.clock)
 
-    def blank(self, frame: pl.DataFrame, meaning: str) -> NDArray[np.bool_]:
+    def blank(self, frame: pl.DataFrame, meaning: str) -> Mask:
         """Where the time or its date is not given at all."""
         date = self._date_of(meaning) or meaning
         return (frame[meaning].is_null() | frame[date].is_null()).to_numpy()
@@ -93,14 +95,13 @@ class TimeReader:
         return f"the {what} {shown(text)} {cause}"
 
     def _date_of(self, meaning: str) -> str | None:
-        if meaning == "end_time" and self._sheet.columns[meaning].sort == "clock":
+        """The column that holds the date for this time column, if another does."""
+        if meaning == "end_time" and self._sheet.columns[meaning].time_kind == "clock":
             return self._sheet.first_of("end_date", "start_date", "start_time")
         return self._sheet.first_of(meaning.replace("time", "date")) if "time" in meaning else None
 
 
-def in_log_order(
-    utc: NDArray[np.int64], other: NDArray[np.int64], label: NDArray[np.int32]
-) -> NDArray[np.int64]:
+def in_log_order(utc: Ints, other: Ints, label: NDArray[np.int32]) -> Ints:
     """Settle the repeated autumn hour for rows that are in order of time within each rack.
 
     The second pass begins where a rack's clock steps back. If the rows were sorted by their

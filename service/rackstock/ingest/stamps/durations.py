@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from rackstock.ingest.records import UnreadableError
-from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
+from rackstock.model.units import DAY, HOUR, MINUTE, SECOND, Floats, Ints, Mask
 
 UNITS = {"seconds": SECOND, "minutes": MINUTE, "ms": 1, "hours": HOUR}
 
 _AMOUNT = r"(?:(\d+(?:\.\d+)?) ?{}[ ,]*)?"
+# 24m 50s, 1 hour 5 min, and PT12M
 _SPELLED = "^p?{}t?{}{}{}{}$".format(
     *map(_AMOUNT.format, ("d[a-z]*?", "h[a-z]*", "m(?:in[a-z]*|n)?", "s[a-z]*", "ms"))
 )
+# 00:24:50, 0 days 00:24:50, and a spreadsheet's 1899-12-31 00:24:50
 _CLOCK = r"^(?:(\d+)(?: days?,? |\.)|1899-12-3\d )?(\d+):(\d\d):(\d\d(?:\.\d+)?)$"
+# 720,000 and 1 234,50
 _THOUSANDS = r"^[1-9]\d{0,2}(?:[,. '\u00a0\u202f]\d{3})+(?:[.,]\d\d?)?$"
 # Half of all trips are shorter than some length in this range, in any city.
 _TYPICAL = (2 * MINUTE, 100 * MINUTE)
@@ -24,30 +26,38 @@ _TYPICAL = (2 * MINUTE, 100 * MINUTE)
 class Durations(NamedTuple):
     """A column of durations. Each is in one of the two arrays, and NaN in the other."""
 
-    spelled: NDArray[np.float64]
+    spelled: Floats
     """Milliseconds, where the cell names its units, as `24m 50s` and `00:24:50` do."""
-    bare: NDArray[np.float64]
+    bare: Floats
     """The number, where it does not. `24:50` is 24 * 60 + 50."""
 
-    def milliseconds(self, unit: int | None) -> NDArray[np.float64]:
+    def milliseconds(self, unit: int | None) -> Floats:
+        """The lengths, with bare numbers counted in `unit` milliseconds; NaN where unusable."""
         lengths = np.where(np.isnan(self.bare), self.spelled, self.bare * (unit or np.nan))
         return np.where((lengths >= 0) & (lengths < 3650 * DAY), lengths, np.nan)
 
 
 def read_durations(cells: pl.Series, unit: int | None) -> Durations:
-    """`1.234` is taken for thousands where the rest of the column is whole, and the unit small."""
+    """Read a column of text. `unit` is the milliseconds in its unit, where that is known.
+
+    `1.234` is taken for thousands where the rest of the column is whole, and the unit small.
+
+    >>> durations = read_durations(pl.Series(["12m 30s", "00:12:30", "750"]), None)
+    >>> durations.milliseconds(SECOND).tolist()
+    [750000.0, 750000.0, 750000.0]
+    """
     if cells.str.contains(r"\D").any():
         return _read_text(cells.str.to_lowercase(), unit)
     bare = cells.cast(pl.Float64, strict=False).to_numpy()
     return Durations(np.full(len(cells), np.nan), bare)
 
 
-def agreement(lengths: NDArray[np.float64], elapsed: NDArray[np.int64]) -> NDArray[np.bool_]:
+def agreement(lengths: Floats, elapsed: Ints) -> Mask:
     """Where a duration fits the time between a trip's ends, both being perhaps rounded."""
     return np.abs(lengths - elapsed) <= 1.5 * MINUTE
 
 
-def unit_by_ends(bare: NDArray[np.float64], elapsed: NDArray[np.int64]) -> int | None:
+def unit_by_ends(bare: Floats, elapsed: Ints) -> int | None:
     """The unit in which most durations fit the trips' own times, if there is one."""
     given = ~np.isnan(bare) & (elapsed > 0)
     if not given.any():
@@ -57,7 +67,7 @@ def unit_by_ends(bare: NDArray[np.float64], elapsed: NDArray[np.int64]) -> int |
     return best if np.median(misses[best]) <= 1.5 * MINUTE else None
 
 
-def unit_by_size(bare: NDArray[np.float64]) -> str:
+def unit_by_size(bare: Floats) -> str:
     """The unit that makes the middle trip an ordinary one."""
     middle = np.nanmedian(bare)
     for name in ("seconds", "minutes", "ms"):

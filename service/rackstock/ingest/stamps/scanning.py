@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rackstock.ingest.records import Bytes
 from rackstock.model.compiled import compiled
-
-Bytes = NDArray[np.uint8]
+from rackstock.model.units import Ints
 
 # How a date is written.
 UNREADABLE, NO_DATE, YEAR_FIRST, YEAR_LAST, SHORT_YEAR = range(5)
@@ -40,6 +40,7 @@ def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
 
 
 def _undressed(cell: pl.Expr) -> pl.Expr:
+    """An id without the thousands marks, exponent or `.0` that a spreadsheet gave it."""
     cell = cell.str.normalize("NFKC")
     number = cell.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return (
@@ -51,7 +52,7 @@ def _undressed(cell: pl.Expr) -> pl.Expr:
     )
 
 
-def _packed(cells: pl.Series) -> tuple[Bytes, NDArray[np.int64]]:
+def _packed(cells: pl.Series) -> tuple[Bytes, Ints]:
     """The cells' bytes with a line break after each, and the place of each and of the end."""
     cells = cells.fill_null("")
     data = cells.str.join("\n").cast(pl.Binary).item() + b"\n\n"
@@ -61,7 +62,7 @@ def _packed(cells: pl.Series) -> tuple[Bytes, NDArray[np.int64]]:
 
 
 @compiled
-def _hash_ids(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.uint32]:
+def _hash_ids(data: Bytes, starts: Ints) -> NDArray[np.uint32]:
     keys = np.zeros(len(starts) - 1, np.uint32)
     for row in range(len(keys)):
         begin, end = starts[row], starts[row + 1] - 1
@@ -73,7 +74,7 @@ def _hash_ids(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.uint32]:
 
 
 @compiled
-def _scan_stamps(data: Bytes, starts: NDArray[np.int64]) -> NDArray[np.int32]:
+def _scan_stamps(data: Bytes, starts: Ints) -> NDArray[np.int32]:
     parts = np.zeros((6, len(starts) - 1), np.int32)
     for row in range(len(starts) - 1):
         at, end = starts[row], starts[row + 1] - 1
@@ -113,6 +114,7 @@ def _number(data: Bytes, at: int) -> tuple[int, int]:
 
 @compiled
 def _date_form(first_digits: int, third_digits: int) -> int:
+    """How a date is written, by the lengths of its first and last numbers."""
     if first_digits == 4 and 0 < third_digits <= 2:
         return YEAR_FIRST
     if 0 < first_digits <= 2 and third_digits == 4:

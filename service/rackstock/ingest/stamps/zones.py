@@ -3,24 +3,27 @@
 from bisect import bisect_left
 from datetime import datetime, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rackstock.model.units import DAY, MINUTE, SECOND
+from rackstock.model.units import DAY, MINUTE, SECOND, Ints
 
-Times = NDArray[np.int64]
-
+# Clock changes are looked up, and remembered, for this long a stretch at a time.
 _STEP = 360 * DAY
 
 
-def to_utc(wall: Times, zone: ZoneInfo) -> tuple[Times, Times]:
-    """Each time by the offset before a clock change, and by the offset after it.
+class Instants(NamedTuple):
+    """The two ways to read wall-clock times. They differ only at a clock change."""
 
-    The two differ only near the change: in the repeated hour the second is later, and in the
-    skipped hour it is earlier.
-    """
+    by_old_offset: Ints
+    by_new_offset: Ints
+    """Later than the other in the repeated hour, and earlier in the skipped one."""
+
+
+def to_utc(wall: Ints, zone: ZoneInfo) -> Instants:
+    """When the clocks in `zone` showed `wall`, in milliseconds since 1970 on those clocks."""
     first, last = int(wall.min()) - 2 * DAY, int(wall.max()) + 2 * DAY
     changes = [
         change
@@ -31,10 +34,10 @@ def to_utc(wall: Times, zone: ZoneInfo) -> tuple[Times, Times]:
     offsets = np.array([_offset(zone, time) for time in (first, *changes)])
     if not changes:
         utc = wall - offsets[0]
-        return utc, utc
+        return Instants(utc, utc)
     ends = changes + np.maximum(offsets[:-1], offsets[1:])
     begins = changes + np.minimum(offsets[:-1], offsets[1:])
-    return (
+    return Instants(
         wall - offsets[np.searchsorted(ends, wall, "right")],
         wall - offsets[np.searchsorted(begins, wall, "right")],
     )
@@ -49,6 +52,7 @@ def _changes(zone: ZoneInfo, start: int) -> tuple[int, ...]:
 
 
 def _change_within(zone: ZoneInfo, day: int) -> int:
+    """The first minute with the new offset, in the 24 hours from the instant `day`."""
     minutes, before = range(day, day + DAY + 1, MINUTE), _offset(zone, day)
     return minutes[bisect_left(minutes, True, key=lambda time: _offset(zone, time) != before)]
 

@@ -1,6 +1,7 @@
 """Take time stamps apart, however they are spelled, without yet deciding what they mean."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -16,9 +17,11 @@ from rackstock.ingest.stamps.scanning import (
     YEAR_LAST,
     scan_stamps,
 )
-from rackstock.ingest.values import FIRST_TIME
-from rackstock.model.units import DAY, SECOND
+from rackstock.ingest.values import EPOCH_UNITS, FIRST_TIME
+from rackstock.model.units import DAY, SECOND, Ints, Mask
 from rackstock.schemas.imports import DateOrder
+
+TimeKind = Literal["stamp", "date", "clock"]
 
 NO_DAY = -(2**20)
 # An epoch or a spreadsheet's serial, whose first number is days since 1970.
@@ -42,35 +45,61 @@ _MONTHS = (
     "nov",
     "dec|déc|dez|dic|des",
 )
+# Rewrites, in order, that bring a stamp in lower case to the digits that `scan_stamps` reads.
 _RESPELLINGS = (
     (r"\s+", " "),
+    # '2024-07-14 08:05, and 2024-07-14t08:05+02:00[europe/oslo]
     (r"^'|\[.*\]$|\(.*\)$", ""),
+    # 14.07.2024 um 08:05 uhr, and 7/14/2024 8:05 edt
     (r"\b(?:[ecmp][sd]t|[cew]es?t|me[s]?z|bst|[jk]st|uhr|klo?\.?|at|um|à|de|of)\b", " "),
+    # 08:05 gmt+2 -> 08:05 +2
     (r"(?:utc|gmt) ?([+-])", "$1"),
+    # 08:05 gmt, and 08:05+00:00z -> 08:05z
     (r"(?:utc|gmt|\+00:?00 ?(?:z|utc)) *$", "z"),
+    # 08:15:z -> 08:15:00z
     (r":z$", ":00z"),
+    # 8:05 p. m. -> 8:05 pm
     (r"([ap])\. ?m\.?", "${1}m"),
+    # 14th -> 14
     (r"(\d)(?:st|nd|rd|th|er)\b", "$1"),
+    # july, and juil. -> <7>
     *(
         (rf"(^|[\d\W])(?:{names})\p{{L}}*\.?", f"${{1}}<{month}>")
         for month, names in enumerate(_MONTHS, 1)
     ),
+    # sunday, 14 <7> 2024 -> 14 <7> 2024
     (r"^\p{L}+\.?,? ", ""),
+    # <7> 14 08:05:09 +0200 2024 -> 2024-7-14 08:05:09+0200
     (r"^<(\d+)> +(\d+) (\d+:[\d:]+) *(\S*?) +(\d{4})$", "$5-$1-$2 $3$4"),
+    # 8:05 am, 7/14/2024 -> 7/14/2024 8:05 am
     (r"^(\d{1,2}:[\d:]+ ?(?:[ap]m)?),? +(.*[-/.>].*\d)$", "$2 $1"),
+    # 2024 <7> 14 -> 2024-7-14
     (r"^(\d{4})[ ./-]*<(\d+)>[ ./-]*(\d\d?)", "$1-$2-$3"),
+    # 14-<7>-24, and 14<7>2024:08:05 -> 2024-7-14
     (r"^(\d\d?)[ ./-]*<(\d+)>[ ,./-]*(?:20)?(\d\d)(?:\b:?|t)", "20$3-$2-$1 "),
+    # <7> 14, 2024 -> 2024-7-14
     (r"^<(\d+)>[ ./-]*(\d\d?)[ ,./-]+(?:20)?(\d\d)\b", "20$3-$1-$2 "),
+    # 2024年7月14日, and 2024. 7. 14. -> 2024-7-14
     (r"^(\d{4}) ?[年년.] ?(\d\d?) ?[月월.] ?(\d\d?) ?[日일.]?", "$1-$2-$3 "),
+    # 14. 7. 2024. -> 14.7.2024
     (r"^(\d\d?)\. ?(\d\d?)\. ?(\d{4})\.?", "$1.$2.$3"),
+    # 오전 8:05 -> 8:05 am
     (r"(?:오전|上午|午前) ?([\d:]+)", "$1 am"),
+    # 下午8:05 -> 8:05 pm
     (r"(?:오후|下午|午後) ?([\d:]+)", "$1 pm"),
+    # 20240714t080509, and 202407140805 -> 2024-07-14 0805
     (r"^(20\d\d)(\d\d)(\d\d)(?:[t_ -]|$|(\d{4}|\d{6})$)", "$1-$2-$3 $4"),
+    # 2024-07-14_08:05, and 14/07/2024 - 08:05 -> a space between the two
     (r"^(\d+[-/.]\d+[-/.]\d+)(?: *[_-] *|t)", "$1 "),
+    # 080509, and 08-05-09 -> 08:05:09
     (r" (\d\d)[.-]?(\d\d)[.-]?(\d\d)(\D|$)", " $1:$2:$3$4"),
+    # 8.05.09 -> 8:05:09
     (r"( \d\d?)\.(\d\d)\.(\d\d)", "$1:$2:$3"),
+    # 8h05 -> 8:05
     (r"( \d\d?|^\d\d?) ?h ?(\d\d)$", "$1:$2"),
+    # 8.05, and 0805 -> 8:05
     (r"( \d\d?)\.?(\d\d)( *(?:[ap]m|z)?)$", "$1:$2$3"),
+    # 8 pm -> 8:00pm
     (r"(^| )(\d\d?) ?([ap]m)", "$1$2:00$3"),
 )
 
@@ -80,17 +109,22 @@ class Stamps:
     """A column of stamps as written: the rows of `scan_stamps`."""
 
     form: NDArray[np.int32]
+    """How the date is written: UNREADABLE, NO_DATE, YEAR_FIRST and so on."""
     first: NDArray[np.int32]
     second: NDArray[np.int32]
     third: NDArray[np.int32]
+    """The date's three numbers, in the order written."""
     clock: NDArray[np.int32]
+    """Milliseconds since midnight, or NO_CLOCK."""
     offset: NDArray[np.int32]
+    """Minutes ahead of UTC, or NO_OFFSET."""
 
     @property
-    def needs_order(self) -> NDArray[np.bool_]:
+    def needs_order(self) -> Mask:
+        """Where the date could be day first or month first, as `03/04/2024` could."""
         return np.asarray((self.form == YEAR_LAST) | (self.form == SHORT_YEAR))
 
-    def days(self, order: DateOrder) -> NDArray[np.int64]:
+    def days(self, order: DateOrder) -> Ints:
         """Days since 1970, or NO_DAY. A date that begins with a full year needs no order."""
         year, month, day = self.first, self.second, self.third
         dated = self.form >= YEAR_FIRST
@@ -110,7 +144,15 @@ class Stamps:
 
 
 def read_stamps(cells: pl.Series) -> Stamps:
-    """Digits take a compiled path. Only what that cannot read is tried in other ways."""
+    """Take apart a column of text. A cell that is no date or time gets the form UNREADABLE.
+
+    Digits take a compiled path. Only what that cannot read is tried as an epoch or a spreadsheet's
+    serial, and then respelled.
+
+    >>> stamps = read_stamps(pl.Series(["2024-07-14 20:05", "Sun, 14th July 2024 at 8.05 p.m."]))
+    >>> stamps.days("ymd").astype("M8[D]").astype(str).tolist(), (stamps.clock // 60_000).tolist()
+    (['2024-07-14', '2024-07-14'], [1205, 1205])
+    """
     parts = scan_stamps(cells)
     for reread in (_scan_numbers, _scan_respelled):
         if (unread := parts[0] == UNREADABLE).any():
@@ -131,6 +173,7 @@ def read_clocks(cells: pl.Series) -> Stamps:
 
 
 def _scan_respelled(cells: pl.Series) -> NDArray[np.int32]:
+    """Stamps with words or unusual marks, by way of `_RESPELLINGS`."""
     # Plain numbers and words are no times, and the patterns are slow to compile.
     if cells.str.contains(r"^(\d{1,7}([.,]\d+)?|\D+)$").all():
         return np.zeros((6, len(cells)), np.int32)
@@ -147,7 +190,7 @@ def _scan_numbers(cells: pl.Series) -> NDArray[np.int32]:
     rounded = cells.str.contains(r"^\d[.,]?\d{0,8}[eE]\+?\d").to_numpy()
     numbers = np.where((numbers >= 0) & (numbers < 1e20) & ~rounded, numbers, np.nan)
     parts = np.zeros((6, len(cells)), np.int32)
-    for scale in (SECOND, 1, 1e-3, 1e-6):
+    for scale in EPOCH_UNITS:
         time = numbers * scale
         rows = (time >= FIRST_TIME) & (time < 2 * FIRST_TIME + 3650 * DAY)
         parts[0, rows] = DAY_COUNT
@@ -162,7 +205,7 @@ def _scan_numbers(cells: pl.Series) -> NDArray[np.int32]:
     return parts
 
 
-def sort_of(values: list[str]) -> str | None:
+def time_kind_of(values: list[str]) -> TimeKind | None:
     """What most of these are: "stamp", "date" (midnight at most), "clock", or None for no time."""
     stamps = read_stamps(pl.Series(values, dtype=pl.String))
     dated = stamps.form > NO_DATE

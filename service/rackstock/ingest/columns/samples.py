@@ -1,108 +1,100 @@
-"""A column as the readers size it up: the sense of its heading, and a sample of its values."""
+"""A column as the readers size it up: the sense of its heading, and a sample of its values.
+
+The functions here test the sample, and are named for what the column could then hold.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from rackstock.ingest.stamps.stamps import sort_of
-from rackstock.ingest.values import as_count, as_flag, as_number, plain
-
-NO_EVENT, IS_PICKUP, IS_DROPOFF, CANCELLED = range(4)
-
-# The first that fits decides.
-_EVENT_WORDS = {
-    NO_EVENT: "^reserv(?!.*trip)|^service|jurisdiction|fail|error|denied",
-    CANCELLED: "cancel",
-    IS_PICKUP: """pick|checkout|checkedout|depart|^out|^rent(al|ed)?$|^hired?$|unlock|undock|^take
-        |borrow|start|withdraw|^remov|^p$|retir|salida|emprunt|retrait|sortie|ausleih|entleih
-        |abfahrt|preliev|partenza|대여|借|貸出""",
-    IS_DROPOFF: """drop|checkin|checkedin|arriv|^in(bound|flow)?$|return|^lock|^dock|end(ed)?$
-        |finish|^d$|devol|arribo|llegada|retour|^depot|r(u|ue)ckgabe|ankunft|riconsegna
-        |반납|還|还|返却""",
-}
-_STAFF = re.compile(
-    "maint|staff|rebalanc|redistribu|relocat|technician|mechanic$|^operat|^admin|^test|^service$"
-    "|manten|manuten|wartung|regulation|^provider|^agency|^compliance"
-)
+from rackstock.ingest.columns.event_words import IS_DROPOFF, IS_PICKUP, event_of, is_staff
+from rackstock.ingest.stamps.parsing import TimeKind, time_kind_of
+from rackstock.ingest.values import as_count, as_flag, as_number
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table, before it has a meaning."""
+
     position: int
+    """From 0."""
     heading: str
     concepts: frozenset[str]
+    """What the heading speaks of: see `vocabulary.concepts`."""
     values: list[str]
     """The first values that are not blank."""
 
     @cached_property
-    def sort(self) -> str | None:
+    def time_kind(self) -> TimeKind | None:
         """For a column of times: "stamp", "date" or "clock"."""
         dotted = self.mostly(re.compile(r"\d\d?\.\d\d(\.\d\d)?").fullmatch)
         if dotted and "time" in self.concepts and "date" not in self.concepts:
             return "clock"
-        return sort_of(self.values)
+        return time_kind_of(self.values)
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
+        """Whether more than half of the sampled values pass the test `holds`."""
         return 2 * sum(bool(holds(value)) for value in self.values) > len(self.values)
 
 
-def event_of(value: str) -> int:
-    """What the word in a list of single events says happened."""
-    word = re.sub(r"[\W_]", "", plain(value))
-    found = (e for e, words in _EVENT_WORDS.items() if re.search(words, word, re.VERBOSE))
-    return next(found, NO_EVENT)
-
-
-def is_staff(value: str) -> bool:
-    return bool(_STAFF.search(plain(value))) and not plain(value).startswith(("non", "not"))
-
-
 def anything(column: Column) -> bool:
+    """For a rule that goes by the heading alone."""
     return True
 
 
 def stamps(column: Column) -> bool:
-    return column.sort == "stamp"
+    """Dates with times of day."""
+    return column.time_kind == "stamp"
 
 
 def clocks(column: Column) -> bool:
-    return column.sort == "clock"
+    """Times of day with no date."""
+    return column.time_kind == "clock"
 
 
 def dates(column: Column) -> bool:
-    return column.sort in ("date", "stamp")
+    """Dates, with or without a time of day."""
+    return column.time_kind in ("date", "stamp")
 
 
 def lengths(column: Column) -> bool:
-    return column.sort != "stamp" or column.mostly(lambda value: as_number(value) is not None)
+    """Durations: anything but dated times, though a large number may look like an epoch."""
+    return column.time_kind != "stamp" or column.mostly(lambda value: as_number(value) is not None)
 
 
 def counts(column: Column) -> bool:
+    """At least one whole number."""
     return any(as_count(value) is not None for value in column.values)
 
 
 def small_counts(column: Column) -> bool:
+    """Whole numbers below 60, as parts of a clock are."""
     return column.mostly(lambda value: as_count(value) in range(60))
 
 
 def flags(column: Column) -> bool:
+    """Yes and no, in any spelling."""
     return column.mostly(lambda value: as_flag(value) is not None)
 
 
 def events(column: Column) -> bool:
+    """A few words, most of which name a pickup or a dropoff."""
     return len(set(column.values)) <= 20 and column.mostly(event_of)
 
 
 def both_events(column: Column) -> bool:
+    """Events, with pickups and dropoffs both among them."""
     return events(column) and {IS_PICKUP, IS_DROPOFF} <= set(map(event_of, set(column.values)))
 
 
 def some_events(column: Column) -> bool:
+    """At least one word that names a pickup or a dropoff."""
     return any(map(event_of, set(column.values)))
 
 
 def staff_words(column: Column) -> bool:
+    """At least one word that names staff."""
     return any(map(is_staff, set(column.values)))
 
 
@@ -118,6 +110,7 @@ def wordy(column: Column) -> bool:
 
 
 def distinct(column: Column) -> bool:
+    """Values that seldom repeat, as the ids of trips."""
     return 3 * len(set(column.values)) >= len(column.values)
 
 
