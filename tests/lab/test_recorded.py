@@ -127,3 +127,29 @@ def test_real_exports_are_read_as_they_are(real_data, city, files, zone, racks, 
 
     assert len(recorded.racks) == racks
     assert len({day for rack in recorded.racks for day in rack.days}) == days
+
+
+def test_the_same_trips_with_ids_and_without_count_once(read_texts):
+    plain = TRIPS + "".join(trip(day) for day in range(1, 11))
+    with_ids = "ride_id," + TRIPS + "".join(f"r{day},{trip(day)}" for day in range(1, 11))
+
+    for texts in ((plain, with_ids), (with_ids, plain)):
+        assert [rack.attempts for rack in read_texts(*texts).racks] == [10, 10]
+
+
+def test_trips_rounded_to_the_hour_are_spaced_evenly_over_it(read_texts):
+    hourly = [f"2024-06-{day:02} 08:00:00,2024-06-{day:02} 09:00:00,A,B\n" for day in range(1, 31)]
+
+    days = read_texts(TRIPS + "".join(hourly * 2)).racks[0].days
+
+    assert (days[date(2024, 6, 1)].pickups - 8) * 60 == pytest.approx([15.5, 45.5])
+
+
+def test_a_day_that_the_file_cuts_in_two_is_not_replayed_as_a_whole_one(read_texts):
+    """The export runs from midnight to midnight, and service days begin at 04:00."""
+    night = "2024-06-01 00:30:07,2024-06-01 00:40:00,A,B\n"
+
+    recorded = read_texts(TRIPS + night + trip(1) + trip(2), day_start=240)
+
+    assert list(recorded.racks[0].days) == [date(2024, 6, 1)]
+    assert "Days that the files cover only in part: 2." in recorded.notes

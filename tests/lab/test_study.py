@@ -2,13 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rackstock.lab.findings import (
-    all_positive,
-    bin_findings,
-    budget_findings,
-    margin,
-    rack_findings,
-)
+from rackstock.lab.claims import all_positive, bin_findings, budget_findings, margin, rack_findings
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.regret import Variant, cumulative_regret, paper_demand, spread_budget
 from rackstock.lab.simulate import play_day

@@ -1,1 +1,11 @@
-"""Simulated racks, the paper's study and backtests."""
+"""Experiments that check the method. None needs a database or a server.
+
+Start at `simulate`, which draws a day of riders and plays it through a rack. On it stand:
+
+- `backtest`: policies compared on the demand that `recorded` reads from an operator's files.
+- `study`: the paper's numerical study rerun, on `paper_rack`, with `regret` measuring each run and
+  `claims` judging the paper's findings.
+- `city`: a made-up city whose true demand is known, for the demo and the tests.
+
+`backtest_report` and `study_report` make the HTML pages, with the charts of `report`.
+"""

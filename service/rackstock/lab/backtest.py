@@ -47,6 +47,7 @@ class RackDemand:
 
     @property
     def attempts(self) -> int:
+        """Pickups and dropoffs tried on all its days."""
         return sum(len(day.pickups) + len(day.dropoffs) for day in self.days.values())
 
 
@@ -56,10 +57,13 @@ class Score:
 
     lost: int
     avoidable: int
+    """Those beyond what each day's best level, in hindsight, would have lost."""
 
 
 @dataclass(frozen=True)
 class RackResult:
+    """One rack's size, its record, and what each contender lost there."""
+
     rack: str
     capacity: int
     days: int
@@ -79,6 +83,7 @@ class Backtest:
     caveats: tuple[str, ...] = CAVEATS
 
     def as_json(self) -> dict[str, Any]:
+        """The content of `backtest.json`."""
         return asdict(self) | {"dates": [day.isoformat() for day in self.dates]}
 
 

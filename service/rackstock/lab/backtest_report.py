@@ -22,6 +22,7 @@ _STYLES["paper"]["dash"] = "dot"
 
 
 def backtest_page(result: Backtest, recorded: Recorded, inputs: Mapping[str, object]) -> str:
+    """The HTML report. `inputs` are the command's arguments, which the page lists."""
     charts = [_over_time(result)]
     if {"adaptive", "exact"} <= result.scores.keys():
         charts.append(_by_rack(result, recorded.names))

@@ -84,6 +84,7 @@ class CityRack:
     id: str
     name: str
     kind: str
+    """The sort of place: homes, offices, station or park."""
     capacity: int
     lat: float
     lon: float

@@ -1,18 +1,21 @@
-"""Turn an operator's trips or counts, and their station list, into demand to replay."""
+"""Turn an operator's trips or counts, and their station list, into demand to replay.
 
-from collections.abc import Callable, Iterator, Sequence
+Repeated trips, covered days and rounded times are settled by the service's own rules, in
+`model.tallying`, so a backtest sees the riders that an import of the same files would.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from rackstock.ingest.files import kind_of, read_counts, read_stations, read_trips
 from rackstock.ingest.matching import Matcher, RackNames
 from rackstock.ingest.records import (
-    NO_LABEL,
     Counts,
     Label,
     ReadOptions,
@@ -21,19 +24,42 @@ from rackstock.ingest.records import (
     Trips,
     UnreadableError,
 )
+from rackstock.ingest.trip_events import TripEvents, covering_starts
 from rackstock.lab.backtest import RackDemand
 from rackstock.lab.simulate import HOURS_PER_DAY, Demand
 from rackstock.model.calendar import Calendar
-from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP
+from rackstock.model.logs import EVENT, NOT_DEMAND, READING, Events, make_events
+from rackstock.model.tallying.coverage import Coverage, FileDays, file_span
+from rackstock.model.tallying.events import distinct, spread_rounded
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.units import DROPOFF, MINUTE, PICKUP, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Recorded:
+    """What a backtest can use of an operator's files."""
+
     racks: list[RackDemand]
-    names: dict[str, str]
-    """Rack id -> its name, or nothing."""
+    stations: dict[str, Station]
+    """The station list, by id."""
     notes: list[str]
     """What was left out, and the readers' warnings."""
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Each listed rack's name by its id; empty where the list gives none."""
+        return {station.id: station.name or "" for station in self.stations.values()}
+
+
+@dataclass(frozen=True)
+class _File:
+    """One file of trips or counts."""
+
+    events: dict[str | None, Events]
+    """By rack id. Under None are those at labels that mean no listed rack."""
+    interval: int
+    """For counts, how long after its time an event may have come. Zero for trips."""
+    covered: FileDays
 
 
 def read_recorded(
@@ -46,44 +72,64 @@ def read_recorded(
     seed: int,
     progress: Callable[[float, float], None],
 ) -> Recorded:
-    """The demand at each listed rack that has a capacity and `min_events` a day on average.
+    """The demand at each listed rack, on each whole day that the files cover from its first trip.
 
-    A day on which no trip starts anywhere is missing. A rack's days run from its first rider to
-    its last. Raises `UnreadableError` if a file cannot be read, or nothing is left to replay.
+    Args:
+        files: Trips, or counts by interval. They may overlap; the later one corrects the earlier.
+        station_list: The racks. Those with no capacity are left out.
+        options: How to read the files.
+        calendar: Where service days are cut.
+        min_events: Racks with fewer pickups and dropoffs a day, on average, are left out.
+        seed: Decides where in its interval each counted rider falls.
+        progress: Is told the files read so far, and their number.
+
+    Raises:
+        UnreadableError: A file cannot be read, or nothing is left to replay.
     """
     with _blaming(station_list):
         listed = read_stations(station_list, replace(options, columns={}))
-    stations = [station for station in listed.stations if not station.excluded]
-    matcher = Matcher(RackNames(each.id, each.name, each.aliases) for each in stations)
+    stations = {station.id: station for station in listed.stations if not station.excluded}
+    matcher = Matcher(RackNames(each.id, each.name, each.aliases) for each in stations.values())
     notes = _notes(station_list, listed.report)
 
-    tables: list[pl.DataFrame] = []
+    read: list[_File] = []
     for path in files:
         with _blaming(path):
             record = _read_demand(
-                path, options, lambda part: progress(len(tables) + part, len(files))
+                path, options, lambda part: progress(len(read) + part, len(files))
             )
-        events = _count_events(record) if isinstance(record, Counts) else _trip_events(record)
-        tables.append(_at_racks(events, record.labels, matcher))
+        read.append(_to_file(record, matcher, calendar))
         notes += _notes(path, record.report)
-    events = pl.concat(tables).unique().sort(pl.all())
-    if not events["proves_day"].any():
-        raise UnreadableError("The files hold no trips. Give trips, or counts by interval.")
+    # As in the service, a file that names no known rack covers nothing.
+    coverage = Coverage.of(calendar, (file.covered for file in read if any(file.events)))
+    partial = {calendar.day_of(gap.start) for gap in coverage.gaps}
 
-    repeated = sum(map(len, tables)) - len(events)
-    events, missing_days = _on_recorded_days(_with_hours(events, calendar, seed))
-    days = events["day"].unique().sort().to_list()
-    by_rack = events.partition_by("rack", as_dict=True)
-    ridden = [station for station in stations if (station.id,) in by_rack]
-    sized = [_rack_demand(each, by_rack[each.id,], days) for each in ridden if each.capacity]
+    random = np.random.default_rng(seed)
+    repeated, ridden, sized = 0, 0, []
+    for station in stations.values():
+        sources = [file for file in read if len(file.events.get(station.id, ()))]
+        if not sources:
+            continue
+        events = _merge(sources, station.id, random)
+        repeated += sum(len(file.events[station.id]) for file in sources) - len(events)
+        first_day = calendar.day_of(int(events["time"].min()))
+        days = Evidence(calendar, coverage=coverage, first_trip_day=first_day).file_days - partial
+        ridden += bool(days)
+        if days and station.capacity:
+            demand = _by_day(events, calendar, sorted(days))
+            sized.append(RackDemand(station.id, station.capacity, demand))
     racks = [rack for rack in sized if rack.attempts >= min_events * len(rack.days)]
 
+    spanned = max(coverage.days, default=0) - min(coverage.days, default=1) + 1
     left_out = {
         "Events that repeat those of another file": repeated,
-        "Events at a station that is not in the list": events["rack"].null_count(),
-        "Days with no trips, taken as missing": missing_days,
-        "Listed racks with no riders": len(stations) - len(ridden),
-        "Racks with no capacity": len(ridden) - len(sized),
+        "Events at a station that is not in the list": sum(
+            len(file.events.get(None, ())) for file in read
+        ),
+        "Days with no trips, taken as missing": spanned - len(coverage.days),
+        "Days that the files cover only in part": len(partial),
+        "Listed racks with no riders": len(stations) - ridden,
+        "Racks with no capacity": ridden - len(sized),
         f"Racks with fewer than {min_events:g} events a day": len(sized) - len(racks),
     }
     reasons = [f"{reason}: {count:,}." for reason, count in left_out.items() if count]
@@ -92,7 +138,7 @@ def read_recorded(
             f"No rack is left to replay. {' '.join(reasons)} Check that the station list belongs "
             "with these files and gives capacities, or lower the minimum of events."
         )
-    return Recorded(racks, {each.id: each.name or "" for each in stations}, reasons + notes)
+    return Recorded(racks, stations, reasons + notes)
 
 
 @contextmanager
@@ -118,75 +164,61 @@ def _notes(path: Path, report: Report) -> list[str]:
     return [f"{path.name}: {note}" for note in notes]
 
 
-def _trip_events(trips: Trips) -> pl.DataFrame:
-    """A row for each rider at a label. It came within `span` milliseconds after `time`.
+def _to_file(record: Trips | Counts, matcher: Matcher, calendar: Calendar) -> _File:
+    positions = _positions_by_rack(record.labels, matcher)
+    if isinstance(record, Counts):
+        events = {rack: _counted_events(record, labels) for rack, labels in positions.items()}
+        starts, interval = np.unique(record.time), record.interval_minutes * MINUTE
+    else:
+        trip_events = TripEvents(record)
+        events = {rack: trip_events.at(labels).events for rack, labels in positions.items()}
+        starts, interval = covering_starts(calendar, record), 0
+    span = file_span(calendar, int(starts[0]), int(starts[-1]), record.report.local_times)
+    return _File(events, interval, FileDays(span, np.unique(calendar.days_of(starts)).tolist()))
 
-    Only a pickup proves that the file covers its day: a dropoff may end the last day's trip.
-    """
-    ends = {
-        PICKUP: (trips.start_label, trips.start_time),
-        DROPOFF: (trips.end_label, trips.end_time),
+
+def _positions_by_rack(labels: Iterable[Label], matcher: Matcher) -> dict[str | None, list[int]]:
+    positions = defaultdict(list)
+    for position, match in enumerate(map(matcher.match, labels)):
+        positions[match.rack if match else None].append(position)
+    return positions
+
+
+def _counted_events(counts: Counts, labels: Sequence[int]) -> Events:
+    """An event for each rider counted at these labels, at the start of its interval."""
+    rows = np.isin(counts.label, labels)
+    sides = ((PICKUP, counts.pickups), (DROPOFF, counts.dropoffs))
+    parts = [make_events(counts.time[rows].repeat(riders[rows]), side) for side, riders in sides]
+    return np.concatenate(parts, dtype=EVENT)
+
+
+def _merge(files: Sequence[_File], rack: str, random: np.random.Generator) -> Events:
+    """Each of a rack's events once, with rounded and counted ones given a time of their own."""
+    parts = [file.events[rack] for file in files]
+    keep = distinct(parts)
+    events = np.concatenate(parts, dtype=EVENT)[keep]
+    intervals = np.repeat([file.interval for file in files], [len(part) for part in parts])[keep]
+    events["time"] += (random.random(len(events)) * intervals).astype(np.int64)
+    return spread_rounded(events, np.zeros(0, READING))
+
+
+def _by_day(events: Events, calendar: Calendar, days: Sequence[int]) -> dict[date, Demand]:
+    """The riders of these service days, at wall-clock hours since each day began."""
+    grid = calendar.grid(days[0], days[-1], 60)
+    times = events["time"]
+    riders = (events["kind"] & NOT_DEMAND == 0) & (times >= grid.edges[0])
+    riders &= times < grid.edges[-1]
+
+    def hours_by_day(side: int) -> list[Floats]:
+        instants: Ints = times[riders & (events["kind"] & DROPOFF == side)]
+        piece = grid.edges.searchsorted(instants, side="right") - 1
+        day, hour = np.divmod(grid.slots[piece], HOURS_PER_DAY)
+        hours = hour + (instants - grid.edges[piece]) / np.diff(grid.edges)[piece]
+        order = np.lexsort((hours, day))
+        return np.split(hours[order], day[order].searchsorted(np.arange(1, grid.days)))
+
+    pickups, dropoffs = hours_by_day(PICKUP), hours_by_day(DROPOFF)
+    return {
+        date.fromordinal(day): Demand(pickups[day - days[0]], dropoffs[day - days[0]])
+        for day in days
     }
-    events = pl.concat(
-        pl.DataFrame({"label": label, "time": time, "key": trips.trip_key, "side": side}).filter(
-            pl.Series((label != NO_LABEL) & ~trips.false_start & ~trips.staff)
-        )
-        for side, (label, time) in ends.items()
-    )
-    has_seconds = (events["time"] % MINUTE != 0).any()
-    span = HOUR if trips.coarse else 0 if has_seconds else MINUTE
-    return events.with_columns(span=span, proves_day=pl.col("side") == PICKUP)
-
-
-def _count_events(counts: Counts) -> pl.DataFrame:
-    """The same for counts, whose riders have no key."""
-    events = pl.concat(
-        pl.DataFrame(
-            {"label": counts.label.repeat(riders), "time": counts.time.repeat(riders)}
-        ).with_columns(key=pl.lit(0, pl.UInt32), side=side)
-        for side, riders in ((PICKUP, counts.pickups), (DROPOFF, counts.dropoffs))
-    )
-    return events.with_columns(span=counts.interval_minutes * MINUTE, proves_day=True)
-
-
-def _at_racks(events: pl.DataFrame, labels: Sequence[Label], matcher: Matcher) -> pl.DataFrame:
-    """Swap labels for racks. Rows that are alike get numbers, so only other files' can repeat."""
-    racks = pl.Series(
-        [match and match.rack for match in map(matcher.match, labels)], dtype=pl.String
-    )
-    events = events.with_columns(rack=racks.gather(events["label"])).drop("label")
-    return events.with_columns(number=pl.int_range(pl.len()).over(events.columns))
-
-
-def _with_hours(events: pl.DataFrame, calendar: Calendar, seed: int) -> pl.DataFrame:
-    """Give each event a random time within its span, as a service day and a wall-clock hour."""
-    delays = np.random.default_rng(seed).random(len(events)) * events["span"].to_numpy()
-    times = events["time"].to_numpy() + delays.astype(np.int64)
-    grid = calendar.grid(calendar.day_of(int(times.min())), calendar.day_of(int(times.max())), 60)
-    piece = grid.edges.searchsorted(times, side="right") - 1
-    day, hour = np.divmod(grid.slots[piece], HOURS_PER_DAY)
-    within = (times - grid.edges[piece]) / np.diff(grid.edges)[piece]
-    return events.select(
-        "rack", "side", "proves_day", day=grid.first_day + day, hour=hour + within
-    )
-
-
-def _on_recorded_days(events: pl.DataFrame) -> tuple[pl.DataFrame, int]:
-    """Keep the days that the files cover, and count those missing between them."""
-    days = events.filter("proves_day")["day"].unique().to_list()
-    return events.filter(pl.col("day").is_in(days)), max(days) - min(days) + 1 - len(days)
-
-
-def _rack_demand(station: Station, events: pl.DataFrame, days: Sequence[int]) -> RackDemand:
-    day, side, hour = (
-        column.to_numpy() for column in events.sort("day", "hour")["day", "side", "hour"]
-    )
-    demand = {}
-    for ordinal in days:
-        if day[0] <= ordinal <= day[-1]:
-            rows = slice(*day.searchsorted([ordinal, ordinal + 1]))
-            sides, hours = side[rows], hour[rows]
-            demand[date.fromordinal(ordinal)] = Demand(
-                hours[sides == PICKUP], hours[sides == DROPOFF]
-            )
-    return RackDemand(station.id, station.capacity or 0, demand)

@@ -39,6 +39,7 @@ def cumulative_regret(variant: Variant, days: int, seed: int) -> Floats:
 
 @lru_cache(maxsize=1)
 def paper_demand(days: int, seed: int) -> dict[date, Demand]:
+    """Every attempt at the paper's rack on so many days."""
     rates, random = paper_rates(), np.random.default_rng(seed)
     return {FIRST_DAY + timedelta(day): draw_demand(rates, random) for day in range(days)}
 
@@ -77,7 +78,7 @@ def _run_algorithm_1(variant: Variant, demand: dict[date, Demand], seed: int) ->
         level = decide(sums, CAPACITY, day, settings).level
         played = play_day(CAPACITY, level, attempts)
         tally = tally_day(CAPACITY, level, played.pickups, played.dropoffs, bin_minutes)
-        sums.counts[0] += tally[0]
-        sums.exposure[0] += tally[1]
+        sums.counts[0] += tally.counts
+        sums.exposure[0] += tally.exposure
         levels.append(level)
     return levels

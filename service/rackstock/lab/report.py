@@ -25,6 +25,8 @@ _TEMPLATES.filters["number"] = lambda value, places=0: f"{value:,.{places}f}"
 
 @dataclass(frozen=True)
 class Chart:
+    """One figure of a report."""
+
     title: str
     x_title: str
     y_title: str
@@ -33,6 +35,7 @@ class Chart:
 
 
 def line(name: str, x: Sequence[object], y: Sequence[float], **style: str) -> Trace:
+    """A line of a chart. `style` takes plotly's names, such as `color` and `dash`."""
     return {"name": name, "x": x, "y": y, "mode": "lines", "line": style}
 
 

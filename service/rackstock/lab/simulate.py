@@ -56,7 +56,12 @@ def draw_demand(rates: Floats, random: np.random.Generator) -> Demand:
 
 
 def play_day(capacity: int, start_level: int, demand: Demand) -> PlayedDay:
-    """Serve whom the rack can. Of two attempts at the same instant, the dropoff comes first."""
+    """Serve whom the rack can. Of two attempts at the same instant, the dropoff comes first.
+
+    >>> day = play_day(5, 1, Demand(pickups=np.array([7.0, 8.0]), dropoffs=np.array([9.0])))
+    >>> day.lost_pickups, day.end_level
+    (1, 1)
+    """
     took, left = _serve(capacity, start_level, demand.pickups, demand.dropoffs)
     pickups, dropoffs = demand.pickups[took], demand.dropoffs[left]
     return PlayedDay(
@@ -65,12 +70,17 @@ def play_day(capacity: int, start_level: int, demand: Demand) -> PlayedDay:
 
 
 def lost_by_level(capacity: int, demand: Demand) -> Ints:
-    """Riders lost from each start level, 0 to capacity: the day's curve in hindsight."""
+    """Riders lost from each start level, 0 to capacity: the day's curve in hindsight.
+
+    >>> lost_by_level(2, Demand(np.array([7.0]), np.array([9.0, 10.0]))).tolist()
+    [1, 0, 1]
+    """
     return _lost_by_level(capacity, demand.pickups, demand.dropoffs)
 
 
 @compiled
 def _serve(capacity: int, level: int, pickups: Floats, dropoffs: Floats) -> tuple[Mask, Mask]:
+    """Which pickups found a bike, and which dropoffs a dock."""
     took = np.zeros(len(pickups), np.bool_)
     left = np.zeros(len(dropoffs), np.bool_)
     pickup = dropoff = 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rackstock.lab.findings import Finding, bin_findings, budget_findings, margin, rack_findings
+from rackstock.lab.claims import Finding, bin_findings, budget_findings, margin, rack_findings
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.regret import PATHS_PER_DAY, Variant, cumulative_regret
 from rackstock.lab.simulate import HOURS_PER_DAY
@@ -48,7 +48,7 @@ class Regret:
 
 
 @dataclass(frozen=True)
-class Profile:
+class DayProfile:
     """The paper's rack through a day (its Figure 2). Chances are given for each start level."""
 
     hours: list[float]
@@ -60,6 +60,8 @@ class Profile:
 
 @dataclass(frozen=True)
 class Study:
+    """All that a rerun of the study found."""
+
     days: int
     replications: int
     seed: int
@@ -67,12 +69,14 @@ class Study:
     """The budget that each run of `paper` spreads over its days."""
     findings: list[Finding]
     curve: list[float]
-    profile: Profile
+    """The true expected loss from each start level."""
+    profile: DayProfile
     checkpoints: list[int]
     """Days, counted from 1."""
     regret: dict[Variant, Regret]
 
     def as_json(self) -> dict[str, Any]:
+        """The content of `study.json`."""
         runs = [asdict(variant) | asdict(regret) for variant, regret in self.regret.items()]
         return vars(self) | {
             "findings": [asdict(finding) for finding in self.findings],
@@ -89,7 +93,7 @@ def run_study(
     It needs four days and three replications at least. The result does not depend on `workers`.
     """
     seeds = np.random.SeedSequence(seed).generate_state(replications).tolist()
-    jobs = [(variant, days, own) for own in seeds for variant in VARIANTS]
+    jobs = [(variant, days, run_seed) for run_seed in seeds for variant in VARIANTS]
     results = []
     for result in _run_all(jobs, workers):
         results.append(result)
@@ -135,10 +139,10 @@ def _summarise(runs: Floats) -> Regret:
     return Regret(runs.mean(axis=0).tolist(), runs[:, -1].tolist(), margin(runs[:, -1]))
 
 
-def _profile() -> Profile:
+def _profile() -> DayProfile:
     rates = paper_rates(_FINE.bins)
     outlooks = {level: outlook(rates, CAPACITY, level, _FINE) for level in START_LEVELS}
-    return Profile(
+    return DayProfile(
         hours=((np.arange(_FINE.bins) + 0.5) * HOURS_PER_DAY / _FINE.bins).tolist(),
         pickup_rates=rates[PICKUP].tolist(),
         dropoff_rates=rates[DROPOFF].tolist(),

@@ -8,6 +8,7 @@ from rackstock.lab.study import ADAPTIVE, BY_POWER, EXACT_BY_BINS, SAMPLED_BY_BI
 
 
 def study_page(study: Study) -> str:
+    """The HTML report."""
     return render(
         "study.html",
         study=study,

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import Span
-from rackstock.model.tallying.coverage import Coverage, file_span
+from rackstock.model.tallying.coverage import Coverage, FileDays, file_span
 from rackstock.model.units import DAY, MINUTE, Ints
 from rackstock.store.systems import System
 from rackstock.store.tables import imports, trip_minutes
@@ -41,7 +41,7 @@ def load(connection: sa.Connection, system: System, span: Span) -> Coverage:
     for midnight, minutes, first, last, local_times in connection.execute(query).all():
         busy = np.flatnonzero(np.unpackbits(np.frombuffer(minutes, np.uint8)))
         days = np.unique(calendar.days_of(midnight + busy * MINUTE)).tolist()
-        files.append((file_span(calendar, first, last, local_times), days))
+        files.append(FileDays(file_span(calendar, first, last, local_times), days))
     return Coverage.of(calendar, files)
 
 

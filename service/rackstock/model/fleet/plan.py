@@ -16,6 +16,12 @@ def split_fleet(
 
     Curves must be convex, up to float noise. Of equally good splits, this is the one nearest to
     the `preferred` levels. Raises `ValueError` if the bikes must all be placed and do not fit.
+
+    Three bikes go where each saves most: two to the first rack (5 and 3), one to the second (4).
+
+    >>> curves = [np.array([9.0, 4, 1, 0]), np.array([5.0, 1, 0])]
+    >>> split_fleet(curves, 3, exactly=True, preferred=[3, 2])
+    [2, 1]
     """
     return plan_moves(curves, [0] * len(curves), bikes=bikes, exactly=exactly, preferred=preferred)
 
@@ -32,13 +38,23 @@ def plan_moves(
 ) -> list[int]:
     """The levels to leave racks at, given those that they hold now.
 
-    The levels sum to at most, or exactly, `bikes` (None: to anything). A visit is a rack whose
-    level changes, and bikes moved are those added plus those removed. A rack that holds more
-    than its capacity may keep them but gets no more; its curve goes on level, or at its last
-    slope if that rises. Raises `ValueError` if, and only if, no plan meets the limits.
+    A rack that holds more than its capacity may keep them but gets no more; its curve goes on
+    level, or at its last slope if that rises.
 
     The plan is optimal unless `max_visits` binds together with another limit among more than 13
     racks. Then the choice of racks is a heuristic (see `visits`), and their levels are optimal.
+
+    Args:
+        curves: Each rack's cost from each level, 0 to its capacity. They must be convex.
+        current: The bikes that each rack holds.
+        bikes: What the levels may sum to; None for no limit.
+        exactly: Whether they must sum to `bikes`, with none left in the depot.
+        preferred: The levels toward which ties are broken.
+        max_visits: The most racks whose level may change.
+        max_bikes_moved: The most bikes added plus bikes removed.
+
+    Raises:
+        ValueError: If, and only if, no plan meets the limits.
     """
     caps = {"bikes": bikes, "max_visits": max_visits, "max_bikes_moved": max_bikes_moved}
     for name, value in (*caps.items(), ("a current level", min(current, default=0))):
@@ -66,7 +82,7 @@ def plan_moves(
             f"max_bikes_moved is {max_bikes_moved}; raise it, or keep nearer to {held} bikes"
         )
 
-    moves = plan[0]
+    moves = plan.added
     if max_visits is not None and np.count_nonzero(moves) > max_visits:
         capped = best_visits(steps, limits, max_visits)
         if capped is None:

@@ -6,7 +6,7 @@ before. The best plan therefore takes the cheapest steps, in order, wherever the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,15 @@ class Limits:
     least_net: int
     most_net: int
     most_moved: int
+
+
+class Moves(NamedTuple):
+    """A plan for some racks."""
+
+    added: Ints
+    """Bikes to add to each; negative to remove."""
+    saving: float
+    """The fall in total cost, in the units of `Steps.slopes`."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Steps:
         """Steps for at least one rack, with every tie broken toward the preferred levels."""
         ends = np.array([len(curve) - 1 for curve in curves])
         sizes = np.maximum(ends, current)
-        rack, level = _enumerate(sizes)
+        rack, level = _groups_and_places(sizes)
 
         # Beyond its end a curve repeats its last value, so the slope there is zero, or the last
         # slope if that is higher (by the running maximum below).
@@ -65,12 +74,9 @@ class Steps:
         return np.diff(self.edges) - self.current
 
 
-def best_moves(steps: Steps, racks: Ints, limits: Limits) -> tuple[Ints, float] | None:
-    """Bikes to add to each of these racks (negative: to remove), and the cost that this saves.
-
-    The answer is optimal. It is None if these racks cannot meet the limits.
-    """
-    owner, level = _enumerate(steps.edges[racks + 1] - steps.edges[racks])
+def best_moves(steps: Steps, racks: Ints, limits: Limits) -> Moves | None:
+    """The optimal moves among these racks (indexes), or None if they cannot meet the limits."""
+    owner, level = _groups_and_places(steps.edges[racks + 1] - steps.edges[racks])
     slopes = steps.slopes[steps.edges[racks][owner] + level]
     upward = level >= steps.current[racks][owner]
     add_cost, add_owner = _cheapest_first(slopes[upward], owner[upward])
@@ -82,7 +88,7 @@ def best_moves(steps: Steps, racks: Ints, limits: Limits) -> tuple[Ints, float] 
     added, removed = counts
     moves = np.bincount(add_owner[:added], minlength=len(racks))
     moves -= np.bincount(remove_owner[:removed], minlength=len(racks))
-    return moves, -float(add_cost[:added].sum() + remove_cost[:removed].sum())
+    return Moves(moves, -float(add_cost[:added].sum() + remove_cost[:removed].sum()))
 
 
 def _best_counts(add_cost: Floats, remove_cost: Floats, limits: Limits) -> tuple[int, int] | None:
@@ -109,7 +115,11 @@ def _cheapest_first(costs: Floats, owners: Ints) -> tuple[Floats, Ints]:
     return costs[order], owners[order]
 
 
-def _enumerate(sizes: Ints) -> tuple[Ints, Ints]:
-    """For groups of these sizes laid end to end: each item's group, and its place in it."""
+def _groups_and_places(sizes: Ints) -> tuple[Ints, Ints]:
+    """For groups of these sizes laid end to end: each item's group, and its place in it.
+
+    >>> [part.tolist() for part in _groups_and_places(np.array([2, 1]))]
+    [[0, 0, 1], [0, 1, 0]]
+    """
     group = np.repeat(np.arange(len(sizes)), sizes)
     return group, np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group]

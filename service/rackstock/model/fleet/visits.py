@@ -9,6 +9,7 @@ the bound proves that no later one can win, or the tries run out.
 import heapq
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,24 @@ _FLEET_PRICE_HALVINGS = 30
 _NUDGE = 1e-3
 
 
+class _Response(NamedTuple):
+    """What the racks would do at some prices."""
+
+    gains: Floats
+    """Each rack's saving, net of the prices."""
+    net: int
+    """Bikes added less bikes removed, at the racks that gain most."""
+    moved: int
+    """Bikes added plus bikes removed, at those racks."""
+
+
+class _Balance(NamedTuple):
+    """The price on a bike that keeps the fleet within its limits, and the bikes moved at it."""
+
+    fleet_price: float
+    moved: float
+
+
 def best_visits(steps: Steps, limits: Limits, visits: int) -> Ints | None:
     """Bikes to add to each rack, at no more than `visits` of them; None if no plan exists.
 
@@ -41,14 +60,14 @@ def best_visits(steps: Steps, limits: Limits, visits: int) -> Ints | None:
     gains, allowance = _priced_gains(steps, limits, visits)
     tries = min(_MOST_TRIES, 1 + _MOST_RACKS_TRIED // (visits + 1))
     for racks in islice(_sets_by_gain(gains, visits), tries):
-        if gains[racks].sum() + allowance <= best[1]:
+        if gains[racks].sum() + allowance <= best.saving:
             break
         plan = best_moves(steps, racks, limits)
-        if plan is not None and plan[1] > best[1]:
+        if plan is not None and plan.saving > best.saving:
             best_racks, best = racks, plan
 
     moves = np.zeros_like(steps.current)
-    moves[best_racks] = best[0]
+    moves[best_racks] = best.added
     return moves
 
 
@@ -57,15 +76,13 @@ def _priced_gains(steps: Steps, limits: Limits, visits: int) -> tuple[Floats, fl
     nudge = 1 + _NUDGE * np.random.default_rng(0).random(len(steps.current))
     dearest = 2 * np.abs(steps.slopes).max() * np.diff(steps.edges).max()
 
-    def respond(move_price: float, fleet_price: float) -> tuple[Floats, int, int]:
-        """Gains, and the net and total bikes that the racks with the highest would move."""
+    def respond(move_price: float, fleet_price: float) -> _Response:
         gains, moves = _gains(steps.slopes, steps.edges, steps.current, move_price, fleet_price)
         gains *= nudge
         chosen = moves[np.argpartition(-gains, visits)[:visits]]
-        return gains, int(chosen.sum()), int(np.abs(chosen).sum())
+        return _Response(gains, int(chosen.sum()), int(np.abs(chosen).sum()))
 
-    def balance(move_price: float) -> tuple[float, float]:
-        """The fleet price that brings the net change within its limits, and the bikes moved."""
+    def balance(move_price: float) -> _Balance:
         low, high = -dearest - move_price, dearest + move_price
         over = under = (0, 0)
         for _ in range(_FLEET_PRICE_HALVINGS):
@@ -74,24 +91,24 @@ def _priced_gains(steps: Steps, limits: Limits, visits: int) -> tuple[Floats, fl
             allowed = min(max(net, limits.least_net), limits.most_net)
             excess = net - (_binding_net(limits, price) if price else allowed)
             if excess == 0:
-                return price, moved
+                return _Balance(price, moved)
             if excess > 0:
                 low, over = price, (excess, moved)
             else:
                 high, under = price, (excess, moved)
         # No price meets the limit exactly, but a blend of the answers on either side does.
-        return price, float(np.interp(0, (under[0], over[0]), (under[1], over[1])))
+        return _Balance(price, float(np.interp(0, (under[0], over[0]), (under[1], over[1]))))
 
     move_price = 0.0
-    if balance(move_price)[1] > limits.most_moved:
+    if balance(move_price).moved > limits.most_moved:
         stride = dearest
         for _ in range(_MOVE_PRICE_HALVINGS):
             stride /= 2
-            if balance(move_price + stride)[1] > limits.most_moved:
+            if balance(move_price + stride).moved > limits.most_moved:
                 move_price += stride
-    fleet_price, _ = balance(move_price)
+    fleet_price = balance(move_price).fleet_price
     allowance = move_price * limits.most_moved + fleet_price * _binding_net(limits, fleet_price)
-    return respond(move_price, fleet_price)[0], allowance
+    return respond(move_price, fleet_price).gains, allowance
 
 
 def _binding_net(limits: Limits, fleet_price: float) -> int:

@@ -11,7 +11,10 @@ TIE = 1e-12
 
 @compiled
 def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats, int]:
-    """The curve of `lost`, shape (2, capacity + 1), and the lowest of its best levels."""
+    """The cost from each start level, and the lowest of the levels at which it is least.
+
+    `lost` holds lost pickups and dropoffs, shape (2, capacity + 1). The costs are a rider's each.
+    """
     curve = np.zeros(lost.shape[1])
     least = np.inf
     for level in range(len(curve)):
@@ -25,13 +28,21 @@ def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats
 
 
 def levels_within(curve: Floats, margin: float) -> tuple[int, int]:
-    """The lowest and highest level that cost at most `margin` more than the best."""
+    """The lowest and highest level that cost at most `margin` more than the best.
+
+    >>> levels_within(np.array([3.0, 1.2, 1.0, 1.1, 2.0]), margin=0.5)
+    (1, 3)
+    """
     near = (curve <= curve.min() + margin).nonzero()[0]
     return int(near[0]), int(near[-1])
 
 
 def middle_level(curve: Floats, margin: float) -> int:
-    """The middle of the levels within `margin` of the best; of two middles, the cheaper."""
+    """The middle of the levels within `margin` of the best; of two middles, the cheaper.
+
+    >>> middle_level(np.array([1.0, 1.3, 1.2, 1.4, 9.0]), margin=0.5)
+    2
+    """
     low, high = levels_within(curve, margin)
     below, above = (low + high) // 2, (low + high + 1) // 2
     return above if curve[above] < curve[below] else below

@@ -1,4 +1,9 @@
-"""The exact kernel: expected riders lost from every start level, by uniformisation."""
+"""The exact kernel: expected riders lost from every start level, by uniformisation.
+
+Within a bin the rates are constant, so the number of attempts is Poisson, and each is a pickup
+with a fixed chance. The loss still to come is worked out from the day's end backward: for each
+bin, as the mean over that number of what so many steps of the level lead to.
+"""
 
 import math
 
@@ -84,6 +89,7 @@ def lost_to_come(capacity: int, demand: Floats, kept: int | np.int64) -> Floats:
 
 @compiled
 def _place(level: int, rows: int) -> int:
+    """Where a level's pair of losses stands in a set of values."""
     return ROW * (1 + level % rows) + 2 * (level // rows)
 
 

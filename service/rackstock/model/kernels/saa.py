@@ -19,9 +19,9 @@ from rackstock.model.compiled import compiled
 from rackstock.model.kernels.random_bits import Words, fill
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
-Steps = NDArray[np.int8]
+StepRows = NDArray[np.int8]
 """Rows of `LANES` events, end to end: -1 for a pickup, +1 for a dropoff, 0 for none."""
-Counts = NDArray[np.uint8]
+LaneCounts = NDArray[np.uint8]
 """The number of events in each lane, in one piece of a bin."""
 Walks = NDArray[np.int32]
 """Five rows of `LANES` values, end to end, that start at the offsets below."""
@@ -69,7 +69,7 @@ def sampled_lost(capacity: int, scenarios: Floats, paths: int, stream: Words) ->
 
 
 @compiled
-def _draw_events(mean: float, stream: Words, words: Words, counts: Counts) -> int:
+def _draw_events(mean: float, stream: Words, words: Words, counts: LaneCounts) -> int:
     """Give each lane a Poisson count, by inversion. Return the rows that hold the largest."""
     fill(stream, words, LANES // 2)
     # After the draws comes, for each, the number of thresholds that it passes and not all do.
@@ -98,7 +98,12 @@ def _draw_events(mean: float, stream: Words, words: Words, counts: Counts) -> in
 
 @compiled
 def _draw_kinds(
-    pickup_share: float, counts: Counts, rows: int, stream: Words, words: Words, steps: Steps
+    pickup_share: float,
+    counts: LaneCounts,
+    rows: int,
+    stream: Words,
+    words: Words,
+    steps: StepRows,
 ) -> None:
     """Write each lane's events, each a pickup with the given chance.
 
@@ -122,6 +127,7 @@ def _draw_kinds(
 
 @compiled
 def start_walks(capacity: int, walks: Walks) -> None:
+    """Begin a new day in every lane, with one walk at an empty rack and one at a full one."""
     for index in range(len(walks)):
         walks[index] = 0
     for lane in range(LANES):
@@ -129,7 +135,7 @@ def start_walks(capacity: int, walks: Walks) -> None:
 
 
 @compiled
-def walk(capacity: int, steps: Steps, rows: int, walks: Walks, legs: Legs) -> None:
+def walk(capacity: int, steps: StepRows, rows: int, walks: Walks, legs: Legs) -> None:
     """Move both walks of every lane through `rows` rows of events, a multiple of `STRIDE`."""
     # The casts keep Numba from widening to 64 bits, which would leave a quarter of the lanes.
     short = np.int16

@@ -11,7 +11,10 @@ from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 @compiled
 def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
-    """The chance of each level at each edge of the bins, shape (bins + 1, capacity + 1)."""
+    """The chance of each level at each edge of the bins, shape (bins + 1, capacity + 1).
+
+    `demand` is the expected number of attempts in each bin, shape (2, bins).
+    """
     bins = demand.shape[1]
     edges = np.zeros((bins + 1, capacity + 1))
     edges[0, start_level] = 1.0

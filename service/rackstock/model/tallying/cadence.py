@@ -29,7 +29,7 @@ class Log:
 
     readings: Readings
     poll_interval: int | None
-    """None for a change-only log, in which silence means that nothing moved."""
+    """Milliseconds between polls; None for a change-only log, where silence means no change."""
     end: int
     """No reading holds beyond this, unless another log takes over."""
 
@@ -38,6 +38,12 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
     """The usual time between polls, or None if the log records changes only.
 
     For the readings of many racks, `same_rack[i]` says that reading i + 1 follows reading i.
+
+    >>> from rackstock.model.logs import make_readings
+    >>> find_poll_interval(make_readings(np.arange(10) * MINUTE, bikes=5))
+    60000
+    >>> find_poll_interval(make_readings(np.arange(10) ** 2 * MINUTE, bikes=range(10))) is None
+    True
     """
     gaps = np.diff(readings["time"])
     follows = gaps > 0 if same_rack is None else same_rack & (gaps > 0)
@@ -47,7 +53,7 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
     usual = float(np.median(gaps))
     regular = np.abs(gaps - usual) <= usual / 10
     # Long gaps say little: a change-only log may well restate each level at midnight.
-    short = gaps <= _outage(int(usual))
+    short = gaps <= _outage_after(int(usual))
     repeats = np.sum(_repeats(readings)[follows] & short) / max(short.sum(), 1)
     steady = regular.mean() >= _REGULAR_SHARE and (
         repeats or (short.all() and gaps.sum() > DAY / 4)
@@ -55,12 +61,17 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
     return min(int(usual), DAY) if steady or repeats >= _REPEAT_SHARE else None
 
 
-def _outage(poll_interval: int) -> int:
+def _outage_after(poll_interval: int) -> int:
+    """The longest silence of a polled log across which a reading still holds."""
     return min(max(poll_interval * _MISSED_POLLS, _SHORTEST_OUTAGE), REACH)
 
 
 def long_silences(readings: Readings, end: int) -> Span | None:
-    """The span that holds each silence of a change-only log that is longer than `REACH`."""
+    """The span that holds each silence of a change-only log that is longer than `REACH`.
+
+    A level holds across such a silence, so tallying a day within it needs the readings at its
+    ends. `end` is the log's last instant. None if there is no such silence.
+    """
     time = np.append(readings["time"], end + DAY)
     long = np.flatnonzero(np.diff(time) > REACH)
     return Span(int(time[long[0]]), int(time[long[-1] + 1])) if len(long) else None
@@ -80,7 +91,7 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
     log_end = np.repeat([log.end for log in logs], sizes)
     readings["until"] = np.where(interval, np.minimum(time + interval, log_end), log_end)
     readings["lag"] = np.maximum(interval, MINUTE)
-    outage = np.repeat([_outage(log.poll_interval or REACH) for log in logs], sizes)
+    outage = np.repeat([_outage_after(log.poll_interval or REACH) for log in logs], sizes)
 
     if len(logs) > 1:
         order = np.argsort(time, kind="stable")
@@ -95,14 +106,22 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
 
 
 def thin(readings: Readings, keep_every: int) -> Readings:
-    """Drop polls that only repeat the one before, but for one in each `keep_every`."""
+    """Drop polls that only repeat the one before, but for one in each `keep_every`.
+
+    `keep_every` is in milliseconds. The first and last readings always stay.
+
+    >>> from rackstock.model.logs import make_readings
+    >>> polls = make_readings(np.arange(6) * MINUTE, bikes=[5, 5, 5, 4, 4, 4])
+    >>> (thin(polls, 10 * MINUTE)["time"] // MINUTE).tolist()
+    [0, 3, 5]
+    """
     readings = by_time(readings)
     time = readings["time"]
     keep = np.ones(len(readings), bool)
     # The last poll before a silence says when the silence began, so it stays.
     before_silence = np.diff(time)[1:] > keep_every
-    news = ~_repeats(readings) | (np.diff(time // keep_every) > 0)
-    keep[1:-1] = news[:-1] | before_silence
+    informative = ~_repeats(readings) | (np.diff(time // keep_every) > 0)
+    keep[1:-1] = informative[:-1] | before_silence
     return readings[keep]
 
 

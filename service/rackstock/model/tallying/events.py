@@ -25,7 +25,12 @@ SAME_TRIP_WITHIN = 6 * HOUR
 
 
 def merge_events(files: Sequence[Events]) -> Events:
-    """Each trip once, from files (oldest first) that may overlap."""
+    """Each trip once, from files (oldest first) that may overlap.
+
+    >>> january, both_months = make_events([10], PICKUP), make_events([10, 5000], PICKUP)
+    >>> merge_events([january, both_months])["time"].tolist()
+    [10, 5000]
+    """
     if len(files) <= 1:
         return files[0] if files else np.zeros(0, EVENT)
     return by_time(np.concatenate(files, dtype=EVENT)[distinct(files)])
@@ -38,12 +43,13 @@ def distinct(files: Sequence[Events]) -> Mask:
     Twins within one file are two riders, so a file may add as many as it has more of.
     """
     events = np.concatenate(files, dtype=EVENT)
-    file = np.repeat(np.arange(len(files)), [len(own) for own in files])
+    file = np.repeat(np.arange(len(files)), [len(part) for part in files])
     side = (events["kind"] & DROPOFF).astype(np.int64)
     trip, time = events["trip"].astype(np.int64), events["time"]
     has_id = trip > 0
     keep = np.ones(len(events), bool)
 
+    # Of the events that share an id, a side and roughly a time, the newest file's stand.
     named = np.flatnonzero(has_id)
     named = named[np.lexsort((time[named], trip[named] * 2 + side[named]))]
     new_trip = np.diff(trip[named] * 2 + side[named], prepend=-1) != 0
@@ -83,7 +89,12 @@ def _beyond_earlier_runs(new_group: Mask, source: Ints) -> Mask:
 
 
 def infer_events(readings: Readings) -> Events:
-    """The fewest riders that explain the changes between readings, less truck-sized jumps."""
+    """The fewest riders that explain the changes between readings, less truck-sized jumps.
+
+    `readings` come from `cadence.merge_readings`. The riders of each change are spaced evenly
+    over the time in which it can have come. A change across an outage, or while the rack was
+    closed to it, gives none.
+    """
     before, after = readings[:-1], readings[1:]
     change = after["bikes"].astype(np.int64) - before["bikes"]
     window = np.minimum(after["time"] - before["time"], after["lag"])
@@ -101,7 +112,15 @@ def infer_events(readings: Readings) -> Events:
 
 
 def spread_rounded(events: Events, readings: Readings) -> Events:
-    """Spread events known only to the hour over the minutes in which the rack could serve them."""
+    """Spread events known only to the hour over the minutes in which the rack could serve them.
+
+    With no `readings` that is the whole hour. If none is rounded, this returns `events` itself.
+
+    >>> from rackstock.model.logs import READING
+    >>> two = make_events([0, 0], PICKUP | ROUNDED)
+    >>> (spread_rounded(two, np.zeros(0, READING))["time"] / MINUTE).tolist()
+    [15.5, 45.5]
+    """
     rounded = np.flatnonzero(events["kind"] & ROUNDED)
     if not len(rounded):
         return events
@@ -117,6 +136,7 @@ def spread_rounded(events: Events, readings: Readings) -> Events:
         able = (stock != 0) | (latest < 0)
         able[~able.any(axis=1)] = True
 
+    # The nth of an hour's k events takes the middle of the nth of k equal runs of able minutes.
     order = np.argsort(group, kind="stable")
     group = group[order]
     rank = np.arange(len(group)) - (sizes.cumsum() - sizes)[group]

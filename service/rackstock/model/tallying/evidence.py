@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,29 @@ from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.model.units import MINUTE, Ints, Mask
 
 
+class Timeline(NamedTuple):
+    """Readings that follow on from each other, and where they are the ones to believe."""
+
+    speaks_for: Mask
+    """One for each of the instants that were asked about."""
+    readings: Readings
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """Files and logs are in the order they came; posted days are by date."""
+    """One rack's raw data. Where sources overlap, a posted day beats files and feeds."""
 
     calendar: Calendar
     posted: Sequence[PostedDay] = ()
+    """By date."""
     files: Sequence[Events] = ()
+    """The rack's events in each trip file, in the order that the files came."""
     logs: Sequence[Log] = ()
+    """Its readings in each status file or run of polls, in the order that they came."""
     coverage: Coverage = field(default_factory=Coverage)
+    """What all the system's trip files cover, whether or not they name this rack."""
     first_trip_day: int | None = None
-    """When a trip file first names this rack. None if none does."""
+    """The service day on which a trip file first names this rack. None if none does."""
 
     def __post_init__(self) -> None:
         if self.logs:
@@ -47,7 +60,7 @@ class Evidence:
             Span(span.start, min(span.end, cut)) for span, cut in zip(spans, cuts, strict=True)
         ]
 
-    def posted_spans(self, part: str) -> list[Span]:
+    def posted_spans(self, part: Literal["events", "readings", "bins"]) -> list[Span]:
         """The spans of the posted days that have `events`, `readings` or `bins`."""
         pairs = zip(self.posted, self.spans, strict=True)
         return [span for day, span in pairs if getattr(day, part) is not None]
@@ -80,19 +93,20 @@ class Evidence:
             covered |= within(told, times)
         return covered
 
-    def timelines(self, times: Ints) -> Iterator[tuple[Mask, Readings]]:
-        """Posted readings, then those of files and feeds, with the instants each speaks for."""
+    def timelines(self, times: Ints) -> Iterator[Timeline]:
+        """Posted readings, then those of files and feeds, with the `times` that each covers."""
         logged = np.ones(len(times), bool)
         if self.posted:
             logged = ~within(self.posted_spans("bins"), times)
             posted = logged & within(self.posted_spans("readings"), times)
             logged ^= posted
             if posted.any():
-                yield posted, self.posted_readings()
+                yield Timeline(posted, self.posted_readings())
         if logged.any():
-            yield logged, self.logged_readings()
+            yield Timeline(logged, self.logged_readings())
 
     def events(self) -> Events:
+        """Every recorded event once, by time: posted ones, and the files' at other times."""
         filed = merge_events(self.files)
         if not self.posted:
             return filed
@@ -121,8 +135,10 @@ class Evidence:
         parts = [np.zeros(0, READING)]
         for day, span in zip(self.posted, self.spans, strict=True):
             if day.readings is not None:
-                own = day.readings[: np.searchsorted(day.readings["time"], span.end)]
-                parts.append(merge_readings([Log(own, find_poll_interval(own), span.end)]))
+                readings = day.readings[: np.searchsorted(day.readings["time"], span.end)]
+                parts.append(
+                    merge_readings([Log(readings, find_poll_interval(readings), span.end)])
+                )
         return np.concatenate(parts, dtype=READING)
 
 
@@ -135,14 +151,18 @@ def merge_in_time(parts: Sequence[Events]) -> Events:
 
 
 def within(spans: Sequence[Span], times: Ints) -> Mask:
-    """Whether each instant lies in one of some sorted spans that do not overlap."""
+    """Whether each instant lies in one of some sorted spans that do not overlap.
+
+    >>> within([Span(10, 20)], np.array([9, 10, 19, 20])).tolist()
+    [False, True, True, False]
+    """
     if not spans:
         return np.zeros(len(times), bool)
     return _inside(np.array([edge for span in spans for edge in (span.start, span.end)]), times)
 
 
 def _inside(edges: Ints, times: Ints) -> Mask:
-    """`edges` are starts and ends in turn."""
+    """Whether each instant lies in a span, given the spans' starts and ends in turn."""
     return (edges.searchsorted(times, side="right") & 1).astype(bool)
 
 

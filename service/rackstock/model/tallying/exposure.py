@@ -1,6 +1,7 @@
 """Follow a rack's level through its events and readings, and measure what it could see."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +27,15 @@ RECORDED = 0
 WATCHED = 2
 """Riders while the rack's state was known and it was open."""
 EXPOSED = 4
+"""Time in which a rider would have been served."""
 CENSORED = 6
+"""Time open but empty (for pickups) or full (for dropoffs)."""
 KNOWN = 8
+"""Time in which a reading holds."""
 CLOSED = 9
+"""Time known to be neither renting nor taking returns."""
 ELAPSED = 10
+"""All time."""
 UNEXPLAINED = 11
 """Bikes that came or went between readings with no event to show for it."""
 COLUMNS = 12
@@ -37,6 +43,17 @@ COLUMNS = 12
 # Trip clocks and log clocks differ a little: a mismatch undone this soon is no unexplained move.
 _CLOCK_SLACK = 5 * MINUTE
 _LONG_AGO = -(2**60)
+
+
+class DayTally(NamedTuple):
+    """One day at one rack. Each array has shape (2, bins)."""
+
+    counts: Floats
+    """Riders served."""
+    exposure: Floats
+    """Hours in which an attempt would have been served."""
+    censored: Floats
+    """Hours empty, and hours full."""
 
 
 @compiled
@@ -51,8 +68,19 @@ def follow(
 ) -> tuple[Ints, Ints]:
     """Walk the rack from reading to reading, and total what happened in each piece of time.
 
-    Piece i runs from edges[i] to edges[i + 1] and adds to row slots[i] of `totals`, unless that is
-    negative. Returns the level as each piece begins and the level as it ends (or UNKNOWN).
+    Between readings the events move the level. A reading that disagrees wins from its own time.
+
+    Args:
+        events: By time.
+        readings: By time, with `until` filled in.
+        edges: Piece i runs from edges[i] to edges[i + 1].
+        slots: The row of `totals` that each piece adds to; negative for none.
+        totals: Shape (rows, COLUMNS). It is added to.
+        capacity: The rack's size, used where a reading gives no free docks.
+        overflow: Whether the rack takes returns when its docks are full.
+
+    Returns:
+        The level as each piece begins, and the level as it ends; UNKNOWN where no reading holds.
     """
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
@@ -142,10 +170,14 @@ def tally_day(
     dropoff_hours: Sequence[float] | Floats,
     bin_minutes: int,
     overflow: bool = False,
-) -> tuple[Floats, Floats, Floats]:
-    """Counts, exposure hours and censored hours of a plain 24-hour day, each of shape (2, bins).
+) -> DayTally:
+    """Tally a plain 24-hour day from its start level and the riders served.
 
-    Times are hours since the day began, and are those of riders served.
+    Times are hours since the day began. A rack whose one bike leaves at 06:00 can serve
+    pickups for six hours of the morning and none of the afternoon:
+
+    >>> tally_day(10, 1, [6.0], [], bin_minutes=720).exposure[PICKUP].tolist()
+    [6.0, 0.0]
     """
     hours = np.concatenate([pickup_hours, dropoff_hours])
     events = make_events(np.minimum(np.rint(hours * HOUR), DAY - 1), PICKUP)
@@ -157,7 +189,7 @@ def tally_day(
     rows = np.zeros((bins, COLUMNS))
     follow(by_time(events), start, edges, np.arange(bins), rows, int(capacity), bool(overflow))
     totals = rows.T
-    return (
+    return DayTally(
         totals[WATCHED : WATCHED + 2].copy(),
         np.ascontiguousarray(totals[EXPOSED : EXPOSED + 2]) / HOUR,
         np.ascontiguousarray(totals[CENSORED : CENSORED + 2]) / HOUR,

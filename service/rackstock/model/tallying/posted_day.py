@@ -21,9 +21,10 @@ from rackstock.model.units import HOUR, MINUTE, Floats
 
 @dataclass(frozen=True)
 class PostedDay:
-    """Whatever it gives replaces what files and feeds say of its span."""
+    """A day sent through the API. Each part that it gives replaces that of files and feeds."""
 
     day: int
+    """`date.toordinal()` of the service day."""
     day_start: int
     """The system's day start when it was posted, which fixes the span."""
     events: Events | None = None
@@ -38,33 +39,42 @@ class PostedDay:
         return lone and self.events is None and self.bins is None
 
     def span(self, calendar: Calendar) -> Span:
+        """The time that it speaks for, in the calendar's zone."""
         return Calendar(calendar.zone, self.day_start).span(self.day)
 
 
 def add_bins(
     totals: Floats, posted: PostedDay, calendar: Calendar, grid: Grid, overflow: bool
 ) -> None:
-    """Add a day of bins to the totals of a grid; a bin that the grid cuts is shared by time."""
+    """Add a day of bins to the totals of a grid; a bin that the grid cuts is shared by time.
+
+    `totals` has a row for each bin of each of the grid's days, and the columns of `exposure`.
+    With `overflow`, minutes posted as full still count as exposure to dropoffs.
+    """
     assert posted.bins is not None
     width = MINUTES_PER_DAY // len(posted.bins)
-    own_grid = Calendar(calendar.zone, posted.day_start).grid(posted.day, posted.day, width)
-    elapsed = own_grid.bin_hours().T * HOUR
+    posted_grid = Calendar(calendar.zone, posted.day_start).grid(posted.day, posted.day, width)
+    elapsed = posted_grid.bin_hours().T * HOUR
     censored = np.minimum(posted.bins[:, 2:] * MINUTE * (1, not overflow), elapsed)
-    own = np.zeros((len(posted.bins), COLUMNS))
-    own[:, RECORDED : RECORDED + 2] = own[:, WATCHED : WATCHED + 2] = posted.bins[:, :2]
-    own[:, CENSORED : CENSORED + 2] = censored
-    own[:, EXPOSED : EXPOSED + 2] = elapsed - censored
-    own[:, [KNOWN, ELAPSED]] = elapsed
+    posted_totals = np.zeros((len(posted.bins), COLUMNS))
+    posted_totals[:, RECORDED : RECORDED + 2] = posted_totals[:, WATCHED : WATCHED + 2] = (
+        posted.bins[:, :2]
+    )
+    posted_totals[:, CENSORED : CENSORED + 2] = censored
+    posted_totals[:, EXPOSED : EXPOSED + 2] = elapsed - censored
+    posted_totals[:, [KNOWN, ELAPSED]] = elapsed
 
     # Both sets of bins, in wall-clock minutes since the grid began.
     grid_width = MINUTES_PER_DAY // grid.bins
     begins = (
         (posted.day - grid.first_day) * MINUTES_PER_DAY + posted.day_start - calendar.day_start
     )
-    own_edges = begins + np.arange(len(own) + 1) * width
+    posted_edges = begins + np.arange(len(posted_totals) + 1) * width
     slots = np.arange(
-        max(begins // grid_width, 0), min(own_edges[-1] // grid_width + 1, len(totals))
+        max(begins // grid_width, 0), min(posted_edges[-1] // grid_width + 1, len(totals))
     )
     starts = slots[:, None] * grid_width
-    overlap = np.minimum(starts + grid_width, own_edges[1:]) - np.maximum(starts, own_edges[:-1])
-    totals[slots] += np.maximum(overlap, 0) / width @ own
+    overlap = np.minimum(starts + grid_width, posted_edges[1:]) - np.maximum(
+        starts, posted_edges[:-1]
+    )
+    totals[slots] += np.maximum(overlap, 0) / width @ posted_totals

@@ -55,12 +55,16 @@ class Tallies:
     """Observed days, oldest first. The arrays but `facts` have shape (days, 2, bins)."""
 
     facts: Facts
+    """One `FACTS` record a day."""
     counts: Floats
+    """Riders served."""
     exposure: Floats
+    """Hours in which an attempt would have been seen."""
     censored: Floats
     """Hours empty, and hours full, while open."""
 
     def between(self, first_day: int, last_day: int) -> "Tallies":
+        """The days from the first to the last, both included."""
         rows = slice(*self.facts["day"].searchsorted((first_day, last_day + 1)))
         return Tallies(*(array[rows] for array in vars(self).values()))
 
@@ -76,6 +80,7 @@ class Tallies:
         )
 
     def history(self) -> History:
+        """The part of the tallies that policies learn from."""
         days, basis = (self.facts[name].astype(np.int64) for name in ("day", "basis"))
         return History(days, basis, self.counts, self.exposure)
 
@@ -83,9 +88,10 @@ class Tallies:
 def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tallies:
     """Tally the days of `grid`, from evidence that reaches `cadence.REACH` beyond it.
 
-    A day with both trips and readings counts only the time that both cover.
+    A day with both trips and readings counts only the time that both cover. A day with
+    neither has no row. `capacity` and `overflow` are as for `exposure.follow`.
     """
-    edges, slots = _cut(evidence, grid)
+    edges, slots = _cut_pieces(evidence, grid)
     starts, slot_count = edges[:-1], grid.days * grid.bins
     # Time without trips is totalled apart, in a second set of rows.
     slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
@@ -93,7 +99,7 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
     facts = _blank_facts(grid.first_day, grid.days).copy()
     recorded = evidence.events()
 
-    for own, readings in evidence.timelines(starts):
+    for speaks_for, readings in evidence.timelines(starts):
         events = spread_rounded(recorded, readings)
         if events is not recorded:
             rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
@@ -106,17 +112,17 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
                     inferred[~evidence.has_trips(inferred["time"])],
                 ]
             )
-        own_slots = np.where(own, slots, -1)
-        levels = follow(events, readings, edges, own_slots, totals, capacity, overflow)
+        timeline_slots = np.where(speaks_for, slots, -1)
+        levels = follow(events, readings, edges, timeline_slots, totals, capacity, overflow)
         if len(readings):
-            _note_levels(facts, grid.day_edges, edges, own_slots, *levels, readings)
+            _note_levels(facts, grid.day_edges, edges, timeline_slots, *levels, readings)
     for day in evidence.posted:
         if day.bins is not None:
             add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
             if day.readings is not None:
                 facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
 
-    days, arrays = _by_day(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
+    days, arrays = _settle_days(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
     return Tallies(facts[:days], *arrays[:, :days])
 
 
@@ -129,7 +135,7 @@ def _blank_facts(first_day: int, days: int) -> Facts:
     return facts
 
 
-def _cut(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
+def _cut_pieces(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
     """The grid's pieces, cut where files, and days posted under another day start, have edges."""
     spans = list(evidence.coverage.gaps)
     if any(day.day_start != evidence.calendar.day_start for day in evidence.posted):
@@ -156,23 +162,23 @@ def _note_levels(
     for piece in range(len(slots)):
         if edges[piece] == day_edges[day + 1]:
             day += 1
-        own, fact = slots[piece] >= 0, facts[day]
-        if own and edges[piece] == day_edges[day]:
+        spoken_for, fact = slots[piece] >= 0, facts[day]
+        if spoken_for and edges[piece] == day_edges[day]:
             fact["start_level"] = opening[piece]
-        if own and closing[piece] != UNKNOWN:
+        if spoken_for and closing[piece] != UNKNOWN:
             fact["end_level"] = closing[piece]
             fact["peak_level"] = max(fact["peak_level"], opening[piece], closing[piece])
         while reading < len(readings) and readings[reading]["time"] < edges[piece + 1]:
             seen = readings[reading]
             reading += 1
-            if own and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
+            if spoken_for and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
                 fact["ends_closed"] = not seen["flags"]
                 if seen["flags"] and seen["docks"] != UNKNOWN and seen["bikes"] + seen["docks"]:
                     fact["usable_docks"] = seen["bikes"] + seen["docks"]
 
 
 @compiled
-def _by_day(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]:
+def _settle_days(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]:
     """Choose each day's basis, from totals of shape (trips or none, days, bins, columns).
 
     The facts of the observed days are moved to the front. Returns how many those are, and their
@@ -183,9 +189,13 @@ def _by_day(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]
     sums = np.zeros((2, columns))
     kept = 0
     for day in range(days):
+        # Plain loops, here and below: array methods would double the time taken to compile.
         for part in range(2):
             for column in range(EXPOSED, columns):
-                sums[part, column] = totals[part, day, :, column].sum()
+                total = 0.0
+                for bin_ in range(bins):
+                    total += totals[part, day, bin_, column]
+                sums[part, column] = total
         has_trips = sums[0, ELAPSED] > 0
         part = 0 if has_trips else 1
         logged = sums[part, KNOWN] > 0
@@ -195,10 +205,11 @@ def _by_day(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]
         facts[kept] = facts[day]
         fact = facts[kept]
         fact["basis"] = _READINGS if not has_trips else _BOTH if logged else _TRIPS
-        fact["empty_hours"] = sums[:, CENSORED + PICKUP].sum() / HOUR
-        fact["full_hours"] = sums[:, CENSORED + DROPOFF].sum() / HOUR
-        fact["closed_hours"] = sums[:, CLOSED].sum() / HOUR
-        fact["unknown_hours"] = (day_edges[day + 1] - day_edges[day] - sums[:, KNOWN].sum()) / HOUR
+        fact["empty_hours"] = (sums[0, CENSORED + PICKUP] + sums[1, CENSORED + PICKUP]) / HOUR
+        fact["full_hours"] = (sums[0, CENSORED + DROPOFF] + sums[1, CENSORED + DROPOFF]) / HOUR
+        fact["closed_hours"] = (sums[0, CLOSED] + sums[1, CLOSED]) / HOUR
+        known = sums[0, KNOWN] + sums[1, KNOWN]
+        fact["unknown_hours"] = (day_edges[day + 1] - day_edges[day] - known) / HOUR
         fact["unexplained"] = sums[0, UNEXPLAINED]
         for side in range(2):
             for bin_ in range(bins):

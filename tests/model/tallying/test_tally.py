@@ -12,6 +12,7 @@ from rackstock.model.logs import (
     NOT_DEMAND,
     OPEN,
     RETURNING,
+    ROUNDED,
     UNKNOWN,
     by_time,
     make_events,
@@ -160,6 +161,18 @@ def test_staff_moves_change_the_level_and_are_no_riders():
 
     assert not day.counts.any()
     assert day.facts["empty_hours"] == 18
+
+
+def test_events_rounded_to_the_hour_are_riders_but_do_not_move_the_level():
+    """The bike went at some time from 06:00 to 07:00, and only the log can say when."""
+    rounded = events([6])
+    rounded["kind"] |= ROUNDED
+
+    day = filed(rounded, readings((0, 1, 9), (6.75, 0, 10)))
+
+    assert day.counts[0, PICKUP, 6] == 1
+    assert day.exposure[0, PICKUP, 6] == 0.75
+    assert day.facts["rounded_times"].all()
 
 
 def test_silence_is_an_outage_in_a_polled_log_but_not_in_one_of_changes():

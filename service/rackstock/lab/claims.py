@@ -21,13 +21,19 @@ _ROUGHLY = 0.2
 
 @dataclass(frozen=True)
 class Finding:
+    """One of the paper's claims, whether the rerun bears it out, and the figures that say so."""
+
     claim: str
     verdict: Verdict
     evidence: str
 
 
 def margin(values: Floats) -> float:
-    """Half the width of the 95% interval for the mean of three or more replications."""
+    """Half the width of the 95% interval for the mean of three or more replications.
+
+    >>> round(margin(np.arange(10.0)), 2)
+    2.17
+    """
     z, freedom = _NORMAL_SPREAD, len(values) - 1
     # Student's quantile by Fisher's expansion in 1 / freedom.
     terms = (
