@@ -7,18 +7,39 @@ from datetime import datetime
 import numpy as np
 
 from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY
+from rackstock.model.arguments import amount, whole_number
 from rackstock.model.decision import Decision, Policy, PolicySettings
 from rackstock.model.history import Basis, History
+from rackstock.model.logs import READING
 from rackstock.model.policy.policies import decide
-from rackstock.model.policy.solve import amount, whole_number
 from rackstock.model.tallying.exposure import tally_day
 from rackstock.model.units import Floats
+
+# The most bikes that a reading can hold.
+MAX_LEVEL = int(np.iinfo(READING["bikes"]).max)
 
 
 class Planner:
     """Learns one rack's demand from the riders it served, and recommends each day's level.
 
-    The options are those of `PolicySettings`. A bad argument raises `ValueError`.
+    Call `observe` as each day ends, and `recommend` for the next. Nothing is stored on disk.
+
+    Args:
+        capacity: The rack's docks, 1 to 1,000.
+        policy: `"adaptive"` follows weekdays, seasons and uneven days. `"paper"` is the published
+            algorithm, which takes all days to be alike; `"exact"` is that without sampling error.
+        seed: Zero or more. The same seed and days give the same answers.
+        holidays: Dates that `"adaptive"` treats as days off.
+        bin_minutes: Demand is taken as steady within bins of this width: 5 to 240 minutes, and a
+            divisor of the day.
+        pickup_cost: What a rider who finds the rack empty costs; zero or more.
+        dropoff_cost: What a rider who finds it full costs; zero or more.
+        overflow: Whether the rack takes returns when it is full, so that no dropoff is lost.
+        sample_scale: After t days `"paper"` draws ceil(sample_scale * t ** sample_power) paths.
+        sample_power: See `sample_scale`. The other policies ignore both.
+
+    Raises:
+        ValueError: An argument is bad, here or in a method. The message names it.
 
     >>> planner = Planner(20, policy="exact")
     >>> planner.recommend(Date(2026, 6, 1)).level
@@ -63,12 +84,18 @@ class Planner:
         pickups: Sequence[float] | Floats,
         dropoffs: Sequence[float] | Floats,
     ) -> None:
-        """Record the riders served on a day, as hours since it began (0 to 24, in any order).
+        """Record the riders served on a day. Days may come in any order; a repeat replaces.
 
-        Days may come in any order. Observing a date again replaces it.
+        The time spent empty and full is worked out from these, so leave out riders turned away.
+
+        Args:
+            date: The service day.
+            start_level: Bikes in the rack as it began: 0 to the capacity, or more with `overflow`.
+            pickups: When each bike was taken, in hours since the day began: 0 to 24, in any order.
+            dropoffs: When each bike was returned, likewise.
         """
         day = _plain_date("date", date).toordinal()
-        most = MAX_EVENTS_PER_DAY if self._settings.overflow else self.capacity
+        most = MAX_LEVEL if self._settings.overflow else self.capacity
         counts, exposure, _ = tally_day(
             self.capacity,
             whole_number("start_level", start_level, 0, most),
@@ -87,7 +114,11 @@ class Planner:
         )
 
     def recommend(self, date: Date) -> Decision:
-        """The level for a day, from the observed days before it."""
+        """Choose a day's start level. With nothing to learn from, it is half full.
+
+        Args:
+            date: The service day. Only the observed days before it count.
+        """
         return decide(self._history, self.capacity, _plain_date("date", date), self._settings)
 
 

@@ -1,1 +1,12 @@
-"""Pure decision code: exposure, rates, kernels, policies and fleet splits. No I/O, no clock."""
+"""The decision code. It is pure: typed values in and out, with no database, network or clock.
+
+A rack's data passes through the folders in this order:
+
+- `tallying` turns its raw events and readings into counts and exposure: a `History`.
+- `demand` turns the history into a `Forecast` of the coming day.
+- `policy` turns the forecast into a `Decision`, with the loss curves that `kernels` computes.
+- `fleet` shares bikes and visits among racks, from their curves.
+- `losses` looks back instead, and estimates the riders that past days lost.
+
+The modules beside them hold the types that all share. Start at `policy.policies.decide`.
+"""

@@ -17,10 +17,12 @@ _MILLISECOND = timedelta(milliseconds=1)
 
 
 def to_millis(moment: datetime) -> int:
+    """An aware time as milliseconds since 1970 in UTC."""
     return (moment - _EPOCH) // _MILLISECOND
 
 
 def from_millis(millis: int) -> datetime:
+    """Milliseconds since 1970 as a time in UTC."""
     return _EPOCH + millis * _MILLISECOND
 
 
@@ -33,8 +35,11 @@ class Grid:
 
     first_day: int
     bins: int
+    """In a day."""
     day_edges: Ints
+    """When each day starts, and last when the run ends."""
     edges: Ints
+    """When each piece starts, and last when the run ends."""
     slots: Ints
     """For each piece, its day's position in the run times `bins`, plus its bin."""
 
@@ -50,19 +55,30 @@ class Grid:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Days are `date.toordinal()` numbers, and times are milliseconds since 1970."""
+    """When a system's service days begin and end.
+
+    Days are `date.toordinal()` numbers, and times are milliseconds since 1970.
+
+    >>> oslo = Calendar(ZoneInfo("Europe/Oslo"), day_start=5 * 60)
+    >>> night = to_millis(datetime(2026, 6, 2, 3, 0, tzinfo=oslo.zone))
+    >>> date.fromordinal(oslo.day_of(night))
+    datetime.date(2026, 6, 1)
+    """
 
     zone: ZoneInfo
     day_start: int = 0
     """Minutes after local midnight."""
 
     def start(self, day: int) -> int:
+        """The instant at which a service day begins."""
         return _start(self, day)
 
     def starts(self, first_day: int, last_day: int) -> Ints:
+        """`start` for each day from the first to the last. The array is shared: only read it."""
         return _starts(self, first_day, last_day)
 
     def span(self, day: int) -> Span:
+        """A service day's time: 23 or 25 hours when the clocks change."""
         return Span(self.start(day), self.start(day + 1))
 
     def day_of(self, millis: int) -> int:
@@ -78,6 +94,7 @@ class Calendar:
         return self.starts(first, last).searchsorted(times, side="right") + first - 1
 
     def grid(self, first_day: int, last_day: int, bin_minutes: int) -> Grid:
+        """The days from the first to the last, cut into wall-clock bins."""
         return _grid(self, first_day, last_day, bin_minutes)
 
     def clock(self, minutes: int) -> str:
@@ -110,7 +127,7 @@ def _grid(calendar: Calendar, first_day: int, last_day: int, bin_minutes: int) -
         bins,
         day_edges,
         edges=np.concatenate([*(starts for starts, _ in pieces), day_edges[-1:]]),
-        slots=np.concatenate([row * bins + own for row, (_, own) in enumerate(pieces)]),
+        slots=np.concatenate([row * bins + in_bin for row, (_, in_bin) in enumerate(pieces)]),
     )
 
 
@@ -124,6 +141,6 @@ def _pieces(calendar: Calendar, day: int, bin_minutes: int) -> tuple[Ints, Ints]
     minutes = np.arange(span.start, span.end, MINUTE)
     began, width = calendar.wall_start(day), timedelta(minutes=bin_minutes)
     walls = (from_millis(int(at)).astimezone(calendar.zone).replace(tzinfo=None) for at in minutes)
-    own = np.clip([(wall - began) // width for wall in walls], 0, bins - 1)
-    first = np.flatnonzero(np.diff(own, prepend=-1))
-    return minutes[first], own[first]
+    in_bin = np.clip([(wall - began) // width for wall in walls], 0, bins - 1)
+    first = np.flatnonzero(np.diff(in_bin, prepend=-1))
+    return minutes[first], in_bin[first]

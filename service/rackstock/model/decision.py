@@ -11,8 +11,6 @@ Policy = Literal["adaptive", "paper", "exact"]
 
 MINUTES_PER_DAY = 1440
 BIN_MINUTES = tuple(width for width in range(5, 241) if MINUTES_PER_DAY % width == 0)
-# Every interval that rackstock reports aims to hold the truth this often.
-INTERVAL_COVERAGE = 0.9
 
 
 def check_bin_minutes(bin_minutes: int) -> int:
@@ -31,12 +29,15 @@ class PolicySettings:
 
     policy: Policy = "adaptive"
     bin_minutes: int = 60
+    """Demand is taken as steady within a bin of this width."""
     pickup_cost: float = 1.0
     dropoff_cost: float = 1.0
+    """What a rider who finds the rack empty, and one who finds it full, adds to the curve."""
     overflow: bool = False
     """The rack takes returns when it is full, so no dropoff is ever lost."""
     holidays: frozenset[date] = frozenset()
     seed: int = 0
+    """With the date, it fixes every random number."""
     sample_scale: float = 100.0
     sample_power: float = 1.0
     """The `paper` policy draws ceil(sample_scale * t ** sample_power) paths after t days."""
@@ -70,36 +71,52 @@ class Rates:
 
 
 class Band(NamedTuple):
+    """A range of levels, both ends included."""
+
     low: int
     high: int
 
 
 class Interval(NamedTuple):
+    """A range that aims to hold the truth nine times in ten."""
+
     low: float
     high: float
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A policy's answer for one rack and service day."""
+    """A policy's answer for one rack and service day. Its losses assume that no truck calls.
+
+    Args:
+        level: The bikes to start the day with.
+        band: The lowest and highest level that are nearly as good as the best; it holds `level`.
+        expected_lost_pickups: Riders expected to find the rack empty, starting from `level`.
+        expected_lost_dropoffs: Riders expected to find it full.
+        expected_lost_interval: How far `expected_lost` may be off, since the rates are estimates.
+            It is a 90% interval for the mean of such days, not for one day's loss.
+        riders_saved: Expected riders lost when starting half full, less those lost at `level`.
+        curve: Expected cost from each level, 0 to capacity: riders lost, when both costs are 1.
+        samples: Sample paths drawn; 0 where the curve is exact.
+        days_observed: The past days that the policy could learn from.
+        rates: The demand behind the answer: `rate`, `low` and `high`, in attempts an hour. Each
+            has a row for pickups and one for dropoffs, with a value for each bin.
+        warnings: Sentences for the dispatcher, on anything that makes the answer less sure.
+    """
 
     level: int
     band: Band
-    """The lowest and highest level that are nearly as good as the best; it holds `level`."""
     expected_lost_pickups: float
     expected_lost_dropoffs: float
     expected_lost_interval: Interval
-    """How far `expected_lost` may be off, since the rates are estimates."""
     riders_saved: float
-    """Expected riders lost when starting half full, less those lost at `level`."""
     curve: Floats
-    """Expected cost from each level, 0 to capacity: riders lost, when both costs are 1."""
     samples: int
-    """Sample paths drawn; 0 where the curve is exact."""
     days_observed: int
     rates: Rates
     warnings: tuple[str, ...] = ()
 
     @property
     def expected_lost(self) -> float:
+        """Riders expected to be lost from `level`: pickups plus dropoffs, whatever they cost."""
         return self.expected_lost_pickups + self.expected_lost_dropoffs

@@ -38,6 +38,7 @@ class History:
 
     @classmethod
     def empty(cls, bins: int) -> Self:
+        """A history with no days yet, for days of so many bins."""
         none = np.zeros(0, np.int64)
         return cls(none, none, np.zeros((0, 2, bins)), np.zeros((0, 2, bins)))
 
@@ -45,4 +46,5 @@ class History:
         return len(self.days)
 
     def select(self, rows: Mask | slice) -> "History":
+        """Only some of the days, chosen by position."""
         return History(self.days[rows], self.basis[rows], self.counts[rows], self.exposure[rows])

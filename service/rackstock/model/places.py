@@ -11,16 +11,24 @@ METRES_PER_DEGREE = 111_195
 
 @dataclass(frozen=True, order=True)
 class Place:
+    """Where a rack stood, in degrees."""
+
     since: int
+    """The instant at which it was first seen there."""
     lat: float
     lon: float
 
     def is_far_from(self, other: "Place") -> bool:
+        """Whether the two are different sites, and not one site measured twice."""
         return metres_between(self.lat, self.lon, other.lat, other.lon) > MOVE_METRES
 
 
 def metres_between(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
-    """Good within a city."""
+    """The distance between two points, on a flat map: good within a city.
+
+    >>> round(metres_between(60.0, 10.0, 60.0, 10.01))
+    556
+    """
     east = (lon - other_lon) * math.cos(math.radians(lat))
     return math.hypot(east, lat - other_lat) * METRES_PER_DEGREE
 

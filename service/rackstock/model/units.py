@@ -18,3 +18,8 @@ Mask = NDArray[np.bool_]
 
 # Positions on the axis that every array of counts, exposure or rates has for the two demands.
 PICKUP, DROPOFF = 0, 1
+
+
+def hours_per_bin(by_bin: Floats) -> float:
+    """The width of a bin, for an array whose last axis runs over the bins of a whole day."""
+    return 24 / int(by_bin.shape[-1])

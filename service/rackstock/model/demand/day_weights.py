@@ -5,53 +5,47 @@ the days before it. Those that best foretold the cumulative net flow, which is w
 fills a rack, get the most trust.
 """
 
-from collections.abc import Collection
-from datetime import date
-
 import numpy as np
 
 from rackstock.model.compiled import compiled
-from rackstock.model.demand import params as tuning
-from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
+from rackstock.model.demand.params import AdaptiveParams
+from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask
+from rackstock.model.week import DayKinds
 
-SATURDAY, SUNDAY = 5, 6
-
-HALF_LIVES = np.array(tuning.HALF_LIVES)
-LIKENESSES = np.array(tuning.LIKENESSES)
-PRIOR = np.outer(tuning.HALF_LIFE_PRIOR, tuning.LIKENESS_PRIOR)
 # Running sums are kept for groups of days: the seven weekdays, the two types, and all days.
 WORKING_DAYS, DAYS_OFF, ALL_DAYS = 7, 8, 9
-
-
-def weekdays(days: Ints, holidays: Collection[date]) -> Ints:
-    """Monday (0) to Sunday (6) for each of some rising ordinals. A holiday counts as a Sunday."""
-    weekday = (days - 1) % 7
-    if holidays and len(days):
-        ordinals = np.fromiter(map(date.toordinal, holidays), np.int64)
-        rows = np.minimum(days.searchsorted(ordinals), len(days) - 1)
-        weekday[rows[days[rows] == ordinals]] = SUNDAY
-    return weekday
 
 
 def trust(errors: Floats, days: int, sharpness: float) -> Floats:
     """Trust in each candidate, from its squared errors over so many days. The best gets 1.
 
     Trust falls by a factor of e for each 1 / `sharpness` days' worth of further error.
+
+    >>> trust(np.array([10.0, 11.0]), days=10, sharpness=1.0).round(2).tolist()
+    [1.0, 0.37]
     """
     least = errors.min()
     return np.asarray(np.exp(-sharpness * days * (errors - least) / (least or 1.0)))
 
 
-def day_weights(counts: Floats, exposure: Floats, weekday: Ints) -> Floats:
-    """The weight of each past day; they sum to one. `weekday` ends with the coming day's."""
-    days = len(counts)
-    past, coming = weekday[:-1], weekday[-1]
-    errors = _errors(counts, exposure, past, HALF_LIVES, LIKENESSES)
-    shares = PRIOR * trust(errors, days, tuning.SHARPNESS)
+def day_weights(
+    counts: Floats, exposure: Floats, kinds: DayKinds, params: AdaptiveParams
+) -> Floats:
+    """The weight of each past day; they sum to one.
 
-    recency = np.exp2(np.arange(1 - days, 1) / HALF_LIVES[:, np.newaxis])
-    same_type = (past >= SATURDAY) == (coming >= SATURDAY)
-    likeness = LIKENESSES @ np.array([np.ones(days), same_type, past == coming])
+    `counts` and `exposure` have shape (days, 2, bins). `kinds` has one more day: the coming one.
+    """
+    days, (weekday, day_off) = len(counts), kinds
+    half_lives, likenesses = np.array(params.half_lives, float), np.array(params.likenesses, float)
+    errors = _flow_errors(
+        counts, exposure, weekday, day_off, half_lives, likenesses, float(params.steadying_hours)
+    )
+    prior = np.multiply.outer(params.half_life_prior, params.likeness_prior)
+    shares = prior * trust(errors, days, params.sharpness)
+
+    recency = np.exp2(np.arange(1 - days, 1) / half_lives[:, np.newaxis])
+    same_type, same_weekday = day_off[:-1] == day_off[-1], weekday[:-1] == weekday[-1]
+    likeness = likenesses @ np.array([np.ones(days), same_type, same_weekday])
     # Each candidate's weights are scaled to sum to one before they are blended.
     shares /= recency @ likeness.T
     weights = ((shares @ likeness) * recency).sum(axis=0)
@@ -59,10 +53,19 @@ def day_weights(counts: Floats, exposure: Floats, weekday: Ints) -> Floats:
 
 
 @compiled
-def _errors(
-    counts: Floats, exposure: Floats, weekday: Ints, half_lives: Floats, likenesses: Floats
+def _flow_errors(
+    counts: Floats,
+    exposure: Floats,
+    weekdays: Ints,
+    day_off: Mask,
+    half_lives: Floats,
+    likenesses: Floats,
+    steadying_hours: float,
 ) -> Floats:
-    """Each candidate's squared error in cumulative net flow, shape (half-lives, likenesses)."""
+    """Each candidate's squared error in cumulative net flow, shape (half-lives, likenesses).
+
+    A cell is one side of one bin. Each day is forecast from the running sums, then added to them.
+    """
     days, _, bins = counts.shape
     cells = 2 * bins
     served, exposed = counts.reshape(days, cells), exposure.reshape(days, cells)
@@ -74,27 +77,27 @@ def _errors(
         # Giving each day more weight than the last is the same as fading the sums, and cheaper.
         weight, growth = 1.0, 2.0 ** (1 / half_lives[life])
         for day in range(days):
-            own = weekday[day]
-            kind = DAYS_OFF if own >= SATURDAY else WORKING_DAYS
+            weekday = weekdays[day]
+            day_type = DAYS_OFF if day_off[day] else WORKING_DAYS
             for like in range(len(likenesses)):
                 base, by_type, by_day = (
                     likenesses[like, 0],
                     likenesses[like, 1],
                     likenesses[like, 2],
                 )
-                steadying = base * weight * tuning.STEADYING_HOURS
+                steadying = base * weight * steadying_hours
                 for cell in range(cells):
                     count = base * riders[ALL_DAYS, cell]
-                    count += by_type * riders[kind, cell] + by_day * riders[own, cell]
+                    count += by_type * riders[day_type, cell] + by_day * riders[weekday, cell]
                     span = base * hours[ALL_DAYS, cell] + steadying
-                    span += by_type * hours[kind, cell] + by_day * hours[own, cell]
+                    span += by_type * hours[day_type, cell] + by_day * hours[weekday, cell]
                     misses[cell] = served[day, cell] - exposed[day, cell] * count / span
                 flow = error = 0.0
                 for bin_ in range(bins):
                     flow += misses[DROPOFF * bins + bin_] - misses[PICKUP * bins + bin_]
                     error += flow * flow
                 errors[life, like] += error
-            for group in (own, kind, ALL_DAYS):
+            for group in (weekday, day_type, ALL_DAYS):
                 for cell in range(cells):
                     riders[group, cell] += weight * served[day, cell]
                     hours[group, cell] += weight * exposed[day, cell]

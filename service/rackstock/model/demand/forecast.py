@@ -16,7 +16,10 @@ IMPLAUSIBLE = (
 
 @dataclass(frozen=True)
 class Forecast:
+    """The demand to expect, and the days that it might turn out to be."""
+
     rates: Rates
+    """As they are reported, with their intervals."""
     variance: Floats
     """Of each rate as an estimate, from Poisson noise alone; shape (2, bins)."""
     scenarios: Floats

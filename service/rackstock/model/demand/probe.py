@@ -1,10 +1,13 @@
 """Escape the trap of censoring: a rack that always starts empty never sees its morning demand."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from rackstock.model.demand import params as tuning
+from rackstock.model.demand.params import AdaptiveParams
+from rackstock.model.demand.rates import MeasuredRates
 from rackstock.model.kernels.sensitivity import level_chances
-from rackstock.model.units import DROPOFF, PICKUP, Floats
+from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
 
 PROBING = {
     PICKUP: (
@@ -18,17 +21,30 @@ PROBING = {
 }
 
 
+class Probed(NamedTuple):
+    """A level, and a warning if it is a probe."""
+
+    level: int
+    warnings: tuple[str, ...] = ()
+
+
 def probe(
-    level: int, capacity: int, demand: Floats, exposure: Floats
-) -> tuple[int, tuple[str, ...]]:
+    level: int, capacity: int, demand: Floats, exposure: Floats, params: AdaptiveParams
+) -> Probed:
     """Move the level by one if that would bring an unseen stretch into view, and say so.
 
-    This loses at most one rider more. `exposure` is that of the latest days of the coming type.
+    This loses at most one rider more.
+
+    Args:
+        level: The best level under the forecast.
+        capacity: The highest level allowed.
+        demand: Expected attempts in each bin, shape (2, bins).
+        exposure: Of the latest `unseen_days` of the coming day's type, shape (days, 2, bins).
+        params: The policy's numbers.
     """
-    if len(exposure) < tuning.UNSEEN_DAYS:
-        return level, ()
-    bin_hours = 24 / demand.shape[1]
-    unseen = exposure.sum(axis=0) < tuning.UNSEEN_SHARE * bin_hours
+    if len(exposure) < params.unseen_days:
+        return Probed(level)
+    unseen = exposure.sum(axis=0) < params.unseen_share * hours_per_bin(demand)
 
     for side, step, blocked in ((PICKUP, 1, 0), (DROPOFF, -1, capacity)):
         trial = level + step
@@ -36,27 +52,34 @@ def probe(
             before, after = (
                 level_chances(capacity, demand, start)[:-1, blocked] for start in (level, trial)
             )
-            if np.any((before - after)[unseen[side]] >= tuning.PROBE_GAIN):
-                return trial, (PROBING[side],)
-    return level, ()
+            if np.any((before - after)[unseen[side]] >= params.probe_gain):
+                return Probed(trial, (PROBING[side],))
+    return Probed(level)
 
 
 def with_discoveries(
-    rate: Floats, worth_hours: Floats, counts: Floats, exposure: Floats, burstiness: float
-) -> tuple[Floats, Floats]:
-    """Replace a rate, and the hours that it is worth, where recent glimpses refute it.
+    usual: MeasuredRates,
+    counts: Floats,
+    exposure: Floats,
+    burstiness: float,
+    params: AdaptiveParams,
+) -> MeasuredRates:
+    """Replace a usual rate with that of the last few days, where glimpses of a bin refute it.
 
     A probe sees one rider before the rack is blocked again, which is too little to outweigh long
-    hours of quiet from before the demand appeared. Bursty riders need more evidence.
+    hours of quiet from before the demand appeared. The evidence needed grows with `burstiness`,
+    the variance of a bin's count as a multiple of Poisson's.
     """
-    riders = counts[-tuning.GLIMPSE_DAYS :].sum(axis=0)
-    hours = exposure[-tuning.GLIMPSE_DAYS :].sum(axis=0) + tuning.STEADYING_HOURS
-    glimpsed = hours < tuning.GLIMPSE_SHARE * tuning.GLIMPSE_DAYS * 24 / rate.shape[1]
-    expected = rate * hours
-    found = glimpsed & (riders > expected) & (expected > 0)
-    if not found.any():
-        return rate, worth_hours
-    ratio = riders[found] / expected[found]
-    evidence = riders[found] * (np.log(ratio) - 1 + 1 / ratio)
-    found[found] = evidence > tuning.GLIMPSE_EVIDENCE * burstiness
-    return np.where(found, riders / hours, rate), np.where(found, hours, worth_hours)
+    riders = counts[-params.glimpse_days :].sum(axis=0)
+    hours = exposure[-params.glimpse_days :].sum(axis=0) + params.steadying_hours
+    glimpsed = hours < params.glimpse_share * params.glimpse_days * 24 / hours.shape[1]
+    expected = usual.rate * hours
+    refuted = glimpsed & (riders > expected) & (expected > 0)
+    if not refuted.any():
+        return usual
+    ratio = riders[refuted] / expected[refuted]
+    evidence = riders[refuted] * (np.log(ratio) - 1 + 1 / ratio)
+    refuted[refuted] = evidence > params.glimpse_evidence * burstiness
+    return MeasuredRates(
+        np.where(refuted, riders / hours, usual.rate), np.where(refuted, hours, usual.hours)
+    )

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rackstock.model.compiled import compiled
-from rackstock.model.demand import params as tuning
+from rackstock.model.demand.params import AdaptiveParams
+from rackstock.model.demand.rates import TINY
 from rackstock.model.kernels.random_bits import Words, fill
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
-
-QUANTILES = (np.arange(tuning.SCENARIOS) + 0.5) / tuning.SCENARIOS
-TINY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Unevenness:
 
 
 def measure_unevenness(
-    counts: Floats, exposure: Floats, rate: Floats, weights: Floats
+    counts: Floats, exposure: Floats, rate: Floats, weights: Floats, params: AdaptiveParams
 ) -> Unevenness:
     """Compare the weighted days with `rate`. A difference that chance explains is ignored."""
     flow, poisson_flow, single, poisson_single = _variances(counts, exposure, rate, weights)
@@ -39,7 +37,7 @@ def measure_unevenness(
     if min(flow, poisson_flow, freedom) < TINY:
         return Unevenness(1.0, 1.0)
     # A day gives about two samples of the first ratio, and one of the second for every bin.
-    slack = tuning.UNEVEN_ERRORS * math.sqrt(concentration / freedom)
+    slack = params.uneven_errors * math.sqrt(concentration / freedom)
     return Unevenness(
         flow=max(1.0, flow / poisson_flow / freedom - slack),
         counts=max(1.0, single / poisson_single / freedom - slack * math.sqrt(2 / rate.size)),
@@ -69,9 +67,13 @@ def _variances(
     return flow, poisson_flow, single, poisson_single
 
 
-def pick_days(weights: Floats) -> Ints:
-    """The past day behind each scenario. Days come up as often as their weights say."""
-    return np.asarray(weights.cumsum().searchsorted(QUANTILES))
+def pick_days(weights: Floats, scenarios: int) -> Ints:
+    """The row of the past day behind each scenario. Days come up as often as their weights say.
+
+    >>> pick_days(np.array([0.25, 0.0, 0.75]), 4).tolist()
+    [0, 2, 2, 2]
+    """
+    return np.asarray(weights.cumsum().searchsorted((np.arange(scenarios) + 0.5) / scenarios))
 
 
 def draw_scenarios(
@@ -84,8 +86,13 @@ def draw_scenarios(
 ) -> Floats:
     """Expected attempts in each bin of each scenario, shape (scenarios, 2, bins).
 
-    `mean` is the forecast and `error` its relative standard error. Each scenario's past day gives
-    its `misses` (riders served less those expected, in the time seen) and its `volumes`.
+    Args:
+        mean: The forecast of the attempts in each bin, shape (2, bins).
+        error: Its standard error, as a share of it.
+        misses: For each scenario's past day, riders served less those expected in the time seen.
+        volumes: For each scenario's past day, its volume over what had been forecast for it.
+        unevenness: Decides how much of the misses is kept: none, where days are Poisson.
+        stream: The random generator, which this advances.
     """
     kept = math.sqrt(1 - 1 / max(unevenness.flow, unevenness.counts))
     scenarios = np.maximum(mean + kept * misses, TINY * mean) * volumes[:, np.newaxis, np.newaxis]

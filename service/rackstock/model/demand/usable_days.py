@@ -4,7 +4,7 @@ import numpy as np
 
 from rackstock.model.decision import Policy
 from rackstock.model.history import Basis, History
-from rackstock.model.units import Ints, Mask
+from rackstock.model.units import Floats, Ints, Mask
 
 # When readings run on for longer than this after the last trips, `adaptive` turns to them.
 TRIPS_LAG_DAYS = 28
@@ -51,8 +51,14 @@ def usable_history(history: History, before: int, policy: Policy) -> History:
     return past if usable.all() else past.select(usable)
 
 
+def basis_warnings(basis: Ints, weights: Floats, least_share: float) -> tuple[str, ...]:
+    """A warning for each doubtful basis whose days carry at least that share of the weight."""
+    shares = np.bincount(basis, weights, minlength=len(Basis))
+    return tuple(text for kind, text in BASIS_WARNINGS.items() if shares[kind] >= least_share)
+
+
 def remembered(history: History) -> History:
-    """The days that `adaptive` still reads."""
+    """The days that `adaptive` still reads: the `MEMORY_DAYS` that end with the newest."""
     if not len(history):
         return history
     first = history.days.searchsorted(history.days[-1] - MEMORY_DAYS, side="right")

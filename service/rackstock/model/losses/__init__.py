@@ -1,0 +1,4 @@
+"""The riders that past days lost, with intervals, estimated from the time spent empty and full.
+
+Start at `estimate.estimate_losses`. `kernels` holds the compiled loops behind it.
+"""

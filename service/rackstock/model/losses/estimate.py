@@ -10,11 +10,11 @@ from datetime import date
 
 import numpy as np
 
-from rackstock.model.demand.day_weights import SATURDAY, weekdays
-from rackstock.model.demand.rates import INTERVAL_SPREAD
 from rackstock.model.history import Basis, History
-from rackstock.model.losses.kernels import REACH_DAYS, covariance_sum, unseen_riders
-from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
+from rackstock.model.intervals import gamma_interval
+from rackstock.model.losses.kernels import REACH_DAYS, UnseenRiders, covariance_sum, unseen_riders
+from rackstock.model.units import Floats, Ints
+from rackstock.model.week import day_kinds
 
 MARGIN_DAYS = 2 * REACH_DAYS
 """A day's estimate depends on no day further off than this."""
@@ -37,6 +37,7 @@ class Losses:
     """Racks with an estimate. Where it is 0, nothing is known, and the other values are 0."""
     pickups: Floats
     dropoffs: Floats
+    """Riders who found a rack empty, and full."""
     variance: Floats
     """Of the error that is each rack's own. It adds over racks, but not over days."""
     shared_error: Floats
@@ -83,21 +84,25 @@ def estimate_losses(
     a lower bound, and informs only days like it.
     """
     days = history.days if days is None else days
-    read = history.basis != Basis.TRIPS.value
-    if not read.all():
-        history, censored = history.select(read), censored[read]
-    day_off = weekdays(history.days, holidays) >= SATURDAY
-    lost, shared_error, variance, burst_error, rate_errors = unseen_riders(
-        history.days, day_off, history.basis, history.counts, history.exposure, censored
+    logged = history.basis != Basis.TRIPS.value
+    if not logged.all():
+        history, censored = history.select(logged), censored[logged]
+    day_off = day_kinds(history.days, holidays).day_off
+    unseen = UnseenRiders(
+        *unseen_riders(
+            history.days, day_off, history.basis, history.counts, history.exposure, censored
+        )
     )
 
     rows = history.days.searchsorted(days)
     known = history.days.searchsorted(days, side="right") > rows
     rows = rows[known]
     daily = np.zeros((4, len(days)))
-    daily[:, known] = lost[rows, PICKUP], lost[rows, DROPOFF], variance[rows], shared_error[rows]
-    total_variance = daily[2].sum() + covariance_sum(days[known], day_off[rows], rate_errors[rows])
-    total_variance += (_LASTING_BURST_ERROR * burst_error[rows].sum()) ** 2
+    daily[:, known] = *unseen.lost[rows].T, unseen.variance[rows], unseen.shared_error[rows]
+    total_variance = daily[2].sum() + covariance_sum(
+        days[known], day_off[rows], unseen.rate_errors[rows]
+    )
+    total_variance += (_LASTING_BURST_ERROR * unseen.burst_error[rows].sum()) ** 2
     pickups, dropoffs, variance, shared_error = daily
     return Losses(
         days, known.astype(np.int64), pickups, dropoffs, variance, shared_error, total_variance
@@ -105,13 +110,10 @@ def estimate_losses(
 
 
 def _interval(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Quantiles of a gamma law (by Wilson and Hilferty), in whole riders, holding the mean."""
+    """Quantiles of a gamma law, in whole riders, holding the mean."""
     variance = variance + (_MODEL_ERROR * mean) ** 2
-    spread = np.divide(np.sqrt(variance), 3 * mean, out=np.zeros_like(mean), where=mean > 0)
-    low, high = (
-        np.rint(mean * np.maximum(1 - spread**2 + deviations * spread, 0) ** 3)
-        for deviations in (-INTERVAL_SPREAD, INTERVAL_SPREAD)
-    )
+    shape = np.divide(mean**2, variance, out=np.ones_like(mean), where=mean**2 > 0)
+    low, high = np.rint(gamma_interval(mean, shape))
     return np.minimum(low, mean), np.maximum(high, mean)
 
 

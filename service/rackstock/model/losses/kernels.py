@@ -1,4 +1,4 @@
-"""The kernels behind `losses`: fit each day's rates from the days around it.
+"""The kernels behind `estimate`: fit each day's rates from the days around it.
 
 A first pass measures how busy each day was against its peers: the days of its type within reach.
 A second pass takes the rates again, with each peer's exposure scaled by its busyness. Without it
@@ -6,6 +6,7 @@ the rates would be too low, since it is on busy days that racks are empty or ful
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rackstock.model.compiled import compiled
 from rackstock.model.units import Floats, Ints, Mask
 
 REACH_DAYS = 14
+"""A day's peers lie at most this many days before or after it."""
 
 # A bin's rate leans on that of the hour either side, as much as on this many riders of its own.
 _PRIOR_RIDERS = 0.5
@@ -23,16 +25,26 @@ _PRIOR_DAYS = 2.0
 _LEAST_UNEVENNESS = 0.01
 
 
+class UnseenRiders(NamedTuple):
+    """The riders that each day lost, and the errors of their sum. The first axis is the day."""
+
+    lost: Floats
+    """Pickups and dropoffs, shape (days, 2)."""
+    shared_error: Floats
+    """The standard error that other racks may share."""
+    variance: Floats
+    """Of the rack's own error."""
+    burst_error: Floats
+    """The part of that which comes from bursts of demand, as a standard error."""
+    rate_errors: Floats
+    """The part that comes from each bin's rate, as standard errors, shape (days, 2 * bins)."""
+
+
 @compiled
 def unseen_riders(
     days: Ints, day_off: Mask, basis: Ints, counts: Floats, exposure: Floats, censored: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """For each day: lost pickups and dropoffs, and the errors of their sum.
-
-    The errors are the standard error that other racks may share, and the rack's own variance.
-    Then come two parts of that variance which carry over to other days, as standard errors: from
-    bursts of demand, and from each bin's rate, shape (days, 2 * bins).
-    """
+    """The fields of `UnseenRiders`, for the days of a `History`. A cell is a side of a bin."""
     size, cells = len(days), 2 * counts.shape[2]
     counts, exposure = counts.reshape(size, cells), exposure.reshape(size, cells)
     censored = censored.reshape(size, cells)
@@ -111,6 +123,7 @@ def _peers(days: Ints, day_off: Mask, basis: Ints) -> Ints:
 
 @compiled
 def _sum_over_peers(peers: Ints, values: Floats, weights: Floats) -> Floats:
+    """For each day, the weighted sum of its peers' rows of `values`."""
     sums = np.zeros(values.shape)
     for day in range(len(peers)):
         for peer in peers[day]:

@@ -6,29 +6,33 @@ from typing import Self
 
 import numpy as np
 
+from rackstock.model.decision import Interval
 from rackstock.model.demand.forecast import Forecast
-from rackstock.model.demand.rates import INTERVAL_SPREAD
+from rackstock.model.intervals import INTERVAL_SPREAD
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.kernels.random_bits import Words
 from rackstock.model.kernels.saa import sampled_lost
 from rackstock.model.kernels.sensitivity import loss_gradient
-from rackstock.model.units import DROPOFF, Floats
+from rackstock.model.units import DROPOFF, Floats, hours_per_bin
 
 # An overflowing rack is modelled as a larger one, of at most this many docks.
 MOST_OVERFLOW_DOCKS = 4_000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExpectedLoss:
+    """The riders that a forecast would lose from each start level."""
+
     forecast: Forecast
     docks: int
     """The size of the rack as modelled: its capacity, unless it overflows."""
     overflow: bool
     samples: int
+    """Paths drawn in all; 0 where the losses are exact."""
     by_scenario: Floats
     """Expected lost pickups and dropoffs, shape (scenarios, 2, capacity + 1)."""
     lost: Floats
-    """Their mean over the scenarios."""
+    """Their mean over the scenarios, shape (2, capacity + 1)."""
 
     @classmethod
     def of(
@@ -48,14 +52,14 @@ class Outcome:
             forecast, docks, overflow, paths * len(lost), lost, lost.sum(axis=0) / len(lost)
         )
 
-    def interval(self, level: int, riders: float) -> tuple[float, float]:
+    def interval(self, level: int, riders: float) -> Interval:
         """Where the true expected loss from `level` may lie, if its estimate is `riders`.
 
         The delta method carries the rates' errors to the loss. Differences between scenarios, and
         sampling, add to them.
         """
         forecast = self.forecast
-        bin_hours = 24 / forecast.variance.shape[1]
+        bin_hours = hours_per_bin(forecast.variance)
         gradient = loss_gradient(self.docks, forecast.demand, level, self.overflow) * bin_hours
         variance = float(np.vdot(gradient**2, forecast.variance))
         spread = float(self.by_scenario[:, :, level].sum(axis=1).var())
@@ -67,18 +71,26 @@ class Outcome:
         if self.samples:
             variance *= 1 + forecast.days / self.samples
         if riders <= 0:
-            return 0.0, 0.0
+            return Interval(0.0, 0.0)
         # A loss cannot be negative, and errs further up than down. Near the estimate this is an
         # interval on the log scale; far from it, it does not run away.
         factor = math.exp(math.asinh(INTERVAL_SPREAD * math.sqrt(variance) / riders))
         # The loss is convex in the rates, so their noise raises it by about half a day's worth.
         # Scenarios that spread the rates by their uncertainty do so a second time.
         centre = riders / (1 + (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days)
-        return centre / factor, max(centre * factor, riders)
+        return Interval(centre / factor, max(centre * factor, riders))
 
 
 def _overflow_docks(capacity: int, scenarios: Floats) -> int:
     """Enough docks that the rack never fills, or that once full it could not empty again."""
     pickups, dropoffs = scenarios.sum(axis=2).max(axis=0)
-    enough = min(pickups, capacity + dropoffs)
-    return max(capacity, min(math.ceil(enough + 8 * math.sqrt(enough) + 8), MOST_OVERFLOW_DOCKS))
+    return max(capacity, ample_docks(0, min(pickups, capacity + dropoffs)))
+
+
+def ample_docks(level: int, riders: float) -> int:
+    """So many docks that a Poisson count with the mean `riders`, on top of `level`, stays within.
+
+    >>> ample_docks(10, 100)
+    198
+    """
+    return min(math.ceil(level + riders + 8 * math.sqrt(riders) + 8), MOST_OVERFLOW_DOCKS)

@@ -1,6 +1,5 @@
 """How a rack's day is likely to go, and what a visit at each hour could save."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from rackstock.model.decision import PolicySettings
 from rackstock.model.kernels.curve import weigh
 from rackstock.model.kernels.exact import exact_lost, lost_to_come
 from rackstock.model.kernels.sensitivity import level_chances
-from rackstock.model.policy.expected_loss import MOST_OVERFLOW_DOCKS
+from rackstock.model.policy.expected_loss import ample_docks
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
 
 # Chances are measured as the share of riders turned away, so every bin needs a trace of demand.
@@ -40,7 +39,9 @@ def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) 
         raise ValueError(f"level is {level}; use a level from 0 to the capacity, {capacity}")
     demand = np.maximum(rates * (settings.bin_minutes / 60), _LEAST_DEMAND)
     demand *= min(MAX_EVENTS_PER_DAY / demand.sum(), 1)
-    docks = _endless_docks(max(capacity, level), demand) if settings.overflow else capacity
+    docks = capacity
+    if settings.overflow:
+        docks = ample_docks(max(capacity, level), demand[DROPOFF].sum())
 
     bins = demand.shape[1]
     chances = level_chances(docks, demand, min(level, docks))[:-1]
@@ -55,12 +56,6 @@ def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) 
     riders = to_come[:, :, : capacity + 1].sum(axis=1)
     saved = np.vecdot(chances[:, : capacity + 1], riders - riders[np.arange(bins), best, None])
     return Outlook(refused[PICKUP], refused[DROPOFF], best, saved)
-
-
-def _endless_docks(level: int, demand: Floats) -> int:
-    """So many docks that a rack at this level or below will not fill them."""
-    dropoffs = demand[DROPOFF].sum()
-    return min(math.ceil(level + dropoffs + 8 * math.sqrt(dropoffs) + 8), MOST_OVERFLOW_DOCKS)
 
 
 def warm_up() -> None:

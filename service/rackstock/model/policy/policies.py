@@ -6,12 +6,10 @@ from datetime import date
 import numpy as np
 
 from rackstock.limits import MAX_SOLVE_WORK
-from rackstock.model.decision import Band, Decision, Interval, PolicySettings
-from rackstock.model.demand import params as tuning
+from rackstock.model.decision import Band, Decision, PolicySettings
 from rackstock.model.demand.adaptive import adaptive_forecast
-from rackstock.model.demand.day_weights import SATURDAY, weekdays
 from rackstock.model.demand.forecast import Forecast
-from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
 from rackstock.model.demand.probe import probe
 from rackstock.model.demand.profile import with_profile
 from rackstock.model.demand.rates import estimate_rates
@@ -19,8 +17,9 @@ from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, remember
 from rackstock.model.history import Basis, History
 from rackstock.model.kernels.curve import levels_within, middle_level, weigh
 from rackstock.model.kernels.random_bits import Words, new_stream
-from rackstock.model.policy.expected_loss import Outcome
-from rackstock.model.units import DROPOFF, PICKUP, Floats
+from rackstock.model.policy.expected_loss import ExpectedLoss
+from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
+from rackstock.model.week import day_kinds
 
 MOST_PAPER_PATHS = 50_000
 # A level is in the band when it loses at most this many riders more than the best, or this share.
@@ -34,22 +33,29 @@ def decide(
     day: date,
     settings: PolicySettings,
     profile: Floats | None = None,
+    *,
+    params: AdaptiveParams = DEFAULT_PARAMS,
 ) -> Decision:
     """Choose the level for `day` from the days before it. The same arguments give the same answer.
 
-    `profile` comes from `system_profile`. Only `adaptive` uses it, and only for a rack with fewer
-    than `YOUNG_DAYS` usable days.
+    Args:
+        history: The rack's observed days. Those from `day` on are ignored.
+        capacity: Its usable docks, and so the highest level.
+        day: The service day to decide.
+        settings: The policy and its options.
+        profile: From `system_profile`. Only `adaptive` uses it, and only for a young rack.
+        params: The numbers of `adaptive`.
     """
     usable = usable_history(history, day.toordinal(), settings.policy)
     stream = new_stream(settings.seed, day.toordinal())
     if settings.policy == "adaptive" and (len(usable) or profile is not None):
-        return _adaptive(usable, capacity, day, settings, profile, stream)
+        return _adaptive(usable, capacity, day, settings, profile, stream, params)
 
     forecast = _paper_forecast(usable).bounded()
     paths = _paper_paths(settings, len(usable), forecast.demand.sum())
-    outcome = Outcome.of(forecast, capacity, settings.overflow, paths, stream)
-    curve, level = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    return _report(outcome, curve, level if len(usable) else capacity // 2, settings, len(usable))
+    expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
+    curve, level = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    return _report(expected, curve, level if len(usable) else capacity // 2, settings, len(usable))
 
 
 def _adaptive(
@@ -59,30 +65,38 @@ def _adaptive(
     settings: PolicySettings,
     profile: Floats | None,
     stream: Words,
+    params: AdaptiveParams,
 ) -> Decision:
+    """Forecast, take the middle of the best levels, and move it by one if a probe is due."""
     recent = remembered(usable)
-    weekday = weekdays(np.append(recent.days, day.toordinal()), settings.holidays)
-    day_off = weekday >= SATURDAY
+    kinds = day_kinds(np.append(recent.days, day.toordinal()), settings.holidays)
+    day_off = kinds.day_off
     forecast = (
-        adaptive_forecast(recent, weekday, stream) if len(recent) else _paper_forecast(recent)
+        adaptive_forecast(recent, kinds, stream, params)
+        if len(recent)
+        else _paper_forecast(recent)
     )
-    if profile is not None and len(recent) < YOUNG_DAYS:
-        forecast = with_profile(forecast, len(recent), profile, capacity, bool(day_off[-1]))
+    if profile is not None and len(recent) < params.young_days:
+        forecast = with_profile(
+            forecast, len(recent), profile, capacity, bool(day_off[-1]), params
+        )
     forecast = forecast.bounded()
 
-    outcome = Outcome.of(forecast, capacity, settings.overflow, tuning.PATHS_PER_SCENARIO, stream)
-    curve, _ = weigh(outcome.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    middle = middle_level(curve, tuning.FLAT_RIDERS * _rider_cost(settings))
-    alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-tuning.UNSEEN_DAYS :]
-    level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike])
-    return _report(outcome, curve, level, settings, len(usable), probing)
+    expected = ExpectedLoss.of(
+        forecast, capacity, settings.overflow, params.paths_per_scenario, stream
+    )
+    curve, _ = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    middle = middle_level(curve, params.flat_riders * _rider_cost(settings))
+    alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-params.unseen_days :]
+    level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike], params)
+    return _report(expected, curve, level, settings, len(usable), probing)
 
 
 def _paper_forecast(history: History) -> Forecast:
     """One scenario: count / exposure over all the days, which are of one basis."""
     rates, variance = estimate_rates(history)
     warning = BASIS_WARNINGS.get(Basis(history.basis[0])) if len(history) else NO_DATA
-    demand = rates.rate[np.newaxis] * (24 / rates.rate.shape[1])
+    demand = rates.rate[np.newaxis] * hours_per_bin(rates.rate)
     return Forecast(rates, variance, demand, max(len(history), 1), (warning,) if warning else ())
 
 
@@ -106,14 +120,15 @@ def _rider_cost(settings: PolicySettings) -> float:
 
 
 def _report(
-    outcome: Outcome,
+    expected: ExpectedLoss,
     curve: Floats,
     level: int,
     settings: PolicySettings,
     days_observed: int,
     warnings: tuple[str, ...] = (),
 ) -> Decision:
-    pickups, dropoffs = outcome.lost.item(PICKUP, level), outcome.lost.item(DROPOFF, level)
+    """Put a chosen level together with all that is reported beside it."""
+    pickups, dropoffs = expected.lost.item(PICKUP, level), expected.lost.item(DROPOFF, level)
     half_full = (len(curve) - 1) // 2
     margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * curve.min())
     low, high = levels_within(curve, margin)
@@ -122,13 +137,13 @@ def _report(
         band=Band(min(low, level), max(high, level)),
         expected_lost_pickups=pickups,
         expected_lost_dropoffs=dropoffs,
-        expected_lost_interval=Interval(*outcome.interval(level, pickups + dropoffs)),
-        riders_saved=float(outcome.lost[:, half_full].sum()) - (pickups + dropoffs),
+        expected_lost_interval=expected.interval(level, pickups + dropoffs),
+        riders_saved=float(expected.lost[:, half_full].sum()) - (pickups + dropoffs),
         curve=curve,
-        samples=outcome.samples,
+        samples=expected.samples,
         days_observed=days_observed,
-        rates=outcome.forecast.rates,
-        warnings=outcome.forecast.warnings + warnings,
+        rates=expected.forecast.rates,
+        warnings=expected.forecast.warnings + warnings,
     )
 
 

@@ -1,7 +1,6 @@
 """The best start level for a rack whose rates are known."""
 
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY, MAX_SAMPLES, MAX_SOLVE_WORK
+from rackstock.model.arguments import amount, whole_number
 from rackstock.model.decision import check_bin_minutes
 from rackstock.model.kernels.curve import weigh
 from rackstock.model.kernels.exact import exact_lost
@@ -17,27 +17,28 @@ from rackstock.model.kernels.saa import LANES, sampled_lost
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 Method = Literal["exact", "saa"]
-INTEGERS = (int, np.integer)
-NUMBERS = (float, int, np.integer, np.floating)
 
 # Even a quiet bin costs a kernel about as much as this many events.
 EVENTS_PER_BIN = 10
-# Above this, a cost times a day's lost riders could overflow a float.
-MAX_COST = sys.float_info.max / (100 * MAX_EVENTS_PER_DAY)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The best start level, and what each level would lose."""
+    """What `solve` returns: the best start level, and what each level would lose.
+
+    Args:
+        level: The lowest of the levels at which the curve is least.
+        expected_lost: Riders lost when starting at `level`, whatever they cost.
+        expected_lost_pickups: Those of them who find the rack empty.
+        expected_lost_dropoffs: Those of them who find it full.
+        curve: Expected cost from each level, 0 to capacity: riders lost, when both costs are 1.
+    """
 
     level: int
-    """The lowest of the levels at which the curve is least."""
     expected_lost: float
-    """Riders lost when starting at `level`: pickups plus dropoffs, whatever they cost."""
     expected_lost_pickups: float
     expected_lost_dropoffs: float
     curve: list[float]
-    """Expected cost from each level, 0 to capacity: riders lost, when both costs are 1."""
 
 
 def solve(
@@ -54,9 +55,22 @@ def solve(
 ) -> Solution:
     """Find the start level that loses the fewest riders, each weighted by its cost.
 
-    The rates are attempts an hour, one for each bin; the bins need not fill a day. `"exact"`
-    computes the curve. `"saa"` averages `samples` paths, the same ones for the same `seed`.
-    A bad argument raises `ValueError`.
+    Riders come as Poisson streams at the given rates, and no truck calls meanwhile.
+
+    Args:
+        capacity: The rack's docks, 1 to 1,000.
+        pickup_rates: Riders an hour who want a bike, served or not, for each bin in turn. The bins
+            need not fill a day.
+        dropoff_rates: The same for riders who want a dock; as many values.
+        bin_minutes: The width of a bin: 5 to 240 minutes, and a divisor of the day.
+        method: `"exact"` computes the curve. `"saa"` averages random paths, as the paper does.
+        samples: How many paths `"saa"` draws, 1 to 1,000,000.
+        seed: Zero or more. The same seed gives `"saa"` the same paths.
+        pickup_cost: What a rider who finds the rack empty costs; zero or more.
+        dropoff_cost: What a rider who finds it full costs; zero or more.
+
+    Raises:
+        ValueError: An argument is bad, or the work would be too long. The message names which.
 
     >>> solve(10, pickup_rates=[6, 0], dropoff_rates=[0, 9]).level
     7
@@ -80,23 +94,6 @@ def solve(
     curve, level = weigh(lost, *costs)
     pickups, dropoffs = lost.item(PICKUP, level), lost.item(DROPOFF, level)
     return Solution(level, pickups + dropoffs, pickups, dropoffs, curve.tolist())
-
-
-def whole_number(name: str, value: object, least: int, most: float) -> int:
-    """Return an integer argument that is in range, or raise `ValueError`. A bool is not one."""
-    if isinstance(value, INTEGERS) and not isinstance(value, bool):
-        number = int(value)
-        if least <= number <= most:
-            return number
-    span = f", {least} or more" if math.isinf(most) else f" from {least} to {most:,}"
-    raise ValueError(f"{name} is {value!r}; use a whole number{span}")
-
-
-def amount(name: str, value: object) -> float:
-    """Return an argument that is a finite number, zero or more, or raise `ValueError`."""
-    if isinstance(value, NUMBERS) and 0 <= value <= MAX_COST:
-        return float(value)
-    raise ValueError(f"{name} is {value!r}; use a number from 0 to {MAX_COST:.0e}")
 
 
 def _demand(

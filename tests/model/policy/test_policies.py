@@ -151,6 +151,11 @@ def test_warming_up_leaves_one_signature_for_each_kernel():
 
     kernels = [
         *(curve.weigh, exact.exact_lost, exact.lost_to_come, saa.sampled_lost, scenarios.fill),
-        *(sensitivity.level_chances, memory._errors, volume._running_means, scenarios._variances),
+        *(
+            sensitivity.level_chances,
+            memory._flow_errors,
+            volume._running_means,
+            scenarios._variances,
+        ),
     ]
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
