@@ -59,7 +59,7 @@ def test_the_api_page_gives_every_limit():
 
 
 def test_the_api_page_names_the_whole_python_interface():
-    methods = [name for name in vars(rackstock.Client) if not name.startswith("_")]
+    methods = [name for name in dir(rackstock.Client) if not name.startswith("_")]
 
     assert [name for name in methods if f"`{name}(" not in API] == []
     assert [name for name in rackstock.__all__ if f"`{name}`" not in API] == []

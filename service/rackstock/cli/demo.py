@@ -54,6 +54,7 @@ def demo(
 
 
 def _feed_city(client: "Client") -> None:
+    """Post the simulated days; the last week's one by one, as an operator would each night."""
     from rackstock.lab.city import simulate_city
 
     first_day = datetime.now(ZoneInfo(_ZONE)).date() - timedelta(_DAYS - 1)
@@ -64,9 +65,9 @@ def _feed_city(client: "Client") -> None:
             _SYSTEM, rack.id, rack.capacity, name=rack.name, lat=rack.lat, lon=rack.lon
         )
     days = list(racks[0].days)
-    for some in (days[:-_DAYS_ONE_BY_ONE], *([day] for day in days[-_DAYS_ONE_BY_ONE:])):
+    for batch in (days[:-_DAYS_ONE_BY_ONE], *([day] for day in days[-_DAYS_ONE_BY_ONE:])):
         client.post_observations(
-            _SYSTEM, (_observation(rack, day) for rack in racks for day in some)
+            _SYSTEM, (_observation(rack, day) for rack in racks for day in batch)
         )
         # A day keeps a recommendation only if that was made before its own data came.
         client.recommendations(_SYSTEM)

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from rackstock.schemas.imports import Import, Kind
 
 
-def _reading(text: str, *names: str, **more: Any) -> Any:
+def _reading_option(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Reading the files", **more)
 
 
-def _setting(text: str, **more: Any) -> Any:
+def _setting_option(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="Settings of a new system", **more)
 
 
@@ -36,11 +36,12 @@ Paths = Annotated[
     ),
 ]
 OfKind = Annotated[
-    list[Path] | None, _reading("A file of this kind, whatever its headings.", metavar="FILE")
+    list[Path] | None,
+    _reading_option("A file of this kind, whatever its headings.", metavar="FILE"),
 ]
 Columns = Annotated[
     list[str] | None,
-    _reading(
+    _reading_option(
         "Name a column, or give its position; repeatable. "
         "If any file was given with its kind, this is for those files alone.",
         "--column",
@@ -48,18 +49,28 @@ Columns = Annotated[
     ),
 ]
 DateOrder = Annotated[
-    Literal["dmy", "mdy", "ymd"] | None, _reading("Where the dates leave it open.")
+    Literal["dmy", "mdy", "ymd"] | None, _reading_option("Where the dates leave it open.")
 ]
-Encoding = Annotated[str | None, _reading("Where it is not detected, such as cp1252.")]
-CreateRacks = Annotated[bool, _reading("Create the unknown racks they name.", "--create-racks")]
+Encoding = Annotated[str | None, _reading_option("Where it is not detected, such as cp1252.")]
+CreateRacks = Annotated[
+    bool, _reading_option("Create the unknown racks they name.", "--create-racks")
+]
 Capacity = Annotated[
-    int | None, _reading("For new racks that have none.", min=1, max=MAX_CAPACITY)
+    int | None, _reading_option("For new racks that have none.", min=1, max=MAX_CAPACITY)
 ]
 
-Timezone = Annotated[str | None, _setting("The city's zone, such as Europe/Oslo.", metavar="ZONE")]
-DayStart = Annotated[str | None, _setting("When levels are set; midnight.", metavar="HH:MM")]
-Country = Annotated[str | None, _setting("Whose public holidays apply, such as NO or US-NY.")]
-Policy = Annotated[Literal["adaptive", "paper", "exact"] | None, _setting("By default adaptive.")]
+Timezone = Annotated[
+    str | None, _setting_option("The city's zone, such as Europe/Oslo.", metavar="ZONE")
+]
+DayStart = Annotated[
+    str | None, _setting_option("When levels are set; midnight.", metavar="HH:MM")
+]
+Country = Annotated[
+    str | None, _setting_option("Whose public holidays apply, such as NO or US-NY.")
+]
+Policy = Annotated[
+    Literal["adaptive", "paper", "exact"] | None, _setting_option("By default adaptive.")
+]
 
 _SENDING_ORDER = ("stations", "trips", "status")
 _STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "running": "Reading"}
@@ -67,6 +78,8 @@ _STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "ru
 
 @dataclass(frozen=True)
 class File:
+    """A file to import, with any columns that the user named for it, by meaning."""
+
     path: Path
     kind: "Kind"
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -78,7 +91,14 @@ def identify(
     column_pairs: Sequence[str] | None,
     encoding: str | None,
 ) -> list[File]:
-    """Every file with its kind, station lists first. Nothing is sent unless all are known."""
+    """Every file with its kind, station lists first. Raises if any cannot be read or told.
+
+    Args:
+        paths: Files whose kind is to be told from their headings.
+        of_kind: Files that the user gave as `--stations`, `--trips` or `--status`.
+        column_pairs: Each `--column`, for the files of `of_kind` or, if there are none, for all.
+        encoding: The files' encoding, if the user gave it.
+    """
     from rackstock.schemas.imports import column_mapping
 
     columns = column_mapping(column_pairs or ())
@@ -111,11 +131,13 @@ def send(client: "Client", system: str, file: File, **options: Any) -> "Import":
             raise SetupError(f"{file.path}: {error.detail}") from error
 
 
-def given(**settings: str | None) -> dict[str, str]:
+def given_settings(**settings: str | None) -> dict[str, str]:
+    """Those of a new system's settings that were given on the command line."""
     return {name: value for name, value in settings.items() if value is not None}
 
 
 def _readable(path: Path) -> Path:
+    """The path, if it is a file with something in it that may be read."""
     if not path.exists():
         raise SetupError(f"{path}: There is no such file.")
     if not path.is_file():
@@ -128,6 +150,7 @@ def _readable(path: Path) -> Path:
 
 
 def _kind_of(path: Path, encoding: str | None) -> "Kind":
+    """What a file holds, by its headings."""
     from rackstock.ingest.files import kind_of
     from rackstock.ingest.records import ReadOptions, UnreadableError
 

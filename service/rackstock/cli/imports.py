@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rackstock.client import Client
     from rackstock.schemas.imports import Import
 
-_LISTED = 5
+_MOST_LINES = 5
 
 
 def import_files(
@@ -57,12 +57,14 @@ def import_files(
             _undo(client, chosen_system(client, system), undo, as_json)
         return
 
-    settings = files.given(timezone=timezone, day_start=day_start, country=country, policy=policy)
+    settings = files.given_settings(
+        timezone=timezone, day_start=day_start, country=country, policy=policy
+    )
     results: list[dict[str, object]] = []
     with ExitStack() as stack:
         client = stack.enter_context(connect(url, wait))
         is_new = _is_new(client, system, settings)
-        found = files.identify(
+        inputs = files.identify(
             paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
         )
         if is_new and dry_run:
@@ -74,7 +76,7 @@ def import_files(
         if as_json:
             # Also after a failure: the files before it are stored, and an undo needs their ids.
             stack.callback(print_json, results)
-        for file in found:
+        for file in inputs:
             result = files.send(
                 client,
                 system,
@@ -93,16 +95,16 @@ def import_files(
 def list_imports(system: SystemId = None, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
     """Show a system's imports, newest first, with the ids that `import --undo` takes."""
     with connect(url, DEFAULT_WAIT) as client:
-        found = client.imports(chosen_system(client, system))
+        listed = client.imports(chosen_system(client, system))
     if as_json:
-        print_json(found)
-    elif found:
-        print_table([_row(each) for each in found])
+        print_json(listed)
+    elif listed:
+        print_table([_table_row(each) for each in listed])
     else:
         typer.echo("There are no imports. Make one with `rackstock import`.")
 
 
-def report(file: files.File, result: "Import") -> Iterator[str]:
+def report_lines(file: files.File, result: "Import") -> Iterator[str]:
     """What became of a file, in a few lines."""
     dates = f", {result.first_date} to {result.last_date}" if result.first_date else ""
     counts = [
@@ -121,10 +123,10 @@ def report(file: files.File, result: "Import") -> Iterator[str]:
         if each.line or not result.unmatched
     ]
     for noun, lines in (("problems", problems), ("warnings", result.warnings)):
-        yield from (f"  {line}" for line in lines[:_LISTED])
-        if len(lines) > _LISTED:
+        yield from (f"  {line}" for line in lines[:_MOST_LINES])
+        if len(lines) > _MOST_LINES:
             yield f"  There are more {noun}: `rackstock import --json` lists them."
-    if unknown := result.unmatched[:_LISTED]:
+    if unknown := result.unmatched[:_MOST_LINES]:
         named = (f"{each.id or each.name} ({counted(each.rows, 'time')})" for each in unknown)
         yield f"  Unknown racks named most: {', '.join(named)}"
 
@@ -163,7 +165,7 @@ def _undo(client: "Client", system: str, import_id: str, as_json: bool) -> None:
 
 
 def _print_result(file: files.File, result: "Import") -> None:
-    for line in report(file, result):
+    for line in report_lines(file, result):
         typer.echo(plain(line))
     if not result.dry_run:
         typer.echo(f"  Stored as import {result.id}.")
@@ -180,24 +182,24 @@ def _print_result(file: files.File, result: "Import") -> None:
         typer.echo(plain(f"  Columns: {', '.join(columns)}"))
     typer.echo("  Nothing was stored.")
     if result.sample:
-        print_table([{name: _exact(row[name]) for name in row} for row in result.sample])
+        print_table([{name: _unrounded(row[name]) for name in row} for row in result.sample])
         typer.echo()
 
 
-def _exact(value: object) -> object:
+def _unrounded(value: object) -> object:
     """A sample shows what was read, so its coordinates are not rounded."""
     if isinstance(value, list):
         return ", ".join(map(str, value))
     return str(value) if isinstance(value, float) else value
 
 
-def _row(found: "Import") -> dict[str, object]:
+def _table_row(result: "Import") -> dict[str, object]:
     return {
-        "id": found.id,
-        "sent": f"{found.created_at.astimezone():%Y-%m-%d %H:%M}",
-        "kind": found.kind,
-        "state": "dry run" if found.dry_run and found.state == "done" else found.state,
-        "accepted": found.rows_accepted,
-        "rejected": found.rows_rejected,
-        "up_to": found.last_date,
+        "id": result.id,
+        "sent": f"{result.created_at.astimezone():%Y-%m-%d %H:%M}",
+        "kind": result.kind,
+        "state": "dry run" if result.dry_run and result.state == "done" else result.state,
+        "accepted": result.rows_accepted,
+        "rejected": result.rows_rejected,
+        "up_to": result.last_date,
     }

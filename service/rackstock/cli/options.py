@@ -53,7 +53,7 @@ ForDate = Annotated[
 
 
 def settings_with(database_url: str | None) -> "Settings":
-    """The settings from the environment, with logging set up by them."""
+    """The settings from the environment, but for any `database_url`. Also sets up logging."""
     from rackstock.logging_setup import configure_logging
     from rackstock.settings import load_settings
 
@@ -63,6 +63,7 @@ def settings_with(database_url: str | None) -> "Settings":
 
 
 def migrated_backend(database_url: str | None) -> "Backend":
+    """The database and its job queue, with their tables brought up to date."""
     from rackstock.jobs.backend import Backend
 
     backend = Backend(settings_with(database_url))

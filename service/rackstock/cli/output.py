@@ -16,26 +16,33 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def plain(text: str) -> str:
-    """On one line, and with nothing in it that a terminal would obey."""
+    """Text on one line, with nothing in it that a terminal would obey."""
     return _CONTROL.sub(" ", text)
 
 
 def note(text: str) -> None:
+    """Tell the user something on standard error, apart from the result."""
     typer.echo(plain(text), err=True)
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "rack"), counted(2500, "rack")
+    ('1 rack', '2,500 racks')
+    """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def print_json(result: object) -> None:
+    """Print models, or lists and dicts of them, with the API's field names."""
     from pydantic_core import to_json
 
     typer.echo(to_json(result, indent=2))
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
-    """Rows share their keys. Users' text is shown as it is, never as markup."""
+    """Print rows that share their keys, which head the columns. No text is read as markup."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in rows[0]:
         number = any(isinstance(row[name], int | float) for row in rows)
@@ -65,6 +72,7 @@ def live(*columns: ProgressColumn) -> Progress:
 
 @contextmanager
 def waiting(description: str) -> Iterator[None]:
+    """Show a spinner with this text while the block runs."""
     with live() as line:
         line.add_task(description, total=None)
         yield

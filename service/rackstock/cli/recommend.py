@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from rackstock.cli import files
-from rackstock.cli.imports import report
+from rackstock.cli.imports import report_lines
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
 from rackstock.cli.output import counted, note, print_json, print_table, waiting
 from rackstock.cli.remote import chosen_system, connect
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Form = Literal["table", "json", "csv"]
 
-_FROM_FILES = "files"
+_TEMPORARY_SYSTEM = "files"
 _LISTED_NOTES, _NAMED_RACKS = 5, 3
 
 
@@ -54,7 +54,9 @@ def recommend(
     if as_csv and as_json:
         raise SetupError("Give --csv or --json, but not both.")
     form: Form = "csv" if as_csv else "json" if as_json else "table"
-    settings = files.given(timezone=timezone, day_start=day_start, country=country, policy=policy)
+    settings = files.given_settings(
+        timezone=timezone, day_start=day_start, country=country, policy=policy
+    )
     if not (paths or stations or trips or status):
         if settings or columns or date_order or encoding or create_racks or capacity:
             raise SetupError("Options for reading files or for a new system need files to read.")
@@ -68,49 +70,50 @@ def recommend(
         )
     if not timezone:
         raise SetupError("Files need their city's zone. Add it, as in --timezone Europe/Oslo.")
-    found = files.identify(
+    inputs = files.identify(
         paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
     )
     with temporary_service(api_key=secrets.token_hex()) as service:
-        service.client.put_system(_FROM_FILES, **settings)
-        for file in found:
+        service.client.put_system(_TEMPORARY_SYSTEM, **settings)
+        for file in inputs:
             result = files.send(
                 service.client,
-                _FROM_FILES,
+                _TEMPORARY_SYSTEM,
                 file,
-                create_racks=create_racks or all(each.kind != "stations" for each in found),
+                create_racks=create_racks or all(each.kind != "stations" for each in inputs),
                 capacity=capacity,
                 date_order=date_order,
                 encoding=encoding,
             )
-            for line in report(file, result):
+            for line in report_lines(file, result):
                 note(line)
-        print_levels(service.client, _FROM_FILES, day, form)
+        print_levels(service.client, _TEMPORARY_SYSTEM, day, form)
 
 
 def print_levels(client: "Client", system: str, day: date | None, form: Form) -> None:
+    """Print a system's levels for `day` (None is its next), with warnings on standard error."""
     with waiting("Waiting for the worker"):
-        found = client.recommendations(system, day)
-    if found.skipped and not found.items:
-        first = found.skipped[0]
+        levels = client.recommendations(system, day)
+    if levels.skipped and not levels.items:
+        first = levels.skipped[0]
         raise SetupError(f"No rack gets a level. Rack {first.rack!r}: {first.reason}")
-    if not found.items:
+    if not levels.items:
         raise SetupError("There are no racks. Import a station list, or use --create-racks.")
 
     if form == "json":
-        print_json(found)
+        print_json(levels)
     elif form == "csv":
-        typer.echo(client.recommendations_csv(system, found.date).encode(), nl=False)
+        typer.echo(client.recommendations_csv(system, levels.date).encode(), nl=False)
     else:
-        typer.echo(f"Levels for {found.date:%A %Y-%m-%d}\n")
-        print_table([_row(item) for item in found.items])
-        _note_by_cause((item.rack, text) for item in found.items for text in item.warnings)
-    _note_by_cause((each.rack, f"No level. {each.reason}") for each in found.skipped)
-    if stale := sum(item.stale for item in found.items):
+        typer.echo(f"Levels for {levels.date:%A %Y-%m-%d}\n")
+        print_table([_table_row(item) for item in levels.items])
+        _note_by_cause((item.rack, text) for item in levels.items for text in item.warnings)
+    _note_by_cause((each.rack, f"No level. {each.reason}") for each in levels.skipped)
+    if stale := sum(item.stale for item in levels.items):
         note(f"The worker has yet to take in the newest data of {counted(stale, 'rack')}.")
 
 
-def _row(item: "RecommendationSummary") -> dict[str, object]:
+def _table_row(item: "RecommendationSummary") -> dict[str, object]:
     return {
         "rack": item.rack,
         "name": item.name,
@@ -124,7 +127,7 @@ def _row(item: "RecommendationSummary") -> dict[str, object]:
 
 
 def _note_by_cause(notes: Iterable[tuple[str, str]]) -> None:
-    """Of pairs of a rack and a text: the commonest texts, once each."""
+    """Print the commonest of these (rack, text) pairs, each text once with its racks."""
     racks_of = defaultdict(list)
     for rack, text in notes:
         racks_of[text].append(rack)

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from rackstock.schemas.history import Quality
     from rackstock.schemas.recommendations import Plan
 
-_SPLIT = ("rack", "name", "level", "recommended_level", "riders_saved")
-_MOVES = ("rack", "name", "current", "move", "level", "riders_saved")
+_SPLIT_COLUMNS = ("rack", "name", "level", "recommended_level", "riders_saved")
+_MOVE_COLUMNS = ("rack", "name", "current", "move", "level", "riders_saved")
 
 
 def plan(
@@ -33,7 +33,7 @@ def plan(
     """Make the best of too few bikes or visits. Moves start from the levels last seen."""
     moves = max_visits is not None or max_bikes_moved is not None
     with connect(url, wait) as client, waiting("Waiting for the worker"):
-        found = client.plan(
+        fleet_plan = client.plan(
             chosen_system(client, system),
             day,
             bikes=bikes,
@@ -42,9 +42,9 @@ def plan(
             max_bikes_moved=max_bikes_moved,
         )
     if as_json:
-        print_json(found)
+        print_json(fleet_plan)
     else:
-        _print_plan(found, moves)
+        _print_plan(fleet_plan, moves)
 
 
 def quality(
@@ -55,39 +55,40 @@ def quality(
 ) -> None:
     """Show how complete each rack's data is, and its hours empty, full and unknown."""
     with connect(url, wait) as client, waiting("Waiting for the worker"):
-        found = client.quality(chosen_system(client, system))
+        racks = client.quality(chosen_system(client, system))
     if as_json:
-        print_json(found)
-    elif found:
-        print_table([_quality_row(each) for each in found])
+        print_json(racks)
+    elif racks:
+        print_table([_quality_row(each) for each in racks])
     else:
         typer.echo("There are no racks. Add some with `rackstock import`.")
 
 
-def _print_plan(found: "Plan", moves: bool) -> None:
-    shown = [item for item in found.items if item.move or not moves]
+def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
+    shown = [item for item in fleet_plan.items if item.move or not moves]
     work = f"{counted(len(shown), 'visit')}, " if moves else ""
     typer.echo(
-        f"Plan for {found.date:%A %Y-%m-%d}: {work}{counted(found.bikes, 'bike')} in the racks, "
-        f"{found.expected_lost:.1f} riders lost\n"
+        f"Plan for {fleet_plan.date:%A %Y-%m-%d}: {work}"
+        f"{counted(fleet_plan.bikes, 'bike')} in the racks, "
+        f"{fleet_plan.expected_lost:.1f} riders lost\n"
     )
     if shown:
-        names = _MOVES if moves else _SPLIT
+        names = _MOVE_COLUMNS if moves else _SPLIT_COLUMNS
         print_table([{name: getattr(item, name) for name in names} for item in shown])
-    if found.skipped:
-        note(f"The plan leaves out {counted(len(found.skipped), 'rack')}: --json says why.")
-    if found.stale:
+    if fleet_plan.skipped:
+        note(f"The plan leaves out {counted(len(fleet_plan.skipped), 'rack')}: --json says why.")
+    if fleet_plan.stale:
         note("The worker has yet to take in the newest data.")
 
 
-def _quality_row(found: "Quality") -> dict[str, object]:
+def _quality_row(rack: "Quality") -> dict[str, object]:
     return {
-        "rack": found.rack,
-        "up_to": found.last_date,
-        "days": found.days_covered,
-        "missing": found.days_missing,
-        "empty_h": found.empty_hours,
-        "full_h": found.full_hours,
-        "unknown_h": found.unknown_hours,
-        "unexplained": found.unexplained_bikes,
+        "rack": rack.rack,
+        "up_to": rack.last_date,
+        "days": rack.days_covered,
+        "missing": rack.days_missing,
+        "empty_h": rack.empty_hours,
+        "full_h": rack.full_hours,
+        "unknown_h": rack.unknown_hours,
+        "unexplained": rack.unexplained_bikes,
     }

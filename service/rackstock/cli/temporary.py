@@ -29,6 +29,8 @@ _CHILD = "import sys, rackstock.cli.temporary as it; it.serve_parent(*sys.argv[1
 
 @dataclass(frozen=True)
 class TemporaryService:
+    """A running temporary service: its address, a client of it, and its process."""
+
     url: str
     client: "Client"
     process: subprocess.Popen[bytes]
@@ -45,7 +47,11 @@ def free_port(wanted: int = 0) -> int | None:
 def temporary_service(
     port: int | None = None, api_key: str | None = None
 ) -> Iterator[TemporaryService]:
-    """No `RACKSTOCK_*` variable reaches it, so it cannot touch a real database."""
+    """Run a service for the length of the block, on `port` or any that is free.
+
+    With an `api_key`, other users of the machine cannot call it. No `RACKSTOCK_*` variable reaches
+    it, so it cannot touch a real database.
+    """
     port = port or free_port()
     if port is None:
         raise SetupError(f"Cannot listen on any port of {_HOST}, which this command needs.")
@@ -106,7 +112,7 @@ def _start(folder: str, port: int, api_key: str | None) -> subprocess.Popen[byte
         for name, value in os.environ.items()
         if not name.upper().startswith("RACKSTOCK_")
     }
-    own = {
+    settings = {
         "RACKSTOCK_API_KEY": api_key or "",
         "RACKSTOCK_LOG_LEVEL": "warning",
         "RACKSTOCK_LOG_FORMAT": "text",
@@ -114,7 +120,7 @@ def _start(folder: str, port: int, api_key: str | None) -> subprocess.Popen[byte
     }
     return subprocess.Popen(
         [sys.executable, "-c", _CHILD, folder, str(port)],
-        env=inherited | own,
+        env=inherited | settings,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,

@@ -17,6 +17,7 @@ _POLL_SECONDS = 0.5
 
 
 def send(transport: Transport, route: str, path: Path, progress: Progress, **query: Any) -> Import:
+    """Upload a file to `route`, with the import's options in `query`. Its reading comes later."""
     # A log that is still being written is sent as it was at this moment.
     size = path.stat().st_size
 
@@ -29,19 +30,22 @@ def send(transport: Transport, route: str, path: Path, progress: Progress, **que
     return parse(Import, transport.upload(route, size, pieces, **query))
 
 
-def follow(transport: Transport, route: str, found: Import, progress: Progress) -> Import:
-    """However long it takes, as long as it never stands still for the transport's `wait`."""
+def follow(transport: Transport, route: str, current: Import, progress: Progress) -> Import:
+    """Ask at `route` until the import has ended, and raise if it failed.
+
+    It may take any time, as long as it never stands still for the transport's `wait`.
+    """
     moved_at = time.monotonic()
-    while found.state == "queued" or found.state == "running":
-        progress(found.state, found.progress)
+    while current.state == "queued" or current.state == "running":
+        progress(current.state, current.progress)
         if time.monotonic() - moved_at > transport.wait:
             raise ServiceError(
-                f"Import {found.id} is still {found.state}, with no progress for "
+                f"Import {current.id} is still {current.state}, with no progress for "
                 f"{transport.wait:g} seconds. It is not cancelled. Check that a worker is running."
             )
-        before, found = found, parse(Import, transport.call("GET", route, wait=_POLL_SECONDS))
-        if (found.state, found.progress) != (before.state, before.progress):
+        before, current = current, parse(Import, transport.call("GET", route, wait=_POLL_SECONDS))
+        if (current.state, current.progress) != (before.state, before.progress):
             moved_at = time.monotonic()
-    if found.error:
-        raise ServiceError(found.error, HTTPStatus.UNPROCESSABLE_ENTITY.value)
-    return found
+    if current.error:
+        raise ServiceError(current.error, HTTPStatus.UNPROCESSABLE_ENTITY.value)
+    return current

@@ -3,15 +3,17 @@
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from http import HTTPStatus
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
 from rackstock.clock import seconds_to_wait
-from rackstock.schemas.common import FieldError, Problem
+from rackstock.schemas.common import FieldError, Page, Problem
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -21,15 +23,23 @@ _LONGEST_RETRY_AFTER = 60
 _HOLD_SECONDS = 30
 _TIMEOUT = httpx.Timeout(300, connect=10)
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
-_PASSING = (HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE, HTTPStatus.GATEWAY_TIMEOUT)
+_TEMPORARY_STATUSES = (
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class ServiceError(Exception):
     """A call to the service failed.
 
-    `status` is the HTTP status, or None if no usable answer came. `detail` names the cause and the
-    remedy. `errors` lists the bad fields of a request, each with its `field` and `detail`.
+    Args:
+        detail: The cause and the remedy, in a sentence or two.
+        status: The HTTP status, or None if no usable answer came.
+        errors: The bad fields of a request, each with its `field` and `detail`.
+
+    Each is also an attribute.
     """
 
     def __init__(
@@ -40,12 +50,14 @@ class ServiceError(Exception):
 
 
 class Transport:
+    """A pool of connections to one service. The arguments are those of `Client`."""
+
     def __init__(self, base_url: str, api_key: str | None, wait: float) -> None:
         url, api_key = _address(base_url), (api_key or "").strip()
         if not (api_key.isascii() and api_key.isprintable()):
             raise ServiceError("The API key holds a character that no key has. Copy it again.")
         self.wait = wait
-        self._shown = str(url.copy_with(userinfo=b"")).rstrip("/")
+        self._public_url = str(url.copy_with(userinfo=b"")).rstrip("/")
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
@@ -60,7 +72,11 @@ class Transport:
     def call(
         self, method: str, path: str, body: object = None, *, repeatable: bool = True, **query: Any
     ) -> httpx.Response:
-        """A successful response. `repeatable` says that sending it twice does no harm."""
+        """Send `body` as JSON and `query` in the URL, and return a successful response.
+
+        A call is `repeatable` if sending it twice does no harm. Only such a call is sent again
+        when its answer was lost. Values of None are left out of the query.
+        """
         content = None if body is None else to_json(body, fallback=_from_numpy)
         headers = {"Content-Type": "application/json"} if content else {}
         return self._send(method, path, query, headers, lambda: content, repeatable)
@@ -68,12 +84,15 @@ class Transport:
     def upload(
         self, path: str, size: int, pieces: Callable[[], Iterable[bytes]], **query: Any
     ) -> httpx.Response:
-        """`pieces` gives the file from its start, anew for each attempt."""
+        """Stream a file of `size` bytes. `pieces` gives it from its start, anew for each try."""
         headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
         return self._send("POST", path, query, headers, pieces, repeatable=False)
 
     def answer(self, method: str, path: str, body: object = None, **query: Any) -> httpx.Response:
-        """Ask until the worker is done. When time is up, a stale answer will do."""
+        """`call` for what the worker computes: ask again until the answer is current.
+
+        When `wait` is up, a stale answer is returned, and having none raises.
+        """
         deadline = time.monotonic() + self.wait
         while True:
             asked_at = time.monotonic()
@@ -122,7 +141,7 @@ class Transport:
                     return response
                 asked = seconds_to_wait(response.headers.get("Retry-After", ""))
                 may_repeat = response.status_code == HTTPStatus.TOO_MANY_REQUESTS or (
-                    repeatable and response.status_code in _PASSING
+                    repeatable and response.status_code in _TEMPORARY_STATUSES
                 )
                 if pause is None or not may_repeat or asked > _LONGEST_RETRY_AFTER:
                     raise self._refusal(response)
@@ -133,25 +152,53 @@ class Transport:
         cause = str(error).rstrip(".") or type(error).__name__
         if isinstance(error, _NEVER_SENT):
             return ServiceError(
-                f"Cannot reach the service at {self._shown} ({cause}). "
+                f"Cannot reach the service at {self._public_url} ({cause}). "
                 "Check the address, or start it with `rackstock serve`."
             )
         remedy = "Try again." if repeatable else "The call may have taken effect: check first."
-        return ServiceError(f"No answer came from {self._shown} ({cause}). {remedy}")
+        return ServiceError(f"No answer came from {self._public_url} ({cause}). {remedy}")
 
     def _refusal(self, response: httpx.Response) -> ServiceError:
         with suppress(ValidationError):
             problem = Problem.model_validate_json(response.content)
             return ServiceError(problem.detail, response.status_code, problem.errors)
         return ServiceError(
-            f"{self._shown} answered {response.status_code} {response.reason_phrase}, and not as "
-            "rackstock does. Check the address, and any proxy in front of the service.",
+            f"{self._public_url} answered {response.status_code} {response.reason_phrase}, "
+            "and not as rackstock does. Check the address, and any proxy in front of the service.",
             response.status_code,
         )
 
 
+class Caller:
+    """What each group of the client's methods calls the service through."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._call, self._answer = transport.call, transport.answer
+
+
+def route_of(*parts: str | date) -> str:
+    """The path under /v1/systems with these parts, each escaped.
+
+    Dots are escaped too, or an id of `..` would name its parent.
+
+    >>> route_of("oslo", "racks", "5905.10/b")
+    '/v1/systems/oslo/racks/5905%2E10%2Fb'
+    """
+    escaped = (quote(str(part), safe="").replace(".", "%2E") for part in parts)
+    return "/".join(["/v1/systems", *escaped])
+
+
+def all_items(model: type[Page[Model]], ask: Callable[..., httpx.Response]) -> list[Model]:
+    """The items of every page of a list. `ask` gets the first page, or the one at `cursor=`."""
+    pages = [parse(model, ask())]
+    while cursor := pages[-1].next:
+        pages.append(parse(model, ask(cursor=cursor)))
+    return [item for page in pages for item in page.items]
+
+
 def parse(model: type[Model], response: httpx.Response) -> Model:
-    """Fields that a later service adds are ignored, at any depth."""
+    """A response's JSON as a `model`. Any field that a later service adds is ignored."""
     try:
         return model.model_validate_json(response.content, extra="ignore")
     except ValidationError as invalid:

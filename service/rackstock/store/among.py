@@ -17,6 +17,7 @@ class _Among(FunctionElement[bool]):
 
 
 def among(column: sa.ColumnElement[int], keys: Iterable[int]) -> sa.ColumnElement[bool]:
+    """The condition that `column` is one of `keys`, of which there may be any number or none."""
     return _Among(column, sa.literal(list(keys), _KEYS))
 
 

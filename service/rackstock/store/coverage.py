@@ -12,7 +12,7 @@ from rackstock.store.tables import imports, trip_minutes
 
 
 def add(connection: sa.Connection, system: System, import_pk: int, starts: Ints) -> None:
-    """`starts` are sorted."""
+    """Record the minutes in which an import's trips start. `starts` are their sorted times."""
     first, last = int(starts[0]), int(starts[-1])
     origin = first // DAY * DAY
     busy = np.zeros(((last - origin) // DAY + 1, MINUTES_PER_DAY), bool)
@@ -21,19 +21,24 @@ def add(connection: sa.Connection, system: System, import_pk: int, starts: Ints)
         {"midnight": origin + int(day) * DAY, "minutes": np.packbits(busy[day]).tobytes()}
         for day in np.flatnonzero(busy.any(axis=1))
     ]
-    own = {"system_pk": system.pk, "import_pk": import_pk, "first": first, "last": last}
-    connection.execute(trip_minutes.insert().values(own), rows)
+    of_file = {"system_pk": system.pk, "import_pk": import_pk, "first": first, "last": last}
+    connection.execute(trip_minutes.insert().values(of_file), rows)
 
 
 def load(connection: sa.Connection, system: System, span: Span) -> Coverage:
-    """Of the days in and about a span. A file that names no known rack covers nothing."""
-    own = trip_minutes.c
+    """Which of the days in and about a span the system's trip files cover.
+
+    A file that names no known rack covers nothing.
+    """
+    column = trip_minutes.c
     query = (
-        sa.select(own.midnight, own.minutes, own.first, own.last, imports.c.local_times)
+        sa.select(
+            column.midnight, column.minutes, column.first, column.last, imports.c.local_times
+        )
         .join_from(trip_minutes, imports)
         .where(
-            own.system_pk == system.pk,
-            own.midnight.between(span.start - 3 * DAY, span.end + 2 * DAY),
+            column.system_pk == system.pk,
+            column.midnight.between(span.start - 3 * DAY, span.end + 2 * DAY),
             imports.c.matched,
         )
     )
@@ -48,5 +53,5 @@ def load(connection: sa.Connection, system: System, span: Span) -> Coverage:
 def end(connection: sa.Connection, system: System) -> int | None:
     """An instant no earlier than the start of the system's newest imported trip."""
     query = sa.select(sa.func.max(trip_minutes.c.midnight) + DAY)
-    found: int | None = connection.scalar(query.where(trip_minutes.c.system_pk == system.pk))
-    return found
+    midnight: int | None = connection.scalar(query.where(trip_minutes.c.system_pk == system.pk))
+    return midnight

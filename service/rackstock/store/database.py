@@ -32,7 +32,8 @@ _ENGINE_OPTIONS: dict[str, Any] = {
 class Database:
     """A pool of connections, safe to share between threads.
 
-    A failure of the database itself is raised as `UnavailableError` or `DiskFullError`.
+    `url` names a SQLite file or a PostgreSQL database; nothing connects until it is needed. A
+    failure of the database itself is raised as `UnavailableError` or `DiskFullError`.
     """
 
     def __init__(self, url: str) -> None:
@@ -63,6 +64,7 @@ class Database:
             sa.event.listen(self.engine, "before_cursor_execute", _choose_format, named=True)
 
     def __str__(self) -> str:
+        """The URL with no password or options, fit for a log."""
         return self.url.set(query={}).render_as_string(hide_password=True)
 
     @contextmanager
@@ -111,6 +113,7 @@ class Database:
 
 @contextmanager
 def translate_errors() -> Iterator[None]:
+    """Raise a failure of the database as a refusal. A fault in our own query passes unchanged."""
     try:
         yield
     except exc.TimeoutError as error:
@@ -139,6 +142,7 @@ def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, 
 
 
 def batched(items: Sequence[Item], size: int = _MOST_IN_LIST) -> Iterator[Sequence[Item]]:
+    """The items in slices of at most `size`; by default, as many as one IN list may hold."""
     for start in range(0, len(items), size):
         yield items[start : start + size]
 

@@ -37,7 +37,7 @@ class Feed:
 
 @dataclass(frozen=True)
 class StoredPoll:
-    """One reading for each of `labels`."""
+    """One poll: a reading for each of `labels` (their keys), and the time between polls."""
 
     interval: int
     labels: Ints
@@ -48,6 +48,7 @@ _SELECT = sa.select(*(feeds.c[field.name] for field in fields(Feed)))
 
 
 def find(connection: sa.Connection, system_pk: int) -> Feed | None:
+    """The system's feed, if it has one."""
     row = connection.execute(_SELECT.where(feeds.c.system_pk == system_pk)).first()
     return Feed(*row) if row else None
 
@@ -55,7 +56,7 @@ def find(connection: sa.Connection, system_pk: int) -> Feed | None:
 def register(
     connection: sa.Connection, system_pk: int, url: str, headers: dict[str, str], poll_seconds: int
 ) -> None:
-    """Start afresh, with a poll due at once. What earlier feeds recorded stays."""
+    """Give a system this feed, with a poll due at once. What earlier feeds recorded stays."""
     values = {"url": url, "headers": headers, "poll_seconds": poll_seconds, "next_poll_at": 0}
     values |= {"state": "pending", "failures": 0, "error": None, "listed_at": None}
     insert = insert_into(connection, feeds).values(system_pk=system_pk, **values)
@@ -71,17 +72,21 @@ def delete(connection: sa.Connection, system_pk: int) -> None:
 
 
 def any_due(connection: sa.Connection, now: int) -> bool:
+    """Whether any system's feed is due a poll at `now`."""
     return bool(connection.scalar(sa.select(sa.exists().where(feeds.c.next_poll_at <= now))))
 
 
 def claim_due(connection: sa.Connection, now: int, until: int) -> list[int]:
-    """The systems whose poll is due. No other caller gets them before `until`."""
+    """Take the polls that are due, and return their systems' keys.
+
+    No other caller gets them before `until`, by when each poll will have set its own next time.
+    """
     claim = feeds.update().where(feeds.c.next_poll_at <= now).values(next_poll_at=until)
     return list(connection.scalars(claim.returning(feeds.c.system_pk)))
 
 
 def add_poll(connection: sa.Connection, system_pk: int, time: int, poll: StoredPoll) -> None:
-    """A second poll with the same stamp says nothing new, and is dropped."""
+    """Store a poll under its stamp. A second with the same stamp says nothing, and is dropped."""
     order = poll.labels.argsort()
     columns = [poll.readings[name][order] for name in ("bikes", "docks", "flags")]
     content = packing.pack_array(
@@ -92,18 +97,20 @@ def add_poll(connection: sa.Connection, system_pk: int, time: int, poll: StoredP
 
 
 def first_poll_time(connection: sa.Connection, system_pk: int) -> int | None:
+    """The stamp of the oldest poll whose day has not been closed yet."""
     query = sa.select(sa.func.min(polls.c.time)).where(polls.c.system_pk == system_pk)
     found: int | None = connection.scalar(query)
     return found
 
 
 def polls_before(connection: sa.Connection, system_pk: int, end: int) -> list[StoredPoll]:
+    """The polls stamped before `end`, oldest first."""
     query = sa.select(polls).where(polls.c.system_pk == system_pk, polls.c.time < end)
     return [_unpack(row) for row in connection.execute(query.order_by(polls.c.time))]
 
 
 def live_levels(connection: sa.Connection, system: System) -> dict[int, tuple[int, int]]:
-    """The bikes at each rack in the newest poll, and that poll's day."""
+    """The bikes at each rack in the newest poll, and that poll's day, by the rack's key."""
     query = sa.select(polls).where(polls.c.system_pk == system.pk).order_by(polls.c.time.desc())
     if not (row := connection.execute(query.limit(1)).first()):
         return {}
@@ -117,11 +124,13 @@ def live_levels(connection: sa.Connection, system: System) -> dict[int, tuple[in
 
 
 def count_polls(connection: sa.Connection, system_pk: int, end: int) -> int:
+    """How many polls are stamped before `end`."""
     query = sa.select(sa.func.count()).where(polls.c.system_pk == system_pk, polls.c.time < end)
     return connection.execute(query).scalar_one()
 
 
 def delete_polls(connection: sa.Connection, system_pk: int, end: int) -> None:
+    """Delete the polls stamped before `end`."""
     connection.execute(polls.delete().where(polls.c.system_pk == system_pk, polls.c.time < end))
 
 

@@ -44,6 +44,7 @@ _SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
 def begin(
     connection: sa.Connection, system: System, kind: Kind, caller: str, options: dict[str, Any]
 ) -> Import:
+    """Create an import whose file is about to arrive. `caller` is whose quota it counts in."""
     insert = imports.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -58,7 +59,8 @@ def begin(
 
 
 def get(connection: sa.Connection, system: System, import_id: str) -> Import:
-    row = connection.execute(_shown(system).where(imports.c.id == import_id)).first()
+    """The import with this id. Raises `NotFoundError`."""
+    row = connection.execute(_uploaded(system).where(imports.c.id == import_id)).first()
     if row is None:
         raise NotFoundError(
             f"System {system.id!r} has no import {import_id!r}. "
@@ -75,22 +77,24 @@ def by_pk(connection: sa.Connection, pk: int) -> Import | None:
 def page(
     connection: sa.Connection, system: System, *, before: int | None = None, limit: int
 ) -> list[Import]:
-    """Newest first."""
-    query = _shown(system) if before is None else _shown(system).where(imports.c.pk < before)
+    """Up to `limit` imports, newest first, with keys below `before` if that is given."""
+    query = _uploaded(system) if before is None else _uploaded(system).where(imports.c.pk < before)
     rows = connection.execute(query.order_by(imports.c.pk.desc()).limit(limit))
     return [Import(*row) for row in rows]
 
 
-def _shown(system: System) -> sa.Select[*tuple[Any, ...]]:
+def _uploaded(system: System) -> sa.Select[*tuple[Any, ...]]:
     return _SELECT.where(imports.c.system_pk == system.pk, imports.c.state != "uploading")
 
 
 def unfinished(connection: sa.Connection, system: System) -> list[Import]:
-    query = _shown(system).where(imports.c.state.in_(UNFINISHED))
+    """The system's imports that are queued or running, oldest first."""
+    query = _uploaded(system).where(imports.c.state.in_(UNFINISHED))
     return [Import(*row) for row in connection.execute(query.order_by(imports.c.pk))]
 
 
 def count_waiting(connection: sa.Connection, caller: str) -> int:
+    """How many of a caller's imports have yet to end, in any system."""
     query = sa.select(sa.func.count()).where(
         imports.c.caller == caller, imports.c.state.in_(("uploading", *UNFINISHED))
     )
@@ -104,14 +108,15 @@ def update(connection: sa.Connection, pk: int, *, if_in: Sequence[State], **valu
 
 
 def abandon(connection: sa.Connection, pk: int) -> None:
+    """Delete an import whose upload broke off."""
     connection.execute(imports.delete().where(imports.c.pk == pk, imports.c.state == "uploading"))
 
 
-def edits_from(connection: sa.Connection, found: Import) -> dict[int, dict[str, Any]]:
-    """What this import, and each later one that stands, did to racks; oldest first."""
+def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[str, Any]]:
+    """What this import and each later one that stands did to racks, by key, oldest first."""
     query = sa.select(imports.c.pk, imports.c.edits).where(
-        imports.c.system_pk == found.system_pk,
-        imports.c.pk >= found.pk,
+        imports.c.system_pk == import_row.system_pk,
+        imports.c.pk >= import_row.pk,
         imports.c.state.in_(("running", "done")),
     )
     return {pk: edits for pk, edits in connection.execute(query.order_by(imports.c.pk)) if edits}
@@ -124,24 +129,31 @@ def find_matched(connection: sa.Connection, system: System) -> bool:
         labels.c.pk == records.c.label_pk,
         labels.c.rack_pk.is_not(None),
     )
-    own = (imports.c.system_pk == system.pk) & imports.c.newest.is_not(None)
-    change = imports.update().where(own, imports.c.matched != matched).values(matched=matched)
+    with_data = (imports.c.system_pk == system.pk) & imports.c.newest.is_not(None)
+    change = (
+        imports.update().where(with_data, imports.c.matched != matched).values(matched=matched)
+    )
     return connection.execute(change).rowcount > 0
 
 
 def remove_data(connection: sa.Connection, pk: int) -> None:
+    """Delete the events, readings and places that an import stored."""
     for table in (records, trip_minutes, sites):
         connection.execute(table.delete().where(table.c.import_pk == pk))
 
 
 def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes) -> None:
-    """`content` is from `packing.compress`, which is too slow to run in the transaction."""
+    """Store one piece of an upload; `position` counts from 0.
+
+    `content` is from `packing.compress`, which is too slow to run in the transaction.
+    """
     connection.execute(
         upload_chunks.insert(), {"import_pk": pk, "position": position, "content": content}
     )
 
 
 def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
+    """One piece of an upload as it was sent, or None past its end."""
     query = sa.select(upload_chunks.c.content).where(
         upload_chunks.c.import_pk == pk, upload_chunks.c.position == position
     )
@@ -150,6 +162,7 @@ def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
 
 
 def drop_upload(connection: sa.Connection, pk: int) -> None:
+    """Delete an import's file, once it has been read."""
     connection.execute(upload_chunks.delete().where(upload_chunks.c.import_pk == pk))
 
 

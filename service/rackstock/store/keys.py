@@ -18,6 +18,8 @@ CACHE_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Key:
+    """What is known of a key: everything but its secret."""
+
     id: str
     name: str
     role: Role
@@ -31,14 +33,14 @@ _COLUMNS = [api_keys.c[field.name] for field in fields(Key)]
 
 
 def digest(secret: str) -> str:
-    """A fast hash is enough: a secret has 256 random bits, so there is nothing to guess."""
+    """The hash that stands for a secret. A fast one is enough for 256 random bits."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 def create(
     connection: sa.Connection, name: str, role: Role, system: str | None
 ) -> tuple[Key, str]:
-    """Returns the key and its secret, which cannot be had again."""
+    """Make a key, for one system's id or for all. Returns its secret too, this once."""
     key = Key(secrets.token_hex(4), name, role, system, now())
     secret = f"rsk_{key.id}_{secrets.token_hex(32)}"
     connection.execute(api_keys.insert().values(digest=digest(secret), **vars(key)))
@@ -46,13 +48,16 @@ def create(
 
 
 def by_digest(connection: sa.Connection) -> dict[str, Key]:
-    """Every key, oldest first. Revoked ones stay, so that revoking never opens the service."""
+    """Every key by its secret's digest, oldest first.
+
+    Revoked ones stay, so that revoking the last key does not open the service to all.
+    """
     rows = connection.execute(sa.select(api_keys.c.digest, *_COLUMNS).order_by(api_keys.c.pk))
     return {row[0]: Key(*row[1:]) for row in rows}
 
 
 def revoke(connection: sa.Connection, key_id: str) -> bool:
-    """Whether there is such a key."""
+    """Revoke a key, if it is not revoked already. Returns whether there is such a key."""
     revoked_at = sa.func.coalesce(api_keys.c.revoked_at, now())
     change = api_keys.update().where(api_keys.c.id == key_id).values(revoked_at=revoked_at)
     return connection.execute(change).rowcount > 0

@@ -14,6 +14,8 @@ from rackstock.store.tables import labels, records, sites
 
 
 class StoredLabel(NamedTuple):
+    """A row of `tables.labels`. `rack_pk` is None while it means no known rack."""
+
     pk: int
     id: str
     name: str
@@ -28,28 +30,30 @@ _CELLS_A_DEGREE = 1000
 
 
 def of_system(connection: sa.Connection, system: System) -> dict[tuple[str, str], StoredLabel]:
-    """By id and name."""
+    """All a system's labels, by their id and name."""
     rows = connection.execute(_SELECT.where(labels.c.system_pk == system.pk))
     return {(row[1], row[2]): StoredLabel(*row) for row in rows}
 
 
 def of_racks(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, list[StoredLabel]]:
-    found = defaultdict(list)
+    """The labels that mean each of these racks, by the rack's key."""
+    rack_labels = defaultdict(list)
     for row in connection.execute(_SELECT.where(among(labels.c.rack_pk, rack_pks))).all():
-        found[row.rack_pk].append(StoredLabel(*row))
-    return found
+        rack_labels[row.rack_pk].append(StoredLabel(*row))
+    return rack_labels
 
 
 def add(
     connection: sa.Connection, system: System, new: Sequence[tuple[str, str, int | None]]
 ) -> None:
-    """Each is an id, a name and the key of its rack."""
+    """Store new labels, each an id, a name and the key of its rack if it has one."""
     if new:
         rows = [dict(zip(("id", "name", "rack_pk"), label, strict=True)) for label in new]
         connection.execute(labels.insert().values(system_pk=system.pk), rows)
 
 
 def link(connection: sa.Connection, rack_of_label: dict[int, int | None]) -> None:
+    """Set which rack each label means, or that it means none. Both are given by key."""
     if rack_of_label:
         rows = [{"key": label, "rack_pk": rack} for label, rack in rack_of_label.items()]
         connection.execute(labels.update().where(labels.c.pk == sa.bindparam("key")), rows)
@@ -73,6 +77,7 @@ def find_first_trips(connection: sa.Connection, system: System) -> None:
 def add_places(
     connection: sa.Connection, import_pk: int, places: Sequence[tuple[int, Place]]
 ) -> None:
+    """Store where an import's trips put its labels, which are given by key."""
     if places:
         rows = [
             {"label_pk": label, "since": place.since, "lat": place.lat, "lon": place.lon}
@@ -97,10 +102,10 @@ def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, lis
             *(sa.func.round(at * _CELLS_A_DEGREE) for at in sites.c["lat", "lon"]),
         )
     )
-    found: dict[int, list[Place]] = defaultdict(list)
+    sightings: dict[int, list[Place]] = defaultdict(list)
     for label, first, last, lat, lon in connection.execute(query).all():
-        found[label] += [Place(first, lat, lon), Place(last, lat, lon)]
-    return found
+        sightings[label] += [Place(first, lat, lon), Place(last, lat, lon)]
+    return sightings
 
 
 def note_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:

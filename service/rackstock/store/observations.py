@@ -34,21 +34,22 @@ def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
 
 
 def save(connection: sa.Connection, days: Iterable[tuple[int, PostedDay]]) -> None:
+    """Store pairs of a rack's key and a posted day, replacing any for that rack and date."""
     upsert(connection, observations, [_row(*each) for each in days])
 
 
 def load(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days
 ) -> dict[int, list[PostedDay]]:
-    """Each rack's posted days, by date."""
+    """The days posted within `days`, oldest first, by the rack's key."""
     query = sa.select(observations).where(
         among(observations.c.rack_pk, rack_pks), observations.c.day.between(*days)
     )
-    found = defaultdict(list)
+    posted = defaultdict(list)
     for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
         rack_pk, day, day_start, events, readings, bins = row
         origin = _origin(day)
-        found[rack_pk].append(
+        posted[rack_pk].append(
             PostedDay(
                 day,
                 day_start,
@@ -57,7 +58,7 @@ def load(
                 bins and packing.unpack_array(bins, "<f8").astype(float).reshape(-1, 4),
             )
         )
-    return found
+    return posted
 
 
 def cut_otherwise(
@@ -71,7 +72,7 @@ def cut_otherwise(
 
 
 def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
-    """Whether there was one."""
+    """Delete a rack's posted day. Returns whether there was one."""
     key = (observations.c.rack_pk == rack_pk) & (observations.c.day == day)
     return connection.execute(observations.delete().where(key)).rowcount > 0
 

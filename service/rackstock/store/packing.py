@@ -32,7 +32,7 @@ _CODECS = _Codecs()
 
 
 def compress(content: bytes) -> bytes:
-    """As one Zstandard frame."""
+    """Compress to one Zstandard frame, quickly rather than tightly."""
     return _CODECS.compressor.compress(content)
 
 
@@ -41,7 +41,7 @@ def decompress(blob: bytes) -> bytes:
 
 
 def pack_events(events: Events, origin: int) -> bytes:
-    """13 bytes an event. Not compressed, since most of them are hashes."""
+    """13 bytes an event, timed from `origin`. Not compressed, since most of them are hashes."""
     stored = np.empty(len(events), _STORED_EVENT)
     stored["offset"] = events["time"] - origin
     for name in ("kind", "trip", "other_end"):
@@ -50,19 +50,21 @@ def pack_events(events: Events, origin: int) -> bytes:
 
 
 def unpack_events(blob: bytes, origin: int) -> Events:
+    """The inverse of `pack_events`, given the same origin."""
     events: Events = np.frombuffer(blob, _STORED_EVENT).astype(EVENT)
     events["time"] += origin
     return events
 
 
 def pack_readings(readings: Readings, origin: int) -> bytes:
-    """Time, bikes, bikes + docks and flags, each as its steps: most steps are zero."""
+    """Time from `origin`, bikes, bikes + docks and flags, each as its steps: most are zero."""
     bikes = readings["bikes"]
     columns = [readings["time"] - origin, bikes, bikes + readings["docks"], readings["flags"]]
     return pack_array(np.diff(columns, prepend=0), "<u4")
 
 
 def unpack_readings(blob: bytes, origin: int) -> Readings:
+    """The inverse of `pack_readings`, given the same origin."""
     steps = unpack_array(blob, "<u4").reshape(4, -1)
     columns = steps.cumsum(axis=1, dtype=np.uint32)
     _, bikes, size, flags = columns.view(np.int32)
@@ -70,17 +72,19 @@ def unpack_readings(blob: bytes, origin: int) -> Readings:
 
 
 def pack_array(values: NDArray[np.generic], dtype: DTypeLike) -> bytes:
-    """The first bytes of all values, then the second bytes and so on, compressed."""
+    """Numbers as `dtype`: all their first bytes, then all second bytes and so on, compressed."""
     flat = np.ascontiguousarray(values.astype(dtype)).reshape(-1, 1)
     return compress(flat.view(np.uint8).T.tobytes())
 
 
 def unpack_array(blob: bytes, dtype: DTypeLike) -> NDArray[np.generic]:
+    """The inverse of `pack_array`, but flat: the shape is not stored."""
     planes = np.frombuffer(decompress(blob), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
 
 
 def pack_floats(values: Floats) -> bytes:
+    """Plain doubles, for a short array that is read often."""
     return values.astype("<f8").tobytes()
 
 

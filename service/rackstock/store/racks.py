@@ -59,6 +59,7 @@ _SELECT = sa.select(*(racks.c[name] for name in Rack._fields))
 
 
 def missing(system_id: str, rack_id: str) -> NotFoundError:
+    """The error to raise for a rack that does not exist."""
     return NotFoundError(
         f"System {system_id!r} has no rack {rack_id!r}. "
         f"Create it with PUT /v1/systems/{system_id}/racks/{rack_id}."
@@ -66,12 +67,14 @@ def missing(system_id: str, rack_id: str) -> NotFoundError:
 
 
 def get(connection: sa.Connection, system: System, rack_id: str) -> Rack:
+    """The rack with this id. Raises `NotFoundError`."""
     if rack := by_id(connection, system, [rack_id]).get(rack_id):
         return rack
     raise missing(system.id, rack_id)
 
 
 def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict[str, Rack]:
+    """Those of the racks with these ids that exist."""
     query = _SELECT.where(racks.c.system_pk == system.pk)
     rows = (
         r for part in batched(ids) for r in connection.execute(query.where(racks.c.id.in_(part)))
@@ -80,7 +83,10 @@ def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict
 
 
 def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) -> list[Rack]:
-    """Rows are locked in order of key, so that two workers cannot deadlock."""
+    """The racks with these keys, in order of key.
+
+    With `lock`, other writers of them wait for this transaction. The order prevents a deadlock.
+    """
     query = _SELECT.where(among(racks.c.pk, pks)).order_by(racks.c.pk)
     rows = connection.execute(query.with_for_update(key_share=True) if lock else query)
     return list(map(Rack._make, rows.all()))
@@ -89,6 +95,7 @@ def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) 
 def page(
     connection: sa.Connection, system: System, *, after: str = "", limit: int | None = None
 ) -> list[Rack]:
+    """Up to `limit` of a system's racks, in order of id, beginning after the id `after`."""
     query = _SELECT.where(racks.c.system_pk == system.pk, racks.c.id > after)
     return [Rack(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
 
@@ -103,7 +110,7 @@ def keys(connection: sa.Connection, system: System, *, young: bool = False) -> d
 
 
 def create(connection: sa.Connection, system: System, rows: Sequence[dict[str, Any]]) -> list[int]:
-    """Rows must all have the same columns. Returns their keys."""
+    """Store new racks, which must all give the same columns. Returns their keys."""
     if not rows:
         return []
     insert = racks.insert().values(system_pk=system.pk).returning(racks.c.pk)
@@ -124,7 +131,7 @@ def delete(connection: sa.Connection, pks: Sequence[int]) -> None:
 
 
 def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Days | None) -> None:
-    """Mark the racks' results as out of date, and with them the tallies of `days`."""
+    """Mark the racks' answers as out of date as of `revision`, and their tallies of `days`."""
     values: dict[str, Any] = {"revision": revision}
     if days:
         first, last = racks.c.dirty_first, racks.c.dirty_last
@@ -134,7 +141,7 @@ def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Da
 
 
 def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list[int]:
-    """Return those of the racks that no waiting job names yet: the caller enqueues them."""
+    """Mark the racks as waiting for a job. Returns those that were not: enqueue one for them."""
     mark = racks.update().values(queued_at=now, attempts=0, error=None).returning(racks.c.pk)
     return sorted(
         connection.scalars(mark.where(among(racks.c.pk, pks), racks.c.queued_at.is_(None)))
@@ -142,7 +149,10 @@ def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list
 
 
 def begin_attempt(connection: sa.Connection, pks: Sequence[int]) -> None:
-    """From here on a write enqueues a new job, since this one may already have read the data."""
+    """Count a try at the racks' answers, which no longer wait for a job.
+
+    From here on a write enqueues a new job, since this one may already have read the data.
+    """
     connection.execute(
         racks.update()
         .where(among(racks.c.pk, pks))
@@ -151,7 +161,7 @@ def begin_attempt(connection: sa.Connection, pks: Sequence[int]) -> None:
 
 
 def is_behind(day: int) -> sa.ColumnElement[bool]:
-    """Whether a rack lacks an answer for `day` from its newest data."""
+    """The condition that a rack lacks an answer for `day` from its newest data."""
     return ~sa.exists().where(
         recommendations.c.rack_pk == racks.c.pk,
         recommendations.c.day == day,
@@ -185,6 +195,7 @@ def revisions_behind(connection: sa.Connection, pks: Sequence[int], day: int) ->
 
 
 def count_behind(connection: sa.Connection, system: System) -> int:
+    """How many racks lack a current answer for the system's next day."""
     query = sa.select(sa.func.count()).select_from(racks)
     return connection.execute(
         query.where(racks.c.system_pk == system.pk, is_behind(system.next_day))
@@ -192,10 +203,12 @@ def count_behind(connection: sa.Connection, system: System) -> int:
 
 
 def any_young(connection: sa.Connection, system: System, pks: Sequence[int] | None = None) -> bool:
+    """Whether any of these racks, or of all the system's, starts from the system's profile."""
     return _any(connection, system, pks, racks.c.young)
 
 
 def newest_revision(connection: sa.Connection, system: System) -> int:
+    """The revision of the last write that affected any of the system's racks."""
     query = sa.select(sa.func.max(racks.c.revision)).where(racks.c.system_pk == system.pk)
     return connection.scalar(query) or 0
 
@@ -211,6 +224,6 @@ def _any(
     pks: Sequence[int] | None,
     condition: sa.ColumnElement[bool],
 ) -> bool:
-    """Among some racks, or among all the system's."""
+    """Whether any of these racks, or with None of all the system's, meets the condition."""
     which = racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)
     return bool(connection.scalar(sa.select(sa.exists().where(which, condition))))

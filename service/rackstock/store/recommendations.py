@@ -57,10 +57,12 @@ class Answer(NamedTuple):
 
     @property
     def is_behind(self) -> bool:
+        """There is no answer, or the rack has newer data than it was made from."""
         return self.revision is None or self.revision < self.rack_revision
 
     @property
     def is_failing(self) -> bool:
+        """The worker has failed on the rack so often that nobody waits for it."""
         return self.attempts >= (FAILING_AFTER if self.error else MAX_ATTEMPTS)
 
 
@@ -87,6 +89,7 @@ def to_row(
 
 
 def save(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
+    """Store answers, replacing any for the same rack and day."""
     upsert(connection, recommendations, rows)
 
 
@@ -111,6 +114,7 @@ def page(
     limit: int | None = None,
     curves: bool = False,
 ) -> list[Answer]:
+    """Up to `limit` racks in order of id, after the id `after`, each with its answer for `day`."""
     query = (
         sa.select(*_answer_columns(curves=curves))
         .outerjoin_from(racks, recommendations, _of_rack(day))
@@ -133,7 +137,10 @@ def _lookup() -> sa.Select[*tuple[Any, ...]]:
 def find(
     connection: sa.Connection, system_id: str, rack_id: str, day: int | None
 ) -> tuple[System, Answer] | None:
-    """In one query. With no `day`, it is the day after the system's newest, if there is one."""
+    """A system and one rack's answer, in one query; None if either does not exist.
+
+    With no `day`, the answer is for the day after the system's newest, if it has one.
+    """
     row = connection.execute(_lookup(), {"system": system_id, "rack": rack_id, "day": day}).first()
     split = len(SYSTEM_COLUMNS)
     return (System(*row[:split]), Answer(*row[split:])) if row else None
@@ -148,7 +155,7 @@ def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> di
 
 
 def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
-    """Of an answer that has a level."""
+    """The rates behind a rack's answer for a day. That answer must have a level."""
     query = sa.select(recommendations.c.rates).where(
         recommendations.c.rack_pk == rack_pk, recommendations.c.day == day
     )

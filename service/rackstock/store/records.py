@@ -33,18 +33,21 @@ class Filed:
 
 
 def event_rows(label_pk: int, events: Events) -> Iterator[Row]:
+    """A label's events, sorted by time, as rows for `add`."""
     for run, row in _runs(label_pk, events):
         content = packing.pack_events(run, row["first"])
         yield row | {"kind": "events", "poll_interval": None, "log_end": None, "content": content}
 
 
 def log_rows(label_pk: int, log: Log) -> Iterator[Row]:
+    """A label's readings, sorted by time, as rows for `add`."""
     about = {"kind": "readings", "poll_interval": log.poll_interval, "log_end": log.end}
     for run, row in _runs(label_pk, log.readings):
         yield row | about | {"content": packing.pack_readings(run, row["first"])}
 
 
 def _runs(label_pk: int, rows: Events) -> Iterator[tuple[Events, Row]]:
+    """Cut events or readings at the multiples of `RUN`, each piece with the start of its row."""
     time = rows["time"]
     if not len(time):
         return
@@ -56,9 +59,10 @@ def _runs(label_pk: int, rows: Events) -> Iterator[tuple[Events, Row]]:
 
 
 def add(connection: sa.Connection, import_pk: int | None, rows: Iterable[Row]) -> None:
+    """Store rows as part of an import or, with None, as recorded from the feed."""
     rows = iter(rows)
-    while some := list(islice(rows, 500)):
-        connection.execute(records.insert().values(import_pk=import_pk), some)
+    while batch := list(islice(rows, 500)):
+        connection.execute(records.insert().values(import_pk=import_pk), batch)
 
 
 def load(
@@ -68,7 +72,10 @@ def load(
     *,
     only: Kind | None = None,
 ) -> dict[int, Filed]:
-    """Everything within a span of time, by rack."""
+    """The events and readings within a span of time, or `only` one kind, by the rack's key.
+
+    `rack_of_label` names the labels to read, and the rack of each, by key.
+    """
     query = sa.select(records).where(
         among(records.c.label_pk, rack_of_label),
         records.c.first.between(span.start - RUN, span.end - 1),

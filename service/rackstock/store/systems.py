@@ -16,6 +16,8 @@ from rackstock.store.tables import imports, observations, racks, systems
 
 @dataclass(frozen=True)
 class System:
+    """A row of `tables.systems`. `day_start` is in minutes after local midnight."""
+
     pk: int
     id: str
     name: str | None
@@ -50,13 +52,17 @@ _SELECT = sa.select(*COLUMNS)
 
 
 def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System | None:
+    """`get`, but None where there is no such system."""
     query = _SELECT.where(systems.c.id == system_id)
     row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
     return System(*row) if row else None
 
 
 def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System:
-    """With `lock`, every other writer to the system waits until this transaction ends."""
+    """The system with this id. Raises `NotFoundError`.
+
+    With `lock`, every other writer to the system waits until this transaction ends.
+    """
     if system := find(connection, system_id, lock=lock):
         return system
     raise NotFoundError(
@@ -65,7 +71,10 @@ def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> Sys
 
 
 def by_pk(connection: sa.Connection, pk: int, *, hold: bool = False) -> System | None:
-    """With `hold`, its data cannot change until this transaction ends. Others may hold it too."""
+    """The system with this key, unless it has been deleted.
+
+    With `hold`, its data cannot change until this transaction ends. Others may hold it too.
+    """
     query = _SELECT.where(systems.c.pk == pk)
     row = connection.execute(query.with_for_update(read=True) if hold else query).first()
     return System(*row) if row else None
@@ -78,6 +87,7 @@ def page(
     after: str = "",
     limit: int | None = None,
 ) -> list[System]:
+    """Up to `limit` systems in order of id, after the id `after`; or `only` the one named."""
     query = _SELECT.where(systems.c.id > after).order_by(systems.c.id).limit(limit)
     if only is not None:
         query = query.where(systems.c.id == only)
@@ -85,7 +95,7 @@ def page(
 
 
 def create(connection: sa.Connection, system_id: str, **values: Any) -> None:
-    """Does nothing if another transaction has just created it."""
+    """Store a new system. Does nothing if another transaction has just created it."""
     insert = insert_into(connection, systems).values(id=system_id, **values)
     connection.execute(insert.on_conflict_do_nothing())
 
@@ -95,19 +105,22 @@ def update(connection: sa.Connection, system: System, **values: Any) -> None:
 
 
 def note_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
+    """Record that the feed's polls up to `time` have been closed into records."""
     newest = systems.c.newest_poll
     update(connection, system, newest_poll=sa.case((newest > time, newest), else_=time))
 
 
 def delete(connection: sa.Connection, system: System) -> None:
+    """Delete a system, and with it every row that is its own."""
     connection.execute(systems.delete().where(systems.c.pk == system.pk))
 
 
 def profile(connection: sa.Connection, system: System) -> bytes | None:
-    found: bytes | None = connection.scalar(
+    """The packed demand that the system's young racks start from, if it has been worked out."""
+    packed: bytes | None = connection.scalar(
         sa.select(systems.c.profile).where(systems.c.pk == system.pk)
     )
-    return found
+    return packed
 
 
 def find_newest_day(connection: sa.Connection, system: System) -> int | None:

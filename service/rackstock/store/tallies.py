@@ -37,7 +37,7 @@ class DayIndex:
 
     @classmethod
     def unpack(cls, blob: bytes | None) -> "DayIndex":
-        """The first day in four bytes, then a byte a day."""
+        """From the stored form: the first day in four bytes, then a byte of basis a day."""
         blob = blob or bytes(4)
         basis = np.frombuffer(blob, np.uint8, offset=4)
         offsets = np.flatnonzero(basis != _NO_DAY)
@@ -51,6 +51,7 @@ class DayIndex:
         return int(self.days[0]).to_bytes(4, "little") + basis.tobytes()
 
     def replace(self, days: Days, facts: Facts) -> "DayIndex":
+        """This index, with the days of `facts` in place of all that it had within `days`."""
         start, stop = self.days.searchsorted((days[0], days[1] + 1))
         return DayIndex(
             np.concatenate([self.days[:start], facts["day"], self.days[stop:]]),
@@ -59,27 +60,30 @@ class DayIndex:
 
 
 def day_indexes(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, DayIndex]:
+    """Each rack's index, by its key."""
     query = sa.select(racks.c.pk, racks.c.day_index).where(among(racks.c.pk, rack_pks))
     return {pk: DayIndex.unpack(blob) for pk, blob in connection.execute(query)}
 
 
 def whole_blocks(days: Days) -> Days:
+    """The days, widened to the ends of their blocks: a block is always stored whole."""
     return days[0] // BLOCK_DAYS * BLOCK_DAYS, (days[1] // BLOCK_DAYS + 1) * BLOCK_DAYS - 1
 
 
 def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[dict[str, Any]]:
+    """A rack's tallies, which must fill their blocks, as rows for `replace`."""
     demand = np.empty((len(tallied.facts), 2, *tallied.counts.shape[1:]), _SINGLE)
     demand[:, 0], demand[:, 1] = tallied.counts, tallied.exposure * _SECONDS
     censored = (tallied.censored * _SECONDS).astype(_SINGLE)
     start = 0
     for block, days in groupby((tallied.facts["day"] // BLOCK_DAYS).tolist()):
-        own = slice(start, start := start + len(list(days)))
+        in_block = slice(start, start := start + len(list(days)))
         yield {
             "rack_pk": rack_pk,
             "block": block,
-            "facts": tallied.facts[own].tobytes(),
-            "censored": packing.compress(censored[own].tobytes()),
-            "demand": demand[own].tobytes(),
+            "facts": tallied.facts[in_block].tobytes(),
+            "censored": packing.compress(censored[in_block].tobytes()),
+            "demand": demand[in_block].tobytes(),
         }
 
 
@@ -100,36 +104,39 @@ def replace(
 
 
 def load(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Tallies]:
-    found = {}
+    """Each rack's tallies within `days`, by its key. A rack that has none may be left out."""
+    by_rack = {}
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand", "censored"):
         facts, counts, exposure = _demand(blobs)
         seconds = np.frombuffer(b"".join(packing.decompress(row[2]) for row in blobs), _SINGLE)
         censored = seconds.reshape(counts.shape).astype(np.float64) / _SECONDS
-        found[pk] = Tallies(facts, counts, exposure, censored).between(*days)
-    return found
+        by_rack[pk] = Tallies(facts, counts, exposure, censored).between(*days)
+    return by_rack
 
 
 def load_histories(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days
 ) -> Iterator[tuple[int, Facts, History]]:
-    """What a policy needs, and no more, from the blocks that hold `days`."""
+    """Each rack's key, facts and what a policy needs, from the whole blocks that hold `days`."""
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand"):
         facts, counts, exposure = _demand(blobs)
-        own_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
-        yield pk, facts, History(own_days, basis, counts, exposure)
+        held_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
+        yield pk, facts, History(held_days, basis, counts, exposure)
 
 
 def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Facts]:
-    found = {}
+    """`load` without the arrays by bin, which are most of the bytes."""
+    by_rack = {}
     for pk, blobs in _blocks(connection, rack_pks, days, "facts"):
         facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
-        found[pk] = facts[slice(*facts["day"].searchsorted((days[0], days[1] + 1)))]
-    return found
+        by_rack[pk] = facts[slice(*facts["day"].searchsorted((days[0], days[1] + 1)))]
+    return by_rack
 
 
 def _blocks(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days, *columns: str
 ) -> Iterator[tuple[int, list[Sequence[bytes]]]]:
+    """Each rack's key, with the named columns of each of its blocks that holds any of `days`."""
     query = (
         sa.select(tallies.c.rack_pk, *(tallies.c[name] for name in columns))
         .where(tallies.c.block.between(days[0] // BLOCK_DAYS, days[1] // BLOCK_DAYS))
@@ -144,6 +151,7 @@ def _blocks(
 
 
 def _demand(blobs: Sequence[Sequence[bytes]]) -> tuple[Facts, Floats, Floats]:
+    """The facts, counts and exposure in hours, from one rack's `facts` and `demand` blobs."""
     facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
     demand = np.frombuffer(b"".join(row[1] for row in blobs), _SINGLE).reshape(
         len(facts), 2, 2, -1

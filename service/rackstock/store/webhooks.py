@@ -21,6 +21,8 @@ SECRET_PREFIX = "whsec_"
 
 @dataclass(frozen=True)
 class Webhook:
+    """A row of `tables.webhooks`. Its URL may hold credentials."""
+
     pk: int
     id: str
     url: str = field(repr=False)
@@ -31,6 +33,8 @@ class Webhook:
 
 @dataclass(frozen=True)
 class Delivery:
+    """A row of `tables.deliveries`: one message to one webhook, and how sending it has gone."""
+
     pk: int
     webhook_pk: int
     id: str
@@ -51,6 +55,7 @@ _DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(Delivery)))
 def create(
     connection: sa.Connection, system: System, url: str, events: Sequence[Event]
 ) -> Webhook:
+    """Store a webhook for these events, with a new secret to sign its messages."""
     insert = webhooks.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -63,11 +68,13 @@ def create(
 
 
 def of_system(connection: sa.Connection, system: System) -> list[Webhook]:
+    """All a system's webhooks, by id."""
     query = _WEBHOOKS.where(webhooks.c.system_pk == system.pk).order_by(webhooks.c.id)
     return [Webhook(*row) for row in connection.execute(query)]
 
 
 def get(connection: sa.Connection, system: System, webhook_id: str) -> Webhook:
+    """The webhook with this id. Raises `NotFoundError`."""
     for webhook in of_system(connection, system):
         if webhook.id == webhook_id:
             return webhook
@@ -109,12 +116,13 @@ def is_news(connection: sa.Connection, system: System, state: str) -> bool:
 
 
 def any_due(connection: sa.Connection, now: int) -> bool:
+    """Whether any delivery is due an attempt at `now`."""
     due = sa.exists().where(deliveries.c.next_attempt_at <= now)
     return bool(connection.scalar(sa.select(due)))
 
 
 def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int, int]]:
-    """The system and key of each delivery that is due. Nobody else gets them before `until`."""
+    """Take the deliveries that are due until `until`. Returns each one's system's key and own."""
     claim = deliveries.update().where(deliveries.c.next_attempt_at <= now)
     claim = claim.values(next_attempt_at=until).returning(deliveries.c.webhook_pk, deliveries.c.pk)
     claimed = connection.execute(claim).all()
@@ -123,6 +131,7 @@ def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int
 
 
 def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | None:
+    """A delivery with its webhook, unless it has ended or been deleted."""
     query = _DELIVERIES.where(deliveries.c.pk == pk, deliveries.c.state == "pending")
     if not (row := connection.execute(query).first()):
         return None
@@ -131,7 +140,7 @@ def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | No
 
 
 def update_delivery(connection: sa.Connection, pk: int, **values: Any) -> None:
-    """Unless it has ended meanwhile, as when its job ran twice."""
+    """Set columns of a delivery, unless it has ended meanwhile, as when its job ran twice."""
     unended = (deliveries.c.pk == pk) & (deliveries.c.state == "pending")
     connection.execute(deliveries.update().where(unended).values(values))
 
@@ -139,7 +148,7 @@ def update_delivery(connection: sa.Connection, pk: int, **values: Any) -> None:
 def log(
     connection: sa.Connection, webhook: Webhook, *, before: int | None, limit: int
 ) -> list[Delivery]:
-    """Newest first."""
+    """Up to `limit` deliveries, newest first, with keys below `before` if that is given."""
     query = _DELIVERIES.where(deliveries.c.webhook_pk == webhook.pk)
     if before is not None:
         query = query.where(deliveries.c.pk < before)
@@ -148,5 +157,6 @@ def log(
 
 
 def prune(connection: sa.Connection, before: int) -> None:
+    """Delete the deliveries that have ended, of those made before a time."""
     ended = (deliveries.c.state != "pending") & (deliveries.c.created_at < before)
     connection.execute(deliveries.delete().where(ended))

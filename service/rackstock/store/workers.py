@@ -8,21 +8,24 @@ from rackstock.store.tables import job_totals, workers
 
 
 def beat(connection: sa.Connection, worker_id: str) -> None:
+    """Record that a worker is alive now."""
     upsert(connection, workers, [{"id": worker_id, "seen_at": now()}])
 
 
 def last_seen(connection: sa.Connection) -> dict[str, int]:
-    """Each by its own clock."""
+    """When each worker last beat, by its id. The times are by the workers' own clocks."""
     return {row.id: row.seen_at for row in connection.execute(sa.select(workers))}
 
 
 def forget(connection: sa.Connection, worker_id: str) -> None:
+    """Delete the record of a worker that has stopped or died."""
     connection.execute(workers.delete().where(workers.c.id == worker_id))
 
 
 def add_job_totals(
     connection: sa.Connection, kind: str, outcome: str, count: int, seconds: float
 ) -> None:
+    """Add `count` jobs that took `seconds` in all to the totals of their kind and outcome."""
     insert = insert_into(connection, job_totals).values(
         kind=kind, outcome=outcome, count=count, seconds=seconds
     )
