@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format bench
+.PHONY: demo test coverage lint format hooks bench
 
 demo: .venv/service  ## Run the service on a simulated city
 	$(BIN)/rackstock demo $(ARGS)
 
-test: .venv/test  ## Run the tests; those that lack PostgreSQL, Chromium or real data say so
+test: .venv/test  ## Run the tests and doctests; those that lack PostgreSQL, Chromium or real data say so
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+
+coverage: .venv/test  ## Run the tests, and list the lines that none of them reached
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
 
 lint: .venv/lint  ## Check style, types and layers
 	$(BIN)/ruff check .
@@ -18,6 +24,9 @@ lint: .venv/lint  ## Check style, types and layers
 format: .venv/lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+hooks: .venv/lint  ## Have git run the checks of `make lint` before each commit
+	$(BIN)/pre-commit install
 
 bench: .venv/test  ## Measure speed and memory; ARGS names the parts, such as ARGS=night
 	$(BIN)/python -m tests.benchmarks $(ARGS)

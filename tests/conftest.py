@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.needs import skip_unless
 from tests.postgres import Cluster
 from tests.processes import Server
 
@@ -22,7 +21,9 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Keep the tests that share a server in one process, so that it is started only once."""
     for item in items:
-        if "server" in item.fixturenames:
+        if isinstance(item, pytest.DoctestItem):
+            group = "doctests"
+        elif "server" in item.fixturenames:
             group = item.callspec.params["server"]
         elif item.path.parent.name in ("docs", "web"):
             group = item.path.parent.name
@@ -44,9 +45,11 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of real operators' data, which is not part of the project."""
+    """The folder of real operators' data. It is not part of the project, so CI may lack it."""
     folder = os.environ.get("RACKSTOCK_TEST_DATA")
-    skip_unless(folder, "real data: set RACKSTOCK_TEST_DATA to its folder")
+    if not folder:
+        pytest.skip("needs real data: set RACKSTOCK_TEST_DATA to its folder")
+    assert Path(folder).is_dir(), f"RACKSTOCK_TEST_DATA names {folder}, which is not a folder"
     return Path(folder).resolve()
 
 

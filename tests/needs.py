@@ -4,7 +4,7 @@ import pytest
 
 
 def skip_unless(available, reason):
-    """Skip a test whose outside part is missing. In CI nothing is skipped, so it fails."""
+    """Skip a test that needs a program which is missing. CI installs them, so there it fails."""
     if available:
         return
     if os.environ.get("CI") == "true":

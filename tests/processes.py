@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -86,6 +87,10 @@ class Process:
         return self
 
     def __exit__(self, *_):
+        if "COVERAGE_PROCESS_CONFIG" in os.environ:
+            # A process that is killed cannot write down the lines that it ran.
+            with suppress(subprocess.TimeoutExpired):
+                self.terminate()
         self.kill()
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rackstock.model.policy.solve import Solution, solve
     from rackstock.planner import Planner
 
+__version__ = "0.1.0"
 __all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy and Numba.
@@ -33,4 +34,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

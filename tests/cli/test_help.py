@@ -1,10 +1,10 @@
 import subprocess
 import sys
-from importlib.metadata import version
 
 import pytest
 import typer
 
+from rackstock import __version__
 from rackstock.cli import app
 
 
@@ -23,4 +23,4 @@ def test_every_command_explains_itself(shell, command):
 
 
 def test_the_version_is_that_of_the_package(shell):
-    assert shell.run("--version").out == f"rackstock {version('rackstock')}\n"
+    assert shell.run("--version").out == f"rackstock {__version__}\n"

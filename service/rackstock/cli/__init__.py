@@ -1,12 +1,18 @@
-"""The `rackstock` command. Each command imports what it needs when it runs, so help is quick."""
+"""The `rackstock` command. Start here: each command is listed below, from a module of its own.
+
+`service`, `keys` and `data` work on the database itself, and `study` and `backtest` on none. The
+others call a service through the client: a running one (`remote`), or one that they start
+(`temporary`). Each command imports what it needs when it runs, so that help is quick. A command's
+docstring is its help.
+"""
 
 import os
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from rackstock import __version__
 from rackstock.cli import backtest, data, demo, imports, keys, recommend, reports, service, study
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
@@ -31,7 +37,7 @@ for experiment in (study.study, backtest.backtest):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"rackstock {version('rackstock')}")
+        typer.echo(f"rackstock {__version__}")
         raise typer.Exit
 
 
@@ -48,6 +54,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command in `sys.argv`. An error that the user can mend ends it with one line."""
     # The matrices here are small: more threads only spin, on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
