@@ -69,3 +69,18 @@ def test_a_bad_observation_is_named_and_not_kept(bad):
         planner.observe(**{"date": DAY, "start_level": 5, "pickups": [], "dropoffs": []} | bad)
 
     assert planner.recommend(DAY + timedelta(1)).days_observed == 0
+
+
+def test_each_cost_weighs_its_own_side():
+    planner = Planner(1, "exact", pickup_cost=3, dropoff_cost=0)
+    planner.observe(DAY, 1, pickups=[8.5], dropoffs=[17.5])
+
+    decision = planner.recommend(DAY + timedelta(1))
+
+    assert decision.expected_lost_dropoffs > 0
+    assert decision.curve[decision.level] == pytest.approx(3 * decision.expected_lost_pickups)
+
+
+def test_an_overflowing_rack_refuses_more_bikes_than_a_reading_can_hold():
+    with pytest.raises(ValueError, match="start_level is 40000"):
+        Planner(10, overflow=True).observe(DAY, 40_000, [], [])

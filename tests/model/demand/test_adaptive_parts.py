@@ -205,3 +205,11 @@ def test_a_young_rack_takes_the_profile_where_it_has_seen_nothing():
     blended = with_profile(forecast(young, UNSTEADIED), 1, profile, 20, False, UNSTEADIED)
 
     assert blended.rates.rate[PICKUP, [8, 12, 17]] == pytest.approx([20, 0, 20])
+
+
+def test_bursty_pickups_and_dropoffs_partly_cancel_and_keep_their_net_flow():
+    mean, none = np.array([[10.0], [4.0]]), np.zeros((2, 2, 1))
+
+    scenarios = draw_scenarios(mean, none[0], none, np.ones(2), Unevenness(1, 2), new_stream(0))
+
+    assert scenarios[0, :, 0] == pytest.approx([8, 2])

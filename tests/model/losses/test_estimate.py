@@ -145,3 +145,11 @@ def test_racks_add_up_over_the_same_days_only():
     assert (short + long + long).racks.tolist() == [2, 2, 2, 0]
     with pytest.raises(ValueError, match="different days"):
         long + estimate_losses(*steady_days(3), frozenset())
+
+
+def test_racks_misjudge_a_days_busyness_together():
+    history, censored = steady_days(30)
+    hide(history, censored, np.s_[15, PICKUP])
+    one = estimate_losses(history, censored, frozenset())
+
+    assert (one + one).shared_error[15] == 2 * one.shared_error[15] > 0

@@ -102,3 +102,9 @@ def test_the_profile_helps_only_young_racks(days, helps):
 
 def test_a_system_without_days_has_no_profile():
     assert system_profile([(20, blank_history(0))], frozenset()) is None
+
+
+def test_a_new_rack_follows_its_systems_days_off_on_a_day_off():
+    profile = system_profile([(20, commuter(28))], frozenset())
+
+    assert decide(History.empty(24), 20, MONDAY + timedelta(5), DEFAULTS, profile).level < 7

@@ -159,3 +159,33 @@ def test_warming_up_leaves_one_signature_for_each_kernel():
         ),
     ]
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+def test_a_busy_racks_band_is_a_share_of_its_loss():
+    history = blank_history(1)
+    history.counts[:] = 60
+    lost = dense_lost(30, history.counts[0]).sum(axis=0)
+    within = np.flatnonzero(lost <= 1.05 * lost.min())
+
+    assert lost.min() > 20
+    assert decide(history, 30, LATER, PolicySettings("exact")).band == (within[0], within[-1])
+
+
+def test_the_cost_of_a_dropoff_means_nothing_to_a_rack_that_overflows():
+    first, second = (
+        decide(commuter([BOTH] * 5), 20, LATER, PolicySettings(overflow=True, dropoff_cost=cost))
+        for cost in (0, 50)
+    )
+    assert_same(first, second)
+
+
+def test_absurd_demand_is_scaled_down_with_a_warning():
+    history = blank_history(1)
+    history.counts[0, PICKUP, 8], history.exposure[0, PICKUP, 8] = 1500, 0.5
+    history.counts[0, PICKUP, 9:], history.exposure[0, PICKUP, 9:] = 3500, 1
+    history.counts[0, DROPOFF] = 3500
+
+    decision = decide(history, 1, LATER, PolicySettings("exact"))
+
+    assert decision.expected_lost < 100_000
+    assert "scaled down" in decision.warnings[0]
