@@ -121,6 +121,25 @@ def test_capped_visits_save_what_an_integer_program_saves(racks, gap, seed):
     assert before - cost(curves, levels) >= (1 - gap) * most_saved
 
 
+@pytest.mark.parametrize("more_bikes", [-70, 70])
+def test_capped_visits_that_must_change_the_fleet_cost_what_an_integer_program_does(more_bikes):
+    """Only a right price on bikes picks the racks that can best give, or take, so many."""
+    random = np.random.default_rng(0)
+    curves = [rounded_valley(15, *random.uniform((0, 1), (15, 5))) for _ in range(60)]
+    current = random.integers(0, 16, 60).tolist()
+    limits = {
+        "bikes": sum(current) + more_bikes,
+        "exactly": True,
+        "max_visits": 12,
+        "max_bikes_moved": 200,
+    }
+
+    levels = plan_moves(curves, current, preferred=current, **limits)
+
+    assert allowed(levels, current, **limits)
+    assert cost(curves, levels) <= integer_program_cost(curves, current, **limits) + 0.5
+
+
 def test_identical_racks_are_visited_in_pairs_that_give_and_take():
     curves, current = [rounded_valley(10, 5, 1)] * 400, [0] * 200 + [10] * 200
 
