@@ -13,15 +13,15 @@ from types import FrameType
 
 import uvicorn
 
-from rackstock.api.access import is_loopback
 from rackstock.api.app import create_app
-from rackstock.api.state import Service
+from rackstock.api.http.access import is_loopback
+from rackstock.api.http.state import Service
 from rackstock.errors import SetupError
-from rackstock.jobs.backend import Backend
 from rackstock.model.fleet import visits
 from rackstock.model.losses import estimate as losses
 from rackstock.model.policy import outlook
 from rackstock.model.policy.solve import solve
+from rackstock.operations.backend import Backend
 from rackstock.settings import Settings
 from rackstock.web import add_dashboard
 
@@ -46,7 +46,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
     keepers = [
-        threading.Thread(target=_keep_worker, args=(settings, service.stopping))
+        threading.Thread(target=_keep_worker, args=(settings, backend.stopping))
         for _ in range(workers)
     ]
     try:
@@ -59,7 +59,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         )
         server.run([listener])
     finally:
-        service.stopping.set()
+        backend.stopping.set()
         for keeper in keepers:
             keeper.join()
         backend.database.close()
@@ -67,7 +67,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
 
 class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
-        self._stopping = service.stopping
+        self._stopping = service.backend.stopping
         app = create_app(service)
         add_dashboard(app)
         config = uvicorn.Config(

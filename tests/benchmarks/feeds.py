@@ -7,13 +7,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.clock import now
-from rackstock.jobs.backend import Backend
-from rackstock.jobs.closing import close_days
-from rackstock.jobs.polling import poll_feed
-from rackstock.jobs.refresh import refresh
 from rackstock.lab.simulate import draw_demand, play_day
 from rackstock.model.logs import make_readings
 from rackstock.model.units import DAY, MINUTE
+from rackstock.operations.answers.refresh import refresh
+from rackstock.operations.backend import Backend
+from rackstock.operations.feeds.closing import close_days
+from rackstock.operations.feeds.polling import poll_feed
 from rackstock.settings import Settings
 from rackstock.store import feeds, labels, racks, systems
 from rackstock.store.database import batched

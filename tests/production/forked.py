@@ -6,12 +6,14 @@ import signal
 from importlib import import_module
 
 from rackstock.cli import service
-from rackstock.jobs.backend import Backend
+from rackstock.operations.backend import Backend
 from rackstock.settings import Settings
 from tests.processes import START_SECONDS, environment, eventually
 
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["pytest", "psycopg", "rackstock.cli", "rackstock.jobs.worker"])
+FORKS.set_forkserver_preload(
+    ["pytest", "psycopg", "rackstock.cli", "rackstock.jobs.worker.process"]
+)
 
 
 class ForkedWorker:

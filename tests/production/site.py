@@ -10,8 +10,8 @@ import sqlalchemy as sa
 import uvicorn
 
 from rackstock.api.app import create_app
-from rackstock.api.state import Service
-from rackstock.jobs.backend import Backend
+from rackstock.api.http.state import Service
+from rackstock.operations.backend import Backend
 from rackstock.settings import Settings
 from tests.processes import START_SECONDS, eventually
 from tests.production.forked import ForkedWorker

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from rackstock.jobs import upkeep
+from rackstock.operations import upkeep
 from rackstock.store.racks import MAX_ATTEMPTS
 from tests.operating import TRIPS, Operator, june, refused, table
 from tests.processes import eventually

@@ -1,1 +1,4 @@
-"""The HTTP API: a module for each resource, and what they share."""
+"""The HTTP API. It only connects requests to `operations`.
+
+Start at `app.py`. `routes/` has a module for each resource, and `http/` what they all share.
+"""

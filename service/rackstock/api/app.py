@@ -5,7 +5,11 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from rackstock.api import (
+from rackstock.api.http.middleware import Envelope
+from rackstock.api.http.openapi import describe_api
+from rackstock.api.http.problems import handle_errors
+from rackstock.api.http.state import Service
+from rackstock.api.routes import (
     demand,
     export,
     feeds,
@@ -22,11 +26,6 @@ from rackstock.api import (
     systems,
     webhooks,
 )
-from rackstock.api.middleware import Envelope
-from rackstock.api.openapi import describe_api
-from rackstock.api.problems import handle_errors
-from rackstock.api.shortcut import Shortcut
-from rackstock.api.state import Service
 
 _DESCRIPTION = """\
 How many bikes should each rack start tomorrow with? Send what riders did, and get a level that \
@@ -54,6 +53,7 @@ _RESOURCES = (
 
 
 def create_app(service: Service) -> FastAPI:
+    """The API's routes, with their error handling and middleware. The dashboard is added later."""
     app = FastAPI(
         title="rackstock",
         version=version("rackstock"),
@@ -67,7 +67,6 @@ def create_app(service: Service) -> FastAPI:
     for resource in _RESOURCES:
         app.include_router(resource.router)
     handle_errors(app)
-    app.add_middleware(Shortcut)
     app.add_middleware(Envelope, service=service)
     app.openapi = cache(partial(describe_api, app))  # type: ignore[method-assign]
     return app

@@ -62,12 +62,12 @@ def backtest(
 ) -> None:
     """Replay your own trips as true demand, and compare the riders that each policy loses."""
     from rackstock.ingest.records import ReadOptions, UnreadableError
-    from rackstock.jobs.rack_settings import public_holidays
     from rackstock.lab import backtest as engine
     from rackstock.lab.backtest_report import backtest_page
     from rackstock.lab.recorded import read_recorded
     from rackstock.model.calendar import Calendar
     from rackstock.model.decision import PolicySettings, check_bin_minutes
+    from rackstock.operations.racks.settings import public_holidays
     from rackstock.schemas.imports import column_mapping
 
     with checking("--bin-minutes"):

@@ -1,7 +1,6 @@
 """`rackstock keys`. These work on the database itself: the first key must come from somewhere."""
 
 import json
-import time
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
@@ -9,7 +8,6 @@ import typer
 
 from rackstock.cli.options import AsJson, DatabaseUrl, migrated_backend
 from rackstock.cli.output import print_table
-from rackstock.errors import SetupError
 
 app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
 
@@ -23,11 +21,9 @@ def create_key(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Make a key and print it, once. From then on the service needs keys."""
-    from rackstock.store import keys
+    from rackstock.operations import access
 
-    with migrated_backend(database_url).database.write() as connection:
-        key, secret = keys.create(connection, name, role, system)
-    time.sleep(keys.CACHE_SECONDS)
+    key, secret = access.create_key(migrated_backend(database_url), name, role, system)
     if as_json:
         typer.echo(
             json.dumps({"id": key.id, "name": name, "role": role, "system": system, "key": secret})
@@ -40,14 +36,12 @@ def create_key(
 @app.command("list")
 def list_keys(as_json: AsJson = False, database_url: DatabaseUrl = None) -> None:
     """Show the keys, but not their secrets."""
-    from rackstock.store import keys
+    from rackstock.operations import access
 
-    with migrated_backend(database_url).database.read() as connection:
-        rows = [
-            vars(key)
-            | {"created_at": _moment(key.created_at), "revoked_at": _moment(key.revoked_at)}
-            for key in keys.by_digest(connection).values()
-        ]
+    rows = [
+        vars(key) | {"created_at": _moment(key.created_at), "revoked_at": _moment(key.revoked_at)}
+        for key in access.list_keys(migrated_backend(database_url))
+    ]
     if as_json:
         typer.echo(json.dumps(rows))
     elif rows:
@@ -61,12 +55,9 @@ def revoke_key(
     key_id: Annotated[str, typer.Argument(metavar="ID")], database_url: DatabaseUrl = None
 ) -> None:
     """Revoke a key. When this returns, no API process accepts it."""
-    from rackstock.store import keys
+    from rackstock.operations import access
 
-    with migrated_backend(database_url).database.write() as connection:
-        if not keys.revoke(connection, key_id):
-            raise SetupError("There is no key with that id. `rackstock keys list` shows the ids.")
-    time.sleep(keys.CACHE_SECONDS)
+    access.revoke_key(migrated_backend(database_url), key_id)
     typer.echo(f"Revoked {key_id}.")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from rackstock.jobs.backend import Backend
+    from rackstock.operations.backend import Backend
     from rackstock.settings import Settings
 
 DatabaseUrl = Annotated[
@@ -64,7 +64,7 @@ def settings_with(database_url: str | None) -> "Settings":
 
 def migrated_backend(database_url: str | None) -> "Backend":
     """The database and its job queue, with their tables brought up to date."""
-    from rackstock.jobs.backend import Backend
+    from rackstock.operations.backend import Backend
 
     backend = Backend(settings_with(database_url))
     backend.migrate()

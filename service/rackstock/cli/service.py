@@ -46,7 +46,7 @@ def worker(
             os.nice(_CHILD_NICENESS)
         threading.Thread(target=_stop_when_input_ends, args=(stop,), daemon=True).start()
 
-    from rackstock.jobs.worker import Worker
+    from rackstock.jobs.worker.process import Worker
 
     Worker(migrated_backend(database_url), child or secrets.token_hex(6)).run(stop)
     # A job that outlasted the drain would hold the process open. Another worker runs it again.

@@ -1,1 +1,4 @@
-"""What the worker runs, and the writes that give it work."""
+"""What the worker runs. It only connects jobs and timers to `operations`.
+
+Start at `kinds.py`, which names the operation behind each kind of job. `worker/` is the process.
+"""

@@ -1,8 +1,12 @@
-"""The dashboard: pages rendered from the same functions that answer the API."""
+"""The dashboard. Its pages call the same operations as the API's routes.
+
+Start at `pages/`. `routing.py` checks keys and forms, and `rendering.py` fills `templates/`.
+"""
 
 from fastapi import FastAPI
 
-from rackstock.web import assets, data, history, levels, plans, racks, reference, sign_in, systems
+from rackstock.web import assets
+from rackstock.web.pages import data, history, levels, plans, racks, reference, sign_in, systems
 
 
 def add_dashboard(app: FastAPI) -> None:

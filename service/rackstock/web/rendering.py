@@ -9,7 +9,8 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rackstock.api.access import ANYONE, may
+from rackstock.errors import ConflictError
+from rackstock.operations.access import ANYONE, may
 from rackstock.web import assets, cookies, wording
 from rackstock.web.links import link, system_link
 
@@ -49,6 +50,9 @@ _TEMPLATES.globals |= {
 
 
 def render(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
+    """A page from a template and its `values`. It also gets the caller's `key`, `may` and
+    `form_token`.
+    """
     caller = request.scope.get("caller")
     html = _TEMPLATES.get_template(template).render(
         key=None if caller is ANYONE else caller,
@@ -60,10 +64,17 @@ def render(request: Request, template: str, *, status: int = 200, **values: obje
 
 
 def redirect(address: str) -> Response:
+    """Send the browser on after a form."""
     return RedirectResponse(address, 303, _HEADERS)
 
 
 def csv_download(content: bytes, *name_parts: object) -> Response:
+    """A file to save, named by the parts with hyphens between."""
     name = quote("-".join(map(str, name_parts)), safe="")
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}.csv"}
     return Response(content, headers=_HEADERS | headers, media_type="text/csv")
+
+
+def not_ready() -> ConflictError:
+    """The refusal of a download that would lack some racks."""
+    return ConflictError("Some racks have no level yet. Try again in a moment.")

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
-from rackstock.api.access import authorize
-from rackstock.api.parameters import service_of
-from rackstock.api.routing import ESCAPED_SLASH, check_length
+from rackstock.api.http.parameters import service_of
+from rackstock.api.http.routing import ESCAPED_SLASH, check_length
 from rackstock.errors import DiskFullError, InvalidError, RefusalError, UnauthorizedError
+from rackstock.operations.access import authorize
 from rackstock.schemas.common import Day
 from rackstock.store.keys import Role
 from rackstock.web import cookies

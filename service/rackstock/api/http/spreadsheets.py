@@ -1,0 +1,61 @@
+"""Answers as CSV, the same from the API and the dashboard. Users' text is never a formula."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from rackstock.schemas.recommendations import Plan, PlanItem, Recommendations
+
+# A spreadsheet runs a cell that begins with one of these.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+_CSV_COLUMNS = (
+    "rack",
+    "name",
+    "date",
+    "level",
+    "band_low",
+    "band_high",
+    "capacity",
+    "usable_docks",
+    "expected_lost",
+    "riders_saved",
+    "days_observed",
+    "stale",
+    "warnings",
+)
+
+
+def recommendations_csv(page: Recommendations) -> bytes:
+    """A row for each rack that has a level."""
+    rows = (
+        vars(item)
+        | {
+            "band_low": item.band.low,
+            "band_high": item.band.high,
+            "warnings": " ".join(item.warnings),
+        }
+        for item in page.items
+    )
+    return to_csv(_CSV_COLUMNS, ([row[name] for name in _CSV_COLUMNS] for row in rows))
+
+
+def plan_csv(plan: Plan) -> bytes:
+    """A row for each rack of a fleet plan."""
+    return to_csv(list(PlanItem.model_fields), (list(vars(item).values()) for item in plan.items))
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """A table as UTF-8, with numbers to three decimals."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA):
+        return f"'{value}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return round(value, 3) if isinstance(value, float) else value

@@ -1,0 +1,30 @@
+"""How complete and consistent each rack's data is."""
+
+from fastapi import Request
+
+from rackstock.api.http.parameters import (
+    DEFAULT_LIMIT,
+    Cursor,
+    Limit,
+    SystemId,
+    Wait,
+    backend_of,
+)
+from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.operations.history import quality
+from rackstock.schemas.common import Page
+from rackstock.schemas.history import Quality
+
+router = new_router("history")
+
+
+@router.get(SYSTEM + "/quality")
+async def get_quality(
+    request: Request,
+    system: SystemId,
+    wait: Wait = 0,
+    limit: Limit = DEFAULT_LIMIT,
+    cursor: Cursor = None,
+) -> Page[Quality]:
+    """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
+    return await quality.list_quality(backend_of(request), system, limit, cursor, wait)

@@ -1,0 +1,51 @@
+"""Webhooks, and their delivery logs."""
+
+from typing import Annotated
+
+from fastapi import Path, Request
+
+from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, backend_of
+from rackstock.api.http.routing import SYSTEM, needs, new_router
+from rackstock.operations.webhooks import subscribing
+from rackstock.schemas.common import Id, Page
+from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
+
+router = new_router("webhooks")
+
+WebhookId = Annotated[Id, Path(alias="id")]
+
+_ADMIN = needs("admin")
+
+
+@router.post(SYSTEM + "/webhooks", status_code=201, openapi_extra=_ADMIN)
+async def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> NewWebhook:
+    """Have a URL told of events, signed by the Standard Webhooks scheme."""
+    return await subscribing.create_webhook(backend_of(request), system, body)
+
+
+@router.get(SYSTEM + "/webhooks", openapi_extra=_ADMIN)
+async def list_webhooks(
+    request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
+) -> Page[Webhook]:
+    """A system's webhooks, without their secrets."""
+    return await subscribing.list_webhooks(backend_of(request), system, limit, cursor)
+
+
+@router.delete(SYSTEM + "/webhooks/{id}", status_code=204, openapi_extra=_ADMIN)
+async def delete_webhook(request: Request, system: SystemId, webhook_id: WebhookId) -> None:
+    """Delete a webhook, with its log and any deliveries still owed."""
+    await subscribing.delete_webhook(backend_of(request), system, webhook_id)
+
+
+@router.get(SYSTEM + "/webhooks/{id}/deliveries", openapi_extra=_ADMIN)
+async def list_deliveries(
+    request: Request,
+    system: SystemId,
+    webhook_id: WebhookId,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Page[Delivery]:
+    """What was sent in the last 30 days, newest first."""
+    return await subscribing.list_deliveries(
+        backend_of(request), system, webhook_id, limit, cursor
+    )

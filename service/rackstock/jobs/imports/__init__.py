@@ -1,1 +1,0 @@
-"""Read an uploaded file into a system, and take it out again."""

@@ -1,0 +1,122 @@
+"""From one rack's tallies to its recommendation, with what a dispatcher should know of it."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from rackstock.limits import MAX_CAPACITY
+from rackstock.model.decision import PolicySettings
+from rackstock.model.history import History
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.tally import Facts
+from rackstock.model.units import Floats
+from rackstock.store import recommendations
+from rackstock.store.racks import Rack
+from rackstock.store.recommendations import Summary
+
+# A count of working docks is trusted for this many days, and a rack's size is taken from these.
+_DOCKS_KNOWN_DAYS = 7
+RECENT_DAYS = 28
+
+NO_CAPACITY = (
+    "Its capacity is not known, and it has no readings to infer it from. "
+    "Set `capacity`, or import a station list."
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that one rack's answer rests on."""
+
+    rack: Rack
+    settings: PolicySettings
+    history: History
+    """The days that its policy reads."""
+    days_observed: int
+    recent: Facts
+    """The `RECENT_DAYS` up to its newest day, whatever their basis."""
+    moved_day: int | None
+
+    @property
+    def capacity(self) -> int | None:
+        """As it was given or, failing that, inferred."""
+        return self.rack.capacity or self.inferred_capacity
+
+    @property
+    def inferred_capacity(self) -> int | None:
+        """The most bikes + docks seen lately; for a log with no docks, the most bikes."""
+        most = self.recent["usable_docks"].max(initial=0) or self.recent["peak_level"].max(
+            initial=0
+        )
+        return min(int(most), MAX_CAPACITY) or None
+
+
+def advise(case: Case, day: int, profile: Floats | None) -> dict[str, Any]:
+    """Run a rack's policy for `day`, and return the row to store.
+
+    `profile` is the demand of the system's established racks, which a young rack starts from.
+    """
+    rack, capacity = case.rack, case.capacity
+    if rack.inactive or capacity is None:
+        reason = Summary(warnings=[rack.inactive or NO_CAPACITY])
+        return recommendations.to_row(rack.pk, day, rack.revision, reason)
+
+    usable = capacity if rack.overflow else min(_usable_docks(case.recent) or capacity, capacity)
+    decision = decide(case.history, usable, date.fromordinal(day), case.settings, profile)
+    # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
+    no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
+    summary = Summary(
+        band={"low": decision.band.low, "high": decision.band.high},
+        expected_lost=decision.expected_lost,
+        expected_lost_pickups=decision.expected_lost_pickups,
+        expected_lost_dropoffs=decision.expected_lost_dropoffs,
+        expected_lost_interval={
+            "low": decision.expected_lost_interval.low,
+            "high": decision.expected_lost_interval.high,
+        },
+        riders_saved=decision.riders_saved,
+        capacity=capacity,
+        usable_docks=usable,
+        policy=case.settings.policy,
+        samples=decision.samples,
+        days_observed=case.days_observed,
+        warnings=[*decision.warnings, *_warnings(case, day, capacity, usable)],
+    )
+    answer = decision.level, np.concatenate([decision.curve, no_dock]), decision.rates
+    return recommendations.to_row(rack.pk, day, rack.revision, summary, answer)
+
+
+def _usable_docks(recent: Facts) -> int | None:
+    if not len(recent):
+        return None
+    lately = recent["usable_docks"][recent["day"] > recent["day"][-1] - _DOCKS_KNOWN_DAYS]
+    known = lately[lately != UNKNOWN]
+    return int(known[-1]) if len(known) else None
+
+
+def _warnings(case: Case, day: int, capacity: int, usable: int) -> list[str]:
+    warnings = []
+    if case.rack.capacity is None:
+        warnings.append(f"No capacity was given, so {capacity} was inferred from bikes + docks.")
+    if usable < capacity:
+        warnings.append(
+            f"Only {usable} of its {capacity} docks were usable at the last reading, "
+            "so the level is kept within them."
+        )
+    if case.moved_day:
+        warnings.append(
+            f"This rack moved to another site on {date.fromordinal(case.moved_day)}. "
+            "Only the days since then were used."
+        )
+    if len(case.recent):
+        newest = case.recent[-1]
+        if newest["ends_closed"]:
+            warnings.append("The rack was closed at its last reading.")
+        if case.recent["rounded_times"].any():
+            warnings.append("Trip times are coarse: they are rounded to the hour.")
+        if day - newest["day"] > RECENT_DAYS:
+            warnings.append(f"Its newest data is from {date.fromordinal(newest['day'])}.")
+    return warnings

@@ -1,0 +1,93 @@
+"""The rates behind a recommendation, and the outlook that follows from them.
+
+`wanted` is the recommendation's date, or None for the system's default date.
+"""
+
+from dataclasses import replace
+from datetime import date
+
+import sqlalchemy as sa
+
+from rackstock.errors import InvalidError
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.model.policy.outlook import outlook
+from rackstock.model.units import DROPOFF, PICKUP
+from rackstock.operations.answers.finding import one_answer
+from rackstock.operations.answers.query import AnswerQuery
+from rackstock.operations.backend import Backend
+from rackstock.operations.racks.settings import settings_of
+from rackstock.operations.threads import read
+from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
+from rackstock.store import racks, recommendations
+from rackstock.store.recommendations import Answer
+
+
+async def get_rates(
+    backend: Backend, system_id: str, rack_id: str, wanted: date | None = None, wait: float = 0
+) -> Rates | None:
+    """A rack's demand through the day; None until the worker has answered."""
+    query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
+    if answer is None:
+        return None
+    return await read(backend, lambda connection: rates_of(connection, query, answer))
+
+
+async def get_outlook(
+    backend: Backend,
+    system_id: str,
+    rack_id: str,
+    wanted: date | None = None,
+    level: int | None = None,
+    wait: float = 0,
+) -> Outlook | None:
+    """How a rack's day is likely to go from `level`; None until the worker has answered."""
+    query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
+    if answer is None:
+        return None
+    return await read(backend, lambda connection: outlook_of(connection, query, answer, level))
+
+
+def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> Rates:
+    """The rates stored with an answer that has a level."""
+    rates = recommendations.rates(connection, answer.rack_pk, query.day)
+    width = MINUTES_PER_DAY // rates.rate.shape[1]
+    bins = []
+    for position in range(rates.rate.shape[1]):
+        fields: dict[str, object] = {"start": query.system.calendar.clock(position * width)}
+        for name, side in (("pickup", PICKUP), ("dropoff", DROPOFF)):
+            at = side, position
+            fields |= {
+                f"{name}_rate": rates.rate[at],
+                f"{name}_rate_interval": {"low": rates.low[at], "high": rates.high[at]},
+                f"{name}s": rates.counts[at],
+                f"{name}_exposure_hours": rates.exposure[at],
+            }
+        bins.append(RateBin.model_validate(fields))
+    return Rates.model_validate(
+        vars(query.summarise(answer)) | {"bin_minutes": width, "bins": bins}
+    )
+
+
+def outlook_of(
+    connection: sa.Connection, query: AnswerQuery, answer: Answer, level: int | None
+) -> Outlook:
+    """The outlook of an answer from a start `level`, or else from the recommended one."""
+    fields = vars(query.summarise(answer))
+    docks, level = fields["usable_docks"], fields["level"] if level is None else level
+    if level > docks:
+        raise InvalidError(f"{level} is more than the rack's {docks} usable docks", field="level")
+    rates = recommendations.rates(connection, answer.rack_pk, query.day).rate
+    width = MINUTES_PER_DAY // rates.shape[1]
+    settings = settings_of(query.system, racks.get(connection, query.system, answer.rack))
+    day = outlook(rates, docks, level, replace(settings, bin_minutes=width))
+    bins = [
+        OutlookBin(
+            start=query.system.calendar.clock(position * width),
+            empty_chance=day.empty_chance[position],
+            full_chance=day.full_chance[position],
+            best_level=int(day.best_level[position]),
+            riders_saved=day.riders_saved[position],
+        )
+        for position in range(rates.shape[1])
+    ]
+    return Outlook.model_validate(fields | {"level": level, "bin_minutes": width, "bins": bins})

@@ -1,0 +1,100 @@
+"""The day that a call asks about, and what the stored answers mean for that day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple, Self
+
+from rackstock.errors import InvalidError, NotFoundError
+from rackstock.limits import MAX_DAYS_AHEAD
+from rackstock.schemas.recommendations import RecommendationSummary, Skipped
+from rackstock.store.recommendations import Answer
+from rackstock.store.systems import System
+
+
+class Partition(NamedTuple):
+    """Racks' answers, by their state."""
+
+    ready: list[Answer]
+    """Those with a level."""
+    skipped: list[Skipped]
+    """Those that get none, with the reason."""
+    pending: int
+    """How many the worker has yet to answer."""
+
+
+@dataclass(frozen=True)
+class AnswerQuery:
+    """A system, and the service day that a call is about."""
+
+    system: System
+    day: int
+
+    @classmethod
+    def about(cls, system: System, wanted: date | None) -> Self:
+        """For the `wanted` date, or the default one. Refuses a date that is too far ahead."""
+        day = wanted.toordinal() if wanted else system.next_day
+        if day > system.next_day + MAX_DAYS_AHEAD:
+            last = date.fromordinal(system.next_day + MAX_DAYS_AHEAD)
+            raise InvalidError(
+                f"{wanted} is more than {MAX_DAYS_AHEAD} days after the default date; ask for "
+                f"{last} or earlier, or send newer observations",
+                field="date",
+            )
+        return cls(system, day)
+
+    @property
+    def date(self) -> date:
+        return date.fromordinal(self.day)
+
+    @property
+    def is_past(self) -> bool:
+        """Whether the day's answers are history, which is never worked out again."""
+        return self.day < self.system.next_day
+
+    def is_stale(self, answer: Answer) -> bool:
+        """Whether the system holds data that the answer has yet to take in."""
+        return (answer.is_behind or self.system.importing) and not self.is_past
+
+    def is_pending(self, answer: Answer) -> bool:
+        """There is nothing to show yet, but there will be."""
+        return answer.level is None and self.is_stale(answer) and not answer.is_failing
+
+    def why_no_level(self, answer: Answer) -> str:
+        """The reason, for a rack that has no level and is not pending."""
+        if self.is_stale(answer):
+            cause = answer.error or "it stopped each time"
+            return f"The worker failed on it ({cause}). See the system's jobs and the log."
+        return answer.summary["warnings"][0] if answer.summary else "None was made that day."
+
+    def summarise(self, answer: Answer) -> RecommendationSummary:
+        """An answer that has a level, as callers see it."""
+        return RecommendationSummary.model_validate(
+            {
+                "rack": answer.rack,
+                "name": answer.name,
+                "date": self.date,
+                "level": answer.level,
+                **(answer.summary or {}),
+                "stale": self.is_stale(answer),
+            }
+        )
+
+    def partition(self, answers: Sequence[Answer]) -> Partition:
+        """Raises `NotFoundError` for a past day on which no rack was answered."""
+        ready = [answer for answer in answers if answer.level is not None]
+        skipped = [
+            Skipped(rack=answer.rack, reason=self.why_no_level(answer))
+            for answer in answers
+            if answer.level is None and not self.is_pending(answer)
+        ]
+        if self.is_past and not any(answer.summary for answer in answers):
+            raise self.never_made(f"system {self.system.id!r}")
+        return Partition(ready, skipped, len(answers) - len(ready) - len(skipped))
+
+    def never_made(self, subject: str) -> NotFoundError:
+        """The refusal of a past day for which `subject`, a rack or a system, has no answer."""
+        return NotFoundError(
+            f"No recommendation was made for {subject} on {self.date}. A past "
+            f"date shows only what was recommended then; leave out `date` for the coming day."
+        )

@@ -1,0 +1,140 @@
+"""Work out racks' recommendations, and store them."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.units import Floats
+from rackstock.operations.answers.advice import Case, advise
+from rackstock.operations.answers.cases import load_cases
+from rackstock.operations.answers.profile import update_profile
+from rackstock.operations.backend import Backend
+from rackstock.operations.history.tallying import tally_racks
+from rackstock.operations.racks.isolation import Failures, run_isolating_failures
+from rackstock.store import packing, racks, recommendations, systems, webhooks
+from rackstock.store.racks import Rack
+from rackstock.store.systems import System
+
+
+class _Answer(NamedTuple):
+    row: dict[str, Any]
+    columns: dict[str, Any]
+
+
+def refresh(backend: Backend, system_pk: int, rack_pks: list[int]) -> None:
+    """Bring racks' tallies, and their answers for the default date, up to date."""
+    with backend.database.write() as connection:
+        systems.by_pk(connection, system_pk, hold=True)
+        racks.by_pk(connection, rack_pks, lock=True)
+        racks.begin_attempt(connection, rack_pks)
+    failures = _answer(backend, system_pk, rack_pks, None)
+    # If a rack has only now turned out to be young, the profile may be behind.
+    update_profile(backend, system_pk)
+    _announce(backend, system_pk)
+    _raise_for(failures)
+
+
+def answer_ahead(backend: Backend, system_pk: int, rack_pks: list[int], day: int) -> None:
+    """Answer for a date that somebody asked about."""
+    _raise_for(_answer(backend, system_pk, rack_pks, day))
+
+
+def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | None) -> Failures:
+    failures = tally_racks(backend, system_pk, rack_pks)
+    update_profile(backend, system_pk)
+    with backend.database.read() as connection:
+        if not (system := systems.by_pk(connection, system_pk)):
+            return {}
+        day = day or system.next_day
+        answered = recommendations.answered(connection, rack_pks, day)
+        # A rack that is dirty again has another job on its way.
+        tallied = [rack for rack in racks.by_pk(connection, rack_pks) if rack.dirty_first is None]
+        owed = [rack for rack in tallied if answered.get(rack.pk, -1) < rack.revision]
+        packed = systems.profile(connection, system)
+        profile = packing.unpack_floats(packed) if packed else None
+        decide = partial(_decide, connection, system, day, profile)
+        answers = dict(run_isolating_failures(decide, owed, failures))
+
+    with backend.database.write() as connection:
+        if not (system := systems.by_pk(connection, system_pk, hold=True)):
+            return {}
+        if systems.profile(connection, system) == packed:
+            # What was recommended for a day that has passed is never rewritten.
+            _save(connection, rack_pks, day, answers if day >= system.next_day else {}, failures)
+            return failures
+    return _answer(backend, system_pk, rack_pks, day)
+
+
+def _decide(
+    connection: sa.Connection,
+    system: System,
+    day: int,
+    profile: Floats | None,
+    batch: Sequence[Rack],
+) -> Iterator[tuple[int, _Answer]]:
+    for case in load_cases(connection, system, batch, day):
+        yield case.rack.pk, _Answer(advise(case, day, profile), _columns(case))
+
+
+def _columns(case: Case) -> dict[str, Any]:
+    """What the rack's own row shows of the answer."""
+    known = case.recent[case.recent["end_level"] != UNKNOWN]
+    return {
+        "young": case.settings.policy == "adaptive" and case.days_observed < YOUNG_DAYS,
+        "inferred_capacity": case.inferred_capacity,
+        "bikes": int(known["end_level"][-1]) if len(known) else None,
+        "bikes_day": int(known["day"][-1]) if len(known) else None,
+    }
+
+
+def _save(
+    connection: sa.Connection,
+    rack_pks: Sequence[int],
+    day: int,
+    answers: dict[int, _Answer],
+    failures: Failures,
+) -> None:
+    present = racks.by_pk(connection, rack_pks, lock=True)
+    answered = recommendations.answered(connection, rack_pks, day)
+    rows = []
+    changes: dict[int, dict[str, Any]] = {}
+    for rack in present:
+        if rack.pk in failures:
+            changes[rack.pk] = {"error": failures[rack.pk]}
+            continue
+        changes[rack.pk] = {"attempts": 0, "error": None}
+        answer = answers.get(rack.pk)
+        if answer and answer.row["revision"] > answered.get(rack.pk, -1):
+            rows.append(answer.row)
+            changes[rack.pk] |= answer.columns
+    recommendations.save(connection, rows)
+    racks.update(connection, changes)
+
+
+def _announce(backend: Backend, system_pk: int) -> None:
+    """Tell the system's webhooks, once, when the last of its racks has been answered."""
+    with backend.database.read() as connection:
+        system = systems.by_pk(connection, system_pk)
+        if not system or not webhooks.of_system(connection, system):
+            return
+    with backend.change(system.id) as change:
+        connection, system = change.connection, change.system
+        if system.importing or racks.any_awaited(connection, system, system.next_day):
+            return
+        day = date.fromordinal(system.next_day).isoformat()
+        if webhooks.is_news(
+            connection, system, f"{day} {racks.newest_revision(connection, system)}"
+        ):
+            webhooks.emit(connection, system, "recommendations.ready", {"date": day})
+
+
+def _raise_for(failures: Failures) -> None:
+    if failures:
+        raise RuntimeError(
+            f"{len(failures)} racks failed, the first with {next(iter(failures.values()))}"
+        )

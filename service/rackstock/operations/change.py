@@ -1,0 +1,93 @@
+"""One write to a system, and the recomputing that it calls for."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.job_engine.queue import Queue
+from rackstock.model.logs import Span
+from rackstock.store import racks, systems
+from rackstock.store.database import batched
+from rackstock.store.racks import ALL_DAYS, Days
+from rackstock.store.systems import System
+
+RACKS_PER_JOB = 100
+# These decide when a rack counts as full.
+_TALLIED_COLUMNS = frozenset({"capacity", "overflow"})
+
+
+class Change:
+    """Collects what a write affects, and at its end enqueues the jobs that follow from that.
+
+    Made by `Backend.change`, which holds the system's lock meanwhile. `system` is brought up to
+    date when the write ends.
+    """
+
+    def __init__(self, connection: sa.Connection, system: System) -> None:
+        self.connection = connection
+        self.system = system
+        self.enqueue_later = False
+        """The caller will tally the touched racks itself, and then call `requeue_all`."""
+        self._newest_day = system.newest_day
+        self._touched: dict[Days | None, set[int]] = defaultdict(set)
+        self._requeue_all = False
+
+    def touch(self, rack_pks: Iterable[int], days: Days | None = None) -> None:
+        """The racks need new answers, and before that new tallies for `days`."""
+        self._touched[days].update(rack_pks)
+
+    def touch_all(self, days: Days | None = None) -> None:
+        """`touch` every rack of the system."""
+        self.touch(racks.keys(self.connection, self.system).values(), days)
+
+    def touch_edited(
+        self, rack_pk: int, columns: Collection[str], *, rebinned: bool = False
+    ) -> None:
+        """A rack's `columns` have new values; with `rebinned`, so has the width of its bins.
+
+        All its days are tallied again if those rest on what changed. Otherwise only its answer is.
+        """
+        retally = rebinned or not _TALLIED_COLUMNS.isdisjoint(columns)
+        self.touch([rack_pk], ALL_DAYS if retally else None)
+
+    def days_of(self, span: Span) -> Days:
+        """The first and last service day that a span of time reaches into."""
+        return self.system.calendar.day_of(span.start), self.system.calendar.day_of(span.end - 1)
+
+    def observed(self, day: int) -> None:
+        """Note that `day` has data, which may move the system's default date on."""
+        self._newest_day = max(self._newest_day or day, day)
+
+    def recount_days(self) -> None:
+        """Find the newest observed day again, after data was removed or days were cut anew."""
+        self._newest_day = systems.find_newest_day(self.connection, self.system)
+
+    def requeue_all(self) -> None:
+        """Give every rack a job, touched or not."""
+        self._requeue_all = True
+
+    def finish(self, queue: Queue) -> None:
+        """Raise the system's revision, mark the touched racks and enqueue their jobs."""
+        new_date = self._newest_day != self.system.newest_day
+        if not (self._touched or new_date or self._requeue_all):
+            return
+        revision = self.system.revision + 1
+        systems.update(
+            self.connection, self.system, revision=revision, newest_day=self._newest_day
+        )
+        self.system = replace(self.system, revision=revision, newest_day=self._newest_day)
+        for days, pks in self._touched.items():
+            racks.touch(self.connection, sorted(pks), revision, days)
+        if self.enqueue_later:
+            return
+        owed: Sequence[int] = sorted(set().union(*self._touched.values()))
+        if new_date or self._requeue_all:
+            owed = sorted(racks.keys(self.connection, self.system).values())
+        if not owed:
+            # The system's profile may still have to follow, as when a rack is deleted.
+            queue.enqueue(self.connection, self.system.pk, "refresh", [])
+        for batch in batched(racks.mark_queued(self.connection, owed, now()), RACKS_PER_JOB):
+            queue.enqueue(self.connection, self.system.pk, "refresh", list(batch))

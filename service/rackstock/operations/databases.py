@@ -1,0 +1,47 @@
+"""Back a whole database up, or move it to PostgreSQL."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from rackstock.errors import SetupError
+from rackstock.job_engine.queue import ACTIVE
+from rackstock.operations.backend import Backend
+from rackstock.store import copying
+from rackstock.store.database import Database
+
+
+class Copied(NamedTuple):
+    rows: int
+    jobs: int
+    """Those that were unfinished."""
+
+
+def back_up(database: Database, file: Path) -> None:
+    """Write a consistent copy of a SQLite database to a new file, even while the service runs.
+
+    It is not migrated first: a backup is what one takes before an upgrade.
+    """
+    if not database.is_sqlite:
+        raise SetupError(
+            "This command is for SQLite. Back up PostgreSQL with its own tool: "
+            f"pg_dump --format=custom --file={file} <the database's URL>"
+        )
+    copying.back_up(database, file)
+
+
+def copy_database(source: Backend, target: Backend) -> Copied:
+    """Copy a SQLite database that nobody is using into an empty one on PostgreSQL."""
+    if not source.database.is_sqlite or target.database.is_sqlite:
+        raise SetupError(
+            f"This copies from SQLite to PostgreSQL, not from {source.database} to "
+            f"{target.database}. Name the source in --database-url, and the target last."
+        )
+    copying.check_unused(source.database)
+    source.migrate()
+    target.migrate()
+    jobs = source.queue.jobs(states=ACTIVE)
+    with source.database.read() as reading, target.database.write() as writing:
+        rows = copying.copy_tables(reading, writing)
+        for job in sorted(jobs, key=lambda job: (job.created_at, job.id)):
+            target.queue.adopt(writing, job)
+    return Copied(rows, len(jobs))

@@ -1,0 +1,71 @@
+"""A system's export: all its data and no credentials, in the forms that the API takes."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import sqlalchemy as sa
+from pydantic_core import to_json
+
+from rackstock.operations.backend import Backend
+from rackstock.operations.history.evidence import gather
+from rackstock.operations.observations import posted
+from rackstock.store import history, labels, packing, racks, systems
+from rackstock.store.database import Database
+from rackstock.store.racks import Days, Rack
+from rackstock.store.systems import System
+
+_DAYS_AT_ONCE = 32
+_RACK_FIELDS = ("id", "capacity", "name", "lat", "lon", "aliases", "overflow")
+
+
+def export_lines(backend: Backend, system_id: str) -> Iterator[bytes]:
+    """Whole lines, several at a time. An unknown system is refused before the first."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        all_racks = racks.page(connection, system)
+    return _lines(backend.database, system, all_racks)
+
+
+def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterator[bytes]:
+    """No transaction is open at a `yield`, so a slow reader holds on to nothing."""
+    about = {"id": system.id, "name": system.name, "timezone": system.timezone}
+    yield _line("system", about | {"day_start": system.calendar.clock(0)} | system.settings)
+    for rack in all_racks:
+        fields = {name: getattr(rack, name) for name in _RACK_FIELDS}
+        yield _line("rack", fields | {"active": rack.inactive is None} | rack.settings)
+    for rack in all_racks:
+        with database.read() as connection:
+            observed = history.observed_days(connection, system, rack.pk)
+            recommended = b"".join(_recommendations(connection, rack))
+        for days in _in_parts(observed) if observed else ():
+            with database.read() as connection:
+                part = b"".join(_observations(connection, system, rack, days))
+            yield part
+        yield recommended
+    yield _line("end", {"racks": len(all_racks)})
+
+
+def _in_parts(days: Days) -> Iterator[Days]:
+    for first in range(days[0], days[1] + 1, _DAYS_AT_ONCE):
+        yield first, min(first + _DAYS_AT_ONCE - 1, days[1])
+
+
+def _observations(
+    connection: sa.Connection, system: System, rack: Rack, days: Days
+) -> Iterator[bytes]:
+    rack_labels = labels.of_racks(connection, [rack.pk])
+    [evidence] = gather(connection, system, rack_labels, [rack.pk], days)
+    for day in range(days[0], days[1] + 1):
+        if observation := posted.to_json(evidence, day):
+            fields = observation.model_dump(exclude_unset=True)
+            yield _line("observation", {"rack": rack.id, **fields})
+
+
+def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
+    for day, level, summary, curve in history.answers(connection, rack.pk):
+        fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level, **summary}
+        yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
+
+
+def _line(kind: str, body: object) -> bytes:
+    return to_json({kind: body}) + b"\n"

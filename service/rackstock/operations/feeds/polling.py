@@ -1,0 +1,177 @@
+"""Poll a system's GBFS feed once."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from rackstock import outbound
+from rackstock.clock import now
+from rackstock.ingest import gbfs
+from rackstock.ingest.records import Poll, Report, Stations, UnreadableError
+from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import Change
+from rackstock.operations.feeds.closing import close_days
+from rackstock.operations.imports.stations import apply_effects, effects_of_list
+from rackstock.operations.imports.status import to_readings
+from rackstock.operations.racks import linking
+from rackstock.outbound import Networks, OutboundError
+from rackstock.store import feeds, racks, systems, webhooks
+from rackstock.store.feeds import Feed, StoredPoll
+from rackstock.store.labels import StoredLabel
+from rackstock.store.systems import System
+
+NOT_IN_FEED = "It is no longer in the system's feed. Its history is kept."
+NOT_INSTALLED = "The system's feed shows it as not installed. Its history is kept."
+
+_LIST_EVERY = 10 * MINUTE
+_LONGEST_BACK_OFF = HOUR
+# A feed that has failed for this long is as good as stale.
+_STALE_AFTER = 15 * MINUTE
+_SHOWN_PROBLEMS = 10
+
+
+@dataclass
+class _Fetched:
+    poll: Poll
+    urls: dict[str, str]
+    stations: Stations | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def poll_feed(backend: Backend, system_pk: int) -> None:
+    """Fetch the feed, store its readings and its health, and close any day that has ended."""
+    with backend.database.read() as connection:
+        system, feed = systems.by_pk(connection, system_pk), feeds.find(connection, system_pk)
+    if system is None or feed is None:
+        return
+    started = now()
+    fetched: _Fetched | OutboundError
+    try:
+        fetched = _fetch(system, feed, backend.settings.allowed_networks)
+    except OutboundError as error:
+        fetched = error
+    except UnreadableError as error:
+        fetched = OutboundError(str(error))
+
+    with backend.change(system.id) as change:
+        current = feeds.find(change.connection, system_pk)
+        if current is None or (current.url, current.headers) != (feed.url, feed.headers):
+            return
+        health = (
+            _failed(feed, fetched)
+            if isinstance(fetched, OutboundError)
+            else _store(change, feed, fetched, started)
+        )
+        feeds.update(change.connection, system_pk, polled_at=now(), **health)
+        if health["state"] == "stale" and current.state != "stale":
+            webhooks.emit(change.connection, system, "feed.stale", {"error": health["error"]})
+    close_days(backend, system, before=system.calendar.start(system.calendar.day_of(started)))
+
+
+def _fetch(system: System, feed: Feed, allowed: Networks) -> _Fetched:
+    home = outbound.check_url(feed.url, allowed)
+
+    def get(url: str) -> bytes:
+        # Credentials are for the discovery URL's own host, whatever others it lists.
+        own = outbound.same_origin(outbound.check_url(url, allowed), home)
+        return outbound.request("GET", url, allowed, headers=feed.headers if own else {})[1]
+
+    if feed.listed_urls and feed.listed_at and now() - feed.listed_at < _LIST_EVERY:
+        urls = feed.listed_urls
+        return _Fetched(gbfs.read_poll(get(urls["station_status"]), datetime.now(UTC)), urls)
+
+    urls = gbfs.read_discovery(get(feed.url)).feeds
+    for name in ("station_information", "station_status"):
+        if name not in urls:
+            raise UnreadableError(
+                f"The feed lists no {name}; rackstock needs a system with racks."
+            )
+    stations = gbfs.read_information(get(urls["station_information"]))
+    warnings = _remarks(stations.report)
+    try:
+        about = gbfs.read_system_information(get(urls["system_information"]))
+    except (KeyError, OutboundError, UnreadableError):
+        warnings.append("The feed's system_information could not be read.")
+    else:
+        warnings += about.warnings
+        if about.zone and about.zone.key != system.timezone:
+            warnings.append(
+                f"The feed is in {about.zone.key}, but the system in {system.timezone}."
+            )
+    poll = gbfs.read_poll(get(urls["station_status"]), datetime.now(UTC))
+    return _Fetched(poll, urls, stations, warnings)
+
+
+def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> dict[str, Any]:
+    """Returns the feed's new health."""
+    poll, log = fetched.poll, fetched.poll.log
+    interval = min(max(poll.ttl or 0, feed.poll_seconds) * SECOND, DAY)
+    health: dict[str, Any] = {"next_poll_at": started + interval, "failures": 0}
+    if fetched.stations:
+        effects = effects_of_list(change.connection, change.system, fetched.stations)
+        apply_effects(change, effects)
+        fetched.warnings += effects.warnings[:_SHOWN_PROBLEMS]
+    stored = linking.register(change, log.labels)
+    if fetched.stations:
+        if unknown := [label.id for label in stored if label.rack_pk is None]:
+            fetched.warnings.append(
+                f"Stations with a status but not in station_information: {len(unknown):,}, "
+                f"such as {unknown[0]!r}. Their readings are kept."
+            )
+        if not poll.stale:
+            _retire(change, fetched.stations, poll, stored)
+        warnings = fetched.warnings + _remarks(log.report)
+        health |= {"listed_urls": fetched.urls, "listed_at": now(), "warnings": warnings}
+
+    label_pks = np.array([label.pk for label in stored])[log.label]
+    time = int(log.time[0])
+    feeds.add_poll(
+        change.connection, feed.system_pk, time, StoredPoll(interval, label_pks, to_readings(log))
+    )
+    if poll.stale:
+        error = "The feed answers, but its last_updated is too old to trust."
+        return health | {"state": "stale", "error": error}
+    return health | {"state": "ok", "error": None, "fresh_at": time, "stations": len(stored)}
+
+
+def _retire(change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]) -> None:
+    """Stop recommending for racks that are gone or put away, until they are back."""
+    installed = {
+        stored[position].rack_pk: is_installed
+        for position, is_installed in zip(poll.log.label, poll.log.installed, strict=True)
+    }
+    listed_ids = {station.id for station in listed.stations}
+    changes = {}
+    for rack in racks.page(change.connection, change.system):
+        reason = None
+        if rack.pk not in installed and listed_ids.isdisjoint((rack.id, *rack.aliases)):
+            reason = NOT_IN_FEED
+        elif not installed.get(rack.pk, True):
+            reason = NOT_INSTALLED
+        if rack.inactive != reason and rack.inactive in (None, NOT_IN_FEED, NOT_INSTALLED):
+            changes[rack.pk] = {"inactive": reason}
+    if changes:
+        racks.update(change.connection, changes)
+        change.touch(changes)
+
+
+def _failed(feed: Feed, error: OutboundError) -> dict[str, Any]:
+    back_off = min(feed.poll_seconds * SECOND * 2 ** min(feed.failures + 1, 20), _LONGEST_BACK_OFF)
+    wait = max(back_off, int(min(error.retry_after * SECOND, DAY)))
+    lapsed = feed.fresh_at is not None and now() - feed.fresh_at > _STALE_AFTER
+    return {
+        "state": "stale" if lapsed or feed.state == "stale" else "failing",
+        "error": str(error),
+        "failures": feed.failures + 1,
+        "next_poll_at": now() + wait,
+        # The listed URLs may be what is wrong.
+        "listed_at": feed.listed_at if error.status == 429 else None,
+    }
+
+
+def _remarks(report: Report) -> list[str]:
+    problems = report.problems[:_SHOWN_PROBLEMS]
+    return [*report.warnings, *(f"Entry {each.line}: {each.message}" for each in problems)]

@@ -1,0 +1,135 @@
+"""Riders lost on past days, and how often the recommended level was applied.
+
+A report runs from `first_date` to `last_date`: by default, four weeks up to the newest day.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.errors import InvalidError
+from rackstock.model.history import History
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
+from rackstock.operations.backend import Backend
+from rackstock.operations.racks.settings import settings_of
+from rackstock.operations.threads import read
+from rackstock.operations.waiting import wait_for_tallies
+from rackstock.schemas.history import RackLosses, SystemLosses
+from rackstock.store import racks, recommendations, systems, tallies
+from rackstock.store.database import batched
+from rackstock.store.racks import Days, Rack
+from rackstock.store.systems import System
+
+DEFAULT_DAYS = 28
+_MOST_DAYS = 366
+_COUNTS = ("days_recommended", "days_applied", "days_within_band")
+
+
+async def system_losses(
+    backend: Backend,
+    system_id: str,
+    first_date: date | None = None,
+    last_date: date | None = None,
+    wait: float = 0,
+) -> SystemLosses:
+    """Estimated riders lost on each day, over all racks."""
+
+    def report(connection: sa.Connection) -> SystemLosses:
+        system = systems.get(connection, system_id)
+        days = _days(system, first_date, last_date)
+        return SystemLosses(**_report(connection, system, racks.page(connection, system), days))
+
+    await wait_for_tallies(backend, wait, system_id)
+    return await read(backend, report)
+
+
+async def rack_losses(
+    backend: Backend,
+    system_id: str,
+    rack_id: str,
+    first_date: date | None = None,
+    last_date: date | None = None,
+    wait: float = 0,
+) -> RackLosses:
+    """Estimated riders lost on each day, beside its start level and the recommended one."""
+
+    def report(connection: sa.Connection) -> RackLosses:
+        system = systems.get(connection, system_id)
+        rack = racks.get(connection, system, rack_id)
+        return RackLosses(
+            **_report(connection, system, [rack], _days(system, first_date, last_date))
+        )
+
+    await wait_for_tallies(backend, wait, system_id)
+    return await read(backend, report)
+
+
+def _days(system: System, first_date: date | None, last_date: date | None) -> Days:
+    last = last_date.toordinal() if last_date else system.next_day - 1
+    first = first_date.toordinal() if first_date else last - DEFAULT_DAYS + 1
+    if not 0 <= last - first < _MOST_DAYS:
+        raise InvalidError(
+            f"it must be {date.fromordinal(last)} or up to {_MOST_DAYS - 1} days before",
+            field="first_date",
+        )
+    return first, last
+
+
+def _report(
+    connection: sa.Connection, system: System, reported: Sequence[Rack], days: Days
+) -> dict[str, Any]:
+    ordinals = np.arange(days[0], days[1] + 1)
+    total = estimate_losses(History.empty(24), np.zeros((0, 2, 24)), frozenset(), ordinals)
+    # Each observed day's counts, and its last rack's levels: those are shown if it is alone.
+    observed: dict[int, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(_COUNTS, 0))
+    for batch in batched(reported, 100):
+        pks = [rack.pk for rack in batch]
+        tallied = tallies.load(connection, pks, (days[0] - MARGIN_DAYS, days[1] + MARGIN_DAYS))
+        advised = recommendations.past_levels(connection, pks, days)
+        for rack in batch:
+            if history := tallied.get(rack.pk):
+                holidays = settings_of(system, rack).holidays
+                total += estimate_losses(history.history(), history.censored, holidays, ordinals)
+                for day, start in history.between(*days).facts[["day", "start_level"]].tolist():
+                    _count_levels(observed[day], start, advised.get((rack.pk, day)))
+
+    low, high = total.daily_intervals()
+    shown: list[dict[str, Any]] = [
+        observed[day]
+        | _lost(total.pickups[at], total.dropoffs[at], (low[at], high[at]))
+        | {"date": date.fromordinal(day), "racks": int(total.racks[at])}
+        for at, day in enumerate(ordinals.tolist())
+        if day in observed
+    ]
+    return {
+        "first_date": date.fromordinal(days[0]),
+        "last_date": date.fromordinal(days[1]),
+        "days": shown,
+        "total": _lost(total.pickups.sum(), total.dropoffs.sum(), total.total_interval())
+        | {name: sum(day[name] for day in shown) for name in _COUNTS},
+        "stale": system.importing or any(rack.dirty_first for rack in reported),
+    }
+
+
+def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int] | None) -> None:
+    day["start_level"] = None if start == UNKNOWN else start
+    day["recommended_level"] = advised and advised[0]
+    if advised and start != UNKNOWN:
+        level, low, high = advised
+        day["days_recommended"] += 1
+        day["days_applied"] += start == level
+        day["days_within_band"] += low <= start <= high
+
+
+def _lost(pickups: float, dropoffs: float, interval: tuple[float, float]) -> dict[str, Any]:
+    return {
+        "lost": pickups + dropoffs,
+        "lost_pickups": pickups,
+        "lost_dropoffs": dropoffs,
+        "lost_interval": {"low": interval[0], "high": interval[1]},
+    }

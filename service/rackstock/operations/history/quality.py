@@ -1,0 +1,123 @@
+"""How complete and consistent the data is: of each rack, and of a system at a glance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.model.calendar import from_millis
+from rackstock.model.demand.usable_days import usable_days
+from rackstock.model.history import Basis
+from rackstock.model.tallying.tally import Facts
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.racks.settings import settings_of
+from rackstock.operations.threads import in_thread, read
+from rackstock.operations.waiting import wait_for_tallies
+from rackstock.schemas.common import Page
+from rackstock.schemas.history import Gap, Quality
+from rackstock.store import racks, systems, tallies
+from rackstock.store.racks import ALL_DAYS, Rack
+from rackstock.store.systems import System
+
+_LISTED_GAPS = 50
+_WORST_RACKS = 10
+
+
+@dataclass(frozen=True)
+class DataHealth:
+    """The quality of the data of a system's active racks."""
+
+    days_old: int
+    """From the newest observed day to today."""
+    active: list[Quality]
+    behind: list[Quality]
+    """Those with no data on the newest observed day."""
+    with_gaps: list[Quality]
+    worst: list[Quality]
+    """The few that lack the most days, worst first."""
+    names: dict[str, str | None]
+    """Each rack's name, by its id."""
+
+
+async def list_quality(
+    backend: Backend, system_id: str, limit: int, cursor: str | None, wait: float = 0
+) -> Page[Quality]:
+    """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
+
+    def report(connection: sa.Connection) -> Page[Quality]:
+        system = systems.get(connection, system_id)
+        rows = racks.page(connection, system, after=paging.after(cursor), limit=limit + 1)
+        page, next_cursor = paging.cut_page(rows, limit, lambda rack: rack.id)
+        return Page(items=_qualities(connection, system, page), next=next_cursor)
+
+    await wait_for_tallies(backend, wait, system_id)
+    return await read(backend, report)
+
+
+@in_thread
+def data_health(backend: Backend, system_id: str) -> DataHealth:
+    """Which of a system's racks lack data, and how old the newest is."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        rows = [rack for rack in racks.page(connection, system) if rack.inactive is None]
+        active = _qualities(connection, system, rows)
+
+    def days_behind(quality: Quality) -> int:
+        return system.next_day - 1 - (quality.last_date.toordinal() if quality.last_date else 0)
+
+    def days_lacking(quality: Quality) -> int:
+        return days_behind(quality) + quality.days_missing
+
+    today = from_millis(now()).astimezone(system.calendar.zone).toordinal()
+    return DataHealth(
+        days_old=today - system.next_day + 1,
+        active=active,
+        behind=list(filter(days_behind, active)),
+        with_gaps=[quality for quality in active if quality.days_missing],
+        worst=sorted(filter(days_lacking, active), key=days_lacking, reverse=True)[:_WORST_RACKS],
+        names={rack.id: rack.name for rack in rows},
+    )
+
+
+def _qualities(connection: sa.Connection, system: System, rows: Sequence[Rack]) -> list[Quality]:
+    facts = tallies.load_facts(connection, [rack.pk for rack in rows], ALL_DAYS)
+    return [_quality(system, rack, facts.get(rack.pk)) for rack in rows]
+
+
+def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
+    stale = system.importing or rack.dirty_first is not None
+    if facts is None:
+        return Quality(rack=rack.id, stale=stale)
+    days, basis = facts["day"].astype(np.int64), facts["basis"].astype(np.int64)
+    first, last = int(days[0]), int(days[-1])
+    usable = days[usable_days(days, basis, settings_of(system, rack).policy)]
+    fenced = np.concatenate([[first - 1], usable, [last + 1]])
+    before_gap = np.flatnonzero(np.diff(fenced) > 1)[-_LISTED_GAPS:]
+    hours = {
+        name: float(facts[name].sum(dtype=np.float64))
+        for name in ("empty_hours", "full_hours", "closed_hours", "unknown_hours")
+    }
+    hours["unknown_hours"] += 24 * (last - first + 1 - len(days))
+    return Quality(
+        rack=rack.id,
+        first_date=date.fromordinal(first),
+        last_date=date.fromordinal(last),
+        days_covered=len(days),
+        days_with_trips=int(np.sum(basis != Basis.READINGS)),
+        days_with_readings=int(np.sum(basis != Basis.TRIPS)),
+        days_missing=last - first + 1 - len(usable),
+        gaps=[
+            Gap(
+                first_date=date.fromordinal(fenced[at] + 1),
+                last_date=date.fromordinal(fenced[at + 1] - 1),
+            )
+            for at in before_gap
+        ],
+        unexplained_bikes=int(facts["unexplained"].sum()),
+        stale=stale,
+        **hours,
+    )

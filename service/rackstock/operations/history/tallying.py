@@ -1,0 +1,138 @@
+"""Bring racks' tallies in line with what was observed."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sqlalchemy as sa
+
+from rackstock.limits import MAX_CAPACITY
+from rackstock.model.tallying.tally import tally
+from rackstock.operations.backend import Backend
+from rackstock.operations.history.evidence import (
+    REACH_DAYS,
+    across_silences,
+    day_of_first_trip,
+    gather,
+)
+from rackstock.operations.racks.isolation import Failures, run_isolating_failures
+from rackstock.operations.racks.settings import settings_of
+from rackstock.store import coverage, labels, observations, racks, records, systems, tallies
+from rackstock.store.database import batched
+from rackstock.store.labels import StoredLabel
+from rackstock.store.racks import ALL_DAYS, Days, Rack
+from rackstock.store.systems import System
+
+# How much raw history is in memory at once.
+_RACK_DAYS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class _Tallied:
+    """One rack's new tallies: `rows` replace its `cleared` days, and `columns` are its own."""
+
+    rack: Rack
+    cleared: Days
+    rows: list[dict[str, Any]]
+    columns: dict[str, Any]
+
+
+def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Failures:
+    """Tally the racks' dirty days. One rack's failure does not stop the others."""
+    failures: Failures = {}
+    while rack_pks:
+        with backend.database.read() as connection:
+            system = systems.by_pk(connection, system_pk)
+            dirty = [rack for rack in racks.by_pk(connection, rack_pks) if rack.dirty_first]
+            if system is None or not dirty:
+                break
+            results = run_isolating_failures(
+                partial(_compute, connection, system), dirty, failures
+            )
+        with backend.database.write() as connection:
+            systems.by_pk(connection, system_pk, hold=True)
+            rack_pks = _save(connection, results)
+    return failures
+
+
+def _compute(
+    connection: sa.Connection, system: System, dirty: Sequence[Rack]
+) -> Iterator[_Tallied]:
+    rack_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
+    indexes = tallies.day_indexes(connection, [rack.pk for rack in dirty])
+    for (days, afresh), group in _plan(connection, system, dirty, rack_labels).items():
+        cleared = ALL_DAYS if afresh else tallies.whole_blocks(days)
+        for batch in batched(group, max(_RACK_DAYS_AT_ONCE // (days[1] - days[0] + 1), 1)):
+            pks = [rack.pk for rack in batch]
+            kept = {} if afresh else tallies.load(connection, pks, cleared)
+            gathered = gather(connection, system, rack_labels, pks, days)
+            for rack, evidence in zip(batch, gathered, strict=True):
+                grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
+                fresh = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
+                whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
+                index = indexes[rack.pk].replace(ALL_DAYS if afresh else days, fresh.facts)
+                columns = {"day_index": index.pack(), "first_trip_day": evidence.first_trip_day}
+                yield _Tallied(rack, cleared, list(tallies.to_rows(rack.pk, whole)), columns)
+
+
+def _plan(
+    connection: sa.Connection,
+    system: System,
+    dirty: Sequence[Rack],
+    rack_labels: dict[int, list[StoredLabel]],
+) -> dict[tuple[Days, bool], list[Rack]]:
+    """Group racks by the days to tally, and by whether those replace all that they have."""
+    plan = defaultdict(list)
+    afresh = []
+    for rack in dirty:
+        days = rack.dirty_first or ALL_DAYS[0], rack.dirty_last or ALL_DAYS[1]
+        # A rack's first trip decides which other days count as quiet ones.
+        if (
+            days == ALL_DAYS
+            or day_of_first_trip(system, rack_labels[rack.pk]) != rack.first_trip_day
+        ):
+            afresh.append(rack)
+        else:
+            margin = REACH_DAYS if rack_labels[rack.pk] else 0
+            last = across_silences(system, rack_labels[rack.pk], days)[1]
+            plan[(days[0] - margin, last + margin), False].append(rack)
+    if afresh:
+        plan[_extent(connection, system, [rack.pk for rack in afresh]), True] = afresh
+    return plan
+
+
+def _extent(connection: sa.Connection, system: System, rack_pks: Sequence[int]) -> Days:
+    """Days that hold all that is known of the racks."""
+    days = [day for ends in observations.extents(connection, rack_pks).values() for day in ends]
+    times = [time for ends in records.extents(connection, rack_pks).values() for time in ends]
+    if times:
+        last = max(*times, coverage.end(connection, system) or 0)
+        days += [system.calendar.day_of(min(times)), system.calendar.day_of(last)]
+    days = days or [system.next_day]
+    return min(days) - 1, max(days) + REACH_DAYS
+
+
+def _save(connection: sa.Connection, results: Sequence[_Tallied]) -> list[int]:
+    """Returns the racks that another job tallied meanwhile: those need a second look."""
+    current = {
+        r.pk: r for r in racks.by_pk(connection, [each.rack.pk for each in results], lock=True)
+    }
+    overtaken, saved, columns = [], [], {}
+    for result in results:
+        now = current.get(result.rack.pk)
+        if now is None:
+            continue
+        if now.tally_version != result.rack.tally_version:
+            overtaken.append(now.pk)
+            continue
+        saved.append(result)
+        columns[now.pk] = result.columns | {"tally_version": now.tally_version + 1}
+        # If more data came meanwhile, the days stay dirty and its own job does them again.
+        if now.revision == result.rack.revision:
+            columns[now.pk] |= {"dirty_first": None, "dirty_last": None}
+    cleared = {result.rack.pk: result.cleared for result in saved}
+    tallies.replace(connection, cleared, [row for result in saved for row in result.rows])
+    racks.update(connection, columns)
+    return overtaken

@@ -1,0 +1,160 @@
+"""Which rack each of a file's labels means, and the racks to create for those that mean none."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.ingest.matching import Matcher, RackNames, plain_number
+from rackstock.ingest.records import NO_LABEL, Label, Site
+from rackstock.model.logs import Span
+from rackstock.model.units import Ints, Mask
+from rackstock.operations.change import Change
+from rackstock.operations.imports.edits import Edit, Edits, making, write_racks
+from rackstock.operations.racks import linking
+from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
+from rackstock.store import labels, racks, records
+from rackstock.store.database import batched
+from rackstock.store.labels import StoredLabel
+from rackstock.store.systems import System
+
+_LISTED = 100
+_RACKS_AT_ONCE = 25
+
+
+@dataclass(frozen=True)
+class Naming:
+    """A file's labels, each matched to a rack that exists, to one to be created, or to none."""
+
+    labels: Sequence[Label]
+    rack_ids: list[str | None]
+    """For each label."""
+    rack_pks: dict[str, int]
+    """Of the racks that already exist."""
+    new_racks: list[dict[str, Any]]
+    would_create: set[str]
+    """The racks that it would have created, had an earlier import not done so."""
+
+    @property
+    def matched(self) -> Mask:
+        """For each label, and then False for NO_LABEL, which indexes from the end."""
+        return np.array([*(rack is not None for rack in self.rack_ids), False])
+
+    def rack_of(self, position: int) -> str | None:
+        """The rack that a label means or, failing that, the label's own text."""
+        if position == NO_LABEL:
+            return None
+        return self.rack_ids[position] or self.labels[position].id or self.labels[position].name
+
+    def earlier(
+        self, connection: sa.Connection, span: Span, kind: records.Kind
+    ) -> Iterator[tuple[list[int], records.Filed]]:
+        """For each rack that already has data in a span: its labels' positions, and that data."""
+        found: dict[int, list[int]] = {}
+        for position, rack_id in enumerate(self.rack_ids):
+            if rack_id in self.rack_pks:
+                found.setdefault(self.rack_pks[rack_id], []).append(position)
+        for some in batched(list(found), _RACKS_AT_ONCE):
+            own = labels.of_racks(connection, some)
+            rack_of_label = {label.pk: pk for pk in own for label in own[pk]}
+            for pk, filed in records.load(connection, rack_of_label, span, only=kind).items():
+                yield found[pk], filed
+
+    def register(self, change: Change) -> tuple[list[StoredLabel], Edits]:
+        """Store the labels and the new racks."""
+        present = racks.keys(change.connection, change.system)
+        new = [row for row in self.new_racks if row["id"] not in present]
+        write_racks(change, new)
+        edits = {rack: Edit(made=False, new={}, old={}) for rack in self.would_create}
+        return linking.register(change, self.labels), edits | {
+            row["id"]: making(row) for row in new
+        }
+
+
+def name_racks(
+    connection: sa.Connection,
+    system: System,
+    named: Sequence[Label],
+    rows: Ints,
+    sites: Sequence[Site],
+    options: Options,
+    outcome: Outcome,
+) -> Naming:
+    """Match the labels `named` in a file to racks, without writing.
+
+    `rows` counts each label's uses, and `sites` place the racks that are to be created. What is
+    unknown or repaired is noted in `outcome`.
+    """
+    known = racks.page(connection, system)
+    names, new = linking.names_of(known), []
+    if options.create_racks:
+        where = {named[site.label]: site for site in sites}
+        # Labels with ids first, since one with only a name may be the same rack.
+        for some in ([label for label in named if label.id], named):
+            matcher = Matcher(names)
+            more = _new_racks(
+                [at for at in some if not matcher.match(at)], where, options.capacity
+            )
+            names += [RackNames(row["id"], row["name"]) for row in more]
+            new += more
+        outcome.racks_created = len(new)
+        if new and options.capacity is None:
+            outcome.warnings.append(
+                "The file gives no capacity for the racks it created. "
+                "It is inferred from bikes + docks once they have readings."
+            )
+
+    matcher = Matcher(names)
+    matches = [matcher.match(label) for label in named]
+    unknown: Counter[Label] = Counter()
+    repaired = {}
+    for label, match, count in zip(named, matches, rows.tolist(), strict=True):
+        if match is None and count:
+            unknown[label] += count
+        elif match and match.how == "repaired":
+            repaired[label.id or label.name] = match.rack
+    outcome.warnings += [
+        f"The id {text!r} was repaired: it is taken to mean rack {rack!r}."
+        for text, rack in list(repaired.items())[:_LISTED]
+    ]
+    _note_unknown(unknown, outcome)
+    rack_ids = [match.rack if match else None for match in matches]
+    would_create = set(filter(None, rack_ids)) if options.create_racks else set()
+    return Naming(named, rack_ids, {rack.id: rack.pk for rack in known}, new, would_create)
+
+
+def _new_racks(
+    unknown: Sequence[Label], where: Mapping[Label, Site], capacity: int | None
+) -> list[dict[str, Any]]:
+    # Of `5905.1` and `5905.10` under one name, the longer is the id before it lost its zeros.
+    fullest = {
+        (plain_number(label.id) or label.id, label.name): label
+        for label in sorted(unknown, key=lambda label: len(label.id))
+    }
+    by_id = {label.id or label.name: label for label in fullest.values()}
+    return [
+        {
+            "id": rack_id,
+            "name": label.name or None,
+            "capacity": capacity,
+            "lat": where[label].lat if label in where else None,
+            "lon": where[label].lon if label in where else None,
+            "provisional": True,
+        }
+        for rack_id, label in by_id.items()
+    ]
+
+
+def _note_unknown(unknown: Counter[Label], outcome: Outcome) -> None:
+    for label, count in unknown.most_common(_LISTED):
+        outcome.unmatched.append(Unmatched(id=label.id, name=label.name, rows=count))
+        message = f"unknown rack {label.id or label.name!r} (rows that name it: {count:,})"
+        outcome.problems.append(RowProblem(line=None, message=message))
+    if unknown:
+        outcome.warnings.append(
+            f"Racks in the file that are not known: {len(unknown):,}. Their rows are kept, and "
+            "count once you import a station list, add an alias, or import with create_racks."
+        )

@@ -1,0 +1,49 @@
+"""What has become of the files that a system was sent."""
+
+import sqlalchemy as sa
+
+from rackstock.model.calendar import from_millis
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.threads import in_thread, read
+from rackstock.operations.waiting import wait_until
+from rackstock.schemas.common import Page
+from rackstock.schemas.imports import Import
+from rackstock.store import imports, systems
+from rackstock.store.imports import UNFINISHED
+
+
+@in_thread
+def list_imports(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Import]:
+    """A system's imports, newest first."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        rows = imports.page(
+            connection, system, before=paging.after_number(cursor), limit=limit + 1
+        )
+    page, next_cursor = paging.cut_page(rows, limit, lambda row: row.pk)
+    return Page(items=[_describe(row) for row in page], next=next_cursor)
+
+
+async def get_import(backend: Backend, system_id: str, import_id: str, wait: float = 0) -> Import:
+    """An import's progress, and then its result. `wait` is for it to end."""
+
+    def find(connection: sa.Connection) -> imports.Import:
+        return imports.get(connection, systems.get(connection, system_id), import_id)
+
+    await wait_until(backend, wait, lambda connection: find(connection).state not in UNFINISHED)
+    return _describe(await read(backend, find))
+
+
+def _describe(row: imports.Import) -> Import:
+    return Import(
+        id=row.id,
+        kind=row.kind,
+        state=row.state,
+        dry_run=row.options["dry_run"],
+        size_bytes=row.size,
+        progress=row.progress,
+        error=row.error,
+        created_at=from_millis(row.created_at),
+        **(row.result or {}),
+    )

@@ -1,0 +1,169 @@
+"""The import job: read the file, store all of it or none, and tally it."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from rackstock.errors import DiskFullError
+from rackstock.ingest import files
+from rackstock.ingest.records import ReadOptions, UnreadableError
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import RACKS_PER_JOB
+from rackstock.operations.history.tallying import tally_racks
+from rackstock.operations.imports.stations import StationImport
+from rackstock.operations.imports.status import StatusImport
+from rackstock.operations.imports.trips import TripImport
+from rackstock.schemas.imports import Options
+from rackstock.store import imports, racks, systems, webhooks
+from rackstock.store.database import batched
+from rackstock.store.imports import UNFINISHED, Import
+from rackstock.store.systems import System
+
+# An import that has brought down its worker, or failed, this often is not tried again.
+MAX_ATTEMPTS = 12
+_READ_SHARE, _STORED_SHARE = 0.6, 0.7
+_PROGRESS_SECONDS = 0.5
+
+
+def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
+    """Carry an import to its end, from wherever an earlier attempt got to."""
+    with backend.database.write() as connection:
+        system, import_row = (
+            systems.by_pk(connection, system_pk),
+            imports.by_pk(connection, import_pk),
+        )
+        if system is None or import_row is None or import_row.state not in UNFINISHED:
+            return
+        imports.update(
+            connection,
+            import_row.pk,
+            if_in=UNFINISHED,
+            state="running",
+            attempts=import_row.attempts + 1,
+        )
+    progress = _reporter(backend, import_row)
+    error = None
+    # With a result, an earlier attempt got as far as storing it.
+    if import_row.result is None:
+        error = _try_to_store(backend, system, import_row, progress)
+    if (
+        error is None
+        and not import_row.options.get("dry_run")
+        and import_row.attempts < MAX_ATTEMPTS
+    ):
+        with backend.database.read() as connection:
+            pks = sorted(racks.keys(connection, system).values())
+        for done, batch in enumerate(batched(pks, RACKS_PER_JOB)):
+            progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * RACKS_PER_JOB / len(pks))
+            tally_racks(backend, system.pk, batch)
+    _end(backend, system, import_row, error)
+
+
+def _try_to_store(
+    backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
+) -> str | None:
+    """Returns why the file was not stored, where trying again would not help."""
+    if import_row.attempts >= MAX_ATTEMPTS:
+        return (
+            f"The import failed or stopped its worker {MAX_ATTEMPTS} times, and nothing was "
+            "stored. See the worker's log; if it ran out of memory, send the file in parts."
+        )
+    try:
+        _read_and_store(backend, system, import_row, progress)
+    except (UnreadableError, DiskFullError) as error:
+        return str(error)
+    except OSError as error:
+        return f"The worker could not unpack the file to its temporary folder: {error.strerror}."
+    return None
+
+
+def _read_and_store(
+    backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
+) -> None:
+    options = Options.model_validate(import_row.options)
+    how = ReadOptions(
+        system.calendar.zone,
+        datetime.now(UTC),
+        options.columns,
+        options.date_order,
+        options.encoding,
+    )
+    read, prepare = _KINDS[import_row.kind]
+    with tempfile.TemporaryDirectory(prefix="rackstock-") as folder:
+        path = Path(folder) / "upload"
+        _download(backend, import_row, path)
+        content = read(path, how, lambda share: progress(share * _READ_SHARE))
+    with backend.database.read() as connection:
+        prepared = prepare(connection, system, content, options)
+
+    with backend.change(system.id) as change:
+        current = imports.by_pk(change.connection, import_row.pk)
+        if current is None or current.result is not None:
+            return
+        if change.system.calendar != system.calendar:
+            raise RuntimeError("the system's time zone or day start changed during the import")
+        values: dict[str, Any] = {"result": prepared.outcome.model_dump(mode="json")}
+        if not options.dry_run:
+            newest, edits = prepared.store(change, import_row.pk)
+            local_times = content.report.local_times and newest is not None
+            values |= {"newest": newest, "edits": edits, "local_times": local_times}
+        imports.update(change.connection, import_row.pk, if_in=UNFINISHED, **values)
+        if not options.dry_run:
+            imports.find_matched(change.connection, system)
+            change.recount_days()
+            change.enqueue_later = True
+
+
+_KINDS: dict[
+    str, tuple[Callable[..., Any], Callable[..., StationImport | TripImport | StatusImport]]
+] = {
+    "stations": (files.read_stations, StationImport),
+    "trips": (files.read_trips, TripImport),
+    "status": (files.read_status, StatusImport),
+}
+
+
+def _download(backend: Backend, import_row: Import, path: Path) -> None:
+    with backend.database.read() as connection, path.open("wb") as file:
+        for position in count():
+            if (chunk := imports.chunk(connection, import_row.pk, position)) is None:
+                return
+            file.write(chunk)
+
+
+def _end(backend: Backend, system: System, import_row: Import, error: str | None) -> None:
+    state = "failed" if error else "done"
+    with backend.change(system.id) as change:
+        connection = change.connection
+        if not imports.update(
+            connection, import_row.pk, if_in=UNFINISHED, state=state, error=error, progress=1.0
+        ):
+            return
+        if not import_row.options.get("dry_run"):
+            details = {
+                "id": import_row.id,
+                "kind": import_row.kind,
+                "state": state,
+                "error": error,
+            }
+            webhooks.emit(connection, system, "import.ended", details)
+        change.requeue_all()
+    with backend.database.write() as connection:
+        imports.drop_upload(connection, import_row.pk)
+
+
+def _reporter(backend: Backend, import_row: Import) -> Callable[[float], None]:
+    last = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _PROGRESS_SECONDS:
+            last = time.monotonic()
+            with backend.database.write() as connection:
+                imports.update(connection, import_row.pk, if_in=UNFINISHED, progress=share)
+
+    return report

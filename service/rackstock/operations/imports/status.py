@@ -1,0 +1,92 @@
+"""Store a log of readings."""
+
+from itertools import pairwise
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.ingest.records import StatusLog
+from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, make_readings
+from rackstock.model.tallying.cadence import Log, find_poll_interval, long_silences
+from rackstock.model.units import SECOND
+from rackstock.operations.change import Change
+from rackstock.operations.imports.naming import name_racks
+from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
+from rackstock.schemas.imports import Options
+from rackstock.store import labels, records
+from rackstock.store.systems import System
+
+# Enough readings to tell a log's rhythm by.
+_CADENCE_ROWS = 2_000_000
+
+
+def to_readings(log: StatusLog, rows: slice = slice(None)) -> Readings:
+    """Some rows of a log, as the model's readings."""
+    flags = (log.renting[rows] * RENTING | log.returning[rows] * RETURNING) * log.installed[rows]
+    return make_readings(log.time[rows], log.bikes[rows], log.docks[rows], flags)
+
+
+class StatusImport:
+    """A status log that is matched to racks and packed, with the `outcome` to report."""
+
+    def __init__(
+        self, connection: sa.Connection, system: System, log: StatusLog, options: Options
+    ) -> None:
+        self._log = log
+        self._span = Span(int(log.time.min()), int(log.time.max()) + 1)
+        self._bounds = log.label.searchsorted(np.arange(len(log.labels) + 1))
+        # A log that ends on the stroke of a new day has not observed that day.
+        self._newest = max(self._span.end - 2, self._span.start)
+        same_rack = np.diff(log.label[:_CADENCE_ROWS]) == 0
+        interval = find_poll_interval(to_readings(log, slice(_CADENCE_ROWS)), same_rack)
+
+        self.outcome = outcome = Draft.of(log.report)
+        uses = np.diff(self._bounds)
+        self._naming = name_racks(connection, system, log.labels, uses, (), options, outcome)
+        outcome.set_aside(
+            duplicate=self._count_known(connection),
+            rejected=int(uses[~self._naming.matched[:-1]].sum()),
+        )
+        outcome.set_dates(system, self._span.start, self._newest)
+        outcome.poll_seconds = interval and interval / SECOND
+        outcome.sample = [
+            {
+                "rack": self._naming.rack_of(int(log.label[row])),
+                "time": local_time(system, int(log.time[row])),
+                "bikes": None if log.bikes[row] == UNKNOWN else int(log.bikes[row]),
+                "docks": None if log.docks[row] == UNKNOWN else int(log.docks[row]),
+            }
+            for row in range(min(SAMPLE_ROWS, len(log.time)))
+        ]
+
+        self._rows: list[records.Row] = []
+        self._silences: dict[int, Span] = {}
+        last = self._span.end - 1
+        for position, (start, stop) in enumerate(
+            pairwise([] if options.dry_run else self._bounds)
+        ):
+            readings = to_readings(log, slice(start, stop))
+            if interval is None and len(readings) and (span := long_silences(readings, last)):
+                self._silences[position] = span
+            self._rows += records.log_rows(position, Log(readings, interval, last))
+
+    def store(self, change: Change, import_pk: int) -> Stored:
+        """Write the readings, and mark their racks' days as dirty."""
+        stored, edits = self._naming.register(change)
+        rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
+        records.add(change.connection, import_pk, rows)
+        labels.note_silences(
+            change.connection, {stored[at].pk: span for at, span in self._silences.items()}
+        )
+        change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
+        return Stored(self._newest, edits)
+
+    def _count_known(self, connection: sa.Connection) -> int:
+        """How many of the readings are at an instant for which their rack already has one."""
+        known = 0
+        for positions, filed in self._naming.earlier(connection, self._span, "readings"):
+            times = np.concatenate([log.readings["time"] for log in filed.logs])
+            for at in positions:
+                new = self._log.time[self._bounds[at] : self._bounds[at + 1]]
+                known += int(np.isin(new, times).sum())
+        return known

@@ -1,0 +1,51 @@
+"""Take an import out again."""
+
+from rackstock.errors import ConflictError
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import Change
+from rackstock.operations.imports.edits import revert
+from rackstock.operations.imports.results import get_import
+from rackstock.operations.threads import in_thread
+from rackstock.operations.waiting import wait_for_answers
+from rackstock.schemas.imports import Import
+from rackstock.store import imports, labels, records
+from rackstock.store.imports import UNFINISHED
+from rackstock.store.systems import System
+
+
+async def undo_import(backend: Backend, system_id: str, import_id: str, wait: float = 0) -> Import:
+    """Make it as if a file had never been sent. What another file also holds still counts."""
+    await wait_for_answers(backend, wait, await _undo(backend, system_id, import_id))
+    return await get_import(backend, system_id, import_id)
+
+
+@in_thread
+def _undo(backend: Backend, system_id: str, import_id: str) -> System:
+    with backend.change(system_id) as change:
+        _remove(change, imports.get(change.connection, change.system, import_id))
+    return change.system
+
+
+def _remove(change: Change, import_row: imports.Import) -> None:
+    connection = change.connection
+    if import_row.state in UNFINISHED:
+        raise ConflictError(
+            f"Import {import_row.id!r} is still {import_row.state}. Undo it once it has ended."
+        )
+    if import_row.state != "done" or import_row.options.get("dry_run"):
+        return
+    span = records.import_span(connection, import_row.pk)
+    later = imports.edits_from(connection, import_row)
+    edits = later.pop(import_row.pk, {})
+    imports.remove_data(connection, import_row.pk)
+    imports.update(
+        connection, import_row.pk, if_in=["done"], state="undone", newest=None, local_times=False
+    )
+    labels.find_first_trips(connection, change.system)
+    revert(change, edits, list(later.values()))
+    for pk, handed_on in later.items():
+        if handed_on.keys() & edits.keys():
+            imports.update(connection, pk, if_in=["running", "done"], edits=handed_on)
+    if span:
+        change.touch_all(change.days_of(span))
+    change.recount_days()

@@ -1,0 +1,142 @@
+"""Post, read and delete what a rack saw on a service day."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from rackstock.errors import ConflictError, InvalidError, NotFoundError
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import Change
+from rackstock.operations.history.evidence import gather
+from rackstock.operations.observations import posted
+from rackstock.operations.threads import in_thread
+from rackstock.operations.waiting import wait_for_answers
+from rackstock.schemas.observations import Observation, RackObservation, Receipt
+from rackstock.store import labels, observations, racks, systems
+from rackstock.store.racks import Days
+from rackstock.store.systems import System
+
+
+class _Stored(NamedTuple):
+    system: System
+    """As it is after the write."""
+    rack_days: list[tuple[int, int]]
+    """The rack's key and the day, of each observation."""
+    warnings: list[str]
+
+
+async def post_day(
+    backend: Backend, system_id: str, rack_id: str, day: Observation, wait: float = 0
+) -> Receipt:
+    """Store one service day of a rack, in place of any posted for that date before."""
+    return await _receipt(
+        backend, await _store(backend, system_id, [(rack_id, day)], batch=False), wait
+    )
+
+
+async def post_days(
+    backend: Backend, system_id: str, days: Sequence[RackObservation], wait: float = 0
+) -> Receipt:
+    """Store many racks' days: all of them, or none. An error names the position of the bad one."""
+    stored = await _store(backend, system_id, [(day.rack, day) for day in days], batch=True)
+    return await _receipt(backend, stored, wait)
+
+
+@in_thread
+def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observation:
+    """A day as the service holds it, whether it was posted, imported or polled."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        if held := _held(connection, system, racks.get(connection, system, rack_id).pk, day):
+            return held
+    raise _no_day(rack_id, day)
+
+
+async def delete_day(
+    backend: Backend, system_id: str, rack_id: str, day: date, wait: float = 0
+) -> None:
+    """Delete a posted day. Whatever files or a feed say of it counts again."""
+    system, pk = await _delete(backend, system_id, rack_id, day)
+    await wait_for_answers(backend, wait, system, [pk])
+
+
+async def _receipt(backend: Backend, stored: _Stored, wait: float) -> Receipt:
+    rack_pks = list({pk for pk, _ in stored.rack_days})
+    is_answered = await wait_for_answers(backend, wait, stored.system, rack_pks)
+    return Receipt(
+        stored=len(stored.rack_days),
+        next_date=date.fromordinal(stored.system.next_day),
+        stale=bool(rack_pks) and not is_answered,
+        warnings=stored.warnings,
+    )
+
+
+@in_thread
+def _store(
+    backend: Backend, system_id: str, sent: Sequence[tuple[str, Observation]], *, batch: bool
+) -> _Stored:
+    warnings: set[str] = set()
+    with backend.change(system_id) as change:
+        system = change.system
+        known = racks.by_id(change.connection, system, list({rack_id for rack_id, _ in sent}))
+        stored = {}
+        for position, (rack_id, observation) in enumerate(sent):
+            if rack_id not in known and not batch:
+                raise racks.missing(system_id, rack_id)
+            try:
+                if rack_id not in known:
+                    raise InvalidError(str(racks.missing(system_id, rack_id)), field="rack")
+                day = posted.to_stored(system, known[rack_id], observation, warnings)
+            except InvalidError as error:
+                prefix = f"[{position}]." if batch else ""
+                raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None
+            stored[known[rack_id].pk, day.day] = day
+        if stored:
+            _save(change, stored)
+    return _Stored(change.system, list(stored), sorted(warnings))
+
+
+def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
+    spans: dict[int, Days] = {}
+    for pk, day in days:
+        first, last = spans.get(pk, (day, day))
+        spans[pk] = min(first, day), max(last, day)
+    whole = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
+    # A day that is replaced may reach into its neighbours.
+    overlapping = observations.cut_otherwise(change.connection, change.system, list(spans), whole)
+    observations.save(change.connection, ((pk, day) for (pk, _), day in days.items()))
+    for pk, (first, last) in spans.items():
+        margin = pk in overlapping
+        change.touch([pk], (first - margin, last + margin))
+    change.observed(whole[1])
+
+
+@in_thread
+def _delete(backend: Backend, system_id: str, rack_id: str, day: date) -> tuple[System, int]:
+    with backend.change(system_id) as change:
+        pk, ordinal = racks.get(change.connection, change.system, rack_id).pk, day.toordinal()
+        if not observations.delete(change.connection, pk, ordinal):
+            if _held(change.connection, change.system, pk, day):
+                raise ConflictError(
+                    f"{day} was not posted: it came from a file or a feed. "
+                    "Undo that import, or post the day to replace it."
+                )
+            raise _no_day(rack_id, day)
+        change.touch([pk], (ordinal - 1, ordinal + 1))
+        change.recount_days()
+    return change.system, pk
+
+
+def _held(
+    connection: sa.Connection, system: System, rack_pk: int, day: date
+) -> Observation | None:
+    ordinal, own_labels = day.toordinal(), labels.of_racks(connection, [rack_pk])
+    [evidence] = gather(connection, system, own_labels, [rack_pk], (ordinal, ordinal))
+    return posted.to_json(evidence, ordinal)
+
+
+def _no_day(rack_id: str, day: date) -> NotFoundError:
+    return NotFoundError(f"Rack {rack_id!r} has no observation for {day}. Post one first.")

@@ -1,0 +1,74 @@
+"""Racks as callers see them, each with the bikes that it held when last seen."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import sqlalchemy as sa
+
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.threads import in_thread
+from rackstock.schemas.common import Page
+from rackstock.schemas.systems import Rack
+from rackstock.store import feeds, racks, systems
+from rackstock.store.systems import System
+
+PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
+"""Those that are stored just as they are sent and shown."""
+
+
+@in_thread
+def list_racks(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Rack]:
+    """A system's racks, by id."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        rows = racks.page(connection, system, after=paging.after(cursor), limit=limit + 1)
+        page, next_cursor = paging.cut_page(rows, limit, lambda rack: rack.id)
+        return Page(items=_describe(connection, system, page), next=next_cursor)
+
+
+@in_thread
+def get_rack(backend: Backend, system_id: str, rack_id: str) -> Rack:
+    """One rack."""
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        return _describe(connection, system, [racks.get(connection, system, rack_id)])[0]
+
+
+def describe_all(connection: sa.Connection, system: System) -> dict[str, Rack]:
+    """Every rack of a system, by id."""
+    return {
+        rack.id: rack for rack in _describe(connection, system, racks.page(connection, system))
+    }
+
+
+def recent_bikes(system: System, rack: Rack) -> int | None:
+    """A rack's bikes, if they were counted on the system's newest observed day or since.
+
+    An older count says nothing of tonight.
+    """
+    is_recent = rack.bikes_date and rack.bikes_date.toordinal() >= system.next_day - 1
+    return rack.bikes if is_recent else None
+
+
+def _describe(connection: sa.Connection, system: System, rows: Sequence[racks.Rack]) -> list[Rack]:
+    live = feeds.live_levels(connection, system)
+    described = []
+    for rack in rows:
+        bikes, day = rack.bikes, rack.bikes_day
+        if rack.pk in live and live[rack.pk][1] >= (day or 0):
+            bikes, day = live[rack.pk]
+        described.append(
+            Rack(
+                **{name: getattr(rack, name) for name in ("id", *PLAIN_FIELDS)},
+                **rack.settings,
+                capacity=rack.capacity or rack.inferred_capacity,
+                capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
+                active=rack.inactive is None,
+                inactive_reason=rack.inactive,
+                moved_on=rack.moved_at and date.fromordinal(system.calendar.day_of(rack.moved_at)),
+                bikes=bikes,
+                bikes_date=date.fromordinal(day) if day else None,
+            )
+        )
+    return described

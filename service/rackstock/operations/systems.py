@@ -1,0 +1,120 @@
+"""Systems: one city's scheme each."""
+
+from datetime import date
+from typing import Any
+
+from rackstock.errors import ConflictError, InvalidError
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.racks.settings import public_holidays
+from rackstock.operations.threads import in_thread
+from rackstock.operations.waiting import wait_for_answers
+from rackstock.schemas.common import Page
+from rackstock.schemas.systems import System, SystemPut, SystemSettings
+from rackstock.store import systems
+from rackstock.store.racks import ALL_DAYS
+
+
+@in_thread
+def list_systems(
+    backend: Backend, only: str | None, limit: int, cursor: str | None
+) -> Page[System]:
+    """Every system by id or, for a key that is limited to one, `only` that."""
+    with backend.database.read() as connection:
+        rows = systems.page(connection, only=only, after=paging.after(cursor), limit=limit + 1)
+    page, next_cursor = paging.cut_page(rows, limit, lambda system: system.id)
+    return Page(items=[_describe(system) for system in page], next=next_cursor)
+
+
+@in_thread
+def get_system(backend: Backend, system_id: str) -> System:
+    """A system's settings and dates."""
+    with backend.database.read() as connection:
+        return _describe(systems.get(connection, system_id))
+
+
+async def put_system(backend: Backend, system_id: str, body: SystemPut, wait: float = 0) -> System:
+    """Create a system, or replace its settings. What they affect is worked out again."""
+    check_id_and_country(system_id, body.id, body.country)
+    system = await _store(backend, system_id, body)
+    await wait_for_answers(backend, wait, system)
+    return _describe(system)
+
+
+@in_thread
+def create_system(backend: Backend, system_id: str, body: SystemPut) -> None:
+    """Create a system. Raises `ConflictError` if the id is taken."""
+    check_id_and_country(system_id, body.id, body.country)
+    with backend.database.write() as connection:
+        if systems.find(connection, system_id):
+            raise ConflictError(f"There is already a system {system_id!r}. Choose another id.")
+        systems.create(connection, system_id, **_columns(body))
+
+
+@in_thread
+def delete_system(backend: Backend, system_id: str) -> None:
+    """Delete a system with all its data, for good."""
+    with backend.database.write() as connection:
+        systems.delete(connection, systems.get(connection, system_id, lock=True))
+
+
+def check_id_and_country(path_id: str, body_id: str | None, country: str | None) -> None:
+    """Refuse a body that names another system or rack than its path, or an unknown country."""
+    if body_id not in (None, path_id):
+        raise InvalidError(
+            f"it is {body_id!r}, but the path says {path_id!r}; leave it out", field="id"
+        )
+    try:
+        if country:
+            public_holidays(country)
+    except ValueError as error:
+        raise InvalidError(str(error), field="country") from None
+
+
+def _columns(body: SystemPut) -> dict[str, Any]:
+    hour, minute = body.day_start.split(":")[:2]
+    return {
+        "name": body.name,
+        "timezone": body.timezone,
+        "day_start": int(hour) * 60 + int(minute),
+        "settings": body.model_dump(mode="json", include=set(SystemSettings.model_fields)),
+    }
+
+
+@in_thread
+def _store(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
+    values = _columns(body)
+    with backend.database.write() as connection:
+        systems.create(connection, system_id, **values)
+    with backend.change(system_id) as change:
+        connection, old = change.connection, change.system
+        if old.timezone != body.timezone and systems.has_local_times(connection, old):
+            raise ConflictError(
+                f"this system holds days or times that are local to {old.timezone}, and they "
+                "would be hours off; undo its imports and delete its posted days first, or make "
+                "a new system",
+                field="timezone",
+            )
+        systems.update(connection, old, **values)
+        new = change.system = systems.get(connection, system_id)
+        if (
+            new.calendar != old.calendar
+            or new.settings["bin_minutes"] != old.settings["bin_minutes"]
+        ):
+            change.touch_all(ALL_DAYS)
+            change.recount_days()
+        elif new.settings != old.settings:
+            change.touch_all()
+    return change.system
+
+
+def _describe(system: systems.System) -> System:
+    return System(
+        id=system.id,
+        name=system.name,
+        timezone=system.timezone,
+        day_start=system.calendar.clock(0),
+        newest_date=date.fromordinal(system.newest_day) if system.newest_day else None,
+        next_date=date.fromordinal(system.next_day),
+        **system.settings,
+    )

@@ -1,0 +1,77 @@
+"""What every worker does between jobs. Any number of them may do it at once."""
+
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from rackstock.clock import now
+from rackstock.job_engine.queue import ACTIVE
+from rackstock.model.units import DAY, HOUR, MINUTE
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import RACKS_PER_JOB
+from rackstock.store import feeds, imports, racks, systems, webhooks
+from rackstock.store.database import batched
+from rackstock.store.systems import System
+
+# A claimed poll or delivery comes due again after this, should its job be lost for good.
+_CLAIM = 5 * MINUTE
+_KEEP_DELIVERIES = 30 * DAY
+# Jobs that went well are of little interest, and a feed makes one a minute.
+_KEEP_DONE_JOBS = timedelta(hours=1)
+
+
+def enqueue_due(backend: Backend) -> None:
+    """Polls and webhook deliveries whose time has come. Only one worker's claim succeeds."""
+    with backend.database.read() as connection:
+        if not (feeds.any_due(connection, now()) or webhooks.any_due(connection, now())):
+            return
+    with backend.database.write() as connection:
+        for system_pk in feeds.claim_due(connection, now(), now() + _CLAIM):
+            backend.queue.enqueue(connection, system_pk, "poll")
+        for system_pk, delivery_pk in webhooks.claim_due(connection, now(), now() + _CLAIM):
+            backend.queue.enqueue(connection, system_pk, "deliver", delivery_pk)
+
+
+def catch_up(backend: Backend) -> None:
+    """Give a job to whatever is owed one, whatever became of its last."""
+    with backend.database.read() as connection:
+        all_systems = systems.page(connection)
+    for system in all_systems:
+        _catch_up(backend, system)
+
+
+def _catch_up(backend: Backend, system: System) -> None:
+    with backend.database.read() as connection:
+        behind = racks.behind(connection, system)
+        unfinished = imports.unfinished(connection, system)
+        old_profile = system.profile_revision < system.revision and racks.any_young(
+            connection, system
+        )
+    if not (behind or unfinished or old_profile):
+        return
+    active = backend.queue.jobs(system.pk, ACTIVE)
+    importing = {job.arguments[0] for job in active if job.kind == "import"}
+    refreshing = {pk for job in active if job.kind == "refresh" for pk in job.arguments[0]}
+    # An import enqueues its racks itself, when it ends.
+    owed = [] if unfinished else [pk for pk in behind if pk not in refreshing]
+    # A rack that keeps failing goes alone, in case it is what takes a worker down.
+    alone = [[pk] for pk in owed if behind[pk] >= racks.FAILING_AFTER]
+    rest = [pk for pk in owed if behind[pk] < racks.FAILING_AFTER]
+    with backend.database.write() as connection:
+        enqueue = partial(backend.queue.enqueue, connection, system.pk)
+        for import_row in unfinished:
+            if import_row.pk not in importing:
+                enqueue("import", import_row.pk)
+        for batch in (*batched(rest, RACKS_PER_JOB), *alone):
+            enqueue("refresh", list(batch))
+        if old_profile and not (behind or unfinished or refreshing):
+            enqueue("refresh", [], name=f"profile-{system.revision}")
+
+
+def prune(backend: Backend) -> None:
+    """Forget old jobs and webhook deliveries, and uploads that nobody will read."""
+    keep = timedelta(hours=backend.settings.keep_jobs_hours)
+    backend.queue.prune("done", datetime.now(UTC) - min(keep, _KEEP_DONE_JOBS))
+    backend.queue.prune("failed", datetime.now(UTC) - keep)
+    with backend.database.write() as connection:
+        imports.prune_uploads(connection, abandoned_before=now() - HOUR)
+        webhooks.prune(connection, now() - _KEEP_DELIVERIES)

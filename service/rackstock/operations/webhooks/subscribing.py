@@ -1,0 +1,77 @@
+"""Create, list and delete webhooks, and read their delivery logs."""
+
+from rackstock import outbound
+from rackstock.errors import ConflictError
+from rackstock.model.calendar import from_millis
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.threads import in_thread
+from rackstock.schemas.common import Page
+from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
+from rackstock.store import systems, webhooks
+
+_MOST_WEBHOOKS = 20
+
+
+@in_thread
+def create_webhook(backend: Backend, system_id: str, body: WebhookCreate) -> NewWebhook:
+    """Have a URL told of events. Only this result holds its secret."""
+    outbound.check_given_url(body.url, backend.settings.allowed_networks)
+    with backend.change(system_id) as change:
+        if len(webhooks.of_system(change.connection, change.system)) >= _MOST_WEBHOOKS:
+            raise ConflictError(f"A system may have {_MOST_WEBHOOKS} webhooks. Delete one first.")
+        webhook = webhooks.create(change.connection, change.system, body.url, body.events)
+    return NewWebhook(**vars(_describe(webhook)), secret=webhook.secret)
+
+
+@in_thread
+def list_webhooks(
+    backend: Backend, system_id: str, limit: int, cursor: str | None
+) -> Page[Webhook]:
+    """A system's webhooks, by id."""
+    with backend.database.read() as connection:
+        rows = webhooks.of_system(connection, systems.get(connection, system_id))
+    position = paging.after(cursor)
+    later = [webhook for webhook in rows if webhook.id > position]
+    page, next_cursor = paging.cut_page(later, limit, lambda webhook: webhook.id)
+    return Page(items=[_describe(webhook) for webhook in page], next=next_cursor)
+
+
+@in_thread
+def delete_webhook(backend: Backend, system_id: str, webhook_id: str) -> None:
+    """Delete a webhook, with its log and any deliveries still owed."""
+    with backend.change(system_id) as change:
+        webhooks.delete(
+            change.connection, webhooks.get(change.connection, change.system, webhook_id)
+        )
+
+
+@in_thread
+def list_deliveries(
+    backend: Backend, system_id: str, webhook_id: str, limit: int, cursor: str | None
+) -> Page[Delivery]:
+    """What a webhook was sent, newest first."""
+    with backend.database.read() as connection:
+        webhook = webhooks.get(connection, systems.get(connection, system_id), webhook_id)
+        rows = webhooks.log(
+            connection, webhook, before=paging.after_number(cursor), limit=limit + 1
+        )
+    page, next_cursor = paging.cut_page(rows, limit, lambda delivery: delivery.pk)
+    return Page(items=[_describe_delivery(delivery) for delivery in page], next=next_cursor)
+
+
+def _describe(webhook: webhooks.Webhook) -> Webhook:
+    return Webhook(
+        id=webhook.id,
+        url=outbound.shown(webhook.url),
+        events=webhook.events,
+        created_at=from_millis(webhook.created_at),
+    )
+
+
+def _describe_delivery(delivery: webhooks.Delivery) -> Delivery:
+    times = {
+        "created_at": from_millis(delivery.created_at),
+        "next_attempt_at": delivery.next_attempt_at and from_millis(delivery.next_attempt_at),
+    }
+    return Delivery.model_validate(vars(delivery) | times)

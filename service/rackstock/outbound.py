@@ -1,0 +1,212 @@
+"""Requests to URLs that users give us: feeds and webhooks.
+
+They are http(s) only, bounded in size and time, and never reach a private address unless the
+administrator allows it. No error holds a URL's credentials.
+"""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import Mapping, Sequence
+from functools import cache
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
+
+import httpx
+
+from rackstock.clock import seconds_to_wait
+from rackstock.errors import InvalidError
+from rackstock.limits import MAX_JSON_BYTES
+
+Address = IPv4Address | IPv6Address
+Networks = Sequence[IPv4Network | IPv6Network]
+
+TIMEOUT_SECONDS = 20
+_CONNECT_SECONDS = 5
+_MAX_REDIRECTS = 5
+# IPv6 ranges whose last 32 bits are an IPv4 address: mapped, compatible and NAT64.
+_WRAPPED_IPV4 = [IPv6Network(net) for net in ("::ffff:0:0/96", "::/96", "64:ff9b::/96")]
+
+
+class OutboundError(Exception):
+    """A request failed. `status` is the answer's, if any, and `retry_after` is in seconds."""
+
+    def __init__(self, message: str, *, status: int | None = None, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.status = status
+        self.retry_after = retry_after
+
+
+def is_allowed(address: Address, allowed: Networks) -> bool:
+    """Whether an address is public, or in a network that the administrator has allowed."""
+    if any(address in network for network in allowed):
+        return True
+    if isinstance(address, IPv6Address):
+        if any(address in network for network in _WRAPPED_IPV4):
+            return is_allowed(IPv4Address(int(address) & 0xFFFF_FFFF), allowed)
+        if address.sixtofour:
+            return is_allowed(address.sixtofour, allowed)
+        if address.is_site_local:
+            return False
+    return address.is_global and not (address.is_multicast or address.is_reserved)
+
+
+def shown(url: str | httpx.URL) -> str:
+    """A URL without its user, password and query."""
+    return str(httpx.URL(url).copy_with(userinfo=b"", query=None, fragment=None))
+
+
+def check_url(text: str, allowed: Networks) -> httpx.URL:
+    """Refuse what can be refused without asking the network. `request` checks the rest."""
+    try:
+        url = httpx.URL(text)
+        usable = url.scheme in ("http", "https") and url.host and 0 < (url.port or 1) < 2**16
+    except (httpx.InvalidURL, UnicodeError):
+        usable = False
+    if not usable:
+        raise OutboundError("the URL must begin with http:// or https:// and name a host")
+    if address := _literal(url.host):
+        _check(url, address, allowed)
+    return url
+
+
+def same_origin(one: httpx.URL, other: httpx.URL) -> bool:
+    """Whether two URLs share their scheme, host and port."""
+    return (one.scheme, one.host, one.port) == (other.scheme, other.host, other.port)
+
+
+def request(
+    method: str,
+    address: str,
+    allowed: Networks,
+    *,
+    headers: Mapping[str, str],
+    content: bytes | None = None,
+    timeout_seconds: float = TIMEOUT_SECONDS,
+) -> tuple[int, bytes]:
+    """The status of a successful answer and, for a GET, its body. Only a GET follows redirects.
+
+    `headers` are sent to the first origin alone.
+    """
+    url = check_url(address, allowed)
+    # httpx times each read, so only cancelling can end an answer that drips in for ever.
+    exchange = asyncio.wait_for(_follow(method, url, allowed, headers, content), timeout_seconds)
+    try:
+        return asyncio.run(exchange)
+    except TimeoutError:
+        raise OutboundError(f"{shown(url)} took more than {timeout_seconds:g} seconds") from None
+
+
+async def _follow(
+    method: str,
+    first: httpx.URL,
+    allowed: Networks,
+    headers: Mapping[str, str],
+    content: bytes | None,
+) -> tuple[int, bytes]:
+    url = first
+    for _ in range(_MAX_REDIRECTS + 1):
+        own = headers if same_origin(url, first) else {}
+        response, body = await _send(method, url, allowed, own, content)
+        if response.is_success:
+            return response.status_code, body
+        if method != "GET" or not response.has_redirect_location:
+            raise OutboundError(
+                f"{shown(url)} answered {response.status_code}",
+                status=response.status_code,
+                retry_after=seconds_to_wait(response.headers.get("retry-after", "")),
+            )
+        url = check_url(str(url.join(response.headers["location"])), allowed)
+    raise OutboundError(f"{shown(first)} redirects more than {_MAX_REDIRECTS} times")
+
+
+async def _send(
+    method: str,
+    url: httpx.URL,
+    allowed: Networks,
+    headers: Mapping[str, str],
+    content: bytes | None,
+) -> tuple[httpx.Response, bytes]:
+    """Connect to the very address that was checked: a second look-up could give another."""
+    sent = httpx.Headers({"User-Agent": "rackstock"})
+    sent.update(headers)
+    sent.update({"Host": url.netloc.decode(), "Accept-Encoding": "gzip"})
+    failure = ""
+    for address in await _resolve(url, allowed):
+        timeout = httpx.Timeout(None, connect=_CONNECT_SECONDS)
+        try:
+            async with (
+                httpx.AsyncClient(verify=_tls(), trust_env=False, timeout=timeout) as client,
+                client.stream(
+                    method,
+                    url.copy_with(host=str(address)),
+                    headers=sent,
+                    content=content,
+                    extensions={"sni_hostname": url.raw_host.decode()},
+                ) as response,
+            ):
+                wanted = response.is_success and method == "GET"
+                return response, await _read(response, url) if wanted else b""
+        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+            failure = str(error) or type(error).__name__
+        except httpx.HTTPError as error:
+            # Its message may quote a header.
+            failure = type(error).__name__
+            break
+    raise OutboundError(f"{shown(url)} could not be reached ({failure})")
+
+
+async def _read(response: httpx.Response, url: httpx.URL) -> bytes:
+    # One layer of gzip unpacks to a bounded size a chunk; stacked or other codings need not.
+    if response.headers.get("content-encoding", "").lower() not in ("", "identity", "gzip"):
+        raise OutboundError(f"{shown(url)} answered in an encoding that was not asked for")
+    body = bytearray()
+    async for chunk in response.aiter_bytes():
+        body += chunk
+        if len(body) > MAX_JSON_BYTES:
+            raise OutboundError(f"{shown(url)} sent more than {MAX_JSON_BYTES // 2**20} MiB")
+    return bytes(body)
+
+
+async def _resolve(url: httpx.URL, allowed: Networks) -> list[Address]:
+    if address := _literal(url.host):
+        return [address]
+    try:
+        loop = asyncio.get_running_loop()
+        found = await loop.getaddrinfo(url.raw_host.decode(), None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise OutboundError(f"the host of {shown(url)} was not found") from None
+    addresses = list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))
+    for address in addresses:
+        _check(url, address, allowed)
+    return addresses
+
+
+def _literal(host: str) -> Address | None:
+    """The address that a host stands for with no look-up, in forms such as `127.1` too."""
+    if host.rstrip(".").rpartition(".")[2] == "localhost":
+        return IPv4Address("127.0.0.1")
+    try:
+        return ip_address(host) if ":" in host else IPv4Address(socket.inet_aton(host))
+    except (OSError, ValueError):
+        return None
+
+
+def _check(url: httpx.URL, address: Address, allowed: Networks) -> None:
+    if not is_allowed(address, allowed):
+        raise OutboundError(
+            f"{shown(url)} is at {address}, which is not a public address; an administrator can "
+            "allow its network in RACKSTOCK_ALLOWED_NETWORKS"
+        )
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+def check_given_url(text: str, allowed: Networks) -> None:
+    """`check_url` for the `url` field of a request: it raises `InvalidError`."""
+    try:
+        check_url(text, allowed)
+    except OutboundError as error:
+        raise InvalidError(str(error), field="url") from None

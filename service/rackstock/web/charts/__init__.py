@@ -1,0 +1,1 @@
+"""Charts as data, which static/charts.js has plotly draw. Start at `parts.py`."""

@@ -1,0 +1,109 @@
+"""Where a system's data comes from: files and a live feed."""
+
+from typing import Annotated, get_args
+
+from fastapi import Form, Request, Response
+from starlette.datastructures import UploadFile
+
+from rackstock.api.http.files import pieces_of
+from rackstock.api.http.parameters import (
+    Cursor,
+    ImportId,
+    SystemId,
+    backend_of,
+    caller_of,
+)
+from rackstock.errors import InvalidError
+from rackstock.limits import MAX_CAPACITY
+from rackstock.operations.answers.recommendations import list_recommendations
+from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
+from rackstock.operations.imports import results, undo
+from rackstock.operations.imports.uploads import upload
+from rackstock.operations.systems import get_system
+from rackstock.schemas.common import Id, Name
+from rackstock.schemas.feeds import FeedPut
+from rackstock.schemas.imports import DateOrder, Kind, Options, column_mapping
+from rackstock.web.links import system_link
+from rackstock.web.rendering import redirect, render
+from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, new_router
+
+router = new_router()
+_uploads, _admin = new_router(UploadRoute), new_router(AdminRoute)
+
+_IMPORTS_A_PAGE = 20
+
+
+@router.get(SYSTEM + "/data")
+async def data_page(request: Request, system: SystemId, cursor: Cursor = None) -> Response:
+    # Imports first: once they have ended, the levels read next show all that they left to do.
+    sent = await results.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
+    return render(
+        request,
+        "data.html",
+        system=await get_system(backend_of(request), system),
+        imports=sent,
+        feed=await find_feed(backend_of(request), system),
+        levels=await list_recommendations(backend_of(request), system),
+    )
+
+
+@_uploads.post(SYSTEM + "/imports")
+async def import_files(
+    request: Request,
+    system: SystemId,
+    create_racks: Annotated[bool, Form()] = False,
+    capacity: Annotated[int | None, Form(ge=1, le=MAX_CAPACITY)] = None,
+    columns: Annotated[Name, Form()] = "",
+    date_order: Annotated[DateOrder | None, Form()] = None,
+    encoding: Annotated[Id | None, Form()] = None,
+) -> Response:
+    """The form has a field of files for each kind. Station lists go first: the rest name them."""
+    form = await request.form()
+    files = [
+        (kind, file)
+        for kind in get_args(Kind)
+        for file in form.getlist(kind)
+        if isinstance(file, UploadFile) and file.filename
+    ]
+    if not files:
+        raise InvalidError("Choose at least one file, then send the form again.")
+    for _, file in files:
+        if not file.size:
+            raise InvalidError(f"{file.filename!r} is empty, so nothing was stored. Leave it out.")
+    options = Options(
+        columns=column_mapping([pair.strip() for pair in columns.split(",") if pair]),
+        date_order=date_order,
+        encoding=encoding,
+        create_racks=create_racks,
+        capacity=capacity,
+    )
+    backend = backend_of(request)
+    for kind, file in files:
+        await upload(backend, system, kind, caller_of(request).id, options, pieces_of(file))
+    return _back(system)
+
+
+@router.post(SYSTEM + "/imports/{id}/undo")
+async def undo_import(request: Request, system: SystemId, import_id: ImportId) -> Response:
+    await undo.undo_import(backend_of(request), system, import_id)
+    return _back(system)
+
+
+@_admin.post(SYSTEM + "/feed")
+async def set_feed(request: Request, system: SystemId, url: Annotated[str, Form()]) -> Response:
+    await connect_feed(backend_of(request), system, FeedPut(url=url.strip()))
+    return _back(system)
+
+
+@_admin.post(SYSTEM + "/feed/stop")
+async def stop_feed(request: Request, system: SystemId) -> Response:
+    await disconnect_feed(backend_of(request), system)
+    return _back(system)
+
+
+def _back(system_id: str) -> Response:
+    return redirect(system_link(system_id, "data"))
+
+
+router.include_router(_uploads)
+router.include_router(_admin)

@@ -1,0 +1,63 @@
+"""Parts about past days. They are slow for a large system, so pages load them afterwards."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from rackstock.api.http.parameters import RackId, SystemId, backend_of
+from rackstock.operations.feeds.connecting import find_feed
+from rackstock.operations.history.losses import rack_losses, system_losses
+from rackstock.operations.history.quality import data_health
+from rackstock.operations.systems import get_system
+from rackstock.web.charts.history import losses_chart, start_levels_chart
+from rackstock.web.links import system_link
+from rackstock.web.rendering import render
+from rackstock.web.routing import RACK, SYSTEM, new_router
+
+router = new_router()
+
+Weeks = Annotated[int, Query(ge=1, le=52)]
+
+
+@router.get(SYSTEM + "/losses")
+async def losses_part(request: Request, system: SystemId, weeks: Weeks = 4) -> Response:
+    owner = await get_system(backend_of(request), system)
+    losses = await system_losses(
+        backend_of(request), system, owner.next_date - timedelta(weeks=weeks)
+    )
+    return render(
+        request,
+        "parts/losses.html",
+        chart=losses_chart(losses),
+        total=losses.total,
+        weeks=weeks,
+        address=system_link(system, "losses"),
+    )
+
+
+@router.get(RACK + "/history")
+async def rack_history_part(
+    request: Request, system: SystemId, rack: RackId, weeks: Weeks = 4
+) -> Response:
+    first_date = (await get_system(backend_of(request), system)).next_date - timedelta(weeks=weeks)
+    losses = await rack_losses(backend_of(request), system, rack, first_date)
+    return render(
+        request,
+        "parts/rack_history.html",
+        charts=[chart for chart in (start_levels_chart(losses), losses_chart(losses)) if chart],
+        weeks=weeks,
+        address=system_link(system, "racks", rack, "history"),
+    )
+
+
+@router.get(SYSTEM + "/health")
+async def health_part(request: Request, system: SystemId) -> Response:
+    backend = backend_of(request)
+    return render(
+        request,
+        "parts/health.html",
+        system=await get_system(backend, system),
+        feed=await find_feed(backend, system),
+        **vars(await data_health(backend, system)),
+    )

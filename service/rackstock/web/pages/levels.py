@@ -1,0 +1,85 @@
+"""A system's levels: on a page, on a map, on paper and as CSV."""
+
+import math
+from functools import partial
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.api.http.spreadsheets import recommendations_csv
+from rackstock.operations.answers.board import load_board
+from rackstock.operations.answers.recommendations import list_recommendations
+from rackstock.operations.systems import get_system
+from rackstock.web.charts.rack_map import rack_map
+from rackstock.web.links import system_link
+from rackstock.web.rendering import csv_download, not_ready, render
+from rackstock.web.routing import SYSTEM, ForDate, new_router
+from rackstock.web.selection import Order, Show, select_rows
+
+router = new_router()
+
+_ROWS_A_PAGE = 25
+
+
+@router.get(SYSTEM)
+async def levels_page(
+    request: Request,
+    system: SystemId,
+    date: ForDate = None,
+    search: Annotated[str, Query(max_length=200)] = "",
+    show: Show = "all",
+    order: Order = "saved",
+    page: Annotated[int, Query(ge=1)] = 1,
+) -> Response:
+    board = await load_board(backend_of(request), system, date)
+    rows = select_rows(board, search, show, order)
+    pages = max(math.ceil(len(rows) / _ROWS_A_PAGE), 1)
+    page = min(page, pages)
+    return render(
+        request,
+        "levels.html",
+        system=await get_system(backend_of(request), system),
+        board=board,
+        rows=rows[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE],
+        found=len(rows),
+        page=page,
+        pages=pages,
+        date=date,
+        search=search,
+        show=show,
+        order=order,
+        here=partial(system_link, system, date=date, search=search, show=show, order=order),
+    )
+
+
+@router.get(SYSTEM + "/map")
+async def map_part(request: Request, system: SystemId, date: ForDate = None) -> Response:
+    board = await load_board(backend_of(request), system, date)
+    placed = [row for row in board.rows if None not in (row.rack.lat, row.rack.lon)]
+    chart = rack_map(placed, partial(system_link, system, "racks", date=date)) if placed else None
+    return render(request, "parts/map.html", chart=chart, unplaced=len(board.rows) - len(placed))
+
+
+@router.get(SYSTEM + "/sheet")
+async def crew_sheet(
+    request: Request, system: SystemId, date: ForDate = None, show: Show = "visits"
+) -> Response:
+    board = await load_board(backend_of(request), system, date)
+    return render(
+        request,
+        "sheet.html",
+        system=await get_system(backend_of(request), system),
+        board=board,
+        rows=select_rows(board, "", show, "saved"),
+        date=date,
+        show=show,
+    )
+
+
+@router.get(SYSTEM + "/levels.csv")
+async def levels_csv(request: Request, system: SystemId, date: ForDate = None) -> Response:
+    page = await list_recommendations(backend_of(request), system, date)
+    if page.pending:
+        raise not_ready()
+    return csv_download(recommendations_csv(page), system, "levels", page.date)

@@ -1,0 +1,67 @@
+"""The fleet plan: the best use of too few bikes, or too few visits."""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Request, Response
+from pydantic import BaseModel
+
+from rackstock.api.http import spreadsheets
+from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.errors import InvalidError
+from rackstock.operations.answers.plans import count_outdated, make_plan
+from rackstock.operations.systems import get_system
+from rackstock.schemas.common import Day
+from rackstock.schemas.recommendations import PlanRequest
+from rackstock.web.rendering import csv_download, not_ready, render
+from rackstock.web.routing import SYSTEM, Blank, new_router
+
+router = new_router()
+
+
+class PlanForm(BaseModel):
+    date: Annotated[Day | None, Blank] = None
+    bikes: Annotated[int | None, Blank] = None
+    exactly: bool = False
+    start: Literal["afresh", "now"] = "afresh"
+    max_visits: Annotated[int | None, Blank] = None
+    max_bikes_moved: Annotated[int | None, Blank] = None
+
+    def to_request(self) -> PlanRequest:
+        fleet = self.model_dump(include={"date", "bikes", "exactly"})
+        if self.start == "afresh":
+            return PlanRequest(**fleet)
+        caps = self.model_dump(include={"max_visits", "max_bikes_moved"})
+        return PlanRequest(**fleet, **caps, current="latest")
+
+
+@router.get(SYSTEM + "/plan")
+async def plan_page(
+    request: Request, system: SystemId, form: Annotated[PlanForm, Query()]
+) -> Response:
+    owner = await get_system(backend_of(request), system)
+    plan, refusal = None, None
+    try:
+        plan = await make_plan(backend_of(request), system, form.to_request())
+    except InvalidError as error:
+        refusal = error
+    return render(
+        request,
+        "plan.html",
+        status=refusal.status if refusal else 200,
+        system=owner,
+        date=form.date,
+        form=form,
+        plan=plan,
+        refusal=refusal,
+        outdated=await count_outdated(backend_of(request), system),
+    )
+
+
+@router.get(SYSTEM + "/plan.csv")
+async def plan_csv(
+    request: Request, system: SystemId, form: Annotated[PlanForm, Query()]
+) -> Response:
+    plan = await make_plan(backend_of(request), system, form.to_request())
+    if plan is None:
+        raise not_ready()
+    return csv_download(spreadsheets.plan_csv(plan), system, "plan", plan.date)
