@@ -84,3 +84,12 @@ def server(request, tmp_path_factory):
 def http(server):
     with server.client() as client:
         yield client
+
+
+@pytest.fixture
+def site(database_url, tmp_path):
+    """A new database of each kind, with an API and as yet no worker."""
+    from tests.production.site import Site
+
+    with Site(database_url, tmp_path) as new:
+        yield new

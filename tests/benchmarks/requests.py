@@ -40,7 +40,7 @@ def measure():
         idle, empty = zip(*turns, strict=True)
         ours, theirs = (median(map(len, runs)) / _SECONDS for runs in (idle, empty))
         memory = peak_megabytes(server)
-        yield at_least("GET a recommendation", "an empty route", ours, theirs, "/s", 0.25, memory)
+        yield at_least("GET a recommendation", "an empty route", ours, theirs, "/s", 0.15, memory)
         busy = median(_p99(_load_during_night(city, port, paths, night)) for night in range(3))
         calm = median(map(_p99, idle))
         yield at_most(

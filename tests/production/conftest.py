@@ -12,13 +12,6 @@ def receiver():
 
 
 @pytest.fixture
-def site(database_url, tmp_path):
-    """A new database of each kind, with an API and as yet no worker."""
-    with Site(database_url, tmp_path) as new:
-        yield new
-
-
-@pytest.fixture
 def sqlite_url(tmp_path):
     return f"sqlite:///{tmp_path}/rackstock.db"
 

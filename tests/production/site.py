@@ -11,8 +11,10 @@ import uvicorn
 
 from rackstock.api.app import create_app
 from rackstock.api.http.state import Service
+from rackstock.jobs.kinds import OPERATIONS
 from rackstock.operations.backend import Backend
 from rackstock.settings import Settings
+from rackstock.web import add_dashboard
 from tests.processes import START_SECONDS, eventually
 from tests.production.forked import ForkedWorker
 
@@ -38,9 +40,9 @@ class Site(ExitStack):
         """Returns the port."""
         listener = self.enter_context(socket.create_server(("127.0.0.1", 0)))
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        config = uvicorn.Config(
-            create_app(self.service), log_config=None, ws="none", timeout_keep_alive=600
-        )
+        app = create_app(self.service)
+        add_dashboard(app)
+        config = uvicorn.Config(app, log_config=None, ws="none", timeout_keep_alive=600)
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener.dup()],), daemon=True)
         thread.start()
@@ -52,6 +54,30 @@ class Site(ExitStack):
         worker = self._fork(**settings)
         worker.await_ready()
         return worker
+
+    def run_jobs(self):
+        """Run every waiting job here and now, so that it sees the test's clock and patches."""
+        while waiting := self.backend.queue.jobs(states=["queued"]):
+            job, status = waiting[-1], "ERROR"
+            try:
+                OPERATIONS[job.kind](self.backend, job.system_pk, *job.arguments)
+                status = "SUCCESS"
+            finally:
+                change = f"UPDATE {self.job_table} SET status = :status WHERE workflow_uuid = :id"
+                self.sql(change, status=status, id=job.id)
+
+    def run_jobs_in_background(self):
+        """`run_jobs` on a thread until the site closes, for calls that wait."""
+        closing = threading.Event()
+
+        def work():
+            while not closing.wait(0.02):
+                self.run_jobs()
+
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        self.callback(thread.join)
+        self.callback(closing.set)
 
     def lose_a_worker_after(self, module, function):
         worker = self._fork(dies_after=(module, function))

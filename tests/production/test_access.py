@@ -63,6 +63,17 @@ def test_every_route_with_no_key_each_role_and_another_systems_key(locked):
                     assert response.status_code in (200, 404, 422), (method, path, response.text)
 
 
+def test_an_answer_that_exists_is_given_to_no_stranger(locked):
+    server, secrets = locked
+    with server.client() as admin:
+        address = Operator(admin, {"a": 10}).path + "/racks/a/recommendation"
+        assert admin.get(address).status_code == 202
+
+    for key, status in (("wrong", 401), (secrets["stranger"], 403)):
+        with server.client(key) as http:
+            refused(http.get(address), status)
+
+
 def test_a_key_for_one_system_sees_no_other_and_metrics_name_none(locked):
     server, secrets = locked
     with server.client() as admin, server.client(secrets["stranger"]) as stranger:

@@ -75,10 +75,12 @@ def test_late_repeated_and_corrected_days_give_the_result_of_the_clean_data(http
     messy.post(rack.id, june(50), start_level=1)
     messy.recommendation(rack.id)
     messy.configure(bin_minutes=60, day_start="00:00")
+    messy.put_rack(rack.id, rack.capacity, name=rack.name)
+    # All is tallied afresh up to here. From here on only the days that change are.
+    messy.recommendation(rack.id)
     for day in days + days[:5]:
         ok(messy.call("POST", f"/racks/{rack.id}/observations", day))
     assert messy.call("DELETE", f"/racks/{rack.id}/observations/{june(50)}").status_code == 204
-    messy.put_rack(rack.id, rack.capacity, name=rack.name)
 
     assert messy.recommendation(rack.id) == clean.recommendation(rack.id)
     assert messy.quality(rack.id) == clean.quality(rack.id)
