@@ -1,10 +1,10 @@
 """Put the API together."""
 
 from functools import cache, partial
-from importlib.metadata import version
 
 from fastapi import FastAPI
 
+from rackstock import __version__
 from rackstock.api.http.middleware import Envelope
 from rackstock.api.http.openapi import describe_api
 from rackstock.api.http.problems import handle_errors
@@ -56,7 +56,7 @@ def create_app(service: Service) -> FastAPI:
     """The API's routes, with their error handling and middleware. The dashboard is added later."""
     app = FastAPI(
         title="rackstock",
-        version=version("rackstock"),
+        version=__version__,
         description=_DESCRIPTION,
         docs_url=None,
         redoc_url=None,

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.evidence import gather
 from rackstock.operations.observations import posted
-from rackstock.store import history, labels, packing, racks, systems
+from rackstock.store import exporting, labels, packing, racks, systems
 from rackstock.store.database import Database
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
@@ -35,7 +35,7 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         yield _line("rack", fields | {"active": rack.inactive is None} | rack.settings)
     for rack in all_racks:
         with database.read() as connection:
-            observed = history.observed_days(connection, system, rack.pk)
+            observed = exporting.observed_days(connection, system, rack.pk)
             recommended = b"".join(_recommendations(connection, rack))
         for days in _in_parts(observed) if observed else ():
             with database.read() as connection:
@@ -62,7 +62,7 @@ def _observations(
 
 
 def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
-    for day, level, summary, curve in history.answers(connection, rack.pk):
+    for day, level, summary, curve in exporting.answers(connection, rack.pk):
         fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level, **summary}
         yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
 

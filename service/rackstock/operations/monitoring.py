@@ -14,6 +14,7 @@ from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.jobs import Job, JobKind, JobState
 from rackstock.store import feeds, racks, systems, workers
+from rackstock.store.workers import JobTotal
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,7 @@ class Vitals:
     feed_age_seconds: float
     unhealthy_feeds: int
     workers: int
-    job_totals: list[tuple[str, str, int, float]]
-    """Kind, outcome, count and seconds."""
+    job_totals: list[JobTotal]
 
 
 @in_thread

@@ -1,7 +1,6 @@
 """Systems: one city's scheme each."""
 
 from datetime import date
-from typing import Any
 
 from rackstock.errors import ConflictError, InvalidError
 from rackstock.operations import paging
@@ -71,7 +70,7 @@ def check_id_and_country(path_id: str, body_id: str | None, country: str | None)
         raise InvalidError(str(error), field="country") from None
 
 
-def _columns(body: SystemPut) -> dict[str, Any]:
+def _columns(body: SystemPut) -> systems.SystemColumns:
     hour, minute = body.day_start.split(":")[:2]
     return {
         "name": body.name,

@@ -36,5 +36,5 @@ async def look_up(backend: Backend, query: Callable[[sa.Connection], Result]) ->
     On SQLite that never waits, and takes less time than handing it to a thread would.
     """
     if backend.database.is_sqlite:
-        return backend.database.glance(query)
-    return await to_thread.run_sync(backend.database.glance, query)
+        return backend.database.look_up(query)
+    return await to_thread.run_sync(backend.database.look_up, query)

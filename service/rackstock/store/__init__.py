@@ -3,7 +3,7 @@
 `database` opens connections and transactions, `schema` migrates, `packing` gives the stored form
 of arrays, and `copying` makes backups. Each other module holds the queries of one subject. They
 take a connection first: the caller owns the transaction, and only a function that is named by a
-verb of change (`add`, `save`, `update`, `mark`, `claim`, `delete`...) writes.
+verb of change (`add`, `save`, `update`, `record`, `claim`, `delete`...) writes.
 
 A `pk` is our own key for a row, and an `id` the operator's. A `day` is `date.toordinal()` of a
 service day, and any other time is milliseconds since 1970 in UTC.

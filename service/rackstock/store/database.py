@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
@@ -41,7 +41,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         # SQLite's own wait for the write lock sleeps and retries; threads queue better on this.
         self._writer: AbstractContextManager[object] = nullcontext()
-        self._glancing: sa.Connection | None = None
+        self._held_connection: sa.Connection | None = None
         if self.is_sqlite:
             self._writer = threading.Lock()
             self.engine = sa.create_engine(
@@ -95,19 +95,22 @@ class Database:
                 connection.execution_options(isolation_level="AUTOCOMMIT")
             yield connection
 
-    def glance(self, query: Callable[[sa.Connection], Item]) -> Item:
-        """Run a query with no transaction around it. Call it from one thread only on SQLite."""
+    def look_up(self, query: Callable[[sa.Connection], Item]) -> Item:
+        """Run one query with no transaction around it, which is the quickest way to read a row.
+
+        On SQLite it keeps a connection for the purpose, so call it from one thread only.
+        """
         if not self.is_sqlite:
             with self.autocommit() as connection:
                 return query(connection)
         with translate_errors():
-            self._glancing = self._glancing or self.engine.connect()
-            return query(self._glancing)
+            self._held_connection = self._held_connection or self.engine.connect()
+            return query(self._held_connection)
 
     def close(self) -> None:
-        if self._glancing:
-            self._glancing.close()
-            self._glancing = None
+        if self._held_connection:
+            self._held_connection.close()
+            self._held_connection = None
         self.engine.dispose()
 
 
@@ -131,7 +134,9 @@ def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | p
     )
 
 
-def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+def upsert(
+    connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, object]]
+) -> None:
     """Insert rows, all with the same columns, replacing any with the same primary key."""
     if not rows:
         return

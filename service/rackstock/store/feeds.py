@@ -1,7 +1,7 @@
 """Each system's live feed, and its polls until their day is closed."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import sqlalchemy as sa
@@ -28,6 +28,20 @@ class Feed:
     listed_at: int | None
     polled_at: int | None
     fresh_at: int | None
+    state: FeedState
+    failures: int
+    error: str | None
+    warnings: list[str]
+    stations: int
+
+
+class FeedHealth(TypedDict, total=False):
+    """The columns of `tables.feeds` that a poll writes."""
+
+    next_poll_at: int
+    listed_urls: dict[str, str]
+    listed_at: int | None
+    fresh_at: int
     state: FeedState
     failures: int
     error: str | None
@@ -63,8 +77,10 @@ def register(
     connection.execute(insert.on_conflict_do_update(index_elements=["system_pk"], set_=values))
 
 
-def update(connection: sa.Connection, system_pk: int, **values: Any) -> None:
-    connection.execute(feeds.update().where(feeds.c.system_pk == system_pk).values(values))
+def record_health(connection: sa.Connection, system_pk: int, health: FeedHealth, now: int) -> None:
+    """Store how the poll that ended at `now` went."""
+    change = feeds.update().where(feeds.c.system_pk == system_pk)
+    connection.execute(change.values(polled_at=now, **health))
 
 
 def delete(connection: sa.Connection, system_pk: int) -> None:

@@ -1,9 +1,9 @@
 """Imports, and their uploaded files while they wait."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
 import sqlalchemy as sa
 
@@ -36,6 +36,20 @@ class Import:
     updated_at: int
     error: str | None
     result: dict[str, Any] | None
+
+
+class ImportColumns(TypedDict, total=False):
+    """Values to write to some columns of `tables.imports`, which says what each means."""
+
+    state: State
+    size: int
+    progress: float
+    attempts: int
+    newest: int | None
+    local_times: bool
+    error: str | None
+    result: dict[str, Any]
+    edits: Mapping[str, object]
 
 
 _SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
@@ -101,7 +115,9 @@ def count_waiting(connection: sa.Connection, caller: str) -> int:
     return connection.execute(query).scalar_one()
 
 
-def update(connection: sa.Connection, pk: int, *, if_in: Sequence[State], **values: Any) -> bool:
+def update(
+    connection: sa.Connection, pk: int, *, if_in: Sequence[State], **values: Unpack[ImportColumns]
+) -> bool:
     """Set columns, provided that the import is in one of the given states. Says if it was."""
     change = imports.update().where(imports.c.pk == pk, imports.c.state.in_(if_in))
     return connection.execute(change.values(updated_at=now(), **values)).rowcount > 0
@@ -122,7 +138,7 @@ def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[
     return {pk: edits for pk, edits in connection.execute(query.order_by(imports.c.pk)) if edits}
 
 
-def find_matched(connection: sa.Connection, system: System) -> bool:
+def update_matched_flags(connection: sa.Connection, system: System) -> bool:
     """Bring each import's `matched` in line with its labels. Says whether any changed."""
     matched = sa.exists().where(
         records.c.import_pk == imports.c.pk,

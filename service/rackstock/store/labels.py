@@ -59,7 +59,7 @@ def link(connection: sa.Connection, rack_of_label: dict[int, int | None]) -> Non
         connection.execute(labels.update().where(labels.c.pk == sa.bindparam("key")), rows)
 
 
-def find_first_trips(connection: sa.Connection, system: System) -> None:
+def update_first_trips(connection: sa.Connection, system: System) -> None:
     """Bring each label's `first_trip` in line with its records."""
     first = (
         sa.select(records.c.first)
@@ -108,7 +108,7 @@ def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, lis
     return sightings
 
 
-def note_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:
+def record_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:
     """Widen the span that holds each label's long silences."""
     if silences:
         start, end = (

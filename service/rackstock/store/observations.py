@@ -61,7 +61,7 @@ def load(
     return posted
 
 
-def cut_otherwise(
+def under_another_day_start(
     connection: sa.Connection, system: System, rack_pks: Sequence[int], days: Days
 ) -> set[int]:
     """The racks for which one of these days was posted when the system had another day start."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import sqlalchemy as sa
 
@@ -53,6 +53,34 @@ class Rack(NamedTuple):
     bikes: int | None
     bikes_day: int | None
     young: bool
+
+
+class RackColumns(TypedDict, total=False):
+    """Values to write to some columns of `tables.racks`, which says what each means."""
+
+    id: str
+    name: str | None
+    capacity: int | None
+    lat: float | None
+    lon: float | None
+    aliases: list[str]
+    overflow: bool
+    settings: dict[str, Any]
+    inactive: str | None
+    provisional: bool
+    listed_at: int | None
+    moved_at: int | None
+    dirty_first: int | None
+    dirty_last: int | None
+    attempts: int
+    error: str | None
+    tally_version: int
+    first_trip_day: int | None
+    inferred_capacity: int | None
+    bikes: int | None
+    bikes_day: int | None
+    young: bool
+    day_index: bytes | None
 
 
 _SELECT = sa.select(*(racks.c[name] for name in Rack._fields))
@@ -109,7 +137,7 @@ def keys(connection: sa.Connection, system: System, *, young: bool = False) -> d
     }
 
 
-def create(connection: sa.Connection, system: System, rows: Sequence[dict[str, Any]]) -> list[int]:
+def create(connection: sa.Connection, system: System, rows: Sequence[RackColumns]) -> list[int]:
     """Store new racks, which must all give the same columns. Returns their keys."""
     if not rows:
         return []
@@ -117,7 +145,7 @@ def create(connection: sa.Connection, system: System, rows: Sequence[dict[str, A
     return list(connection.scalars(insert, rows))
 
 
-def update(connection: sa.Connection, changes: dict[int, dict[str, Any]]) -> None:
+def update(connection: sa.Connection, changes: dict[int, RackColumns]) -> None:
     """Set columns of racks, given by key."""
     alike: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for pk, values in changes.items():

@@ -40,6 +40,18 @@ class Summary(TypedDict):
     days_observed: NotRequired[int]
 
 
+class AnswerRow(TypedDict):
+    """A row of `tables.recommendations`, packed to be stored."""
+
+    rack_pk: int
+    day: int
+    revision: int
+    summary: Summary
+    level: int | None
+    curve: bytes | None
+    rates: bytes | None
+
+
 class Answer(NamedTuple):
     """A rack, and what the worker has said of it for one day, if anything."""
 
@@ -72,11 +84,19 @@ def to_row(
     revision: int,
     summary: Summary,
     answer: tuple[int, Floats, Rates] | None = None,
-) -> dict[str, Any]:
+) -> AnswerRow:
     """`answer` is the level, curve and rates. Without one, the summary's warning says why."""
-    row = {"rack_pk": rack_pk, "day": day, "revision": revision, "summary": summary}
+    row = AnswerRow(
+        rack_pk=rack_pk,
+        day=day,
+        revision=revision,
+        summary=summary,
+        level=None,
+        curve=None,
+        rates=None,
+    )
     if answer is None:
-        return row | {"level": None, "curve": None, "rates": None}
+        return row
     level, curve, rates = answer
     # The ends of an interval need few digits, and the zeros in place of the others compress.
     low, high = rates.low.astype(np.float32), rates.high.astype(np.float32)
@@ -88,7 +108,7 @@ def to_row(
     }
 
 
-def save(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
+def save(connection: sa.Connection, rows: Sequence[AnswerRow]) -> None:
     """Store answers, replacing any for the same rack and day."""
     upsert(connection, recommendations, rows)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -21,7 +21,18 @@ RUN = 32 * DAY
 assert RUN <= packing.LONGEST_RUN
 
 Kind = Literal["events", "readings"]
-Row = dict[str, Any]
+
+
+class Row(NamedTuple):
+    """A row of `tables.records`, packed to be stored: a run of events, or of readings."""
+
+    label_pk: int
+    kind: Kind
+    first: int
+    last: int
+    content: bytes
+    poll_interval: int | None = None
+    log_end: int | None = None
 
 
 @dataclass
@@ -34,34 +45,32 @@ class Filed:
 
 def event_rows(label_pk: int, events: Events) -> Iterator[Row]:
     """A label's events, sorted by time, as rows for `add`."""
-    for run, row in _runs(label_pk, events):
-        content = packing.pack_events(run, row["first"])
-        yield row | {"kind": "events", "poll_interval": None, "log_end": None, "content": content}
+    for run, first, last in _runs(events):
+        yield Row(label_pk, "events", first, last, packing.pack_events(run, first))
 
 
 def log_rows(label_pk: int, log: Log) -> Iterator[Row]:
     """A label's readings, sorted by time, as rows for `add`."""
-    about = {"kind": "readings", "poll_interval": log.poll_interval, "log_end": log.end}
-    for run, row in _runs(label_pk, log.readings):
-        yield row | about | {"content": packing.pack_readings(run, row["first"])}
+    for run, first, last in _runs(log.readings):
+        content = packing.pack_readings(run, first)
+        yield Row(label_pk, "readings", first, last, content, log.poll_interval, log.end)
 
 
-def _runs(label_pk: int, rows: Events) -> Iterator[tuple[Events, Row]]:
-    """Cut events or readings at the multiples of `RUN`, each piece with the start of its row."""
+def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
+    """Cut events or readings at the multiples of `RUN`, each with its first and last time."""
     time = rows["time"]
     if not len(time):
         return
     cuts = time.searchsorted(range((time[0] // RUN + 1) * RUN, time[-1] + 1, RUN)).tolist()
     for start, stop in pairwise([0, *cuts, len(time)]):
         if start < stop:
-            about = {"label_pk": label_pk, "first": int(time[start]), "last": int(time[stop - 1])}
-            yield rows[start:stop], about
+            yield rows[start:stop], int(time[start]), int(time[stop - 1])
 
 
 def add(connection: sa.Connection, import_pk: int | None, rows: Iterable[Row]) -> None:
     """Store rows as part of an import or, with None, as recorded from the feed."""
     rows = iter(rows)
-    while batch := list(islice(rows, 500)):
+    while batch := [row._asdict() for row in islice(rows, 500)]:
         connection.execute(records.insert().values(import_pk=import_pk), batch)
 
 

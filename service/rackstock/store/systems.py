@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict, Unpack
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -38,6 +38,19 @@ class System:
     def next_day(self) -> int:
         """The default date: the day after the newest observed one, or else tomorrow."""
         return (self.newest_day or self.calendar.day_of(now())) + 1
+
+
+class SystemColumns(TypedDict, total=False):
+    """Values to write to some columns of `tables.systems`, which says what each means."""
+
+    name: str | None
+    timezone: str
+    day_start: int
+    settings: dict[str, Any]
+    revision: int
+    newest_day: int | None
+    profile_revision: int
+    profile: bytes | None
 
 
 # With the states written out, since a list of parameters is expanded anew at every call.
@@ -94,20 +107,21 @@ def page(
     return [System(*row) for row in connection.execute(query)]
 
 
-def create(connection: sa.Connection, system_id: str, **values: Any) -> None:
+def create(connection: sa.Connection, system_id: str, **values: Unpack[SystemColumns]) -> None:
     """Store a new system. Does nothing if another transaction has just created it."""
     insert = insert_into(connection, systems).values(id=system_id, **values)
     connection.execute(insert.on_conflict_do_nothing())
 
 
-def update(connection: sa.Connection, system: System, **values: Any) -> None:
+def update(connection: sa.Connection, system: System, **values: Unpack[SystemColumns]) -> None:
     connection.execute(systems.update().where(systems.c.pk == system.pk).values(values))
 
 
-def note_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
+def record_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
     """Record that the feed's polls up to `time` have been closed into records."""
     newest = systems.c.newest_poll
-    update(connection, system, newest_poll=sa.case((newest > time, newest), else_=time))
+    change = systems.update().where(systems.c.pk == system.pk)
+    connection.execute(change.values(newest_poll=sa.case((newest > time, newest), else_=time)))
 
 
 def delete(connection: sa.Connection, system: System) -> None:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import sqlalchemy as sa
@@ -26,6 +26,16 @@ BLOCK_DAYS = 32
 _SINGLE = np.dtype("<f4")
 _SECONDS = 3600
 _NO_DAY = 255
+
+
+class BlockRow(TypedDict):
+    """A row of `tables.tallies`: one rack's days from `block * BLOCK_DAYS` on, packed."""
+
+    rack_pk: int
+    block: int
+    facts: bytes
+    censored: bytes
+    demand: bytes
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,7 @@ def whole_blocks(days: Days) -> Days:
     return days[0] // BLOCK_DAYS * BLOCK_DAYS, (days[1] // BLOCK_DAYS + 1) * BLOCK_DAYS - 1
 
 
-def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[dict[str, Any]]:
+def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[BlockRow]:
     """A rack's tallies, which must fill their blocks, as rows for `replace`."""
     demand = np.empty((len(tallied.facts), 2, *tallied.counts.shape[1:]), _SINGLE)
     demand[:, 0], demand[:, 1] = tallied.counts, tallied.exposure * _SECONDS
@@ -87,9 +97,7 @@ def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[dict[str, Any]]:
         }
 
 
-def replace(
-    connection: sa.Connection, cleared: dict[int, Days], rows: Sequence[dict[str, Any]]
-) -> None:
+def replace(connection: sa.Connection, cleared: dict[int, Days], rows: Sequence[BlockRow]) -> None:
     """Remove each rack's blocks that hold any of its `cleared` days, then store `rows`."""
     ranges = [
         {"rack": pk, "low": first // BLOCK_DAYS, "high": last // BLOCK_DAYS}

@@ -5,7 +5,7 @@ import json
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -46,6 +46,16 @@ class Delivery:
     status: int | None
     error: str | None
     created_at: int
+
+
+class Attempt(NamedTuple):
+    """How a delivery stands after a try at it."""
+
+    state: DeliveryState
+    status: int | None
+    """Of the receiver's answer, if there was one."""
+    error: str | None = None
+    next_attempt_at: int | None = None
 
 
 _WEBHOOKS = sa.select(*(webhooks.c[each.name] for each in fields(Webhook)))
@@ -109,8 +119,8 @@ def emit(connection: sa.Connection, system: System, event: Event, details: dict[
             )
 
 
-def is_news(connection: sa.Connection, system: System, state: str) -> bool:
-    """Remember the state of a system's recommendations, and say if it differs from the last."""
+def record_announcement(connection: sa.Connection, system: System, state: str) -> bool:
+    """Store the state of a system's recommendations. Returns whether it is a new one."""
     differs = (systems.c.pk == system.pk) & systems.c.announced.is_distinct_from(state)
     return connection.execute(systems.update().where(differs).values(announced=state)).rowcount > 0
 
@@ -139,10 +149,11 @@ def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | No
     return Webhook(*webhook), Delivery(*row)
 
 
-def update_delivery(connection: sa.Connection, pk: int, **values: Any) -> None:
-    """Set columns of a delivery, unless it has ended meanwhile, as when its job ran twice."""
-    unended = (deliveries.c.pk == pk) & (deliveries.c.state == "pending")
-    connection.execute(deliveries.update().where(unended).values(values))
+def record_attempt(connection: sa.Connection, delivery: Delivery, attempt: Attempt) -> None:
+    """Store how a try went, unless the delivery has ended meanwhile, as when its job ran twice."""
+    unended = (deliveries.c.pk == delivery.pk) & (deliveries.c.state == "pending")
+    change = deliveries.update().where(unended)
+    connection.execute(change.values(attempts=delivery.attempts + 1, **attempt._asdict()))
 
 
 def log(

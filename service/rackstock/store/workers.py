@@ -1,10 +1,21 @@
 """Workers' signs of life, and the totals of the jobs they ran."""
 
+from typing import NamedTuple
+
 import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.store.database import insert_into, upsert
 from rackstock.store.tables import job_totals, workers
+
+
+class JobTotal(NamedTuple):
+    """How many jobs of one kind had one outcome, and the seconds that they took in all."""
+
+    kind: str
+    outcome: str
+    jobs: int
+    seconds: float
 
 
 def beat(connection: sa.Connection, worker_id: str) -> None:
@@ -33,6 +44,6 @@ def add_job_totals(
     connection.execute(insert.on_conflict_do_update(index_elements=["kind", "outcome"], set_=sums))
 
 
-def totals(connection: sa.Connection) -> list[tuple[str, str, int, float]]:
-    """Kind, outcome, count and seconds."""
-    return [(row[0], row[1], row[2], row[3]) for row in connection.execute(sa.select(job_totals))]
+def totals(connection: sa.Connection) -> list[JobTotal]:
+    """Over all workers, since the database was made."""
+    return [JobTotal(*row) for row in connection.execute(sa.select(job_totals))]

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class Case:
         return min(int(most), MAX_CAPACITY) or None
 
 
-def advise(case: Case, day: int, profile: Floats | None) -> dict[str, Any]:
+def advise(case: Case, day: int, profile: Floats | None) -> recommendations.AnswerRow:
     """Run a rack's policy for `day`, and return the row to store.
 
     `profile` is the demand of the system's established racks, which a young rack starts from.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -17,13 +17,13 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.history.tallying import tally_racks
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.store import packing, racks, recommendations, systems, webhooks
-from rackstock.store.racks import Rack
+from rackstock.store.racks import Rack, RackColumns
 from rackstock.store.systems import System
 
 
 class _Answer(NamedTuple):
-    row: dict[str, Any]
-    columns: dict[str, Any]
+    row: recommendations.AnswerRow
+    columns: RackColumns
 
 
 def refresh(backend: Backend, system_pk: int, rack_pks: list[int]) -> None:
@@ -81,7 +81,7 @@ def _decide(
         yield case.rack.pk, _Answer(advise(case, day, profile), _columns(case))
 
 
-def _columns(case: Case) -> dict[str, Any]:
+def _columns(case: Case) -> RackColumns:
     """What the rack's own row shows of the answer."""
     known = case.recent[case.recent["end_level"] != UNKNOWN]
     return {
@@ -102,7 +102,7 @@ def _save(
     present = racks.by_pk(connection, rack_pks, lock=True)
     answered = recommendations.answered(connection, rack_pks, day)
     rows = []
-    changes: dict[int, dict[str, Any]] = {}
+    changes: dict[int, RackColumns] = {}
     for rack in present:
         if rack.pk in failures:
             changes[rack.pk] = {"error": failures[rack.pk]}
@@ -127,7 +127,7 @@ def _announce(backend: Backend, system_pk: int) -> None:
         if system.importing or racks.any_awaited(connection, system, system.next_day):
             return
         day = date.fromordinal(system.next_day).isoformat()
-        if webhooks.is_news(
+        if webhooks.record_announcement(
             connection, system, f"{day} {racks.newest_revision(connection, system)}"
         ):
             webhooks.emit(connection, system, "recommendations.ready", {"date": day})

@@ -34,11 +34,11 @@ def close_days(backend: Backend, system: System, *, before: int) -> None:
                 continue
             feeds.delete_polls(connection, system.pk, end)
             records.add(connection, None, rows)
-            polled = {row["label_pk"] for row in rows}
+            polled = {row.label_pk for row in rows}
             known = labels.of_system(connection, system).values()
             days = change.days_of(Span(first, last + 1))
             change.touch({at.rack_pk for at in known if at.rack_pk and at.pk in polled}, days)
-            systems.note_closed_poll(connection, system, last)
+            systems.record_closed_poll(connection, system, last)
             change.observed(days[1])
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
@@ -19,8 +18,9 @@ from rackstock.operations.imports.status import to_readings
 from rackstock.operations.racks import linking
 from rackstock.outbound import Networks, OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
-from rackstock.store.feeds import Feed, StoredPoll
+from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
 from rackstock.store.labels import StoredLabel
+from rackstock.store.racks import RackColumns
 from rackstock.store.systems import System
 
 NOT_IN_FEED = "It is no longer in the system's feed. Its history is kept."
@@ -65,7 +65,7 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
             if isinstance(fetched, OutboundError)
             else _store(change, feed, fetched, started)
         )
-        feeds.update(change.connection, system_pk, polled_at=now(), **health)
+        feeds.record_health(change.connection, system_pk, health, now())
         if health["state"] == "stale" and current.state != "stale":
             webhooks.emit(change.connection, system, "feed.stale", {"error": health["error"]})
     close_days(backend, system, before=system.calendar.start(system.calendar.day_of(started)))
@@ -105,11 +105,11 @@ def _fetch(system: System, feed: Feed, allowed: Networks) -> _Fetched:
     return _Fetched(poll, urls, stations, warnings)
 
 
-def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> dict[str, Any]:
+def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> FeedHealth:
     """Returns the feed's new health."""
     poll, log = fetched.poll, fetched.poll.log
     interval = min(max(poll.ttl or 0, feed.poll_seconds) * SECOND, DAY)
-    health: dict[str, Any] = {"next_poll_at": started + interval, "failures": 0}
+    health: FeedHealth = {"next_poll_at": started + interval, "failures": 0}
     if fetched.stations:
         effects = effects_of_list(change.connection, change.system, fetched.stations)
         apply_effects(change, effects)
@@ -144,7 +144,7 @@ def _retire(change: Change, listed: Stations, poll: Poll, stored: list[StoredLab
         for position, is_installed in zip(poll.log.label, poll.log.installed, strict=True)
     }
     listed_ids = {station.id for station in listed.stations}
-    changes = {}
+    changes: dict[int, RackColumns] = {}
     for rack in racks.page(change.connection, change.system):
         reason = None
         if rack.pk not in installed and listed_ids.isdisjoint((rack.id, *rack.aliases)):
@@ -158,7 +158,7 @@ def _retire(change: Change, listed: Stations, poll: Poll, stored: list[StoredLab
         change.touch(changes)
 
 
-def _failed(feed: Feed, error: OutboundError) -> dict[str, Any]:
+def _failed(feed: Feed, error: OutboundError) -> FeedHealth:
     back_off = min(feed.poll_seconds * SECOND * 2 ** min(feed.failures + 1, 20), _LONGEST_BACK_OFF)
     wait = max(back_off, int(min(error.retry_after * SECOND, DAY)))
     lapsed = feed.fresh_at is not None and now() - feed.fresh_at > _STALE_AFTER

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -22,7 +21,7 @@ from rackstock.operations.racks.settings import settings_of
 from rackstock.store import coverage, labels, observations, racks, records, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
-from rackstock.store.racks import ALL_DAYS, Days, Rack
+from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
 from rackstock.store.systems import System
 
 # How much raw history is in memory at once.
@@ -35,8 +34,8 @@ class _Tallied:
 
     rack: Rack
     cleared: Days
-    rows: list[dict[str, Any]]
-    columns: dict[str, Any]
+    rows: list[tallies.BlockRow]
+    columns: RackColumns
 
 
 def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Failures:
@@ -73,7 +72,9 @@ def _compute(
                 fresh = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
                 whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
                 index = indexes[rack.pk].replace(ALL_DAYS if afresh else days, fresh.facts)
-                columns = {"day_index": index.pack(), "first_trip_day": evidence.first_trip_day}
+                columns = RackColumns(
+                    day_index=index.pack(), first_trip_day=evidence.first_trip_day
+                )
                 yield _Tallied(rack, cleared, list(tallies.to_rows(rack.pk, whole)), columns)
 
 

@@ -1,14 +1,15 @@
 """What an import did to racks, and how to take that back without harming later imports."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, cast
 
 from rackstock.operations.change import Change
 from rackstock.operations.racks import linking
 from rackstock.store import observations, racks
-from rackstock.store.racks import ALL_DAYS, Rack
+from rackstock.store.racks import ALL_DAYS, Rack, RackColumns
 
 Columns = dict[str, Any]
+"""`RackColumns` as an edit keeps them in JSON, where they are looked up by any name."""
 
 
 class Edit(TypedDict):
@@ -54,12 +55,13 @@ def write_racks(
         for rack, values in given
         if (differences := {k: v for k, v in values.items() if v != getattr(rack, k)})
     }
-    racks.update(change.connection, changed)
+    racks.update(change.connection, cast("dict[int, RackColumns]", changed))
     changed = {pk: values for pk, values in changed.items() if values.keys() != {"listed_at"}}
     if not (new or changed or removed):
         return
     racks.delete(change.connection, [rack.pk for rack in removed])
-    change.touch(racks.create(change.connection, change.system, new), ALL_DAYS)
+    created = racks.create(change.connection, change.system, cast("Sequence[RackColumns]", new))
+    change.touch(created, ALL_DAYS)
     for pk, values in changed.items():
         change.touch_edited(pk, values)
     linking.relink(change)

@@ -106,14 +106,14 @@ def _read_and_store(
             return
         if change.system.calendar != system.calendar:
             raise RuntimeError("the system's time zone or day start changed during the import")
-        values: dict[str, Any] = {"result": prepared.outcome.model_dump(mode="json")}
+        values: imports.ImportColumns = {"result": prepared.outcome.model_dump(mode="json")}
         if not options.dry_run:
             newest, edits = prepared.store(change, import_row.pk)
             local_times = content.report.local_times and newest is not None
             values |= {"newest": newest, "edits": edits, "local_times": local_times}
         imports.update(change.connection, import_row.pk, if_in=UNFINISHED, **values)
         if not options.dry_run:
-            imports.find_matched(change.connection, system)
+            imports.update_matched_flags(change.connection, system)
             change.recount_days()
             change.enqueue_later = True
 
@@ -136,7 +136,7 @@ def _download(backend: Backend, import_row: Import, path: Path) -> None:
 
 
 def _end(backend: Backend, system: System, import_row: Import, error: str | None) -> None:
-    state = "failed" if error else "done"
+    state: imports.State = "failed" if error else "done"
     with backend.change(system.id) as change:
         connection = change.connection
         if not imports.update(

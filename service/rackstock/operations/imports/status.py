@@ -73,9 +73,9 @@ class StatusImport:
     def store(self, change: Change, import_pk: int) -> Stored:
         """Write the readings, and mark their racks' days as dirty."""
         stored, edits = self._naming.register(change)
-        rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
+        rows = (row._replace(label_pk=stored[row.label_pk].pk) for row in self._rows)
         records.add(change.connection, import_pk, rows)
-        labels.note_silences(
+        labels.record_silences(
             change.connection, {stored[at].pk: span for at, span in self._silences.items()}
         )
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))

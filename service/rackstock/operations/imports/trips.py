@@ -64,10 +64,10 @@ class TripImport:
         """Write the events and the time that they cover, and mark those days as dirty."""
         connection, system = change.connection, change.system
         stored, edits = self._naming.register(change)
-        rows = (row | {"label_pk": stored[row["label_pk"]].pk} for row in self._rows)
+        rows = (row._replace(label_pk=stored[row.label_pk].pk) for row in self._rows)
         records.add(connection, import_pk, rows)
         coverage.add(connection, system, import_pk, self._starts)
-        labels.find_first_trips(connection, system)
+        labels.update_first_trips(connection, system)
         places = [
             (stored[at.label].pk, Place(at.since, at.lat, at.lon)) for at in self._trips.sites
         ]

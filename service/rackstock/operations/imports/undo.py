@@ -41,7 +41,7 @@ def _remove(change: Change, import_row: imports.Import) -> None:
     imports.update(
         connection, import_row.pk, if_in=["done"], state="undone", newest=None, local_times=False
     )
-    labels.find_first_trips(connection, change.system)
+    labels.update_first_trips(connection, change.system)
     revert(change, edits, list(later.values()))
     for pk, handed_on in later.items():
         if handed_on.keys() & edits.keys():

@@ -106,7 +106,9 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
         spans[pk] = min(first, day), max(last, day)
     whole = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
     # A day that is replaced may reach into its neighbours.
-    overlapping = observations.cut_otherwise(change.connection, change.system, list(spans), whole)
+    overlapping = observations.under_another_day_start(
+        change.connection, change.system, list(spans), whole
+    )
     observations.save(change.connection, ((pk, day) for (pk, _), day in days.items()))
     for pk, (first, last) in spans.items():
         margin = pk in overlapping

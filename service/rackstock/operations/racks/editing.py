@@ -1,6 +1,6 @@
 """Create, change and delete racks by hand."""
 
-from typing import Any
+from typing import Any, cast
 
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks import linking
@@ -46,14 +46,15 @@ def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> t
             raise racks.missing(system_id, rack_id)
         values = _columns(sent, old)
         if "moved_on" in sent:
-            values["moved_at"] = body.moved_on and change.system.calendar.start(
-                body.moved_on.toordinal()
+            values["moved_at"] = (
+                change.system.calendar.start(body.moved_on.toordinal()) if body.moved_on else None
             )
         if old is None:
             [pk] = racks.create(connection, change.system, [{"id": rack_id, **values}])
             changed = set(values)
         else:
-            pk, changed = old.pk, {name for name in values if values[name] != getattr(old, name)}
+            pk = old.pk
+            changed = {name for name, value in values.items() if value != getattr(old, name)}
             racks.update(connection, {pk: values})
         if changed:
             old_width = old and old.settings.get("bin_minutes")
@@ -64,10 +65,9 @@ def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> t
     return change.system, pk
 
 
-def _columns(sent: dict[str, Any], old: racks.Rack | None) -> dict[str, Any]:
-    values = {name: sent[name] for name in {"capacity", *PLAIN_FIELDS} & sent.keys()} | {
-        "provisional": False
-    }
+def _columns(sent: dict[str, Any], old: racks.Rack | None) -> racks.RackColumns:
+    plain = {name: sent[name] for name in {"capacity", *PLAIN_FIELDS} & sent.keys()}
+    values = cast("racks.RackColumns", plain | {"provisional": False})
     settings = (old.settings if old else {}) | sent
     values["settings"] = {
         name: settings[name]

@@ -25,7 +25,7 @@ def relink(change: Change) -> None:
     if affected:
         change.touch(affected, ALL_DAYS)
     # A file that has come to name a rack, or has ceased to, changes which days the others have.
-    if stored and imports.find_matched(change.connection, change.system):
+    if stored and imports.update_matched_flags(change.connection, change.system):
         change.touch_all(ALL_DAYS)
         change.recount_days()
 

@@ -8,6 +8,7 @@ from rackstock.clock import now
 from rackstock.model.units import SECOND
 from rackstock.operations.backend import Backend
 from rackstock.store import webhooks
+from rackstock.store.webhooks import Attempt, Delivery
 
 RETRY_SECONDS = (2, 30, 120, 600, 3600, 6 * 3600)
 
@@ -27,15 +28,18 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
         "webhook-timestamp": stamp,
         "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
     }
-    values: dict[str, object] = {"attempts": delivery.attempts + 1, "next_attempt_at": None}
     try:
         allowed, body = backend.settings.allowed_networks, delivery.body.encode()
         status, _ = outbound.request("POST", webhook.url, allowed, headers=headers, content=body)
-        values |= {"state": "delivered", "status": status, "error": None}
+        attempt = Attempt("delivered", status)
     except outbound.OutboundError as error:
-        values |= {"state": "failed", "status": error.status, "error": str(error)}
-        if delivery.attempts < len(RETRY_SECONDS):
-            wait = max(RETRY_SECONDS[delivery.attempts], min(error.retry_after, RETRY_SECONDS[-1]))
-            values |= {"state": "pending", "next_attempt_at": now() + int(wait * SECOND)}
+        attempt = _failed(delivery, error)
     with backend.database.write() as connection:
-        webhooks.update_delivery(connection, delivery_pk, **values)
+        webhooks.record_attempt(connection, delivery, attempt)
+
+
+def _failed(delivery: Delivery, error: outbound.OutboundError) -> Attempt:
+    if delivery.attempts >= len(RETRY_SECONDS):
+        return Attempt("failed", error.status, str(error))
+    wait = max(RETRY_SECONDS[delivery.attempts], min(error.retry_after, RETRY_SECONDS[-1]))
+    return Attempt("pending", error.status, str(error), now() + int(wait * SECOND))
