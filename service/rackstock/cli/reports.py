@@ -9,7 +9,7 @@ from rackstock.cli.output import counted, note, print_json, print_table, waiting
 from rackstock.cli.remote import chosen_system, connect
 
 if TYPE_CHECKING:
-    from rackstock.schemas.history import Quality
+    from rackstock.schemas.quality import Quality
     from rackstock.schemas.recommendations import Plan
 
 _SPLIT_COLUMNS = ("rack", "name", "level", "recommended_level", "riders_saved")

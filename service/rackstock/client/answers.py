@@ -6,7 +6,8 @@ from functools import partial
 
 from rackstock.client.transport import Caller, all_items, parse, route_of
 from rackstock.schemas.common import Page
-from rackstock.schemas.history import Quality, RackLosses, SystemLosses
+from rackstock.schemas.losses import RackLosses, SystemLosses
+from rackstock.schemas.quality import Quality
 from rackstock.schemas.recommendations import Outlook, Plan, Rates, Recommendation, Recommendations
 from rackstock.schemas.solve import SolveResult
 

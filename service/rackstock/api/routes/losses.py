@@ -8,7 +8,7 @@ from rackstock.api.http.parameters import RackId, SystemId, Wait, backend_of
 from rackstock.api.http.routing import RACK, SYSTEM, new_router
 from rackstock.operations.history import losses
 from rackstock.schemas.common import Day
-from rackstock.schemas.history import RackLosses, SystemLosses
+from rackstock.schemas.losses import RackLosses, SystemLosses
 
 router = new_router("history")
 

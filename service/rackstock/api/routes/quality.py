@@ -13,7 +13,7 @@ from rackstock.api.http.parameters import (
 from rackstock.api.http.routing import SYSTEM, new_router
 from rackstock.operations.history import quality
 from rackstock.schemas.common import Page
-from rackstock.schemas.history import Quality
+from rackstock.schemas.quality import Quality
 
 router = new_router("history")
 

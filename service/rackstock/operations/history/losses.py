@@ -19,7 +19,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import read
 from rackstock.operations.waiting import wait_for_tallies
-from rackstock.schemas.history import RackLosses, SystemLosses
+from rackstock.schemas.losses import RackLosses, SystemLosses
 from rackstock.store import racks, recommendations, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.racks import Days, Rack

@@ -18,7 +18,7 @@ from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import in_thread, read
 from rackstock.operations.waiting import wait_for_tallies
 from rackstock.schemas.common import Page
-from rackstock.schemas.history import Gap, Quality
+from rackstock.schemas.quality import Gap, Quality
 from rackstock.store import racks, systems, tallies
 from rackstock.store.racks import ALL_DAYS, Rack
 from rackstock.store.systems import System

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from rackstock.model.units import DAY
-from rackstock.schemas.history import DayLosses, RackLosses, SystemLosses
+from rackstock.schemas.losses import DayLosses, RackLosses, SystemLosses
 from rackstock.web.charts.parts import (
     BLUE,
     INK,

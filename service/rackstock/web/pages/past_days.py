@@ -10,7 +10,7 @@ from rackstock.operations.feeds.connecting import find_feed
 from rackstock.operations.history.losses import rack_losses, system_losses
 from rackstock.operations.history.quality import data_health
 from rackstock.operations.systems import get_system
-from rackstock.web.charts.history import losses_chart, start_levels_chart
+from rackstock.web.charts.losses import losses_chart, start_levels_chart
 from rackstock.web.links import system_link
 from rackstock.web.rendering import render
 from rackstock.web.routing import RACK, SYSTEM, new_router
