@@ -217,6 +217,24 @@ recommendations = sa.Table(
     Column("rates", LargeBinary),
 )
 
+# What dispatchers know of some racks and days that the data does not.
+overrides = _table(
+    "overrides",
+    _owner("system_pk", "systems", index=True),
+    Column("id", Id, nullable=False, unique=True),
+    # The racks' ids; null is every rack, those added later too.
+    Column("racks", JSON(none_as_null=True)),
+    _required("first_day", Integer),
+    Column("last_day", Integer),
+    _required("closed", Boolean),
+    Column("min_level", Integer),
+    Column("max_level", Integer),
+    Column("demand_factor", Double),
+    _required("ignore", Boolean),
+    Column("note", Text),
+    _required("created_at", BigInteger),
+)
+
 feeds = sa.Table(
     "feeds",
     metadata,

@@ -36,6 +36,19 @@ class Forecast:
         mean: Floats = self.scenarios.sum(axis=0) / len(self.scenarios)
         return mean
 
+    def scaled(self, factor: float) -> Self:
+        """With `factor` times the demand. The counts and exposure behind it stay as observed."""
+        if factor == 1:
+            return self
+        old = self.rates
+        rates = replace(old, rate=old.rate * factor, low=old.low * factor, high=old.high * factor)
+        return replace(
+            self,
+            rates=rates,
+            variance=self.variance * factor**2,
+            scenarios=self.scenarios * factor,
+        )
+
     def bounded(self) -> Self:
         """Scale absurd demand down, so that no history can make the kernels run for long."""
         events = self.demand.sum()

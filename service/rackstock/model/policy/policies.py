@@ -18,6 +18,7 @@ from rackstock.model.history import Basis, History
 from rackstock.model.kernels.curve import levels_within, middle_level, weigh
 from rackstock.model.kernels.random_bits import Words, new_stream
 from rackstock.model.policy.expected_loss import ExpectedLoss
+from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
 from rackstock.model.week import day_kinds
 
@@ -34,6 +35,7 @@ def decide(
     settings: PolicySettings,
     profile: Floats | None = None,
     *,
+    steering: Steering = UNSTEERED,
     params: AdaptiveParams = DEFAULT_PARAMS,
 ) -> Decision:
     """Choose the level for `day` from the days before it. The same arguments give the same answer.
@@ -44,18 +46,21 @@ def decide(
         day: The service day to decide.
         settings: The policy and its options.
         profile: From `system_profile`. Only `adaptive` uses it, and only for a young rack.
+        steering: The dispatcher's bounds on the level, and factor on the demand.
         params: The numbers of `adaptive`.
     """
     usable = usable_history(history, day.toordinal(), settings.policy)
     stream = new_stream(settings.seed, day.toordinal())
     if settings.policy == "adaptive" and (len(usable) or profile is not None):
-        return _adaptive(usable, capacity, day, settings, profile, stream, params)
+        return _adaptive(usable, capacity, day, settings, profile, steering, stream, params)
 
-    forecast = _paper_forecast(usable).bounded()
+    forecast = _paper_forecast(usable).scaled(steering.demand_factor).bounded()
     paths = _paper_paths(settings, len(usable), forecast.demand.sum())
     expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
     curve, level = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    return _report(expected, curve, level if len(usable) else capacity // 2, settings, len(usable))
+    return _report(
+        expected, curve, level if len(usable) else capacity // 2, settings, steering, len(usable)
+    )
 
 
 def _adaptive(
@@ -64,6 +69,7 @@ def _adaptive(
     day: date,
     settings: PolicySettings,
     profile: Floats | None,
+    steering: Steering,
     stream: Words,
     params: AdaptiveParams,
 ) -> Decision:
@@ -80,7 +86,7 @@ def _adaptive(
         forecast = with_profile(
             forecast, len(recent), profile, capacity, bool(day_off[-1]), params
         )
-    forecast = forecast.bounded()
+    forecast = forecast.scaled(steering.demand_factor).bounded()
 
     expected = ExpectedLoss.of(
         forecast, capacity, settings.overflow, params.paths_per_scenario, stream
@@ -89,7 +95,7 @@ def _adaptive(
     middle = middle_level(curve, params.flat_riders * _rider_cost(settings))
     alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-params.unseen_days :]
     level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike], params)
-    return _report(expected, curve, level, settings, len(usable), probing)
+    return _report(expected, curve, level, settings, steering, len(usable), probing)
 
 
 def _paper_forecast(history: History) -> Forecast:
@@ -124,14 +130,19 @@ def _report(
     curve: Floats,
     level: int,
     settings: PolicySettings,
+    steering: Steering,
     days_observed: int,
     warnings: tuple[str, ...] = (),
 ) -> Decision:
-    """Put a chosen level together with all that is reported beside it."""
+    """Keep a chosen level within its bounds, and put it together with all that is reported."""
+    lowest, highest = steering.allowed(len(curve) - 1)
+    allowed = curve[lowest : highest + 1]
+    if not lowest <= level <= highest:
+        level, warnings = min(max(level, lowest), highest), ()
     pickups, dropoffs = expected.lost.item(PICKUP, level), expected.lost.item(DROPOFF, level)
     half_full = (len(curve) - 1) // 2
-    margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * curve.min())
-    low, high = levels_within(curve, margin)
+    margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * allowed.min())
+    low, high = (lowest + end for end in levels_within(allowed, margin))
     return Decision(
         level=level,
         band=Band(min(low, level), max(high, level)),
