@@ -197,6 +197,7 @@ def _table_row(result: "Import") -> dict[str, object]:
     return {
         "id": result.id,
         "sent": f"{result.created_at.astimezone():%Y-%m-%d %H:%M}",
+        "file": result.file_name,
         "kind": result.kind,
         "state": "dry run" if result.dry_run and result.state == "done" else result.state,
         "accepted": result.rows_accepted,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rackstock.client.transport import ServiceError, Transport, parse
-from rackstock.schemas.imports import Import
+from rackstock.schemas.imports import Import, bare_name
 
 Progress = Callable[[Literal["uploading", "queued", "running"], float], None]
 """Told the stage, and how far that stage has come from 0 to 1."""
@@ -27,7 +27,9 @@ def send(transport: Transport, route: str, path: Path, progress: Progress, **que
                 yield piece
                 progress("uploading", file.tell() / size)
 
-    return parse(Import, transport.upload(route, size, pieces, **query))
+    return parse(
+        Import, transport.upload(route, size, pieces, file_name=bare_name(path.name), **query)
+    )
 
 
 def follow(transport: Transport, route: str, current: Import, progress: Progress) -> Import:

@@ -19,6 +19,7 @@ class Options(BaseModel):
     create_racks: bool = False
     capacity: int | None = None
     dry_run: bool = False
+    file_name: str | None = None
 
 
 def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
@@ -31,6 +32,16 @@ def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
             )
         meaning, mapping[meaning] = pair.split("=", 1)
     return mapping
+
+
+def bare_name(path: str) -> str | None:
+    """A file's name as an import keeps it: short, printable and without folders.
+
+    >>> bare_name("exports/2026/trips.csv"), bare_name("")
+    ('trips.csv', None)
+    """
+    name = path.replace("\\", "/").rpartition("/")[2]
+    return "".join(each if each.isprintable() else " " for each in name).strip()[:255] or None
 
 
 class RowProblem(BaseModel):
@@ -87,6 +98,7 @@ class Import(Outcome):
 
     id: str
     kind: Kind
+    file_name: str | None = Field(None, description="As its sender gave it, without folders.")
     state: Literal["queued", "running", "done", "failed", "undone"]
     dry_run: bool
     size_bytes: int

@@ -8,13 +8,13 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from rackstock.api.http.routing import check_length
 from rackstock.errors import DiskFullError, InvalidError
-from rackstock.operations.imports.uploads import CHUNK_BYTES
+from rackstock.operations.imports.uploads import CHUNK_BYTES, SentFile
 
 _TOO_LARGE = "Compress the file, or send it in parts."
 
 
-def file_of(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
-    """The body or, if that is a form, the file in it."""
+def file_of(request: Request, most_bytes: int, name: str | None) -> SentFile:
+    """The body or, if that is a form, the file in it, whose own name serves if `name` is None."""
     check_length(request, most_bytes, _TOO_LARGE)
 
     async def body() -> AsyncGenerator[bytes]:
@@ -26,7 +26,11 @@ def file_of(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
 
     content_type = request.headers.get("content-type", "").lower()
     is_form = content_type.startswith("multipart/form-data") and "boundary=" in content_type
-    return _form_file(request, body()) if is_form else body()
+    pieces = body()
+    file = SentFile(pieces, name)
+    if is_form:
+        file.pieces = _form_file(request, pieces, file)
+    return file
 
 
 async def pieces_of(file: UploadFile) -> AsyncIterator[bytes]:
@@ -35,7 +39,9 @@ async def pieces_of(file: UploadFile) -> AsyncIterator[bytes]:
         yield piece
 
 
-async def _form_file(request: Request, body: AsyncGenerator[bytes]) -> AsyncIterator[bytes]:
+async def _form_file(
+    request: Request, body: AsyncGenerator[bytes], file: SentFile
+) -> AsyncIterator[bytes]:
     try:
         form = await MultiPartParser(request.headers, body, max_files=1).parse()
     except (MultiPartException, ValueError) as error:
@@ -53,6 +59,7 @@ async def _form_file(request: Request, body: AsyncGenerator[bytes]) -> AsyncIter
             raise InvalidError(
                 "the form must hold one file alone; options go in the URL", field="body"
             )
+        file.name = file.name or parts[0].filename
         async for piece in pieces_of(parts[0]):
             yield piece
     finally:

@@ -60,6 +60,9 @@ async def post_import(
     columns: Columns = None,
     date_order: DateOrder | None = None,
     encoding: Annotated[Id | None, Query(examples=["cp1252"])] = None,
+    file_name: Annotated[
+        Name | None, Query(description="Shown with the import. A form's file gives its own.")
+    ] = None,
 ) -> Import:
     """Import a file. It is recognised by its bytes, and its columns by their meaning."""
     backend = backend_of(request)
@@ -71,7 +74,7 @@ async def post_import(
         capacity=capacity,
         dry_run=dry_run,
     )
-    file = file_of(request, backend.settings.max_upload_bytes)
+    file = file_of(request, backend.settings.max_upload_bytes, file_name)
     import_id = await upload(backend, system, kind, caller_of(request).id, options, file)
     return await get_import(request, response, system, import_id, wait)
 

@@ -39,6 +39,7 @@ def _describe(row: imports.Import) -> Import:
     return Import(
         id=row.id,
         kind=row.kind,
+        file_name=row.options.get("file_name"),
         state=row.state,
         dry_run=row.options["dry_run"],
         size_bytes=row.size,

@@ -4,17 +4,26 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 import anyio
 
 from rackstock.errors import BusyError, InvalidError, NotFoundError, RefusalError
 from rackstock.operations.backend import Backend
 from rackstock.operations.threads import in_thread
-from rackstock.schemas.imports import Kind, Options
+from rackstock.schemas.imports import Kind, Options, bare_name
 from rackstock.store import imports, packing, systems
 from rackstock.store.imports import Import
 
 CHUNK_BYTES, _CHUNKS_AT_ONCE = 8 * 2**20, 2
+
+
+@dataclass
+class SentFile:
+    """A file on its way in. A form's `name` is known only once its `pieces` have been read."""
+
+    pieces: AsyncIterator[bytes]
+    name: str | None = None
 
 
 async def upload(
@@ -23,7 +32,7 @@ async def upload(
     kind: Kind,
     caller: str,
     options: Options,
-    file: AsyncIterator[bytes],
+    file: SentFile,
 ) -> str:
     """Store a file of some `kind` for the worker to read with `options`. Returns the import's
     id.
@@ -33,11 +42,11 @@ async def upload(
     """
     begun = await _begin(backend, system_id, kind, caller, options)
     try:
-        if not (size := await _store(backend, begun, file)):
+        if not (size := await _store(backend, begun, file.pieces)):
             raise InvalidError(
                 "it is empty; send the file as the body, or as a form", field="body"
             )
-        await _enqueue(backend, begun, size)
+        await _enqueue(backend, begun, size, bare_name(file.name or ""))
     except BaseException:
         # If this fails too, the worker prunes what is left.
         with anyio.CancelScope(shield=True), suppress(RefusalError):
@@ -98,10 +107,11 @@ def _add(backend: Backend, begun: Import, position: int, chunk: bytes) -> None:
 
 
 @in_thread
-def _enqueue(backend: Backend, begun: Import, size: int) -> None:
+def _enqueue(backend: Backend, begun: Import, size: int, file_name: str | None) -> None:
+    options = begun.options | {"file_name": file_name}
     with backend.database.write() as connection:
         if not imports.update(
-            connection, begun.pk, if_in=["uploading"], state="queued", size=size
+            connection, begun.pk, if_in=["uploading"], state="queued", size=size, options=options
         ):
             raise _gone()
         backend.queue.enqueue(connection, begun.system_pk, "import", begun.pk)

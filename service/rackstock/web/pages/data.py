@@ -18,7 +18,7 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import results, undo
-from rackstock.operations.imports.uploads import upload
+from rackstock.operations.imports.uploads import SentFile, upload
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id, Name
 from rackstock.schemas.feeds import FeedPut
@@ -79,7 +79,8 @@ async def import_files(
     )
     backend = backend_of(request)
     for kind, file in files:
-        await upload(backend, system, kind, caller_of(request).id, options, pieces_of(file))
+        sent = SentFile(pieces_of(file), file.filename)
+        await upload(backend, system, kind, caller_of(request).id, options, sent)
     return _back(system)
 
 
