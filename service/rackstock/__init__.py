@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rackstock.client import Client, ServiceError
     from rackstock.model.decision import Decision
+    from rackstock.model.fleet.routes import plan_routes
     from rackstock.model.policy.solve import Solution, solve
     from rackstock.planner import Planner
 
 __version__ = "0.1.0"
-__all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "solve"]
+__all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "plan_routes", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy and Numba.
 _MODULES = {
@@ -22,6 +23,7 @@ _MODULES = {
     "Planner": "planner",
     "ServiceError": "client",
     "Solution": "model.policy.solve",
+    "plan_routes": "model.fleet.routes",
     "solve": "model.policy.solve",
 }
 

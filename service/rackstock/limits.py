@@ -11,5 +11,9 @@ MAX_EVENTS_PER_DAY = 100_000
 MAX_SAMPLES = 1_000_000
 # Steps that one call of `POST /v1/solve` may take: a few seconds of one core.
 MAX_SOLVE_WORK = 2_000_000_000
+# What one search for routes may be asked. A truck holds at most MAX_CAPACITY bikes.
+MAX_ROUTED_RACKS = 5_000
+MAX_TRUCKS = 200
+MAX_ROUTE_EFFORT = 100
 MAX_DAYS_AHEAD = 14
 FIRST_YEAR = 2000

@@ -1,4 +1,8 @@
-"""The one way that rackstock compiles a function."""
+"""The ways that rackstock compiles a function.
+
+All use Numba, compile on first use and release the GIL. Compiling is most of the wait for a new
+install's first answer, so choose the last of the three that will do: it compiles soonest.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar, cast
@@ -9,5 +13,30 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def compiled(function: Function) -> Function:
-    """Compile with Numba on first use, keep the machine code on disk, and release the GIL."""
-    return cast("Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """A kernel that may make and return arrays. Its machine code is kept on disk."""
+    return _compile(function, cache=True)
+
+
+def in_place(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, but works in those that it is given.
+
+    It counts no references to them, which also makes its inner calls cheap.
+    """
+    return _compile(function, cache=True, _nrt=False)
+
+
+def subroutine(function: Function) -> Function:
+    """As `in_place`, for a function that only kernels call. Python must not call it."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    # Left to itself, Numba compiles a function again for each constant that a kernel passes it.
+    resolve = kernel.get_call_template
+    kernel.get_call_template = lambda types, named: resolve(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return cast("Function", kernel)

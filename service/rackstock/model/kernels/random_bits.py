@@ -8,7 +8,7 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import compiled, subroutine
 
 Words = NDArray[np.uint64]
 
@@ -28,7 +28,20 @@ def fill(stream: Words, words: Words, count: int) -> None:
     state = stream[0]
     for index in range(count):
         state += GOLDEN_GAMMA
-        word = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        words[index] = word ^ (word >> np.uint64(31))
+        words[index] = _mix(state)
     stream[0] = state
+
+
+@subroutine
+def draw(stream: Words, below: int) -> int:
+    """The stream's next whole number from 0 up to, but not including, `below` (under 2 ** 32)."""
+    stream[0] += GOLDEN_GAMMA
+    top = _mix(stream[0]) >> np.uint64(32)
+    return np.int64((top * np.uint64(below)) >> np.uint64(32))  # type: ignore[return-value]
+
+
+@subroutine
+def _mix(state: np.uint64) -> np.uint64:
+    word = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
