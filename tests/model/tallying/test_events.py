@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rackstock.model.logs import EVENT, by_time
-from rackstock.model.tallying.events import merge_events
+from rackstock.model.tallying.events import already_held, merge_events
 from rackstock.model.units import DAY, MINUTE
 
 Trip = st.tuples(st.integers(0, 3), st.integers(0, 1), st.integers(1, 2))
@@ -28,6 +28,20 @@ def test_without_ids_a_trip_counts_as_often_as_the_file_that_has_most_of_it(file
         expected |= Counter(trips)
 
     assert contents(merge_events([file(*trips) for trips in files])) == expected
+
+
+@given(st.lists(st.tuples(st.lists(Trip, max_size=6), st.booleans()), min_size=2, max_size=4))
+def test_a_file_adds_just_the_trips_that_are_not_already_held_with_ids_or_without(files):
+    def with_ids(trips):
+        """A trip has one id in every file; its nth twin has another."""
+        twins = [trips[:row].count(trip) for row, trip in enumerate(trips)]
+        return [(*t, 1 + hash((t, n)) % 2**31) for t, n in zip(trips, twins, strict=True)]
+
+    *earlier, new = [file(*(with_ids(trips) if named else trips)) for trips, named in files]
+
+    added = len(merge_events([*earlier, new])) - len(merge_events(earlier))
+
+    assert np.sum(~already_held(new, earlier)) == added
 
 
 def test_identical_trips_with_different_ids_are_two_riders_across_files_too():

@@ -86,6 +86,17 @@ def test_two_riders_with_identical_rows_count_as_two_however_often_the_file_come
     assert city.total("u1", "pickups") == city.total("u2", "dropoffs") == 2
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_same_trips_with_ids_and_without_are_reported_as_duplicates(city, order):
+    plain = table(TRIPS, *(trip(day, 8) for day in range(1, 11)))
+    named = table(f"ride_id,{TRIPS}", *(f"r{day},{trip(day, 8)}" for day in range(1, 11)))
+
+    _, second = (city.load("trips", content) for content in (plain, named)[::order])
+
+    assert (second["rows_accepted"], second["rows_duplicate"]) == (0, 10)
+    assert city.total("u1", "pickups") == 10
+
+
 def test_an_undo_leaves_what_other_files_hold(city):
     first = city.load("trips", table(TRIPS, trip(1, 8), trip(2, 8)))
     second = city.load("trips", table(TRIPS, trip(2, 8), trip(3, 8)))

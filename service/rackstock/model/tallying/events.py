@@ -72,6 +72,20 @@ def distinct(files: Sequence[Events]) -> Mask:
     return keep
 
 
+def already_held(new: Events, earlier: Sequence[Events]) -> Mask:
+    """Which of a new file's events add nothing to those of the `earlier` files."""
+    keep = distinct([new, *earlier])
+    held = ~keep[: len(new)]
+    # An event with an id takes the place of its twin without one, whichever file came first.
+    displaced = np.concatenate(earlier, dtype=EVENT)[distinct(earlier) & ~keep[len(new) :]]
+    if len(displaced):
+        rows = np.flatnonzero(~held & (new["trip"] > 0))
+        nameless = new[rows]
+        nameless["trip"] = 0
+        held[rows] = ~distinct([nameless, displaced])[: len(rows)]
+    return held
+
+
 @compiled
 def _beyond_earlier_runs(new_group: Mask, source: Ints) -> Mask:
     """Within each group, keep a source's nth member only if no source before it had n."""

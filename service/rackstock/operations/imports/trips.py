@@ -8,7 +8,7 @@ from rackstock.ingest.trip_events import TripEvents, covering_starts
 from rackstock.model.logs import Span
 from rackstock.model.places import Place
 from rackstock.model.tallying.coverage import file_span
-from rackstock.model.tallying.events import SAME_TRIP_WITHIN, distinct
+from rackstock.model.tallying.events import SAME_TRIP_WITHIN, already_held
 from rackstock.model.units import DAY
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks
@@ -88,5 +88,5 @@ class TripImport:
         known = np.zeros(len(self._trips.start_time), bool)
         for positions, filed in self._naming.earlier(connection, near, "events"):
             events, rows = self._events.at(positions)
-            known[rows[~distinct([events, *filed.files])[: len(events)]]] = True
+            known[rows[already_held(events, filed.files)]] = True
         return int(known.sum())
