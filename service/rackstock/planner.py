@@ -14,6 +14,7 @@ from rackstock.model.logs import READING
 from rackstock.model.policy.policies import decide
 from rackstock.model.tallying.exposure import tally_day
 from rackstock.model.units import Floats
+from rackstock.model.week import SATURDAY_AND_SUNDAY, weekend_of
 
 # The most bikes that a reading can hold.
 MAX_LEVEL = int(np.iinfo(READING["bikes"]).max)
@@ -30,6 +31,8 @@ class Planner:
             algorithm, which takes all days to be alike; `"exact"` is that without sampling error.
         seed: Zero or more. The same seed and days give the same answers.
         holidays: Dates that `"adaptive"` treats as days off.
+        weekend: Names of the weekdays that it treats so, such as `["friday", "saturday"]`. None is
+            Saturday and Sunday.
         bin_minutes: Demand is taken as steady within bins of this width: 5 to 240 minutes, and a
             divisor of the day.
         pickup_cost: What a rider who finds the rack empty costs; zero or more.
@@ -56,6 +59,7 @@ class Planner:
         seed: int = 0,
         holidays: Iterable[Date] = (),
         *,
+        weekend: Iterable[str] | None = None,
         bin_minutes: int = 60,
         pickup_cost: float = 1.0,
         dropoff_cost: float = 1.0,
@@ -71,6 +75,7 @@ class Planner:
             dropoff_cost=amount("dropoff_cost", dropoff_cost),
             overflow=overflow,
             holidays=frozenset(_plain_date("holidays", day) for day in holidays),
+            weekend=_weekend(weekend),
             seed=whole_number("seed", seed, 0, np.inf),
             sample_scale=amount("sample_scale", sample_scale),
             sample_power=amount("sample_power", sample_power),
@@ -128,6 +133,17 @@ def _plain_date(name: str, value: object) -> Date:
     if isinstance(value, Date):
         return value
     raise ValueError(f"{name} has {value!r}; use a datetime.date")
+
+
+def _weekend(names: Iterable[str] | None) -> frozenset[int]:
+    if names is None:
+        return SATURDAY_AND_SUNDAY
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise ValueError(f'weekend is {names!r}; use a list, such as ["friday", "saturday"]')
+    try:
+        return weekend_of(names)
+    except ValueError as error:
+        raise ValueError(f"weekend: {error}") from None
 
 
 def _hours(name: str, values: Sequence[float] | Floats) -> Floats:

@@ -12,6 +12,7 @@ from rackstock.lab.simulate import play_day
 from rackstock.model.history import Basis, History
 from rackstock.model.losses.estimate import estimate_losses
 from rackstock.model.tallying.exposure import tally_day
+from rackstock.model.week import DaysOff
 from tests.model.trials import MONDAY, bay_area, jersey_city, new_york
 
 
@@ -39,7 +40,7 @@ def _from_half_full(rack):
 def _report(name, racks):
     """`racks` are capacities with their played days."""
     observed = [observe(*rack) for rack in racks]
-    pairs = [(estimate_losses(*seen, frozenset()), truth) for *seen, truth in observed]
+    pairs = [(estimate_losses(*seen, DaysOff()), truth) for *seen, truth in observed]
     whole, truth = reduce(operator.add, (own for own, _ in pairs)), sum(own for _, own in pairs)
     shares = (
         np.concatenate([holds(own.daily_intervals(), true)[own.lost >= 3] for own, true in pairs]),

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
 from rackstock.model.units import Floats
+from rackstock.model.week import SATURDAY_AND_SUNDAY, DaysOff
 
 Policy = Literal["adaptive", "paper", "exact"]
 
@@ -36,6 +38,8 @@ class PolicySettings:
     overflow: bool = False
     """The rack takes returns when it is full, so no dropoff is ever lost."""
     holidays: frozenset[date] = frozenset()
+    weekend: frozenset[int] = SATURDAY_AND_SUNDAY
+    """The weekdays that are days off; Monday is 0."""
     seed: int = 0
     """With the date, it fixes every random number."""
     sample_scale: float = 100.0
@@ -54,6 +58,14 @@ class PolicySettings:
     @property
     def bins(self) -> int:
         return MINUTES_PER_DAY // self.bin_minutes
+
+    @property
+    def days_off(self) -> DaysOff:
+        return _shared_days_off(self.holidays, self.weekend)
+
+
+# A system's racks share one, so that its holidays are indexed once.
+_shared_days_off = lru_cache(maxsize=256)(DaysOff)
 
 
 @dataclass(frozen=True)

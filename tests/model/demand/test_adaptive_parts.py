@@ -16,14 +16,14 @@ from rackstock.model.demand.scenarios import Unevenness, draw_scenarios, measure
 from rackstock.model.demand.volume import estimate_volumes
 from rackstock.model.kernels.random_bits import new_stream
 from rackstock.model.units import DROPOFF, PICKUP
-from rackstock.model.week import day_kinds
+from rackstock.model.week import DaysOff
 from tests.model.trials import MONDAY, blank_history
 
 UNSTEADIED = AdaptiveParams(steadying_hours=1e-12)
 
 
 def kinds(days):
-    return day_kinds(MONDAY.toordinal() + np.arange(days + 1), ())
+    return DaysOff().kinds(MONDAY.toordinal() + np.arange(days + 1))
 
 
 def one_memory(half_life=math.inf, likeness=(1, 0, 0)):
@@ -200,7 +200,7 @@ def test_a_young_rack_takes_the_profile_where_it_has_seen_nothing():
     # The profile has 1 pickup a dock at 08:00 and at 17:00. The rack only saw 08:00.
     established, young = morning_pickups(10), morning_pickups(20)
     established.counts[:, PICKUP, 17], young.exposure[:, PICKUP, 17] = 10, 0
-    profile = system_profile([(10, established)], ())
+    profile = system_profile([(10, established)], DaysOff())
 
     blended = with_profile(forecast(young, UNSTEADIED), 1, profile, 20, False, UNSTEADIED)
 

@@ -10,7 +10,7 @@ from rackstock.model.demand.day_weights import day_weights
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
 from rackstock.model.demand.volume import estimate_volumes
 from rackstock.model.policy.policies import decide
-from rackstock.model.week import day_kinds
+from rackstock.model.week import DaysOff
 from tests.model.trials import MONDAY, blank_history
 
 
@@ -30,7 +30,7 @@ def test_a_prior_needs_a_weight_for_each_choice():
 def test_a_change_reaches_kernels_that_are_already_compiled():
     history, random = blank_history(20), np.random.default_rng(0)
     history.counts[:] = random.poisson(random.gamma(4, 1, (20, 1, 1)), history.counts.shape)
-    kinds = day_kinds(MONDAY.toordinal() + np.arange(21), ())
+    kinds = DaysOff().kinds(MONDAY.toordinal() + np.arange(21))
 
     def weights(**changes):
         params = replace(DEFAULT_PARAMS, **changes)

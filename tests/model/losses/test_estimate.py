@@ -10,6 +10,7 @@ from rackstock.lab.city import simulate_city
 from rackstock.model.history import Basis, History
 from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
 from rackstock.model.units import DROPOFF, PICKUP
+from rackstock.model.week import DaysOff
 from tests.model.loss_trials import holds, observe
 
 MONDAY = date(2026, 3, 2)
@@ -32,7 +33,7 @@ def city():
     """Estimated and true losses of each rack."""
     racks = [observe(rack.capacity, rack.days) for rack in simulate_city(200, MONDAY, 90, seed=1)]
     return [
-        (estimate_losses(history, censored, frozenset()), truth)
+        (estimate_losses(history, censored, DaysOff()), truth)
         for history, censored, truth in racks
     ]
 
@@ -69,7 +70,7 @@ def test_loss_is_rate_times_censored_hours_on_its_own_side():
     hide(history, censored, np.s_[15, PICKUP, 8:10])
     hide(history, censored, np.s_[16, DROPOFF, 17])
 
-    losses = estimate_losses(history, censored, frozenset())
+    losses = estimate_losses(history, censored, DaysOff())
 
     assert losses.pickups == pytest.approx(8 * np.eye(30)[15], rel=0.01)
     assert losses.dropoffs == pytest.approx(4 * np.eye(30)[16], rel=0.01)
@@ -81,7 +82,7 @@ def test_a_day_twice_as_busy_loses_nearly_twice_as_many():
     history.counts[15] *= 2
     hide(history, censored, np.s_[15, PICKUP, 8])
 
-    assert estimate_losses(history, censored, frozenset()).pickups[15] == pytest.approx(8, rel=0.1)
+    assert estimate_losses(history, censored, DaysOff()).pickups[15] == pytest.approx(8, rel=0.1)
 
 
 def test_a_holiday_takes_the_rates_of_weekends():
@@ -89,7 +90,8 @@ def test_a_holiday_takes_the_rates_of_weekends():
     history.counts[np.arange(30) % 7 >= 5, PICKUP, 8] = 1
     hide(history, censored, np.s_[15, PICKUP, 8])
 
-    losses = estimate_losses(history, censored, frozenset([date.fromordinal(history.days[15])]))
+    days_off = DaysOff(frozenset([date.fromordinal(history.days[15])]))
+    losses = estimate_losses(history, censored, days_off)
 
     assert losses.pickups[15] == pytest.approx(1, rel=0.1)
 
@@ -98,7 +100,7 @@ def test_a_bin_never_seen_borrows_from_its_neighbours_with_a_wide_interval():
     history, censored = steady_days(30)
     hide(history, censored, np.s_[:, PICKUP, 8])
 
-    losses = estimate_losses(history, censored, frozenset())
+    losses = estimate_losses(history, censored, DaysOff())
 
     low, high = losses.total_interval()
     assert losses.pickups == pytest.approx(4, rel=0.01)
@@ -110,7 +112,7 @@ def test_a_rack_never_seen_at_all_still_gets_finite_numbers():
     hide(history, censored, np.s_[:])
     history.counts[0, PICKUP, 0] = 2
 
-    assert np.isfinite(estimate_losses(history, censored, frozenset()).total_interval()).all()
+    assert np.isfinite(estimate_losses(history, censored, DaysOff()).total_interval()).all()
 
 
 def test_days_beyond_the_margin_change_nothing():
@@ -118,8 +120,8 @@ def test_days_beyond_the_margin_change_nothing():
     history, censored, _ = observe(rack.capacity, rack.days)
     asked, near = history.days[50:60], slice(50 - MARGIN_DAYS, 60 + MARGIN_DAYS)
 
-    whole = estimate_losses(history, censored, frozenset(), asked)
-    part = estimate_losses(history.select(near), censored[near], (), asked)
+    whole = estimate_losses(history, censored, DaysOff(), asked)
+    part = estimate_losses(history.select(near), censored[near], DaysOff(), asked)
 
     assert part.lost.tolist() == whole.lost.tolist()
     assert part.total_interval() == whole.total_interval()
@@ -132,7 +134,7 @@ def test_days_of_a_weaker_basis_do_not_dilute_the_rates(basis, estimated):
     history = replace(history, basis=np.where(np.arange(30) < 15, basis.value, history.basis))
     hide(history, censored, np.s_[15, PICKUP, 8])
 
-    losses = estimate_losses(history, censored, frozenset())
+    losses = estimate_losses(history, censored, DaysOff())
 
     assert losses.pickups[15] == pytest.approx(4, rel=0.01)
     assert losses.racks.tolist() == [estimated] * 15 + [1] * 15
@@ -140,16 +142,16 @@ def test_days_of_a_weaker_basis_do_not_dilute_the_rates(basis, estimated):
 
 def test_racks_add_up_over_the_same_days_only():
     days = MONDAY.toordinal() + np.arange(4)
-    short, long = (estimate_losses(*steady_days(n), frozenset(), days) for n in (0, 3))
+    short, long = (estimate_losses(*steady_days(n), DaysOff(), days) for n in (0, 3))
 
     assert (short + long + long).racks.tolist() == [2, 2, 2, 0]
     with pytest.raises(ValueError, match="different days"):
-        long + estimate_losses(*steady_days(3), frozenset())
+        long + estimate_losses(*steady_days(3), DaysOff())
 
 
 def test_racks_misjudge_a_days_busyness_together():
     history, censored = steady_days(30)
     hide(history, censored, np.s_[15, PICKUP])
-    one = estimate_losses(history, censored, frozenset())
+    one = estimate_losses(history, censored, DaysOff())
 
     assert (one + one).shared_error[15] == 2 * one.shared_error[15] > 0

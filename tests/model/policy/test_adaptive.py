@@ -10,6 +10,7 @@ from rackstock.model.demand.profile import system_profile
 from rackstock.model.history import History
 from rackstock.model.policy.policies import decide
 from rackstock.model.units import DROPOFF, PICKUP
+from rackstock.model.week import DaysOff
 from tests.model import trials
 from tests.model.trials import MONDAY, blank_history
 
@@ -83,7 +84,7 @@ def test_a_flat_curve_gives_its_middle():
 
 @pytest.mark.parametrize("bin_minutes", [15, 60, 90])
 def test_a_new_rack_follows_its_system_at_its_own_size_and_bin_width(bin_minutes):
-    profile = system_profile([(20, commuter(28)), (9, blank_history(0))], frozenset())
+    profile = system_profile([(20, commuter(28)), (9, blank_history(0))], DaysOff())
     settings = PolicySettings(bin_minutes=bin_minutes)
 
     decision = decide(History.empty(settings.bins), 40, MONDAY, settings, profile)
@@ -95,16 +96,16 @@ def test_a_new_rack_follows_its_system_at_its_own_size_and_bin_width(bin_minutes
 
 @pytest.mark.parametrize(("days", "helps"), [(YOUNG_DAYS - 1, True), (YOUNG_DAYS, False)])
 def test_the_profile_helps_only_young_racks(days, helps):
-    profile, day = system_profile([(20, commuter(28))], frozenset()), MONDAY + timedelta(14)
+    profile, day = system_profile([(20, commuter(28))], DaysOff()), MONDAY + timedelta(14)
     alone, helped = (decide(commuter(days), 20, day, DEFAULTS, given) for given in (None, profile))
     assert any(alone.curve != helped.curve) == helps
 
 
 def test_a_system_without_days_has_no_profile():
-    assert system_profile([(20, blank_history(0))], frozenset()) is None
+    assert system_profile([(20, blank_history(0))], DaysOff()) is None
 
 
 def test_a_new_rack_follows_its_systems_days_off_on_a_day_off():
-    profile = system_profile([(20, commuter(28))], frozenset())
+    profile = system_profile([(20, commuter(28))], DaysOff())
 
     assert decide(History.empty(24), 20, MONDAY + timedelta(5), DEFAULTS, profile).level < 7

@@ -10,10 +10,10 @@ import numpy as np
 from rackstock.model.compiled import compiled
 from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask
-from rackstock.model.week import DayKinds
+from rackstock.model.week import NO_WEEKDAY, DayKinds
 
-# Running sums are kept for groups of days: the seven weekdays, the two types, and all days.
-WORKING_DAYS, DAYS_OFF, ALL_DAYS = 7, 8, 9
+# Running sums are kept for groups of days: the weekdays, the two types, and all days.
+WORKING_DAYS, DAYS_OFF, ALL_DAYS = range(NO_WEEKDAY + 1, NO_WEEKDAY + 4)
 
 
 def trust(errors: Floats, days: int, sharpness: float) -> Floats:

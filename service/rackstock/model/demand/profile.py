@@ -1,8 +1,7 @@
 """What a system's established racks can tell a new one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from rackstock.model.demand.usable_days import usable_days
 from rackstock.model.history import History
 from rackstock.model.intervals import INTERVAL_COVERAGE
 from rackstock.model.units import Floats
-from rackstock.model.week import day_kinds
+from rackstock.model.week import DaysOff
 
 HOURS = 24
 # A profile is stored flat. It holds attempts per dock by rack, day type, side and hour.
@@ -25,14 +24,14 @@ FEW_DAYS = "This rack has few observed days, so the level partly follows the sys
 
 def system_profile(
     racks: Sequence[tuple[int, History]],
-    holidays: Collection[date],
+    days_off: DaysOff,
     params: AdaptiveParams = DEFAULT_PARAMS,
 ) -> Floats | None:
     """Sum up established racks, each a capacity and its last weeks. None if none has any days.
 
     The result serves racks of any capacity and bin width.
     """
-    known = [_per_dock(capacity, days, holidays) for capacity, days in racks if len(days)]
+    known = [_per_dock(capacity, days, days_off) for capacity, days in racks if len(days)]
     if not known:
         return None
     # Racks evenly spaced from the quietest to the busiest stand for them all.
@@ -86,10 +85,10 @@ def with_profile(
     )
 
 
-def _per_dock(capacity: int, history: History, holidays: Collection[date]) -> Floats:
+def _per_dock(capacity: int, history: History, days_off: DaysOff) -> Floats:
     """Attempts per dock in each hour, shape (day types, 2, hours); working days come first."""
     history = history.select(usable_days(history.days, history.basis, "adaptive"))
-    day_off = day_kinds(history.days, holidays).day_off
+    day_off = days_off.kinds(history.days).day_off
     types = [history.select(days) if days.any() else history for days in (~day_off, day_off)]
     rates = np.array([estimate_rates(days).rates.rate for days in types])
     return _rebin(rates * (HOURS / rates.shape[-1] / capacity), HOURS)

@@ -6,7 +6,6 @@ the day itself was.
 """
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from rackstock.model.history import Basis, History
 from rackstock.model.intervals import gamma_interval
 from rackstock.model.losses.kernels import REACH_DAYS, UnseenRiders, covariance_sum, unseen_riders
 from rackstock.model.units import Floats, Ints
-from rackstock.model.week import day_kinds
+from rackstock.model.week import DaysOff
 
 MARGIN_DAYS = 2 * REACH_DAYS
 """A day's estimate depends on no day further off than this."""
@@ -74,7 +73,7 @@ class Losses:
 
 
 def estimate_losses(
-    history: History, censored: Floats, holidays: frozenset[date], days: Ints | None = None
+    history: History, censored: Floats, days_off: DaysOff, days: Ints | None = None
 ) -> Losses:
     """One rack's losses on `days`: rising ordinals, by default all those of the history.
 
@@ -87,7 +86,7 @@ def estimate_losses(
     logged = history.basis != Basis.TRIPS.value
     if not logged.all():
         history, censored = history.select(logged), censored[logged]
-    day_off = day_kinds(history.days, holidays).day_off
+    day_off = days_off.kinds(history.days).day_off
     unseen = UnseenRiders(
         *unseen_riders(
             history.days, day_off, history.basis, history.counts, history.exposure, censored
@@ -119,4 +118,4 @@ def _interval(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 def warm_up() -> None:
     """Compile the kernels that `estimate_losses` calls, or load them from disk."""
-    estimate_losses(History.empty(24), np.zeros((0, 2, 24)), frozenset())
+    estimate_losses(History.empty(24), np.zeros((0, 2, 24)), DaysOff())

@@ -20,7 +20,6 @@ from rackstock.model.kernels.random_bits import Words, new_stream
 from rackstock.model.policy.expected_loss import ExpectedLoss
 from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
-from rackstock.model.week import day_kinds
 
 MOST_PAPER_PATHS = 50_000
 # A level is in the band when it loses at most this many riders more than the best, or this share.
@@ -75,7 +74,7 @@ def _adaptive(
 ) -> Decision:
     """Forecast, take the middle of the best levels, and move it by one if a probe is due."""
     recent = remembered(usable)
-    kinds = day_kinds(np.append(recent.days, day.toordinal()), settings.holidays)
+    kinds = settings.days_off.kinds(np.append(recent.days, day.toordinal()))
     day_off = kinds.day_off
     forecast = (
         adaptive_forecast(recent, kinds, stream, params)
