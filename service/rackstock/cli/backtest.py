@@ -35,7 +35,7 @@ def backtest(
     timezone: Annotated[str, typer.Option(help="The city's zone, such as America/New_York.")],
     out: Out = Path(),
     country: Annotated[
-        str | None, typer.Option(help="Whose public holidays apply, such as US or US-NY.")
+        str | None, typer.Option(help="Whose holidays and weekend apply, such as US or US-NY.")
     ] = None,
     min_events: Annotated[
         float, typer.Option(min=0, help="Skip racks with fewer pickups and dropoffs a day.")
@@ -67,7 +67,7 @@ def backtest(
     from rackstock.lab.recorded import read_recorded
     from rackstock.model.calendar import Calendar
     from rackstock.model.decision import PolicySettings, check_bin_minutes
-    from rackstock.operations.racks.settings import public_holidays
+    from rackstock.operations.racks.countries import public_holidays, usual_weekend
     from rackstock.schemas.imports import column_mapping
 
     with checking("--bin-minutes"):
@@ -79,6 +79,7 @@ def backtest(
         columns = column_mapping(column or ())
     with checking("--country"):
         holidays = public_holidays(country.upper()) if country else frozenset()
+        weekend = usual_weekend(country and country.upper())
     options = ReadOptions(zone, datetime.now(UTC), columns, date_order, _codec(encoding))
     calendar = Calendar(zone, day_start.hour * 60 + day_start.minute if day_start else 0)
     prepare_folder(out)
@@ -97,7 +98,9 @@ def backtest(
     except UnreadableError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from error
-    settings = PolicySettings(bin_minutes=bin_minutes, holidays=holidays, seed=seed)
+    settings = PolicySettings(
+        bin_minutes=bin_minutes, holidays=holidays, weekend=weekend, seed=seed
+    )
     with progress_bar("Replaying") as progress:
         result = engine.backtest(recorded.racks, settings, contenders, progress)
 

@@ -29,7 +29,8 @@ class SystemCalls(Caller):
             **fields: `name`; `day_start`, the local "HH:MM" at which a service day begins;
                 `policy` ("adaptive", "paper" or "exact"); `bin_minutes`, from 5 to 240;
                 `pickup_cost` and `dropoff_cost`, of one lost rider; `holidays`, dates to treat as
-                weekend days; `country`, whose public holidays to add; `seed`; and `sample_scale`
+                weekend days; `country`, whose public holidays and weekend apply; `weekend`, a list
+                of weekday names that replaces the country's; `seed`; and `sample_scale`
                 and `sample_power`, by which "paper" draws scale * days^power paths.
         """
         return parse(System, self._call("PUT", route_of(system), {"timezone": timezone, **fields}))

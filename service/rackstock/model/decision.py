@@ -40,6 +40,8 @@ class PolicySettings:
     holidays: frozenset[date] = frozenset()
     weekend: frozenset[int] = SATURDAY_AND_SUNDAY
     """The weekdays that are days off; Monday is 0."""
+    calendar_warnings: tuple[str, ...] = ()
+    """Doubts about those two, which a policy that uses them passes on."""
     seed: int = 0
     """With the date, it fixes every random number."""
     sample_scale: float = 100.0

@@ -5,7 +5,8 @@ from datetime import date
 from rackstock.errors import ConflictError, InvalidError
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.settings import public_holidays
+from rackstock.operations.racks.countries import public_holidays
+from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.common import Page
@@ -115,5 +116,6 @@ def _describe(system: systems.System) -> System:
         day_start=system.calendar.clock(0),
         newest_date=date.fromordinal(system.newest_day) if system.newest_day else None,
         next_date=date.fromordinal(system.next_day),
+        warnings=list(settings_of(system).calendar_warnings),
         **system.settings,
     )

@@ -5,9 +5,10 @@ from functools import cache
 from typing import Annotated, Any, ClassVar
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, Field, StrictBool, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, StrictBool, model_validator
 
 from rackstock.model.decision import Policy, check_bin_minutes
+from rackstock.model.week import WeekdayName, weekday_name
 from rackstock.schemas.common import Capacity, Cost, Day, Id, Input, Name, Number, Seed, example
 
 
@@ -28,6 +29,9 @@ BinMinutes = Annotated[int, AfterValidator(check_bin_minutes), Number]
 Holidays = Annotated[list[Day], Field(max_length=5000)]
 Country = Annotated[
     str, Field(pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{1,3})?$"), AfterValidator(str.upper)
+]
+Weekend = Annotated[
+    list[Annotated[WeekdayName, BeforeValidator(weekday_name)]], Field(max_length=7)
 ]
 SampleScale = Annotated[float, Field(gt=0, le=1e6), Number]
 SamplePower = Annotated[float, Field(ge=0, le=4), Number]
@@ -54,7 +58,13 @@ class SystemSettings(BaseModel):
     pickup_cost: Cost = Field(1, description="What one lost pickup costs.")
     dropoff_cost: Cost = Field(1, description="What one lost dropoff costs.")
     holidays: Holidays = Field([], description="Dates to treat as weekend days.")
-    country: Country | None = Field(None, description="For public holidays: `NO`, `CA-QC`.")
+    country: Country | None = Field(
+        None, description="For public holidays and the weekend: `NO`, `CA-QC`."
+    )
+    weekend: Weekend | None = Field(
+        None,
+        description="The weekly days off. Null follows `country`, or else is Saturday and Sunday.",
+    )
     seed: Seed = 0
     sample_scale: SampleScale = Field(100, description="`paper` draws scale * days^power paths.")
     sample_power: SamplePower = 1
@@ -68,7 +78,7 @@ class SystemFields(SystemSettings):
 
 class SystemPut(SystemFields, _Resource):
     model_config = example({"timezone": "Europe/Oslo", "day_start": "04:00", "country": "NO"})
-    read_only = frozenset({"newest_date", "next_date"})
+    read_only = frozenset({"newest_date", "next_date", "warnings"})
 
     id: Id | None = None
 
@@ -80,6 +90,7 @@ class System(SystemSettings):
     day_start: str
     newest_date: date | None = Field(description="The newest observed day.")
     next_date: date = Field(description="The date that recommendations are for by default.")
+    warnings: list[str] = Field([], description="Doubts about the settings.")
 
 
 class RackSettings(BaseModel):
@@ -91,6 +102,7 @@ class RackSettings(BaseModel):
     dropoff_cost: Cost | None = None
     holidays: Holidays | None = None
     country: Country | None = None
+    weekend: Weekend | None = None
     seed: Seed | None = None
     sample_scale: SampleScale | None = None
     sample_power: SamplePower | None = None

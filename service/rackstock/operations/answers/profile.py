@@ -43,7 +43,7 @@ def update_profile(backend: Backend, system_pk: int) -> None:
             for case in run_isolating_failures(load, tallied, failures={})
             if case.capacity and case.days_observed >= YOUNG_DAYS and not case.rack.inactive
         ]
-    profile = system_profile(established, settings_of(system).holidays)
+    profile = system_profile(established, settings_of(system).days_off)
     packed = None if profile is None else packing.pack_floats(profile)
 
     with backend.change(system.id) as change:

@@ -15,6 +15,7 @@ from rackstock.errors import InvalidError
 from rackstock.model.history import History
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
+from rackstock.model.week import DaysOff
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import read
@@ -84,7 +85,7 @@ def _report(
     connection: sa.Connection, system: System, reported: Sequence[Rack], days: Days
 ) -> dict[str, Any]:
     ordinals = np.arange(days[0], days[1] + 1)
-    total = estimate_losses(History.empty(24), np.zeros((0, 2, 24)), frozenset(), ordinals)
+    total = estimate_losses(History.empty(24), np.zeros((0, 2, 24)), DaysOff(), ordinals)
     # Each observed day's counts, and its last rack's levels: those are shown if it is alone.
     observed: dict[int, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(_COUNTS, 0))
     for batch in batched(reported, 100):
@@ -93,8 +94,8 @@ def _report(
         advised = recommendations.past_levels(connection, pks, days)
         for rack in batch:
             if history := tallied.get(rack.pk):
-                holidays = settings_of(system, rack).holidays
-                total += estimate_losses(history.history(), history.censored, holidays, ordinals)
+                days_off = settings_of(system, rack).days_off
+                total += estimate_losses(history.history(), history.censored, days_off, ordinals)
                 for day, start in history.between(*days).facts[["day", "start_level"]].tolist():
                     _count_levels(observed[day], start, advised.get((rack.pk, day)))
 
