@@ -62,6 +62,11 @@ class PolicySettings:
         return MINUTES_PER_DAY // self.bin_minutes
 
     @property
+    def rider_cost(self) -> float:
+        """What a typical lost rider costs, which puts a number of riders on the curve's scale."""
+        return self.pickup_cost if self.overflow else (self.pickup_cost + self.dropoff_cost) / 2
+
+    @property
     def days_off(self) -> DaysOff:
         return _shared_days_off(self.holidays, self.weekend)
 

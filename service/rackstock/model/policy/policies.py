@@ -91,7 +91,7 @@ def _adaptive(
         forecast, capacity, settings.overflow, params.paths_per_scenario, stream
     )
     curve, _ = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    middle = middle_level(curve, params.flat_riders * _rider_cost(settings))
+    middle = middle_level(curve, params.flat_riders * settings.rider_cost)
     alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-params.unseen_days :]
     level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike], params)
     return _report(expected, curve, level, settings, steering, len(usable), probing)
@@ -117,13 +117,6 @@ def _paper_paths(settings: PolicySettings, days: int, events: float) -> int:
     return max(1, min(wanted, most))
 
 
-def _rider_cost(settings: PolicySettings) -> float:
-    """What a typical lost rider costs, which puts a margin in riders on the curve's scale."""
-    if settings.overflow:
-        return settings.pickup_cost
-    return (settings.pickup_cost + settings.dropoff_cost) / 2
-
-
 def _report(
     expected: ExpectedLoss,
     curve: Floats,
@@ -140,7 +133,7 @@ def _report(
         level, warnings = min(max(level, lowest), highest), ()
     pickups, dropoffs = expected.lost.item(PICKUP, level), expected.lost.item(DROPOFF, level)
     half_full = (len(curve) - 1) // 2
-    margin = max(BAND_RIDERS * _rider_cost(settings), BAND_SHARE * allowed.min())
+    margin = max(BAND_RIDERS * settings.rider_cost, BAND_SHARE * allowed.min())
     low, high = (lowest + end for end in levels_within(allowed, margin))
     return Decision(
         level=level,

@@ -1,0 +1,143 @@
+"""What a truck's visit to a rack is worth at any hour, given a count from some time before.
+
+A recommendation's curve is for the start of a service day. For another instant, the curve comes
+from the rates of the hours that follow it, under Poisson demand. Recommendations know more than
+their rates, such as how days differ, so that curve is then corrected by the nearest one's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.model.calendar import Calendar
+from rackstock.model.decision import MINUTES_PER_DAY, PolicySettings
+from rackstock.model.kernels.exact import exact_lost
+from rackstock.model.kernels.sensitivity import level_chances
+from rackstock.model.policy.expected_loss import ample_docks
+from rackstock.model.units import DAY, DROPOFF, HOUR, PICKUP, Floats, hours_per_bin
+
+# A recommendation's curve that is flatter or steeper than this, against its rates', is noise.
+_LEAST_SCALE, _MOST_SCALE = 0.25, 1.5
+
+
+class DayForecast(NamedTuple):
+    """What was recommended for a rack and service day."""
+
+    rates: Floats
+    """Attempts an hour, shape (2, bins)."""
+    curve: Floats
+    """The expected cost of the day from each level, 0 to the docks that were usable."""
+
+
+class VisitCurve(NamedTuple):
+    """A rack as a truck expects to find it. Only differences along a curve mean anything."""
+
+    level: int
+    """The bikes expected in it."""
+    costs: Floats
+    """The loss from each level that the truck may leave, weighted by the two costs.
+
+    It is scaled so that a lost rider costs 1 on average.
+    """
+    riders: Floats
+    """The same in plain riders."""
+
+
+@dataclass(frozen=True)
+class RackForecast:
+    """A rack's last count, and its demand from then on."""
+
+    calendar: Calendar
+    days: Mapping[int, DayForecast]
+    """By service day; at least one. A day that is missing is taken to be like the nearest."""
+    settings: PolicySettings
+    """Only the two costs and `overflow` matter."""
+    docks: int
+    """Those that are usable; at least 1."""
+    bikes: int
+    counted_at: int
+    """The instant at which it held `bikes`."""
+
+    def at_visit(self, visit_at: int, until: int) -> VisitCurve:
+        """The rack at the instant `visit_at`, with the loss from then to the instant `until`.
+
+        Riders come and go between the count and the visit, so the level is uncertain. The curves
+        are averaged over it: they give what moving so many bikes is worth, whatever is found.
+        """
+        riding = self._demand(min(self.counted_at, visit_at), visit_at)
+        ahead = self._demand(visit_at, max(until, visit_at))
+        top = max(self.docks, self.bikes)
+        docks = self._modelled_docks(top, riding[DROPOFF].sum() + ahead[DROPOFF].sum())
+        chances = level_chances(docks, riding, min(self.bikes, docks))[-1]
+        level = round(float(chances @ np.arange(docks + 1)))
+
+        lost = self._lost(docks, ahead)
+        scale, remainder = self._correction(visit_at)
+        remainder = remainder.take(np.arange(docks + 1), mode="clip")
+        found = np.flatnonzero(chances > 1e-9)
+        after = np.add.outer(np.arange(max(top, level) + 1) - level, found)
+        costs, riders = (
+            (scale * curve + remainder).take(after, mode="clip") @ chances[found]
+            for curve in (self._weights @ lost, lost.sum(axis=0))
+        )
+        return VisitCurve(level, costs, riders)
+
+    @property
+    def _weights(self) -> Floats:
+        costs = np.array([self.settings.pickup_cost, self.settings.dropoff_cost], np.float64)
+        return costs / (self.settings.rider_cost or 1)
+
+    def _day(self, day: int) -> DayForecast:
+        return self.days[min(self.days, key=lambda known: abs(known - day))]
+
+    def _demand(self, begin: int, end: int) -> Floats:
+        """Expected attempts in each stretch of steady demand between two instants: (2, pieces)."""
+        parts = []
+        for day in range(self.calendar.day_of(begin), self.calendar.day_of(end) + 1):
+            rates = self._day(day).rates
+            grid = self.calendar.grid(day, day, MINUTES_PER_DAY // rates.shape[1])
+            hours = np.diff(grid.edges.clip(begin, end)) / HOUR
+            parts.append((rates[:, grid.slots] * hours)[:, hours > 0])
+        return _bounded(np.concatenate(parts, axis=1), max((end - begin) / DAY, 1))
+
+    def _modelled_docks(self, top: int, dropoffs: float) -> int:
+        return ample_docks(top, dropoffs) if self.settings.overflow else top
+
+    def _lost(self, docks: int, demand: Floats) -> Floats:
+        lost = exact_lost(docks, demand)
+        if self.settings.overflow:
+            lost[DROPOFF] = 0
+        return lost
+
+    def _correction(self, visit_at: int) -> tuple[float, Floats]:
+        """A factor and a remainder that turn Poisson losses into those that were recommended by.
+
+        At the start of a day the two give that day's own curve. The remainder belongs to that
+        hour, so it fades as riding separates the visit from it.
+        """
+        day = self.calendar.day_of(visit_at)
+        span = self.calendar.span(day)
+        since, to_come = (
+            self._demand(*ends).sum() for ends in ((span.start, visit_at), (visit_at, span.end))
+        )
+        rates, curve = self._day(day + 1 if to_come <= since else day)
+        demand = _bounded(rates * hours_per_bin(rates), 1)
+        docks = self._modelled_docks(len(curve) - 1, demand[DROPOFF].sum())
+        poisson = (self._weights @ self._lost(docks, demand))[: len(curve)]
+        curve = curve / (self.settings.rider_cost or 1)
+        poisson, curve = poisson - poisson.mean(), curve - curve.mean()
+        spread = float(poisson @ poisson)
+        scale = (
+            float(np.clip(poisson @ curve / spread, _LEAST_SCALE, _MOST_SCALE)) if spread else 1
+        )
+        nearness = abs(since - to_come) / (since + to_come) if since + to_come else 1
+        return scale, nearness * (curve - scale * poisson)
+
+
+def _bounded(demand: Floats, days: float) -> Floats:
+    """Demand as the kernels take it, and scaled down if it is so absurd that they would stall."""
+    events = demand[PICKUP].sum() + demand[DROPOFF].sum()
+    return np.ascontiguousarray(demand / max(events / (MAX_EVENTS_PER_DAY * days), 1))
