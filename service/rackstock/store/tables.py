@@ -235,6 +235,53 @@ overrides = _table(
     _required("created_at", BigInteger),
 )
 
+# A crew's hours with its trucks. `store/shifts.py` gives the form of the JSON.
+shifts = _table(
+    "shifts",
+    _owner("system_pk", "systems"),
+    Column("id", Id, nullable=False, unique=True),
+    _required("start", BigInteger),
+    _required("terms", JSON),
+    # The driving times that the caller sent, if any.
+    Column("travel", LargeBinary),
+    _required("created_at", BigInteger),
+    _required("state", Text),
+    # For each truck, how often a route was asked for, and how many of those the plan answers.
+    _required("asked", JSON),
+    _required("answered", JSON),
+    _required("attempts", Integer, 0),
+    Column("error", Text),
+    Column("plan", JSON(none_as_null=True)),
+    sa.Index(None, "system_pk", "state"),
+)
+
+# What crews said of their stops. Planning again never touches these.
+stop_reports = _table(
+    "stop_reports",
+    _owner("shift_pk", "shifts"),
+    # The rack's id: a shift still shows a rack that has been deleted.
+    _required("rack", Id),
+    _required("truck", Integer),
+    _required("time", BigInteger),
+    # Null for a stop that was skipped.
+    Column("move", Integer),
+    Column("bikes", Integer),
+    # The stop as it was planned.
+    _required("stop", JSON),
+    sa.UniqueConstraint("shift_pk", "rack"),
+)
+
+# Derived: what a routing server said of the roads between some places.
+driving_times = sa.Table(
+    "driving_times",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    # A hash of its URL, which may hold credentials.
+    _required("server", Text),
+    _required("places", LargeBinary),
+    _required("seconds", LargeBinary),
+)
+
 feeds = sa.Table(
     "feeds",
     metadata,
