@@ -13,7 +13,18 @@ from typing import Annotated
 import typer
 
 from rackstock import __version__
-from rackstock.cli import backtest, data, demo, imports, keys, recommend, reports, service, study
+from rackstock.cli import (
+    backtest,
+    data,
+    demo,
+    imports,
+    keys,
+    overrides,
+    recommend,
+    reports,
+    service,
+    study,
+)
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 
@@ -26,6 +37,7 @@ app.command(rich_help_panel=_USE)(reports.plan)
 app.command("import", rich_help_panel=_USE)(imports.import_files)
 app.command("imports", rich_help_panel=_USE)(imports.list_imports)
 app.command(rich_help_panel=_USE)(reports.quality)
+app.add_typer(overrides.app, name="overrides", rich_help_panel=_USE)
 for command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel=_RUN)(command)
 app.add_typer(keys.app, name="keys", rich_help_panel=_RUN)

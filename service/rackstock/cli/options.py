@@ -1,7 +1,7 @@
 """Options that several commands take."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -34,21 +34,23 @@ SystemId = Annotated[
 ]
 
 
-def _parse_date(text: str) -> date:
+def date_option(name: str, about: str) -> Any:
+    """An option that takes a date, `today` or `tomorrow`, and gives an `AnswerDate`."""
+    return typer.Option(name, parser=_parse_date, metavar="DATE|today|tomorrow", help=about)
+
+
+def _parse_date(text: str) -> date | str:
     try:
-        return date.fromisoformat(text)
+        return text.lower() if text.lower() in ("today", "tomorrow") else date.fromisoformat(text)
     except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date; write it as 2026-06-01") from None
+        raise typer.BadParameter(
+            f"{text!r} is not a date; write it as 2026-06-01, today or tomorrow"
+        ) from None
 
 
+# Typer takes no union of types.
 ForDate = Annotated[
-    date | None,
-    typer.Option(
-        "--date",
-        parser=_parse_date,
-        metavar="YYYY-MM-DD",
-        help="By default, the day after the newest observed day.",
-    ),
+    Any, date_option("--date", "By default, the day after the newest observed day.")
 ]
 
 

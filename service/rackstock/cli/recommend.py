@@ -3,7 +3,6 @@
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -12,12 +11,13 @@ from rackstock.cli import files
 from rackstock.cli.imports import report_lines
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
 from rackstock.cli.output import counted, note, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect
+from rackstock.cli.remote import chosen_system, connect, note_if_begun
 from rackstock.cli.temporary import temporary_service
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
     from rackstock.client import Client
+    from rackstock.schemas.common import AnswerDate
     from rackstock.schemas.recommendations import RecommendationSummary
 
 Form = Literal["table", "json", "csv"]
@@ -90,7 +90,7 @@ def recommend(
         print_levels(service.client, _TEMPORARY_SYSTEM, day, form)
 
 
-def print_levels(client: "Client", system: str, day: date | None, form: Form) -> None:
+def print_levels(client: "Client", system: str, day: "AnswerDate | None", form: Form) -> None:
     """Print a system's levels for `day` (None is its next), with warnings on standard error."""
     with waiting("Waiting for the worker"):
         levels = client.recommendations(system, day)
@@ -109,6 +109,7 @@ def print_levels(client: "Client", system: str, day: date | None, form: Form) ->
         print_table([_table_row(item) for item in levels.items])
         _note_by_cause((item.rack, text) for item in levels.items for text in item.warnings)
     _note_by_cause((each.rack, f"No level. {each.reason}") for each in levels.skipped)
+    note_if_begun(client, system, levels.date)
     if stale := sum(item.stale for item in levels.items):
         note(f"The worker has yet to take in the newest data of {counted(stale, 'rack')}.")
 

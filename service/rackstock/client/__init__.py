@@ -1,6 +1,6 @@
 """The Python client of a running service.
 
-`Client` gathers its methods from a module a subject: `systems`, `data` and `answers`. `transport`
+`Client` gathers its methods from a module a subject: `systems`, `data` and so on. `transport`
 makes the calls. docs/api.md describes the fields of each result.
 """
 
@@ -8,13 +8,14 @@ from typing import Self
 
 from rackstock.client.answers import AnswerCalls
 from rackstock.client.data import DataCalls
+from rackstock.client.overrides import OverrideCalls
 from rackstock.client.systems import SystemCalls
 from rackstock.client.transport import ServiceError, Transport
 
 __all__ = ["Client", "ServiceError"]
 
 
-class Client(SystemCalls, DataCalls, AnswerCalls):
+class Client(SystemCalls, DataCalls, AnswerCalls, OverrideCalls):
     """A connection to a service. Threads may share one. A failed call raises `ServiceError`.
 
     A write returns once it is stored. Results are pydantic models with the fields of the API's

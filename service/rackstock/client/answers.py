@@ -5,7 +5,7 @@ from datetime import date
 from functools import partial
 
 from rackstock.client.transport import Caller, all_items, parse, route_of
-from rackstock.schemas.common import Page
+from rackstock.schemas.common import AnswerDate, Page
 from rackstock.schemas.losses import RackLosses, SystemLosses
 from rackstock.schemas.quality import Quality
 from rackstock.schemas.recommendations import Outlook, Plan, Rates, Recommendation, Recommendations
@@ -13,23 +13,25 @@ from rackstock.schemas.solve import SolveResult
 
 
 class AnswerCalls(Caller):
-    def recommendation(self, system: str, rack: str, date: date | None = None) -> Recommendation:
+    def recommendation(
+        self, system: str, rack: str, date: AnswerDate | None = None
+    ) -> Recommendation:
         """The bikes that one rack should start a day with, and the loss from each other level.
 
         Args:
             system: The system's id.
             rack: The rack's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
         """
         path = route_of(system, "racks", rack, "recommendation")
         return parse(Recommendation, self._answer("GET", path, date=date))
 
-    def recommendations(self, system: str, date: date | None = None) -> Recommendations:
+    def recommendations(self, system: str, date: AnswerDate | None = None) -> Recommendations:
         """Every rack's level in `items`, and in `skipped` the racks that get none.
 
         Args:
             system: The system's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
         """
         ask = partial(self._answer, "GET", route_of(system, "recommendations"))
         whole = parse(Recommendations, ask(date=date))
@@ -41,48 +43,48 @@ class AnswerCalls(Caller):
             whole.next = page.next
         return whole
 
-    def recommendations_csv(self, system: str, date: date | None = None) -> str:
+    def recommendations_csv(self, system: str, date: AnswerDate | None = None) -> str:
         """The crews' sheet. Its lines end in CRLF, so write it with `newline=""`.
 
         Args:
             system: The system's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
         """
         return self._answer(
             "GET", route_of(system, "recommendations"), date=date, format="csv"
         ).text
 
-    def rates(self, system: str, rack: str, date: date | None = None) -> Rates:
+    def rates(self, system: str, rack: str, date: AnswerDate | None = None) -> Rates:
         """Riders an hour by bin, corrected for the time that the rack was empty or full.
 
         Args:
             system: The system's id.
             rack: The rack's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
         """
         path = route_of(system, "racks", rack, "rates")
         return parse(Rates, self._answer("GET", path, date=date))
 
     def outlook(
-        self, system: str, rack: str, date: date | None = None, *, level: int | None = None
+        self, system: str, rack: str, date: AnswerDate | None = None, *, level: int | None = None
     ) -> Outlook:
         """The chance that a rack is empty or full in each bin, and the best level for a visit.
 
         Args:
             system: The system's id.
             rack: The rack's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
             level: The bikes that it starts the day with. By default, the recommended level.
         """
         path = route_of(system, "racks", rack, "outlook")
         return parse(Outlook, self._answer("GET", path, date=date, level=level))
 
-    def plan(self, system: str, date: date | None = None, **fields: object) -> Plan:
+    def plan(self, system: str, date: AnswerDate | None = None, **fields: object) -> Plan:
         """The best split of too few bikes or, given the present levels, the best moves.
 
         Args:
             system: The system's id.
-            date: The service day. By default, the day after the system's newest observed day.
+            date: The service day, "today" or "tomorrow". By default, the system's `next_date`.
             **fields: `bikes`, the most to place, or with `exactly` true just that many; `current`,
                 the bikes now at each rack by id, or "latest" for those last seen; and with it
                 `max_visits` and `max_bikes_moved`.

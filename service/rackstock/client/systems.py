@@ -35,6 +35,15 @@ class SystemCalls(Caller):
         """
         return parse(System, self._call("PUT", route_of(system), {"timezone": timezone, **fields}))
 
+    def patch_system(self, system: str, **fields: object) -> System:
+        """Change some of a system's settings; the others stay.
+
+        Args:
+            system: The system's id.
+            **fields: `timezone`, or any of the fields of `put_system`.
+        """
+        return parse(System, self._call("PATCH", route_of(system), fields))
+
     def delete_system(self, system: str) -> None:
         """Delete a system with all its data, for good.
 

@@ -10,7 +10,7 @@ from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.common import Page
-from rackstock.schemas.systems import System, SystemPut, SystemSettings
+from rackstock.schemas.systems import System, SystemPatch, SystemPut, SystemSettings
 from rackstock.store import systems
 from rackstock.store.racks import ALL_DAYS
 
@@ -33,8 +33,13 @@ def get_system(backend: Backend, system_id: str) -> System:
         return _describe(systems.get(connection, system_id))
 
 
-async def put_system(backend: Backend, system_id: str, body: SystemPut, wait: float = 0) -> System:
-    """Create a system, or replace its settings. What they affect is worked out again."""
+async def save_system(
+    backend: Backend, system_id: str, body: SystemPut, wait: float = 0
+) -> System:
+    """Create or replace a system or, given a `SystemPatch`, change the fields that it sets.
+
+    What they affect is worked out again.
+    """
     check_id_and_country(system_id, body.id, body.country)
     system = await _store(backend, system_id, body)
     await wait_for_answers(backend, wait, system)
@@ -83,11 +88,14 @@ def _columns(body: SystemPut) -> systems.SystemColumns:
 
 @in_thread
 def _store(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
-    values = _columns(body)
-    with backend.database.write() as connection:
-        systems.create(connection, system_id, **values)
+    if not isinstance(body, SystemPatch):
+        with backend.database.write() as connection:
+            systems.create(connection, system_id, **_columns(body))
     with backend.change(system_id) as change:
         connection, old = change.connection, change.system
+        if isinstance(body, SystemPatch):
+            kept = _describe(old).model_dump(include=set(SystemPut.model_fields))
+            body = SystemPut.model_validate(kept | body.model_dump(exclude_unset=True))
         if old.timezone != body.timezone and systems.has_local_times(connection, old):
             raise ConflictError(
                 f"this system holds days or times that are local to {old.timezone}, and they "
@@ -95,7 +103,7 @@ def _store(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
                 "a new system",
                 field="timezone",
             )
-        systems.update(connection, old, **values)
+        systems.update(connection, old, **_columns(body))
         new = change.system = systems.get(connection, system_id)
         if (
             new.calendar != old.calendar
@@ -116,6 +124,8 @@ def _describe(system: systems.System) -> System:
         day_start=system.calendar.clock(0),
         newest_date=date.fromordinal(system.newest_day) if system.newest_day else None,
         next_date=date.fromordinal(system.next_day),
+        today=date.fromordinal(system.today),
+        tomorrow=date.fromordinal(system.tomorrow),
         warnings=list(settings_of(system).calendar_warnings),
         **system.settings,
     )

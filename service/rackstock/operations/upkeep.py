@@ -1,11 +1,14 @@
 """What every worker does between jobs. Any number of them may do it at once."""
 
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from rackstock.clock import now
+from rackstock.errors import BusyError, NotFoundError
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.model.units import DAY, HOUR, MINUTE
+from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
 from rackstock.store import feeds, imports, racks, systems, webhooks
@@ -41,13 +44,15 @@ def catch_up(backend: Backend) -> None:
 
 def _catch_up(backend: Backend, system: System) -> None:
     with backend.database.read() as connection:
-        behind = racks.behind(connection, system)
+        behind = racks.behind(connection, system, system.next_day)
         unfinished = imports.unfinished(connection, system)
         old_profile = system.profile_revision < system.revision and racks.any_young(
             connection, system
         )
-    if not (behind or unfinished or old_profile):
-        return
+    if not (behind or unfinished):
+        _prepare_tomorrow(backend, system)
+        if not old_profile:
+            return
     active = backend.queue.jobs(system.pk, ACTIVE)
     importing = {job.arguments[0] for job in active if job.kind == "import"}
     refreshing = {pk for job in active if job.kind == "refresh" for pk in job.arguments[0]}
@@ -65,6 +70,15 @@ def _catch_up(backend: Backend, system: System) -> None:
             enqueue("refresh", list(batch))
         if old_profile and not (behind or unfinished or refreshing):
             enqueue("refresh", [], name=f"profile-{system.revision}")
+
+
+def _prepare_tomorrow(backend: Backend, system: System) -> None:
+    """Have tomorrow's answers ready before anybody asks, whatever the default date is.
+
+    It is done here, and not at each write, so that a run of writes costs it only once.
+    """
+    with backend.database.read() as connection, suppress(BusyError, NotFoundError):
+        request_answers(backend, connection, system, system.tomorrow)
 
 
 def prune(backend: Backend) -> None:

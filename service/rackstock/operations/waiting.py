@@ -74,7 +74,7 @@ def is_answered(
     """
     system = systems.get(connection, asked.id)
     day = day or system.next_day
-    if day >= system.next_day and racks.any_awaited(connection, system, day, rack_pks):
+    if system.is_answerable(day) and racks.any_awaited(connection, system, day, rack_pks):
         return False
     old_profile = system.profile_revision < asked.revision
     return not (old_profile and racks.any_young(connection, system, rack_pks))

@@ -2,9 +2,18 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from rackstock.limits import FIRST_YEAR, MAX_CAPACITY, MAX_ID_LENGTH
 
@@ -39,6 +48,16 @@ def _plausible(day: date) -> date:
     return day
 
 
+def _date_or_name(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    if value in ("today", "tomorrow"):
+        return value
+    try:
+        day = validate(_date_text(value))
+    except ValueError:
+        raise ValueError("send a date as YYYY-MM-DD, or today or tomorrow") from None
+    return _plausible(day)
+
+
 Number = BeforeValidator(_number)
 """Refuses the `true` and `"3"` that pydantic would take for numbers. Put it last in a type."""
 PlainText = AfterValidator(_plain_text)
@@ -47,6 +66,10 @@ Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), PlainText]
 Name = Annotated[str, Field(max_length=500), PlainText]
 Url = Annotated[str, Field(max_length=2000), PlainText]
 Day = Annotated[date, BeforeValidator(_date_text), AfterValidator(_plausible)]
+AnswerDate = date | Literal["today", "tomorrow"]
+"""A service day: by its date, or as the one under way or the next to begin."""
+GivenDate = Annotated[AnswerDate, WrapValidator(_date_or_name)]
+"""An `AnswerDate` as a request gives it."""
 Capacity = Annotated[int, Field(ge=1, le=MAX_CAPACITY), Number]
 # A rack that takes overflow may hold far more bikes than it has docks.
 Bikes = Annotated[int, Field(ge=0, le=10 * MAX_CAPACITY), Number]
@@ -58,6 +81,19 @@ class Input(BaseModel):
     """A request's body. A misspelt field is refused, where ignoring it would be a misread."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Resource(Input):
+    """What a GET returns may be sent back: the fields that only the service sets are ignored."""
+
+    read_only: ClassVar[frozenset[str]] = frozenset()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_read_only(cls, body: Any) -> Any:
+        if isinstance(body, dict):
+            return {name: value for name, value in body.items() if name not in cls.read_only}
+        return body
 
 
 def example(*examples: Any) -> ConfigDict:

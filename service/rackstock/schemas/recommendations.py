@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, StrictBool
 
 from rackstock.model.decision import Policy
-from rackstock.schemas.common import Bikes, Day, Id, Input, Interval, Number, Page, example
+from rackstock.schemas.common import Bikes, GivenDate, Id, Input, Interval, Number, Page, example
 
 _STALE = Field(description="Newer data awaits the worker.")
 Limit = Annotated[int, Field(ge=0, le=10**9), Number]
@@ -123,7 +123,7 @@ class Outlook(_OfRackDay):
 class PlanRequest(Input):
     model_config = example({"bikes": 400}, {"current": "latest", "max_visits": 12})
 
-    date: Day | None = None
+    date: GivenDate | None = None
     bikes: Limit | None = Field(None, description="The fleet. Null is as many as are wanted.")
     exactly: StrictBool = Field(False, description="Place all the bikes, not at most that many.")
     current: dict[Id, Bikes] | Literal["latest"] | None = Field(

@@ -2,14 +2,24 @@
 
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, StrictBool
 
 from rackstock.model.decision import Policy, check_bin_minutes
 from rackstock.model.week import WeekdayName, weekday_name
-from rackstock.schemas.common import Capacity, Cost, Day, Id, Input, Name, Number, Seed, example
+from rackstock.schemas.common import (
+    Capacity,
+    Cost,
+    Day,
+    Id,
+    Name,
+    Number,
+    Resource,
+    Seed,
+    example,
+)
 
 
 @cache
@@ -35,19 +45,6 @@ Weekend = Annotated[
 ]
 SampleScale = Annotated[float, Field(gt=0, le=1e6), Number]
 SamplePower = Annotated[float, Field(ge=0, le=4), Number]
-
-
-class _Resource(Input):
-    """What a GET returns may be sent back: the fields that only the service sets are ignored."""
-
-    read_only: ClassVar[frozenset[str]] = frozenset()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _drop_read_only(cls, body: Any) -> Any:
-        if isinstance(body, dict):
-            return {name: value for name, value in body.items() if name not in cls.read_only}
-        return body
 
 
 class SystemSettings(BaseModel):
@@ -76,11 +73,19 @@ class SystemFields(SystemSettings):
     day_start: Clock = Field("00:00", description="The local time at which a service day begins.")
 
 
-class SystemPut(SystemFields, _Resource):
+class SystemPut(SystemFields, Resource):
     model_config = example({"timezone": "Europe/Oslo", "day_start": "04:00", "country": "NO"})
-    read_only = frozenset({"newest_date", "next_date", "warnings"})
+    read_only = frozenset({"newest_date", "next_date", "today", "tomorrow", "warnings"})
 
     id: Id | None = None
+
+
+class SystemPatch(SystemPut):
+    """The fields to change; the others stay as they are."""
+
+    model_config = example({"day_start": "05:00"})
+
+    timezone: Zone = Field(default_factory=str)
 
 
 class System(SystemSettings):
@@ -90,6 +95,8 @@ class System(SystemSettings):
     day_start: str
     newest_date: date | None = Field(description="The newest observed day.")
     next_date: date = Field(description="The date that recommendations are for by default.")
+    today: date = Field(description="The service day under way.")
+    tomorrow: date = Field(description="The next service day to begin.")
     warnings: list[str] = Field([], description="Doubts about the settings.")
 
 
@@ -108,7 +115,7 @@ class RackSettings(BaseModel):
     sample_power: SamplePower | None = None
 
 
-class RackPatch(RackSettings, _Resource):
+class RackPatch(RackSettings, Resource):
     """The fields to change; the others stay as they are."""
 
     model_config = example({"overflow": True})

@@ -176,16 +176,14 @@ def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list
     )
 
 
-def begin_attempt(connection: sa.Connection, pks: Sequence[int]) -> None:
-    """Count a try at the racks' answers, which no longer wait for a job.
+def begin_attempt(connection: sa.Connection, pks: Sequence[int], *, dequeue: bool) -> None:
+    """Count a try at the racks' answers.
 
-    From here on a write enqueues a new job, since this one may already have read the data.
+    With `dequeue` it is the job that `mark_queued` spoke of. From here on a write enqueues a new
+    one, since this one may already have read the data.
     """
-    connection.execute(
-        racks.update()
-        .where(among(racks.c.pk, pks))
-        .values(queued_at=None, attempts=racks.c.attempts + 1)
-    )
+    count = racks.update().where(among(racks.c.pk, pks)).values(attempts=racks.c.attempts + 1)
+    connection.execute(count.values(queued_at=None) if dequeue else count)
 
 
 def is_behind(day: int) -> sa.ColumnElement[bool]:
@@ -197,10 +195,12 @@ def is_behind(day: int) -> sa.ColumnElement[bool]:
     )
 
 
-def behind(connection: sa.Connection, system: System) -> dict[int, int]:
-    """The attempts so far at each rack that the worker still owes an answer."""
+def behind(
+    connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
+) -> dict[int, int]:
+    """The attempts so far at each of some racks, or of all, that is owed an answer for `day`."""
     query = sa.select(racks.c.pk, racks.c.attempts).where(
-        racks.c.system_pk == system.pk, racks.c.attempts < MAX_ATTEMPTS, is_behind(system.next_day)
+        _some_or_all(system, pks), racks.c.attempts < MAX_ATTEMPTS, is_behind(day)
     )
     return {row.pk: row.attempts for row in connection.execute(query)}
 
@@ -214,12 +214,6 @@ def any_awaited(
     if pks and len(pks) > 1 and _any(connection, system, [max(pks)], awaited):
         return True
     return _any(connection, system, pks, awaited)
-
-
-def revisions_behind(connection: sa.Connection, pks: Sequence[int], day: int) -> dict[int, int]:
-    """The revision of each of these racks that lacks an answer for `day` from it."""
-    query = sa.select(racks.c.pk, racks.c.revision).where(among(racks.c.pk, pks), is_behind(day))
-    return {row.pk: row.revision for row in connection.execute(query)}
 
 
 def count_behind(connection: sa.Connection, system: System) -> int:
@@ -253,5 +247,10 @@ def _any(
     condition: sa.ColumnElement[bool],
 ) -> bool:
     """Whether any of these racks, or with None of all the system's, meets the condition."""
-    which = racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)
-    return bool(connection.scalar(sa.select(sa.exists().where(which, condition))))
+    return bool(
+        connection.scalar(sa.select(sa.exists().where(_some_or_all(system, pks), condition)))
+    )
+
+
+def _some_or_all(system: System, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
+    return racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)

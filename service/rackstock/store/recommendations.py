@@ -38,6 +38,9 @@ class Summary(TypedDict):
     policy: NotRequired[str]
     samples: NotRequired[int]
     days_observed: NotRequired[int]
+    # The API has neither: they tell, whenever the answer is read, how old its data is.
+    newest_day: NotRequired[int | None]
+    newest_trip_day: NotRequired[int | None]
 
 
 class AnswerRow(TypedDict):

@@ -1,6 +1,7 @@
 """Systems: one city's scheme each."""
 
 from dataclasses import dataclass, fields
+from datetime import date
 from functools import cached_property
 from typing import Any, TypedDict, Unpack
 from zoneinfo import ZoneInfo
@@ -9,7 +10,9 @@ import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
+from rackstock.limits import MAX_DAYS_AHEAD
 from rackstock.model.calendar import Calendar
+from rackstock.schemas.common import AnswerDate
 from rackstock.store.database import insert_into
 from rackstock.store.tables import imports, observations, racks, systems
 
@@ -34,10 +37,35 @@ class System:
     def calendar(self) -> Calendar:
         return Calendar(ZoneInfo(self.timezone), self.day_start)
 
+    @cached_property
+    def today(self) -> int:
+        """The service day that is under way, by the clock."""
+        return self.calendar.day_of(now())
+
+    @property
+    def tomorrow(self) -> int:
+        """The next service day to begin."""
+        return self.today + 1
+
     @property
     def next_day(self) -> int:
         """The default date: the day after the newest observed one, or else tomorrow."""
-        return (self.newest_day or self.calendar.day_of(now())) + 1
+        return (self.newest_day or self.today) + 1
+
+    def day_named(self, name: AnswerDate) -> int:
+        """The service day of a date, of "today" or of "tomorrow"."""
+        if isinstance(name, date):
+            return name.toordinal()
+        return self.today if name == "today" else self.tomorrow
+
+    def is_answerable(self, day: int) -> bool:
+        """Whether answers for a day are worked out, and follow the data.
+
+        Those are the days from today on, and those that follow the data however old it is. Of any
+        other day there is only what was recommended then, which is never rewritten.
+        """
+        follows_data = self.next_day <= day <= self.next_day + MAX_DAYS_AHEAD
+        return follows_data or self.today <= day <= max(self.today, self.next_day) + MAX_DAYS_AHEAD
 
 
 class SystemColumns(TypedDict, total=False):

@@ -90,3 +90,15 @@ def test_deleting_a_rack_takes_its_days_with_it(http):
 def test_unknown_routes_get_problem_documents(http):
     assert "/v1/nothing" in refused(http.get("/v1/nothing"), 404)
     assert "PATCH" in refused(http.patch("/v1/solve"), 405)
+
+
+def test_a_patch_changes_some_settings_and_keeps_the_rest(http):
+    city = Operator(http, timezone="Europe/Oslo", day_start="05:00", name="Fjord", pickup_cost=2)
+    before = city.get()
+
+    patched = ok(city.call("PATCH", body={"holidays": [june(5)], "name": None}))
+
+    assert patched == city.get() == before | {"holidays": [june(5)], "name": None}
+    assert ok(city.call("PATCH", body=patched)) == ok(city.call("PUT", body=patched)) == patched
+    assert "timezone" in refused(city.call("PATCH", body={"timezone": None}), 422)
+    refused(http.patch("/v1/systems/nowhere", json={"timezone": "UTC"}), 404)

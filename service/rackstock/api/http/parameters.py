@@ -6,7 +6,7 @@ from fastapi import Path, Query, Request
 
 from rackstock.api.http.state import Service
 from rackstock.operations.backend import Backend
-from rackstock.schemas.common import Day, Id
+from rackstock.schemas.common import GivenDate, Id
 from rackstock.store.keys import Key
 
 SystemId = Annotated[Id, Path(description="The system's id.", examples=["oslo"])]
@@ -16,7 +16,11 @@ Wait = Annotated[
     float, Query(ge=0, le=120, description="Seconds to hold the call until the worker is done.")
 ]
 ForDate = Annotated[
-    Day | None, Query(description="By default, the day after the system's newest observed day.")
+    GivenDate | None,
+    Query(
+        description="A date, `today` or `tomorrow`. By default, the day after the system's "
+        "newest observed day."
+    ),
 ]
 Limit = Annotated[int, Query(ge=1, le=5000)]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]

@@ -14,7 +14,7 @@ from rackstock.api.http.parameters import (
 from rackstock.api.http.routing import SYSTEM, needs, new_router
 from rackstock.operations import systems
 from rackstock.schemas.common import Page
-from rackstock.schemas.systems import System, SystemPut
+from rackstock.schemas.systems import System, SystemPatch, SystemPut
 
 router = new_router("systems")
 
@@ -34,12 +34,20 @@ async def put_system(
     request: Request, system: SystemId, body: SystemPut, wait: Wait = 0
 ) -> System:
     """Create a system, or replace its settings. What they affect is worked out again."""
-    return await systems.put_system(backend_of(request), system, body, wait)
+    return await systems.save_system(backend_of(request), system, body, wait)
+
+
+@router.patch(SYSTEM)
+async def patch_system(
+    request: Request, system: SystemId, body: SystemPatch, wait: Wait = 0
+) -> System:
+    """Change some of a system's settings. What they affect is worked out again."""
+    return await systems.save_system(backend_of(request), system, body, wait)
 
 
 @router.get(SYSTEM)
 async def get_system(request: Request, system: SystemId) -> System:
-    """A system's settings, and its default date."""
+    """A system's settings, its default date, and today's and tomorrow's."""
     return await systems.get_system(backend_of(request), system)
 
 

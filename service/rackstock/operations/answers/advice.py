@@ -7,11 +7,13 @@ import numpy as np
 
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.decision import PolicySettings
-from rackstock.model.history import History
+from rackstock.model.history import Basis, History
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.policy.policies import decide
+from rackstock.model.steering import Steering
 from rackstock.model.tallying.tally import Facts
 from rackstock.model.units import Floats
+from rackstock.operations.answers.warnings import steering_warnings, why_closed
 from rackstock.store import recommendations
 from rackstock.store.racks import Rack
 from rackstock.store.recommendations import Summary
@@ -32,6 +34,7 @@ class Case:
 
     rack: Rack
     settings: PolicySettings
+    steering: Steering
     history: History
     """The days that its policy reads."""
     days_observed: int
@@ -59,12 +62,15 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
     `profile` is the demand of the system's established racks, which a young rack starts from.
     """
     rack, capacity = case.rack, case.capacity
-    if rack.inactive or capacity is None:
-        reason = Summary(warnings=[rack.inactive or NO_CAPACITY])
+    if rack.inactive or case.steering.closed or capacity is None:
+        closed = why_closed(case.steering) if case.steering.closed else None
+        reason = Summary(warnings=[rack.inactive or closed or NO_CAPACITY])
         return recommendations.to_row(rack.pk, day, rack.revision, reason)
 
     usable = capacity if rack.overflow else min(_usable_docks(case.recent) or capacity, capacity)
-    decision = decide(case.history, usable, date.fromordinal(day), case.settings, profile)
+    decision = decide(
+        case.history, usable, date.fromordinal(day), case.settings, profile, steering=case.steering
+    )
     # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
     no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
     summary = Summary(
@@ -82,7 +88,10 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
         policy=case.settings.policy,
         samples=decision.samples,
         days_observed=case.days_observed,
-        warnings=[*decision.warnings, *_warnings(case, day, capacity, usable)],
+        warnings=[*decision.warnings, *_warnings(case, capacity, usable)],
+        newest_day=int(case.recent["day"].max(initial=0)) or None,
+        newest_trip_day=int(case.history.days[case.history.basis != Basis.READINGS].max(initial=0))
+        or None,
     )
     answer = decision.level, np.concatenate([decision.curve, no_dock]), decision.rates
     return recommendations.to_row(rack.pk, day, rack.revision, summary, answer)
@@ -96,8 +105,8 @@ def _usable_docks(recent: Facts) -> int | None:
     return int(known[-1]) if len(known) else None
 
 
-def _warnings(case: Case, day: int, capacity: int, usable: int) -> list[str]:
-    warnings = []
+def _warnings(case: Case, capacity: int, usable: int) -> list[str]:
+    warnings = steering_warnings(case.steering, usable)
     if case.rack.capacity is None:
         warnings.append(f"No capacity was given, so {capacity} was inferred from bikes + docks.")
     if usable < capacity:
@@ -116,6 +125,4 @@ def _warnings(case: Case, day: int, capacity: int, usable: int) -> list[str]:
             warnings.append("The rack was closed at its last reading.")
         if case.recent["rounded_times"].any():
             warnings.append("Trip times are coarse: they are rounded to the hour.")
-        if day - newest["day"] > RECENT_DAYS:
-            warnings.append(f"Its newest data is from {date.fromordinal(newest['day'])}.")
     return warnings

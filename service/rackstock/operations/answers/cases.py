@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,9 +15,17 @@ from rackstock.model.tallying.tally import FACTS
 from rackstock.model.units import Ints
 from rackstock.operations.answers.advice import RECENT_DAYS, Case
 from rackstock.operations.racks.settings import settings_of
-from rackstock.store import labels, tallies
-from rackstock.store.racks import Days, Rack
+from rackstock.store import labels, overrides, tallies
+from rackstock.store.racks import ALL_DAYS, Days, Rack
 from rackstock.store.systems import System
+
+
+class _Wanted(NamedTuple):
+    """A case that lacks its tallies, and the days of them that its history and facts need."""
+
+    case: Case
+    learnt: Ints
+    recent: Ints
 
 
 def load_cases(
@@ -26,39 +36,54 @@ def load_cases(
     *,
     window_days: int | None = None,
 ) -> Iterator[Case]:
-    """A case for each rack, from its days before `day`, or the last `window_days` of them."""
+    """A case for each rack, from its days before `day`, or the last `window_days` of them.
+
+    Days that an override closes or ignores are left out, as if they had not been observed.
+    """
     by_pk = {rack.pk: rack for rack in tallied}
     indexes = tallies.day_indexes(connection, list(by_pk))
     moved = _moved_days(connection, system, tallied)
-    settings = {rack.pk: settings_of(system, rack) for rack in tallied}
-    usable: dict[int, Ints] = {}
-    first_read: dict[int, int] = {}
+    steered = overrides.of_system(connection, system)
+    # A day that is partly in may show the docks that work, unless it is the day asked about.
+    end = day if day < system.next_day else ALL_DAYS[1]
+    wanted: dict[int, _Wanted] = {}
     groups: dict[Days, list[int]] = defaultdict(list)
     for pk, rack in by_pk.items():
-        index, policy = indexes[pk], settings[pk].policy
-        own = slice(*index.days.searchsorted((moved.get(pk, 0), day)))
-        usable[pk] = index.days[own][usable_days(index.days[own], index.basis[own], policy)]
-        if not len(index.days):
-            yield Case(
-                rack, settings[pk], History.empty(settings[pk].bins), 0, np.zeros(0, FACTS), None
-            )
-            continue
-        newest = int(index.days[-1])
-        first_read[pk] = int(usable[pk][0]) if len(usable[pk]) else newest
-        if window := window_days or (ADAPTIVE_WINDOW_DAYS if policy == "adaptive" else None):
-            first_read[pk] = max(first_read[pk], int(usable[pk].max(initial=0)) - window + 1)
-        groups[tallies.whole_blocks((min(first_read[pk], newest - RECENT_DAYS), newest))].append(
-            pk
+        index, settings = indexes[pk], settings_of(system, rack)
+        kept = (
+            steered.learnt_from(rack.id, index.days)
+            & (index.days >= moved.get(pk, 0))
+            & (index.days < end)
         )
+        days, basis = index.days[kept], index.basis[kept]
+        earlier = slice(days.searchsorted(day))
+        usable = days[earlier][usable_days(days[earlier], basis[earlier], settings.policy)]
+        case = Case(
+            rack,
+            settings,
+            steered.on(rack.id, day),
+            History.empty(settings.bins),
+            len(usable),
+            np.zeros(0, FACTS),
+            moved.get(pk),
+        )
+        if not len(days):
+            yield case
+            continue
+        window = window_days or (ADAPTIVE_WINDOW_DAYS if settings.policy == "adaptive" else None)
+        learnt = usable[usable > usable.max(initial=0) - window] if window else usable
+        recent = days[days > days[-1] - RECENT_DAYS]
+        wanted[pk] = _Wanted(case, learnt, recent)
+        first = int(learnt.min(initial=days[-1] - RECENT_DAYS))
+        groups[tallies.whole_blocks((first, int(days[-1])))].append(pk)
 
-    for days, pks in groups.items():
-        for pk, facts, history in tallies.load_histories(connection, pks, days):
-            read = usable[pk][usable[pk].searchsorted(first_read[pk]) :]
-            if len(read) < len(history):
-                history = history.select(np.isin(history.days, read, kind="table"))
-            since = max(facts["day"][-1] - RECENT_DAYS + 1, moved.get(pk, 0))
-            recent = facts[facts["day"].searchsorted(since) :]
-            yield Case(by_pk[pk], settings[pk], history, len(usable[pk]), recent, moved.get(pk))
+    for span, pks in groups.items():
+        for pk, facts, history in tallies.load_histories(connection, pks, span):
+            case, learnt, recent = wanted[pk]
+            recent_facts = facts[history.days.searchsorted(recent)]
+            if len(learnt) < len(history):
+                history = history.select(np.isin(history.days, learnt, kind="table"))
+            yield replace(case, history=history, recent=recent_facts)
 
 
 def _moved_days(

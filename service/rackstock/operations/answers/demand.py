@@ -4,7 +4,6 @@
 """
 
 from dataclasses import replace
-from datetime import date
 
 import sqlalchemy as sa
 
@@ -17,13 +16,18 @@ from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.threads import read
+from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
 from rackstock.store import racks, recommendations
 from rackstock.store.recommendations import Answer
 
 
 async def get_rates(
-    backend: Backend, system_id: str, rack_id: str, wanted: date | None = None, wait: float = 0
+    backend: Backend,
+    system_id: str,
+    rack_id: str,
+    wanted: AnswerDate | None = None,
+    wait: float = 0,
 ) -> Rates | None:
     """A rack's demand through the day; None until the worker has answered."""
     query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
@@ -36,7 +40,7 @@ async def get_outlook(
     backend: Backend,
     system_id: str,
     rack_id: str,
-    wanted: date | None = None,
+    wanted: AnswerDate | None = None,
     level: int | None = None,
     wait: float = 0,
 ) -> Outlook | None:

@@ -1,26 +1,25 @@
 """Find racks' answers for a date: check the date, ask the worker if need be, and wait."""
 
-import hashlib
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
 import sqlalchemy as sa
 
-from rackstock.errors import BusyError, ConflictError
-from rackstock.job_engine.queue import ACTIVE
+from rackstock.errors import ConflictError
 from rackstock.operations.answers.query import AnswerQuery
+from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
-from rackstock.operations.change import RACKS_PER_JOB
 from rackstock.operations.threads import look_up, read
 from rackstock.operations.waiting import is_answered, wait_for_imports, wait_until
+from rackstock.schemas.common import AnswerDate
 from rackstock.store import racks, recommendations, systems
-from rackstock.store.database import batched
 from rackstock.store.recommendations import Answer
+from rackstock.store.systems import System
 
 
 async def one_answer(
-    backend: Backend, system_id: str, rack_id: str, wanted: date | None, wait: float
+    backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None, wait: float
 ) -> tuple[AnswerQuery, Answer | None]:
     """A rack's answer for the `wanted` date, with a level and a curve; None while it is
     pending.
@@ -47,7 +46,7 @@ async def one_answer(
 async def many_answers(
     backend: Backend,
     system_id: str,
-    wanted: date | None,
+    wanted: AnswerDate | None,
     wait: float,
     *,
     after: str = "",
@@ -75,70 +74,41 @@ async def many_answers(
 
 
 def _find(
-    system_id: str, rack_id: str, wanted: date | None, connection: sa.Connection
+    system_id: str, rack_id: str, wanted: AnswerDate | None, connection: sa.Connection
 ) -> tuple[AnswerQuery, Answer]:
-    row = recommendations.find(
-        connection, system_id, rack_id, wanted.toordinal() if wanted else None
-    )
+    # The commonest call, for the default date of a system that has data, takes one query.
+    day = systems.get(connection, system_id).day_named(wanted) if wanted else None
+    row = recommendations.find(connection, system_id, rack_id, day)
     if row is None:
         raise racks.missing(systems.get(connection, system_id).id, rack_id)
     system, answer = row
-    if wanted is None and system.newest_day is None:
-        return _find(system_id, rack_id, date.fromordinal(system.next_day), connection)
-    return AnswerQuery.about(system, wanted), answer
+    if day is None and system.newest_day is None:
+        return _find(system_id, rack_id, "tomorrow", connection)
+    return AnswerQuery.about(system, date.fromordinal(day) if day else None), answer
 
 
 async def _catch_up(
     backend: Backend,
     query: AnswerQuery,
-    wanted: date | None,
+    wanted: AnswerDate | None,
     answers: Sequence[Answer],
     wait: float,
 ) -> None:
+    """See that the worker brings these answers up to date, and wait for that."""
     pks = [answer.rack_pk for answer in answers]
-    if query.day == query.system.next_day and query.system.newest_day:
-        # The write that made these racks stale has already enqueued their job.
-        day = query.day if wanted else None
-        await wait_until(backend, wait, partial(is_answered, query.system, day, pks))
-        return
 
-    requested: set[str] = set()
+    def is_enqueued(system: System) -> bool:
+        """The write that makes a rack stale enqueues its answer for the default date."""
+        return bool(system.newest_day) and (wanted is None or query.day == system.next_day)
 
     def done(connection: sa.Connection) -> bool:
         # New data may come meanwhile, and nobody else asks for this date.
-        _request(backend, connection, query, pks, requested)
-        return is_answered(query.system, query.day, pks, connection)
+        system = systems.get(connection, query.system.id)
+        if not is_enqueued(system) and system.is_answerable(query.day):
+            request_answers(backend, connection, system, query.day, pks)
+        return is_answered(query.system, query.day if wanted else None, pks, connection)
 
-    if not await wait_until(backend, wait, done) and not wait:
+    if wait:
+        await wait_until(backend, wait, done)
+    elif not is_enqueued(query.system):
         await read(backend, done)
-
-
-def _request(
-    backend: Backend,
-    connection: sa.Connection,
-    query: AnswerQuery,
-    pks: Sequence[int],
-    requested: set[str],
-) -> None:
-    """Enqueue a job for each batch with a rack that is behind. Asking twice makes one job."""
-    jobs = {}
-    for batch in batched(sorted(pks), RACKS_PER_JOB):
-        revisions = racks.revisions_behind(connection, batch, query.day)
-        newest = max(revisions.values(), default=None)
-        digest = hashlib.sha256(repr(batch).encode()).hexdigest()[:16]
-        if revisions and (name := f"{query.day}-{newest}-{digest}") not in requested:
-            jobs[name] = list(revisions)
-    if not jobs:
-        return
-    queue, system = backend.queue, query.system
-    others = [job for job in queue.jobs(system.pk, ACTIVE) if job.kind == "ahead"]
-    if len(others) >= backend.settings.max_queued_jobs and not any(
-        job.id.endswith(tuple(jobs)) for job in others
-    ):
-        raise BusyError(
-            "Too many answers for later dates are being worked out. Try again shortly."
-        )
-    with backend.database.write() as writing:
-        for name, behind in jobs.items():
-            queue.enqueue(writing, system.pk, "ahead", behind, query.day, name=name)
-    requested.update(jobs)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Self
 
-from rackstock.errors import InvalidError, NotFoundError
+from rackstock.errors import InvalidError, NotFoundError, RefusalError
 from rackstock.limits import MAX_DAYS_AHEAD
+from rackstock.operations.answers.warnings import age_warnings
+from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import RecommendationSummary, Skipped
 from rackstock.store.recommendations import Answer
 from rackstock.store.systems import System
@@ -31,17 +33,13 @@ class AnswerQuery:
     day: int
 
     @classmethod
-    def about(cls, system: System, wanted: date | None) -> Self:
+    def about(cls, system: System, wanted: AnswerDate | None) -> Self:
         """For the `wanted` date, or the default one. Refuses a date that is too far ahead."""
-        day = wanted.toordinal() if wanted else system.next_day
-        if day > system.next_day + MAX_DAYS_AHEAD:
-            last = date.fromordinal(system.next_day + MAX_DAYS_AHEAD)
-            raise InvalidError(
-                f"{wanted} is more than {MAX_DAYS_AHEAD} days after the default date; ask for "
-                f"{last} or earlier, or send newer observations",
-                field="date",
-            )
-        return cls(system, day)
+        day = system.day_named(wanted) if wanted else system.next_day
+        query = cls(system, day)
+        if day > system.today and not system.is_answerable(day):
+            raise query._too_far()
+        return query
 
     @property
     def date(self) -> date:
@@ -50,7 +48,7 @@ class AnswerQuery:
     @property
     def is_past(self) -> bool:
         """Whether the day's answers are history, which is never worked out again."""
-        return self.day < self.system.next_day
+        return not self.system.is_answerable(self.day)
 
     def is_stale(self, answer: Answer) -> bool:
         """Whether the system holds data that the answer has yet to take in."""
@@ -69,13 +67,16 @@ class AnswerQuery:
 
     def summarise(self, answer: Answer) -> RecommendationSummary:
         """An answer that has a level, as callers see it."""
+        assert answer.summary
+        ages = age_warnings(answer.summary, self.day, self.system.today)
         return RecommendationSummary.model_validate(
             {
                 "rack": answer.rack,
                 "name": answer.name,
                 "date": self.date,
                 "level": answer.level,
-                **(answer.summary or {}),
+                **answer.summary,
+                "warnings": [*answer.summary["warnings"], *ages],
                 "stale": self.is_stale(answer),
             }
         )
@@ -92,9 +93,25 @@ class AnswerQuery:
             raise self.never_made(f"system {self.system.id!r}")
         return Partition(ready, skipped, len(answers) - len(ready) - len(skipped))
 
-    def never_made(self, subject: str) -> NotFoundError:
+    def never_made(self, subject: str) -> RefusalError:
         """The refusal of a past day for which `subject`, a rack or a system, has no answer."""
+        if self.day > self.system.next_day:
+            return self._too_far()
         return NotFoundError(
             f"No recommendation was made for {subject} on {self.date}. A past "
-            f"date shows only what was recommended then; leave out `date` for the coming day."
+            f"date shows only what was recommended then; ask for tomorrow instead."
+        )
+
+    def _too_far(self) -> InvalidError:
+        after_data, after_today = (
+            date.fromordinal(day + MAX_DAYS_AHEAD)
+            for day in (self.system.next_day, self.system.today)
+        )
+        remedy = f"{after_data} or earlier"
+        if after_today > after_data:
+            remedy += f", or for a date from today to {after_today}"
+        return InvalidError(
+            f"{self.date} is more than {MAX_DAYS_AHEAD} days after the default date; "
+            f"ask for {remedy}",
+            field="date",
         )

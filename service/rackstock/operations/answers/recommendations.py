@@ -1,16 +1,19 @@
 """Read recommendations. `wanted` is their date, or None for the system's default date."""
 
-from datetime import date
-
 from rackstock.operations import paging
 from rackstock.operations.answers.finding import many_answers, one_answer
 from rackstock.operations.answers.saving import curve_of
 from rackstock.operations.backend import Backend
+from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Recommendation, Recommendations
 
 
 async def get_recommendation(
-    backend: Backend, system_id: str, rack_id: str, wanted: date | None = None, wait: float = 0
+    backend: Backend,
+    system_id: str,
+    rack_id: str,
+    wanted: AnswerDate | None = None,
+    wait: float = 0,
 ) -> Recommendation | None:
     """One rack's recommendation, with its curve; None until the worker has answered."""
     query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
@@ -22,7 +25,7 @@ async def get_recommendation(
 async def list_recommendations(
     backend: Backend,
     system_id: str,
-    wanted: date | None = None,
+    wanted: AnswerDate | None = None,
     wait: float = 0,
     limit: int | None = None,
     cursor: str | None = None,

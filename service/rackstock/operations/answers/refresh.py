@@ -12,7 +12,7 @@ from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Floats
 from rackstock.operations.answers.advice import Case, advise
 from rackstock.operations.answers.cases import load_cases
-from rackstock.operations.answers.profile import update_profile
+from rackstock.operations.answers.profile import profile_before, tally_sample, update_profile
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.tallying import tally_racks
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
@@ -28,10 +28,7 @@ class _Answer(NamedTuple):
 
 def refresh(backend: Backend, system_pk: int, rack_pks: list[int]) -> None:
     """Bring racks' tallies, and their answers for the default date, up to date."""
-    with backend.database.write() as connection:
-        systems.by_pk(connection, system_pk, hold=True)
-        racks.by_pk(connection, rack_pks, lock=True)
-        racks.begin_attempt(connection, rack_pks)
+    _begin_attempt(backend, system_pk, rack_pks, dequeue=True)
     failures = _answer(backend, system_pk, rack_pks, None)
     # If a rack has only now turned out to be young, the profile may be behind.
     update_profile(backend, system_pk)
@@ -40,13 +37,25 @@ def refresh(backend: Backend, system_pk: int, rack_pks: list[int]) -> None:
 
 
 def answer_ahead(backend: Backend, system_pk: int, rack_pks: list[int], day: int) -> None:
-    """Answer for a date that somebody asked about."""
+    """Answer for a date other than the default one: tomorrow, or one that somebody asked about."""
+    _begin_attempt(backend, system_pk, rack_pks, dequeue=False)
     _raise_for(_answer(backend, system_pk, rack_pks, day))
+
+
+def _begin_attempt(
+    backend: Backend, system_pk: int, rack_pks: list[int], *, dequeue: bool
+) -> None:
+    with backend.database.write() as connection:
+        systems.by_pk(connection, system_pk, hold=True)
+        racks.by_pk(connection, rack_pks, lock=True)
+        racks.begin_attempt(connection, rack_pks, dequeue=dequeue)
 
 
 def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | None) -> Failures:
     failures = tally_racks(backend, system_pk, rack_pks)
     update_profile(backend, system_pk)
+    if day:
+        tally_sample(backend, system_pk)
     with backend.database.read() as connection:
         if not (system := systems.by_pk(connection, system_pk)):
             return {}
@@ -57,6 +66,9 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
         owed = [rack for rack in tallied if answered.get(rack.pk, -1) < rack.revision]
         packed = systems.profile(connection, system)
         profile = packing.unpack_floats(packed) if packed else None
+        if day < system.next_day and owed:
+            # The stored profile has learnt from this very day, and from later ones.
+            profile = profile_before(connection, system, day)
         decide = partial(_decide, connection, system, day, profile)
         answers = dict(run_isolating_failures(decide, owed, failures))
 
@@ -65,7 +77,9 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
             return {}
         if systems.profile(connection, system) == packed:
             # What was recommended for a day that has passed is never rewritten.
-            _save(connection, rack_pks, day, answers if day >= system.next_day else {}, failures)
+            _save(
+                connection, rack_pks, day, answers if system.is_answerable(day) else {}, failures
+            )
             return failures
     return _answer(backend, system_pk, rack_pks, day)
 
@@ -78,7 +92,8 @@ def _decide(
     batch: Sequence[Rack],
 ) -> Iterator[tuple[int, _Answer]]:
     for case in load_cases(connection, system, batch, day):
-        yield case.rack.pk, _Answer(advise(case, day, profile), _columns(case))
+        columns = _columns(case) if day >= system.next_day else {}
+        yield case.rack.pk, _Answer(advise(case, day, profile), columns)
 
 
 def _columns(case: Case) -> RackColumns:

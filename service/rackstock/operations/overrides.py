@@ -1,0 +1,118 @@
+"""Overrides: close racks, bound their levels, scale their demand, or leave days out."""
+
+from datetime import date
+
+from rackstock.errors import ConflictError, InvalidError, NotFoundError
+from rackstock.limits import MAX_OVERRIDES
+from rackstock.model.calendar import from_millis
+from rackstock.operations import paging
+from rackstock.operations.backend import Backend
+from rackstock.operations.change import Change
+from rackstock.operations.threads import in_thread
+from rackstock.operations.waiting import wait_for_answers
+from rackstock.schemas.common import Page
+from rackstock.schemas.overrides import Override, OverrideCreate
+from rackstock.store import overrides, racks, systems
+from rackstock.store.overrides import StoredOverride
+from rackstock.store.systems import System
+
+
+async def create_override(
+    backend: Backend, system_id: str, body: OverrideCreate, wait: float = 0
+) -> Override:
+    """Store an override, and have its racks' answers worked out again.
+
+    Raises `ConflictError` if its bounds and another's would leave a rack no level.
+    """
+    system, override = await _create(backend, system_id, body)
+    await wait_for_answers(backend, wait, system)
+    return describe_override(override)
+
+
+@in_thread
+def list_overrides(
+    backend: Backend, system_id: str, limit: int, cursor: str | None
+) -> Page[Override]:
+    """A system's overrides, newest first."""
+    with backend.database.read() as connection:
+        rows = overrides.of_system(connection, systems.get(connection, system_id)).rows
+    before = paging.after_number(cursor)
+    older = [row for row in reversed(rows) if before is None or row.pk < before]
+    page, next_cursor = paging.cut_page(older, limit, lambda row: row.pk)
+    return Page(items=[describe_override(row) for row in page], next=next_cursor)
+
+
+async def delete_override(
+    backend: Backend, system_id: str, override_id: str, wait: float = 0
+) -> None:
+    """Make it as if an override had never been, for every day that is not past."""
+    await wait_for_answers(backend, wait, await _delete(backend, system_id, override_id))
+
+
+def describe_override(override: StoredOverride) -> Override:
+    """An override as callers see it."""
+    times = {
+        "first_date": date.fromordinal(override.first_day),
+        "last_date": override.last_day and date.fromordinal(override.last_day),
+        "created_at": from_millis(override.created_at),
+    }
+    return Override.model_validate(override._asdict() | times)
+
+
+@in_thread
+def _create(
+    backend: Backend, system_id: str, body: OverrideCreate
+) -> tuple[System, StoredOverride]:
+    with backend.change(system_id) as change:
+        connection, system = change.connection, change.system
+        first = system.day_named(body.first_date)
+        last = system.day_named(body.last_date) if body.last_date else None
+        if last and last < first:
+            raise InvalidError(
+                f"it is before first_date, {date.fromordinal(first)}", field="last_date"
+            )
+        rack_ids = body.racks and list(dict.fromkeys(body.racks))
+        known = racks.keys(connection, system)
+        for rack_id in rack_ids or ():
+            if rack_id not in known:
+                raise InvalidError(racks.missing(system_id, rack_id).detail, field="racks")
+        others = overrides.of_system(connection, system).rows
+        if len(others) >= MAX_OVERRIDES:
+            raise ConflictError(
+                f"A system may have {MAX_OVERRIDES:,} overrides. Delete some first."
+            )
+        override = overrides.create(connection, system, rack_ids, first, last, body)
+        for other in others:
+            _check_bounds(override, other)
+        _touch_racks(change, override)
+    return change.system, override
+
+
+@in_thread
+def _delete(backend: Backend, system_id: str, override_id: str) -> System:
+    with backend.change(system_id) as change:
+        if not (override := overrides.delete(change.connection, change.system, override_id)):
+            raise NotFoundError(
+                f"System {system_id!r} has no override {override_id!r}. It may have been deleted."
+            )
+        _touch_racks(change, override)
+    return change.system
+
+
+def _check_bounds(new: StoredOverride, old: StoredOverride) -> None:
+    """Refuse bounds that leave no level, on a rack and day that two overrides share."""
+    first, last = max(new.days[0], old.days[0]), min(new.days[1], old.days[1])
+    if first > last or (new.racks and old.racks and set(new.racks).isdisjoint(old.racks)):
+        return
+    for low, high in ((new.min_level, old.max_level), (old.min_level, new.max_level)):
+        if low is not None and high is not None and low > high:
+            raise ConflictError(
+                f"With override {old.id!r}, a rack would need at least {low} bikes and at most "
+                f"{high} on {date.fromordinal(first)}. Delete that one, or change this one."
+            )
+
+
+def _touch_racks(change: Change, override: StoredOverride) -> None:
+    """Only answers are made again: the tallies of a day that is left out stay."""
+    known = racks.keys(change.connection, change.system)
+    change.touch(known[rack_id] for rack_id in override.racks or known if rack_id in known)
