@@ -9,7 +9,9 @@ from pydantic_core import to_json
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.evidence import gather
 from rackstock.operations.observations import posted
-from rackstock.store import exporting, labels, packing, racks, systems
+from rackstock.operations.overrides import describe_override
+from rackstock.schemas.recommendations import Recommendation
+from rackstock.store import exporting, labels, overrides, packing, racks, systems
 from rackstock.store.database import Database
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
@@ -33,6 +35,9 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
     for rack in all_racks:
         fields = {name: getattr(rack, name) for name in _RACK_FIELDS}
         yield _line("rack", fields | {"active": rack.inactive is None} | rack.settings)
+    with database.read() as connection:
+        stored = overrides.of_system(connection, system).rows
+    yield b"".join(_line("override", describe_override(override)) for override in stored)
     for rack in all_racks:
         with database.read() as connection:
             observed = exporting.observed_days(connection, system, rack.pk)
@@ -63,7 +68,10 @@ def _observations(
 
 def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
     for day, level, summary, curve in exporting.answers(connection, rack.pk):
-        fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level, **summary}
+        fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level}
+        fields |= {
+            name: value for name, value in summary.items() if name in Recommendation.model_fields
+        }
         yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import sqlalchemy as sa
 
 from rackstock.errors import InvalidError
@@ -14,7 +15,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import describe_all, recent_bikes
 from rackstock.operations.threads import in_thread, read
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
-from rackstock.store import racks, systems
+from rackstock.store import overrides, racks, systems
 from rackstock.store.recommendations import Answer
 from rackstock.store.systems import System
 
@@ -63,7 +64,7 @@ def _plan(
     curves = [usable_curve(answer) for answer in ready]
     recommended = [answer.level or 0 for answer in ready]
     held = None if current is None else [current[answer.rack] for answer in ready]
-    levels = _levels(curves, held, recommended, body)
+    levels = _levels(_steered(connection, query, ready, curves, body), held, recommended, body)
 
     items = []
     for position, (answer, level) in enumerate(zip(ready, levels, strict=True)):
@@ -92,6 +93,34 @@ def _plan(
         items=sorted(items, key=lambda item: -item.riders_saved),
         skipped=skipped,
     )
+
+
+def _steered(
+    connection: sa.Connection,
+    query: AnswerQuery,
+    ready: Sequence[Answer],
+    curves: Sequence[Floats],
+    body: PlanRequest,
+) -> Sequence[Floats]:
+    """The curves to plan by: a bike outside an override's bounds outweighs all else."""
+    steered = overrides.of_system(connection, query.system)
+    bounds = [
+        steered.on(answer.rack, query.day).allowed(len(curve) - 1)
+        for answer, curve in zip(ready, curves, strict=True)
+    ]
+    if all(bound == (0, len(curve) - 1) for bound, curve in zip(bounds, curves, strict=True)):
+        return curves
+    fewest, most = (sum(ends) for ends in zip(*bounds, strict=True))
+    if body.bikes is not None and body.bikes < fewest:
+        raise InvalidError(f"the overrides call for at least {fewest} bikes", field="bikes")
+    if body.bikes is not None and body.exactly and body.bikes > most:
+        raise InvalidError(f"the overrides leave room for at most {most} bikes", field="bikes")
+    price = 1 + 2 * max(np.ptp(curve) for curve in curves)
+    levels = [np.arange(len(curve)) for curve in curves]
+    return [
+        curve + price * np.abs(level - level.clip(*bound))
+        for curve, level, bound in zip(curves, levels, bounds, strict=True)
+    ]
 
 
 def _levels(
