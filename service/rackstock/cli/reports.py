@@ -6,7 +6,7 @@ import typer
 
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
 from rackstock.cli.output import counted, note, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect
+from rackstock.cli.remote import chosen_system, connect, note_if_begun
 
 if TYPE_CHECKING:
     from rackstock.schemas.quality import Quality
@@ -33,14 +33,16 @@ def plan(
     """Make the best of too few bikes or visits. Moves start from the levels last seen."""
     moves = max_visits is not None or max_bikes_moved is not None
     with connect(url, wait) as client, waiting("Waiting for the worker"):
+        system = chosen_system(client, system)
         fleet_plan = client.plan(
-            chosen_system(client, system),
+            system,
             day,
             bikes=bikes,
             current="latest" if moves else None,
             max_visits=max_visits,
             max_bikes_moved=max_bikes_moved,
         )
+        note_if_begun(client, system, fleet_plan.date)
     if as_json:
         print_json(fleet_plan)
     else:
