@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from rackstock.cli.lifeline import when_parent_ends
 from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
 
 # A worker beside the API gives way to it, so that requests stay quick during a night's work.
@@ -44,7 +45,7 @@ def worker(
     if child:
         if hasattr(os, "nice"):
             os.nice(_CHILD_NICENESS)
-        threading.Thread(target=_stop_when_input_ends, args=(stop,), daemon=True).start()
+        when_parent_ends(stop.set)
 
     from rackstock.jobs.worker.process import Worker
 
@@ -56,8 +57,3 @@ def worker(
 def migrate(database_url: DatabaseUrl = None) -> None:
     """Create or upgrade the database's tables."""
     typer.echo(f"{migrated_backend(database_url).database} is up to date.")
-
-
-def _stop_when_input_ends(stop: threading.Event) -> None:
-    os.read(0, 1)
-    stop.set()

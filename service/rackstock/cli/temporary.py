@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +14,7 @@ from itertools import count
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from rackstock.cli.lifeline import when_parent_ends
 from rackstock.cli.options import DEFAULT_WAIT, settings_with
 from rackstock.cli.output import note, waiting
 from rackstock.cli.remote import connect
@@ -93,14 +93,13 @@ def serve_parent(folder: str, port: str) -> None:
     """The child's side. Its input closes however the parent ends, so nothing is left behind."""
 
     def end_with_parent() -> None:
-        os.read(0, 1)
         shutil.rmtree(folder, ignore_errors=True)
         # No data is worth a gentle stop, and that would wait for any compiling to end.
         if os.name == "posix":
             os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(0)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    when_parent_ends(end_with_parent)
     from rackstock import server
 
     server.serve(settings_with(f"sqlite:///{folder}/rackstock.db"), _HOST, int(port), workers=1)
