@@ -1,4 +1,7 @@
 # PostgreSQL, the API and any number of workers. docs/deployment.md says how to start them.
+# Without a name, its volume would be shared with any other project in a folder called docker.
+name: rackstock
+
 x-rackstock: &rackstock
   build:
     context: ..
@@ -16,18 +19,31 @@ x-settings: &settings
   RACKSTOCK_DATABASE_URL: postgresql://rackstock@database/rackstock
   # Kept out of the URL, where some characters would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in docker/.env}
+  # From .env or the shell. One that is empty keeps its default.
   RACKSTOCK_ALLOWED_NETWORKS: ${RACKSTOCK_ALLOWED_NETWORKS:-}
+  RACKSTOCK_MAX_UPLOAD_BYTES: ${RACKSTOCK_MAX_UPLOAD_BYTES:-}
+  RACKSTOCK_MAX_QUEUED_JOBS: ${RACKSTOCK_MAX_QUEUED_JOBS:-}
+  RACKSTOCK_WORKER_TIMEOUT_SECONDS: ${RACKSTOCK_WORKER_TIMEOUT_SECONDS:-}
+  RACKSTOCK_DRAIN_SECONDS: ${RACKSTOCK_DRAIN_SECONDS:-}
+  RACKSTOCK_KEEP_JOBS_HOURS: ${RACKSTOCK_KEEP_JOBS_HOURS:-}
+  RACKSTOCK_LOG_LEVEL: ${RACKSTOCK_LOG_LEVEL:-}
+  RACKSTOCK_LOG_FORMAT: ${RACKSTOCK_LOG_FORMAT:-}
+  HTTP_PROXY: ${HTTP_PROXY:-}
+  HTTPS_PROXY: ${HTTPS_PROXY:-}
+  NO_PROXY: ${NO_PROXY:-}
 
 services:
   database:
     image: postgres:15
     restart: unless-stopped
     environment:
-      POSTGRES_USER: rackstock
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in docker/.env}
     command: ["postgres", "-c", "max_connections=200"]
+    # Docker's 64 MB of shared memory is too little for parallel queries and vacuums.
+    shm_size: 256mb
     volumes:
       - database:/var/lib/postgresql/data
+      - ./first-start.sql:/docker-entrypoint-initdb.d/first-start.sql:ro
     healthcheck:
       # Over TCP: while it first sets itself up, the server listens on its socket alone.
       test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=rackstock"]

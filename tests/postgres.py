@@ -20,20 +20,23 @@ def _programs():
 
 
 class Cluster:
-    def __init__(self, *, durable=False):
-        self._programs = _programs()
-        skip_unless(self._programs, "PostgreSQL: install its server programs (initdb, pg_ctl)")
+    def __init__(self, *, durable=False, superuser="rackstock"):
+        self.programs = _programs()
+        skip_unless(self.programs, "PostgreSQL: install its server programs (initdb, pg_ctl)")
         # PostgreSQL refuses to run as root.
         self._user = "postgres" if os.geteuid() == 0 else None
         self.folder = Path(tempfile.mkdtemp(prefix="rackstock-postgres-"))
         if self._user:
             shutil.chown(self.folder, self._user)
         self.port = free_port()
+        self.url = f"postgresql://{superuser}@127.0.0.1:{self.port}/postgres"
         self._options = (
             f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' "
             f"-c max_connections=200 -c fsync={'on' if durable else 'off'}"
         )
-        self._run("initdb", "--auth=trust", "--username=rackstock", "--encoding=UTF8", "--no-sync")
+        self._run(
+            "initdb", "--auth=trust", f"--username={superuser}", "--encoding=UTF8", "--no-sync"
+        )
         self.start()
 
     def start(self):
@@ -43,12 +46,12 @@ class Cluster:
         """As in a crash: the next start has to recover."""
         self._run("pg_ctl", "stop", "-w", "--mode=immediate")
 
-    def new_database(self):
-        """The URL of an empty database."""
-        server, name = f"postgresql://rackstock@127.0.0.1:{self.port}", f"t{uuid.uuid4().hex}"
-        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return f"{server}/{name}"
+    def new_database(self, options=""):
+        """The URL of an empty database. `options` are those of CREATE DATABASE."""
+        name = f"t{uuid.uuid4().hex}"
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name} {options}")
+        return self.url.removesuffix("postgres") + name
 
     def __enter__(self):
         return self
@@ -59,5 +62,5 @@ class Cluster:
         shutil.rmtree(self.folder)
 
     def _run(self, program, *arguments):
-        command = [self._programs / program, *arguments, "-D", self.folder / "data"]
+        command = [self.programs / program, *arguments, "-D", self.folder / "data"]
         subprocess.run(command, user=self._user, cwd=self.folder, check=True, capture_output=True)

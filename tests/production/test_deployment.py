@@ -1,11 +1,13 @@
 """The files in docker/, as far as they can be checked with no container engine, and settings."""
 
+import os
 import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import psycopg
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -13,7 +15,8 @@ from packaging.utils import canonicalize_name
 
 from rackstock.errors import SetupError
 from rackstock.settings import Settings, load_settings
-from tests.processes import environment
+from tests.postgres import Cluster
+from tests.processes import environment, run_command
 from tests.production.site import Site
 
 ROOT = Path(__file__).parents[2]
@@ -41,6 +44,28 @@ def test_the_compose_file_has_no_default_secret_and_only_real_settings():
     assert len(secrets) == 4
     assert all(re.fullmatch(r"\$\{\w+:\?[^}]+\}", value) for value in secrets)
     assert {name for name, _ in given if name.startswith("RACKSTOCK_")} <= VARIABLES
+
+
+def test_compose_hands_every_setting_to_the_api_and_shares_no_volume():
+    compose = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())
+    own_choices = {"RACKSTOCK_HOST", "RACKSTOCK_PORT", "RACKSTOCK_WORKERS"}
+
+    assert VARIABLES - compose["services"]["api"]["environment"].keys() == own_choices
+    assert compose["name"] == "rackstock"
+
+
+def test_composes_first_start_gives_the_service_a_database_and_no_more():
+    password = "it's a $ecret"
+    with Cluster(superuser="postgres") as cluster:
+        script = ROOT / "docker/first-start.sql"
+        command = [cluster.programs / "psql", cluster.url, "-v", "ON_ERROR_STOP=1", "-f", script]
+        subprocess.run(command, env=os.environ | {"POSTGRES_PASSWORD": password}, check=True)
+
+        url = f"postgresql://rackstock@127.0.0.1:{cluster.port}/rackstock"
+        assert run_command("migrate", database_url=url).returncode == 0
+        with psycopg.connect(cluster.url) as connection:
+            query = "SELECT rolname, rolsuper FROM pg_authid WHERE rolpassword IS NOT NULL"
+            assert connection.execute(query).fetchall() == [("rackstock", False)]
 
 
 def test_the_images_health_check_follows_the_service(sqlite_url, tmp_path):
