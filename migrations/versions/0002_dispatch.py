@@ -13,6 +13,8 @@ Id = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 def upgrade() -> None:
     _add_overrides()
     _add_shifts()
+    _tell_switched_off_from_withdrawn()
+    _add_what_the_service_remembers()
 
 
 def _owned_by(table: str, column: str, owner: str) -> sa.ForeignKeyConstraint:
@@ -89,4 +91,43 @@ def _add_shifts() -> None:
         sa.Column("seconds", sa.LargeBinary(), nullable=False),
         _owned_by("driving_times", "system_pk", "systems"),
         sa.PrimaryKeyConstraint("system_pk", name=op.f("pk_driving_times")),
+    )
+
+
+def _tell_switched_off_from_withdrawn() -> None:
+    """One column held the operator's choice and the feed's alike, as sentences."""
+    causes = {
+        "It is no longer in the system's feed. Its history is kept.": "not_in_feed",
+        "The system's feed shows it as not installed. Its history is kept.": "not_installed",
+        "It is published at (0, 0), like a store or a workshop.": "at_origin",
+    }
+    op.execute("ALTER TABLE racks RENAME COLUMN inactive TO switched_off")
+    op.add_column("racks", sa.Column("withdrawn", sa.Text()))
+    racks = sa.table("racks", sa.column("switched_off", sa.Text), sa.column("withdrawn", sa.Text))
+    for sentence, cause in causes.items():
+        own = racks.update().where(racks.c.switched_off == sentence)
+        op.execute(own.values(switched_off=None, withdrawn=cause))
+    # A station list keeps the columns that it set, so that it can be undone.
+    imports = sa.table("imports", sa.column("pk"), sa.column("kind"), sa.column("edits", sa.JSON))
+    connection = op.get_bind()
+    for pk in connection.scalars(
+        sa.select(imports.c.pk).where(imports.c.kind == "stations")
+    ).all():
+        if edits := connection.scalar(sa.select(imports.c.edits).where(imports.c.pk == pk)):
+            for columns in (edit[side] for edit in edits.values() for side in ("new", "old")):
+                if "inactive" in columns:
+                    columns["withdrawn"] = causes.get(columns.pop("inactive"))
+            connection.execute(imports.update().where(imports.c.pk == pk).values(edits=edits))
+
+
+def _add_what_the_service_remembers() -> None:
+    op.add_column("racks", sa.Column("former_capacities", sa.JSON()))
+    op.add_column("feeds", sa.Column("other_vehicles", sa.JSON()))
+    op.add_column("webhooks", sa.Column("gone_at", sa.BigInteger()))
+    op.create_table(
+        "checks",
+        sa.Column("part", Id, nullable=False),
+        sa.Column("checked_at", sa.BigInteger(), nullable=False),
+        sa.Column("fault", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("part", name=op.f("pk_checks")),
     )

@@ -16,7 +16,7 @@ from rackstock.store.systems import System
 
 RACKS_PER_JOB = 100
 # These decide when a rack counts as full.
-_TALLIED_COLUMNS = frozenset({"capacity", "overflow"})
+_TALLIED_COLUMNS = frozenset({"capacity", "former_capacities", "overflow"})
 
 
 class Change:

@@ -7,9 +7,10 @@ import sqlalchemy as sa
 from pydantic_core import to_json
 
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.evidence import gather
+from rackstock.operations.history.evidence import gather, observed_days
 from rackstock.operations.observations import posted
 from rackstock.operations.overrides import describe_override
+from rackstock.operations.racks.describing import as_given
 from rackstock.schemas.recommendations import Recommendation
 from rackstock.store import exporting, labels, overrides, packing, racks, systems
 from rackstock.store.database import Database
@@ -17,7 +18,6 @@ from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 
 _DAYS_AT_ONCE = 32
-_RACK_FIELDS = ("id", "capacity", "name", "lat", "lon", "aliases", "overflow")
 
 
 def export_lines(backend: Backend, system_id: str) -> Iterator[bytes]:
@@ -33,14 +33,13 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
     about = {"id": system.id, "name": system.name, "timezone": system.timezone}
     yield _line("system", about | {"day_start": system.calendar.clock(0)} | system.settings)
     for rack in all_racks:
-        fields = {name: getattr(rack, name) for name in _RACK_FIELDS}
-        yield _line("rack", fields | {"active": rack.inactive is None} | rack.settings)
+        yield _line("rack", as_given(system, rack))
     with database.read() as connection:
         stored = overrides.of_system(connection, system).rows
     yield b"".join(_line("override", describe_override(override)) for override in stored)
     for rack in all_racks:
         with database.read() as connection:
-            observed = exporting.observed_days(connection, system, rack.pk)
+            observed = observed_days(connection, system, [rack.pk]).get(rack.pk)
             recommended = b"".join(_recommendations(connection, rack))
         for days in _in_parts(observed) if observed else ():
             with database.read() as connection:

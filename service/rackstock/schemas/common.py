@@ -36,6 +36,10 @@ def _number(value: Any) -> Any:
     return value
 
 
+def _whole_number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
 def _date_text(value: Any) -> Any:
     if not (isinstance(value, date) or (isinstance(value, str) and _DATE.fullmatch(value))):
         raise ValueError("send a date as YYYY-MM-DD")
@@ -63,6 +67,8 @@ Number = BeforeValidator(_number)
 PlainText = AfterValidator(_plain_text)
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), PlainText]
+RackRef = Annotated[Id, BeforeValidator(_whole_number_as_text, json_schema_input_type=Id | int)]
+"""A rack's id in a body. Many operators number their racks, so 72 is taken for "72"."""
 Name = Annotated[str, Field(max_length=500), PlainText]
 Url = Annotated[str, Field(max_length=2000), PlainText]
 Day = Annotated[date, BeforeValidator(_date_text), AfterValidator(_plausible)]

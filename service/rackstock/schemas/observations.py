@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
 from rackstock.limits import MAX_EVENTS_PER_DAY
-from rackstock.schemas.common import Bikes, Day, Id, Input, Number, example
+from rackstock.schemas.common import Bikes, Day, Input, Number, RackRef, example
 from rackstock.schemas.systems import BinMinutes
 
 Times = Annotated[list[str], Field(max_length=MAX_EVENTS_PER_DAY)]
@@ -65,7 +65,7 @@ class Observation(Input):
 class RackObservation(Observation):
     model_config = example({"rack": "harbour", **_EVENTS})
 
-    rack: Id
+    rack: RackRef
 
 
 class Receipt(BaseModel):

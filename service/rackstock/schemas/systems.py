@@ -14,8 +14,10 @@ from rackstock.schemas.common import (
     Cost,
     Day,
     Id,
+    Input,
     Name,
     Number,
+    RackRef,
     Resource,
     Seed,
     example,
@@ -115,20 +117,36 @@ class RackSettings(BaseModel):
     sample_power: SamplePower | None = None
 
 
+class FormerCapacity(Input):
+    """The size that a rack had up to and including a date."""
+
+    last_date: Day
+    capacity: Capacity
+
+
 class RackPatch(RackSettings, Resource):
     """The fields to change; the others stay as they are."""
 
     model_config = example({"overflow": True})
-    read_only = frozenset({"capacity_inferred", "inactive_reason", "bikes", "bikes_date"})
+    read_only = frozenset({"bikes", "bikes_date"})
 
-    id: Id | None = None
+    id: RackRef | None = None
     capacity: Capacity | None = Field(None, description="Null infers it from bikes + docks.")
+    capacity_inferred: StrictBool | None = Field(
+        None, description="As a GET showed it. With true, an unchanged `capacity` stays inferred."
+    )
+    former_capacities: Annotated[list[FormerCapacity], Field(max_length=1000)] | None = Field(
+        None, description="For past days. Null leaves them to the service, which notes each cut."
+    )
     name: Name | None = None
     lat: Annotated[float, Field(ge=-90, le=90), Number] | None = None
     lon: Annotated[float, Field(ge=-180, le=180), Number] | None = None
-    aliases: list[Id] = Field([], max_length=50, description="Other ids that files use for it.")
+    aliases: list[RackRef] = Field(
+        [], max_length=50, description="Other ids that files use for it."
+    )
     overflow: StrictBool = Field(False, description="It takes returns when it is full.")
     active: StrictBool = Field(True, description="False stops its recommendations.")
+    inactive_reason: Name | None = Field(None, description="Why, if it is not `active`.")
     moved_on: Day | None = Field(
         None, description="Days before this are of another site. Station lists set it too."
     )
@@ -146,6 +164,7 @@ class Rack(RackSettings):
     id: str
     capacity: int | None
     capacity_inferred: bool = Field(description="`capacity` was inferred from bikes + docks.")
+    former_capacities: list[FormerCapacity] = []
     name: str | None
     lat: float | None
     lon: float | None

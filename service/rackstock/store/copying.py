@@ -10,10 +10,10 @@ import sqlalchemy as sa
 
 from rackstock.errors import SetupError
 from rackstock.store.database import Database
-from rackstock.store.tables import metadata, upload_chunks, workers
+from rackstock.store.tables import checks, metadata, upload_chunks, workers
 
-# Workers' signs of life mean nothing in another database.
-_TABLES = [table for table in metadata.sorted_tables if table is not workers]
+# Workers' signs of life and faults mean nothing in another database.
+_TABLES = [table for table in metadata.sorted_tables if table not in (workers, checks)]
 _ROWS_AT_ONCE = 500
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import sqlalchemy as sa
 
@@ -21,6 +21,14 @@ MAX_ATTEMPTS = 12
 FAILING_AFTER = 3
 """After so many errors nobody waits for the rack any more, though it is still tried."""
 
+Withdrawal = Literal["not_in_feed", "not_installed", "at_origin"]
+"""Why a feed or a station list takes a rack out of use."""
+WITHDRAWAL_REASONS: dict[Withdrawal, str] = {
+    "not_in_feed": "It is no longer in the system's feed. Its history is kept.",
+    "not_installed": "The system's feed shows it as not installed. Its history is kept.",
+    "at_origin": "It is published at (0, 0), like a store or a workshop.",
+}
+
 _NOT_FAILING = (racks.c.attempts < MAX_ATTEMPTS) & (
     racks.c.error.is_(None) | (racks.c.attempts < FAILING_AFTER)
 )
@@ -38,7 +46,9 @@ class Rack(NamedTuple):
     aliases: list[str]
     overflow: bool
     settings: dict[str, Any]
-    inactive: str | None
+    switched_off: str | None
+    withdrawn: Withdrawal | None
+    former_capacities: list[list[int]] | None
     provisional: bool
     listed_at: int | None
     moved_at: int | None
@@ -54,6 +64,18 @@ class Rack(NamedTuple):
     bikes_day: int | None
     young: bool
 
+    @property
+    def inactive(self) -> str | None:
+        """Why it gets no recommendation, if it is out of use. The operator's word comes first."""
+        return self.switched_off or (self.withdrawn and WITHDRAWAL_REASONS[self.withdrawn])
+
+    def capacity_on(self, day: int) -> int | None:
+        """The capacity that it was given for a day, which may be before it was made smaller."""
+        former = (
+            capacity for last_day, capacity in self.former_capacities or () if day <= last_day
+        )
+        return next(former, self.capacity)
+
 
 class RackColumns(TypedDict, total=False):
     """Values to write to some columns of `tables.racks`, which says what each means."""
@@ -66,7 +88,9 @@ class RackColumns(TypedDict, total=False):
     aliases: list[str]
     overflow: bool
     settings: dict[str, Any]
-    inactive: str | None
+    switched_off: str | None
+    withdrawn: Withdrawal | None
+    former_capacities: list[list[int]] | None
     provisional: bool
     listed_at: int | None
     moved_at: int | None

@@ -69,8 +69,12 @@ racks = _table(
     _required("aliases", JSON, ()),
     _required("overflow", Boolean, False),
     _required("settings", JSON, {}),
-    # Why the rack gets no recommendation.
-    Column("inactive", Text),
+    # With either of these it gets no recommendation. The first is the operator's own reason, and
+    # the second a `racks.Withdrawal`, which feeds and station lists set and lift.
+    Column("switched_off", Text),
+    Column("withdrawn", Text),
+    # Pairs of a last day and the capacity up to then, oldest first.
+    Column("former_capacities", JSON),
     # Made by an import for a bare label; a station list may later claim the label for another id.
     _required("provisional", Boolean, False),
     # The stamp of the newest station list that named it, and when such a list last moved it.
@@ -293,6 +297,8 @@ feeds = sa.Table(
     # The URLs that discovery listed, and when they and the station list were last read.
     Column("listed_urls", JSON),
     Column("listed_at", BigInteger),
+    # The ids of its vehicle types that are not bikes.
+    Column("other_vehicles", JSON),
     Column("polled_at", BigInteger),
     Column("fresh_at", BigInteger),
     _required("state", Text),
@@ -320,6 +326,8 @@ webhooks = _table(
     _required("secret", Text),
     _required("events", JSON),
     _required("created_at", BigInteger),
+    # When its receiver answered 410. Nothing is sent to it from then on.
+    Column("gone_at", BigInteger),
 )
 
 deliveries = _table(
@@ -353,6 +361,15 @@ workers = sa.Table(
     metadata,
     Column("id", Id, primary_key=True),
     _required("seen_at", BigInteger),
+)
+
+# How the latest start of a worker went, and the latest trial write.
+checks = sa.Table(
+    "checks",
+    metadata,
+    Column("part", Id, primary_key=True),
+    _required("checked_at", BigInteger),
+    Column("fault", Text),
 )
 
 # Job counts and time by kind, summed over all workers, for the API's metrics.

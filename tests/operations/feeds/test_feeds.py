@@ -153,6 +153,27 @@ def test_removed_and_seasonal_racks_keep_their_history_and_get_the_reason(city, 
     assert list(city.recommendations()) == ["A", "B"]
 
 
+def test_a_feed_that_shows_a_rack_again_does_not_undo_the_operators_choice(city, feed):
+    feed.status = [station(name, is_installed=False) for name in "AB"]
+    connect(city, feed.url)
+    ok(city.call("PATCH", "/racks/A", {"active": False}))
+    ok(city.call("PUT", "/racks/B", city.get("/racks/B") | {"name": "Only renamed"}))
+
+    feed.status = feed.information
+    connect(city, feed.url)
+
+    assert [rack["active"] for rack in city.get("/racks")["items"]] == [False, True]
+
+
+def test_a_stale_feed_takes_no_rack_out_of_use(city, feed):
+    city.put_rack("Z", 10)
+    feed.age_seconds = 86_400
+
+    assert connect(city, feed.url)["state"] == "stale"
+
+    assert city.get("/racks/Z")["active"]
+
+
 def test_station_files_that_disagree_are_joined_by_id_and_no_reading_is_lost(city, feed):
     feed.information = [station("A"), station("C")]
     feed.status = [station("A", 1), station("B", 2), station("C", 3)]

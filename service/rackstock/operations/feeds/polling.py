@@ -20,11 +20,8 @@ from rackstock.outbound import Networks, OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
 from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
 from rackstock.store.labels import StoredLabel
-from rackstock.store.racks import RackColumns
+from rackstock.store.racks import RackColumns, Withdrawal
 from rackstock.store.systems import System
-
-NOT_IN_FEED = "It is no longer in the system's feed. Its history is kept."
-NOT_INSTALLED = "The system's feed shows it as not installed. Its history is kept."
 
 _LIST_EVERY = 10 * MINUTE
 _LONGEST_BACK_OFF = HOUR
@@ -122,7 +119,7 @@ def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> FeedH
                 f"such as {unknown[0]!r}. Their readings are kept."
             )
         if not poll.stale:
-            _retire(change, fetched.stations, poll, stored)
+            _withdraw(change, fetched.stations, poll, stored)
         warnings = fetched.warnings + _remarks(log.report)
         health |= {"listed_urls": fetched.urls, "listed_at": now(), "warnings": warnings}
 
@@ -137,7 +134,7 @@ def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> FeedH
     return health | {"state": "ok", "error": None, "fresh_at": time, "stations": len(stored)}
 
 
-def _retire(change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]) -> None:
+def _withdraw(change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]) -> None:
     """Stop recommending for racks that are gone or put away, until they are back."""
     installed = {
         stored[position].rack_pk: is_installed
@@ -146,13 +143,13 @@ def _retire(change: Change, listed: Stations, poll: Poll, stored: list[StoredLab
     listed_ids = {station.id for station in listed.stations}
     changes: dict[int, RackColumns] = {}
     for rack in racks.page(change.connection, change.system):
-        reason = None
+        cause: Withdrawal | None = None
         if rack.pk not in installed and listed_ids.isdisjoint((rack.id, *rack.aliases)):
-            reason = NOT_IN_FEED
+            cause = "not_in_feed"
         elif not installed.get(rack.pk, True):
-            reason = NOT_INSTALLED
-        if rack.inactive != reason and rack.inactive in (None, NOT_IN_FEED, NOT_INSTALLED):
-            changes[rack.pk] = {"inactive": reason}
+            cause = "not_installed"
+        if rack.withdrawn not in (cause, "at_origin"):
+            changes[rack.pk] = {"withdrawn": cause}
     if changes:
         racks.update(change.connection, changes)
         change.touch(changes)

@@ -63,3 +63,18 @@ def day_of_first_trip(system: System, labels: Sequence[StoredLabel]) -> int | No
     """The service day of the first imported trip at any of a rack's labels."""
     times = [label.first_trip for label in labels if label.first_trip is not None]
     return system.calendar.day_of(min(times)) if times else None
+
+
+def observed_days(
+    connection: sa.Connection, system: System, rack_pks: Sequence[int]
+) -> dict[int, Days]:
+    """For each of the racks that has any data: a first and a last day, with none outside them."""
+    extents = observations.extents(connection, rack_pks)
+    if filed := records.extents(connection, rack_pks):
+        # A reading speaks for a while, and other racks' trips show that this one was quiet.
+        trips_end = coverage.end(connection, system) or 0
+        for pk, (first, last) in filed.items():
+            days = list(map(system.calendar.day_of, (first, max(last + REACH, trips_end))))
+            days += extents.get(pk, ())
+            extents[pk] = min(days), max(days)
+    return extents

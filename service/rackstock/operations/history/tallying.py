@@ -8,17 +8,19 @@ from functools import partial
 import sqlalchemy as sa
 
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.tallying.tally import tally
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.evidence import (
     REACH_DAYS,
     across_silences,
     day_of_first_trip,
     gather,
+    observed_days,
 )
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.operations.racks.settings import settings_of
-from rackstock.store import coverage, labels, observations, racks, records, systems, tallies
+from rackstock.store import labels, racks, systems, tallies
 from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
@@ -26,6 +28,8 @@ from rackstock.store.systems import System
 
 # How much raw history is in memory at once.
 _RACK_DAYS_AT_ONCE = 20_000
+# Racks whose histories begin and end within this of each other are read and tallied together.
+_ALIKE_DAYS = 128
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,24 @@ def _compute(
             kept = {} if afresh else tallies.load(connection, pks, cleared)
             gathered = gather(connection, system, rack_labels, pks, days)
             for rack, evidence in zip(batch, gathered, strict=True):
-                grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
-                fresh = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
+                fresh = tally_rack(system, rack, evidence, days)
                 whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
                 index = indexes[rack.pk].replace(ALL_DAYS if afresh else days, fresh.facts)
                 columns = RackColumns(
                     day_index=index.pack(), first_trip_day=evidence.first_trip_day
                 )
                 yield _Tallied(rack, cleared, list(tallies.to_rows(rack.pk, whole)), columns)
+
+
+def tally_rack(system: System, rack: Rack, evidence: Evidence, days: Days) -> Tallies:
+    """A rack's tallies for `days`, each day by the capacity that the rack then had."""
+    grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
+    tallied = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
+    for last_day, capacity in reversed(rack.former_capacities or ()):
+        if last_day >= days[0]:
+            earlier = tally(evidence, grid, capacity, rack.overflow).between(days[0], last_day)
+            tallied = tallied.replace(days[0], last_day, earlier)
+    return tallied
 
 
 def _plan(
@@ -86,33 +100,44 @@ def _plan(
 ) -> dict[tuple[Days, bool], list[Rack]]:
     """Group racks by the days to tally, and by whether those replace all that they have."""
     plan = defaultdict(list)
-    afresh = []
+    wide = []
     for rack in dirty:
         days = rack.dirty_first or ALL_DAYS[0], rack.dirty_last or ALL_DAYS[1]
         # A rack's first trip decides which other days count as quiet ones.
-        if (
-            days == ALL_DAYS
-            or day_of_first_trip(system, rack_labels[rack.pk]) != rack.first_trip_day
-        ):
-            afresh.append(rack)
-        else:
+        if day_of_first_trip(system, rack_labels[rack.pk]) != rack.first_trip_day:
+            days = ALL_DAYS
+        elif days != ALL_DAYS:
             margin = REACH_DAYS if rack_labels[rack.pk] else 0
-            last = across_silences(system, rack_labels[rack.pk], days)[1]
-            plan[(days[0] - margin, last + margin), False].append(rack)
-    if afresh:
-        plan[_extent(connection, system, [rack.pk for rack in afresh]), True] = afresh
+            days = (
+                days[0] - margin,
+                across_silences(system, rack_labels[rack.pk], days)[1] + margin,
+            )
+        if days[1] - days[0] > _ALIKE_DAYS:
+            wide.append((rack, days))
+        else:
+            plan[days, False].append(rack)
+    # A stray date on one rack must not make the others walk the years between.
+    extents = _extents(connection, system, [rack.pk for rack, _ in wide])
+    alike = defaultdict(list)
+    for rack, days in wide:
+        first, last = extents[rack.pk]
+        if last - first < days[1] - days[0]:
+            alike[first // _ALIKE_DAYS, last // _ALIKE_DAYS].append(rack)
+        else:
+            plan[days, False].append(rack)
+    for group in alike.values():
+        ends = [day for rack in group for day in extents[rack.pk]]
+        plan[(min(ends), max(ends)), True] = group
     return plan
 
 
-def _extent(connection: sa.Connection, system: System, rack_pks: Sequence[int]) -> Days:
-    """Days that hold all that is known of the racks."""
-    days = [day for ends in observations.extents(connection, rack_pks).values() for day in ends]
-    times = [time for ends in records.extents(connection, rack_pks).values() for time in ends]
-    if times:
-        last = max(*times, coverage.end(connection, system) or 0)
-        days += [system.calendar.day_of(min(times)), system.calendar.day_of(last)]
-    days = days or [system.next_day]
-    return min(days) - 1, max(days) + REACH_DAYS
+def _extents(
+    connection: sa.Connection, system: System, rack_pks: Sequence[int]
+) -> dict[int, Days]:
+    """For each rack, days that hold all that is known of it."""
+    observed = observed_days(connection, system, rack_pks) if rack_pks else {}
+    spans = {pk: observed.get(pk, (system.next_day, system.next_day)) for pk in rack_pks}
+    return {pk: (first - 1, last + REACH_DAYS) for pk, (first, last) in spans.items()}
 
 
 def _save(connection: sa.Connection, results: Sequence[_Tallied]) -> list[int]:

@@ -82,7 +82,7 @@ def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:
                 new.append({"id": rack_id, **edit["old"]})
             continue
         heirs = [own[rack_id] for own in later if rack_id in own]
-        back, by_hand = {}, bool(rack.settings) or rack.pk in posted
+        back, by_hand = {}, bool(rack.settings or rack.switched_off) or rack.pk in posted
         for name, value in edit["new"].items():
             if heir := next((heir for heir in heirs if name in heir["new"]), None):
                 heir["old"][name] = edit["old"][name]

@@ -5,14 +5,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from rackstock.ingest.records import AT_ORIGIN, Station, Stations
+from rackstock.ingest.records import Station, Stations
 from rackstock.model.places import Place
 from rackstock.operations.change import Change
 from rackstock.operations.imports.edits import Edit, Edits, columns_of, making, write_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored
+from rackstock.operations.racks import resizing
 from rackstock.schemas.imports import Options
 from rackstock.store import observations, racks
-from rackstock.store.racks import Rack
+from rackstock.store.racks import WITHDRAWAL_REASONS, Rack
 from rackstock.store.systems import System
 
 _DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provisional")
@@ -77,10 +78,13 @@ def effects_of_list(
             effects.new.append(_new_rack(station, listed.published, capacity))
             if station.excluded:
                 effects.warnings.append(
-                    f"Rack {station.id!r} gets no recommendation. {station.excluded}"
+                    f"Rack {station.id!r} gets no recommendation. "
+                    f"{WITHDRAWAL_REASONS['at_origin']}"
                 )
         else:
             values = _given(system, rack, station, listed.published)
+            if "capacity" in values:
+                values |= resizing.remember(connection, system, rack, values["capacity"])
             effects.given.append((rack, values))
             if "moved_at" in values:
                 effects.warnings.append(
@@ -122,7 +126,7 @@ def _new_rack(station: Station, published: int | None, capacity: int | None) -> 
     return columns_of(station, ("id", "name", "lat", "lon", "aliases")) | {
         "capacity": station.capacity or capacity,
         "overflow": bool(station.overflow),
-        "inactive": station.excluded,
+        "withdrawn": "at_origin" if station.excluded else None,
         "listed_at": published,
     }
 
@@ -144,8 +148,8 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
         undated = system.newest_day and system.calendar.start(system.next_day)
         if moved_at := rack.listed_at if outdated else published or undated:
             values["moved_at"] = moved_at
-    if rack.inactive == AT_ORIGIN and there:
-        values["inactive"] = None
+    if rack.withdrawn == "at_origin" and there:
+        values["withdrawn"] = None
     if published and not outdated:
         values["listed_at"] = published
     return values

@@ -80,10 +80,11 @@ def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None
             raise InvalidError(
                 "it differs from the first of levels; send one", field="start_level"
             )
-        if rack.capacity and sent.start_level > rack.capacity and not rack.overflow:
+        capacity = rack.capacity_on(sent.date.toordinal())
+        if capacity and sent.start_level > capacity and not rack.overflow:
             raise InvalidError(
                 f"{sent.start_level} is more than the capacity of rack {rack.id!r}, which is "
-                f"{rack.capacity}; correct one of them, or set the rack's overflow",
+                f"{capacity}; correct one of them, or set the rack's overflow",
                 field="start_level",
             )
         rows.insert(0, (clock.span.start, sent.start_level, UNKNOWN, RENTING | RETURNING))

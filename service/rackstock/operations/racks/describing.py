@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -42,6 +43,21 @@ def describe_all(connection: sa.Connection, system: System) -> dict[str, Rack]:
     }
 
 
+def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
+    """The body of a PUT that would make this rack again."""
+    return {
+        **{name: getattr(rack, name) for name in ("id", "capacity", *PLAIN_FIELDS)},
+        "active": rack.inactive is None,
+        "inactive_reason": rack.inactive,
+        "moved_on": rack.moved_at and date.fromordinal(system.calendar.day_of(rack.moved_at)),
+        "former_capacities": [
+            {"last_date": date.fromordinal(last_day), "capacity": capacity}
+            for last_day, capacity in rack.former_capacities or ()
+        ],
+        **rack.settings,
+    }
+
+
 def recent_bikes(system: System, rack: Rack) -> int | None:
     """A rack's bikes, if they were counted on the system's newest observed day or since.
 
@@ -60,13 +76,8 @@ def _describe(connection: sa.Connection, system: System, rows: Sequence[racks.Ra
             bikes, day = live[rack.pk]
         described.append(
             Rack(
-                **{name: getattr(rack, name) for name in ("id", *PLAIN_FIELDS)},
-                **rack.settings,
-                capacity=rack.capacity or rack.inferred_capacity,
+                **as_given(system, rack) | {"capacity": rack.capacity or rack.inferred_capacity},
                 capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
-                active=rack.inactive is None,
-                inactive_reason=rack.inactive,
-                moved_on=rack.moved_at and date.fromordinal(system.calendar.day_of(rack.moved_at)),
                 bikes=bikes,
                 bikes_date=date.fromordinal(day) if day else None,
             )

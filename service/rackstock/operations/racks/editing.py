@@ -1,15 +1,18 @@
 """Create, change and delete racks by hand."""
 
-from typing import Any, cast
+from typing import cast
 
+from rackstock.errors import InvalidError
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks import linking
+from rackstock.operations.change import Change
+from rackstock.operations.racks import linking, resizing
 from rackstock.operations.racks.describing import PLAIN_FIELDS, get_rack
 from rackstock.operations.systems import check_id_and_country
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.systems import Rack, RackPatch, RackPut, RackSettings
 from rackstock.store import racks
+from rackstock.store.racks import RackColumns
 from rackstock.store.systems import System
 
 SWITCHED_OFF = "It is switched off. Set `active` to true to get recommendations again."
@@ -37,18 +40,12 @@ def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
 
 @in_thread
 def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> tuple[System, int]:
-    whole = isinstance(body, RackPut)
-    sent = body.model_dump(mode="json", exclude_unset=not whole)
     with backend.change(system_id) as change:
         connection = change.connection
         old = racks.by_id(connection, change.system, [rack_id]).get(rack_id)
-        if old is None and not whole:
+        if old is None and not isinstance(body, RackPut):
             raise racks.missing(system_id, rack_id)
-        values = _columns(sent, old)
-        if "moved_on" in sent:
-            values["moved_at"] = (
-                change.system.calendar.start(body.moved_on.toordinal()) if body.moved_on else None
-            )
+        values = _columns(change, body, old)
         if old is None:
             [pk] = racks.create(connection, change.system, [{"id": rack_id, **values}])
             changed = set(values)
@@ -65,15 +62,47 @@ def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> t
     return change.system, pk
 
 
-def _columns(sent: dict[str, Any], old: racks.Rack | None) -> racks.RackColumns:
+def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackColumns:
+    """The columns that a body sets."""
+    sent = body.model_dump(mode="json", exclude_unset=not isinstance(body, RackPut))
     plain = {name: sent[name] for name in {"capacity", *PLAIN_FIELDS} & sent.keys()}
-    values = cast("racks.RackColumns", plain | {"provisional": False})
+    values = cast("RackColumns", plain | {"provisional": False})
     settings = (old.settings if old else {}) | sent
     values["settings"] = {
         name: settings[name]
         for name in RackSettings.model_fields
         if settings.get(name) is not None
     }
-    if "active" in sent:
-        values["inactive"] = None if sent["active"] else (old and old.inactive) or SWITCHED_OFF
-    return values
+    if "moved_on" in sent:
+        calendar = change.system.calendar
+        values["moved_at"] = calendar.start(body.moved_on.toordinal()) if body.moved_on else None
+    # What a GET showed as inferred stays inferred, unless the caller has changed the number.
+    if body.capacity_inferred and (old is None or body.capacity == old.inferred_capacity):
+        values["capacity"] = None
+    if old and "capacity" in values:
+        values |= resizing.remember(change.connection, change.system, old, values["capacity"])
+    if body.former_capacities is not None:
+        former = sorted([at.last_date.toordinal(), at.capacity] for at in body.former_capacities)
+        if former != ((old and old.former_capacities) or []):
+            values["former_capacities"] = former or None
+    return values | _state(body, old)
+
+
+def _state(body: RackPatch, old: racks.Rack | None) -> RackColumns:
+    """The columns that say whether the rack is in use."""
+    is_whole, reason = isinstance(body, RackPut), body.inactive_reason
+    is_told = "active" in body.model_fields_set
+    stays_inactive = not (is_whole or is_told) and old is not None and old.inactive is not None
+    if body.active and not stays_inactive:
+        if reason and not is_told:
+            raise InvalidError(
+                "the rack is active; send active false too", field="inactive_reason"
+            )
+        return {"switched_off": None, "withdrawn": None} if is_whole or is_told else {}
+    # The service's own reason, sent back from a GET or an export, is not the operator's choice.
+    for cause, sentence in racks.WITHDRAWAL_REASONS.items():
+        if reason == sentence:
+            return {"switched_off": None, "withdrawn": cause}
+    if not (is_told or reason):
+        return {}
+    return {"switched_off": reason or (old and not is_whole and old.switched_off) or SWITCHED_OFF}
