@@ -11,7 +11,7 @@ import pytest
 import rackstock
 from rackstock import Client, ServiceError
 from tests.cli import town
-from tests.operating import JUNE_1, table
+from tests.operating import JUNE_1, Operator, june, table
 from tests.processes import free_port
 
 pytestmark = pytest.mark.parametrize("server", ["sqlite"], indirect=True)
@@ -175,3 +175,12 @@ def test_a_proxy_in_the_environment_is_not_used_for_this_machine(server, system,
 
     with Client(server.url) as client:
         assert client.system(system).id == system
+
+
+def test_one_day_may_be_posted_without_a_list(server, http):
+    city = Operator(http, {"a": 10})
+
+    with Client(server.url) as client:
+        receipt = client.post_observations(city.id, {"rack": "a", "date": june(1), "pickups": []})
+
+    assert receipt.stored == 1

@@ -15,16 +15,19 @@ from rackstock.schemas.observations import Observation, Receipt
 
 
 class DataCalls(Caller):
-    def post_observations(self, system: str, days: Iterable[Mapping[str, object]]) -> Receipt:
+    def post_observations(
+        self, system: str, days: Iterable[Mapping[str, object]] | Mapping[str, object]
+    ) -> Receipt:
         """Store all the days or none. Each replaces any posted for its rack and date before.
 
         Args:
             system: The system's id.
-            days: Each has its `rack` and `date`; the times of the `pickups` and `dropoffs` that
+            days: One day or many.
+                Each has its `rack` and `date`; the times of the `pickups` and `dropoffs` that
                 were served; and a `start_level`, or `levels` of `time`, `bikes` and `docks`.
                 Totals in `bins` may stand in place of times and levels.
         """
-        body = [dict(day) for day in days]
+        body = [dict(day) for day in ([days] if isinstance(days, Mapping) else days)]
         return parse(Receipt, self._call("POST", route_of(system, "observations"), body))
 
     def observation(self, system: str, rack: str, date: date) -> Observation:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from itertools import islice
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import (
@@ -10,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
@@ -18,6 +20,9 @@ from pydantic import (
 from rackstock.limits import FIRST_YEAR, MAX_CAPACITY, MAX_ID_LENGTH
 
 Item = TypeVar("Item")
+
+LISTED_ERRORS = 50
+"""A problem document lists no more bad fields than this."""
 
 # PostgreSQL stores neither NUL nor half a surrogate pair, and the rest have no place in a name.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
@@ -83,10 +88,37 @@ Cost = Annotated[float, Field(ge=0, le=1e6), Number]
 Seed = Annotated[int, Field(ge=0, le=2**53), Number]
 
 
+def _stop_at_first_bad_item(schema: object) -> None:
+    """Set `fail_fast` on every list and mapping within one of pydantic's core schemas."""
+    if isinstance(schema, dict):
+        if schema.get("type") in ("list", "tuple", "set", "dict"):
+            schema["fail_fast"] = True
+        _stop_at_first_bad_item([part for name, part in schema.items() if name != "metadata"])
+    elif isinstance(schema, list):
+        for part in schema:
+            _stop_at_first_bad_item(part)
+
+
 class Input(BaseModel):
     """A request's body. A misspelt field is refused, where ignoring it would be a misread."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    # These two bound the faults that a body can have, each of which takes time and memory.
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        schema = handler(source)
+        _stop_at_first_bad_item(schema)
+        return schema
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_most_unknown_fields(cls, body: Any) -> Any:
+        if not isinstance(body, dict) or len(body) <= 2 * LISTED_ERRORS:
+            return body
+        known = {name: body[name] for name in cls.model_fields if name in body}
+        return dict(islice(body.items(), 2 * LISTED_ERRORS)) | known
 
 
 class Resource(Input):

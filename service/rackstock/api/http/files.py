@@ -6,7 +6,7 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from rackstock.api.http.routing import check_length
+from rackstock.api.http.bodies import check_length
 from rackstock.errors import DiskFullError, InvalidError
 from rackstock.operations.imports.uploads import CHUNK_BYTES, SentFile
 

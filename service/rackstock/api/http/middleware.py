@@ -37,6 +37,10 @@ class Envelope:
         given = headers.get(b"x-request-id", b"")
         own_id = given.decode() if _GOOD_ID.fullmatch(given) else secrets.token_hex(8)
         request_id.set(own_id)
+        method = scope["method"]
+        if method == "HEAD":
+            # The server, which keeps the scope that it made, leaves the body out.
+            scope = {**scope, "method": "GET"}
         if _SLASH.search(scope["raw_path"]):
             parts = _SLASH.split(scope["raw_path"])
             scope["path"] = ESCAPED_SLASH.join(unquote(part) for part in parts)
@@ -62,7 +66,7 @@ class Envelope:
             detail = f"The service failed. Its log has the cause, under request id {own_id}."
             await problem(500, detail)(scope, receive, send_with_id)
         finally:
-            self._record(scope, status, time.perf_counter() - started)
+            self._record(scope, method, status, time.perf_counter() - started)
         return None
 
     async def _refusal(self, headers: dict[bytes, bytes]) -> ASGIApp | None:
@@ -81,15 +85,16 @@ class Envelope:
         )
         return problem(403, detail) if keyring.is_open else None
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+    def _record(self, scope: Scope, method: str, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", None)
-        method = scope["method"] if route else "other"
-        self._service.metrics.count_request(method, route or "other", status, seconds)
+        self._service.metrics.count_request(
+            method if route else "other", route or "other", status, seconds
+        )
         level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO
         if logger.isEnabledFor(level):
             path = scope["raw_path"].decode("latin-1")
-            fields = {"method": scope["method"], "path": path, "status": status}
+            fields = {"method": method, "path": path, "status": status}
             fields["milliseconds"] = round(seconds * 1000, 1)
             if caller := scope.get("caller"):
                 fields["key"] = caller.id
-            logger.log(level, "%s %s %s", scope["method"], path, status, extra={"fields": fields})
+            logger.log(level, "%s %s %s", method, path, status, extra={"fields": fields})

@@ -8,9 +8,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from rackstock.errors import RefusalError
-from rackstock.schemas.common import FieldError, Problem
+from rackstock.schemas.common import LISTED_ERRORS, FieldError, Problem
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -19,7 +20,8 @@ _HEADERS = {
     429: {"Retry-After": "5"},
     503: {"Retry-After": "2"},
 }
-_LISTED_ERRORS, _ERRORS_IN_DETAIL = 50, 3
+_ERRORS_IN_DETAIL = 3
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _SECRET_FIELDS = {"url", "headers"}
 
 
@@ -49,21 +51,41 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:
-        errors = [_field_error(each) for each in error.errors()[:_LISTED_ERRORS]]
+        errors = [_field_error(each) for each in error.errors()[:LISTED_ERRORS]]
         detail = "; ".join(f"{each.field}: {each.detail}" for each in errors[:_ERRORS_IN_DETAIL])
-        more = len(error.errors()) - _ERRORS_IN_DETAIL
-        return problem(422, detail + (f"; and {more:,} more" if more > 0 else ""), errors)
+        more = "; and more, which `errors` begins to list" * (len(errors) > _ERRORS_IN_DETAIL)
+        return problem(422, detail + more, errors)
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         detail = str(error.detail)
-        if error.status_code in (404, 405):
+        if error.status_code == 405:
+            return _wrong_method(request)
+        if error.status_code == 404:
             detail = f"There is no {request.method} {request.url.path}. See /docs for the routes."
         return problem(error.status_code, detail, headers=error.headers)
 
     @app.exception_handler(ClientDisconnect)
     async def hung_up(_request: Request, _error: ClientDisconnect) -> Response:
         return problem(400, "The connection closed before the body was whole. Nothing was stored.")
+
+
+def _wrong_method(request: Request) -> Response:
+    path = request.url.path
+    allowed = [method for method in _METHODS if _is_routed(request, method)]
+    remedy = f"It takes {', '.join(allowed)}. See /docs for the routes."
+    if request.method == "POST" and "PUT" in allowed:
+        remedy = f"To create or replace it, use PUT {path}."
+    elif request.method in ("POST", "PUT") and _is_routed(request, "PUT", "/id"):
+        remedy = f"To create one, choose its id and use PUT {path}/{{id}}."
+    allow = ", ".join(allowed).replace("GET", "GET, HEAD")
+    return problem(405, f"There is no {request.method} {path}. {remedy}", headers={"Allow": allow})
+
+
+def _is_routed(request: Request, method: str, suffix: str = "") -> bool:
+    """Whether a route takes this method at the request's path, with `suffix` added."""
+    scope = {"type": "http", "method": method, "path": request.scope["path"] + suffix}
+    return any(route.matches(dict(scope))[0] is Match.FULL for route in request.app.routes)
 
 
 def _field_error(error: Mapping[str, Any]) -> FieldError:

@@ -5,12 +5,8 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
-from starlette.concurrency import run_in_threadpool
 
-from rackstock.errors import RefusalError, TooLargeError
-from rackstock.ingest.formats.json_text import parse_json
-from rackstock.ingest.records import UnreadableError
-from rackstock.limits import MAX_JSON_BYTES
+from rackstock.api.http.bodies import BodyReader
 from rackstock.operations.access import authorize
 from rackstock.store.keys import Role
 
@@ -43,14 +39,15 @@ class GuardedRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        role, takes_json = (self.openapi_extra or {})[_ROLE], self.body_field is not None
+        role = (self.openapi_extra or {})[_ROLE]
+        reader = BodyReader(self.body_field.field_info.annotation) if self.body_field else None
 
         async def guarded(request: Request) -> Response:
             path = request.scope["path_params"]
             for name, value in path.items():
                 path[name] = value.replace(ESCAPED_SLASH, "/")
             await admit(request, role, path.get("system"))
-            return await handle(await _JsonRequest.read(request) if takes_json else request)
+            return await handle(await reader.read(request) if reader else request)
 
         return guarded
 
@@ -62,45 +59,3 @@ async def admit(request: Request, role: Role, system_id: str | None) -> None:
     key = await keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
     authorize(key, role, system_id)
     request.scope["caller"] = key
-
-
-def check_length(request: Request, most: int, remedy: str, received: int = 0) -> None:
-    """Refuse a body that is, or says that it will be, too large."""
-    declared = request.headers.get("content-length", "")
-    if max(received, int(declared) if declared.isdecimal() else 0) > most:
-        raise TooLargeError(f"The body is larger than the limit of {most:,} bytes. {remedy}")
-
-
-class _JsonRequest(Request):
-    """A request whose body was parsed within our limits, whatever its Content-Type said."""
-
-    _value: object
-    _bytes: bytes
-
-    @classmethod
-    async def read(cls, request: Request) -> "_JsonRequest":
-        remedy = "Send it in parts, or as a file to import."
-        check_length(request, MAX_JSON_BYTES, remedy)
-        body = bytearray()
-        async for chunk in request.stream():
-            body += chunk
-            check_length(request, MAX_JSON_BYTES, remedy, len(body))
-        scope = request.scope
-        others = [header for header in scope["headers"] if header[0] != b"content-type"]
-        scope["headers"] = [*others, (b"content-type", b"application/json")]
-        parsed = cls(scope, request.receive)
-        parsed._bytes = bytes(body)
-        try:
-            # NaN is let through so that the schema, which refuses it, can name its field.
-            parsed._value = body and await run_in_threadpool(
-                parse_json, parsed._bytes, allow_nan=True
-            )
-        except UnreadableError as error:
-            raise RefusalError(str(error), field="body") from None
-        return parsed
-
-    async def body(self) -> bytes:
-        return self._bytes
-
-    async def json(self) -> object:
-        return self._value

@@ -2,6 +2,9 @@
 
 import json
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
 import numpy as np
@@ -10,6 +13,7 @@ from rackstock.ingest.records import UnreadableError
 from rackstock.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_NOT_SPACE = re.compile(r"[^ \t\n\r]")
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")] = 1
 _STEP[list(b"]}")] = -1
@@ -18,6 +22,45 @@ _BLOCK_BYTES = 2**20
 
 def parse_json(body: bytes, *, allow_nan: bool = False) -> object:
     """The value of a JSON text. NaN and Infinity are not JSON, and are refused by default."""
+    text = _checked_text(body)
+    with _explaining_faults():
+        return json.loads(text) if allow_nan else _DECODER.decode(text)
+
+
+def array_items(body: bytes) -> Iterator[object] | None:
+    """The items of a JSON array, each parsed only when it is asked for; None for other JSON.
+
+    NaN and Infinity are let through.
+
+    >>> next(array_items(b'[{"a": 1}, and then no JSON'))
+    {'a': 1}
+    """
+    text = _checked_text(body)
+    start = _after_space(text, 0)
+    return _items(text, _after_space(text, start + 1)) if text.startswith("[", start) else None
+
+
+def _items(text: str, position: int) -> Iterator[object]:
+    decode, has_more = json.JSONDecoder().raw_decode, not text.startswith("]", position)
+    with _explaining_faults():
+        while has_more:
+            item, position = decode(text, position)
+            yield item
+            position = _after_space(text, position)
+            if has_more := text.startswith(",", position):
+                position = _after_space(text, position + 1)
+        if not text.startswith("]", position):
+            raise json.JSONDecodeError("Expecting ',' delimiter", text, position)
+        if (position := _after_space(text, position + 1)) < len(text):
+            raise json.JSONDecodeError("Extra data", text, position)
+
+
+def _after_space(text: str, position: int) -> int:
+    found = _NOT_SPACE.search(text, position)
+    return found.start() if found else len(text)
+
+
+def _checked_text(body: bytes) -> str:
     check_size(len(body))
     try:
         text = body.decode(json.detect_encoding(body))
@@ -29,8 +72,13 @@ def parse_json(body: bytes, *, allow_nan: bool = False) -> object:
         raise UnreadableError(
             f"The JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels. Flatten it."
         )
+    return text
+
+
+@contextmanager
+def _explaining_faults() -> Iterator[None]:
     try:
-        return json.loads(text) if allow_nan else _DECODER.decode(text)
+        yield
     except json.JSONDecodeError as error:
         raise UnreadableError(
             f"The JSON is broken or cut short at line {error.lineno}, column {error.colno} "
