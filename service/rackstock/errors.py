@@ -40,9 +40,13 @@ class BusyError(RefusalError):
 
 
 class UnavailableError(RefusalError):
-    """The database cannot be reached just now."""
+    """The database cannot be reached, or cannot be written, just now."""
 
     status = 503
+
+
+class LockedError(UnavailableError):
+    """Another writer has held the database for longer than we wait."""
 
 
 class DiskFullError(RefusalError):

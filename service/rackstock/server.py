@@ -16,18 +16,21 @@ import uvicorn
 from rackstock.api.app import create_app
 from rackstock.api.http.access import is_loopback
 from rackstock.api.http.state import Service
+from rackstock.clock import now
 from rackstock.errors import SetupError
 from rackstock.model.fleet import visits
 from rackstock.model.losses import estimate as losses
 from rackstock.model.policy import outlook
 from rackstock.model.policy.solve import solve
+from rackstock.model.units import MINUTE
 from rackstock.operations.backend import Backend
+from rackstock.operations.stoppages import record_worker_fault
 from rackstock.settings import Settings
 from rackstock.web import add_dashboard
 
 logger = logging.getLogger(__name__)
 
-_RESTART_SECONDS = 1
+_RESTART_SECONDS, _LONGEST_RESTART_SECONDS = 1, 30
 
 
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
@@ -45,10 +48,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     server = _Server(service)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
-    keepers = [
-        threading.Thread(target=_keep_worker, args=(settings, backend.stopping))
-        for _ in range(workers)
-    ]
+    keepers = [threading.Thread(target=_keep_worker, args=(backend,)) for _ in range(workers)]
     try:
         for keeper in keepers:
             keeper.start()
@@ -112,17 +112,28 @@ def warm_up() -> None:
     gc.freeze()
 
 
-def _keep_worker(settings: Settings, stopping: threading.Event) -> None:
+def _keep_worker(backend: Backend) -> None:
     """Run a worker process, and start it again whenever it dies.
 
     It keeps its id, so it takes its own jobs back at once. It stops when its standard input
     closes, so it does not outlive this process however that ends.
     """
-    command = [sys.executable, "-m", "rackstock", "worker", "--child", secrets.token_hex(6)]
-    environment = os.environ | {"RACKSTOCK_DATABASE_URL": settings.database_url}
-    while not stopping.is_set():
+    worker_id, stopping, pause = secrets.token_hex(6), backend.stopping, 0
+    command = [sys.executable, "-m", "rackstock", "worker", "--child", worker_id]
+    environment = os.environ | {"RACKSTOCK_DATABASE_URL": backend.settings.database_url}
+    while not stopping.wait(pause):
+        started_at = now()
         with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as worker:
             while worker.poll() is None and not stopping.wait(0.1):
                 pass
-        if not stopping.wait(_RESTART_SECONDS):
-            logger.warning("A worker ended with status %s; starting it again", worker.returncode)
+        # A signal to the whole group may reach the worker a moment before it reaches us.
+        if stopping.wait(0.2):
+            return
+        status = worker.returncode
+        ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        logger.warning("A worker %s; starting it again", ending)
+        cause = f"It {ending}. The service's log may say more."
+        record_worker_fault(backend, worker_id, cause, started_at=started_at)
+        # One that cannot start at all would otherwise keep a core busy with trying.
+        pause = 2 * pause if now() - started_at < MINUTE else 0
+        pause = min(max(pause, _RESTART_SECONDS), _LONGEST_RESTART_SECONDS)

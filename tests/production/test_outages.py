@@ -85,6 +85,7 @@ def test_a_full_disk_gives_a_clear_error_and_an_intact_database(sqlite_url, tmp_
         assert len(city.get(f"/racks/a/observations/{june(day - 1)}")["pickups"]) == 2000
         refused(city.call("GET", f"/racks/a/observations/{june(day)}"), 404)
         eventually(lambda: "disk is full" in worker.log)
+        assert "Cause: disk I/O error" in server.log
 
         limit_files(unlimited)
 

@@ -10,6 +10,7 @@ import typer
 
 from rackstock.cli.lifeline import when_parent_ends
 from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
+from rackstock.errors import SetupError
 
 # A worker beside the API gives way to it, so that requests stay quick during a night's work.
 _CHILD_NICENESS = 5
@@ -49,7 +50,12 @@ def worker(
 
     from rackstock.jobs.worker.process import Worker
 
-    Worker(migrated_backend(database_url), child or secrets.token_hex(6)).run(stop)
+    worker = Worker(migrated_backend(database_url), child or secrets.token_hex(6))
+    try:
+        worker.run(stop)
+    except SetupError:
+        # It is logged. The engine's threads, if they got as far, would hold the process open.
+        os._exit(1)
     # A job that outlasted the drain would hold the process open. Another worker runs it again.
     os._exit(0)
 

@@ -18,7 +18,8 @@ from dbos import (
 )
 
 from rackstock.schemas.jobs import JobKind, JobState
-from rackstock.store.database import Database, batched, translate_errors
+from rackstock.store.database import Database, batched
+from rackstock.store.failures import translate_errors
 
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
 
@@ -142,8 +143,13 @@ def partition_key(kind: JobKind, system_pk: int) -> str | None:
 
 
 def engine_url(database: Database) -> str:
-    """The database's URL as the engine takes it, password included."""
-    return database.url.render_as_string(hide_password=False)
+    """The database's URL as the engine takes it: with the password, and naming the database."""
+    url = database.url
+    if not url.database:
+        # It comes from PGDATABASE, a service file or the user's name. The server knows which.
+        with database.autocommit() as connection:
+            url = url.set(database=connection.scalar(sa.select(sa.func.current_database())))
+    return url.render_as_string(hide_password=False)
 
 
 def _job(status: WorkflowStatus) -> Job:

@@ -17,7 +17,8 @@ from rackstock.job_engine.queue import (
     partition_key,
 )
 from rackstock.schemas.jobs import JobKind
-from rackstock.store.database import Database, translate_errors
+from rackstock.store.database import Database
+from rackstock.store.failures import translate_errors
 
 Handler = Callable[[str, JobKind, list[Any]], None]
 """Takes a job's id, its kind, and its arguments with the system's key first."""

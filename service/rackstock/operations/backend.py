@@ -4,12 +4,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rackstock.errors import SetupError, UnavailableError
+from rackstock.errors import DiskFullError, SetupError, UnavailableError
 from rackstock.job_engine.queue import Queue, upgrade_tables
 from rackstock.operations.change import Change
 from rackstock.settings import Settings
 from rackstock.store import schema, systems
 from rackstock.store.database import Database
+from rackstock.store.failures import cause_of
 
 
 class Backend:
@@ -26,10 +27,10 @@ class Backend:
         """Create or upgrade every table. Raises `SetupError` if that cannot be done."""
         try:
             schema.upgrade(self.database, lambda: upgrade_tables(self.database))
-        except UnavailableError as error:
-            cause = str(getattr(error.__cause__, "orig", error)).splitlines()[0]
+        except (UnavailableError, DiskFullError) as error:
             raise SetupError(
-                f"Cannot open the database {self.database}: {cause}. Check RACKSTOCK_DATABASE_URL."
+                f"Cannot open the database {self.database}: {cause_of(error)}. "
+                "Check RACKSTOCK_DATABASE_URL."
             ) from error
 
     @contextmanager

@@ -10,6 +10,7 @@ from rackstock.model.calendar import from_millis
 from rackstock.model.units import SECOND
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
+from rackstock.operations.stoppages import find_stoppages
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.jobs import Job, JobKind, JobState
@@ -28,6 +29,8 @@ class Vitals:
     feed_age_seconds: float
     unhealthy_feeds: int
     workers: int
+    worker_failing: bool
+    database_writable: bool
     job_totals: list[JobTotal]
 
 
@@ -71,9 +74,9 @@ def read_vitals(backend: Backend) -> Vitals:
         all_systems = systems.page(connection)
         stale = sum(racks.count_behind(connection, system) for system in all_systems)
         polled = [feed for system in all_systems if (feed := feeds.find(connection, system.pk))]
-        seen, totals = workers.last_seen(connection), workers.totals(connection)
+        totals = workers.totals(connection)
     feed_ages = [now() - feed.fresh_at for feed in polled if feed.fresh_at]
-    alive_since = now() - backend.settings.worker_timeout_seconds * SECOND
+    stoppages = find_stoppages(backend)
     return Vitals(
         queued_jobs=Counter(job.kind for job in queued),
         queue_age_seconds=max((now() - job.created_at for job in queued), default=0) / SECOND,
@@ -81,6 +84,8 @@ def read_vitals(backend: Backend) -> Vitals:
         stale_racks=stale,
         feed_age_seconds=max(feed_ages, default=0) / SECOND,
         unhealthy_feeds=sum(feed.state in ("failing", "stale") for feed in polled),
-        workers=sum(seen_at > alive_since for seen_at in seen.values()),
+        workers=stoppages.workers,
+        worker_failing=stoppages.worker_fault is not None,
+        database_writable=stoppages.write_fault is None,
         job_totals=totals,
     )

@@ -4,19 +4,20 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from pydantic_core import from_json, to_json
-from sqlalchemy import exc
 from sqlalchemy.dialects import postgresql, sqlite
 
-from rackstock.errors import DiskFullError, RefusalError, SetupError, UnavailableError
+from rackstock.errors import DiskFullError, LockedError, UnavailableError
+from rackstock.store.failures import FailureLog
+from rackstock.store.urls import parse_url
 
 Item = TypeVar("Item")
 
 _LOCK_WAIT_SECONDS = 60
+_TRIAL_WAIT_MILLIS = 250
 # Both databases bound the parameters of a statement; this is far below either bound.
 _MOST_IN_LIST = 5000
 # As libpq numbers it. Importing psycopg for the name would slow every start on SQLite.
@@ -37,7 +38,10 @@ class Database:
     """
 
     def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+        self.url = parse_url(url)
+        self.last_write_failed = False
+        """A write has met a failure of the database, and no `try_write` has worked since."""
+        self._failures = FailureLog()
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         # SQLite's own wait for the write lock sleeps and retries; threads queue better on this.
         self._writer: AbstractContextManager[object] = nullcontext()
@@ -65,12 +69,13 @@ class Database:
 
     def __str__(self) -> str:
         """The URL with no password or options, fit for a log."""
-        return self.url.set(query={}).render_as_string(hide_password=True)
+        place = {name: self.url.query[name] for name in ("host", "port") if name in self.url.query}
+        return self.url.set(query=place).render_as_string(hide_password=True)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
         """A transaction whose queries all see one moment. It never waits for a writer."""
-        with translate_errors(), self.engine.connect() as connection:
+        with self._failures.watch(), self.engine.connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             else:
@@ -82,15 +87,33 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """A transaction that is committed, durably, if the block ends without an error."""
-        with self._writer, translate_errors(), self.engine.begin() as connection:
+        try:
+            with self._writer, self._failures.watch(), self.engine.begin() as connection:
+                if self.is_sqlite:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        except (UnavailableError, DiskFullError):
+            self.last_write_failed = True
+            raise
+
+    def try_write(self, change: Callable[[sa.Connection], None]) -> None:
+        """Make a small change, to see if that works. Raises `LockedError` rather than wait."""
+        with self._failures.watch(but=LockedError), self.engine.connect() as connection:
             if self.is_sqlite:
+                # The pool must not get a connection back that will not wait.
+                connection.detach()
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {_TRIAL_WAIT_MILLIS}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+            else:
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {_TRIAL_WAIT_MILLIS}")
+            change(connection)
+            connection.commit()
+        self.last_write_failed = False
 
     @contextmanager
     def autocommit(self) -> Iterator[sa.Connection]:
         """A connection on which each statement stands alone. On SQLite they do until a BEGIN."""
-        with translate_errors(), self.engine.connect() as connection:
+        with self._failures.watch(), self.engine.connect() as connection:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="AUTOCOMMIT")
             yield connection
@@ -103,7 +126,7 @@ class Database:
         if not self.is_sqlite:
             with self.autocommit() as connection:
                 return query(connection)
-        with translate_errors():
+        with self._failures.watch():
             self._held_connection = self._held_connection or self.engine.connect()
             return query(self._held_connection)
 
@@ -112,19 +135,6 @@ class Database:
             self._held_connection.close()
             self._held_connection = None
         self.engine.dispose()
-
-
-@contextmanager
-def translate_errors() -> Iterator[None]:
-    """Raise a failure of the database as a refusal. A fault in our own query passes unchanged."""
-    try:
-        yield
-    except exc.TimeoutError as error:
-        raise UnavailableError("Every database connection is busy. Try again shortly.") from error
-    except exc.DBAPIError as error:
-        if refusal := _refusal(error):
-            raise refusal from error
-        raise
 
 
 def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
@@ -152,19 +162,6 @@ def batched(items: Sequence[Item], size: int = _MOST_IN_LIST) -> Iterator[Sequen
         yield items[start : start + size]
 
 
-def _parse(text: str) -> sa.URL:
-    examples = "such as sqlite:///rackstock.db or postgresql://user:password@host/name"
-    try:
-        url = sa.make_url(text)
-    except (exc.ArgumentError, ValueError):
-        raise SetupError(f"The database URL cannot be read. Give one {examples}.") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise SetupError(f"The database must be a SQLite file or PostgreSQL, {examples}.")
-    return url.set(drivername="sqlite", database=str(Path(str(url.database)).resolve()))
-
-
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
@@ -175,17 +172,3 @@ def _choose_format(*, cursor: Any, context: Any, **_: object) -> None:
     """PostgreSQL sends blobs as hexadecimal text, unless a query has the option `binary`."""
     if context is not None and context.execution_options.get("binary"):
         cursor.format = _BINARY_FORMAT
-
-
-def _refusal(error: exc.DBAPIError) -> RefusalError | None:
-    """What to tell the caller, if the fault lies with the database and not with our query."""
-    code = getattr(error.orig, "sqlite_errorname", None) or getattr(error.orig, "sqlstate", None)
-    if code in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100"):
-        return DiskFullError(
-            "The database's disk is full or cannot be written, and nothing was stored. "
-            "Free some space, then send this again."
-        )
-    lost = isinstance(error, exc.OperationalError | exc.InterfaceError)
-    if error.connection_invalidated or (lost and code != "SQLITE_ERROR"):
-        return UnavailableError("The database is not answering. Try again shortly.")
-    return None

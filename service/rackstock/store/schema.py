@@ -1,5 +1,6 @@
 """Bring a database's schema up to date, one process at a time."""
 
+import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +14,8 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from rackstock.errors import SetupError
-from rackstock.store.database import Database, translate_errors
+from rackstock.store.database import Database
+from rackstock.store.failures import translate_errors
 from rackstock.store.tables import metadata
 
 # On SQLite the job engine's tables stand beside ours, and it migrates them itself.
@@ -73,12 +75,31 @@ def _upgrade_sqlite(database: Database) -> None:
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
         connection.detach()
         connection.exec_driver_sql("BEGIN IMMEDIATE")
+        _replace_newer_defaults(connection)
         if _upgrade(connection) and connection.exec_driver_sql("PRAGMA foreign_key_check").all():
             raise SetupError(
                 "The upgrade would leave rows that refer to nothing, so it was not made. "
                 "Keep running the earlier version of rackstock, and report this."
             )
         connection.commit()
+
+
+def _replace_newer_defaults(connection: sa.Connection) -> None:
+    """Let an older SQLite write to a file that a newer one made.
+
+    From 3.42 on, the job engine gives its columns a default that earlier versions cannot compute.
+    SQLite's manual allows a default to be changed in place like this, since no row holds it.
+    """
+    if sqlite3.sqlite_version_info >= (3, 42):
+        return
+    newer, older = "unixepoch('subsec')", "strftime('%s','now')"
+    run = connection.exec_driver_sql
+    if run("SELECT 1 FROM sqlite_master WHERE instr(sql, ?)", (newer,)).first():
+        version = run("PRAGMA schema_version").scalar_one()
+        run("PRAGMA writable_schema = ON")
+        run("UPDATE sqlite_master SET sql = replace(sql, ?, ?)", (newer, older))
+        run(f"PRAGMA schema_version = {version + 1}")
+        run("PRAGMA writable_schema = RESET")
 
 
 def _upgrade(connection: sa.Connection) -> bool:

@@ -18,9 +18,9 @@ class JobTotal(NamedTuple):
     seconds: float
 
 
-def beat(connection: sa.Connection, worker_id: str) -> None:
-    """Record that a worker is alive now."""
-    upsert(connection, workers, [{"id": worker_id, "seen_at": now()}])
+def beat(connection: sa.Connection, worker_id: str, *, working: bool = True) -> None:
+    """Record that a worker is alive now. One that is not `working` is known, but never counts."""
+    upsert(connection, workers, [{"id": worker_id, "seen_at": now() if working else 0}])
 
 
 def last_seen(connection: sa.Connection) -> dict[str, int]:

@@ -58,6 +58,7 @@ def render(request: Request, template: str, *, status: int = 200, **values: obje
         key=None if caller is ANYONE else caller,
         may=partial(may, caller) if caller else None,
         form_token=partial(cookies.form_token, request),
+        stoppage=request.scope.get("notice"),
         **values,
     )
     return HTMLResponse(html, status, _HEADERS)

@@ -10,10 +10,13 @@ from pydantic import BeforeValidator, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
+from rackstock.api.http.bodies import check_length
 from rackstock.api.http.parameters import service_of
-from rackstock.api.http.routing import ESCAPED_SLASH, check_length
+from rackstock.api.http.routing import ESCAPED_SLASH
 from rackstock.errors import DiskFullError, InvalidError, RefusalError, UnauthorizedError
 from rackstock.operations.access import authorize
+from rackstock.operations.stoppages import find_stoppages
+from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Day
 from rackstock.store.keys import Role
 from rackstock.web import cookies
@@ -93,6 +96,8 @@ class PageRoute(PublicRoute):
         key = await service_of(request).keyring.identify(cookies.secret_of(request))
         request.scope["caller"] = key
         authorize(key, self.role(request), path.get("system"))
+        stoppages = await in_thread(find_stoppages)(service_of(request).backend)
+        request.scope["notice"] = stoppages.notice
 
 
 class AdminRoute(PageRoute):

@@ -22,6 +22,8 @@ _GAUGES = {
     "feed_age_seconds": "The age of the most outdated feed's data.",
     "unhealthy_feeds": "Feeds that are failing or stale.",
     "workers": "Workers seen lately.",
+    "worker_failing": "Whether a worker has died or failed to start, and none has started since.",
+    "database_writable": "Whether the database takes writes.",
 }
 
 

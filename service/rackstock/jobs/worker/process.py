@@ -9,15 +9,23 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
-from rackstock.errors import DiskFullError, NotFoundError, RefusalError, UnavailableError
+from rackstock.clock import now
+from rackstock.errors import (
+    DiskFullError,
+    NotFoundError,
+    RefusalError,
+    SetupError,
+    UnavailableError,
+)
 from rackstock.job_engine import running
 from rackstock.jobs.kinds import COMPUTING, OPERATIONS
 from rackstock.jobs.worker.warm_up import warm_up
 from rackstock.jobs.worker.watch import BEATS_PER_TIMEOUT, Watch
 from rackstock.operations import upkeep
 from rackstock.operations.backend import Backend
+from rackstock.operations.stoppages import record_worker_fault
 from rackstock.schemas.jobs import JobKind
-from rackstock.store import workers
+from rackstock.store import checks, workers
 
 logger = logging.getLogger(__name__)
 
@@ -39,9 +47,7 @@ class Worker:
         """Returns once `stop` is set and the running jobs have ended, or had their time."""
         backend, timeout = self._backend, self._backend.settings.worker_timeout_seconds
         keep_seconds = backend.settings.keep_jobs_hours * 3600
-        warm_up()
-        self._beat()
-        running.start_running(backend.database, self._id, self._handle)
+        self._start()
         logger.info("Worker %s is ready", self._id)
         chores: list[tuple[Callable[[], None], float, threading.Event]] = [
             (self._beat, timeout / BEATS_PER_TIMEOUT, self._ended),
@@ -62,6 +68,24 @@ class Worker:
             with backend.database.write() as connection:
                 workers.forget(connection, self._id)
         logger.info("Worker %s has stopped", self._id)
+
+    def _start(self) -> None:
+        """Raises `SetupError`, once the cause is in the log and where the dashboard finds it."""
+        database, started_at = self._backend.database, now()
+        try:
+            warm_up()
+            # The others would take a job back from a worker that they have never heard of.
+            with database.write() as connection:
+                workers.beat(connection, self._id, working=False)
+            running.start_running(database, self._id, self._handle)
+            with database.write() as connection:
+                workers.beat(connection, self._id)
+                checks.record(connection, "worker")
+        except Exception as error:
+            logger.exception("Worker %s cannot start", self._id)
+            cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+            record_worker_fault(self._backend, self._id, cause, started_at=started_at)
+            raise SetupError(f"The worker cannot start. {cause}") from error
 
     def _handle(self, job_id: str, kind: JobKind, arguments: list[Any]) -> None:
         self._in_hand[job_id] = kind
