@@ -67,8 +67,8 @@ def measure() -> list[Row]:
             lambda: solve(CAPACITY, pickups, dropoffs, method="saa", samples=PATHS),
             lambda: numpy_saa(CAPACITY, pickups, dropoffs, PATHS, np.random.default_rng(0)),
             tolerance=1.0,
-            floor=100,
-            aim=300,
+            floor=200,
+            aim=600,
         ),
         _row(
             "Exact curve, the paper's rack",

@@ -4,10 +4,12 @@ All use Numba, compile on first use and release the GIL. Compiling is most of th
 install's first answer, so choose the last of the three that will do: it compiles soonest.
 """
 
+import gc
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -40,3 +42,22 @@ def _compile(function: Function, **options: bool) -> Function:
         tuple(map(numba.types.unliteral, types)), named
     )
     return cast("Function", kernel)
+
+
+class _PauseCollector(event.Listener):  # type: ignore[misc]
+    """Compiling makes so many objects that looking among them for garbage takes a tenth of it."""
+
+    def __init__(self) -> None:
+        self._was_enabled: list[bool] = []
+
+    def on_start(self, _: Any) -> None:
+        self._was_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        if self._was_enabled.pop():
+            gc.enable()
+
+
+# Numba compiles one function at a time, so these events nest even among threads.
+event.register("numba:compile", _PauseCollector())

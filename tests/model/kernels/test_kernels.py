@@ -1,9 +1,11 @@
 import json
+import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import poisson
 
 from rackstock.model.kernels import saa
 from rackstock.model.kernels.exact import exact_lost
@@ -48,24 +50,64 @@ def test_exact_matches_matrix_exponentials(capacity, demand):
     assert exact_lost(capacity, demand) == pytest.approx(dense_lost(capacity, demand), abs=1e-8)
 
 
+def drawn_paths(demand, stream):
+    """The steps of one block of paths, from the stream's words in SAA's order."""
+
+    def take(count):
+        words = np.zeros(count, np.uint64)
+        fill(stream, words, count)
+        return words
+
+    steps = [np.zeros((0, saa.LANES), int)]
+    for pickups, dropoffs in demand.T:
+        pieces = math.ceil((pickups + dropoffs) / saa.PIECE_EVENTS)
+        for _ in range(pieces):
+            draws = take(saa.LANES // 2).view(np.uint32) / 2**32
+            counts = poisson.ppf(draws, (pickups + dropoffs) / pieces)
+            rows = 4 * math.ceil(counts.max() / 4)
+            coins = take(8 * rows).view(np.uint8).reshape(rows, saa.LANES)
+            finer = 1 - take(rows)[:, np.newaxis] / 2**64
+            kinds = np.where((coins + finer) / 256 <= pickups / (pickups + dropoffs), -1, 1)
+            steps.append(kinds * (np.arange(rows)[:, np.newaxis] < counts))
+    return np.concatenate(steps).T
+
+
+@settings(max_examples=60)
 @given(
-    st.integers(1, 12),
-    st.lists(st.lists(st.sampled_from([-1, 0, 1]), max_size=60), min_size=1, max_size=5),
+    st.sampled_from([1, 2, 7, 12, 126, 127, 253, 300]),
+    st.lists(st.tuples(*[st.sampled_from([0, 0.4, 6, 150])] * 2), min_size=1, max_size=3),
+    st.integers(1, 3),
+    st.integers(0, 999),
 )
-def test_one_pass_equals_a_walk_from_every_level(capacity, paths):
-    steps = np.zeros((60, saa.LANES), np.int8)
-    for lane, path in enumerate(paths):
-        steps[: len(path), lane] = path
-    walks, legs = np.zeros(saa.WALK_SIZE, np.int32), np.zeros(saa.WALK_SIZE, np.int16)
-    lost = np.zeros((2, capacity + 1))
+def test_one_pass_equals_a_walk_from_every_level(capacity, bins, paths, seed):
+    """Racks larger than a byte, days longer than a leg and bins cut in pieces are among them."""
+    demand = np.array(bins, float).T
+    walked = [
+        walked_lost(capacity, path) for path in drawn_paths(demand, new_stream(seed))[:paths]
+    ]
 
-    saa.start_walks(capacity, walks)
-    for piece in np.split(steps, [24]):
-        saa.walk(capacity, piece.ravel(), len(piece), walks, legs)
-    saa.record(walks, len(paths), lost)
-    saa.unfold(lost, len(paths))
+    lost = saa.sampled_lost(capacity, demand[np.newaxis], paths, new_stream(seed))
 
-    assert np.array_equal(lost, sum(walked_lost(capacity, path) for path in paths) / len(paths))
+    assert np.array_equal(lost[0], sum(walked) / paths)
+
+
+def test_bins_past_those_whose_thresholds_are_kept_have_their_own_counts():
+    demand = np.random.default_rng(0).exponential(1, (2, 300))
+
+    lost = saa.sampled_lost(3, demand[np.newaxis], 1, new_stream(0))
+
+    assert np.array_equal(lost[0], walked_lost(3, drawn_paths(demand, new_stream(0))[0]))
+
+
+def test_later_blocks_of_paths_are_drawn_as_the_first_is():
+    demand, stream = np.array([[4.0, 0.5], [1.0, 9.0]]), new_stream(0)
+    paths = np.concatenate(
+        [[walked_lost(3, p) for p in drawn_paths(demand, stream)] for _ in range(9)]
+    )
+
+    lost = saa.sampled_lost(3, demand[np.newaxis], len(paths), new_stream(0))
+
+    assert lost[0] == pytest.approx(paths.mean(axis=0), abs=1e-12)
 
 
 @pytest.mark.parametrize("paths", [1, 3, 64, 100])

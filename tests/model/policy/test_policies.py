@@ -150,9 +150,9 @@ def test_warming_up_leaves_one_signature_for_each_kernel():
         decide(History.empty(24), 9, LATER, PolicySettings(policy, overflow=True))
 
     kernels = [
-        *(curve.weigh, exact.exact_lost, exact.lost_to_come, saa.sampled_lost, scenarios.fill),
+        *(curve._weigh, exact._work_backward, saa._sample, scenarios.fill),
         *(
-            sensitivity.level_chances,
+            sensitivity._work_forward,
             memory._flow_errors,
             volume._running_means,
             scenarios._variances,

@@ -2,20 +2,24 @@
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 # Costs that differ by less than this share are tied: the difference is rounding error.
 TIE = 1e-12
 
 
-@compiled
 def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats, int]:
     """The cost from each start level, and the lowest of the levels at which it is least.
 
     `lost` holds lost pickups and dropoffs, shape (2, capacity + 1). The costs are a rider's each.
     """
-    curve = np.zeros(lost.shape[1])
+    curve = np.empty(lost.shape[1])
+    return curve, _weigh(np.ascontiguousarray(lost), pickup_cost, dropoff_cost, curve)
+
+
+@in_place
+def _weigh(lost: Floats, pickup_cost: float, dropoff_cost: float, curve: Floats) -> int:
     least = np.inf
     for level in range(len(curve)):
         curve[level] = pickup_cost * lost[PICKUP, level] + dropoff_cost * lost[DROPOFF, level]
@@ -24,7 +28,7 @@ def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats
     best = 0
     while curve[best] > least + TIE * (least + max(pickup_cost, dropoff_cost)):
         best += 1
-    return curve, best
+    return best
 
 
 def levels_within(curve: Floats, margin: float) -> tuple[int, int]:

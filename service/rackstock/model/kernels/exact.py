@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place, subroutine
+from rackstock.model.kernels.vectors import Lanes, choose, load, repeat, rotate, store
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 # A bin that expects more events is cut into equal pieces, so that exp(-events) cannot underflow.
@@ -20,80 +21,86 @@ NEGLIGIBLE = 1e-12
 
 # Values are laid out for the stencil. The levels are cut into four runs that stand side by side,
 # so a row holds both losses of four levels, and the next level up is a whole row further on.
-# Every load is then an aligned vector. One spare row at each end holds the runs' neighbours.
+# A row is one vector. A spare row at the end holds the level above each run's last.
 RUNS = 4
 ROW = 2 * RUNS
+_VALUES, _PLACES = Lanes("float64", ROW), Lanes("int64", ROW)
+_LANE_NUMBERS = np.arange(ROW, dtype=np.int64)
 
 
-@compiled
 def exact_lost(capacity: int, demand: Floats) -> Floats:
     """Expected lost pickups and dropoffs from each start level, shape (2, capacity + 1).
 
     `demand` is the expected number of attempts in each bin, shape (2, bins). The work is
     about `capacity * demand.sum()` steps.
     """
-    lost: Floats = lost_to_come(capacity, demand, np.int64(1))[0]
+    lost: Floats = lost_to_come(capacity, demand, 1)[0]
     return lost
 
 
-@compiled
-def lost_to_come(capacity: int, demand: Floats, kept: int | np.int64) -> Floats:
+def lost_to_come(capacity: int, demand: Floats, kept: int) -> Floats:
     """`exact_lost` from the start of each of the first `kept` bins: (kept, 2, capacity + 1)."""
-    rows = capacity // RUNS + 1
-    size = ROW * (rows + 2)
-    # Three sets of values share one array. Unsigned offsets spare each index a test of its sign.
-    at = np.uint64
-    values = np.zeros(3 * size + ROW)
-    aligned = -(values.ctypes.data // values.itemsize) % ROW
-    later, after, before = at(aligned), at(aligned + size), at(aligned + 2 * size)
-    top, past_top = at(_place(capacity, rows)), at(_place(capacity, rows) + ROW)
-    chances = np.zeros(MOST_TERMS)
     lost = np.zeros((kept, 2, capacity + 1))
+    room = np.zeros(MOST_TERMS + 2 * ROW * (capacity // RUNS + 3))
+    _work_backward(np.ascontiguousarray(demand), room, lost)
+    return lost
+
+
+@in_place
+def _work_backward(demand: Floats, room: Floats, lost: Floats) -> None:
+    """Fill in `lost`. `room` holds the Poisson chances, then two sets of values, and is zero."""
+    capacity = lost.shape[2] - 1
+    rows = capacity // RUNS + 1
+    size = ROW * rows
+    # Rows that start on a multiple of their own size are quicker to load and store.
+    later = MOST_TERMS + -(np.int64(room.ctypes.data) // 8 + MOST_TERMS) % ROW
+    after = later + size + ROW
+    top_row, top_lane = ROW * (capacity % rows), 2 * (capacity // rows)
+
+    lanes, zero = load(_PLACES, _LANE_NUMBERS, 0), repeat(_VALUES, 0)
+    at_bottom = lanes < repeat(_PLACES, 2)
+    at_top = (lanes >> repeat(_PLACES, 1)) == repeat(_PLACES, top_lane // 2)
+    loses_pickup = lanes == repeat(_PLACES, PICKUP)
+    loses_dropoff = lanes == repeat(_PLACES, top_lane + DROPOFF)
 
     for bin_ in range(demand.shape[1] - 1, -1, -1):
         events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
-        pickup_share, dropoff_share = demand[PICKUP, bin_] / events, demand[DROPOFF, bin_] / events
+        pickup_share = repeat(_VALUES, demand[PICKUP, bin_] / events)
+        dropoff_share = repeat(_VALUES, demand[DROPOFF, bin_] / events)
         pieces = math.ceil(events / PIECE_EVENTS)
         for _ in range(pieces):
-            for index in range(size):
-                values[after + at(index)] = 0.0
+            for row in range(0, size, ROW):
+                store(room, after + row, zero)
             # Horner's rule. After `term` events the piece ends, or with `more` it goes on.
-            more = 0.0
-            for term in range(poisson_chances(events / pieces, chances) - 1, -1, -1):
-                for index in range(ROW - 2):
-                    values[after + at(index + 2)] = values[after + at(index + ROW * rows)]
-                    values[after + at(index + size - ROW)] = values[after + at(index + ROW + 2)]
+            more = zero
+            for term in range(poisson_chances(events / pieces, room) - 1, -1, -1):
                 # A step off either end leaves the level where it was, and loses one rider.
-                values[after + at(PICKUP)] = values[after + at(ROW + PICKUP)] + more
-                values[after + at(DROPOFF)] = values[after + at(ROW + DROPOFF)]
-                values[after + past_top + at(PICKUP)] = values[after + top + at(PICKUP)]
-                values[after + past_top + at(DROPOFF)] = values[after + top + at(DROPOFF)] + more
+                first, last = load(_VALUES, room, after), load(_VALUES, room, after + size - ROW)
+                below = choose(
+                    at_bottom, first + choose(loses_pickup, more, zero), rotate(last, 2)
+                )
+                store(room, after + size, rotate(first, -2))
+                top = load(_VALUES, room, after + top_row) + choose(loses_dropoff, more, zero)
+                past_top = after + top_row + ROW
+                store(room, past_top, choose(at_top, top, load(_VALUES, room, past_top)))
 
-                ends = chances[term]
-                for index in range(ROW * rows):
-                    values[before + at(index + ROW)] = (
-                        ends * values[later + at(index + ROW)]
-                        + pickup_share * values[after + at(index)]
-                        + dropoff_share * values[after + at(index + 2 * ROW)]
-                    )
-                after, before = before, after
-                more += ends
+                ends, here, row = repeat(_VALUES, room[np.uint64(term)]), first, 0
+                while row < size:
+                    above = load(_VALUES, room, after + row + ROW)
+                    stays = ends * load(_VALUES, room, later + row)
+                    store(room, after + row, stays + pickup_share * below + dropoff_share * above)
+                    below, here, row = here, above, row + ROW
+                more = more + ends
             later, after = after, later
 
-        if bin_ < kept:
+        if bin_ < len(lost):
             for level in range(capacity + 1):
-                for side in range(2):
-                    lost[bin_, side, level] = values[later + at(_place(level, rows) + side)]
-    return lost
+                place = later + ROW * (level % rows) + 2 * (level // rows)
+                lost[bin_, PICKUP, level] = room[place + PICKUP]
+                lost[bin_, DROPOFF, level] = room[place + DROPOFF]
 
 
-@compiled
-def _place(level: int, rows: int) -> int:
-    """Where a level's pair of losses stands in a set of values."""
-    return ROW * (1 + level % rows) + 2 * (level // rows)
-
-
-@compiled
+@subroutine
 def poisson_chances(mean: float, chances: Floats) -> int:
     """Write the chances of 0, 1, 2, ... events, scaled to sum to one. Return how many."""
     chance = math.exp(-mean)

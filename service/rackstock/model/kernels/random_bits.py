@@ -8,11 +8,17 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.model.compiled import compiled, subroutine
+from rackstock.model.compiled import in_place, subroutine
+from rackstock.model.kernels.vectors import Lanes, Vector, load, repeat
 
 Words = NDArray[np.uint64]
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_FACTOR, _SECOND_FACTOR = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+EIGHT_WORDS = Lanes("uint64", 8)
+_NEXT_EIGHT = np.arange(1, 9, dtype=np.uint64) * GOLDEN_GAMMA
+_EIGHT_ON = _NEXT_EIGHT[-1]
 
 
 def new_stream(*seeds: int) -> Words:
@@ -22,13 +28,13 @@ def new_stream(*seeds: int) -> Words:
     return np.array([int.from_bytes(digest, "little")], np.uint64)
 
 
-@compiled
+@in_place
 def fill(stream: Words, words: Words, count: int) -> None:
     """Write the stream's next `count` words at the start of `words`."""
     state = stream[0]
     for index in range(count):
         state += GOLDEN_GAMMA
-        words[index] = _mix(state)
+        words[index] = word_of(state)
     stream[0] = state
 
 
@@ -36,12 +42,33 @@ def fill(stream: Words, words: Words, count: int) -> None:
 def draw(stream: Words, below: int) -> int:
     """The stream's next whole number from 0 up to, but not including, `below` (under 2 ** 32)."""
     stream[0] += GOLDEN_GAMMA
-    top = _mix(stream[0]) >> np.uint64(32)
+    top = word_of(stream[0]) >> np.uint64(32)
     return np.int64((top * np.uint64(below)) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @subroutine
-def _mix(state: np.uint64) -> np.uint64:
-    word = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+def skip(state: np.uint64, count: int) -> np.uint64:
+    """The state so many words further on."""
+    return state + np.uint64(count) * GOLDEN_GAMMA
+
+
+@subroutine
+def eight_states(state: np.uint64) -> Vector:
+    """The eight states that follow one, as a vector."""
+    return repeat(EIGHT_WORDS, state) + load(EIGHT_WORDS, _NEXT_EIGHT, 0)
+
+
+@subroutine
+def eight_words(states: Vector) -> tuple[Vector, Vector]:
+    """The words of eight states, and the next eight states."""
+    words = (states ^ (states >> repeat(EIGHT_WORDS, 30))) * repeat(EIGHT_WORDS, _FIRST_FACTOR)
+    words = (words ^ (words >> repeat(EIGHT_WORDS, 27))) * repeat(EIGHT_WORDS, _SECOND_FACTOR)
+    return words ^ (words >> repeat(EIGHT_WORDS, 31)), states + repeat(EIGHT_WORDS, _EIGHT_ON)
+
+
+@subroutine
+def word_of(state: np.uint64) -> np.uint64:
+    """The word of a state."""
+    word = (state ^ (state >> np.uint64(30))) * _FIRST_FACTOR
+    word = (word ^ (word >> np.uint64(27))) * _SECOND_FACTOR
     return word ^ (word >> np.uint64(31))

@@ -4,24 +4,30 @@ import math
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.kernels.exact import MOST_TERMS, PIECE_EVENTS, lost_to_come, poisson_chances
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 
-@compiled
 def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
     """The chance of each level at each edge of the bins, shape (bins + 1, capacity + 1).
 
     `demand` is the expected number of attempts in each bin, shape (2, bins).
     """
-    bins = demand.shape[1]
-    edges = np.zeros((bins + 1, capacity + 1))
+    edges = np.zeros((demand.shape[1] + 1, capacity + 1))
     edges[0, start_level] = 1.0
-    chances = np.zeros(MOST_TERMS)
-    now, then = np.zeros(capacity + 1), np.zeros(capacity + 1)
+    now, then = np.empty((2, capacity + 1))
+    _work_forward(np.ascontiguousarray(demand), edges, np.empty(MOST_TERMS), now, then)
+    return edges
 
-    for bin_ in range(bins):
+
+@in_place
+def _work_forward(
+    demand: Floats, edges: Floats, chances: Floats, now: Floats, then: Floats
+) -> None:
+    """Fill in `edges` from its first row. The other arrays are room to work in."""
+    capacity = len(now) - 1
+    for bin_ in range(demand.shape[1]):
         events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
         down, up = demand[PICKUP, bin_] / events, demand[DROPOFF, bin_] / events
         end = edges[bin_ + 1]
@@ -39,9 +45,7 @@ def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
                 for level in range(capacity - 1):
                     then[level + 1] = up * now[level] + down * now[level + 2]
                 then[capacity] = up * (now[capacity - 1] + now[capacity])
-                for level in range(capacity + 1):
-                    now[level] = then[level]
-    return edges
+                now, then = then, now
 
 
 def loss_gradient(capacity: int, demand: Floats, start_level: int, overflow: bool) -> Floats:
