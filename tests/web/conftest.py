@@ -1,12 +1,21 @@
+import shutil
 from contextlib import ExitStack, closing
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import pytest
+import time_machine
+from playwright.sync_api import expect, sync_playwright
 
 from rackstock.store.database import Database
+from tests.needs import skip_unless
 from tests.operating import Operator
 from tests.processes import Server
+from tests.production.site import Site
 from tests.web.support import ADMIN_KEY, MOST_UPLOAD_BYTES, Keys, Visitor
+
+PATIENCE_MILLISECONDS = 60_000
+SUNDAY_EVENING = datetime(2026, 6, 7, 23, 30, tzinfo=UTC)
 
 
 class Servers(NamedTuple):
@@ -49,3 +58,68 @@ def operator(servers):
 def visitor(servers):
     with Visitor(servers.open) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def evening(tmp_path_factory):
+    """An open service in this process, late on the last day of `small_city`."""
+    folder = tmp_path_factory.mktemp("evening")
+    with time_machine.travel(SUNDAY_EVENING), Site(f"sqlite:///{folder}/site.db", folder) as site:
+        site.run_jobs_in_background()
+        yield site
+
+
+@pytest.fixture
+def town(evening):
+    """A new system of that service, with no racks."""
+    return Operator(evening.http)
+
+
+@pytest.fixture
+def dispatcher(evening):
+    with Visitor(evening) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium")
+    skip_unless(chromium, "Chromium")
+    expect.set_options(timeout=PATIENCE_MILLISECONDS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def errors():
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def open_page(browser, errors):
+    """Opens a tab on the first address. A console error, or a request elsewhere, fails."""
+
+    def note_message(message):
+        if message.type in ("error", "warning"):
+            errors.append(message.text)
+
+    def opened(*addresses):
+        own = tuple(str(address).rstrip("/") + "/" for address in addresses)
+        context = stack.enter_context(
+            browser.new_context(base_url=own[0], timezone_id="Europe/Oslo")
+        )
+        context.set_default_timeout(PATIENCE_MILLISECONDS)
+        context.on("console", note_message)
+        context.on("weberror", lambda error: errors.append(error.error))
+        context.on("request", lambda sent: sent.url.startswith(own) or errors.append(sent.url))
+        return context.new_page()
+
+    with ExitStack() as stack:
+        yield opened
+
+
+@pytest.fixture
+def page(open_page, servers):
+    return open_page(*(server.url for server in servers))

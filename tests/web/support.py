@@ -4,6 +4,7 @@ import html
 import json
 import re
 from datetime import datetime, timedelta
+from urllib.parse import quote
 
 import httpx
 
@@ -11,6 +12,7 @@ from rackstock.lab.city import simulate_city
 from rackstock.store import keys
 from tests.operating import JUNE_1, table
 from tests.processes import eventually
+from tests.production.site import Site
 
 ADMIN_KEY = 'an-admin-key;with="what"-a-cookie-cannot-hold'
 MOST_UPLOAD_BYTES = 2**20
@@ -27,7 +29,8 @@ class Visitor(httpx.Client):
     """Keeps cookies, and sends forms as a browser would."""
 
     def __init__(self, server):
-        super().__init__(base_url=server.url, timeout=60, trust_env=False)
+        address = server.http.base_url if isinstance(server, Site) else server.url
+        super().__init__(base_url=address, timeout=60, trust_env=False)
 
     def token(self, page="/"):
         return token_in(self.get(page))
@@ -65,6 +68,10 @@ class Keys:
     def _wait_until_known(self, secret, status):
         with self._server.client(secret) as http:
             eventually(lambda: http.get("/v1/systems").status_code == status)
+
+
+def page_of(operator, *parts):
+    return "/".join(["/systems", operator.id, *(quote(part, safe="") for part in parts)])
 
 
 def token_in(response):
@@ -112,3 +119,11 @@ def city_files(racks):
 
 def _at(midnight, hours):
     return midnight + timedelta(seconds=int(hours * 3600))
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).click()

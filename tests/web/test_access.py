@@ -10,15 +10,17 @@ from tests.web.support import ADMIN_KEY, MOST_UPLOAD_BYTES, Visitor, text_of, to
 
 STATIONS = {"stations": ("stations.csv", table("station_id,name,capacity", "quay,Quay,10"))}
 PAGES = ["", "/map", "/losses", "/health", "/sheet", "/plan", "/data", "/racks/a"]
-PAGES += ["/racks/a/history", "/levels.csv", "/plan.csv"]
-FORMS = ["/imports", "/imports/1/undo", "/feed", "/feed/stop"]
+PAGES += ["/racks/a/history", "/levels.csv", "/plan.csv", "/settings", "/overrides", "/stations"]
+PAGES += ["/racks/a/edit"]
+FORMS = ["/imports", "/imports/1/undo", "/feed", "/feed/stop", "/settings", "/stations"]
+FORMS += ["/overrides", "/overrides/1/remove", "/racks/a/edit", "/racks/a/switch"]
 
 
 @pytest.fixture
 def operator(servers):
     with servers.keyed.client() as http:
         made = Operator(http, {"a": 10})
-        made.recommendations()
+        made.recommendations(date="tomorrow")
         yield made
 
 

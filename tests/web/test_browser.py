@@ -1,59 +1,15 @@
-"""The dashboard in Chromium. Any console error, or request to another site, fails a test."""
+"""The dashboard in Chromium."""
 
-import shutil
 from urllib.parse import quote
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.feed_server import FeedServer, station
-from tests.needs import skip_unless
 from tests.operating import ok
-from tests.web.support import ADMIN_KEY, HOSTILE_NAMES, city_files, small_city
+from tests.web.support import ADMIN_KEY, HOSTILE_NAMES, city_files, follow, press, small_city
 
-PATIENCE_MILLISECONDS = 60_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    skip_unless(chromium, "Chromium")
-    expect.set_options(timeout=PATIENCE_MILLISECONDS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def errors():
-    found = []
-    yield found
-    assert found == []
-
-
-@pytest.fixture
-def page(browser, servers, errors):
-    def note_message(message):
-        if message.type in ("error", "warning"):
-            errors.append(message.text)
-
-    def note_request(request):
-        if not request.url.startswith(tuple(f"{server.url}/" for server in servers)):
-            errors.append(request.url)
-
-    with browser.new_context(base_url=servers.open.url, timezone_id="Europe/Oslo") as context:
-        context.set_default_timeout(PATIENCE_MILLISECONDS)
-        context.on("console", note_message)
-        context.on("weberror", lambda error: errors.append(error.error))
-        context.on("request", note_request)
-        yield context.new_page()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def follow(page, name):
-    page.get_by_role("link", name=name, exact=True).click()
+FORMS = ("/settings", "/overrides", "/stations", "/racks/" + "long" * 20 + "/edit", "?date=soon")
 
 
 def drawn(page):
@@ -86,14 +42,14 @@ def test_from_an_empty_service_through_an_upload_to_a_racks_charts(servers, page
     expect(page.locator("#imports .badge")).to_have_text(["Done"] * 3)
     follow(page, "See the levels")
 
-    expect(page.locator("h1")).to_have_text("Levels for Monday 8 June 2026")
+    expect(page.locator(".eyebrow")).to_contain_text("Tomorrow")
     expect(page.locator("#map .scatterlayer .point")).to_have_count(4)
     expect(drawn(page)).to_have_count(2)
     expect(page.locator("#health")).to_contain_text("All have data on the newest day")
     follow(page, racks[0].name)
 
     with server.client() as http:
-        advice = ok(http.get(f"/v1/systems/town/racks/{racks[0].id}/recommendation"))
+        advice = ok(http.get(f"/v1/systems/town/racks/{racks[0].id}/recommendation?date=tomorrow"))
     expect(drawn(page)).to_have_count(6)
     expect(drawn(page).first).to_contain_text(f"Level: {advice['level']}")
     expect(drawn(page).first).to_contain_text("Band: {low} to {high}".format(**advice["band"]))
@@ -137,7 +93,7 @@ def test_a_refused_form_says_why_and_stays_filled_in(operator, page, errors):
 
     press(page, "Create system")
 
-    expect(page.get_by_role("alert")).to_contain_text("timezone: use an IANA time zone")
+    expect(page.get_by_role("alert")).to_contain_text("Time zone: use an IANA time zone")
     expect(page.locator("[name=id]")).to_have_value("misplaced")
     assert "status of 422" in errors.pop()
 
@@ -184,17 +140,18 @@ def test_a_part_that_fails_can_be_tried_again(operator, page, errors):
     assert "ERR_FAILED" in errors.pop()
 
 
-def test_no_page_is_wider_than_a_phone(operator, page):
+def test_no_page_is_wider_than_a_phone(operator, page, errors):
     operator.post_city(small_city())
     operator.put_rack("long" * 20, 10, name="Unbroken" * 20)
     operator.recommendations()
     home = f"/systems/{operator.id}"
     page.set_viewport_size({"width": 360, "height": 740})
 
-    for path in ("", "/racks/" + "long" * 20, "/plan?start=now", "/sheet", "/data"):
+    for path in ("", "/racks/" + "long" * 20, "/plan?start=now", "/sheet", "/data", *FORMS):
         page.goto(home + path)
         expect(page.locator(".loading, .chart:not(:has(.legend))")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+    assert "status of 422" in errors.pop()
     for path in ("/", "/docs"):
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path

@@ -9,37 +9,32 @@ from urllib.parse import quote
 import pytest
 
 from tests.operating import Operator, june, ok, table
-from tests.web.support import HOSTILE_NAMES, charts_in, rack_names, small_city, text_of
+from tests.web.support import HOSTILE_NAMES, charts_in, page_of, rack_names, small_city, text_of
 
 
 @pytest.fixture(scope="module")
-def city(servers):
+def city(evening):
     """More racks than fit on a page. Tests only read it."""
-    with servers.open.client() as http:
-        operator = Operator(http)
-        operator.post_city(small_city(racks=30))
-        operator.recommendations()
-        yield operator
+    made = Operator(evening.http)
+    made.post_city(small_city(racks=30))
+    made.recommendations()
+    return made
 
 
-def page_of(operator, *parts):
-    return "/".join(["/systems", operator.id, *(quote(part, safe="") for part in parts)])
-
-
-def test_racks_come_in_order_of_riders_saved_from_their_bikes_now(city, visitor):
+def test_racks_come_in_order_of_riders_saved_from_their_bikes_now(city, dispatcher):
     def saved(rack):
         advice = city.recommendation(rack["id"])
         return advice["curve"][rack["bikes"]] - advice["curve"][advice["level"]]
 
     expected = sorted(city.get("/racks")["items"], key=saved, reverse=True)
 
-    first, second = (rack_names(visitor.read(page_of(city), page=page)) for page in (1, 2))
+    first, second = (rack_names(dispatcher.read(page_of(city), page=page)) for page in (1, 2))
 
     assert len(first) == 25
     assert first + second == [rack["name"] for rack in expected]
 
 
-def test_the_crew_sheet_lists_the_racks_outside_their_band(city, visitor):
+def test_the_crew_sheet_lists_the_racks_outside_their_band(city, dispatcher):
     bands = {rack: advice["band"] for rack, advice in city.recommendations().items()}
     outside = {
         rack["name"]
@@ -48,131 +43,131 @@ def test_the_crew_sheet_lists_the_racks_outside_their_band(city, visitor):
     }
 
     assert 0 < len(outside) < 30
-    assert set(rack_names(visitor.read(page_of(city, "sheet")))) == outside
-    assert len(rack_names(visitor.read(page_of(city, "sheet"), show="all"))) == 30
+    assert set(rack_names(dispatcher.read(page_of(city, "sheet")))) == outside
+    assert len(rack_names(dispatcher.read(page_of(city, "sheet"), show="all"))) == 30
 
 
-def test_the_downloads_are_the_apis_own(city, visitor):
-    levels = visitor.get(page_of(city, "levels.csv"))
-    plan = visitor.read(page_of(city, "plan.csv"), bikes=100, max_visits="")
+def test_the_downloads_are_the_apis_own(city, dispatcher):
+    levels = dispatcher.get(page_of(city, "levels.csv"))
+    plan = dispatcher.read(page_of(city, "plan.csv"), bikes=100, max_visits="")
 
     assert levels.text == city.call("GET", "/recommendations", format="csv").text
     assert levels.headers["content-disposition"].endswith(f"{city.id}-levels-{june(8)}.csv")
     assert plan == city.call("POST", "/plans", {"bikes": 100}, format="csv").text
 
 
-def test_a_plan_of_moves_lists_only_its_visits(city, visitor):
+def test_a_plan_of_moves_lists_only_its_visits(city, dispatcher):
     plan = ok(city.call("POST", "/plans", {"current": "latest", "max_visits": 3}))
 
-    page = visitor.read(page_of(city, "plan"), start="now", max_visits=3, bikes="")
+    page = dispatcher.read(page_of(city, "plan"), start="now", max_visits=3, bikes="")
 
     assert rack_names(page) == [item["name"] for item in plan["items"][:3]]
 
 
-def test_a_plan_that_cannot_be_made_keeps_its_form(city, visitor):
-    page = visitor.read(page_of(city, "plan"), 422, bikes=99999, exactly="on")
+def test_a_plan_that_cannot_be_made_keeps_its_form(city, dispatcher):
+    page = dispatcher.read(page_of(city, "plan"), 422, bikes=99999, exactly="on")
 
     assert 'value="99999"' in page
-    assert 'role="alert">bikes: ' in page
+    assert 'role="alert">Bikes in the fleet: ' in page
 
 
-def test_the_losses_chart_holds_the_apis_days(city, visitor):
+def test_the_losses_chart_holds_the_apis_days(city, dispatcher):
     days = city.get("/losses")["days"]
 
-    [chart] = charts_in(visitor.read(page_of(city, "losses")))
+    [chart] = charts_in(dispatcher.read(page_of(city, "losses")))
 
     assert chart["Found it empty"]["x"] == [june(day) for day in range(1, 8)]
     assert chart["Found it full"]["y"] == [day["lost_dropoffs"] for day in days]
 
 
-def test_hidden_demand_is_what_an_empty_rack_could_not_show(operator, visitor):
+def test_hidden_demand_is_what_an_empty_rack_could_not_show(town, dispatcher):
     """Four pickups empty the rack by 08:30, so the hour's demand was eight."""
-    operator.configure(policy="exact")
-    operator.put_rack("a", 10)
-    operator.post("a", june(1), start_level=4, pickups=["08:05", "08:10", "08:20", "08:30"])
-    operator.recommendations()
+    town.configure(policy="exact")
+    town.put_rack("a", 10)
+    town.post("a", june(1), start_level=4, pickups=["08:05", "08:10", "08:20", "08:30"])
+    town.recommendations(date="tomorrow")
 
-    pickups = charts_in(visitor.read(page_of(operator, "racks", "a")))[2]
+    pickups = charts_in(dispatcher.read(page_of(town, "racks", "a")))[2]
 
     at_eight = {name: trace["y"][8] for name, trace in pickups.items()}
     assert at_eight["Observed"] == pytest.approx(4)
     assert at_eight["Hidden while empty"] == pytest.approx(4)
-    assert at_eight["Forecast for Tuesday"] == pytest.approx(8)
+    assert at_eight["Forecast for Monday"] == pytest.approx(8)
     assert at_eight["90% interval"] > 8
 
 
-def test_an_old_count_is_not_shown_as_the_bikes_now(operator, visitor):
-    for rack, day in (("old", 1), ("new", 5)):
-        operator.put_rack(rack, 10)
-        operator.post(rack, june(day), start_level=7, pickups=[])
-    operator.recommendations()
+def test_an_old_count_is_not_shown_as_the_bikes_now(town, dispatcher):
+    for rack, day in (("old", 1), ("new", 7)):
+        town.put_rack(rack, 10)
+        town.post(rack, june(day), start_level=7, pickups=[])
+    town.recommendations(date="tomorrow")
 
-    old, new = (text_of(visitor.read(page_of(operator, "racks", rack))) for rack in ("old", "new"))
+    old, new = (text_of(dispatcher.read(page_of(town, "racks", rack))) for rack in ("old", "new"))
 
     assert "Bikes now – 7 when last seen, on 1 Jun 2026" in old
     assert "Bikes now 7" in new
-    assert "1 of 2 have no data on the newest day" in visitor.read(page_of(operator, "health"))
+    assert "1 of 2 have no data on the newest day" in dispatcher.read(page_of(town, "health"))
 
 
-def test_search_ignores_case_and_accents_and_knows_aliases(operator, visitor):
-    operator.put_rack("1", 10, name="Place de la République")
-    operator.put_rack("2", 10, name="Quay", aliases=["HB-7"])
-    operator.recommendations()
+def test_search_ignores_case_and_accents_and_knows_aliases(town, dispatcher):
+    town.put_rack("1", 10, name="Place de la République")
+    town.put_rack("2", 10, name="Quay", aliases=["HB-7"])
+    town.recommendations(date="tomorrow")
 
     def found(words):
-        return rack_names(visitor.read(page_of(operator), search=words))
+        return rack_names(dispatcher.read(page_of(town), search=words))
 
     assert found("REPUBLIQUE place") == ["Place de la République"]
     assert found("hb-7") == ["Quay"]
     assert found("quay place") == []
 
 
-def test_a_stray_rack_does_not_shrink_the_map(operator, visitor):
+def test_a_stray_rack_does_not_shrink_the_map(town, dispatcher):
     for number, (lat, lon) in enumerate([(52, 5), (52.01, 5), (52, 5.01), (0, 0), (None, None)]):
-        operator.put_rack(str(number), 10, lat=lat, lon=lon)
-    operator.recommendations()
+        town.put_rack(str(number), 10, lat=lat, lon=lon)
+    town.recommendations(date="tomorrow")
 
-    part = visitor.read(page_of(operator, "map"))
+    part = dispatcher.read(page_of(town, "map"))
 
     ranges = re.findall(r'"range": \[(.+?), (.+?)\]', part)
     assert [float(high) - float(low) < 2 for low, high in ranges] == [True, True]
     assert "The map lacks 1 rack." in part
 
 
-def test_hostile_names_stay_text_in_pages_and_csv(operator, visitor):
+def test_hostile_names_stay_text_in_pages_and_csv(town, dispatcher):
     for rack, name in HOSTILE_NAMES.items():
-        operator.put_rack(quote(rack, safe=""), 10, name=name)
-    operator.recommendations()
+        town.put_rack(quote(rack, safe=""), 10, name=name)
+    town.recommendations(date="tomorrow")
 
     for parts in ([], ["sheet"], ["plan"]):
-        page = visitor.read(page_of(operator, *parts))
+        page = dispatcher.read(page_of(town, *parts))
         assert sorted(rack_names(page)) == sorted(HOSTILE_NAMES.values())
         assert "<img src=x" not in page
     for rack, name in HOSTILE_NAMES.items():
-        assert name in text_of(visitor.read(page_of(operator, "racks", rack)))
+        assert name in text_of(dispatcher.read(page_of(town, "racks", rack)))
     for name in ("levels.csv", "plan.csv"):
-        rows = csv.reader(io.StringIO(visitor.read(page_of(operator, name))))
+        rows = csv.reader(io.StringIO(dispatcher.read(page_of(town, name))))
         assert ["'=1+1", '\'=HYPERLINK("/x")'] in [row[:2] for row in rows]
 
 
-def test_a_systems_id_may_hold_anything(visitor):
-    made = visitor.submit("/systems", {"id": 'å/"b";', "timezone": "UTC", "name": ""})
+def test_a_systems_id_may_hold_anything(dispatcher):
+    made = dispatcher.submit("/systems", {"id": 'å/"b";', "timezone": "UTC", "name": ""})
     home = made.headers["location"].removesuffix("/data")
 
-    download = visitor.get(f"{home}/levels.csv")
+    download = dispatcher.get(f"{home}/levels.csv")
 
-    assert 'å/"b";' in text_of(visitor.read(home))
+    assert 'å/"b";' in text_of(dispatcher.read(home))
     assert "''%C3%A5%2F%22b%22%3B-levels-" in download.headers["content-disposition"]
 
 
-def test_creating_a_system_again_leaves_its_settings_alone(operator, visitor):
-    answer = visitor.submit("/systems", {"id": operator.id, "timezone": "Europe/Oslo"})
+def test_creating_a_system_again_leaves_its_settings_alone(town, dispatcher):
+    answer = dispatcher.submit("/systems", {"id": town.id, "timezone": "Europe/Oslo"})
 
     assert answer.status_code == 409
-    assert operator.get()["timezone"] == "UTC"
+    assert town.get()["timezone"] == "UTC"
 
 
-def test_empty_pages_say_what_to_do_next(operator, visitor):
+def test_empty_pages_say_what_to_do_next(town, dispatcher):
     advice = {
         "": "Add data",
         "/sheet": "There are no levels yet",
@@ -183,81 +178,81 @@ def test_empty_pages_say_what_to_do_next(operator, visitor):
     }
 
     for page, words in advice.items():
-        assert words in visitor.read(page_of(operator) + page)
+        assert words in dispatcher.read(page_of(town) + page)
 
 
-def test_a_rack_with_no_level_says_why(operator, visitor):
-    operator.put_rack("a", None)
-    operator.recommendations()
+def test_a_rack_with_no_level_says_why(town, dispatcher):
+    town.put_rack("a", None)
+    town.recommendations(date="tomorrow")
 
     for parts in ([], ["data"], ["racks", "a"]):
-        assert "Its capacity is not known" in visitor.read(page_of(operator, *parts))
+        assert "Its capacity is not known" in dispatcher.read(page_of(town, *parts))
 
 
 @pytest.mark.parametrize(
     ("path", "status", "words"),
     [
         ("/racks/nowhere", 404, "has no rack 'nowhere'"),
-        ("/racks/a%00", 422, "rack: remove the control characters"),
-        ("?date=soon", 422, "date: send a date as YYYY-MM-DD"),
+        ("/racks/a%00", 422, "Rack: remove the control characters"),
+        ("?date=soon", 422, "Day: send a date as YYYY-MM-DD"),
         ("?date=2026-01-01", 404, "No recommendation was made"),
-        ("/plan?bikes=-1", 422, "bikes: Input should be greater"),
+        ("/plan?bikes=-1", 422, "Bikes in the fleet: use 0 or more"),
     ],
 )
-def test_a_refusal_is_a_page_that_names_its_cause(city, visitor, path, status, words):
-    answer = visitor.get(page_of(city) + path)
+def test_a_refusal_is_a_page_that_names_its_cause(city, dispatcher, path, status, words):
+    answer = dispatcher.get(page_of(city) + path)
 
     assert answer.status_code == status
     assert answer.headers["content-type"].startswith("text/html")
     assert words in text_of(answer.text)
 
 
-def test_an_import_takes_its_options_and_can_be_undone(operator, visitor):
+def test_an_import_takes_its_options_and_can_be_undone(town, dispatcher):
     trips = {
         "trips": ("trips.csv", table("a,b,c,d", "02/06/2026 08:00,quay,02/06/2026 08:20,pier"))
     }
     options = {"create_racks": "on", "capacity": "12", "date_order": "dmy", "encoding": ""}
     options["columns"] = "start_time=a, start_id=b, end_time=c, end_id=d"
 
-    visitor.submit(page_of(operator, "imports"), options, trips)
-    [sent] = operator.get("/imports")["items"]
-    first_date = operator.get(f"/imports/{sent['id']}")["first_date"]
-    capacity = operator.get("/racks/quay")["capacity"]
-    visitor.submit(page_of(operator, "imports", sent["id"], "undo"))
+    dispatcher.submit(page_of(town, "imports"), options, trips)
+    [sent] = town.get("/imports")["items"]
+    first_date = town.get(f"/imports/{sent['id']}")["first_date"]
+    capacity = town.get("/racks/quay")["capacity"]
+    dispatcher.submit(page_of(town, "imports", sent["id"], "undo"))
 
     assert (first_date, capacity) == (june(2), 12)
-    assert operator.get(f"/imports/{sent['id']}")["state"] == "undone"
+    assert town.get(f"/imports/{sent['id']}")["state"] == "undone"
 
 
-def test_a_failed_import_shows_its_error(operator, visitor):
-    error = operator.send("trips", table("<b>,colour", "1,red"))["error"]
+def test_a_failed_import_shows_its_error(town, dispatcher):
+    error = town.send("trips", table("<b>,colour", "1,red"))["error"]
 
-    page = visitor.read(page_of(operator, "data"))
+    page = dispatcher.read(page_of(town, "data"))
 
     assert "Trips: the last file could not be imported" in page
     assert text_of(page).count(error[:30]) == 1
     assert "<b>" not in page
 
 
-def test_pages_allow_nothing_inline_and_nothing_from_elsewhere(visitor):
-    policy = visitor.get("/").headers["content-security-policy"]
+def test_pages_allow_nothing_inline_and_nothing_from_elsewhere(dispatcher):
+    policy = dispatcher.get("/").headers["content-security-policy"]
 
     assert {"default-src 'none'", "script-src 'self'"} <= set(policy.split("; "))
     assert "unsafe" not in policy
 
 
-def test_plotly_comes_from_its_package_compressed_and_cacheable(visitor):
-    script = visitor.get(re.search(r'data-plotly="(.+?)"', visitor.read("/"))[1])
+def test_plotly_comes_from_its_package_compressed_and_cacheable(dispatcher):
+    script = dispatcher.get(re.search(r'data-plotly="(.+?)"', dispatcher.read("/"))[1])
 
     assert script.content == (files("plotly") / "package_data/plotly.min.js").read_bytes()
     assert script.num_bytes_downloaded < len(script.content) / 2
     assert "immutable" in script.headers["cache-control"]
 
 
-def test_the_reference_has_every_route_and_the_schema_has_no_page(visitor):
-    paths = ok(visitor.get("/openapi.json"))["paths"]
+def test_the_reference_has_every_route_and_the_schema_has_no_page(dispatcher):
+    paths = ok(dispatcher.get("/openapi.json"))["paths"]
 
-    page = visitor.read("/docs")
+    page = dispatcher.read("/docs")
 
     for path, operations in paths.items():
         assert path.startswith("/v1/") or path in ("/healthz", "/readyz", "/metrics")

@@ -18,13 +18,19 @@ from rackstock.store.systems import System
 
 
 async def create_override(
-    backend: Backend, system_id: str, body: OverrideCreate, wait: float = 0
+    backend: Backend,
+    system_id: str,
+    body: OverrideCreate,
+    wait: float = 0,
+    *,
+    replaces: str | None = None,
 ) -> Override:
     """Store an override, and have its racks' answers worked out again.
 
+    The override whose id is `replaces` is deleted in the same step, unless this one is refused.
     Raises `ConflictError` if its bounds and another's would leave a rack no level.
     """
-    system, override = await _create(backend, system_id, body)
+    system, override = await _create(backend, system_id, body, replaces)
     await wait_for_answers(backend, wait, system)
     return describe_override(override)
 
@@ -61,10 +67,12 @@ def describe_override(override: StoredOverride) -> Override:
 
 @in_thread
 def _create(
-    backend: Backend, system_id: str, body: OverrideCreate
+    backend: Backend, system_id: str, body: OverrideCreate, replaces: str | None
 ) -> tuple[System, StoredOverride]:
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
+        if replaces:
+            _remove(change, replaces)
         first = system.day_named(body.first_date)
         last = system.day_named(body.last_date) if body.last_date else None
         if last and last < first:
@@ -91,12 +99,17 @@ def _create(
 @in_thread
 def _delete(backend: Backend, system_id: str, override_id: str) -> System:
     with backend.change(system_id) as change:
-        if not (override := overrides.delete(change.connection, change.system, override_id)):
-            raise NotFoundError(
-                f"System {system_id!r} has no override {override_id!r}. It may have been deleted."
-            )
-        _touch_racks(change, override)
+        _remove(change, override_id)
     return change.system
+
+
+def _remove(change: Change, override_id: str) -> None:
+    if not (override := overrides.delete(change.connection, change.system, override_id)):
+        raise NotFoundError(
+            f"System {change.system.id!r} has no override {override_id!r}. "
+            "It may have been deleted."
+        )
+    _touch_racks(change, override)
 
 
 def _check_bounds(new: StoredOverride, old: StoredOverride) -> None:

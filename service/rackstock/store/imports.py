@@ -42,6 +42,7 @@ class ImportColumns(TypedDict, total=False):
     """Values to write to some columns of `tables.imports`, which says what each means."""
 
     state: State
+    options: dict[str, Any]
     size: int
     progress: float
     attempts: int

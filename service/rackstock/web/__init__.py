@@ -6,10 +6,35 @@ Start at `pages/`. `routing.py` checks keys and forms, and `rendering.py` fills 
 from fastapi import FastAPI
 
 from rackstock.web import assets
-from rackstock.web.pages import data, levels, past_days, plans, racks, reference, sign_in, systems
+from rackstock.web.pages import (
+    data,
+    levels,
+    overrides,
+    past_days,
+    plans,
+    rack_editing,
+    racks,
+    reference,
+    sign_in,
+    systems,
+)
+
+_MODULES = (
+    assets,
+    systems,
+    levels,
+    racks,
+    rack_editing,
+    past_days,
+    plans,
+    overrides,
+    data,
+    sign_in,
+    reference,
+)
 
 
 def add_dashboard(app: FastAPI) -> None:
     """Add the pages to the API. They stay out of its schema."""
-    for pages in (assets, systems, levels, racks, past_days, plans, data, sign_in, reference):
+    for pages in _MODULES:
         app.include_router(pages.router, include_in_schema=False)

@@ -4,9 +4,13 @@ from urllib.parse import quote, urlencode
 
 
 def link(*parts: str, **query: object) -> str:
-    """Query values that are None or empty are left out."""
+    """Query values that are None or empty are left out, and so is the date that pages open on."""
     path = "/" + "/".join(quote(part, safe="") for part in parts)
-    given = {name: value for name, value in query.items() if value not in (None, "")}
+    given = {
+        name: value
+        for name, value in query.items()
+        if value not in (None, "") and (name, value) != ("date", "tomorrow")
+    }
     return f"{path}?{urlencode(given)}" if given else path
 
 

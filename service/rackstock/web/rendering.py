@@ -11,7 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rackstock.errors import ConflictError
 from rackstock.operations.access import ANYONE, may
-from rackstock.web import assets, cookies, wording
+from rackstock.operations.answers.warnings import FRESH_DAYS
+from rackstock.web import assets, cookies, glossary, wording
 from rackstock.web.links import link, system_link
 
 # Plotly adds an empty <style>, and fills it through the DOM. No other inline style is allowed.
@@ -40,8 +41,11 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.filters |= {function.__name__: function for function in wording.FILTERS}
+_FILTERS = (*wording.FILTERS, glossary.label, glossary.prose, glossary.refusal_text)
+_TEMPLATES.filters |= {function.__name__: function for function in _FILTERS}
 _TEMPLATES.globals |= {
+    "current_time": wording.current_time,
+    "fresh_days": FRESH_DAYS,
     "link": link,
     "system_link": system_link,
     "asset": assets.address,
@@ -51,7 +55,7 @@ _TEMPLATES.globals |= {
 
 def render(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
     """A page from a template and its `values`. It also gets the caller's `key`, `may` and
-    `form_token`.
+    `form_token`, and its own `path`.
     """
     caller = request.scope.get("caller")
     html = _TEMPLATES.get_template(template).render(
@@ -59,6 +63,7 @@ def render(request: Request, template: str, *, status: int = 200, **values: obje
         may=partial(may, caller) if caller else None,
         form_token=partial(cookies.form_token, request),
         stoppage=request.scope.get("notice"),
+        path=request.scope["raw_path"].decode("latin-1"),
         **values,
     )
     return HTMLResponse(html, status, _HEADERS)

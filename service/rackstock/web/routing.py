@@ -1,25 +1,31 @@
 """The kinds of route that pages are: they check the key, then the form, and show refusals."""
 
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from datetime import date
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from pydantic import BeforeValidator, ValidationError
+from pydantic import BeforeValidator, TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from rackstock.api.http.bodies import check_length
-from rackstock.api.http.parameters import service_of
+from rackstock.api.http.parameters import backend_of, service_of
 from rackstock.api.http.routing import ESCAPED_SLASH
-from rackstock.errors import DiskFullError, InvalidError, RefusalError, UnauthorizedError
+from rackstock.errors import DiskFullError, RefusalError, UnauthorizedError
 from rackstock.operations.access import authorize
 from rackstock.operations.stoppages import find_stoppages
+from rackstock.operations.systems import get_system
 from rackstock.operations.threads import in_thread
-from rackstock.schemas.common import Day
+from rackstock.schemas.common import AnswerDate, GivenDate, Id
+from rackstock.schemas.systems import System
 from rackstock.store.keys import Role
 from rackstock.web import cookies
+from rackstock.web.glossary import invalid_field
 from rackstock.web.links import link
 from rackstock.web.rendering import redirect, render
 
@@ -28,10 +34,16 @@ RACK = SYSTEM + "/racks/{rack}"
 
 Blank = BeforeValidator(lambda text: text or None)
 """A form sends its empty fields too."""
-ForDate = Annotated[Annotated[Day | None, Blank], Query()]
+PageDate = Annotated[GivenDate, BeforeValidator(lambda text: text or "tomorrow")]
+ForDate = Annotated[PageDate, Query()]
+"""Every page's default for it is "tomorrow"."""
 
-_FORM_BYTES = 2**16
+# An override's form has a field for each rack that is ticked.
+_FORM_BYTES, _MOST_FIELDS = 2**19, 10_000
 _MOST_FILES = 100
+_MISTAKES = (404, 409, 422)
+"""The statuses of a caller who may see the system, and asked for something wrong in it."""
+_SYSTEM_ID = TypeAdapter(Id)
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
@@ -48,9 +60,9 @@ class PublicRoute(APIRoute):
             except UnauthorizedError:
                 response = _to_sign_in(request)
             except RefusalError as refusal:
-                response = _refused(request, refusal)
+                response = await _refused(request, refusal)
             except (RequestValidationError, ValidationError) as invalid:
-                response = _refused(request, _bad_field(invalid.errors()))
+                response = await _refused(request, invalid_field(invalid.errors()))
             cookies.keep_nonce(request, response)
             return response
 
@@ -69,7 +81,7 @@ class PublicRoute(APIRoute):
         cookies.check_site(request)
         request = _limited(request, self.most_bytes(request))
         try:
-            form = await request.form(max_files=_MOST_FILES)
+            form = await request.form(max_files=_MOST_FILES, max_fields=_MOST_FIELDS)
         except (HTTPException, ValueError):
             raise RefusalError(
                 f"The form cannot be read. Send it again, with at most {_MOST_FILES} files."
@@ -114,6 +126,13 @@ def new_router(kind: type[PublicRoute] = PageRoute) -> APIRouter:
     return APIRouter(route_class=kind)
 
 
+def day_named(system: System, wanted: AnswerDate) -> date:
+    """The service day that a page's `date` means."""
+    if isinstance(wanted, date):
+        return wanted
+    return system.today if wanted == "today" else system.tomorrow
+
+
 def _limited(request: Request, most: int) -> Request:
     """The same request, refused as soon as its body passes `most` bytes."""
     remedy = "Send less at once, or compress the files."
@@ -136,12 +155,13 @@ def _to_sign_in(request: Request) -> Response:
     return redirect(link("sign-in", then=here if request.method == "GET" else None))
 
 
-def _refused(request: Request, refusal: RefusalError) -> Response:
-    return render(request, "refusal.html", status=refusal.status, refusal=refusal)
-
-
-def _bad_field(errors: Sequence[Mapping[str, Any]]) -> InvalidError:
-    first = errors[0]
-    names = [part for part in first["loc"] if isinstance(part, str) and part.isidentifier()]
-    detail = first["msg"].removeprefix("Value error, ")
-    return InvalidError(detail, field=names[-1] if names else None)
+async def _refused(request: Request, refusal: RefusalError) -> Response:
+    """A mistake within a system keeps its menu, and one about a date the choice of another."""
+    page = partial(render, request, status=refusal.status, refusal=refusal)
+    if refusal.status in _MISTAKES and "system" in request.path_params:
+        # The mistake may be the system's own id.
+        with suppress(RefusalError, ValidationError):
+            system_id = _SYSTEM_ID.validate_python(request.path_params["system"])
+            system = await get_system(backend_of(request), system_id)
+            return page("mistake.html", system=system, asked=request.query_params.get("date"))
+    return page("refusal.html")

@@ -1,4 +1,4 @@
-"""Numbers, dates and messages as the pages write them."""
+"""Numbers, dates and racks as the pages write them."""
 
 import re
 from datetime import date, datetime
@@ -6,7 +6,11 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
-_CODE = re.compile(r"`([^`]+)`")
+from rackstock.clock import now
+from rackstock.model.calendar import from_millis
+from rackstock.schemas.systems import Rack
+
+_LONGEST_CODE = 12
 
 
 def number(value: float | None, places: int = 0) -> str:
@@ -39,9 +43,57 @@ def moment(time: datetime, zone: str) -> str:
     return f"{short_date(local)}, {local:%H:%M}"
 
 
-def prose(text: str) -> Markup:
-    """One of the API's messages, in which backticks mark code."""
-    return Markup(_CODE.sub(r"<code>\1</code>", str(escape(text))))
+def sentence(text: str) -> str:
+    """With a capital first, and the rest as it is."""
+    return text[:1].upper() + text[1:]
 
 
-FILTERS = (number, riders, counted, long_date, short_date, weekday_date, moment, prose)
+def current_time() -> datetime:
+    return from_millis(now())
+
+
+def age(time: datetime) -> str:
+    """How long ago something was: "just now", "18 min ago", "5 h ago" or "3 days ago"."""
+    minutes = int((current_time() - time).total_seconds() // 60)
+    if minutes < 1:
+        return "just now"
+    if minutes < 120:
+        return f"{minutes} min ago"
+    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60):,} days ago"
+
+
+def short_code(rack: Rack) -> str | None:
+    """What crews know a rack by: its id or, if that is too long to say, a short alias."""
+    return next((code for code in (rack.id, *rack.aliases) if len(code) <= _LONGEST_CODE), None)
+
+
+def rack_name(rack: Rack) -> str:
+    return rack.name or short_code(rack) or rack.id
+
+
+def rack_title(rack: Rack) -> str:
+    """Its name with its short code, to tell it from others in a list."""
+    name, code = rack_name(rack), short_code(rack)
+    return name if code in (None, name) else f"{name} · {code}"
+
+
+def code_marked(text: str) -> Markup:
+    """A text for programmers, in which backticks mark code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+FILTERS = (
+    code_marked,
+    number,
+    riders,
+    counted,
+    long_date,
+    short_date,
+    weekday_date,
+    moment,
+    age,
+    sentence,
+    short_code,
+    rack_name,
+    rack_title,
+)

@@ -1,25 +1,31 @@
-"""A day's levels beside the bikes that each rack holds: what a dispatcher works from.
+"""A day's levels beside the bikes that each rack holds: what a dispatcher works from."""
 
-`wanted` is the day, or None for the system's default date.
-"""
-
+import datetime
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rackstock.model.demand.forecast import IMPLAUSIBLE
 from rackstock.operations.answers.demand import outlook_of, rates_of
-from rackstock.operations.answers.finding import many_answers, one_answer
+from rackstock.operations.answers.finding import NoLevelError, many_answers, one_answer
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import curve_of, riders_saved
+from rackstock.operations.answers.warnings import FRESH_DAYS, OVERRIDE
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import describe_all, recent_bikes
 from rackstock.operations.threads import read
+from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSummary
 from rackstock.schemas.systems import Rack
-from rackstock.store.recommendations import Answer
+from rackstock.store.recommendations import Answer, Summary
+from rackstock.store.systems import System
+
+# Most racks have a dock or two out of use. From this share on, someone should go and mend them.
+_MANY_DOCKS_OUT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,16 @@ class Row:
     """Now. None unless the rack was seen on the newest observed day or since."""
     riders_saved: float
     """Against `bikes` or, without them, against half full."""
+    is_closed: bool
+    """At its newest reading. It keeps its level, for when it opens again, but gets no visit."""
+    overrides: list[str]
+    """What overrides did to the level, and their notes."""
+    concerns: list[str]
+    """What someone should look into."""
+    remarks: list[str]
+    """How the level came about. These call for no action."""
+    newest_trips: datetime.date | None
+    """The last day with trips that the level rests on."""
 
     @property
     def name(self) -> str:
@@ -40,20 +56,33 @@ class Row:
     @property
     def move(self) -> int | None:
         """Bikes to add, or to remove if negative. 0 within the band; None if not known."""
+        if self.is_closed:
+            return 0
         if self.bikes is None:
             return None
         band = self.recommendation.band
         return 0 if band.low <= self.bikes <= band.high else self.recommendation.level - self.bikes
 
 
+class Unanswered(NamedTuple):
+    """A rack that gets no level."""
+
+    rack: Rack
+    reason: str
+
+    @property
+    def is_overridden(self) -> bool:
+        """An override closes it, and `reason` ends with that override's note."""
+        return self.reason.startswith(OVERRIDE)
+
+
 @dataclass(frozen=True)
 class Board:
     """A system's racks on one day. `pending` counts those that the worker has yet to answer."""
 
-    date: date
+    date: datetime.date
     rows: list[Row]
-    skipped: list[tuple[Rack, str]]
-    """Racks that get no level, each with the reason."""
+    skipped: list[Unanswered]
     pending: int
 
     @property
@@ -71,15 +100,36 @@ class Board:
         """Racks whose bikes now are known."""
         return sum(row.bikes is not None for row in self.rows)
 
-    @cached_property
-    def common_warnings(self) -> dict[str, int]:
-        """Those that most racks have, and how many do. They are said once, not on every row."""
-        counts = Counter(text for row in self.rows for text in row.recommendation.warnings)
-        return {text: count for text, count in counts.items() if count > len(self.rows) / 2}
+    @property
+    def bikes_needed(self) -> int:
+        """To set every rack to its level."""
+        return sum(row.recommendation.level for row in self.rows)
 
-    def own_warnings(self, row: Row) -> list[str]:
-        """A row's warnings, less the common ones."""
-        return [text for text in row.recommendation.warnings if text not in self.common_warnings]
+    @property
+    def bikes_held(self) -> int | None:
+        """In the same racks, each as it was last seen, however long ago. None if none ever was."""
+        counts = [row.rack.bikes for row in self.rows if row.rack.bikes is not None]
+        return sum(counts) if counts else None
+
+    @property
+    def newest_trips(self) -> datetime.date | None:
+        """The last day with trips that any level rests on."""
+        return max(filter(None, (row.newest_trips for row in self.rows)), default=None)
+
+    @cached_property
+    def common_remarks(self) -> dict[str, int]:
+        """Those that most racks have, and how many do."""
+        return self._common(row.remarks for row in self.rows)
+
+    @cached_property
+    def common_overrides(self) -> list[str]:
+        """What overrides say of every rack, when there are several. It need only be said once."""
+        counts = self._common(row.overrides for row in self.rows)
+        return [text for text, count in counts.items() if 1 < count == len(self.rows)]
+
+    def _common(self, of_each_row: Iterable[list[str]]) -> dict[str, int]:
+        counts = Counter(text for texts in of_each_row for text in dict.fromkeys(texts))
+        return {text: count for text, count in counts.items() if count > len(self.rows) / 2}
 
 
 @dataclass(frozen=True)
@@ -92,7 +142,7 @@ class Explanation:
     outlook: Outlook
 
 
-async def load_board(backend: Backend, system_id: str, wanted: date | None) -> Board:
+async def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
     """Every rack of a system, as far as the worker has got."""
     query, answers = await many_answers(backend, system_id, wanted, 0, curves=True)
 
@@ -103,7 +153,7 @@ async def load_board(backend: Backend, system_id: str, wanted: date | None) -> B
         return Board(
             query.date,
             [_row(query, racks[answer.rack], answer) for answer in ready],
-            [(racks[each.rack], each.reason) for each in skipped],
+            [Unanswered(racks[each.rack], each.reason) for each in skipped],
             pending,
         )
 
@@ -111,10 +161,13 @@ async def load_board(backend: Backend, system_id: str, wanted: date | None) -> B
 
 
 async def explain_rack(
-    backend: Backend, system_id: str, rack: Rack, wanted: date | None
-) -> Explanation | None:
-    """None until the worker has answered. Raises `ConflictError` if the rack gets no level."""
-    query, answer = await one_answer(backend, system_id, rack.id, wanted, 0)
+    backend: Backend, system_id: str, rack: Rack, wanted: AnswerDate
+) -> Explanation | Unanswered | None:
+    """None until the worker has answered."""
+    try:
+        query, answer = await one_answer(backend, system_id, rack.id, wanted, 0)
+    except NoLevelError as refusal:
+        return Unanswered(rack, refusal.reason)
     if answer is None:
         return None
 
@@ -130,6 +183,32 @@ async def explain_rack(
 
 
 def _row(query: AnswerQuery, rack: Rack, answer: Answer) -> Row:
-    recommendation = query.summarise(answer)
+    assert answer.summary
+    recommendation, warnings = query.summarise(answer), answer.summary["warnings"]
     bikes = None if query.is_past else recent_bikes(query.system, rack)
-    return Row(rack, recommendation, bikes, riders_saved(answer, bikes, recommendation.level))
+    newest_trips = answer.summary.get("newest_trip_day")
+    return Row(
+        rack,
+        recommendation,
+        bikes,
+        riders_saved(answer, bikes, recommendation.level),
+        is_closed=False,
+        overrides=[text.removeprefix(OVERRIDE) for text in warnings if text.startswith(OVERRIDE)],
+        concerns=[] if query.is_past else _concerns(query.system, answer.summary),
+        remarks=[text for text in warnings if not text.startswith((OVERRIDE, IMPLAUSIBLE))],
+        newest_trips=datetime.date.fromordinal(newest_trips) if newest_trips else None,
+    )
+
+
+def _concerns(system: System, summary: Summary) -> list[str]:
+    """What is wrong at this rack. What all share, such as old data, is no reason to mark one."""
+    concerns = [IMPLAUSIBLE] if IMPLAUSIBLE in summary["warnings"] else []
+    docks, out = summary["capacity"], summary["capacity"] - summary["usable_docks"]
+    if out >= _MANY_DOCKS_OUT * docks:
+        concerns.append(f"It has {docks} docks, and {out} of them cannot be used.")
+    newest = summary.get("newest_day")
+    if newest and system.newest_day and min(system.newest_day, system.today) - newest > FRESH_DAYS:
+        concerns.append(
+            f"It has had no data since {datetime.date.fromordinal(newest)}, unlike other racks."
+        )
+    return concerns

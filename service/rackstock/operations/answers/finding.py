@@ -18,13 +18,21 @@ from rackstock.store.recommendations import Answer
 from rackstock.store.systems import System
 
 
+class NoLevelError(ConflictError):
+    """A rack gets no level, for some `reason`."""
+
+    def __init__(self, rack_id: str, reason: str) -> None:
+        super().__init__(f"Rack {rack_id!r} gets no recommendation. {reason}")
+        self.reason = reason
+
+
 async def one_answer(
     backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None, wait: float
 ) -> tuple[AnswerQuery, Answer | None]:
     """A rack's answer for the `wanted` date, with a level and a curve; None while it is
     pending.
 
-    Raises `ConflictError` if the rack gets no level, and `NotFoundError` for a past date that
+    Raises `NoLevelError` if the rack gets no level, and `NotFoundError` for a past date that
     had none.
     """
     wait = await wait_for_imports(backend, wait, system_id)
@@ -40,7 +48,7 @@ async def one_answer(
         return query, None
     if query.is_past:
         raise query.never_made(f"rack {rack_id!r}")
-    raise ConflictError(f"Rack {rack_id!r} gets no recommendation. {query.why_no_level(answer)}")
+    raise NoLevelError(rack_id, query.why_no_level(answer))
 
 
 async def many_answers(

@@ -9,11 +9,12 @@ from rackstock.model.places import METRES_PER_DEGREE
 from rackstock.model.units import Floats
 from rackstock.operations.answers.board import Row
 from rackstock.web.charts.parts import BLUE, GREY, ORANGE, Chart, Trace, as_text
-from rackstock.web.wording import riders
+from rackstock.web.wording import rack_title, riders
 
 _KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 _MARKERS = {
     "In band": {"symbol": "circle", "color": GREY},
+    "Closed": {"symbol": "x", "color": GREY},
     "Add bikes": {"symbol": "triangle-up", "color": BLUE},
     "Remove bikes": {"symbol": "triangle-down", "color": ORANGE},
     # Where the bikes now are not known.
@@ -76,6 +77,8 @@ def _span(kilometres: Floats) -> list[float]:
 
 
 def _task(row: Row) -> str:
+    if row.is_closed:
+        return "Closed"
     if row.move is not None:
         return "In band" if not row.move else "Add bikes" if row.move > 0 else "Remove bikes"
     band, half = row.recommendation.band, row.recommendation.usable_docks // 2
@@ -87,4 +90,4 @@ def _task(row: Row) -> str:
 def _label(row: Row) -> str:
     now = "" if row.bikes is None else f", {row.bikes} now"
     level, saved = row.recommendation.level, riders(row.riders_saved)
-    return f"{as_text(row.name)}<br>Level {level}{now}<br>{saved} riders saved"
+    return f"{as_text(rack_title(row.rack))}<br>Level {level}{now}<br>{saved} riders saved"

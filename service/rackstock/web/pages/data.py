@@ -19,6 +19,7 @@ from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import results, undo
 from rackstock.operations.imports.uploads import SentFile, upload
+from rackstock.operations.racks.aliases import unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id, Name
 from rackstock.schemas.feeds import FeedPut
@@ -43,7 +44,8 @@ async def data_page(request: Request, system: SystemId, cursor: Cursor = None) -
         system=await get_system(backend_of(request), system),
         imports=sent,
         feed=await find_feed(backend_of(request), system),
-        levels=await list_recommendations(backend_of(request), system),
+        unknown=await unknown_stations(backend_of(request), system),
+        levels=await list_recommendations(backend_of(request), system, "tomorrow"),
     )
 
 

@@ -15,7 +15,7 @@ from rackstock.web.charts.rack_map import rack_map
 from rackstock.web.links import system_link
 from rackstock.web.rendering import csv_download, not_ready, render
 from rackstock.web.routing import SYSTEM, ForDate, new_router
-from rackstock.web.selection import Order, Show, select_rows
+from rackstock.web.selection import Order, Show, is_found, select_rows
 
 router = new_router()
 
@@ -26,7 +26,7 @@ _ROWS_A_PAGE = 25
 async def levels_page(
     request: Request,
     system: SystemId,
-    date: ForDate = None,
+    date: ForDate = "tomorrow",
     search: Annotated[str, Query(max_length=200)] = "",
     show: Show = "all",
     order: Order = "saved",
@@ -43,6 +43,7 @@ async def levels_page(
         board=board,
         rows=rows[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE],
         found=len(rows),
+        found_skipped=[each for each in board.skipped if search and is_found(each.rack, search)],
         page=page,
         pages=pages,
         date=date,
@@ -54,7 +55,7 @@ async def levels_page(
 
 
 @router.get(SYSTEM + "/map")
-async def map_part(request: Request, system: SystemId, date: ForDate = None) -> Response:
+async def map_part(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
     board = await load_board(backend_of(request), system, date)
     placed = [row for row in board.rows if None not in (row.rack.lat, row.rack.lon)]
     chart = rack_map(placed, partial(system_link, system, "racks", date=date)) if placed else None
@@ -63,7 +64,7 @@ async def map_part(request: Request, system: SystemId, date: ForDate = None) -> 
 
 @router.get(SYSTEM + "/sheet")
 async def crew_sheet(
-    request: Request, system: SystemId, date: ForDate = None, show: Show = "visits"
+    request: Request, system: SystemId, date: ForDate = "tomorrow", show: Show = "visits"
 ) -> Response:
     board = await load_board(backend_of(request), system, date)
     return render(
@@ -78,7 +79,7 @@ async def crew_sheet(
 
 
 @router.get(SYSTEM + "/levels.csv")
-async def levels_csv(request: Request, system: SystemId, date: ForDate = None) -> Response:
+async def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
     page = await list_recommendations(backend_of(request), system, date)
     if page.pending:
         raise not_ready()

@@ -10,16 +10,15 @@ from rackstock.api.http.parameters import SystemId, backend_of
 from rackstock.errors import InvalidError
 from rackstock.operations.answers.plans import count_outdated, make_plan
 from rackstock.operations.systems import get_system
-from rackstock.schemas.common import Day
 from rackstock.schemas.recommendations import PlanRequest
 from rackstock.web.rendering import csv_download, not_ready, render
-from rackstock.web.routing import SYSTEM, Blank, new_router
+from rackstock.web.routing import SYSTEM, Blank, PageDate, day_named, new_router
 
 router = new_router()
 
 
 class PlanForm(BaseModel):
-    date: Annotated[Day | None, Blank] = None
+    date: PageDate = "tomorrow"
     bikes: Annotated[int | None, Blank] = None
     exactly: bool = False
     start: Literal["afresh", "now"] = "afresh"
@@ -50,6 +49,7 @@ async def plan_page(
         status=refusal.status if refusal else 200,
         system=owner,
         date=form.date,
+        service_day=day_named(owner, form.date),
         form=form,
         plan=plan,
         refusal=refusal,

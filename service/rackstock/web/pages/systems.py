@@ -1,45 +1,110 @@
-"""The front page: choose a system, or create one."""
+"""The front page, where a system is chosen or created, and a system's settings."""
 
-from functools import cache
-from typing import Annotated
+from functools import cache, partial
 
-from fastapi import Form, Request, Response
+from fastapi import Request, Response
+from pydantic import BaseModel
 
-from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, backend_of, caller_of
+from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, SystemId, backend_of, caller_of
 from rackstock.errors import InvalidError
+from rackstock.model.week import WEEKDAY_NAMES
 from rackstock.operations import systems
 from rackstock.operations.access import authorize
+from rackstock.operations.racks.countries import usual_weekend
 from rackstock.schemas.common import Id
-from rackstock.schemas.systems import SystemPut, zone_names
+from rackstock.schemas.systems import SystemPatch, SystemPut, zone_names
+from rackstock.web.forms import Entry, Lines, submit
 from rackstock.web.links import system_link
-from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import new_router
+from rackstock.web.rendering import render
+from rackstock.web.routing import SYSTEM, new_router
 
 router = new_router()
 
 
+class _SystemForm(BaseModel):
+    name: str | None = None
+    timezone: str
+    day_start: str = "00:00"
+    country: str | None = None
+
+
+class NewSystemForm(_SystemForm):
+    id: Id
+
+
+class SettingsForm(_SystemForm):
+    day_start: str
+    own_weekend: bool = False
+    weekend: list[str] = []
+    holidays: Lines = ()
+    pickup_cost: float
+    dropoff_cost: float
+
+
 @router.get("/")
 async def front_page(request: Request, cursor: Cursor = None) -> Response:
-    only = caller_of(request).system
-    page = await systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
-    return render(request, "systems.html", systems=page, zones=_zones())
+    return await _front(request, Entry.of(id=caller_of(request).system, day_start="00:00"), cursor)
 
 
 @router.post("/systems")
-async def create_system(
-    request: Request,
-    system: Annotated[Id, Form(alias="id")],
-    timezone: Annotated[str, Form()],
-    name: Annotated[str | None, Form()] = None,
-    day_start: Annotated[str, Form()] = "00:00",
-    country: Annotated[str | None, Form()] = None,
+async def create_system(request: Request) -> Response:
+    async def save(form: NewSystemForm) -> str:
+        authorize(caller_of(request), "write", form.id)
+        if form.id in (".", ".."):
+            raise InvalidError(
+                f"browsers read {form.id!r} as a folder; choose another", field="id"
+            )
+        await systems.create_system(backend_of(request), form.id, SystemPut(**form.model_dump()))
+        return system_link(form.id, "data")
+
+    return await submit(request, NewSystemForm, save, partial(_front, request))
+
+
+@router.get(SYSTEM + "/settings")
+async def settings_page(request: Request, system: SystemId, saved: bool = False) -> Response:
+    return await _settings(request, system, saved=saved)
+
+
+@router.post(SYSTEM + "/settings")
+async def save_settings(request: Request, system: SystemId) -> Response:
+    async def save(form: SettingsForm) -> str:
+        fields = form.model_dump(exclude={"own_weekend"})
+        if not form.own_weekend:
+            fields["weekend"] = None
+        await systems.save_system(backend_of(request), system, SystemPatch(**fields))
+        return system_link(system, "settings", saved=1)
+
+    return await submit(request, SettingsForm, save, partial(_settings, request, system))
+
+
+async def _front(request: Request, entry: Entry, cursor: str | None = None) -> Response:
+    only = caller_of(request).system
+    page = await systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
+    return render(
+        request, "systems.html", status=entry.status, systems=page, entry=entry, zones=_zones()
+    )
+
+
+async def _settings(
+    request: Request, system_id: str, entry: Entry | None = None, *, saved: bool = False
 ) -> Response:
-    authorize(caller_of(request), "write", system)
-    if system in (".", ".."):
-        raise InvalidError(f"browsers read {system!r} as a folder; choose another", field="id")
-    body = SystemPut(name=name, timezone=timezone, day_start=day_start, country=country)
-    await systems.create_system(backend_of(request), system, body)
-    return redirect(system_link(system, "data"))
+    system = await systems.get_system(backend_of(request), system_id)
+    usual = [WEEKDAY_NAMES[day] for day in sorted(usual_weekend(system.country))]
+    if entry is None:
+        own = system.weekend is not None
+        weekend = {"own_weekend": str(own).lower(), "weekend": system.weekend if own else usual}
+        entry = Entry.of(**system.model_dump() | weekend)
+    return render(
+        request,
+        "settings.html",
+        status=entry.status,
+        system=system,
+        entry=entry,
+        saved=saved,
+        weekdays=WEEKDAY_NAMES,
+        usual_weekend=usual,
+        zones=_zones(),
+    )
 
 
 @cache

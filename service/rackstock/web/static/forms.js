@@ -55,3 +55,16 @@ for (const zone of document.querySelectorAll(".drop")) {
 for (const input of document.querySelectorAll("[data-own-zone]")) {
   input.value ||= Intl.DateTimeFormat().resolvedOptions().timeZone;
 }
+
+// A search box above a list of boxes to tick. Those that are ticked stay in sight.
+for (const input of document.querySelectorAll("[data-filter]")) {
+  const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+  input.addEventListener("input", () => {
+    const words = plain(input.value).split(" ");
+    for (const choice of input.nextElementSibling.children) {
+      const text = plain(choice.textContent);
+      choice.hidden = !choice.control.checked && !words.every((word) => text.includes(word));
+    }
+  });
+  input.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+}

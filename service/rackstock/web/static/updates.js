@@ -6,10 +6,13 @@
 //   data-live      a region that is replaced whenever the page is fetched again
 //   data-state     on a live region: when it changes, the whole page is reloaded
 //   data-working   while one is on the page, the page is fetched again and again
+//   data-day       the day shown. The page is fetched again each minute, and stays on that day:
+//                  when "tomorrow" begins under the reader's eyes, the page says so
 //   data-in-place  a link or a search form that changes only the live regions
 "use strict";
 
 const POLL_MILLISECONDS = 1500;
+const REFRESH_MILLISECONDS = 60_000;
 const TYPING_MILLISECONDS = 200;
 const served = new Map([...document.querySelectorAll("[data-live]")].map((at) => [at.id, at.innerHTML]));
 let pollTimer, typingTimer, newestUpdate;
@@ -76,7 +79,10 @@ function pollIfWorking() {
 
 // Returns false if the service did not send the page.
 async function updatePage() {
-  const update = (newestUpdate = fetchHtml(location.href));
+  const address = new URL(location.href);
+  const day = document.querySelector("[data-day]")?.dataset.day;
+  if (day) address.searchParams.set("date", day);
+  const update = (newestUpdate = fetchHtml(address));
   const { ok, html } = await update;
   if (update !== newestUpdate) return true;
   const wasWorking = isWorking();
@@ -124,6 +130,13 @@ document.addEventListener("click", async (event) => {
     if (region.getBoundingClientRect().top < 0) region.scrollIntoView();
   }
 });
+
+if (document.querySelector("[data-day]")) {
+  // Not while another day is being typed in, which would be lost.
+  const refresh = () => document.hidden || document.activeElement.closest(".days") || updatePage();
+  setInterval(refresh, REFRESH_MILLISECONDS);
+  document.addEventListener("visibilitychange", refresh);
+}
 
 loadParts();
 pollIfWorking();

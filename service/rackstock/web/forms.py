@@ -1,0 +1,94 @@
+"""Forms that change something: a refused one comes back as it was typed, with the cause."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Self, TypeVar, get_origin
+
+from fastapi import Request, Response
+from pydantic import BaseModel, BeforeValidator, ValidationError
+
+from rackstock.errors import ConflictError, InvalidError, RefusalError
+from rackstock.web.glossary import invalid_field
+from rackstock.web.rendering import redirect
+
+Fields = TypeVar("Fields", bound=BaseModel)
+
+Lines = Annotated[
+    tuple[str, ...],
+    BeforeValidator(
+        lambda text: [*dict.fromkeys(filter(None, map(str.strip, text.splitlines())))]
+    ),
+]
+"""A box of text with an entry on each line."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a form's controls hold, by name. The macros of `templates/forms.html` draw it."""
+
+    values: Mapping[str, list[str]]
+    refusal: RefusalError | None = None
+
+    @classmethod
+    def of(cls, **values: object) -> Self:
+        """A form before anything is typed. A list ticks several boxes of one name, True one."""
+        return cls({name: _texts(value) for name, value in values.items()})
+
+    @property
+    def status(self) -> int:
+        """Of the page that shows it."""
+        return self.refusal.status if self.refusal else 200
+
+    def text(self, name: str) -> str:
+        return "\n".join(self.values.get(name, []))
+
+    def has(self, name: str, value: str = "on") -> bool:
+        """Whether a box is ticked, or an option chosen."""
+        return value in self.values.get(name, [])
+
+    def blames(self, name: str) -> bool:
+        return self.refusal is not None and self.refusal.field == name
+
+    def read(self, model: type[Fields]) -> Fields:
+        """As typed values. A control that was left blank gives its field's default."""
+        given: dict[str, object] = {}
+        for name, field in model.model_fields.items():
+            if text := self.text(name).strip():
+                given[name] = self.values[name] if get_origin(field.annotation) is list else text
+        return model.model_validate(given)
+
+
+async def submit(
+    request: Request,
+    model: type[Fields],
+    save: Callable[[Fields], Awaitable[str]],
+    show: Callable[[Entry], Awaitable[Response]],
+) -> Response:
+    """Carry out a form.
+
+    Args:
+        request: The POST that holds it.
+        model: Its fields.
+        save: Stores them, and returns the address to go on to.
+        show: Renders the form's page again, if the fields or `save` are refused.
+    """
+    values: dict[str, list[str]] = {}
+    for name, value in (await request.form()).multi_items():
+        if isinstance(value, str):
+            values.setdefault(name, []).append(value)
+    refusal: RefusalError
+    try:
+        return redirect(await save(Entry(values).read(model)))
+    except ValidationError as invalid:
+        refusal = invalid_field(invalid.errors())
+    except (InvalidError, ConflictError) as error:
+        refusal = error
+    return await show(Entry(values, refusal))
+
+
+def _texts(value: object) -> list[str]:
+    if isinstance(value, list):
+        return [str(each) for each in value]
+    if value is None or isinstance(value, bool):
+        return ["on"] if value else []
+    return [str(value).removesuffix(".0") if isinstance(value, float) else str(value)]

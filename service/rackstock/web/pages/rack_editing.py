@@ -1,0 +1,116 @@
+"""Change a rack, switch it off, or give it the rows of a station that is not known."""
+
+from functools import partial
+from typing import Annotated
+
+from fastapi import Form, Request, Response
+from pydantic import BaseModel
+
+from rackstock.api.http.parameters import RackId, SystemId, backend_of
+from rackstock.operations.racks.aliases import add_alias, unknown_stations
+from rackstock.operations.racks.describing import get_rack
+from rackstock.operations.racks.editing import save_rack
+from rackstock.operations.systems import get_system
+from rackstock.schemas.common import Day, Id
+from rackstock.schemas.systems import Rack, RackPatch
+from rackstock.web.forms import Entry, Lines, submit
+from rackstock.web.links import system_link
+from rackstock.web.rendering import redirect, render
+from rackstock.web.routing import RACK, SYSTEM, new_router
+from rackstock.web.selection import every_rack, typed_rack
+
+router = new_router()
+
+_STATIONS_LISTED = 100
+
+
+class RackForm(BaseModel):
+    name: str | None = None
+    capacity: int | None = None
+    lat: float | None = None
+    lon: float | None = None
+    aliases: Lines = ()
+    overflow: bool = False
+    moved_on: Day | None = None
+
+
+class AliasForm(BaseModel):
+    alias: Id
+    rack: str
+
+
+@router.get(RACK + "/edit")
+async def edit_page(request: Request, system: SystemId, rack: RackId) -> Response:
+    return await _edit(request, system, rack)
+
+
+@router.post(RACK + "/edit")
+async def edit_rack(request: Request, system: SystemId, rack: RackId) -> Response:
+    async def save(form: RackForm) -> str:
+        held = _editable(await get_rack(backend_of(request), system, rack))
+        typed = form.model_dump() | {"aliases": list(form.aliases)}
+        changed = {name: value for name, value in typed.items() if value != held[name]}
+        if changed:
+            await save_rack(backend_of(request), system, rack, RackPatch(**changed))
+        return system_link(system, "racks", rack)
+
+    return await submit(request, RackForm, save, partial(_edit, request, system, rack))
+
+
+@router.post(RACK + "/switch")
+async def switch_rack(
+    request: Request, system: SystemId, rack: RackId, active: Annotated[bool, Form()]
+) -> Response:
+    await save_rack(backend_of(request), system, rack, RackPatch(active=active))
+    return redirect(system_link(system, "racks", rack))
+
+
+@router.get(SYSTEM + "/stations")
+async def stations_page(request: Request, system: SystemId, saved: bool = False) -> Response:
+    return await _stations(request, system, Entry.of(), saved=saved)
+
+
+@router.post(SYSTEM + "/stations")
+async def match_station(request: Request, system: SystemId) -> Response:
+    async def save(form: AliasForm) -> str:
+        rack = typed_rack(await every_rack(backend_of(request), system), form.rack)
+        await add_alias(backend_of(request), system, rack.id, form.alias)
+        return system_link(system, "stations", saved=1)
+
+    return await submit(request, AliasForm, save, partial(_stations, request, system))
+
+
+def _editable(rack: Rack) -> dict[str, object]:
+    """A capacity that was inferred is left blank, so that saving does not fix it."""
+    fields = rack.model_dump(include=set(RackForm.model_fields))
+    return fields | {"capacity": None} if rack.capacity_inferred else fields
+
+
+async def _edit(
+    request: Request, system_id: str, rack_id: str, entry: Entry | None = None
+) -> Response:
+    rack = await get_rack(backend_of(request), system_id, rack_id)
+    entry = entry or Entry.of(**_editable(rack))
+    system = await get_system(backend_of(request), system_id)
+    return render(
+        request, "rack_edit.html", status=entry.status, system=system, rack=rack, entry=entry
+    )
+
+
+async def _stations(
+    request: Request, system_id: str, entry: Entry, *, saved: bool = False
+) -> Response:
+    backend = backend_of(request)
+    unknown = await unknown_stations(backend, system_id)
+    return render(
+        request,
+        "stations.html",
+        status=entry.status,
+        system=await get_system(backend, system_id),
+        stations=unknown[:_STATIONS_LISTED],
+        unlisted=len(unknown[_STATIONS_LISTED:]),
+        choices=await every_rack(backend, system_id),
+        entry=entry,
+        blank=Entry.of(),
+        saved=saved,
+    )
