@@ -1,5 +1,6 @@
 """What depends on the time now."""
 
+import datetime
 import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
@@ -8,6 +9,17 @@ from email.utils import parsedate_to_datetime
 def now() -> int:
     """Milliseconds since 1970 in UTC, the form in which times are stored."""
     return time.time_ns() // 1_000_000
+
+
+def next_occurrence(time_of_day: datetime.time, zone: datetime.tzinfo) -> datetime.datetime:
+    """When the clocks of a zone next show a time. One that passed within the hour is now.
+
+    A dispatcher who asks at 22:05 for the shift of 22:00 does not mean the next night.
+    """
+    present = datetime.datetime.now(zone).replace(microsecond=0)
+    earliest = present - datetime.timedelta(hours=1)
+    moment = datetime.datetime.combine(earliest.date(), time_of_day, zone)
+    return max(moment + datetime.timedelta(days=moment < earliest), present)
 
 
 def seconds_to_wait(retry_after: str) -> float:

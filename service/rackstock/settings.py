@@ -1,5 +1,6 @@
 """Settings of a running service, from `RACKSTOCK_*` variables."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationError, field_validator
@@ -7,6 +8,9 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from rackstock import limits
 from rackstock.errors import SetupError
+
+# Nothing else may stand in a host, since that of the tiles goes into a header.
+_SERVER = re.compile(r"https?://([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?([/?]|$)", re.ASCII)
 
 
 class Settings(BaseSettings):
@@ -18,6 +22,12 @@ class Settings(BaseSettings):
     api_key: SecretStr | None = None
     allowed_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
     """Private networks that feeds and webhooks may point into."""
+    osrm_url: SecretStr | None = None
+    """An OSRM server that gives shifts their driving times."""
+    tile_url: str | None = None
+    """Where browsers get the streets under maps, with {z}, {x} and {y} for a tile."""
+    tile_credit: str = ""
+    """What the publisher of the tiles asks to have shown with them."""
     max_upload_bytes: int = Field(limits.MAX_UPLOAD_BYTES, gt=0)
     max_queued_jobs: int = Field(100, gt=0)
     worker_timeout_seconds: float = Field(10, ge=1)
@@ -33,6 +43,20 @@ class Settings(BaseSettings):
     @classmethod
     def _split(cls, value: object) -> object:
         return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("osrm_url")
+    @classmethod
+    def _check_osrm_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not _SERVER.match(re.sub(r"//[^/]*@", "//", url.get_secret_value(), count=1)):
+            raise ValueError("give the address of a server, such as http://127.0.0.1:5000")
+        return url
+
+    @field_validator("tile_url")
+    @classmethod
+    def _check_tile_url(cls, url: str | None) -> str | None:
+        if url and not (_SERVER.match(url) and set(re.findall(r"{(.*?)}", url)) == set("zxy")):
+            raise ValueError("give an address such as https://tiles.example/{z}/{x}/{y}.png")
+        return url
 
     @field_validator("log_level", "log_format", mode="before")
     @classmethod

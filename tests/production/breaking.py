@@ -2,7 +2,7 @@
 
 import math
 
-_ROLES = [None, "read", "write", "admin"]
+_ROLES = [None, "read", "crew", "write", "admin"]
 _UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
 _LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 

@@ -15,7 +15,10 @@ app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True
 @app.command("create")
 def create_key(
     name: Annotated[str, typer.Argument(help="Whom or what it is for.")] = "",
-    role: Annotated[Literal["read", "write", "admin"], typer.Option()] = "write",
+    role: Annotated[
+        Literal["read", "crew", "write", "admin"],
+        typer.Option(help="A crew may read, report stops and replan."),
+    ] = "write",
     system: Annotated[str | None, typer.Option(help="Limit it to one system.")] = None,
     as_json: AsJson = False,
     database_url: DatabaseUrl = None,

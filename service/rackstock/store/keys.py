@@ -10,7 +10,8 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.store.tables import api_keys
 
-Role = Literal["read", "write", "admin"]
+Role = Literal["read", "crew", "write", "admin"]
+"""Each may do all that those before it may."""
 
 CACHE_SECONDS = 0.5
 """How long an API process may go on with the keys it last read."""

@@ -182,8 +182,21 @@ def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
     query = sa.select(recommendations.c.rates).where(
         recommendations.c.rack_pk == rack_pk, recommendations.c.day == day
     )
-    stacked = packing.unpack_array(connection.execute(query).scalar_one(), "<f8")
-    return Rates(*stacked.astype(np.float64).reshape(5, 2, -1))
+    return _unpack_rates(connection.execute(query).scalar_one())
+
+
+def mean_rates(connection: sa.Connection, system: System, day: int) -> dict[int, Floats]:
+    """`Rates.rate` for a day, by the key of each rack whose answer has a level."""
+    query = (
+        sa.select(racks.c.pk, recommendations.c.rates)
+        .join_from(racks, recommendations, _of_rack(day))
+        .where(racks.c.system_pk == system.pk, recommendations.c.level.is_not(None))
+    )
+    return {row.pk: _unpack_rates(row.rates).rate for row in connection.execute(query)}
+
+
+def _unpack_rates(packed: bytes) -> Rates:
+    return Rates(*packing.unpack_array(packed, "<f8").astype(np.float64).reshape(5, 2, -1))
 
 
 def past_levels(

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from rackstock.schemas.recommendations import Plan, PlanItem, Recommendations
+from rackstock.schemas.shifts import Shift, Stop
 
 # A spreadsheet runs a cell that begins with one of these.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -44,18 +45,30 @@ def plan_csv(plan: Plan) -> bytes:
     return to_csv(list(PlanItem.model_fields), (list(vars(item).values()) for item in plan.items))
 
 
+def shift_csv(shift: Shift) -> bytes:
+    """A row for each stop, truck by truck."""
+    rows = (
+        [route.truck, number, *stop.model_dump(mode="json").values()]
+        for route in shift.routes
+        for number, stop in enumerate(route.stops, 1)
+    )
+    return to_csv(["truck", "stop", *Stop.model_fields], rows)
+
+
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """A table as UTF-8, with numbers to three decimals."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    # Three decimals of a degree would be a block away.
+    places = [6 if name in ("lat", "lon") else 3 for name in header]
+    writer.writerows(map(_cell, row, places) for row in rows)
     return text.getvalue().encode()
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, places: int) -> object:
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA):
         return f"'{value}"
     if isinstance(value, bool):
         return str(value).lower()
-    return round(value, 3) if isinstance(value, float) else value
+    return round(value, places) if isinstance(value, float) else value

@@ -1,0 +1,160 @@
+"""Shifts: what a dispatcher asks for, the routes that come back, and crews' reports of stops."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_validator
+
+from rackstock.limits import MAX_CAPACITY, MAX_ROUTE_EFFORT, MAX_ROUTED_RACKS, MAX_TRUCKS
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.schemas.common import Bikes, Capacity, Id, Input, Name, Number, Seed, example
+from rackstock.schemas.recommendations import Skipped
+
+ShiftState = Literal["planning", "ready", "failed"]
+StopState = Literal["planned", "done", "skipped"]
+DrivingTimes = Literal["given", "osrm", "partly estimated", "estimated"]
+
+_DATE_AND_TIME = re.compile(r"2[01]\d\d-\d\d-\d\d[T ]\d\d:\d\d")
+_SECONDS_PER_DAY = 60 * MINUTES_PER_DAY
+
+
+def _date_and_time(value: Any) -> Any:
+    """Pydantic would also take a number, or a date alone, for a time."""
+    text = value.isoformat() if isinstance(value, datetime) else value
+    if not (isinstance(text, str) and _DATE_AND_TIME.match(text)):
+        raise ValueError("send a date and a time, such as 2026-06-01T22:00")
+    return value
+
+
+Start = Annotated[datetime, BeforeValidator(_date_and_time)]
+Duration = Annotated[float, Field(ge=0, le=_SECONDS_PER_DAY, strict=True)]
+TravelRow = Annotated[list[Duration], Field(max_length=MAX_ROUTED_RACKS + 1, fail_fast=True)]
+
+
+class Depot(Input):
+    lat: Annotated[float, Field(ge=-90, le=90), Number]
+    lon: Annotated[float, Field(ge=-180, le=180), Number]
+
+
+class Truck(Input):
+    name: Name | None = Field(None, description='By default "Truck 1", "Truck 2" and so on.')
+    capacity: Capacity
+    load: Bikes = Field(0, description="Bikes aboard as it leaves the depot.")
+
+    @model_validator(mode="after")
+    def _holds_its_load(self) -> Self:
+        if self.load > self.capacity:
+            raise ValueError(f"a load of {self.load} does not fit a capacity of {self.capacity}")
+        return self
+
+
+class ShiftTerms(Input):
+    """The trucks, their hours and the options of the search."""
+
+    minutes: Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), Number] = Field(
+        300, description="The time in which every truck must be back at the depot."
+    )
+    depot: Depot | None = Field(None, description="Only `travel_seconds` can stand in for it.")
+    trucks: list[Truck] = Field(min_length=1, max_length=MAX_TRUCKS, fail_fast=True)
+    current: dict[Id, Bikes] | Literal["latest"] | None = Field(
+        None,
+        description="Bikes at each rack as the shift starts. "
+        'A rack that is left out, or every rack with "latest", has its latest count.',
+    )
+    racks: Annotated[list[Id], Field(max_length=MAX_ROUTED_RACKS, fail_fast=True)] | None = Field(
+        None, description="The racks that may be visited. By default, all of them, by id."
+    )
+    stop_seconds: Duration = Field(120, description="What a stop takes, apart from its bikes.")
+    bike_seconds: Duration = Field(60, description="What each bike loaded or unloaded takes.")
+    drive_cost: Annotated[float, Field(ge=0, le=1e6), Number] = Field(
+        4, description="The riders that an hour of driving must save."
+    )
+    effort: Annotated[float, Field(gt=0, le=MAX_ROUTE_EFFORT), Number] = Field(
+        1, description="How much work the search does."
+    )
+    seed: Seed = 0
+
+
+class ShiftCreate(ShiftTerms):
+    model_config = example(
+        {
+            "minutes": 300,
+            "depot": {"lat": 59.91, "lon": 10.75},
+            "trucks": [{"name": "North", "capacity": 25, "load": 10}],
+        }
+    )
+
+    start: Start | None = Field(None, description="Local, unless it has an offset. Null is now.")
+    travel_seconds: (
+        Annotated[list[TravelRow], Field(max_length=MAX_ROUTED_RACKS + 1, fail_fast=True)] | None
+    ) = Field(
+        None,
+        description="Driving times from each place (row) to each (column): "
+        "the depot first, then `racks`.",
+    )
+
+
+class StopReport(Input):
+    """What a crew did at a stop: `move`, `bikes` or both, or else `skipped`."""
+
+    model_config = example({"move": -6, "bikes": 9}, {"skipped": True})
+
+    move: Annotated[int, Field(ge=-MAX_CAPACITY, le=MAX_CAPACITY), Number] | None = Field(
+        None, description="Bikes added; negative if removed. Null is as planned."
+    )
+    bikes: Bikes | None = Field(None, description="The count afterwards, skipped or not.")
+    skipped: StrictBool = False
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if self.skipped and self.move is not None:
+            raise ValueError("a stop that was skipped has no move; send one or the other")
+        if not self.skipped and self.move is None and self.bikes is None:
+            raise ValueError('send the move and the bikes afterwards, or "skipped": true')
+        return self
+
+
+class Stop(BaseModel):
+    rack: str
+    name: str | None
+    lat: float | None
+    lon: float | None
+    arrival: datetime = Field(description="As planned or, in a shift under way, as reported.")
+    move: int = Field(description="Bikes to add, or to remove if negative.")
+    level: int = Field(description="Bikes to leave the rack with.")
+    load: int = Field(description="Bikes aboard afterwards.")
+    riders_saved: float = Field(description="Negative where bikes are fetched for other racks.")
+    state: StopState
+
+
+class Route(BaseModel):
+    truck: str = Field(description="Its name.")
+    minutes: float = Field(description="From the shift's start until it is back at the depot.")
+    riders_saved: float
+    stops: list[Stop] = Field(description="Those that were reported, then those that are planned.")
+
+
+class ShiftSummary(BaseModel):
+    id: str
+    state: ShiftState
+    error: str | None = Field(description="Why planning failed. Any earlier plan still stands.")
+    start: datetime
+    minutes: int
+    depot: Depot | None
+    trucks: list[Truck]
+    created_at: datetime
+    planned_at: datetime | None
+    riders_saved: float = Field(description="In the 24 hours from `start`, whatever they cost.")
+
+
+class Shift(ShiftSummary):
+    """Until it is first planned, it has no routes."""
+
+    one_more_truck_saves: float | None = Field(
+        description="Riders that another truck like the last would add. Null once under way."
+    )
+    driving_times: DrivingTimes | None = Field(description="Where they came from.")
+    routes: list[Route] = Field(description="One for each truck, in order.")
+    skipped: list[Skipped] = Field(description="Racks that could not be considered.")
+    warnings: list[str]
