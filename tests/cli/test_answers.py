@@ -4,12 +4,15 @@ import csv
 import io
 import json
 import re
+import signal
+from datetime import date
 from pathlib import Path
 
 import pytest
 
 from tests.cli import town
 from tests.operating import Operator, june
+from tests.processes import START_SECONDS, Process, eventually
 
 pytestmark = pytest.mark.parametrize("server", ["sqlite"], indirect=True)
 
@@ -94,3 +97,21 @@ def test_quality_shows_the_days_covered_and_missing(shell, system, http):
 
     assert table.splitlines()[2].split()[:5] == ["a", june(5), "2", "3", "48.0"]
     assert json.loads(shell.run(f"quality --system {system} --json").out)[0]["days_missing"] == 3
+
+
+def test_files_alone_answer_for_tomorrow_and_name_a_bad_setting(shell, server):
+    levels = json.loads(shell.run(f"recommend {FILES} --date tomorrow --json").out)
+
+    assert date.fromisoformat(levels["date"]) >= date.today()
+    assert [item["stale"] for item in levels["items"]] == [False] * 3
+    assert "day_start" in shell.fail(f"recommend {FILES} --day-start 25:00")
+    assert "country" in shell.fail(f"recommend {FILES} --country ZZ")
+
+
+def test_a_run_on_files_that_is_killed_leaves_nothing(shell, server, leftovers, tmp_path):
+    with Process(["recommend", *FILES.split()], "", tmp_path / "log") as running:
+        eventually(lambda: leftovers("*/rackstock.db"), START_SECONDS)
+        running.kill()
+
+    assert running.process.returncode == -signal.SIGKILL
+    assert eventually(lambda: not leftovers())

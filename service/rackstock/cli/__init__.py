@@ -6,6 +6,7 @@ others call a service through the client: a running one (`remote`), or one that 
 docstring is its help.
 """
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -29,6 +30,7 @@ from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 
 _USE, _RUN, _CHECK = "Get levels", "Run the service", "Check the method"
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command(rich_help_panel=_USE)(demo.demo)
@@ -69,6 +71,8 @@ def main() -> None:
     """Run the command in `sys.argv`. An error that the user can mend ends it with one line."""
     # The matrices here are small: more threads only spin, on cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and compiling make millions of objects that stay, and few cycles to collect.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="rackstock")
     except (SetupError, RefusalError, OSError) as error:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 
 import typer
 from rich import box
@@ -23,6 +24,13 @@ def plain(text: str) -> str:
 def note(text: str) -> None:
     """Tell the user something on standard error, apart from the result."""
     typer.echo(plain(text), err=True)
+
+
+def note_if_begun(day: date, today: date) -> None:
+    """Warn that what was printed is for a day that is under way, or over."""
+    if day <= today:
+        state = "has already begun" if day == today else "is over"
+        note(f"{day} {state}. Add --date tomorrow for the next day to begin.")
 
 
 def counted(count: int, noun: str) -> str:

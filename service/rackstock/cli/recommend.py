@@ -1,28 +1,25 @@
 """`rackstock recommend`: levels from a running service, or straight from files."""
 
-import secrets
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from rackstock.cli import files
-from rackstock.cli.imports import report_lines
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
-from rackstock.cli.output import counted, note, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect, note_if_begun
-from rackstock.cli.temporary import temporary_service
+from rackstock.cli.output import counted, note, note_if_begun, print_json, print_table, waiting
+from rackstock.cli.remote import chosen_system, connect
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
     from rackstock.client import Client
     from rackstock.schemas.common import AnswerDate
-    from rackstock.schemas.recommendations import RecommendationSummary
+    from rackstock.schemas.recommendations import Recommendations, RecommendationSummary
 
 Form = Literal["table", "json", "csv"]
 
-_TEMPORARY_SYSTEM = "files"
 _LISTED_NOTES, _NAMED_RACKS = 5, 3
 
 
@@ -73,27 +70,30 @@ def recommend(
     inputs = files.identify(
         paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
     )
-    with temporary_service(api_key=secrets.token_hex()) as service:
-        service.client.put_system(_TEMPORARY_SYSTEM, **settings)
-        for file in inputs:
-            result = files.send(
-                service.client,
-                _TEMPORARY_SYSTEM,
-                file,
-                create_racks=create_racks or all(each.kind != "stations" for each in inputs),
-                capacity=capacity,
-                date_order=date_order,
-                encoding=encoding,
-            )
-            for line in report_lines(file, result):
-                note(line)
-        print_levels(service.client, _TEMPORARY_SYSTEM, day, form)
+    from rackstock.cli.offline import levels_from_files
+
+    levels, today = levels_from_files(
+        inputs,
+        settings,
+        day,
+        create_racks=create_racks or all(each.kind != "stations" for each in inputs),
+        capacity=capacity,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    _print(levels, today, form)
 
 
 def print_levels(client: "Client", system: str, day: "AnswerDate | None", form: Form) -> None:
     """Print a system's levels for `day` (None is its next), with warnings on standard error."""
     with waiting("Waiting for the worker"):
         levels = client.recommendations(system, day)
+    _print(levels, client.system(system).today, form)
+
+
+def _print(levels: "Recommendations", today: date, form: Form) -> None:
+    from rackstock.api.http.spreadsheets import recommendations_csv
+
     if levels.skipped and not levels.items:
         first = levels.skipped[0]
         raise SetupError(f"No rack gets a level. Rack {first.rack!r}: {first.reason}")
@@ -103,13 +103,13 @@ def print_levels(client: "Client", system: str, day: "AnswerDate | None", form: 
     if form == "json":
         print_json(levels)
     elif form == "csv":
-        typer.echo(client.recommendations_csv(system, levels.date).encode(), nl=False)
+        typer.echo(recommendations_csv(levels), nl=False)
     else:
         typer.echo(f"Levels for {levels.date:%A %Y-%m-%d}\n")
         print_table([_table_row(item) for item in levels.items])
         _note_by_cause((item.rack, text) for item in levels.items for text in item.warnings)
     _note_by_cause((each.rack, f"No level. {each.reason}") for each in levels.skipped)
-    note_if_begun(client, system, levels.date)
+    note_if_begun(levels.date, today)
     if stale := sum(item.stale for item in levels.items):
         note(f"The worker has yet to take in the newest data of {counted(stale, 'rack')}.")
 

@@ -3,10 +3,8 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
 from typing import TYPE_CHECKING
 
-from rackstock.cli.output import note
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
@@ -42,11 +40,3 @@ def chosen_system(client: "Client", given: str | None) -> str:
         cause = "There are several systems" if given is None else f"There is no system {given!r}"
         raise SetupError(f"{cause}. Give --system one of: {', '.join(known)}.")
     return given
-
-
-def note_if_begun(client: "Client", system: str, day: date) -> None:
-    """Warn that what was printed is for a day that is under way, or over."""
-    today = client.system(system).today
-    if day <= today:
-        state = "has already begun" if day == today else "is over"
-        note(f"{day} {state}. Add --date tomorrow for the next day to begin.")

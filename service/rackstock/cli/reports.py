@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
-from rackstock.cli.output import counted, note, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect, note_if_begun
+from rackstock.cli.output import counted, note, note_if_begun, print_json, print_table, waiting
+from rackstock.cli.remote import chosen_system, connect
 
 if TYPE_CHECKING:
     from rackstock.schemas.quality import Quality
@@ -42,7 +42,7 @@ def plan(
             max_visits=max_visits,
             max_bikes_moved=max_bikes_moved,
         )
-        note_if_begun(client, system, fleet_plan.date)
+        note_if_begun(fleet_plan.date, client.system(system).today)
     if as_json:
         print_json(fleet_plan)
     else:

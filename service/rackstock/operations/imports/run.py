@@ -50,17 +50,20 @@ def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
     # With a result, an earlier attempt got as far as storing it.
     if import_row.result is None:
         error = _try_to_store(backend, system, import_row, progress)
-    if (
-        error is None
-        and not import_row.options.get("dry_run")
-        and import_row.attempts < MAX_ATTEMPTS
-    ):
-        with backend.database.read() as connection:
-            pks = sorted(racks.keys(connection, system).values())
-        for done, batch in enumerate(batched(pks, RACKS_PER_JOB)):
-            progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * RACKS_PER_JOB / len(pks))
-            tally_racks(backend, system.pk, batch)
+    is_stored = error is None and not import_row.options.get("dry_run")
+    if is_stored and import_row.attempts < MAX_ATTEMPTS:
+        _tally(backend, system, progress)
     _end(backend, system, import_row, error)
+
+
+def _tally(backend: Backend, system: System, progress: Callable[[float], None]) -> None:
+    """Of files that wait in a row only the last is tallied, since each would undo the work."""
+    with backend.database.read() as connection:
+        is_last = len(imports.unfinished(connection, system)) == 1
+        pks = sorted(racks.keys(connection, system).values()) if is_last else []
+    for done, batch in enumerate(batched(pks, RACKS_PER_JOB)):
+        progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * RACKS_PER_JOB / len(pks))
+        tally_racks(backend, system.pk, batch)
 
 
 def _try_to_store(
@@ -151,7 +154,8 @@ def _end(backend: Backend, system: System, import_row: Import, error: str | None
                 "error": error,
             }
             webhooks.emit(connection, system, "import.ended", details)
-        change.requeue_all()
+        if not imports.unfinished(connection, system):
+            change.requeue_all()
     with backend.database.write() as connection:
         imports.drop_upload(connection, import_row.pk)
 
