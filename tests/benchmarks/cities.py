@@ -4,12 +4,12 @@ import json
 import time
 from datetime import date, timedelta
 from statistics import median
+from types import SimpleNamespace
 
 import numpy as np
 import sqlalchemy as sa
 
 from rackstock.lab.simulate import draw_demand, play_day
-from rackstock.store import tables
 from rackstock.store.database import Database
 from tests.benchmarks.machine import fresh_server, peak_megabytes, reset_peak_memory
 from tests.operating import Operator, observation, ok
@@ -20,6 +20,7 @@ TONIGHT = date(2026, 6, 2)
 PATTERNS = 25
 # Older raw days are never read by a night, and would only fill the disk.
 _RAW_DAYS_COPIED = 7
+_COPIED = ("tallies", "observations", "recommendations")
 
 
 def rack_rates(pattern):
@@ -49,13 +50,18 @@ def build_city(server, http, racks, days):
         history = [day_of(number, TONIGHT - timedelta(ago), random) for ago in range(days, 0, -1)]
         ok(city.call("POST", "/observations", history))
     city.recommendations()
+    await_tomorrow(city)
 
     database = Database(server.database_url)
     with database.write() as connection:
+        # As the server made them: it may be an earlier release.
+        made = sa.MetaData()
+        made.reflect(connection, only=["systems", "racks", *_COPIED])
+        tables = SimpleNamespace(**made.tables)
         query = sa.select(tables.racks).join(tables.systems).where(tables.systems.c.id == city.id)
         patterns = connection.execute(query.order_by(tables.racks.c.id)).mappings().all()
         for number in range(PATTERNS, racks):
-            _copy_rack(connection, dict(patterns[number % PATTERNS]), rack_id(number))
+            _copy_rack(connection, tables, dict(patterns[number % PATTERNS]), rack_id(number))
     if not database.is_sqlite:
         with database.autocommit() as connection:
             connection.exec_driver_sql("VACUUM ANALYZE")
@@ -63,12 +69,12 @@ def build_city(server, http, racks, days):
     return city
 
 
-def _copy_rack(connection, rack, new_id):
+def _copy_rack(connection, tables, rack, new_id):
     old_pk = rack.pop("pk")
     pk = connection.scalar(
         tables.racks.insert().returning(tables.racks.c.pk), rack | {"id": new_id}
     )
-    for table in (tables.tallies, tables.observations, tables.recommendations):
+    for table in (getattr(tables, name) for name in _COPIED):
         others = [column for column in table.c if column.name != "rack_pk"]
         rows = sa.select(sa.literal(pk), *others).where(table.c.rack_pk == old_pk)
         if "day" in table.c:
@@ -97,10 +103,24 @@ def run_night(city, body):
     return seconds
 
 
+def await_tomorrow(city):
+    """Seconds until the answers for tomorrow are fresh too. The release makes none."""
+    started = time.perf_counter()
+    while "tomorrow" in city.get():
+        page = city.call("POST", "/plans", {"date": "tomorrow"}, wait=120)
+        if page.status_code == 200 and not page.json()["stale"]:
+            break
+        assert page.is_success, page.text
+    return time.perf_counter() - started
+
+
 def time_nights(racks, days, nights=3):
-    """The median night in seconds, peak megabytes, and the paths drawn for a rack."""
+    """The median night in seconds, and peak megabytes."""
     with fresh_server() as (server, http):
         city = build_city(server, http, racks, days)
         reset_peak_memory(server)
-        seconds = median(run_night(city, night_body(racks, night)) for night in range(nights))
-        return seconds, peak_megabytes(server), city.recommendation(rack_id(0))["samples"]
+        seconds = []
+        for night in range(nights):
+            seconds.append(run_night(city, night_body(racks, night)))
+            await_tomorrow(city)
+        return median(seconds), peak_megabytes(server)

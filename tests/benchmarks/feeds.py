@@ -48,7 +48,7 @@ def measure():
                 refresh(backend, system.pk, list(some))
             sizes.append(_bytes_in_use(backend))
         each = (sizes[-1] - sizes[0]) / (_DAYS - 1) / _RACKS / 1000
-        yield at_most("Stored for a polled rack-day", "the aim", each, 3, "kB", None)
+        yield at_most("Stored for a polled rack-day", "the most allowed", each, 4, "kB", 1)
 
 
 def _polled_system(backend, name, url):

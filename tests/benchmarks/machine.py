@@ -5,6 +5,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests import release
 from tests.processes import Server
 from tests.production.site import ready
 
@@ -43,3 +44,11 @@ def peak_megabytes(server):
     """The sum of the peaks of the API and its workers."""
     status = (Path(f"/proc/{pid}/status").read_text() for pid in _family(server))
     return sum(int(text.split("VmHWM:")[1].split()[0]) for text in status) * 1024 / 1e6
+
+
+@contextmanager
+def last_release():
+    """The folder of the last release's source, for `release.in_use`."""
+    with tempfile.TemporaryDirectory() as folder:
+        assert release.unpack(folder), f"this needs git, and commit {release.COMMIT}"
+        yield folder

@@ -17,9 +17,10 @@ from rackstock.errors import (
     SetupError,
     UnavailableError,
 )
+from rackstock.ingest import files
 from rackstock.job_engine import running
 from rackstock.jobs.kinds import COMPUTING, OPERATIONS
-from rackstock.jobs.worker.warm_up import warm_up
+from rackstock.jobs.worker.warm_up import warm_up_answers
 from rackstock.jobs.worker.watch import BEATS_PER_TIMEOUT, Watch
 from rackstock.operations import upkeep
 from rackstock.operations.backend import Backend
@@ -59,6 +60,8 @@ class Worker:
         ]
         for chore in chores:
             threading.Thread(target=_repeat, args=chore, daemon=True).start()
+        # On a new install this takes seconds, for which no posted day should wait.
+        threading.Thread(target=files.warm_up, daemon=True).start()
         stop.wait()
         logger.info("Worker %s is stopping, once its jobs have ended", self._id)
         running.stop_running(backend.settings.drain_seconds)
@@ -73,7 +76,7 @@ class Worker:
         """Raises `SetupError`, once the cause is in the log and where the dashboard finds it."""
         database, started_at = self._backend.database, now()
         try:
-            warm_up()
+            warm_up_answers()
             # The others would take a job back from a worker that they have never heard of.
             with database.write() as connection:
                 workers.beat(connection, self._id, working=False)

@@ -13,8 +13,14 @@ from rackstock.model.tallying.tally import tally
 
 
 def warm_up() -> None:
-    policies.warm_up()
+    """Every kernel that a worker loads unasked, as for an image that is to start warm."""
+    warm_up_answers()
     files.warm_up()
+
+
+def warm_up_answers() -> None:
+    """Those that a recommendation needs. A worker takes no job before it has them."""
+    policies.warm_up()
     calendar, events = Calendar(ZoneInfo("UTC")), make_events([0], 0)
     tally(
         Evidence(calendar, files=[events, events], logs=[Log(make_readings([0], 1), None, 0)]),
