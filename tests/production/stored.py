@@ -61,7 +61,10 @@ def assert_whole(site, revision):
 
 def assert_work_goes_on(site):
     """The site must allow no private network: the stored URLs name ports that are not ours now."""
+    queued = {job.id for job in site.backend.queue.jobs(states=["queued"])}
+    assert {job_id.split(":")[1] for job_id in queued} >= {"import", "refresh"}
     site.start_worker()
+    eventually(lambda: queued <= {job.id for job in site.backend.queue.jobs(states=["done"])}, 120)
     waiting = ok(site.http.get(f"{CITY}/imports"))["items"][0]
     done = ok(site.http.get(f"{CITY}/imports/{waiting['id']}", params={"wait": 120}))
     assert (done["state"], done["rows_accepted"]) == ("done", WAITING_TRIPS)

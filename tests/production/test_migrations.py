@@ -10,6 +10,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from rackstock.errors import SetupError
+from rackstock.job_engine.queue import upgrade_tables
 from rackstock.store import schema
 from rackstock.store.database import Database
 from rackstock.store.tables import metadata
@@ -138,7 +139,24 @@ def as_it_was_on_postgresql(revision, sqlite_url, url):
             if "pk" in table.c:
                 sequence = sa.func.pg_get_serial_sequence(table.name, "pk")
                 writing.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.pk))))
+    copy_the_queue(sqlite_url, url)
     return url
+
+
+def copy_the_queue(sqlite_url, url):
+    """The waiting jobs, with their ids and arguments just as they were stored."""
+    with closing(Database(sqlite_url)) as source, closing(Database(url)) as target:
+        upgrade_tables(target)
+        waiting = "SELECT workflow_uuid FROM workflow_status WHERE status = 'ENQUEUED'"
+        with source.read() as reading, target.write() as writing:
+            for name in ("workflow_status", "workflow_input"):
+                table = sa.Table(name, sa.MetaData(), schema="dbos", autoload_with=writing)
+                query = sa.text(f"SELECT * FROM {name} WHERE workflow_uuid IN ({waiting})")
+                for row in reading.execute(query).mappings():
+                    given = {
+                        key: row[key] for key in row if key in table.c and row[key] is not None
+                    }
+                    writing.execute(table.insert(), given)
 
 
 @pytest.mark.parametrize("revision", stored.REVISIONS)
@@ -150,3 +168,26 @@ def test_a_stored_database_upgrades_whole(revision, database_url, tmp_path):
     with Site(url, tmp_path, allowed_networks="") as site:
         stored.assert_whole(site, revision)
         stored.assert_work_goes_on(site)
+
+
+def test_an_upgrade_tells_a_rack_switched_off_from_one_that_its_feed_withdrew(tmp_path):
+    url = stored.unpack("0001", tmp_path / "old.db")
+    reasons = {
+        "a": "It is switched off. Set `active` to true to get recommendations again.",
+        "b": "The system's feed shows it as not installed. Its history is kept.",
+    }
+    with closing(Database(url)) as old, old.write() as connection:
+        for rack, reason in reasons.items():
+            connection.exec_driver_sql(
+                "UPDATE racks SET inactive = ? WHERE id = ?", (reason, rack)
+            )
+
+    with Site(url, tmp_path) as site:
+        site.http.headers["Authorization"] = f"Bearer {stored.facts('0001')['key']}"
+        shown = {rack: stored.show(site.http, f"{stored.CITY}/racks/{rack}") for rack in reasons}
+        query = "SELECT switched_off, withdrawn FROM racks WHERE id IN ('a', 'b') ORDER BY id"
+
+        assert {rack: each["inactive_reason"] for rack, each in shown.items()} == reasons
+        assert site.sql(query) == [(reasons["a"], None), (None, "not_installed")]
+        [(listed,)] = site.sql("SELECT id FROM imports WHERE kind = 'stations'")
+        assert site.http.delete(f"{stored.CITY}/imports/{listed}").status_code == 200
