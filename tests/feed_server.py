@@ -28,9 +28,11 @@ class FeedServer(ThreadingHTTPServer):
 
     daemon_threads = True
 
-    def __init__(self, *stations, host="127.0.0.1"):
+    def __init__(self, *stations, host="127.0.0.1", tls=None):
         super().__init__((host, 0), _Handler)
-        self.address = f"http://{host}:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.address = f"{'https' if tls else 'http'}://{host}:{self.server_port}"
         self.url = f"{self.address}/gbfs.json"
         self.information = self.status = list(stations)
         self.timezone, self.ttl, self.age_seconds = "UTC", 0, 0
@@ -38,7 +40,7 @@ class FeedServer(ThreadingHTTPServer):
             name: f"{self.address}/{name}"
             for name in ("system_information", "station_information", "station_status")
         }
-        self.answers, self.requests = {}, []
+        self.answers, self.requests, self.targets = {}, [], []
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def payload(self, path):
@@ -66,6 +68,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         path = self.path.partition("?")[0]
         self.server.requests.append((path, self.headers))
+        self.server.targets.append(self.path)
         if path in self.server.answers:
             self.server.answers[path](self)
         else:

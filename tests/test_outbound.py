@@ -1,9 +1,13 @@
 import gzip
+import socket
+import ssl
 import time
 from ipaddress import ip_address, ip_network
 
 import pytest
+import trustme
 
+from rackstock import outbound
 from rackstock.limits import MAX_JSON_BYTES
 from rackstock.outbound import OutboundError, check_url, is_allowed, request
 from tests.feed_server import FeedServer
@@ -101,6 +105,79 @@ def test_headers_do_not_follow_a_redirect_to_another_origin(feed):
         request("GET", feed.url, LOOPBACK, headers={"X-Key": "secret"})
 
         assert [server.requests[0][1]["X-Key"] for server in (feed, other)] == ["secret", None]
+
+
+def test_an_unchanged_answer_is_not_fetched_again(feed):
+    def answer(reply):
+        unchanged = reply.headers["If-None-Match"] == '"1"'
+        reply.answer(*((304,) if unchanged else (200, b"body")), ETag='"1"')
+
+    feed.answers["/gbfs.json"], copy = answer, outbound.Copy()
+
+    answers = [request("GET", feed.url, LOOPBACK, headers={}, copy=copy) for _ in range(2)]
+
+    assert answers == [(200, b"body"), (304, b"body")]
+
+
+@pytest.fixture
+def secure_feed(monkeypatch):
+    """Its authority is among the machine's own, as OpenSSL finds them."""
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    monkeypatch.setattr(
+        ssl.SSLContext, "load_default_certs", lambda own: authority.configure_trust(own)
+    )
+    outbound._tls.cache_clear()
+    with FeedServer(tls=tls) as running:
+        yield running
+    outbound._tls.cache_clear()
+
+
+def test_credentials_follow_a_redirect_to_https_on_the_same_host_and_never_back(feed, secure_feed):
+    feed.answers["/gbfs.json"] = lambda reply: reply.answer(301, Location=secure_feed.url)
+    secure_feed.answers["/down"] = lambda reply: reply.answer(
+        301, Location=feed.listed["station_status"]
+    )
+
+    for url in (feed.url.replace("//", "//me:hush@"), f"{secure_feed.address}/down"):
+        request("GET", url, LOOPBACK, headers={"X-Key": "secret"})
+
+    upgraded, downgraded = secure_feed.requests[0][1], feed.requests[-1][1]
+    assert (upgraded["X-Key"], upgraded["Authorization"]) == ("secret", "Basic bWU6aHVzaA==")
+    assert downgraded["X-Key"] is None
+
+
+@pytest.fixture
+def proxy(feed, monkeypatch):
+    """A proxy on a machine that knows one private name, and no public ones."""
+
+    def look_up(host, *arguments, **options):
+        if host in ("feed.example", b"feed.example"):
+            raise socket.gaierror
+        return real("127.0.0.2" if host == "office.example" else host, *arguments, **options)
+
+    real = socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    monkeypatch.setenv("http_proxy", feed.address)
+    monkeypatch.setenv("no_proxy", "")
+    feed.answers["http://feed.example/gbfs.json"] = lambda reply: reply.answer(200, b"relayed")
+    return feed
+
+
+def test_a_proxy_carries_requests_for_names_that_only_it_can_find(proxy, monkeypatch):
+    assert request("GET", "http://feed.example/gbfs.json", [], headers={}) == (200, b"relayed")
+
+    monkeypatch.setenv("no_proxy", "feed.example")
+
+    with pytest.raises(OutboundError, match="was not found"):
+        request("GET", "http://feed.example/gbfs.json", [], headers={})
+
+
+def test_a_proxy_is_no_way_into_a_private_network(proxy):
+    with pytest.raises(OutboundError, match="not a public address"):
+        request("GET", "http://office.example/", [], headers={})
+
+    assert not proxy.requests
 
 
 def _drip(reply):

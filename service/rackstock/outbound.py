@@ -8,8 +8,12 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
+from http import HTTPStatus
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
+from urllib.request import getproxies_environment, proxy_bypass
 
 import httpx
 
@@ -34,6 +38,14 @@ class OutboundError(Exception):
         super().__init__(message)
         self.status = status
         self.retry_after = retry_after
+
+
+@dataclass
+class Copy:
+    """What a URL last answered, so that it need not send the same again."""
+
+    etag: str = ""
+    body: bytes = b""
 
 
 def is_allowed(address: Address, allowed: Networks) -> bool:
@@ -69,9 +81,12 @@ def check_url(text: str, allowed: Networks) -> httpx.URL:
     return url
 
 
-def same_origin(one: httpx.URL, other: httpx.URL) -> bool:
-    """Whether two URLs share their scheme, host and port."""
-    return (one.scheme, one.host, one.port) == (other.scheme, other.host, other.port)
+def may_share(home: httpx.URL, other: httpx.URL) -> bool:
+    """Whether `home`'s credentials may go to `other`: the same origin, or its host with TLS."""
+    upgraded = (home.scheme, other.scheme) == ("http", "https")
+    return home.host == other.host and (
+        upgraded or (home.scheme, home.port) == (other.scheme, other.port)
+    )
 
 
 def request(
@@ -81,15 +96,19 @@ def request(
     *,
     headers: Mapping[str, str],
     content: bytes | None = None,
+    copy: Copy | None = None,
     timeout_seconds: float = TIMEOUT_SECONDS,
 ) -> tuple[int, bytes]:
     """The status of a successful answer and, for a GET, its body. Only a GET follows redirects.
 
-    `headers` are sent to the first origin alone.
+    `headers` go only where `may_share` lets them. A `copy` is used if the server says that it is
+    still right, and is otherwise brought up to date.
     """
     url = check_url(address, allowed)
     # httpx times each read, so only cancelling can end an answer that drips in for ever.
-    exchange = asyncio.wait_for(_follow(method, url, allowed, headers, content), timeout_seconds)
+    exchange = asyncio.wait_for(
+        _follow(method, url, allowed, headers, content, copy or Copy()), timeout_seconds
+    )
     try:
         return asyncio.run(exchange)
     except TimeoutError:
@@ -102,12 +121,20 @@ async def _follow(
     allowed: Networks,
     headers: Mapping[str, str],
     content: bytes | None,
+    copy: Copy,
 ) -> tuple[int, bytes]:
     url = first
     for _ in range(_MAX_REDIRECTS + 1):
-        own = headers if same_origin(url, first) else {}
-        response, body = await _send(method, url, allowed, own, content)
+        sent = {"If-None-Match": copy.etag} if copy.etag else {}
+        if may_share(first, url):
+            sent |= headers
+            url = url.copy_with(userinfo=url.userinfo or first.userinfo)
+        response, body = await _send(method, url, allowed, sent, content)
+        if copy.etag and response.status_code == HTTPStatus.NOT_MODIFIED:
+            return response.status_code, copy.body
         if response.is_success:
+            etag = response.headers.get("etag", "")
+            copy.etag, copy.body = (etag, body) if etag and etag.isascii() else ("", b"")
             return response.status_code, body
         if method != "GET" or not response.has_redirect_location:
             raise OutboundError(
@@ -126,33 +153,53 @@ async def _send(
     headers: Mapping[str, str],
     content: bytes | None,
 ) -> tuple[httpx.Response, bytes]:
-    """Connect to the very address that was checked: a second look-up could give another."""
+    """One exchange, with the first of the host's addresses that takes a connection."""
     sent = httpx.Headers({"User-Agent": "rackstock"})
     sent.update(headers)
     sent.update({"Host": url.netloc.decode(), "Accept-Encoding": "gzip"})
-    failure = ""
-    for address in await _resolve(url, allowed):
+    failure, proxy = "", _proxy_for(url)
+    addresses = await _resolve(url, allowed)
+    if not (addresses or proxy):
+        raise OutboundError(f"the host of {shown(url)} was not found")
+    # Connect to the very address that was checked: a second look-up could give another. A proxy
+    # must be given the name, and is then the one to keep callers out of its own network.
+    for target in [url] if proxy else [url.copy_with(host=str(each)) for each in addresses]:
         timeout = httpx.Timeout(None, connect=_CONNECT_SECONDS)
         try:
             async with (
-                httpx.AsyncClient(verify=_tls(), trust_env=False, timeout=timeout) as client,
+                httpx.AsyncClient(
+                    verify=_tls(), proxy=proxy, trust_env=False, timeout=timeout
+                ) as client,
                 client.stream(
                     method,
-                    url.copy_with(host=str(address)),
+                    target,
                     headers=sent,
                     content=content,
-                    extensions={"sni_hostname": url.raw_host.decode()},
+                    extensions={} if proxy else {"sni_hostname": url.raw_host.decode()},
                 ) as response,
             ):
                 wanted = response.is_success and method == "GET"
                 return response, await _read(response, url) if wanted else b""
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             failure = str(error) or type(error).__name__
         except httpx.HTTPError as error:
             # Its message may quote a header.
             failure = type(error).__name__
             break
-    raise OutboundError(f"{shown(url)} could not be reached ({failure})")
+    way = " through the proxy" if proxy else ""
+    raise OutboundError(f"{shown(url)} could not be reached{way} ({failure})")
+
+
+def _proxy_for(url: httpx.URL) -> str | None:
+    """By HTTP_PROXY, HTTPS_PROXY and NO_PROXY. This machine is never reached through one."""
+    proxy, address = getproxies_environment().get(url.scheme), _literal(url.host)
+    if not proxy or (address and address.is_loopback) or proxy_bypass(url.netloc.decode()):
+        return None
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    with suppress(httpx.InvalidURL):
+        if httpx.URL(proxy).scheme in ("http", "https"):
+            return proxy
+    raise OutboundError(f"{url.scheme.upper()}_PROXY must be an http:// or https:// URL")
 
 
 async def _read(response: httpx.Response, url: httpx.URL) -> bytes:
@@ -168,13 +215,14 @@ async def _read(response: httpx.Response, url: httpx.URL) -> bytes:
 
 
 async def _resolve(url: httpx.URL, allowed: Networks) -> list[Address]:
+    """The host's addresses, if it is known here. Raises if any of them is not allowed."""
     if address := _literal(url.host):
         return [address]
     try:
         loop = asyncio.get_running_loop()
         found = await loop.getaddrinfo(url.raw_host.decode(), None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise OutboundError(f"the host of {shown(url)} was not found") from None
+        return []
     addresses = list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))
     for address in addresses:
         _check(url, address, allowed)
@@ -201,7 +249,10 @@ def _check(url: httpx.URL, address: Address, allowed: Networks) -> None:
 
 @cache
 def _tls() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
+    """Trusts certifi's authorities, and the machine's own."""
+    context = httpx.create_ssl_context()
+    context.load_default_certs()
+    return context
 
 
 def check_given_url(text: str, allowed: Networks) -> None:

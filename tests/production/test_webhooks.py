@@ -94,19 +94,40 @@ def test_retries_back_off_and_then_end(site, receiver):
     city = Operator(site.http)
     webhook = receiver.subscribe(city, "feed.stale")
     attempt = owe_a_delivery(site, city)
-    receiver.statuses = [503] * 20
+    receiver.statuses, delays = [503] * 20, []
 
     for seconds in (2, 30, 120, 600, 3600, 21_600):
         before = now()
         attempt()
         [(due,)] = site.sql("SELECT next_attempt_at FROM deliveries")
-        assert before <= due - seconds * 1000 <= now()
+        assert before + seconds * 1000 <= due <= now() + seconds * 1200
+        delays.append(due - now() - seconds * 1000)
+    assert max(delays) > 0
     attempt()
     attempt()
 
     assert len(receiver.messages) == len(RETRY_SECONDS) + 1
     logged = delivery(city, webhook, state="failed", status=503, next_attempt_at=None)
     assert "answered 503" in logged["error"]
+
+
+def test_a_receiver_that_is_gone_is_sent_nothing_more(site, receiver):
+    city = Operator(site.http)
+    webhook = receiver.subscribe(city, "feed.stale")
+    attempt = owe_a_delivery(site, city)
+    receiver.statuses = [410]
+
+    def emit_another():
+        with site.backend.change(city.id) as change:
+            webhooks.emit(change.connection, change.system, "feed.stale", {})
+
+    emit_another()
+    attempt()
+    emit_another()
+
+    logged = [(each["state"], each["status"]) for each in deliveries(city, webhook)]
+    assert logged == [("failed", None), ("failed", 410)]
+    assert not city.get("/webhooks")["items"][0]["active"]
 
 
 def test_a_private_address_is_refused_when_it_is_set_and_again_when_it_is_used(

@@ -21,7 +21,7 @@ class FeedPut(Input):
         {}, max_length=10, description="Sent to that URL's host alone, and never shown again."
     )
     poll_seconds: Annotated[int, Field(ge=1, le=3600), Number] = Field(
-        60, description="The feed's own `ttl` is used where it is longer."
+        60, description="The feed's own `ttl` is used where it is longer, up to 300."
     )
 
 

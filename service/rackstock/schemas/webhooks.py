@@ -24,6 +24,7 @@ class Webhook(BaseModel):
     id: str
     url: str = Field(description="Without its user, password and query.")
     events: list[Event]
+    active: bool = Field(True, description="False once its receiver has answered 410.")
     created_at: datetime
 
 

@@ -26,6 +26,7 @@ class Feed:
     next_poll_at: int
     listed_urls: dict[str, str] | None
     listed_at: int | None
+    other_vehicles: list[str] | None
     polled_at: int | None
     fresh_at: int | None
     state: FeedState
@@ -41,6 +42,7 @@ class FeedHealth(TypedDict, total=False):
     next_poll_at: int
     listed_urls: dict[str, str]
     listed_at: int | None
+    other_vehicles: list[str]
     fresh_at: int
     state: FeedState
     failures: int

@@ -29,6 +29,7 @@ class Webhook:
     secret: str = field(repr=False)
     events: list[Event]
     created_at: int
+    gone_at: int | None
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,14 @@ def delete(connection: sa.Connection, webhook: Webhook) -> None:
     connection.execute(webhooks.delete().where(webhooks.c.pk == webhook.pk))
 
 
+def mark_gone(connection: sa.Connection, webhook: Webhook) -> None:
+    """Send a webhook nothing more, not even what it is still owed."""
+    connection.execute(webhooks.update().where(webhooks.c.pk == webhook.pk).values(gone_at=now()))
+    owed = (deliveries.c.webhook_pk == webhook.pk) & (deliveries.c.state == "pending")
+    ended = Attempt("failed", None, "Its receiver has answered 410, so this was not sent.")
+    connection.execute(deliveries.update().where(owed).values(ended._asdict()))
+
+
 def emit(connection: sa.Connection, system: System, event: Event, details: dict[str, Any]) -> None:
     """Owe each webhook that wants this event a delivery, if the transaction commits."""
     stamp = from_millis(now()).isoformat()
@@ -105,7 +114,7 @@ def emit(connection: sa.Connection, system: System, event: Event, details: dict[
         {"type": event, "timestamp": stamp, "data": {"system": system.id, **details}}
     )
     for webhook in of_system(connection, system):
-        if event in webhook.events:
+        if event in webhook.events and not webhook.gone_at:
             connection.execute(
                 deliveries.insert().values(
                     webhook_pk=webhook.pk,

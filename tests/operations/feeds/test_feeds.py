@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -89,11 +90,41 @@ def test_a_stamp_in_the_future_is_warned_of_and_later_polls_still_count(city, fe
     assert eventually(lambda: city.get("/racks/A")["bikes"] == 9)
 
 
-def test_the_ttl_is_honoured(city, feed):
-    feed.ttl = 900
+@pytest.mark.parametrize(("ttl", "seconds"), [(120, 120), (3600, 300)])
+def test_the_ttl_is_honoured_up_to_five_minutes(city, feed, ttl, seconds):
+    feed.ttl = ttl
 
-    assert 600 < seconds_to_next_poll(connect(city, feed.url)) <= 900
+    assert seconds / 2 < seconds_to_next_poll(connect(city, feed.url)) <= seconds
     assert feed.count("/station_status") == 1
+
+
+def test_a_key_in_the_discovery_url_reaches_its_hosts_other_files_alone(city, feed):
+    with FeedServer() as other:
+        feed.listed["system_information"] = other.listed["system_information"]
+        feed.listed["station_status"] += "?lang=fr"
+
+        connect(city, f"{feed.url}?key=a%2Bb&lang=en", poll_seconds=3600)
+
+    assert other.targets == ["/system_information"]
+    assert feed.targets[1:] == [
+        "/station_information?key=a%2Bb&lang=en",
+        "/station_status?lang=fr&key=a%2Bb",
+    ]
+
+
+def test_a_feed_that_has_not_changed_is_not_sent_again(city, feed):
+    body = json.dumps(feed.payload("/station_status")).encode()
+    feed.answers["/station_status"] = lambda reply: (
+        reply.answer(304)
+        if reply.headers["If-None-Match"]
+        else reply.answer(200, body, ETag='"1"')
+    )
+    connect(city, feed.url)
+
+    eventually(lambda: feed.count("/station_status") >= 3)
+
+    assert feed.requests[-1][1]["If-None-Match"] == '"1"'
+    assert city.get("/feed")["state"] == "ok"
 
 
 def test_errors_back_off_further_each_time_and_the_feed_recovers(city, feed):

@@ -1,41 +1,28 @@
 """Poll a system's GBFS feed once."""
 
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
-
 import numpy as np
 
-from rackstock import outbound
 from rackstock.clock import now
-from rackstock.ingest import gbfs
-from rackstock.ingest.records import Poll, Report, Stations, UnreadableError
+from rackstock.ingest.records import Poll, Stations, UnreadableError
 from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
 from rackstock.operations.feeds.closing import close_days
+from rackstock.operations.feeds.fetching import SHOWN_PROBLEMS, Fetched, fetch, remarks
 from rackstock.operations.imports.stations import apply_effects, effects_of_list
 from rackstock.operations.imports.status import to_readings
 from rackstock.operations.racks import linking
-from rackstock.outbound import Networks, OutboundError
+from rackstock.outbound import OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
 from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import RackColumns, Withdrawal
-from rackstock.store.systems import System
 
-_LIST_EVERY = 10 * MINUTE
 _LONGEST_BACK_OFF = HOUR
 # A feed that has failed for this long is as good as stale.
 _STALE_AFTER = 15 * MINUTE
-_SHOWN_PROBLEMS = 10
-
-
-@dataclass
-class _Fetched:
-    poll: Poll
-    urls: dict[str, str]
-    stations: Stations | None = None
-    warnings: list[str] = field(default_factory=list)
+# GBFS wants a status no older than this, whatever `ttl` says. Slower polls miss riders.
+_LONGEST_TTL = 5 * MINUTE
 
 
 def poll_feed(backend: Backend, system_pk: int) -> None:
@@ -45,9 +32,9 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
     if system is None or feed is None:
         return
     started = now()
-    fetched: _Fetched | OutboundError
+    fetched: Fetched | OutboundError
     try:
-        fetched = _fetch(system, feed, backend.settings.allowed_networks)
+        fetched = fetch(system, feed, backend.settings.allowed_networks)
     except OutboundError as error:
         fetched = error
     except UnreadableError as error:
@@ -68,49 +55,15 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
     close_days(backend, system, before=system.calendar.start(system.calendar.day_of(started)))
 
 
-def _fetch(system: System, feed: Feed, allowed: Networks) -> _Fetched:
-    home = outbound.check_url(feed.url, allowed)
-
-    def get(url: str) -> bytes:
-        # Credentials are for the discovery URL's own host, whatever others it lists.
-        own = outbound.same_origin(outbound.check_url(url, allowed), home)
-        return outbound.request("GET", url, allowed, headers=feed.headers if own else {})[1]
-
-    if feed.listed_urls and feed.listed_at and now() - feed.listed_at < _LIST_EVERY:
-        urls = feed.listed_urls
-        return _Fetched(gbfs.read_poll(get(urls["station_status"]), datetime.now(UTC)), urls)
-
-    urls = gbfs.read_discovery(get(feed.url)).feeds
-    for name in ("station_information", "station_status"):
-        if name not in urls:
-            raise UnreadableError(
-                f"The feed lists no {name}; rackstock needs a system with racks."
-            )
-    stations = gbfs.read_information(get(urls["station_information"]))
-    warnings = _remarks(stations.report)
-    try:
-        about = gbfs.read_system_information(get(urls["system_information"]))
-    except (KeyError, OutboundError, UnreadableError):
-        warnings.append("The feed's system_information could not be read.")
-    else:
-        warnings += about.warnings
-        if about.zone and about.zone.key != system.timezone:
-            warnings.append(
-                f"The feed is in {about.zone.key}, but the system in {system.timezone}."
-            )
-    poll = gbfs.read_poll(get(urls["station_status"]), datetime.now(UTC))
-    return _Fetched(poll, urls, stations, warnings)
-
-
-def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> FeedHealth:
+def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHealth:
     """Returns the feed's new health."""
     poll, log = fetched.poll, fetched.poll.log
-    interval = min(max(poll.ttl or 0, feed.poll_seconds) * SECOND, DAY)
+    interval = max(min((poll.ttl or 0) * SECOND, _LONGEST_TTL), feed.poll_seconds * SECOND)
     health: FeedHealth = {"next_poll_at": started + interval, "failures": 0}
     if fetched.stations:
         effects = effects_of_list(change.connection, change.system, fetched.stations)
         apply_effects(change, effects)
-        fetched.warnings += effects.warnings[:_SHOWN_PROBLEMS]
+        fetched.warnings += effects.warnings[:SHOWN_PROBLEMS]
     stored = linking.register(change, log.labels)
     if fetched.stations:
         if unknown := [label.id for label in stored if label.rack_pk is None]:
@@ -120,8 +73,9 @@ def _store(change: Change, feed: Feed, fetched: _Fetched, started: int) -> FeedH
             )
         if not poll.stale:
             _withdraw(change, fetched.stations, poll, stored)
-        warnings = fetched.warnings + _remarks(log.report)
+        warnings = fetched.warnings + remarks(log.report)
         health |= {"listed_urls": fetched.urls, "listed_at": now(), "warnings": warnings}
+        health["other_vehicles"] = fetched.other_vehicles
 
     label_pks = np.array([label.pk for label in stored])[log.label]
     time = int(log.time[0])
@@ -167,8 +121,3 @@ def _failed(feed: Feed, error: OutboundError) -> FeedHealth:
         # The listed URLs may be what is wrong.
         "listed_at": feed.listed_at if error.status == 429 else None,
     }
-
-
-def _remarks(report: Report) -> list[str]:
-    problems = report.problems[:_SHOWN_PROBLEMS]
-    return [*report.warnings, *(f"Entry {each.line}: {each.message}" for each in problems)]

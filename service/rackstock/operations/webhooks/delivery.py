@@ -2,6 +2,8 @@
 
 import base64
 import hmac
+import random
+from http import HTTPStatus
 
 from rackstock import outbound
 from rackstock.clock import now
@@ -11,6 +13,7 @@ from rackstock.store import webhooks
 from rackstock.store.webhooks import Attempt, Delivery
 
 RETRY_SECONDS = (2, 30, 120, 600, 3600, 6 * 3600)
+JITTER = 0.2
 
 
 def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
@@ -36,10 +39,14 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
         attempt = _failed(delivery, error)
     with backend.database.write() as connection:
         webhooks.record_attempt(connection, delivery, attempt)
+        if attempt.status == HTTPStatus.GONE:
+            webhooks.mark_gone(connection, webhook)
 
 
 def _failed(delivery: Delivery, error: outbound.OutboundError) -> Attempt:
-    if delivery.attempts >= len(RETRY_SECONDS):
+    if delivery.attempts >= len(RETRY_SECONDS) or error.status == HTTPStatus.GONE:
         return Attempt("failed", error.status, str(error))
     wait = max(RETRY_SECONDS[delivery.attempts], min(error.retry_after, RETRY_SECONDS[-1]))
+    # Messages that failed together must not all come back together.
+    wait *= random.uniform(1, 1 + JITTER)
     return Attempt("pending", error.status, str(error), now() + int(wait * SECOND))

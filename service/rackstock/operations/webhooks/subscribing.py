@@ -65,6 +65,7 @@ def _describe(webhook: webhooks.Webhook) -> Webhook:
         id=webhook.id,
         url=outbound.shown(webhook.url),
         events=webhook.events,
+        active=webhook.gone_at is None,
         created_at=from_millis(webhook.created_at),
     )
 
