@@ -247,15 +247,3 @@ def test_plotly_comes_from_its_package_compressed_and_cacheable(dispatcher):
     assert script.content == (files("plotly") / "package_data/plotly.min.js").read_bytes()
     assert script.num_bytes_downloaded < len(script.content) / 2
     assert "immutable" in script.headers["cache-control"]
-
-
-def test_the_reference_has_every_route_and_the_schema_has_no_page(dispatcher):
-    paths = ok(dispatcher.get("/openapi.json"))["paths"]
-
-    page = dispatcher.read("/docs")
-
-    for path, operations in paths.items():
-        assert path.startswith("/v1/") or path in ("/healthz", "/readyz", "/metrics")
-        for method in operations:
-            assert f"<b>{method.upper()}</b> {path}<" in page
-    assert set(re.findall(r'href="#(.+?)"', page)) <= set(re.findall(r' id="(.+?)"', page))

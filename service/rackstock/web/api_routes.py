@@ -1,0 +1,189 @@
+"""What the reference page says of each route, worked out from the OpenAPI document alone.
+
+A route's curl example is made of the first example of its body and of each required parameter.
+"""
+
+import json
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from urllib.parse import quote, urlencode
+
+Schema = Mapping[str, Any]
+
+_JSON, _FILE = "application/json", "application/octet-stream"
+_LINE_LENGTH = 80
+_DEEPEST = 3
+
+
+class Field(NamedTuple):
+    """A parameter, or a field of a body. One within another is named as `levels[].bikes`."""
+
+    name: str
+    kind: str
+    """Its type, range and default, with code in backticks."""
+    required: bool
+    description: str
+
+
+class Contents(NamedTuple):
+    """A request's body, or a response's."""
+
+    kind: str
+    description: str
+    fields: list[Field]
+
+
+@dataclass(frozen=True)
+class Route:
+    """One operation of the document."""
+
+    name: str
+    method: str
+    path: str
+    tag: str
+    role: str | None
+    description: str
+    parameters: list[Field]
+    body: Contents | None
+    results: dict[str, Contents]
+    """By status. Refusals are left out, being the same for every route."""
+    curl: str
+
+
+class Reference:
+    """Reads a `document`, for a service at `address` that `needs_key` or not."""
+
+    def __init__(self, document: Schema, address: str, *, needs_key: bool) -> None:
+        self._paths, self._models = document["paths"], document["components"]["schemas"]
+        self._address, self._needs_key = address.rstrip("/"), needs_key
+
+    def routes(self) -> list[Route]:
+        return [self.route(method, path) for path in self._paths for method in self._paths[path]]
+
+    def route(self, method: str, path: str, **query: object) -> Route:
+        """`query` is added to its example."""
+        operation = self._paths[path][method]
+        body = operation.get("requestBody")
+        return Route(
+            name=operation["operationId"],
+            method=method.upper(),
+            path=path,
+            tag=operation["tags"][0],
+            role=operation.get("x-role"),
+            description=operation.get("description", ""),
+            parameters=[
+                self._field(each["name"], each["schema"], required=each["required"])
+                for each in operation.get("parameters", [])
+            ],
+            body=body and self._contents(body),
+            results={
+                status: self._contents(response)
+                for status, response in operation["responses"].items()
+                if status.startswith("2")
+            },
+            curl=self._curl(method, path, query),
+        )
+
+    def model_fields(self, name: str) -> list[Field]:
+        return list(self._fields(self._models[name]))
+
+    def _resolved(self, schema: Schema) -> Schema:
+        if "$ref" not in schema:
+            return schema
+        own = {key: value for key, value in schema.items() if key != "$ref"}
+        return {**self._models[schema["$ref"].rpartition("/")[2]], **own}
+
+    def _contents(self, message: Schema) -> Contents:
+        content = message.get("content", {})
+        schema = self._resolved(content.get(_JSON, {}).get("schema", {}))
+        kinds = [f"JSON {self._type(schema)}"] if schema else []
+        kinds += [f"`{media_type}`" for media_type in content if media_type != _JSON]
+        described = message.get("description", "").removeprefix("Successful Response")
+        return Contents(
+            " or ".join(kinds),
+            described or schema.get("description", ""),
+            list(self._fields(self._resolved(schema.get("items", schema)))),
+        )
+
+    def _fields(self, schema: Schema, within: str = "", depth: int = 0) -> Iterator[Field]:
+        schema = self._resolved(schema)
+        for option in schema.get("anyOf", []):
+            yield from self._fields(option, within, depth)
+        if isinstance(schema.get("items"), dict):
+            yield from self._fields(schema["items"], f"{within}[]", depth)
+        for name, own in schema.get("properties", {}).items() if depth < _DEEPEST else ():
+            path = f"{within}.{name}" if within else name
+            yield self._field(path, own, required=name in schema.get("required", []))
+            yield from self._fields(own, path, depth + 1)
+
+    def _field(self, name: str, schema: Schema, *, required: bool) -> Field:
+        kind = self._type(schema)
+        if schema.get("default") is not None:
+            kind += f"; default `{json.dumps(schema['default'])}`"
+        return Field(name, kind, required, self._resolved(schema).get("description", ""))
+
+    def _type(self, schema: Schema) -> str:
+        schema = self._resolved(schema)
+        if "anyOf" in schema:
+            return " or ".join(dict.fromkeys(map(self._type, schema["anyOf"])))
+        if "enum" in schema or "const" in schema:
+            return ", ".join(f"`{value}`" for value in schema.get("enum") or [schema["const"]])
+        if isinstance(schema.get("items"), dict):
+            return f"list of {self._type(schema['items'])}"
+        if isinstance(schema.get("additionalProperties"), dict):
+            return f"map to {self._type(schema['additionalProperties'])}"
+        kind: str = schema.get("format") or schema.get("type", "any")
+        if "minimum" in schema and "maximum" in schema:
+            kind += f" ({schema['minimum']:,.16g} to {schema['maximum']:,.16g})"
+        return kind
+
+    def _example(self, schema: Schema) -> Any:
+        """None if the schema gives none."""
+        schema = self._resolved(schema)
+        if given := schema.get("examples") or schema.get("enum"):
+            return given[0]
+        item = self._example(schema["items"]) if "items" in schema else None
+        return None if item is None else [item]
+
+    def _curl(self, method: str, path: str, query: Mapping[str, object]) -> str:
+        operation = self._paths[path][method]
+        values = {
+            each["name"]: self._example(each["schema"])
+            for each in operation.get("parameters", [])
+            if each["required"]
+        }
+        query = {name: values[name] for name in values if f"{{{name}}}" not in path} | {**query}
+        # An id that the service gave out has no example, and is left to a shell variable.
+        route = path.format_map(
+            {
+                name: f"${name.upper()}" if value is None else quote(str(value), safe="")
+                for name, value in values.items()
+            }
+        ) + (f"?{urlencode(query)}" if query else "")
+        address = self._address + route
+        verb = "" if method == "get" else f"-X {method.upper()} "
+        lines = [f'curl {verb}"{address}"' if set("$?") & set(route) else f"curl {verb}{address}"]
+        if self._needs_key and "x-role" in operation:
+            lines.append('-H "Authorization: Bearer $RACKSTOCK_API_KEY"')
+        content = operation.get("requestBody", {}).get("content", {})
+        if _FILE in content:
+            lines.append(f"--data-binary @{values.get('kind', 'file')}.csv")
+        elif _JSON in content:
+            body = self._example(content[_JSON]["schema"])
+            lines.append(f"-d {'@body.json' if body is None else shlex.quote(_laid_out(body))}")
+        return " \\\n  ".join(lines)
+
+
+def _laid_out(body: Any, indent: str = "  ") -> str:
+    """JSON on one line if it fits, and otherwise with a line for each of its parts."""
+    text = json.dumps(body, ensure_ascii=False)
+    if len(text) <= _LINE_LENGTH or not isinstance(body, dict | list):
+        return text
+    inner = indent + "  "
+    if isinstance(body, dict):
+        parts = [f"{json.dumps(name)}: {_laid_out(value, inner)}" for name, value in body.items()]
+    else:
+        parts = [_laid_out(item, inner) for item in body]
+    return f"{text[0]}\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent}{text[-1]}"
