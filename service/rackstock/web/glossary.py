@@ -99,10 +99,13 @@ def prose(message: str) -> Markup:
     >>> print(prose("None was made on 2026-06-01; leave out `date` for the coming day."))
     None was made on 1 Jun 2026.
     """
-    cause, *advice = _CLAUSE.findall(message) or [""]
-    kept = [clause for clause in advice if not _FOR_PROGRAMS.search(re.sub(_QUOTED, "", clause))]
-    text = re.sub(r";$", ".", "".join([cause, *kept]).strip())
-    return escape(_TERM.sub(_translate, text))
+    text, *advice = _CLAUSE.findall(message) or [""]
+    for clause in advice:
+        if _FOR_PROGRAMS.search(re.sub(_QUOTED, "", clause)):
+            text = re.sub(r";\s+$", ". ", text)
+        else:
+            text += clause
+    return escape(_TERM.sub(_translate, text.strip()))
 
 
 def refusal_text(refusal: RefusalError) -> Markup:
