@@ -22,11 +22,11 @@ _EVENTS = {
 
 
 class Reading(Input):
-    time: str
+    time: str = Field(description="When the bikes were counted.")
     bikes: Bikes | None = Field(description="Null says that the rack's state is unknown.")
     docks: Bikes | None = Field(None, description="Free docks. Null is not zero: see `capacity`.")
-    renting: StrictBool = True
-    returning: StrictBool = True
+    renting: StrictBool = Field(True, description="False: it was closed to pickups.")
+    returning: StrictBool = Field(True, description="False: it was closed to dropoffs.")
 
 
 class BinTotals(Input):
@@ -44,12 +44,16 @@ class Observation(Input):
 
     model_config = example(_EVENTS)
 
-    date: Day
-    pickups: Times | None = None
-    dropoffs: Times | None = None
-    levels: Annotated[list[Reading], Field(max_length=MAX_EVENTS_PER_DAY)] | None = None
+    date: Day = Field(description="The service day.")
+    pickups: Times | None = Field(None, description="When each rider took a bike.")
+    dropoffs: Times | None = Field(None, description="When each rider returned one.")
+    levels: Annotated[list[Reading], Field(max_length=MAX_EVENTS_PER_DAY)] | None = Field(
+        None, description="Readings, which show when the rack was empty or full."
+    )
     start_level: Bikes | None = Field(None, description="Bikes at the start of the day.")
-    bins: Annotated[list[BinTotals], Field(max_length=288)] | None = None
+    bins: Annotated[list[BinTotals], Field(max_length=288)] | None = Field(
+        None, description="Totals for each bin of the day, from its start."
+    )
     bin_minutes: BinMinutes | None = Field(None, description="Of `bins`, if not the rack's own.")
 
     @model_validator(mode="after")

@@ -16,12 +16,14 @@ HourlyRates = Annotated[
 class SolveRequest(Input):
     model_config = example({"capacity": 10, "pickup_rates": [6, 0], "dropoff_rates": [0, 9]})
 
-    capacity: Capacity
+    capacity: Capacity = Field(description="Docks.")
     pickup_rates: HourlyRates = Field(description="Attempts an hour, one for each bin.")
-    dropoff_rates: HourlyRates
+    dropoff_rates: HourlyRates = Field(description="As many as `pickup_rates`.")
     bin_minutes: BinMinutes = 60
-    method: Literal["exact", "saa"] = "exact"
-    samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES), Number] = 10_000
+    method: Literal["exact", "saa"] = Field("exact", description="`saa` averages sample paths.")
+    samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES), Number] = Field(
+        10_000, description="The paths that `saa` draws."
+    )
     seed: Seed = 0
     pickup_cost: Cost = 1
     dropoff_cost: Cost = 1

@@ -52,7 +52,7 @@ SamplePower = Annotated[float, Field(ge=0, le=4), Number]
 class SystemSettings(BaseModel):
     """How a system's racks are decided."""
 
-    policy: Policy = "adaptive"
+    policy: Policy = Field("adaptive", description="How demand is learnt and the level chosen.")
     bin_minutes: BinMinutes = Field(60, description="From 5 to 240; it must divide the day.")
     pickup_cost: Cost = Field(1, description="What one lost pickup costs.")
     dropoff_cost: Cost = Field(1, description="What one lost dropoff costs.")
@@ -64,14 +64,14 @@ class SystemSettings(BaseModel):
         None,
         description="The weekly days off. Null follows `country`, or else is Saturday and Sunday.",
     )
-    seed: Seed = 0
+    seed: Seed = Field(0, description="Of the sample paths.")
     sample_scale: SampleScale = Field(100, description="`paper` draws scale * days^power paths.")
-    sample_power: SamplePower = 1
+    sample_power: SamplePower = Field(1, description="See `sample_scale`.")
 
 
 class SystemFields(SystemSettings):
     name: Name | None = None
-    timezone: Zone
+    timezone: Zone = Field(description="An IANA zone, such as `Europe/Oslo`.")
     day_start: Clock = Field("00:00", description="The local time at which a service day begins.")
 
 
@@ -125,7 +125,7 @@ class FormerCapacity(Input):
 
 
 class RackPatch(RackSettings, Resource):
-    """The fields to change; the others stay as they are."""
+    """The fields to change; the others stay as they are. A null setting follows the system."""
 
     model_config = example({"overflow": True})
     read_only = frozenset({"bikes", "bikes_date"})
@@ -153,7 +153,7 @@ class RackPatch(RackSettings, Resource):
 
 
 class RackPut(RackPatch):
-    """The whole rack: a field that is left out goes back to its default."""
+    """The whole rack: a field that is left out goes back to its default, or to the system's."""
 
     model_config = example({"capacity": 20, "name": "Harbour", "aliases": ["5905.10"]})
 

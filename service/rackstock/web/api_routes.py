@@ -113,10 +113,12 @@ class Reference:
             yield from self._fields(option, within, depth)
         if isinstance(schema.get("items"), dict):
             yield from self._fields(schema["items"], f"{within}[]", depth)
-        for name, own in schema.get("properties", {}).items() if depth < _DEEPEST else ():
+        properties = schema.get("properties", {}) if depth < _DEEPEST else {}
+        required = schema.get("required", [])
+        for name in sorted(properties, key=lambda name: name not in required):
             path = f"{within}.{name}" if within else name
-            yield self._field(path, own, required=name in schema.get("required", []))
-            yield from self._fields(own, path, depth + 1)
+            yield self._field(path, properties[name], required=name in required)
+            yield from self._fields(properties[name], path, depth + 1)
 
     def _field(self, name: str, schema: Schema, *, required: bool) -> Field:
         kind = self._type(schema)

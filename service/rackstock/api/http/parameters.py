@@ -22,7 +22,7 @@ ForDate = Annotated[
         "newest observed day."
     ),
 ]
-Limit = Annotated[int, Query(ge=1, le=5000)]
+Limit = Annotated[int, Query(ge=1, le=5000, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
 

@@ -58,8 +58,12 @@ async def post_import(
         int | None, Query(ge=1, le=MAX_CAPACITY, description="For new racks that have none.")
     ] = None,
     columns: Columns = None,
-    date_order: DateOrder | None = None,
-    encoding: Annotated[Id | None, Query(examples=["cp1252"])] = None,
+    date_order: Annotated[
+        DateOrder | None, Query(description="Where the dates leave it open.")
+    ] = None,
+    encoding: Annotated[
+        Id | None, Query(description="Where it is not detected.", examples=["cp1252"])
+    ] = None,
     file_name: Annotated[
         Name | None, Query(description="Shown with the import. A form's file gives its own.")
     ] = None,

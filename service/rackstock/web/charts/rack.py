@@ -87,7 +87,7 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
     summary = (
         f"On an average day, {riders(sum(served) * bin_hours)} were observed and about "
         f"{riders(sum(hidden) * bin_hours)} more were hidden. "
-        f"The line is for the coming {rates.date:%A}."
+        f"The line is for {rates.date:%A}."
         if rates.days_observed
         else "No day has been observed yet, so the rates are a first guess."
     )
