@@ -6,7 +6,17 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("kernels", "night", "imports", "requests", "feeds", "starting", "growth", "workers")
+PARTS = (
+    "kernels",
+    "routes",
+    "night",
+    "imports",
+    "requests",
+    "feeds",
+    "starting",
+    "growth",
+    "workers",
+)
 
 
 def _figure(value):

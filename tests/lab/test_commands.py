@@ -68,6 +68,44 @@ def test_backtest_writes_losses_that_can_be_checked_by_hand(arguments, tmp_path)
     assert "not modelled" in result.output
 
 
+def test_backtest_with_trucks_says_what_each_saves(arguments, tmp_path, open_offline):
+    """The rack gives or takes 8 bikes a day, and only a truck can make up for that."""
+    listed = f"station_id,name,capacity,lat,lon\nA,{MARKUP},10,40.7,-74\n"
+    (tmp_path / "stations.csv").write_text(listed)
+
+    result = run(*arguments, "--trucks", 2, "--depot", "40.71,-74")
+
+    document = json.loads((tmp_path / "trucks.json").read_text())
+    first, second = document["saved_by_each_truck"]
+    ours = next(score for score in document["scores"] if score["rule"] == "routes")
+    assert first > 0
+    assert first + second == pytest.approx(ours["saved"] / 35)
+    assert f"truck 1 saves {first:.1f} riders a day" in result.output
+    assert len(document["scores"]) == 7
+    assert document["fleet"]["depot"] == [40.71, -74]
+    assert (
+        f"{first:.1f}"
+        in open_offline(tmp_path / "trucks.html").locator("td strong").all_inner_texts()
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--trucks", 1], "0 racks have coordinates"),
+        (["--trucks", 0], "--trucks"),
+        (["--trucks", 1, "--depot", "north"], "is no place"),
+        (["--trucks", 1, "--depot", "nan,0"], "is no place"),
+        (["--trucks", 1, "--contender", "exact"], "leave it out"),
+    ],
+)
+def test_trucks_that_cannot_be_replayed_are_refused_with_the_cause(arguments, options, message):
+    result = run(*arguments, *options)
+
+    assert result.exit_code == 2
+    assert message in result.output
+
+
 def test_a_country_lets_adaptive_foresee_a_holiday(arguments, tmp_path):
     def lost_on_the_holiday(*options):
         run(*arguments, "--contender", "adaptive", *options)

@@ -11,6 +11,14 @@ import typer
 from rich.console import Console
 from rich.table import Column, Table
 
+from rackstock.cli.backtest_trucks import (
+    Depot,
+    ShiftMinutes,
+    TruckCapacity,
+    Trucks,
+    depot_at,
+    replay_with_trucks,
+)
 from rackstock.cli.experiments import (
     Out,
     Seed,
@@ -59,12 +67,17 @@ def backtest(
     date_order: DateOrder = None,
     encoding: Encoding = None,
     seed: Seed = 0,
+    trucks: Trucks = None,
+    truck_capacity: TruckCapacity = 25,
+    shift_minutes: ShiftMinutes = 300,
+    depot: Depot = None,
 ) -> None:
     """Replay your own trips as true demand, and compare the riders that each policy loses."""
     from rackstock.ingest.records import ReadOptions, UnreadableError
     from rackstock.lab import backtest as engine
     from rackstock.lab.backtest_report import backtest_page
     from rackstock.lab.recorded import read_recorded
+    from rackstock.lab.truck_replay import Fleet
     from rackstock.model.calendar import Calendar
     from rackstock.model.decision import PolicySettings, check_bin_minutes
     from rackstock.operations.racks.countries import public_holidays, usual_weekend
@@ -74,6 +87,12 @@ def backtest(
         check_bin_minutes(bin_minutes)
     chosen = {_one_of(engine.CONTENDERS, name, "--contender") for name in contender or ()}
     contenders = [name for name in engine.CONTENDERS if name in chosen or not chosen]
+    if trucks and chosen:
+        raise typer.BadParameter(
+            "it compares policies; leave it out with --trucks", param_hint="--contender"
+        )
+    depot_place = None if depot is None else depot_at(depot)
+    fleet = Fleet(trucks, truck_capacity, shift_minutes, depot_place) if trucks else None
     zone = _zone(timezone)
     with checking("--column"):
         columns = column_mapping(column or ())
@@ -101,15 +120,6 @@ def backtest(
     settings = PolicySettings(
         bin_minutes=bin_minutes, holidays=holidays, weekend=weekend, seed=seed
     )
-    with progress_bar("Replaying") as progress:
-        result = engine.backtest(recorded.racks, settings, contenders, progress)
-
-    numbers = (Column(heading, justify="right") for heading in ("Riders lost", "Avoidable"))
-    table = Table("Level chosen by", *numbers, box=None)
-    for name, score in result.scores.items():
-        table.add_row(name, f"{score.lost:,}", f"{score.avoidable:,}")
-    Console().print(table)
-    typer.echo("\n".join(["", *recorded.notes, *result.caveats]))
     inputs = {
         "files": [path.name for path in files],
         "stations": stations.name,
@@ -120,6 +130,18 @@ def backtest(
         "min_events": min_events,
         "seed": seed,
     }
+    if fleet:
+        replay_with_trucks(recorded, fleet, settings, inputs, out)
+        return
+    with progress_bar("Replaying") as progress:
+        result = engine.backtest(recorded.racks, settings, contenders, progress)
+
+    numbers = (Column(heading, justify="right") for heading in ("Riders lost", "Avoidable"))
+    table = Table("Level chosen by", *numbers, box=None)
+    for name, score in result.scores.items():
+        table.add_row(name, f"{score.lost:,}", f"{score.avoidable:,}")
+    Console().print(table)
+    typer.echo("\n".join(["", *recorded.notes, *result.caveats]))
     names = {rack.rack: recorded.names[rack.rack] for rack in result.racks}
     document = {"inputs": inputs, "notes": recorded.notes, "names": names} | result.as_json()
     write_results(out / "backtest", document, backtest_page(result, recorded, inputs))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.lab.simulate import HOURS_PER_DAY, PlayedDay, draw_demand, play_day
+from rackstock.lab.simulate import HOURS_PER_DAY, Demand, PlayedDay, draw_demand, play_day
 from rackstock.model.places import METRES_PER_DEGREE
 from rackstock.model.units import Floats
 
@@ -89,6 +89,8 @@ class CityRack:
     lat: float
     lon: float
     days: Mapping[date, PlayedDay]
+    demand: Mapping[date, Demand]
+    """Every attempt of those days, served or not."""
 
 
 def simulate_city(racks: int, first_day: date, days: int, seed: int) -> Iterator[CityRack]:
@@ -121,16 +123,16 @@ def _simulate_rack(
         size * (np.array(day) + _NIGHT_RATE) for day in (kind.weekday, kind.weekend)
     )
 
-    level, days = capacity // 2, {}
+    level, days, demand = capacity // 2, {}, {}
     for day, factor in weather.items():
         if random.random() >= _NO_TRUCK_CHANCE:
             level = int(random.binomial(capacity, 0.5))
         usual = weekend if day.weekday() >= _SATURDAY else weekday
-        demand = draw_demand(usual * factor * random.lognormal(0, 0.1), random)
-        days[day] = play_day(capacity, level, demand)
+        demand[day] = draw_demand(usual * factor * random.lognormal(0, 0.1), random)
+        days[day] = play_day(capacity, level, demand[day])
         level = days[day].end_level
     name = f"{_district(number)} {kind.place}"
-    return CityRack(f"{number:03d}", name, kind.name, capacity, *_position(number), days)
+    return CityRack(f"{number:03d}", name, kind.name, capacity, *_position(number), days, demand)
 
 
 def _district(number: int) -> str:

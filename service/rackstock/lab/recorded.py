@@ -50,6 +50,15 @@ class Recorded:
         """Each listed rack's name by its id; empty where the list gives none."""
         return {station.id: station.name or "" for station in self.stations.values()}
 
+    @property
+    def places(self) -> dict[str, tuple[float, float]]:
+        """The latitude and longitude of each listed rack that has both."""
+        return {
+            station.id: (station.lat, station.lon)
+            for station in self.stations.values()
+            if station.lat is not None and station.lon is not None
+        }
+
 
 @dataclass(frozen=True)
 class _File:

@@ -92,6 +92,23 @@ class RouteProblem:
         lowest = 0 if self.lowest is None else max(self.lowest[rack], 0)
         return lowest, top if self.highest is None else min(self.highest[rack], top)
 
+    def gains(self) -> Floats:
+        """What a stop at each place (row) gains by each number of bikes taken aboard (column).
+
+        The middle column is for none, and those before it are for bikes left. Whatever is
+        impossible has minus infinity, as do the first and last columns.
+        """
+        bounds = [self.bounds(rack) for rack in range(len(self.curves))]
+        largest_rack = max([0, *(highest for _, highest in bounds), *self.levels])
+        reach = min(largest_rack, max((truck.capacity for truck in self.trucks), default=0))
+        gains = np.full((len(self.travel_seconds), 2 * reach + 3), -np.inf)
+        for rack, (level, (lowest, highest)) in enumerate(zip(self.levels, bounds, strict=True)):
+            after = np.arange(max(lowest, level - reach), min(highest, level + reach) + 1)
+            outside = max(lowest - level, level - highest, 0)
+            costs = self.costs(rack, np.append(after, level))
+            gains[rack + 1, reach + 1 + level - after] = costs[-1] - costs[:-1] + outside
+        return gains
+
     def schedule(self, visits: Sequence[Sequence[tuple[int, int]]]) -> RoutePlan:
         """Follow each truck through its (rack, move) pairs, and note times, loads and savings."""
         routes, minutes, driving_minutes = [], [], []

@@ -30,7 +30,7 @@ def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> 
     A truck that cannot reach the depot in its time gets no stops. See `routes.plan_routes` for
     `effort` and `seed`.
     """
-    gains = _gains(problem)
+    gains = problem.gains()
     useful = np.flatnonzero((np.delete(gains, gains.shape[1] // 2, axis=1) > -np.inf).any(axis=1))
     if not problem.trucks or gains.max() <= 0:
         return problem.schedule([[] for _ in problem.trucks])
@@ -53,21 +53,6 @@ def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> 
             for racks, amounts, count in zip(best.racks, best.amounts, best.stops, strict=True)
         ]
     )
-
-
-def _gains(problem: RouteProblem) -> Floats:
-    """What a stop at each place gains by each amount taken aboard; see `loading`."""
-    bounds = [problem.bounds(rack) for rack in range(len(problem.curves))]
-    largest_rack = max((highest for _, highest in bounds), default=0)
-    largest_truck = max((truck.capacity for truck in problem.trucks), default=0)
-    reach = min(max(largest_rack, *problem.levels, 0), largest_truck)
-    gains = np.full((len(problem.travel_seconds), 2 * reach + 3), -np.inf)
-    for rack, (level, (lowest, highest)) in enumerate(zip(problem.levels, bounds, strict=True)):
-        after = np.arange(max(lowest, level - reach), min(highest, level + reach) + 1)
-        outside = max(lowest - level, level - highest, 0)
-        costs = problem.costs(rack, np.append(after, level))
-        gains[rack + 1, reach + 1 + level - after] = costs[-1] - costs[:-1] + outside
-    return gains
 
 
 def _terms(problem: RouteProblem, gains: Floats) -> Terms:

@@ -1,0 +1,92 @@
+"""A rack in a replay whose level is carried from day to day, and that trucks may call at.
+
+Times are hours since the replay's first day began. Every day has 24.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from rackstock.lab.simulate import HOURS_PER_DAY, Demand, PlayedDay, play_day
+from rackstock.model.calendar import Calendar
+from rackstock.model.history import History
+from rackstock.model.logs import by_time, make_events, make_readings
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.tallying.tally import Tallies, tally
+from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
+
+CLOCK = Calendar(ZoneInfo("UTC"))
+"""The replay's own: demand is given by the wall clock, so its zone no longer matters."""
+
+
+class LiveRack:
+    """It starts half full. Its riders are played up to whatever hour is asked about."""
+
+    def __init__(self, capacity: int, first_day: date, days: Mapping[date, Demand]) -> None:
+        self.capacity, self.level = capacity, capacity // 2
+        self._first_day, self._open_days = first_day, days.keys()
+        begins = {day: (day - first_day).days * HOURS_PER_DAY for day in sorted(days)}
+        self._demand = Demand(
+            np.concatenate([[], *(days[day].pickups + hour for day, hour in begins.items())]),
+            np.concatenate([[], *(days[day].dropoffs + hour for day, hour in begins.items())]),
+        )
+        self._hour = 0.0
+        # Today so far: each stretch between two looks at the rack, with the hour it began.
+        self._stretches: list[tuple[float, PlayedDay]] = []
+        self._tallies: Tallies | None = None
+
+    def is_open(self, day: date) -> bool:
+        """Whether there is a record of its demand on a day."""
+        return day in self._open_days
+
+    def play_until(self, hour: float) -> int:
+        """Serve the riders who come before an hour, and return the level then."""
+        played = self._play(self.level, hour)
+        self._stretches.append((self._hour, played))
+        self.level, self._hour = played.end_level, hour
+        return self.level
+
+    def leave_at(self, level: int, until: float) -> int:
+        """A truck sets the level. Return the riders that this saves before the hour `until`."""
+        saved = self._play(self.level, until).lost - self._play(level, until).lost
+        self.level = level
+        return saved
+
+    def end_day(self, day: date, bin_minutes: int | None) -> int:
+        """Play to the day's end, and return the riders lost in it.
+
+        With `bin_minutes`, the day is also tallied as if an operator had posted it.
+        """
+        self.play_until(((day - self._first_day).days + 1) * HOURS_PER_DAY)
+        stretches, self._stretches = self._stretches, []
+        if bin_minutes and self.is_open(day):
+            self._learn(day.toordinal(), stretches, bin_minutes)
+        return sum(played.lost for _, played in stretches)
+
+    def history(self, bins: int) -> History:
+        """What a policy may know of the days that have ended: the riders served, and the log."""
+        return self._tallies.history() if self._tallies else History.empty(bins)
+
+    def _play(self, level: int, until: float) -> PlayedDay:
+        pickups, dropoffs = (
+            hours[slice(*hours.searchsorted((self._hour, until)))]
+            for hours in (self._demand.pickups, self._demand.dropoffs)
+        )
+        return play_day(self.capacity, level, Demand(pickups, dropoffs))
+
+    def _learn(self, day: int, stretches: list[tuple[float, PlayedDay]], bin_minutes: int) -> None:
+        def instants(hours: Floats) -> Ints:
+            return CLOCK.start(self._first_day.toordinal()) + (hours * HOUR).astype(np.int64)
+
+        pickups = np.concatenate([played.pickups for _, played in stretches])
+        dropoffs = np.concatenate([played.dropoffs for _, played in stretches])
+        kinds = np.repeat([DROPOFF, PICKUP], [len(dropoffs), len(pickups)])
+        events = by_time(make_events(instants(np.append(dropoffs, pickups)), kinds))
+        levels = {hour: played.start_level for hour, played in stretches}
+        readings = make_readings(instants(np.array(list(levels))), list(levels.values()))
+        evidence = Evidence(CLOCK, [PostedDay(day, 0, events, readings)])
+        fresh = tally(evidence, CLOCK.grid(day, day, bin_minutes), self.capacity, overflow=False)
+        self._tallies = self._tallies.replace(day, day, fresh) if self._tallies else fresh
