@@ -163,7 +163,7 @@ def test_repeated_ids_are_never_summed_and_bad_entries_are_skipped():
 
     log = poll(entry(), entry(), *bad).log
 
-    assert reading_rows(log) == [("A", T, 6, 4)]
+    assert reading_rows(log) == [("A", T, 6, 4), ("B", T, UNKNOWN, UNKNOWN)]
     assert (log.report.rows_duplicate, problem_lines(log)) == (1, [3, 4])
 
 

@@ -68,7 +68,8 @@ def assert_accounted_for(read, content):
         assert (result.start_time[result.start_label >= 0] > 0).all()
         assert (result.end_time[result.end_label >= 0] > 0).all()
     else:
-        assert 0 < len(result.time) <= kept
+        gaps = result.rejected.sum() if hasattr(result, "rejected") else 0
+        assert 0 < len(result.time) - gaps <= kept
 
 
 @settings(max_examples=120)

@@ -6,6 +6,7 @@ Each reader raises only `UnreadableError`, whose message names the cause and the
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ import numpy as np
 import polars as pl
 
 from rackstock.ingest.columns.headers import find_sheet, kind_of_table
-from rackstock.ingest.columns.shapes import ALIASES
+from rackstock.ingest.columns.mappings import confirmed
+from rackstock.ingest.columns.previews import preview_of
+from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.decoding import Text
@@ -24,12 +27,13 @@ from rackstock.ingest.formats.splitting import split
 from rackstock.ingest.formats.tables import Table
 from rackstock.ingest.formats.unpacking import Member, Progress, Upload
 from rackstock.ingest.readers.counts import counts_of
-from rackstock.ingest.readers.stations import StationList
+from rackstock.ingest.readers.station_lists import stations_of
 from rackstock.ingest.readers.status import status_of
 from rackstock.ingest.readers.trips import trips_of
 from rackstock.ingest.records import (
     Counts,
     FileKind,
+    Preview,
     ReadOptions,
     Stations,
     StatusLog,
@@ -38,11 +42,14 @@ from rackstock.ingest.records import (
     WrongKindError,
 )
 from rackstock.ingest.stamps.scanning import hash_ids, scan_stamps
-from rackstock.ingest.values import as_stamp
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON = re.compile(r'\s*(?:(?://|#|```)[^\r\n]*[\r\n]\s*)?(\{\s*["}]|\[\s*([\[\]{]|$))')
-_MARKUP = re.compile(r"\s*(<[!?]|<html|%PDF)", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?(<!doctype html|<html|<head|<body|%PDF)",
+    re.IGNORECASE | re.DOTALL,
+)
+_XML = re.compile(r"\s*<[?!\w][^,;\t]*>")
 _NAMED_SKIPS = 10
 
 
@@ -60,7 +67,7 @@ def _ignore_progress(fraction: float) -> None:
 def read_trips(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Trips:
     """A trip export, or a list of single pickups and dropoffs."""
     findings = Findings()
-    return trips_of(_sheets(path, "trips", options, progress, findings), options, findings)
+    return trips_of(_sheets(path, "trips", options, progress, findings), findings)
 
 
 def read_status(
@@ -68,13 +75,13 @@ def read_status(
 ) -> StatusLog:
     """A log of readings, or saved payloads of a feed."""
     findings = Findings()
-    return status_of(_sheets(path, "status", options, progress, findings), options, findings)
+    return status_of(_sheets(path, "status", options, progress, findings), findings)
 
 
 def read_counts(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Counts:
     """Pickups and dropoffs counted by interval."""
     findings = Findings()
-    return counts_of(_sheets(path, "counts", options, progress, findings), options, findings)
+    return counts_of(_sheets(path, "counts", options, progress, findings), findings)
 
 
 def read_stations(
@@ -82,26 +89,31 @@ def read_stations(
 ) -> Stations:
     """A station list, or a saved payload of a feed."""
     findings = Findings()
-    listing = StationList(findings)
-    layouts, stamps = [], set()
-    for sheet in _sheets(path, "stations", options, progress, findings):
-        aliases = [meaning for meaning in ALIASES if meaning in sheet.columns]
-        for frame in sheet.rows(findings):
-            for fields in frame.iter_rows(named=True):
-                fields["aliases"] = "|".join(fields[meaning] or "" for meaning in aliases)
-                listing.add(fields["line"], fields)
-                stamps.add(fields.get("last_updated"))
-        layouts.append(sheet.layout(None))
-    published = max(filter(None, map(as_stamp, stamps)), default=None)
-    return Stations(findings.report(layouts[0]), listing.stations, published)
+    return stations_of(_sheets(path, "stations", options, progress, findings), findings)
 
 
 def kind_of(path: Path, options: ReadOptions) -> FileKind | None:
-    """Which reader the file's headings call for; None if they call for none."""
+    """Which reader the file's columns call for; None if they call for none."""
     tables = _tables(Upload(path, _ignore_progress), options, Findings(), [])
-    kinds = {kind_of_table(table) for table in tables}
-    order: tuple[FileKind, ...] = ("trips", "counts", "status", "stations")
-    return next((kind for kind in order if kind in kinds), None)
+    kinds = {kind_of_table(table, options) for table in tables}
+    return next((shape.kind for shape in SHAPES if shape.kind in kinds), None)
+
+
+def preview(path: Path, kind: FileKind, options: ReadOptions) -> Preview | None:
+    """The top of the file's first table of this kind, or else of the one that comes nearest.
+
+    None if the file has no table, or none with the columns that the options name.
+    """
+    nearest = None
+    with suppress(UnreadableError):
+        for table in _tables(Upload(path, _ignore_progress), options, Findings(), []):
+            with suppress(WrongKindError):
+                sheet = find_sheet(table, kind, options)
+                if not sheet.refusal:
+                    return preview_of(sheet)
+                if nearest is None or len(sheet.columns) > len(nearest.columns):
+                    nearest = sheet
+    return preview_of(nearest) if nearest else None
 
 
 def warm_up() -> None:
@@ -116,15 +128,24 @@ def _sheets(
 ) -> Iterator[Sheet]:
     """At least one table of this kind. Others, such as a zip's notes, are named in a warning."""
     skipped: list[_Skipped] = []
-    found = False
+    found: dict[tuple[str, ...], Sheet] = {}
     for table in _tables(Upload(path, progress), options, findings, skipped):
         try:
-            sheet = find_sheet(table, kind, options.columns)
+            sheet = _sheet(table, kind, options, found)
         except WrongKindError as error:
             skipped.append(_Skipped(table.name, error))
-        else:
-            found = True
-            yield sheet
+            continue
+        for warning in sheet.warnings:
+            findings.warn(warning)
+        if options.columns or options.rows or options.file_zone:
+            mapping = confirmed(sheet.all_columns, sheet.options, has_header=sheet.has_header)
+            findings.confirmed[mapping.headings] = mapping
+        if sheet.remembered:
+            findings.warn(
+                "The file was read with the mapping that was confirmed for these headings "
+                "before. To change it, send `columns`, or undo the import that confirmed it."
+            )
+        yield sheet
     causes = [f"{name}: {error}" if name else str(error) for name, error in skipped]
     if not found:
         raise UnreadableError(" ".join(causes[:3]) or "The file is empty. Export it again.")
@@ -132,6 +153,20 @@ def _sheets(
         findings.warn(f"Left out {cause}")
     findings.warn("{count} more files were left out.", len(causes[_NAMED_SKIPS:]))
     progress(1.0)
+
+
+def _sheet(
+    table: Table, kind: FileKind, options: ReadOptions, found: dict[tuple[str, ...], Sheet]
+) -> Sheet:
+    """The table as a sheet. Those of one upload that have the same header are read alike."""
+    top = table.head[0] if table.head else None
+    if top and (like := found.get(tuple(top.cells))) and like.is_headed_by(top):
+        return like.over(table)
+    sheet = find_sheet(table, kind, options)
+    if sheet.refusal:
+        raise WrongKindError(sheet.refusal)
+    found[tuple(sheet.header.cells)] = sheet
+    return sheet
 
 
 def _tables(
@@ -166,11 +201,9 @@ def _tables_of(
         if _MARKUP.match(text.head):
             raise WrongKindError(
                 "The file is a web page or a document, not a table. "
-                "Download the data itself, as CSV, xlsx, Parquet or JSON."
+                "Download the data itself, as CSV, xlsx, Parquet, JSON or XML."
             )
-        is_json = _JSON.match(text.head)
-        yield (
-            JsonTable(member.name, text, findings)
-            if is_json
-            else DelimitedTable(member.name, text)
-        )
+        if _JSON.match(text.head) or _XML.match(text.head):
+            yield JsonTable(member.name, text, options, findings)
+        else:
+            yield DelimitedTable(member.name, text)

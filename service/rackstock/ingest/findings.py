@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from rackstock.ingest.records import Layout, Problem, Report, UnreadableError
+from rackstock.ingest.records import ConfirmedMapping, Layout, Problem, Report, UnreadableError
 from rackstock.limits import MAX_FILE_ROWS
 
 MAX_PROBLEMS = 100
@@ -27,6 +27,7 @@ class Findings:
         self.rows_rejected = 0
         self.rows_duplicate = 0
         self.local_times = False
+        self.confirmed: dict[tuple[str, ...], ConfirmedMapping] = {}
         self._members = [""]
         self._problems: list[_Noted] = []
         self._warnings: Counter[str] = Counter()
@@ -60,6 +61,10 @@ class Findings:
         if count:
             self._warnings[message] += int(count)
 
+    def add_warnings(self, other: "Findings") -> None:
+        """Take over the warnings of a pass that was kept apart until it was known to count."""
+        self._warnings += other._warnings
+
     def require_rows(self) -> None:
         """Refuse a file that had no good row."""
         if not self.rows_read:
@@ -85,6 +90,7 @@ class Findings:
             problems=problems,
             warnings=[text.replace("{count}", f"{n:,}") for text, n in self._warnings.items()],
             local_times=self.local_times,
+            confirmed=tuple(self.confirmed.values()),
         )
 
 

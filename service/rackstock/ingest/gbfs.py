@@ -98,23 +98,31 @@ def read_poll(body: bytes, fetched_at: datetime) -> Poll:
     published = as_stamp(field_at(payload, "last_updated"))
     time, stale = _reading_time(published, to_millis(fetched_at), findings)
     positions: dict[str, int] = {}
-    rows, reported = [], []
+    rows, rejected, reported, blocked = [], [], [], {}
     for line, fields in _entries(payload, "station_status", findings):
         rack = as_text(fields["rack_id"])
         state = {meaning: read(fields.get(meaning)) for meaning, read in _STATE_READERS.items()}
         bad = (readings.bad_value(m, fields.get(m)) for m in state if state[m] == readings.BAD)
-        if cause := id_fault(rack) or next(bad, None):
+        if cause := id_fault(rack):
             findings.reject(line, cause)
             continue
-        rows.append((line, positions.setdefault(rack, len(positions)), time, *state.values()))
+        row = (line, positions.setdefault(rack, len(positions)), time, *state.values())
+        if cause := next(bad, None):
+            findings.reject(line, cause)
+            rejected.append(row)
+            continue
+        rows.append(row)
+        if count := fields.get("disabled"):
+            blocked[rack] = count
         reported.append(as_stamp(fields["last_reported"]) or NO_TIME)
     table = np.array(rows, readings.STATUS_ROW)
     if stale:
         table["bikes"] = table["docks"] = UNKNOWN
     else:
         readings.warn_of_old_reports(table["time"], np.array(reported, np.int64), findings)
-    log = readings.status_log(table, [Label(rack) for rack in positions], _LAYOUT, findings)
-    return Poll(log, as_count(field_at(payload, "ttl")), published, stale)
+    labels, gaps = [Label(rack) for rack in positions], np.array(rejected, readings.STATUS_ROW)
+    log = readings.status_log(table, labels, _LAYOUT, findings, gaps)
+    return Poll(log, as_count(field_at(payload, "ttl")), published, stale, blocked)
 
 
 def _reading_time(published: int | None, fetched: int, findings: Findings) -> _PollTime:

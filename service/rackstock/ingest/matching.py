@@ -40,12 +40,12 @@ class Matcher:
     """
 
     def __init__(self, racks: Iterable[RackNames]) -> None:
-        self._ids: set[str] = set()
+        self._names: dict[str, str | None] = {}
         self._by_alias: defaultdict[str, set[str]] = defaultdict(set)
         self._by_number: defaultdict[str, set[str]] = defaultdict(set)
         self._by_name: defaultdict[str, set[str]] = defaultdict(set)
         for rack in racks:
-            self._ids.add(rack.id)
+            self._names[rack.id] = rack.name
             for alias in rack.aliases:
                 self._by_alias[alias].add(rack.id)
             for key in (rack.id, *rack.aliases):
@@ -62,11 +62,13 @@ class Matcher:
         """
         named = self._by_name.get(_plain_name(label.name or label.id), set())
         if not label.id and named:
-            return _only(named, "name")
+            # Of racks whose names differ only in case or spacing, the exact spelling is meant.
+            exact = {rack for rack in named if label.name in (rack, self._names[rack])}
+            return _only(exact if len(named) > 1 else named, "name")
         key = label.text
         settles = named if label.name else set()
         aliased = self._by_alias.get(key, set())
-        if key in self._ids:
+        if key in self._names:
             by_alias = None if key in settles else _only(aliased & settles, "alias")
             return by_alias or Match(key, "id")
         if aliased:

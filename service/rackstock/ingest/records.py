@@ -4,7 +4,7 @@ Times are milliseconds since 1970 in UTC. Rows name racks as the file does, by `
 rack a label means is decided later, so that files may come in any order.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
@@ -33,19 +33,36 @@ class WrongKindError(UnreadableError):
 
 
 @dataclass(frozen=True)
+class ConfirmedMapping:
+    """How a caller has said that files with certain headings are to be read."""
+
+    headings: tuple[str, ...]
+    """What marks such a file: see `columns.mappings.signature`."""
+    columns: Mapping[str, str]
+    rows: str | None = None
+    timezone: str | None = None
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """How to read one file."""
 
     zone: ZoneInfo
-    """The zone of times that carry no offset."""
+    """The system's zone."""
     now: datetime
-    """Times well after this are absurd."""
+    """Rows of a later time are rejected."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """Meaning -> column name or position from 1; it overrides what the header suggests."""
     date_order: DateOrder | None = None
     """How to read `03/04/2024`; None leaves it to the evidence in the file."""
     encoding: str | None = None
     """The name of a Python codec; None leaves it to the file's bytes."""
+    rows: str | None = None
+    """The path to the rows of JSON or XML, such as `data.stations`; None looks for them."""
+    file_zone: ZoneInfo | None = None
+    """The zone of times that carry no offset, where that is not the system's."""
+    remembered: Sequence[ConfirmedMapping] = ()
+    """One whose headings are the file's stands in for the options above that are not given."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,14 @@ class Layout:
     date_order: DateOrder | None
     columns: dict[str, str]
     """Meaning -> the column that was given it."""
+    unused: dict[str, str] = field(default_factory=dict)
+    """Heading -> what a column with no meaning looks like: a count, state, id or time."""
+    rows: str | None = None
+    """The path to the rows of JSON or XML."""
+    timezone: str | None = None
+    """The zone of times with no offset, where it was not the system's."""
+    remembered: bool = False
+    """A mapping that was confirmed for an earlier file was used."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +107,27 @@ class Report:
     warnings: list[str]
     local_times: bool = False
     """Some times had no offset, and were read in `ReadOptions.zone`."""
+    confirmed: tuple[ConfirmedMapping, ...] = ()
+    """What the caller's options said of this file, to be remembered for the next."""
+
+
+@dataclass(frozen=True)
+class PreviewColumn:
+    heading: str
+    meaning: str | None
+    cells: list[str]
+    """Those of the first rows. What may identify a rider is withheld."""
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The top of a file with the meaning given to each column, for a person to check."""
+
+    columns: list[PreviewColumn]
+    meanings: list[str]
+    """All that a column of this kind of file may have."""
+    in_doubt: bool
+    """The file is refused or warned of for its columns."""
 
 
 @dataclass(frozen=True)
@@ -169,10 +215,12 @@ class StatusLog:
     bikes: NDArray[np.int16]
     """UNKNOWN where the rack's state is unknown, as under a stale stamp."""
     docks: NDArray[np.int16]
-    """Free docks; UNKNOWN where not given."""
+    """Free docks; UNKNOWN where not given, or a placeholder."""
     installed: Mask
     renting: Mask
     returning: Mask
+    rejected: Mask
+    """The reading only marks the time of a rejected row as unknown."""
 
 
 @dataclass(frozen=True)
@@ -219,3 +267,5 @@ class Poll:
     """The feed's own stamp, however old."""
     stale: bool
     """The stamp is too old to trust, so every reading is UNKNOWN."""
+    blocked_docks: Mapping[str, int] = field(default_factory=dict)
+    """By station id: docks that are out of order or hold a disabled bike, where there are any."""

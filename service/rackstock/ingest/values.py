@@ -5,13 +5,16 @@ import re
 import unicodedata
 from datetime import UTC, datetime, timedelta
 
+from rackstock.ingest.state_words import is_open, yes_or_no
 from rackstock.limits import FIRST_YEAR, MAX_DAYS_AHEAD
 from rackstock.model.calendar import to_millis
-from rackstock.model.units import SECOND
+from rackstock.model.units import MINUTE, SECOND
 
 FIRST_TIME = to_millis(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 EPOCH_UNITS = (SECOND, 1, 1e-3, 1e-6)
 """The milliseconds in each unit that an epoch may count, from seconds to nanoseconds."""
+CLOCK_SKEW = 15 * MINUTE
+"""How far the clock that stamped a file may run ahead of ours."""
 
 BLANKS = frozenset(
     spelling
@@ -19,14 +22,8 @@ BLANKS = frozenset(
     for spelling in (word, word.lower(), word.upper())
 ) | {"<NA>", "(null)", "undefined"}
 
-_YES = """1 true t yes y on x open opened active in_service operational operative online ok
-    available enabled installed ja j wahr waar sant oui vrai ouvert ouverte si s sim verdadero
-    vero verdadeiro abierta abierto opn kylla tosi tak prawda ano да истина"""
-_NO = """0 false f no n off closed close inactive not_in_service out_of_service offline disabled
-    unavailable maintenance planned removed end_of_life nein falsch nee onwaar nei nej non faux
-    ferme fermee falso nao cerrada cerrado cls ei epatosi nie ne нет ложь"""
-_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_CAPPED = re.compile(r"(?P<least>[0-9]{1,3}) ?\+|(?P<sign>>=?|≥) ?(?P<number>[0-9]{1,3})")
 _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'([0-9.]+)""")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]+")
 _LOOKALIKES = (
@@ -80,6 +77,17 @@ def as_count(value: object) -> int | None:
     return int(number) if number is not None and 0 <= number <= 1e9 and not number % 1 else None
 
 
+def as_least(value: object) -> int | None:
+    """The least that a capped count stands for; None for anything else, a plain count too.
+
+    >>> [as_least(value) for value in ("5+", ">=5", "> 5", "5")]
+    [5, 5, 6, None]
+    """
+    if not (capped := _CAPPED.fullmatch(as_text(value))):
+        return None
+    return int(capped["least"] or capped["number"]) + (capped["sign"] == ">")
+
+
 def as_flag(value: object) -> bool | None:
     """Yes or no, as 1 and 0 or as a word in any of the vocabulary's languages.
 
@@ -90,7 +98,15 @@ def as_flag(value: object) -> bool | None:
         return value
     if (number := as_number(value)) is not None:
         return {0.0: False, 1.0: True}.get(number)
-    return _FLAGS.get(re.sub("[ -]", "_", plain(as_text(value))))
+    answer = yes_or_no(plain(as_text(value)))
+    return as_state(value) if answer is None else answer
+
+
+def as_state(value: object) -> bool | None:
+    """Whether words such as `InService` or `Hors service` say that a rack works."""
+    text = as_text(value)
+    state = is_open(plain(text))
+    return is_open(plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))) if state is None else state
 
 
 def as_stamp(value: object) -> int | None:
@@ -108,5 +124,5 @@ def as_stamp(value: object) -> int | None:
 
 
 def last_time(now: datetime) -> int:
-    """The latest instant that a file read at `now` may hold. Later ones are absurd."""
+    """Past this instant, a time in a file read at `now` is absurd, not merely in the future."""
     return to_millis(now + timedelta(days=MAX_DAYS_AHEAD))

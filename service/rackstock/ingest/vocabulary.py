@@ -30,18 +30,20 @@ _WORDS = {
     "stop": "stop",
     "rent": "rent rental rentals rented hire hires hired loan wynajmu wypozyczenia",
     "in": "in",
-    "station": """station stations statn stn sta rack kiosk hub docking site stand
-        stall depot estacion estaciones estacao estacio cicloestacion ce stazione
-        emplacement borne standort stasjon asema aseman stacja stacji stanice istasyon
+    "rack": "rack docking stand stall emplacement borne",
+    "station": """station stations statn stn sta kiosk hub site
+        depot estacion estaciones estacao estacio cicloestacion ce stazione
+        standort stasjon asema aseman stacja stacji stanice istasyon
         allomas parada станция станции 대여소 정류소 場站 站點 站点 站 ステーション ポート""",
     "terminal": "terminal",
-    "place": "location place point loc position lieu ort lugar locatie geometry coordinates geo",
+    "place": """location place point loc position lieu ort lugar locatie geometry coordinates geo
+        coords""",
     "id": """id ids identifier code key pk uid uuid guid ref reference codigo codice identifiant
         identificador kennung tunnus kod sno код 代號 编号 編號 コード""",
     "number": "number no nr num nbr numero nummer numer nro номер 번호 番号",
     "name": """name names title label nom nombre nome naam navn namn nimi nazwa nazev bezeichnung
         libelle adi nev sna название 명 이름 名稱 名称 名""",
-    "address": "address adresse direccion domicilio indirizzo osoite adres endereco",
+    "address": "street address adresse direccion domicilio indirizzo osoite adres endereco",
     "alias": "alias aliases short legacy external old",
     "time": """time times timestamp datetime ts stamp epoch unix when moment instant dt heure
         horodatage hora horario ora orario zeit uhrzeit zeitpunkt zeitstempel tijd tijdstip tid
@@ -70,18 +72,24 @@ _WORDS = {
         viagem recorrido viaggio corsa fahrt buchung rit tur resa matka""",
     "bike": """bike bikes bicycle bicycles cycle cycles vehicle vehicles velo velos bici bicis
         bicicleta bicicletas biciclette rad rader raeder fahrrad fahrrader fietsen sykler cyklar
-        cykler pyorat rowery rowerow велосипеды 자전거""",
+        cykler pyorat rowery rowerow велосипеды 자전거 fiets sykkel cykel pyoria rower kola kol
+        bisiklet bicicletes biciclete kerekpar велосипедов велосипед 車輛 车辆 單車 单车 自行車
+        自行车 自転車""",
     "stock": "level stock inventory occupancy occupied bestand sbi",
-    "classic": "classic mechanical mecanique mecaniques mecanicas standard regular",
-    "electric": "e ebike ebikes electric electrical electrique electriques electricas",
-    "dock": """dock docks racks slot slots stands spaces space places locks spots points
-        bornes bornettes emplacements anclajes bases plazas vagas stalli posti platze
-        plaetze stellplatze plaatsen laser platser plasser paikat 거치대""",
+    "classic": """classic mechanical mech mecanique mecaniques mecanica mecanicas standard regular
+        manual conventional muscolari""",
+    "electric": """e ebike ebikes electric electrical elec electrique electriques electrica
+        electricas elettriche elektro pedelec pedelecs""",
+    "dock": """dock docks racks slot slots stands spaces space places locks spots points bornes
+        bornettes emplacements anclajes bases plazas vagas stalli posti platze plaetze stellplatze
+        plaatsen laser platser plasser paikat 거치대 boxes boxen anclaje puestos ancoratges docas
+        stojaki stojakow miejsca stojany мест места 車位 车位 空位 停車格 ラック""",
     "available": """available avail availability disponible disponibles disponiveis disponibili
         verfugbar verfugbare verfuegbar verfuegbare beschikbaar beschikbare tilgjengelige""",
     "free": """free empty open vacant libre libres liberi livres frei freie vrij vrije ledig ledige
         lediga vapaat wolne bemp""",
-    "count": "count counts n nb cnt qty quantity anzahl aantal antall antal cantidad liczba 수",
+    "count": """count counts n nb cnt qty quantity anzahl aantal antall antal cantidad liczba 수
+        qnty""",
     "total": "total tot totale max all gesamt",
     "capacity": """capacity cap size dpcapacity capacite capacidad capacidade capacita kapazitat
         kapazitaet capaciteit kapasitet kapacitet kapasiteetti kapasiteet pojemnosc вместимость""",
@@ -89,7 +97,8 @@ _WORDS = {
     "installed": "installed",
     "renting": "renting",
     "returning": "returning",
-    "state": "status state active operational service statut etat estado stato",
+    "state": """status state active operational service statut etat estado stato zustand toestand
+        tila stan stav durum статус состояние 상태 狀態 状态 状態""",
     "event": "event events action direction activity movement operation evento ereignis",
     "type": "type types kind category tipo typ art",
     "role": "role",
@@ -100,13 +109,24 @@ _WORDS = {
         district borough arrondissement ward area county neighborhood neighbourhood tract
         description desc priority distance km m meters metres fee price cost battery model program
         disabled broken unavailable reserved adjusted week weekday month timezone elevation
-        altitude scooter scooters installation system network contract""",
+        altitude scooter scooters installation system network contract percent percentage pct
+        ratio rate height temperature temp humidity wind rain ttl version booked damaged defect
+        faulty reservations""",
     "": """is of the de du des la le les d l del della di da do der en a logical last value off up
-        ciclo current fields""",
+        ciclo current fields other""",
 }
 _CONCEPT = {plain(word): concept for concept, words in _WORDS.items() for word in words.split()}
 _LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "\u0131": "i", "#": " number "})
 _LONGEST_HEADING = 80
+# Short words of an alphabet turn up inside others by chance. The longest are tried first.
+_COUNTING_WORDS = re.compile(
+    "|".join(
+        word
+        for word in sorted(_CONCEPT, key=len, reverse=True)
+        if _CONCEPT[word] in ("bike", "dock", "available", "free", "total", "capacity")
+        and len(word.encode()) > 3
+    )
+)
 
 
 @lru_cache(maxsize=4096)
@@ -126,6 +146,19 @@ def concepts(heading: str) -> frozenset[str]:
     return frozenset(found - {""})
 
 
+def glimpsed_concepts(heading: str) -> frozenset[str]:
+    """The `concepts` of a heading, and those of the counting words inside its unknown ones.
+
+    >>> sorted(glimpsed_concepts("nbfreeedock"))
+    ['dock', 'free', 'unknown']
+    """
+    found = concepts(heading)
+    if UNKNOWN_WORD not in found or len(heading) > _LONGEST_HEADING:
+        return found
+    unknown = " ".join(word for word in _words(heading) if UNKNOWN_WORD in _concepts_of(word))
+    return found | {_CONCEPT[word] for word in _COUNTING_WORDS.findall(unknown)}
+
+
 def squashed(heading: str) -> str:
     """A heading without case, accents and separators."""
     return re.sub(r"[\W_]+", "", plain(heading))
@@ -133,6 +166,7 @@ def squashed(heading: str) -> str:
 
 def _words(heading: str) -> list[str]:
     """The plain words of a heading, parted at separators and at the humps of camelCase."""
+    heading = re.sub(r"(?i)^no[nt]?[ _-]?available$", "unavailable", heading)
     heading = re.sub(r"(?i)(check|sign)[ _-]+(?=in|out)", r"\1", heading)
     words = []
     for word in re.findall(r"[^\W_]+|#", heading):

@@ -68,7 +68,7 @@ def test_a_station_with_no_place_is_kept_and_one_at_the_origin_is_excluded(stati
     "row",
     [
         "B,Oak,1,1,-3",
-        "B,Oak,1,1,1001",
+        "B,BIKE 70001,1,1,0",
         "B,Oak,1,1,many",
         ",Oak,1,1,9",
         "Total,,,,20",
@@ -79,3 +79,11 @@ def test_a_bad_station_is_skipped(stations, row):
     result = stations(lines(HEADER, "007,Elm St,40.7,-74.1,20", row))
 
     assert (result.stations, problem_lines(result)) == ([ELM], [3])
+
+
+@pytest.mark.parametrize(("given", "kept"), [(998, 998), (999, None), (1000, 1000), (9999, None)])
+def test_a_placeholder_capacity_is_unknown_and_its_station_is_kept(stations, given, kept):
+    result = stations(lines(HEADER, f"B,Oak,1,1,{given}"))
+
+    assert [(each.id, each.capacity) for each in result.stations] == [("B", kept)]
+    assert warned(result, "placeholder") == (kept is None)

@@ -38,15 +38,20 @@ class Shape:
     """Meanings that it cannot do without; `a|b` is either."""
     has_sides: bool = False
     """A row has a start and an end, so that "stop" and "in" speak of the end."""
+    by_values: tuple[str, ...] = ()
+    """Further meanings, which no rule gives: `examining` finds them, or the caller names them."""
 
     @property
     def meanings(self) -> list[str]:
         """All that this shape can use."""
-        return list(dict.fromkeys(rule.meaning for rule in self.rules))
+        return list(dict.fromkeys([*(rule.meaning for rule in self.rules), *self.by_values]))
+
+    def in_context(self, columns: list[Column]) -> list[Column]:
+        """The columns with the words of their headings in the sense that they have here."""
+        return [replace(c, concepts=_in_context(c.concepts, self.has_sides)) for c in columns]
 
     def assign(self, columns: list[Column], chosen: Mapping[str, int | None]) -> dict[str, Column]:
         """Meaning -> column. `chosen` fixes a meaning's position, or with None forbids it."""
-        columns = [replace(c, concepts=_in_context(c.concepts, self.has_sides)) for c in columns]
         found = {meaning: columns[at] for meaning, at in chosen.items() if at is not None}
         free = [column for column in columns if column.position not in chosen.values()]
         for rule in self.rules:
@@ -68,7 +73,9 @@ class Shape:
 def _in_context(concepts: frozenset[str], has_sides: bool) -> frozenset[str]:
     """Settle the words that change their sense with their company."""
     sided = bool(concepts & {"start", "end"})
-    senses = set(concepts - {"stop", "rent", "in"})
+    senses = set(concepts - {"stop", "rent", "in", "rack"})
+    if "rack" in concepts:
+        senses.add("station")
     if "stop" in concepts:
         senses.add("end" if has_sides and not sided else "station")
     if "rent" in concepts:

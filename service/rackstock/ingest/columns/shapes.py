@@ -1,6 +1,7 @@
 """The shapes that a file may have, as rules from headings and values to meanings.
 
-Rules are tried in order, so the surest come first and guesses last.
+Rules are tried in order, so the surest come first and guesses last. The counts and
+states of racks have no rules: `stock` and `guesses` find them, with the help of their values.
 """
 
 from rackstock.ingest.columns import samples as fits
@@ -9,10 +10,15 @@ from rackstock.ingest.columns.meanings import Rule, Shape
 DURATIONS = ("duration_ms", "duration_seconds", "duration_minutes", "duration")
 ALIASES = ("aliases", "aliases_2", "aliases_3")
 FEED_STAMPS = ("last_updated", "last_reported")
+# Counts that a file splits into kinds take a meaning for each column, and are added up.
+BIKES, DOCKS, CAPACITY = (
+    (name, f"{name}_2", f"{name}_3") for name in ("bikes", "docks", "capacity")
+)
+BIKE_KINDS = ("classic_bikes", "electric_bikes")
+OPEN = ("open", "open_2")
 
 _WHEN = "time date at utc local ms seconds hours"
 _WHERE = "station terminal place"
-_HOW_MANY = "count number station available"
 
 
 def _time_rules(side: str = "") -> list[Rule]:
@@ -62,6 +68,9 @@ def _side_rules(side: str) -> list[Rule]:
         *_time_rules(side),
         Rule(f"{side}_lat", f"{side} lat", _WHERE),
         Rule(f"{side}_lon", f"{side} lon", _WHERE),
+        Rule(
+            f"{side}_position", side, f"{_WHERE} lat lon unknown", fits.positions, (f"{side}_lat",)
+        ),
         *_rack_rules(side),
         Rule(name, side, values=fits.wordy),
         Rule(rack, side, values=fits.racks),
@@ -72,8 +81,16 @@ def _side_rules(side: str) -> list[Rule]:
 
 
 # For kinds whose rows are about racks alone, where any id is likely to be a rack's.
-_OWN_RACK = [*_rack_rules(), Rule("rack_id", "id", "unknown", fits.racks, ("name",))]
-_PLACE = [Rule("lat", "lat", f"{_WHERE} unknown"), Rule("lon", "lon", f"{_WHERE} unknown")]
+_OWN_RACK = [
+    *_rack_rules(),
+    Rule("rack_id", "id", "unknown", fits.racks, ("name",)),
+    Rule("name", "name", "unknown", fits.own_names),
+]
+_PLACE = [
+    Rule("lat", "lat", f"{_WHERE} unknown"),
+    Rule("lon", "lon", f"{_WHERE} unknown"),
+    Rule("position", "", f"{_WHERE} lat lon unknown", fits.positions, ("lat",)),
+]
 _STAFF = [
     Rule("staff", "staff", "trip rider", fits.flags),
     Rule("role", "role|type", "rider trip name unknown", fits.staff_words),
@@ -81,11 +98,10 @@ _STAFF = [
     Rule("role", "trip type"),
     Rule("role", "rider type"),
 ]
-_CAPACITY = [
-    Rule("capacity", "capacity", "station total dock bike count number"),
-    Rule("capacity", "total dock|station", "bike count number"),
-    Rule("capacity", "bike dock", "count number"),
-    Rule("capacity", "total", values=fits.counts),
+_CLOCK_PARTS = [
+    Rule("quarter", "quarter", "hours", fits.small_counts),
+    Rule("hour", "hours|time", "start date", fits.small_counts),
+    Rule("minute", "minutes", "start", fits.small_counts),
 ]
 _UNITS = {meaning: meaning.removeprefix("duration_") for meaning in DURATIONS[:-1]}
 
@@ -122,9 +138,7 @@ _EVENTS = [
 _COUNTS = [
     Rule("pickups", "start", "count total number trip bike", fits.counts),
     Rule("dropoffs", "end", "count total number trip bike", fits.counts),
-    Rule("quarter", "quarter", "hours", fits.small_counts),
-    Rule("hour", "hours|time", "start date", fits.small_counts),
-    Rule("minute", "minutes", "start", fits.small_counts),
+    *_CLOCK_PARTS,
     *_time_rules(),
     *_OWN_RACK,
 ]
@@ -134,27 +148,13 @@ _STATUS = [
     Rule("last_reported", "reported", f"{_WHEN} station"),
     *_time_rules(),
     Rule("time", "fetched", _WHEN, fits.dates, FEED_STAMPS),
-    Rule("bikes", "bike available|free", f"{_HOW_MANY} total"),
-    Rule("docks", "dock|station available|free", f"{_HOW_MANY} bike end"),
-    Rule("bikes", "bike|stock", f"{_HOW_MANY} total at", fits.counts),
-    Rule("classic_bikes", "classic", f"{_HOW_MANY} bike", fits.counts, ("bikes",)),
-    Rule("electric_bikes", "electric", f"{_HOW_MANY} bike", fits.counts, ("bikes",)),
-    Rule("bikes", "available", "count number start", fits.counts, ("classic_bikes",)),
-    *_CAPACITY,
-    Rule("docks", "dock", "count number"),
-    Rule("docks", "free", "count number", fits.counts),
-    Rule("docks", "available end", values=fits.counts),
+    *_CLOCK_PARTS[1:],
     Rule("installed", "installed"),
     Rule("renting", "renting"),
     Rule("returning", "returning"),
-    Rule("open", "state|free", "station", fits.flags, ("renting", "returning")),
     *_OWN_RACK,
 ]
 _STATIONS = [
-    *_CAPACITY,
-    Rule("capacity", "dock", "count number station"),
-    Rule("capacity", "station count", "number bike", fits.counts),
-    Rule("capacity", "capacity|dock", "count number total unknown", fits.counts),
     *_OWN_RACK,
     *_PLACE,
     *(Rule(meaning, "alias", "id number name station") for meaning in ALIASES),
@@ -165,11 +165,17 @@ _STATIONS = [
 
 _TRIP_NEEDS = ("start_time", "start_id|start_name", "end_id|end_name")
 _RACK = "rack_id|name"
+_STOCK = (*BIKES, *BIKE_KINDS, *DOCKS, *CAPACITY)
 
 SHAPES = (
     Shape("trips", _TRIPS, (*_TRIP_NEEDS, "|".join(("end_time", *DURATIONS))), has_sides=True),
     Shape("trips", _EVENTS, ("time", _RACK, "event")),
     Shape("counts", _COUNTS, ("time", _RACK, "pickups", "dropoffs")),
-    Shape("status", _STATUS, ("|".join(("time", *FEED_STAMPS)), _RACK, "bikes|classic_bikes")),
-    Shape("stations", _STATIONS, (_RACK, "name|capacity|lat")),
+    Shape(
+        "status",
+        _STATUS,
+        ("|".join(("time", *FEED_STAMPS)), _RACK, "bikes|classic_bikes"),
+        by_values=(*_STOCK, *OPEN, "closed"),
+    ),
+    Shape("stations", _STATIONS, (_RACK, "name|capacity|lat|position"), by_values=_STOCK),
 )

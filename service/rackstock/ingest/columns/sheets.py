@@ -1,17 +1,20 @@
 """A table whose header has been found and whose columns have their meanings."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.samples import Column
+from rackstock.ingest.columns.meanings import Shape
+from rackstock.ingest.columns.places import split_positions
+from rackstock.ingest.columns.samples import Column, sampled_columns
 from rackstock.ingest.columns.shapes import DURATIONS
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.tables import Row, Table
-from rackstock.ingest.records import FileKind, Layout, UnreadableError
+from rackstock.ingest.records import FileKind, Layout, ReadOptions, UnreadableError
 from rackstock.ingest.values import BLANKS
 from rackstock.model.units import Mask
 from rackstock.schemas.imports import DateOrder
@@ -23,11 +26,49 @@ _BLANKS = sorted(BLANKS)
 class Sheet:
     """A table that can be read by meaning, as a file of one kind."""
 
-    kind: FileKind
+    shape: Shape
     table: Table
     header: Row
+    all_columns: list[Column]
     columns: dict[str, Column]
-    """Meaning -> its column. No other column is ever loaded."""
+    """Meaning -> its column. No other column is kept."""
+    options: ReadOptions
+    """The caller's, with what is remembered for these headings."""
+    has_header: bool = True
+    remembered: bool = False
+    """Some of the `options` are remembered ones."""
+    longitude_first: frozenset[str] = frozenset()
+    """The meanings whose cells hold both coordinates, with the longitude first."""
+    unused: dict[str, str] = field(default_factory=dict)
+    """As in `Layout`."""
+    warnings: tuple[str, ...] = ()
+    """What is in doubt about the meanings."""
+    refusal: str | None = None
+    """Why the table cannot be read with these meanings."""
+
+    @property
+    def kind(self) -> FileKind:
+        return self.shape.kind
+
+    @property
+    def chosen(self) -> frozenset[str]:
+        """The meanings that the caller has named or switched off."""
+        return frozenset(self.options.columns)
+
+    @property
+    def missing(self) -> list[str]:
+        """The shape's needs that no column meets."""
+        return self.shape.missing(self.columns)
+
+    def is_headed_by(self, row: Row) -> bool:
+        """Whether another table that begins with this row can be read `over` this sheet."""
+        return row == self.header and all(c in self.all_columns for c in self.columns.values())
+
+    def over(self, table: Table) -> "Sheet":
+        """The same meanings, for another table with the same header."""
+        columns = self.shape.in_context(sampled_columns(table, self.header))
+        meanings = {meaning: columns[column.position] for meaning, column in self.columns.items()}
+        return replace(self, table=table, all_columns=columns, columns=meanings)
 
     def first_of(self, *meanings: str) -> str | None:
         """The first of these meanings that has a column."""
@@ -42,10 +83,20 @@ class Sheet:
         """Whether the heading of this meaning's column has the concept."""
         return meaning in self.columns and concept in self.columns[meaning].concepts
 
-    def layout(self, order: DateOrder | None) -> Layout:
-        """How the sheet was read, for the report; `order` is that of its dates."""
-        headings = {meaning: column.heading for meaning, column in self.columns.items()}
-        return Layout(*self.table.form, date_order=order, columns=headings)
+    def layout(self, order: DateOrder | None = None, zone: ZoneInfo | None = None) -> Layout:
+        """How the sheet was read: with this `order` of dates, and in a `zone` of its own."""
+        form = self.table.form
+        return Layout(
+            format=form.format,
+            encoding=form.encoding,
+            delimiter=form.delimiter,
+            date_order=order,
+            columns={meaning: column.title for meaning, column in self.columns.items()},
+            unused=self.unused,
+            rows=form.rows,
+            timezone=zone.key if zone else None,
+            remembered=self.remembered,
+        )
 
     def cells(self) -> Iterator[pl.DataFrame]:
         """Batches with `line`, `fault` and a column for each meaning, in which blanks are null."""
@@ -56,7 +107,11 @@ class Sheet:
                 "fault",
                 *(pl.col(str(column.position)).alias(m) for m, column in self.columns.items()),
             )
-            yield _with_null_blanks(self._without_headers(frame))
+            frame = _with_null_blanks(self._without_headers(frame))
+            for meaning in (meaning for meaning in self.columns if meaning.endswith("position")):
+                flipped = meaning in self.longitude_first
+                frame = split_positions(frame, meaning, longitude_first=flipped)
+            yield frame
 
     def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
         """The batches of `cells`, counted, and with broken rows reported and left out."""
@@ -72,9 +127,9 @@ class Sheet:
 
     def _without_headers(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Drop the headers that remain where files were joined end to end."""
-        headings = [cell for cell in self.header.cells if cell]
+        headings = [cell for cell in self.header.cells if cell and not cell.isdecimal()]
         probes = list(self.columns)[:2]
-        if not any(frame[meaning].is_in(headings).any() for meaning in probes):
+        if not headings or not any(frame[meaning].is_in(headings).any() for meaning in probes):
             return frame
         is_header = pl.sum_horizontal(pl.col(*self.columns).is_in(headings)) > 1
         moved = (

@@ -22,6 +22,7 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1250")
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
+_FOREIGN_LETTER = re.compile(r"[^\W\x00-\x7f]")
 _HIGH_BYTES = bytes(range(128, 256))
 _HIGH_WORD = re.compile(rb"(?:[\x80-\xff][@-~]?){4,}")
 _AS_WINDOWS = "rackstock-cp1252"
@@ -142,4 +143,6 @@ def _recognised(head: bytes) -> str:
 def _known_cells(top: bytes, encoding: str) -> int:
     text = top.decode(encoding, _AS_WINDOWS if encoding == "utf-8" else "replace")
     cells = [cell for cell in re.split("[,;\t|\n]", text) if not cell.isascii()]
+    # What a wrong code page leaves of a name is marks and stray letters, which prove nothing.
+    cells = [cell for cell in cells if "\ufffd" not in cell and _FOREIGN_LETTER.search(cell)]
     return sum(bool(found) and UNKNOWN_WORD not in found for found in map(concepts, cells))

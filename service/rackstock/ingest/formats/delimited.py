@@ -65,7 +65,8 @@ class DelimitedTable:
         the whole file excuses it: a delimiter after every row, or blank last cells left off.
         """
         widths = [len(row.cells) for row in self.head if row.line > header.line]
-        named = max((at for at, cell in enumerate(header.cells, 1) if cell), default=1)
+        filled = (at for at, cell in enumerate(header.cells, 1) if cell)
+        named = max(filled, default=len(header.cells))
         usual = Counter(widths).most_common(1)[0][0] if widths else named
         short = sum(named / 2 < width < named for width in widths)
         padded = any(not row.cells[-1] for row in self.head if row.line > header.line)

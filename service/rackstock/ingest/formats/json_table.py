@@ -1,81 +1,184 @@
-"""JSON and JSON Lines as a table: a row for each entry, a column for each field."""
+"""JSON, JSON Lines and XML as a table: a row for each entry, a column for each field."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import polars as pl
 
-from rackstock.ingest.findings import Findings
+from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.formats.decoding import Text
+from rackstock.ingest.formats.json_fields import Cells, as_cell, flat, is_time
+from rackstock.ingest.formats.json_rows import (
+    Found,
+    aspects_of,
+    best_path,
+    parse_path,
+    path_text,
+    rows_at,
+)
 from rackstock.ingest.formats.json_text import check_size, parse_json
-from rackstock.ingest.formats.payloads import is_feed_entry, listed_stations, station_fields
+from rackstock.ingest.formats.payloads import is_feed_entry, station_fields
 from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
 from rackstock.ingest.formats.unpacking import HEAD_BYTES
-from rackstock.ingest.records import UnreadableError, WrongKindError
-from rackstock.ingest.values import as_text
+from rackstock.ingest.formats.xml_text import parse_xml
+from rackstock.ingest.records import ReadOptions, UnreadableError, WrongKindError
 from rackstock.ingest.vocabulary import concepts
 
 _BATCH_ENTRIES = 20_000
 # Fields are often left out, so more entries are searched for names than are kept as the head.
 _NAMING_ENTRIES = 5_000
+_SAMPLED_LINES, _SAMPLED_BYTES = 200, 2**21
 _NO_OBJECT = "the entry is not a JSON object"
+_FEED_PATHS = (("data", "stations"), ("network", "stations"))
+_TIME_WORDS = {"time", "date", "fetched", "updated"}
 
-Cells = dict[str, str]
-Numbered = tuple[int, Cells | str]
-"""A line, with its cells or else what is wrong with it."""
+
+class _Entry(NamedTuple):
+    line: int
+    cells: Cells
+    fault: str | None = None
 
 
 class JsonTable:
-    """In JSON Lines a row's line is that of the file; otherwise it is the entry's place from 1."""
+    """In JSON Lines a row's line is that of the file; otherwise it is the entry's place from 1.
 
-    def __init__(self, name: str, text: Text, findings: Findings) -> None:
+    The rows are at `options.rows`, or at a remembered path that the file has, or else wherever
+    they seem to be. Any field that a mapping names by its path becomes a column.
+    """
+
+    def __init__(self, name: str, text: Text, options: ReadOptions, findings: Findings) -> None:
         self.name = name
         self._text = text
-        self._findings = findings
-        self._is_lines = self._has_value_a_line()
+        self._findings: Findings | None = findings
+        self._is_xml = text.head.lstrip().startswith("<")
+        self._is_lines = not self._is_xml and self._has_value_a_line()
         self._document = None if self._is_lines else self._parse_whole()
-        first = [
-            (line, cells)
-            for line, cells in islice(self._rows(Findings()), _NAMING_ENTRIES)
-            if isinstance(cells, dict)
-        ]
-        names = list(dict.fromkeys(key for _, cells in first for key in cells))[:MAX_COLUMNS]
+        self._named = [name for name in options.columns.values() if name]
+        self._named += [name for known in options.remembered for name in known.columns.values()]
+        self._choose_rows(options)
+        first = [each for each in islice(self._rows(Findings()), _NAMING_ENTRIES) if each.cells]
+        names = list(dict.fromkeys(key for each in first for key in each.cells))[:MAX_COLUMNS]
         if not names:
+            where = f" at `rows` {shown(options.rows)}" if options.rows else ""
             raise WrongKindError(
-                "The JSON holds no entries. Send a list of objects, one for each row."
+                f"The {'XML' if self._is_xml else 'JSON'} holds no entries{where}. Send a list "
+                "of objects, one for each row, or give the path to them as `rows`."
             )
         self.head = [Row(0, names)] + [
-            Row(line, [cells.get(key, "") for key in names]) for line, cells in first[:HEAD_ROWS]
+            Row(each.line, [each.cells.get(key, "") for key in names])
+            for each in first[:HEAD_ROWS]
         ]
 
     @property
     def form(self) -> TableFormat:
-        return TableFormat("jsonl" if self._is_lines else "json", self._text.encoding_used)
+        name = "xml" if self._is_xml else "jsonl" if self._is_lines else "json"
+        return TableFormat(name, self._text.encoding_used, rows=path_text(self._path))
 
     def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         keys = [self.head[0].cells[position] for position in positions]
         schema = {"line": pl.Int32, "fault": pl.String} | {str(at): pl.String for at in positions}
-        rows = (
-            (line, None, *map(cells.get, keys))
-            if isinstance(cells, dict)
-            else (line, cells, *[None] * len(keys))
-            for line, cells in self._rows(self._findings)
-        )
+        noted = Findings()
+        rows = ((each.line, each.fault, *map(each.cells.get, keys)) for each in self._rows(noted))
         while batch := list(islice(rows, _BATCH_ENTRIES)):
             yield pl.DataFrame(batch, schema, orient="row")
+        # The rows may be read more than once, and their warnings count once.
+        if self._findings:
+            self._findings.add_warnings(noted)
+            self._findings = None
 
-    def _rows(self, findings: Findings) -> Iterator[Numbered]:
+    def _choose_rows(self, options: ReadOptions) -> None:
+        """Settle the path, and how the entries at it become cells."""
+        values = self._first_values()
+
+        def objects(path: tuple[str, ...]) -> list[dict[str, object]]:
+            found = islice((row.entry for row in rows_at(values, path)), _SAMPLED_LINES)
+            return [entry for entry in found if isinstance(entry, dict)]
+
+        remembered = [parse_path(known.rows) for known in options.remembered if known.rows]
+        if options.rows:
+            self._path = parse_path(options.rows)
+        else:
+            known = next(
+                (path for path in (*remembered, *_FEED_PATHS) if path and objects(path)), None
+            )
+            self._path = known or best_path(values)
+        entries = objects(self._path)
+        self._is_feed = self._path[-2:] in _FEED_PATHS or any(map(is_feed_entry, entries))
+        feed = [station_fields(entry, Findings()) for entry in entries if self._is_feed]
+        told = {
+            meaning for fields in feed for meaning, value in fields.items() if value is not None
+        }
+        self._is_whole_feed = "rack_id" in told and (
+            {"bikes", "docks"} <= told or "capacity" in told
+        )
+        aspects = {aspect for entry in entries for aspect in aspects_of(flat(entry))}
+        self._is_anonymous = {"time", "bikes"} <= aspects and not aspects & {"id", "name"}
+
+    def _first_values(self) -> list[object]:
         if not self._is_lines:
-            yield from enumerate(_entries(self._document, findings), 1)
+            return [self._document]
+        values, size = [], 0
+        for _, text in islice(self._lines(), _SAMPLED_LINES):
+            value = self._parse_line(text)
+            values += [] if isinstance(value, UnreadableError) else [value]
+            if (size := size + len(text)) > _SAMPLED_BYTES:
+                break
+        return values
+
+    def _parse_line(self, text: bytes) -> object:
+        """The line's value, or the error that it raises."""
+        body = self._text.mend(text)
+        try:
+            return parse_json(body)
+        except UnreadableError as error:
+            return error
+
+    def _rows(self, findings: Findings) -> Iterator[_Entry]:
+        if not self._is_lines:
+            for place, cells in enumerate(self._entries(self._document, findings), 1):
+                yield _Entry(place, cells or {}, None if cells is not None else _NO_OBJECT)
             return
         for line, text in self._lines():
-            body = self._text.mend(text)
-            try:
-                value = parse_json(body)
-            except UnreadableError as error:
-                yield line, str(error)
-            else:
-                yield from ((line, cells) for cells in _entries(value, findings))
+            if isinstance(value := self._parse_line(text), UnreadableError):
+                yield _Entry(line, {}, str(value))
+                continue
+            for cells in self._entries(value, findings):
+                yield _Entry(line, cells or {}, None if cells is not None else _NO_OBJECT)
+
+    def _entries(self, value: object, findings: Findings) -> Iterator[Cells | None]:
+        """The rows in one value; None for one that is no object.
+
+        A row inherits the times of what encloses it. The rest is about a city or a system, and
+        would pass for the station's own, unless the row is a reading that names no station.
+        """
+        enclosing: Cells = {}
+        inherited: Cells = {}
+        for found in rows_at(value, self._path):
+            if found.enclosing is not enclosing:
+                enclosing = found.enclosing
+                inherited = {
+                    name: cell
+                    for name, cell in enclosing.items()
+                    if self._is_anonymous or name in self._named or _tells_time(name, cell)
+                }
+            yield self._cells(found, inherited, findings)
+
+    def _cells(self, found: Found, inherited: Cells, findings: Findings) -> Cells | None:
+        if not isinstance(entry := found.entry, dict):
+            return None
+        if not self._is_feed:
+            cells = inherited | flat(entry)
+        else:
+            fields = flat(station_fields(entry, findings))
+            cells = inherited | {name: cell for name, cell in fields.items() if cell}
+            # Beside a whole entry of a feed, only the time that a logger added is needed.
+            rest = {k: v for k, v in entry.items() if not self._is_whole_feed or _is_poll_time(k)}
+            cells |= {name: cell for name, cell in flat(rest).items() if not cells.get(name)}
+        for name in self._named:
+            if name not in cells and (cell := as_cell(_field(entry, name))):
+                cells[name] = cell
+        return cells | {name: cell for name, cell in found.key.items() if name not in cells}
 
     def _lines(self) -> Iterator[tuple[int, bytes]]:
         line, pending = 0, bytearray()
@@ -102,32 +205,14 @@ class JsonTable:
         for chunk in self._text.chunks(HEAD_BYTES):
             body += chunk
             check_size(len(body))
-        return parse_json(self._text.mend(bytes(body)))
+        whole = self._text.mend(bytes(body))
+        return parse_xml(whole.decode()) if self._is_xml else parse_json(whole)
 
 
-def _entries(value: object, findings: Findings) -> Iterator[Cells | str]:
-    """The rows in one JSON value. Each inherits the plain fields of what encloses it."""
-    if isinstance(value, list):
-        for each in value:
-            yield from _entries(each, findings)
-    elif not isinstance(value, dict):
-        yield _NO_OBJECT
-    elif (stations := listed_stations(value)) is not None:
-        envelope = _plain_fields(value)
-        for entry in stations:
-            if isinstance(entry, dict):
-                yield envelope | _flat(station_fields(entry, findings))
-            else:
-                yield _NO_OBJECT
-    elif is_feed_entry(value):
-        stamps = {key: cell for key, cell in _plain_fields(value).items() if _is_poll_time(key)}
-        yield stamps | _flat(station_fields(value, findings))
-    elif (inner := _enclosed(value)) is not None:
-        envelope = _plain_fields(value)
-        for cells in _entries(inner, findings):
-            yield envelope | cells if isinstance(cells, dict) else cells
-    else:
-        yield _flat(value)
+def _tells_time(name: str, cell: str) -> bool:
+    return (is_time(cell) and "version" not in name) or (
+        concepts(name) <= _TIME_WORDS and bool(concepts(name))
+    )
 
 
 def _is_poll_time(key: str) -> bool:
@@ -135,36 +220,11 @@ def _is_poll_time(key: str) -> bool:
     return key in ("time", "last_updated") or "fetched" in concepts(key)
 
 
-def _enclosed(value: dict[str, object]) -> object:
-    """What an envelope holds: its longest list of objects, at any depth. None for a plain row."""
-    if "properties" in value or any(key.lower().endswith("station_id") for key in value):
-        return None
-    lists = [v for v in value.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if lists:
-        return max(lists, key=len)
-    inner = (v for v in value.values() if isinstance(v, dict) and _enclosed(v) is not None)
-    return next(inner, None)
-
-
-def _plain_fields(envelope: dict[str, object]) -> Cells:
-    """An envelope's `id` or `name` is that of the system, and would pass for a station's."""
-    return {
-        as_text(key): as_text(value)
-        for key, value in envelope.items()
-        if isinstance(value, str | int | float) and key.lower() not in ("id", "name", "status")
-    }
-
-
-def _flat(entry: dict[str, object], prefix: str = "") -> Cells:
-    cells: Cells = {}
-    for key, value in entry.items():
-        name = prefix + as_text(key)
-        if isinstance(value, dict):
-            cells |= _flat(value, "" if key == "properties" else name + ".")
-        elif key == "coordinates" and isinstance(value, list) and len(value) in (2, 3):
-            cells |= {prefix + "lon": as_text(value[0]), prefix + "lat": as_text(value[1])}
-        elif isinstance(value, list):
-            cells[name] = "|".join(filter(None, map(as_text, value)))
-        elif value is not None:
-            cells[name] = str(value).lower() if isinstance(value, bool) else as_text(value)
-    return cells
+def _field(value: object, path: str) -> object:
+    """The value at a dotted path, in which a number is a place in a list from 0."""
+    for step in path.split("."):
+        if isinstance(value, list) and step.isdecimal() and len(step) < 9:
+            value = value[int(step)] if int(step) < len(value) else None
+        else:
+            value = value.get(step) if isinstance(value, dict) else None
+    return value

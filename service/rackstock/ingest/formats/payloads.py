@@ -66,6 +66,11 @@ def _gbfs(entry: Entry, findings: Findings) -> dict[str, Any]:
         findings.warn(
             "{count} readings have bikes in total but none of any type; the totals were used."
         )
+    elif by_type and as_count(bikes) == 0:
+        findings.warn(
+            "{count} readings contradict themselves: they have no bikes in total, but some by "
+            "type. The totals were used, so those racks count as empty."
+        )
     return {
         "rack_id": _first(field("station_id"), field("id")),
         "name": _translated(field("name")),
@@ -80,6 +85,7 @@ def _gbfs(entry: Entry, findings: Findings) -> dict[str, Any]:
             _total(field("vehicle_docks_available")),
             field("empty_slots"),
         ),
+        "disabled": _disabled(entry),
         "installed": field("is_installed"),
         "renting": field("is_renting"),
         "returning": field("is_returning"),
@@ -124,6 +130,12 @@ def _jcdecaux(entry: Entry) -> dict[str, Any]:
         "returning": is_open,
         "last_reported": _first(field("last_update"), field("lastUpdate")),
     }
+
+
+def _disabled(entry: Entry) -> int | None:
+    """The docks that are out of order, or hold a bike that is."""
+    bikes = _first(entry.get("num_bikes_disabled"), entry.get("num_vehicles_disabled"))
+    return (as_count(bikes) or 0) + (as_count(entry.get("num_docks_disabled")) or 0) or None
 
 
 def _capacity_by_type(entry: Entry) -> int | None:

@@ -7,7 +7,7 @@ import polars as pl
 
 HEAD_ROWS = 300
 BATCH_ROWS = 200_000
-MAX_COLUMNS = 500
+MAX_COLUMNS = 5_000
 
 
 class Row(NamedTuple):
@@ -23,6 +23,8 @@ class TableFormat(NamedTuple):
     format: str
     encoding: str | None = None
     delimiter: str | None = None
+    rows: str | None = None
+    """The path to the rows, in JSON and XML."""
 
 
 class Table(Protocol):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,26 +10,24 @@ from numpy.typing import NDArray
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
-from rackstock.ingest.readers.times import TimeReader, in_log_order
-from rackstock.ingest.records import NO_TIME, Counts, ReadOptions, UnreadableError
+from rackstock.ingest.readers.times import TimeReader, in_log_order, with_clock
+from rackstock.ingest.records import NO_TIME, Counts, UnreadableError
 from rackstock.ingest.values import as_count
 from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.units import DAY, HOUR, MINUTE
 
 _BAD = -1
-# Meaning -> its length in minutes, and how many of it make the next larger part.
-_CLOCK_PARTS = {"hour": (60, 24), "quarter": (15, 4), "minute": (1, 60)}
 
 
-def counts_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Counts:
+def counts_of(sheets: Iterable[Sheet], findings: Findings) -> Counts:
     """The counts of all an upload's sheets, with each rack's interval once."""
-    index = LabelIndex()
+    index = LabelIndex(findings)
     tables, layouts = [], []
     for sheet in sheets:
-        reader = TimeReader(_with_date(sheet), options, findings)
+        reader = TimeReader(sheet, findings)
         if frames := list(sheet.rows(findings)):
             tables.append(_table(pl.concat(frames), reader, index, findings))
-        layouts.append(sheet.layout(reader.order))
+        layouts.append(reader.layout())
     findings.require_rows()
 
     rows = pl.concat(tables)
@@ -55,13 +52,6 @@ def counts_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings)
     )
 
 
-def _with_date(sheet: Sheet) -> Sheet:
-    """Beside an hour column, the time column is only the date."""
-    if "hour" not in sheet.columns:
-        return sheet
-    return replace(sheet, columns={"date": sheet.columns["time"]} | sheet.columns)
-
-
 def _table(
     frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, findings: Findings
 ) -> pl.DataFrame:
@@ -78,18 +68,7 @@ def _table(
         )
         return values
 
-    if "hour" in frame:
-        minutes = np.zeros(len(frame), np.int32)
-        for meaning in (meaning for meaning in _CLOCK_PARTS if meaning in frame):
-            length, parts = _CLOCK_PARTS[meaning]
-            values = read_distinct(frame[meaning], _count)
-            from_one = int((values == parts).any() and not (values == 0).any())
-            minutes += (column(meaning, parts - 1 + from_one) - from_one) * length
-        clock = pl.lit(pl.Series(minutes))
-        frame = frame.with_columns(
-            date=pl.col("date" if "date" in frame else "time"),
-            time=pl.format("{}:{}", clock // 60, (clock % 60).cast(pl.String).str.zfill(2)),
-        )
+    frame = with_clock(frame, faults)
     times = reader.read(frame, "time")
     faults.reject(times.utc == NO_TIME, lambda row: reader.cause(frame, "time", row))
     pickups, dropoffs = (column(name, MAX_EVENTS_PER_DAY) for name in ("pickups", "dropoffs"))

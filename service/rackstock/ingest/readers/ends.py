@@ -15,10 +15,10 @@ from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readers.sites import SiteSampler
 from rackstock.ingest.readers.times import TimeReader, Times
-from rackstock.ingest.records import NO_LABEL, NO_TIME, ReadOptions, UnreadableError
+from rackstock.ingest.records import NO_LABEL, NO_TIME, UnreadableError
 from rackstock.ingest.stamps.durations import UNITS, read_durations, unit_by_ends, unit_by_size
 from rackstock.ingest.stamps.scanning import hash_ids
-from rackstock.ingest.values import as_flag, last_time
+from rackstock.ingest.values import as_flag
 from rackstock.model.units import HOUR, MINUTE, Floats, Ints, Mask
 
 
@@ -53,7 +53,6 @@ class EndsReader:
     def __init__(
         self,
         sheet: Sheet,
-        options: ReadOptions,
         findings: Findings,
         index: LabelIndex,
         sampler: SiteSampler,
@@ -62,8 +61,7 @@ class EndsReader:
         self._findings = findings
         self._index = index
         self._sampler = sampler
-        self._last = last_time(options.now)
-        self.times = TimeReader(sheet, options, findings)
+        self.times = TimeReader(sheet, findings)
         duration = sheet.duration or ""
         headed = next((UNITS[unit] for unit in UNITS if sheet.says(duration, unit)), None)
         self._unit = UNITS.get(duration.removeprefix("duration_"), headed)
@@ -94,7 +92,7 @@ class EndsReader:
         no_start, has_end = start == NO_TIME, end != NO_TIME
 
         end_blank = self.times.blank(frame, "end_time") if "end_time" in frame else ~has_end
-        derived = end_blank & ~no_start & (start + lengths <= self._last)
+        derived = end_blank & ~no_start & (start + lengths <= self.times.latest)
         end[derived] = start[derived] + lengths[derived].round()
         backward = has_end & (end < start)
         end[backward] = NO_TIME

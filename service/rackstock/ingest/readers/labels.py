@@ -5,7 +5,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns.sheets import RowFaults
-from rackstock.ingest.readers.stations import BLANK_CAUSE, MAX_STATIONS
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.placeholders import is_no_station
+from rackstock.ingest.readers.stations import BLANK_CAUSE, MAX_STATIONS, no_station_cause
 from rackstock.ingest.records import NO_LABEL, Label, UnreadableError
 from rackstock.ingest.values import as_text
 from rackstock.limits import MAX_ID_LENGTH
@@ -14,13 +16,15 @@ from rackstock.model.units import Mask
 TOO_LONG = -2
 TOO_LONG_CAUSE = f"the station's id or name is longer than {MAX_ID_LENGTH} characters"
 
-_UNSEEN = -3
+_NO_STATION, _UNSEEN = -3, -4
 
 
 class LabelIndex:
     """Labels in the order first seen."""
 
-    def __init__(self) -> None:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._example = ""
         self._positions: dict[Label, int] = {}
         self._by_hash = pl.DataFrame(schema={"hash": pl.UInt64, "position": pl.Int32})
 
@@ -33,7 +37,7 @@ class LabelIndex:
     ) -> NDArray[np.int32]:
         """The label in these two columns, either of which may be absent, for these rows.
 
-        It is NO_LABEL for other rows and for blanks, and TOO_LONG for what cannot be a label.
+        It is NO_LABEL for other rows, blanks and loose bikes, and TOO_LONG for what is no label.
         """
         cells = frame.select(
             pl.col(meaning) if meaning in frame.columns else pl.lit(None, pl.String).alias(meaning)
@@ -45,7 +49,9 @@ class LabelIndex:
             new = (
                 cells.with_columns(hash=hashes).filter(unseen).unique("hash", maintain_order=True)
             )
-            places = [self._place(*texts) for texts in new.drop("hash").iter_rows()]
+            places = [
+                self._place(row[0], row[1], file_has_ids=rack in frame) for row in new.iter_rows()
+            ]
             added = new.select("hash", position=pl.Series(places, dtype=pl.Int32))
             self._by_hash = pl.concat([self._by_hash, added], rechunk=True)
             found = self._look_up(hashes)
@@ -56,6 +62,14 @@ class LabelIndex:
             )
         positions = np.full(len(frame), NO_LABEL, np.int32)
         positions[rows] = found.to_numpy()
+        if self._example:
+            nowhere = positions == _NO_STATION
+            self._findings.warn(
+                f"Loose bikes and places such as {shown(self._example)} are no stations, and "
+                "were left out {count} times.",
+                int(nowhere.sum()),
+            )
+            positions[nowhere] = NO_LABEL
         return positions
 
     def _look_up(self, hashes: pl.Series) -> pl.Series:
@@ -64,22 +78,31 @@ class LabelIndex:
             known["hash"], known["position"], default=_UNSEEN, return_dtype=pl.Int32
         )
 
-    def _place(self, rack: str | None, name: str | None) -> int:
+    def _place(self, rack: str | None, name: str | None, *, file_has_ids: bool) -> int:
         """The position of the label with this id and name, which is added if it is new."""
         rack, name = as_text(rack), as_text(name)
         if not rack and not name:
             return NO_LABEL
         if len(rack or name) > MAX_ID_LENGTH:
             return TOO_LONG
-        return self._positions.setdefault(Label(rack, name[:MAX_ID_LENGTH]), len(self._positions))
+        label = Label(rack, name[:MAX_ID_LENGTH])
+        if is_no_station(label, file_has_ids=file_has_ids):
+            self._example = self._example or label.name or label.id
+            return _NO_STATION
+        return self._positions.setdefault(label, len(self._positions))
 
 
 def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: RowFaults) -> NDArray[np.int32]:
     """The label of each sound row. Call it last, so that no label comes from a rejected row."""
     label = index.positions(frame, "rack_id", "name", faults.sound)
-    faults.reject(label == NO_LABEL, lambda _: BLANK_CAUSE)
+    faults.reject(label == NO_LABEL, lambda row: _no_label_cause(frame, row))
     faults.reject(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
     return label
+
+
+def _no_label_cause(frame: pl.DataFrame, row: int) -> str:
+    texts = [as_text(frame[meaning][row]) for meaning in ("name", "rack_id") if meaning in frame]
+    return next(map(no_station_cause, filter(None, texts)), BLANK_CAUSE)
 
 
 def rack_numbers(labels: list[Label]) -> NDArray[np.int32]:

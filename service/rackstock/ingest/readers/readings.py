@@ -1,11 +1,14 @@
 """The rules for readings that hold for a status log and for a live feed alike."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.placeholders import ABSURD_DOCKS, Counts, stuck_docks
 from rackstock.ingest.records import NO_TIME, Label, Layout, StatusLog
-from rackstock.ingest.values import as_count, as_flag, as_text
+from rackstock.ingest.values import as_count, as_flag, as_least, as_number, as_text
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import DAY, MINUTE, Ints
@@ -22,16 +25,19 @@ StatusRows = NDArray[np.void]
 
 
 def read_bikes(value: object) -> int:
+    """A count of bikes, or BAD. One that is capped, as `5+`, is the least that it can be."""
     count = as_count(value)
+    count = as_least(value) if count is None else count
     return BAD if count is None or count > MAX_CAPACITY else count
 
 
 def read_docks(value: object) -> int:
-    """Free docks. Feeds write a huge number, or none, where docking is unlimited."""
+    """Free docks, or BAD. Feeds write a huge number, -1 or none where docking is unlimited."""
     count = as_count(value)
     if count is None:
-        return BAD if as_text(value) else UNKNOWN
-    return UNKNOWN if count > MAX_CAPACITY else count
+        is_blank = not as_text(value) or as_number(value) == -1 or as_least(value) is not None
+        return UNKNOWN if is_blank else BAD
+    return min(count, MAX_CAPACITY + 1)
 
 
 def read_flag(value: object) -> int:
@@ -44,7 +50,9 @@ def read_flag(value: object) -> int:
 
 def bad_value(meaning: str, value: object) -> str:
     """The cause to report for a value that was read as BAD."""
-    if meaning in (*FLAGS, "open"):
+    if meaning.startswith(("open", "closed")):
+        return f"the state {shown(value)} is not a word that is known to mean open or closed"
+    if meaning in FLAGS:
         return f"{meaning} {shown(value)} is neither yes nor no"
     return f"{meaning} {shown(value)} is not a whole number from 0 to {MAX_CAPACITY:,}"
 
@@ -64,10 +72,27 @@ def warn_of_old_reports(time: Ints, reported: Ints, findings: Findings) -> None:
     )
 
 
+def _unknown_readings(readings: StatusRows) -> StatusRows:
+    """Rejected rows as readings that say only that their racks' state is not known."""
+    unknown = readings.copy()
+    unknown["bikes"] = unknown["docks"] = UNKNOWN
+    for flag in FLAGS:
+        unknown[flag] = True
+    return unknown
+
+
 def status_log(
-    readings: StatusRows, labels: list[Label], layout: Layout, findings: Findings
+    readings: StatusRows,
+    labels: list[Label],
+    layout: Layout,
+    findings: Findings,
+    rejected: StatusRows,
 ) -> StatusLog:
-    """Sort the readings, and keep the last of those that share a rack and a time."""
+    """Sort the readings, and keep the last of those that share a rack and a time.
+
+    Placeholders for docks become UNKNOWN. Each of the `rejected` rows, of which only the rack and
+    the time are used, ends the reading before it.
+    """
     readings = readings[np.lexsort((readings["time"], readings["label"]))]
     earlier, later = readings[:-1], readings[1:]
     replaced = (earlier["label"] == later["label"]) & (earlier["time"] == later["time"])
@@ -87,4 +112,39 @@ def status_log(
     kept = np.ones(len(readings), np.bool_)
     kept[:-1] = ~replaced
     columns = {name: readings[name][kept] for name in ("label", "time", *state)}
+    _clear_placeholders(columns["label"], columns["bikes"], columns["docks"], findings)
+    columns["rejected"] = np.zeros(len(columns["time"]), np.bool_)
+    if len(rejected):
+        columns = _with_gaps(columns, _unknown_readings(rejected))
     return StatusLog(findings.report(layout), labels, **columns)
+
+
+def _clear_placeholders(
+    label: NDArray[np.int32], bikes: Counts, docks: Counts, findings: Findings
+) -> None:
+    absurd = docks >= ABSURD_DOCKS
+    docks[absurd] = UNKNOWN
+    findings.warn(
+        f"{{count}} readings have {ABSURD_DOCKS} free docks or more, which is a placeholder; "
+        "their docks are unknown.",
+        int(absurd.sum()),
+    )
+    stuck = stuck_docks(label, bikes, docks)
+    docks[stuck] = UNKNOWN
+    findings.warn(
+        "{count} readings have free docks that stay the same whatever the bikes, as at a place "
+        "with no docks; their docks are unknown, and they do not count as full.",
+        int(stuck.sum()),
+    )
+
+
+def _with_gaps(columns: dict[str, NDArray[Any]], gaps: StatusRows) -> dict[str, NDArray[Any]]:
+    """The sorted columns with these rows among them, but for those that a good row replaces."""
+    joined = {
+        name: np.append(column, np.ones(len(gaps), np.bool_) if name == "rejected" else gaps[name])
+        for name, column in columns.items()
+    }
+    order = np.lexsort((joined["time"], joined["label"]))
+    is_first = np.ones(len(order), np.bool_)
+    is_first[1:] = (np.diff(joined["label"][order]) != 0) | (np.diff(joined["time"][order]) != 0)
+    return {name: column[order[is_first]] for name, column in joined.items()}

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 
 from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.records import AT_ORIGIN, Station, UnreadableError
+from rackstock.ingest.placeholders import is_absurd_capacity, is_no_station
+from rackstock.ingest.records import AT_ORIGIN, Label, Station, UnreadableError
 from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
@@ -33,7 +34,7 @@ class StationList:
             )
         name = as_text(fields.get("name"))
         rack = as_text(fields.get("rack_id", name))
-        if cause := _fault(rack, fields.get("capacity")):
+        if cause := _fault(Label(rack, name), fields.get("capacity")):
             self._findings.reject(line, cause)
             return
         lat, lon = as_number(fields.get("lat")), as_number(fields.get("lon"))
@@ -44,7 +45,7 @@ class StationList:
         station = Station(
             id=rack,
             name=name[:MAX_ID_LENGTH] or None,
-            capacity=as_count(fields.get("capacity")) or None,
+            capacity=self._capacity(line, rack, fields.get("capacity")),
             lat=lat,
             lon=lon,
             aliases=tuple(
@@ -62,6 +63,17 @@ class StationList:
             self._findings.reject(
                 line, f"conflict: station {shown(rack)} is listed before with other details"
             )
+
+    def _capacity(self, line: int, rack: str, value: object) -> int | None:
+        """None for a blank, for zero, and for a number that only stands for "no limit"."""
+        capacity = as_count(value)
+        if capacity and is_absurd_capacity(capacity):
+            self._findings.warn(
+                "{count} stations have a capacity such as 999, a placeholder; theirs is unknown."
+            )
+            self._findings.note([(line, f"station {shown(rack)} has capacity {capacity:,}")])
+            return None
+        return capacity or None
 
     def _warn_of_place(self, line: int, station: Station, *, expected: bool) -> None:
         if station.excluded:
@@ -81,10 +93,16 @@ def id_fault(rack: str) -> str | None:
     return None
 
 
-def _fault(rack: str, capacity: object) -> str | None:
-    count = as_count(capacity)
-    if as_text(capacity) and (count is None or count > MAX_CAPACITY):
+def no_station_cause(text: str) -> str:
+    """What to report of a row whose station is a placeholder."""
+    return f"{shown(text)} is a loose bike or a placeholder, not a station"
+
+
+def _fault(label: Label, capacity: object) -> str | None:
+    if as_text(capacity) and as_count(capacity) is None:
         return f"capacity {shown(capacity)} is not a whole number from 0 to {MAX_CAPACITY:,}"
-    if rack.lower().rstrip(":") in _TOTALS:
+    if label.id.lower().rstrip(":") in _TOTALS:
         return "the row is a total, not a station"
-    return id_fault(rack)
+    if label.id and is_no_station(label, file_has_ids=False):
+        return no_station_cause(label.name or label.id)
+    return id_fault(label.id)

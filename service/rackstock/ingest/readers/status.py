@@ -1,81 +1,207 @@
 """Read the tables of a status log."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.shapes import FEED_STAMPS
+from rackstock.ingest.columns import samples
+from rackstock.ingest.columns.shapes import BIKE_KINDS, BIKES, CAPACITY, DOCKS, FEED_STAMPS, OPEN
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
-from rackstock.ingest.findings import Findings
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.placeholders import ABSURD_DOCKS
 from rackstock.ingest.readers import readings
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.readings import BAD, STALE_AFTER, STATUS_ROW, StatusRows
-from rackstock.ingest.readers.times import TimeReader, Times, in_log_order
-from rackstock.ingest.records import NO_TIME, ReadOptions, StatusLog
+from rackstock.ingest.readers.times import TimeReader, Times, in_log_order, with_clock
+from rackstock.ingest.records import NO_TIME, Label, StatusLog
+from rackstock.ingest.values import as_flag, as_least
+from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Mask
 
 _STAMPS = ("time", *FEED_STAMPS)
+_NAMED_WORDS = 10
 
 
-def status_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> StatusLog:
+class _Batch(NamedTuple):
+    """The rows of a batch that have a rack and a time."""
+
+    rows: StatusRows
+    other_time: NDArray[np.int32]
+    """How far the other reading of each time lies from it, at a clock change."""
+    sound: Mask
+    """Not rejected. The labels of the others are positions in the index of rejected rows."""
+
+
+def status_of(sheets: Iterable[Sheet], findings: Findings) -> StatusLog:
     """The readings of all an upload's sheets."""
-    index = LabelIndex()
-    tables, layouts = [], []
+    # Rejected rows have an index of their own, so that no rack comes from them alone.
+    index, rejected_index = LabelIndex(findings), LabelIndex(Findings())
+    tables, gaps, layouts = [], [], []
     for sheet in sheets:
-        times = TimeReader(sheet, options, findings)
-        batches = [_batch(frame, sheet, times, index, findings) for frame in sheet.rows(findings)]
-        layouts.append(sheet.layout(times.order))
+        reader = _LogReader(sheet, findings, index, rejected_index)
+        batches = [reader.read(frame) for frame in sheet.rows(findings)]
+        layouts.append(reader.times.layout())
         if batches:
-            table, other = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+            table, other, sound = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+            if not sound.all():
+                table["label"][~sound] = _positions(rejected_index, index)[table["label"][~sound]]
             table["time"] = in_log_order(table["time"], table["time"] + other, table["label"])
-            if _gives_capacity(sheet, table, options):
-                _derive_docks(table, findings)
-            tables.append(table)
+            tables.append(table if sound.all() else table[sound])
+            gaps.append(table[~sound & (table["label"] >= 0)])
     findings.require_rows()
-    return readings.status_log(np.concatenate(tables), index.labels, layouts[0], findings)
-
-
-def _batch(
-    frame: pl.DataFrame, sheet: Sheet, reader: TimeReader, index: LabelIndex, findings: Findings
-) -> tuple[StatusRows, NDArray[np.int32]]:
-    """The sound readings, and how far each time's other reading lies from it."""
-    faults = RowFaults(frame, findings)
-    stamps = {meaning: reader.read(frame, meaning) for meaning in _STAMPS if meaning in frame}
-    clock, times = next(iter(stamps.items()))
-    faults.reject(times.utc == NO_TIME, lambda row: reader.cause(frame, clock, row))
-
-    def column(meaning: str, read: Callable[[object], int]) -> NDArray[np.int32]:
-        if meaning not in frame:
-            return np.full(len(frame), read(None), np.int32)
-        values = read_distinct(frame[meaning], read)
-        faults.reject(values == BAD, lambda row: readings.bad_value(meaning, frame[meaning][row]))
-        return values
-
-    table = np.empty(len(frame), STATUS_ROW)
-    table["line"], table["time"] = frame["line"].to_numpy(), times.utc
-    parts = ["bikes"] if "bikes" in frame else ["classic_bikes", "electric_bikes"]
-    table["bikes"] = sum(column(part, readings.read_bikes) for part in parts if part in frame)
-    table["docks"] = column(sheet.first_of("docks", "capacity") or "docks", readings.read_docks)
-    is_open = column("open", readings.read_flag)
-    table["installed"] = column("installed", readings.read_flag)
-    table["renting"] = column("renting", readings.read_flag) & is_open
-    table["returning"] = column("returning", readings.read_flag) & is_open
-    table["label"] = rack_labels(frame, index, faults)
-
-    stale = faults.sound & _under_stale_feed(times, stamps.get("last_updated", times))
-    table["bikes"][stale] = table["docks"][stale] = UNKNOWN
-    findings.warn(
-        "{count} readings were taken from a stale feed (last_updated long before the poll); "
-        "that time is unknown.",
-        int(stale.sum()),
+    log = readings.status_log(
+        np.concatenate(tables), index.labels, layouts[0], findings, np.concatenate(gaps)
     )
-    if "last_reported" in stamps:
-        used = faults.sound & ~stale
-        readings.warn_of_old_reports(times.utc[used], stamps["last_reported"].utc[used], findings)
-    return table[faults.sound], (times.other - times.utc).astype(np.int32)[faults.sound]
+    if not (log.installed & (log.renting | log.returning))[~log.rejected].any():
+        log.report.warnings.append(
+            "Every reading says that its rack is closed. If a column of states was misread, "
+            "switch it off in `columns`."
+        )
+    return log
+
+
+def _positions(rejected: LabelIndex, index: LabelIndex) -> NDArray[np.int32]:
+    """For each label of rejected rows, its position in `index`, or -1."""
+    known: dict[Label, int] = {label: at for at, label in enumerate(index.labels)}
+    return np.array([known.get(label, -1) for label in rejected.labels], np.int32)
+
+
+class _LogReader:
+    """Reads the batches of one sheet."""
+
+    def __init__(
+        self, sheet: Sheet, findings: Findings, index: LabelIndex, rejected_index: LabelIndex
+    ) -> None:
+        self._sheet = sheet
+        self._findings = findings
+        self._index = index
+        self._rejected_index = rejected_index
+        self._unknown_words: set[str] = set()
+        self.times = TimeReader(sheet, findings)
+
+    def read(self, frame: pl.DataFrame) -> _Batch:
+        faults = RowFaults(frame, self._findings)
+        frame = with_clock(frame, faults)
+        clock, *others = (meaning for meaning in _STAMPS if meaning in frame)
+        times = self.times.read(frame, clock)
+        stamps = {clock: times} | {m: self.times.read(frame, m, may_be_ahead=True) for m in others}
+        faults.reject(times.utc == NO_TIME, lambda row: self.times.cause(frame, clock, row))
+        timed = faults.sound.copy()
+
+        table = np.empty(len(frame), STATUS_ROW)
+        table["line"], table["time"] = frame["line"].to_numpy(), times.utc
+        table["bikes"], table["docks"] = self._counts(frame, faults)
+        is_open = self._is_open(frame, faults)
+        table["installed"] = _column(frame, "installed", readings.read_flag, faults)
+        table["renting"] = _column(frame, "renting", readings.read_flag, faults) & is_open
+        table["returning"] = _column(frame, "returning", readings.read_flag, faults) & is_open
+        rejected = timed & ~faults.sound
+        table["label"] = rack_labels(frame, self._index, faults)
+        if rejected.any():
+            labels = self._rejected_index.positions(frame, "rack_id", "name", rejected)
+            table["label"][rejected] = labels[rejected]
+
+        stale = faults.sound & _under_stale_feed(times, stamps.get("last_updated", times))
+        table["bikes"][stale] = table["docks"][stale] = UNKNOWN
+        self._findings.warn(
+            "{count} readings were taken from a stale feed (last_updated long before the poll); "
+            "that time is unknown.",
+            int(stale.sum()),
+        )
+        if reported := stamps.get("last_reported"):
+            used = faults.sound & ~stale
+            readings.warn_of_old_reports(times.utc[used], reported.utc[used], self._findings)
+        kept = table["label"] >= 0
+        other_time = (times.other - times.utc).astype(np.int32)
+        return _Batch(table[kept], other_time[kept], faults.sound[kept])
+
+    def _counts(
+        self, frame: pl.DataFrame, faults: RowFaults
+    ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """The bikes and the free docks, each the sum of its columns."""
+        parts = [m for m in (BIKES if "bikes" in frame else BIKE_KINDS) if m in frame]
+        bikes = np.sum([_column(frame, m, readings.read_bikes, faults) for m in parts], axis=0)
+        faults.reject(bikes > MAX_CAPACITY, lambda row: readings.bad_value("bikes", bikes[row]))
+        capped = np.any([read_distinct(frame[m], _is_capped) for m in parts], axis=0)
+        self._findings.warn(
+            "{count} readings give only the least number of bikes, as in '5+', and were read as "
+            "that. Riders cannot be seen in them.",
+            int(capped.sum()),
+        )
+        if "docks" in frame or "capacity" not in frame:
+            docks = _docks(frame, DOCKS, faults)
+            if "capacity" in frame:
+                # A place that is listed with no docks has none to fill.
+                has_none = read_distinct(frame["capacity"], readings.read_docks) == 0
+                docks[has_none & (docks == 0) & (bikes > 0)] = UNKNOWN
+        else:
+            size = _docks(frame, CAPACITY, faults)
+            docks = np.where(size >= ABSURD_DOCKS, size, np.maximum(size - bikes, 0))
+            docks[size <= 0] = UNKNOWN
+            self._findings.warn(
+                "The log gives all docks, not free ones; those were taken as docks less bikes."
+            )
+        return bikes, np.where(capped, UNKNOWN, docks)
+
+    def _is_open(self, frame: pl.DataFrame, faults: RowFaults) -> Mask:
+        """What the columns of states say. A word that is not known is always reported.
+
+        Among known words it rejects its row. If the column is mostly such words, or the file has
+        flags as well, it is passed over.
+        """
+        is_open = np.ones(len(frame), np.bool_)
+        has_flags = bool(self._sheet.first_of("renting", "returning"))
+        for meaning in (meaning for meaning in (*OPEN, "closed") if meaning in frame):
+            cells = frame[meaning]
+            flags = read_distinct(cells, readings.read_flag)
+            rejects = samples.flags(self._sheet.columns[meaning]) and not has_flags
+            if (unknown := flags == BAD).any():
+                self._name_words(cells.filter(unknown), rejects=rejects)
+            if rejects:
+                _column(frame, meaning, readings.read_flag, faults)
+            if meaning == "closed":
+                is_open &= read_distinct(cells, lambda cell: int(as_flag(cell) is not True)) > 0
+            else:
+                is_open &= flags != 0
+        return is_open
+
+    def _name_words(self, words: pl.Series, *, rejects: bool) -> None:
+        heading = shown(self._sheet.columns[words.name].title)
+        outcome = "their time is unknown" if rejects else "they were taken to be open"
+        for word, count in words.value_counts(sort=True).head(_NAMED_WORDS).iter_rows():
+            if word in self._unknown_words or len(self._unknown_words) < _NAMED_WORDS:
+                self._unknown_words.add(word)
+                self._findings.warn(
+                    f"The state {shown(word)} in {heading} is not a known word. {{count}} "
+                    f"readings have it, and {outcome}. Write it as open or closed.",
+                    count,
+                )
+
+
+def _column(
+    frame: pl.DataFrame, meaning: str, read: Callable[[object], int], faults: RowFaults
+) -> NDArray[np.int32]:
+    """A column's values, with the rows of BAD ones rejected. One that is absent reads as blank."""
+    if meaning not in frame:
+        return np.full(len(frame), read(None), np.int32)
+    values = read_distinct(frame[meaning], read)
+    faults.reject(values == BAD, lambda row: readings.bad_value(meaning, frame[meaning][row]))
+    return values
+
+
+def _docks(frame: pl.DataFrame, meanings: Sequence[str], faults: RowFaults) -> NDArray[np.int32]:
+    """The sum of the kinds of dock that a row gives; UNKNOWN if it gives none."""
+    present = [meaning for meaning in meanings if meaning in frame] or meanings[:1]
+    parts = np.array([_column(frame, meaning, readings.read_docks, faults) for meaning in present])
+    return np.where((parts >= 0).any(axis=0), parts.clip(0).sum(axis=0), UNKNOWN)
+
+
+def _is_capped(cell: str) -> int:
+    return int(as_least(cell) is not None)
 
 
 def _under_stale_feed(polled: Times, updated: Times) -> Mask:
@@ -85,25 +211,3 @@ def _under_stale_feed(polled: Times, updated: Times) -> Mask:
         polls = pl.DataFrame({"poll": polled.utc // STALE_AFTER, "updated": newest})
         newest = polls.select(pl.col("updated").max().over("poll")).to_series().to_numpy()
     return np.asarray((updated.utc != NO_TIME) & (polled.utc - newest > STALE_AFTER))
-
-
-def _gives_capacity(sheet: Sheet, table: StatusRows, options: ReadOptions) -> bool:
-    """Whether the dock count is all docks: so headed, or unmoved while bikes come and go."""
-    if "docks" not in sheet.columns:
-        return "capacity" in sheet.columns
-    if (
-        "docks" in options.columns
-        or sheet.says("docks", "available")
-        or sheet.says("docks", "free")
-    ):
-        return False
-    table = table[np.argsort(table["label"], kind="stable")]
-    moved = (np.diff(table["label"]) == 0) & (np.diff(table["bikes"]) != 0)
-    unmoved = (np.diff(table["docks"]) == 0) & (table["docks"][1:] > 0)
-    return bool(moved.sum() >= 3 and unmoved[moved].mean() > 0.9)
-
-
-def _derive_docks(table: StatusRows, findings: Findings) -> None:
-    known = (table["docks"] > 0) & (table["bikes"] != UNKNOWN)
-    table["docks"] = np.where(known, np.maximum(table["docks"] - table["bikes"], 0), UNKNOWN)
-    findings.warn("The log gives all docks, not free ones; those were taken as docks less bikes.")

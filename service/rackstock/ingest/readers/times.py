@@ -1,26 +1,33 @@
 """Read a table's time columns as UTC."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.readers.date_order import decide_order
-from rackstock.ingest.records import NO_TIME, ReadOptions
+from rackstock.ingest.readers.file_zone import checked_zone
+from rackstock.ingest.records import NO_TIME, Layout
 from rackstock.ingest.stamps.parsing import NO_DAY, read_clocks, read_stamps
 from rackstock.ingest.stamps.scanning import NO_CLOCK, NO_OFFSET, UNREADABLE
 from rackstock.ingest.stamps.zones import to_utc
-from rackstock.ingest.values import FIRST_TIME, last_time
+from rackstock.ingest.values import CLOCK_SKEW, FIRST_TIME, as_count, last_time
 from rackstock.limits import FIRST_YEAR
+from rackstock.model.calendar import to_millis
 from rackstock.model.units import DAY, MINUTE, Ints, Mask
+
+# Meaning -> its length in minutes, and how many of it make the next larger part.
+_CLOCK_PARTS = {"hour": (60, 24), "quarter": (15, 4), "minute": (1, 60)}
 
 
 class Times(NamedTuple):
-    """A column of times, NO_TIME where blank, unreadable or absurd."""
+    """A column of times, NO_TIME where blank, unreadable, absurd or in the future."""
 
     utc: Ints
     other: Ints
@@ -29,47 +36,95 @@ class Times(NamedTuple):
     """The time of day as written."""
 
 
+class _Written(NamedTuple):
+    """A column of times before any zone is assumed."""
+
+    wall: Ints
+    """Milliseconds since 1970 on the clock as written."""
+    offset: NDArray[np.int32]
+    """Minutes ahead of UTC, or NO_OFFSET."""
+    clock: NDArray[np.int32]
+    valid: Mask
+
+
 class TimeReader:
     """Reads the time columns of one sheet, all in the same order of day and month."""
 
-    def __init__(self, sheet: Sheet, options: ReadOptions, findings: Findings) -> None:
+    def __init__(self, sheet: Sheet, findings: Findings) -> None:
+        if "hour" in sheet.columns:
+            # Beside an hour column, the time column is only the date.
+            sheet = replace(sheet, columns={"date": sheet.columns["time"]} | sheet.columns)
         self._sheet = sheet
-        self._options = options
+        self._options = options = sheet.options
         self._findings = findings
-        self._last = last_time(options.now)
-        self.order = options.date_order
+        self._zones: dict[str, ZoneInfo] = {}
+        self.latest = to_millis(options.now) + CLOCK_SKEW
+        """Later times are in the future."""
+        self._order = options.date_order
         """Decided at the first date that needs it, from the whole table."""
 
-    def read(self, frame: pl.DataFrame, meaning: str) -> Times:
+    def layout(self) -> Layout:
+        """How the sheet was read, once its rows have been."""
+        own = (zone for zone in self._zones.values() if zone is not self._options.zone)
+        return self._sheet.layout(self._order, next(own, None))
+
+    def read(self, frame: pl.DataFrame, meaning: str, *, may_be_ahead: bool = False) -> Times:
         """The column with this meaning, joined with its date column if it has one.
 
         An end with no date of its own is on the start's date, or the next if that would be
-        before the start.
+        before the start. A time in the future is NO_TIME, unless it `may_be_ahead`.
         """
+        wall, offset, clock, valid = self._written(frame, meaning)
+        local = valid & (offset == NO_OFFSET)
+        utc = np.where(valid, wall - np.where(local, 0, offset).astype(np.int64) * MINUTE, NO_TIME)
+        other = utc.copy()
+        if local.any() and not self._sheet.says(meaning, "utc"):
+            zone = self._zones.get(meaning) or self._zones.setdefault(
+                meaning, self._zone_of(meaning)
+            )
+            utc[local], other[local] = to_utc(wall[local], zone)
+            self._findings.local_times |= zone is self._options.zone
+            self._findings.warn(
+                "{count} times lie in the hour that the clocks skip, and were moved out of it. "
+                "If there are many, the file's times are in another zone: set `timezone`.",
+                int((other < utc).sum()),
+            )
+        if not may_be_ahead and (ahead := utc > self.latest).any():
+            utc[ahead] = other[ahead] = NO_TIME
+            self._findings.warn(
+                "{count} times are in the future, and were left out. If the file is in another "
+                "zone than the system, set `timezone`.",
+                int(ahead.sum()),
+            )
+        return Times(utc, other, clock)
+
+    def _written(self, frame: pl.DataFrame, meaning: str) -> _Written:
         date = self._date_of(meaning)
         dates = read_stamps(frame[date or meaning])
         clocks = read_clocks(frame[meaning]) if date else dates
-        if self.order is None and dates.needs_order.any():
-            self.order = decide_order(self._sheet, self._options.now, self._findings)
-        days = dates.days(self.order or "ymd")
+        if self._order is None and dates.needs_order.any():
+            self._order = decide_order(self._sheet, self._options.now, self._findings)
+        days = dates.days(self._order or "ymd")
         valid = (days != NO_DAY) & (clocks.form != UNREADABLE) & (clocks.clock != NO_CLOCK)
         if date in ("start_date", "start_time") and meaning == "end_time":
             days += clocks.clock < read_clocks(frame["start_time"]).clock
         wall = days * DAY + clocks.clock
-        valid &= (wall >= FIRST_TIME) & (wall <= self._last)
-        local = valid & (clocks.offset == NO_OFFSET)
-        offset = np.where(local, 0, clocks.offset).astype(np.int64)
-        utc = np.where(valid, wall - offset * MINUTE, NO_TIME)
-        other = utc.copy()
-        if local.any() and not self._sheet.says(meaning, "utc"):
-            utc[local], other[local] = to_utc(wall[local], self._options.zone)
-            self._findings.local_times = True
-            self._findings.warn(
-                "{count} times lie in the hour that the clocks skip, and were moved out of it. "
-                "If there are many, the file's times are not in the system's zone.",
-                int((other < utc).sum()),
-            )
-        return Times(utc, other, clocks.clock)
+        valid &= (wall >= FIRST_TIME) & (wall <= last_time(self._options.now))
+        return _Written(wall, clocks.offset, clocks.clock, valid)
+
+    def _zone_of(self, meaning: str) -> ZoneInfo:
+        """The zone of a column's unmarked times. A trip's end is in that of its start."""
+        assumed = self._options.file_zone or self._options.zone
+        if meaning == "end_time" or "hour" in self._sheet.columns:
+            return self._zones.get("start_time", assumed)
+        head = pl.DataFrame(
+            pl.Series(each, column.cells, pl.String)
+            for each, column in self._sheet.columns.items()
+            if each in (meaning, self._date_of(meaning))
+        )
+        written = self._written(head, meaning)
+        wall = np.where(written.valid & (written.offset == NO_OFFSET), written.wall, NO_TIME)
+        return checked_zone(self._sheet, meaning, wall, self._order, self._findings)
 
     def blank(self, frame: pl.DataFrame, meaning: str) -> Mask:
         """Where the time or its date is not given at all."""
@@ -90,6 +145,8 @@ class TimeReader:
             cause = "has no date"
         elif re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", text):
             cause = "has no time of day"
+        elif self._written(frame[row], meaning).valid[0]:
+            cause = "is in the future"
         else:
             cause = f"is not a date and time between {FIRST_YEAR} and now"
         return f"the {what} {shown(text)} {cause}"
@@ -99,6 +156,31 @@ class TimeReader:
         if meaning == "end_time" and self._sheet.columns[meaning].time_kind == "clock":
             return self._sheet.first_of("end_date", "start_date", "start_time")
         return self._sheet.first_of(meaning.replace("time", "date")) if "time" in meaning else None
+
+
+def with_clock(frame: pl.DataFrame, faults: RowFaults) -> pl.DataFrame:
+    """Where a file has a column for the hour, the frame with a `date` and a `time` of day."""
+    if "hour" not in frame:
+        return frame
+    minutes = sum(_clock_part(frame[part], faults) for part in _CLOCK_PARTS if part in frame)
+    clock = pl.lit(pl.Series(np.asarray(minutes)))
+    return frame.with_columns(
+        date=pl.col("date" if "date" in frame else "time"),
+        time=pl.format("{}:{}", clock // 60, (clock % 60).cast(pl.String).str.zfill(2)),
+    )
+
+
+def _clock_part(cells: pl.Series, faults: RowFaults) -> NDArray[np.int32]:
+    """In minutes. Hours from 1 to 24, and quarters from 1 to 4, count from one."""
+    length, parts = _CLOCK_PARTS[cells.name]
+    values = read_distinct(cells, lambda cell: -1 if (n := as_count(cell)) is None else n)
+    from_one = int((values == parts).any() and not (values == 0).any())
+    most = parts - 1 + from_one
+    faults.reject(
+        (values < 0) | (values > most),
+        lambda row: f"{cells.name} {shown(cells[row])} is not a whole number from 0 to {most}",
+    )
+    return (values - from_one) * length
 
 
 def in_log_order(utc: Ints, other: Ints, label: NDArray[np.int32]) -> Ints:

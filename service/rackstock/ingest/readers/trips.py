@@ -12,25 +12,25 @@ from rackstock.ingest.formats.tables import BATCH_ROWS
 from rackstock.ingest.readers.ends import EndsReader, TripBatch
 from rackstock.ingest.readers.labels import LabelIndex, rack_numbers
 from rackstock.ingest.readers.sites import SiteSampler
-from rackstock.ingest.records import NO_TIME, ReadOptions, Trips
+from rackstock.ingest.records import NO_TIME, Trips
 from rackstock.model.units import SECOND, Mask
 
 _TYPES = (np.int32, np.int32, np.int64, np.int64, np.uint32, np.bool_, np.bool_)
 """Of the columns of a `TripBatch`."""
 
 
-def trips_of(sheets: Iterable[Sheet], options: ReadOptions, findings: Findings) -> Trips:
+def trips_of(sheets: Iterable[Sheet], findings: Findings) -> Trips:
     """The trips of all an upload's sheets, in file order."""
-    index, sampler = LabelIndex(), SiteSampler()
+    index, sampler = LabelIndex(findings), SiteSampler()
     # A buffer grows in place, where joining a list of batches would hold everything twice.
     buffers = [bytearray() for _ in _TYPES]
     layouts, table_ends, coarse = [], [], False
     for sheet in sheets:
-        reader = EndsReader(sheet, options, findings, index, sampler)
+        reader = EndsReader(sheet, findings, index, sampler)
         for batch in reader.batches():
             for at, kind in enumerate(_TYPES):
                 buffers[at] += batch[at].astype(kind, copy=False).data
-        layouts.append(sheet.layout(reader.times.order))
+        layouts.append(reader.times.layout())
         table_ends.append(findings.rows_read - findings.rows_rejected)
         coarse |= reader.coarse
     findings.require_rows()

@@ -41,7 +41,7 @@ class StatusImport:
         interval = find_poll_interval(to_readings(log, slice(_CADENCE_ROWS)), same_rack)
 
         self.outcome = outcome = Draft.of(log.report)
-        uses = np.diff(self._bounds)
+        uses = np.bincount(log.label[~log.rejected], minlength=len(log.labels))
         self._naming = name_racks(connection, system, log.labels, uses, (), options, outcome)
         outcome.set_aside(
             duplicate=self._count_known(connection),
@@ -87,6 +87,7 @@ class StatusImport:
         for positions, filed in self._naming.earlier(connection, self._span, "readings"):
             times = np.concatenate([log.readings["time"] for log in filed.logs])
             for at in positions:
-                new = self._log.time[self._bounds[at] : self._bounds[at + 1]]
+                rows = slice(self._bounds[at], self._bounds[at + 1])
+                new = self._log.time[rows][~self._log.rejected[rows]]
                 known += int(np.isin(new, times).sum())
         return known

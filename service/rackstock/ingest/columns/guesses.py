@@ -1,0 +1,122 @@
+"""Find the time, the rack, its place and its state by their values, where headings do not say.
+
+Each function takes the columns that are still `free`, and returns meaning -> column.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rackstock.ingest.columns import samples
+from rackstock.ingest.columns.leanings import UNSAID, leaning_of
+from rackstock.ingest.columns.samples import Column
+from rackstock.ingest.columns.shapes import OPEN
+from rackstock.ingest.columns.survey import Survey
+from rackstock.ingest.values import as_flag, as_number, as_state
+from rackstock.ingest.vocabulary import UNKNOWN_WORD
+
+_ABOUT_RACKS = {UNKNOWN_WORD, "station", "place", "id", "number", "name", "address", "alias"}
+_NOT_ABOUT_STATE = {"bike", "dock", "rider", "overflow", "electric", "classic", "type", "name"}
+
+
+def time(free: Sequence[Column]) -> dict[str, Column]:
+    """The first column of stamps, or else one of clocks with one of dates."""
+    timely = [c for c in free if "other" not in c.concepts and samples.times(c)]
+    first = {column.time_kind: column for column in reversed(timely)}
+    if "stamp" in first:
+        return {"time": first["stamp"]}
+    if "clock" in first and "date" in first:
+        return {"time": first["clock"], "date": first["date"]}
+    return {}
+
+
+def states(free: Sequence[Column], *, has_flags: bool) -> dict[str, Column]:
+    """Columns of state words, and yes or no under a heading that is itself a state.
+
+    Beside flags for renting and returning (`has_flags`), a further yes or no is not needed.
+    """
+    found: dict[str, Column] = {}
+    for column in free:
+        if column.concepts & _NOT_ABOUT_STATE:
+            continue
+        says = as_state(column.heading.rpartition(".")[2])
+        headed = "state" in column.concepts and column.concepts <= {
+            "state",
+            "station",
+            UNKNOWN_WORD,
+        }
+        if samples.state_words(column):
+            is_state, says = headed or bool(says) or not column.is_understood, True
+        elif samples.flags(column):
+            # Ones and zeros under `available` or `disabled` may well be counts.
+            numeric = column.mostly(lambda value: as_number(value) is not None)
+            all_flags = all(as_flag(value) is not None for value in column.values)
+            may_count = bool(column.concepts & {"available", "free", "other", "staff"})
+            may_count &= not (column.heading.lower().endswith("open") and all_flags)
+            is_state = says is not None or (headed and column.is_understood)
+            is_state &= not has_flags and not (numeric and may_count)
+        else:
+            is_state = headed and samples.few_words(column)
+        meanings = ("closed",) if says is False else OPEN
+        if is_state and (meaning := next((m for m in meanings if m not in found), None)):
+            found[meaning] = column
+    return found
+
+
+def place(free: Sequence[Column]) -> dict[str, Column]:
+    """Two columns of degrees. Which is the latitude is settled in `places`."""
+    pair = [c for c in free if c.concepts <= _ABOUT_RACKS | {"end"} and samples.degrees(c)]
+    return {"lat": pair[0], "lon": pair[1]} if len(pair) == 2 else {}
+
+
+def rack_keys(free: Sequence[Column], when: Sequence[Column], survey: Survey) -> list[Column]:
+    """The columns that could tell racks apart, the likeliest first.
+
+    A rack has one row at a time. In a log it comes again, about as often as the others; in a list
+    or a single poll it does not. `when` holds the columns of the time, if there are any.
+    """
+    ranks = {}
+    for column in free:
+        if not _may_name_racks(column):
+            continue
+        rows = np.bincount(survey.codes(column))
+        with_time = survey.codes(column, *when).max() + 1
+        once = len(rows) >= 0.95 * rows.sum()
+        is_text = column.mostly(lambda value: as_number(value) is None)
+        regular = rows.std() <= 0.35 * rows.mean() or (is_text and len(rows) > 2)
+        if once or (when and with_time >= 0.9 * rows.sum() and regular and rows.mean() >= 2):
+            ranks[column] = (once, -len(rows) if not once else 0, samples.rack_counts(column))
+    return sorted(ranks, key=lambda column: ranks[column])
+
+
+def rack(keys: Sequence[Column], survey: Survey) -> dict[str, Column]:
+    """An id and a name, from those of the `keys` that part the rows as the first does."""
+    racks = [int(survey.codes(key).max()) + 1 for key in keys]
+    alike = [
+        key for key, count in zip(keys, racks, strict=True) if abs(count / racks[0] - 1) < 0.1
+    ]
+    names = [key for key in alike if samples.wordy(key)]
+    ids = [key for key in alike if key not in names]
+    # Small numbers in no order may be capacities that happen to differ.
+    ids = [
+        key for key in ids if not samples.rack_counts(key) or _ascends(key) or racks[0] > 30
+    ] or ([] if names else ids)
+    return dict(zip(["rack_id"], ids, strict=False)) | dict(zip(["name"], names, strict=False))
+
+
+def _ascends(column: Column) -> bool:
+    numbers = [as_number(value) or 0 for value in dict.fromkeys(column.values)]
+    return numbers == sorted(numbers)
+
+
+def _may_name_racks(column: Column) -> bool:
+    return (
+        column.concepts <= _ABOUT_RACKS
+        and min(leaning_of(column).values(), default=UNSAID) >= UNSAID
+        and 10 * len(column.values) >= 9 * len(column.cells) > 0
+        and samples.racks(column)
+        and not column.mostly(re.compile(r"-?\d+[.,]\d*[1-9]\d*|.*@.*|https?:.*").fullmatch)
+        and not column.mostly(lambda value: not value.isdigit() and as_flag(value) is not None)
+        and not samples.times(column)
+    )

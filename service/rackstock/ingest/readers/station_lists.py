@@ -1,0 +1,53 @@
+"""Read the tables of a station list."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from rackstock.ingest.columns.shapes import ALIASES, BIKE_KINDS, BIKES, CAPACITY, DOCKS
+from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.readers.stations import StationList
+from rackstock.ingest.records import Stations
+from rackstock.ingest.values import as_count, as_stamp
+
+
+def stations_of(sheets: Iterable[Sheet], findings: Findings) -> Stations:
+    """The stations of all an upload's sheets, in the order listed."""
+    listing = StationList(findings)
+    layouts, stamps = [], set()
+    for sheet in sheets:
+        aliases = [meaning for meaning in ALIASES if meaning in sheet.columns]
+        parts = _parts_of_capacity(sheet, findings)
+        # A list may be a log, in which bikes + docks vary; a station's first row speaks for it.
+        sums: dict[object, int | None] = {}
+        for frame in sheet.rows(findings):
+            for fields in frame.iter_rows(named=True):
+                fields["aliases"] = "|".join(fields[meaning] or "" for meaning in aliases)
+                if len(parts) > 1:
+                    rack = fields.get("rack_id", fields.get("name"))
+                    fields["capacity"] = sums.setdefault(rack, _sum(fields, parts))
+                listing.add(fields["line"], fields)
+                stamps.add(fields.get("last_updated"))
+        layouts.append(sheet.layout())
+    published = max(filter(None, map(as_stamp, stamps)), default=None)
+    return Stations(findings.report(layouts[0]), listing.stations, published)
+
+
+def _parts_of_capacity(sheet: Sheet, findings: Findings) -> list[str]:
+    """The meanings that add up to the capacity: its kinds, or else bikes and free docks."""
+    if "capacity" in sheet.columns or "docks" not in sheet.columns:
+        return [meaning for meaning in CAPACITY if meaning in sheet.columns]
+    parts = [meaning for meaning in (*BIKES, *BIKE_KINDS, *DOCKS) if meaning in sheet.columns]
+    findings.warn(
+        "The list gives bikes and free docks, not all docks, so each capacity was taken as "
+        f"{' + '.join(shown(sheet.columns[part].title) for part in parts)}. "
+        "That leaves out docks that were broken at the time."
+    )
+    return parts
+
+
+def _sum(fields: Mapping[str, object], parts: Sequence[str]) -> int | None:
+    """None where bikes or free docks are not given. A blank kind of dock is none of that kind."""
+    counts = {part: as_count(fields[part]) for part in parts}
+    if "docks" in counts and None in counts.values():
+        return None
+    return sum(filter(None, counts.values()))
