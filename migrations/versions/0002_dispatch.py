@@ -1,6 +1,12 @@
 """Add what a dispatcher works with."""
 
+from datetime import datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
 import sqlalchemy as sa
+import zstandard
 from alembic import op
 
 revision = "0002"
@@ -15,6 +21,9 @@ def upgrade() -> None:
     _add_shifts()
     _tell_switched_off_from_withdrawn()
     _add_what_the_service_remembers()
+    _add_events()
+    _move_counts_to_stocks()
+    _count_trips_by_the_minute()
 
 
 def _owned_by(table: str, column: str, owner: str) -> sa.ForeignKeyConstraint:
@@ -131,3 +140,107 @@ def _add_what_the_service_remembers() -> None:
         sa.Column("fault", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("part", name=op.f("pk_checks")),
     )
+
+
+def _add_events() -> None:
+    op.add_column("observations", sa.Column("visits", sa.LargeBinary(), nullable=True))
+    op.add_column("observations", sa.Column("gaps", sa.JSON(), nullable=True))
+    op.add_column("observations", sa.Column("sent_at", sa.BigInteger(), nullable=True))
+
+    def create(
+        table: str, owner: str, keys: int, *columns: sa.Column[Any], **options: Any
+    ) -> None:
+        """A table that is keyed by its owner's key and its first `keys` other columns."""
+        key = [f"{owner}_pk", *(column.name for column in columns[:keys])]
+        op.create_table(
+            table,
+            sa.Column(key[0], Key, nullable=False),
+            *columns,
+            _owned_by(table, key[0], f"{owner}s"),
+            sa.PrimaryKeyConstraint(*key, name=op.f(f"pk_{table}")),
+            **options,
+        )
+
+    def required(kind: Any, *names: str) -> list[sa.Column[Any]]:
+        return [sa.Column(name, kind, nullable=False) for name in names]
+
+    create(
+        "entries",
+        "rack",
+        7,
+        *required(sa.BigInteger, "time"),
+        *required(sa.SmallInteger, "kind"),
+        *required(sa.BigInteger, "trip"),
+        *required(sa.SmallInteger, "bikes", "docks", "flags", "move"),
+        sqlite_with_rowid=False,
+    )
+    create(
+        "entry_days",
+        "rack",
+        1,
+        *required(sa.BigInteger, "midnight"),
+        sa.Column("first_rider", sa.BigInteger),
+        *required(sa.LargeBinary, "content"),
+    )
+    create(
+        "entry_minutes",
+        "system",
+        1,
+        *required(sa.BigInteger, "midnight"),
+        *required(sa.LargeBinary, "counts"),
+    )
+    create(
+        "filings",
+        "system",
+        0,
+        sa.Column("due_at", sa.BigInteger),
+        *required(sa.BigInteger, "claimed_until", "rest_until"),
+        *required(sa.Boolean, "local_times"),
+    )
+    create("surveys", "system", 0, *required(sa.JSON, "files", "stream"))
+    create(
+        "stocks",
+        "rack",
+        0,
+        *required(sa.Integer, "bikes"),
+        *required(sa.BigInteger, "counted_at", "known_at"),
+        sa.Column("usable_docks", sa.Integer),
+        *required(sa.Boolean, "closed"),
+    )
+
+
+def _move_counts_to_stocks() -> None:
+    """Only a count's day was kept, so it is taken to be from that day's start."""
+    connection = op.get_bind()
+    counted = connection.exec_driver_sql(
+        "SELECT racks.pk, bikes, bikes_day, timezone, day_start FROM racks "
+        "JOIN systems ON systems.pk = system_pk WHERE bikes IS NOT NULL"
+    )
+    rows = []
+    for pk, bikes, day, zone, day_start in counted.all():
+        began = datetime.fromordinal(day).replace(tzinfo=ZoneInfo(zone))
+        start, end = (
+            int((began + timedelta(days, minutes=day_start)).timestamp()) * 1000 for days in (0, 1)
+        )
+        rows.append({"pk": pk, "bikes": bikes, "start": start, "end": end - 1, "closed": False})
+    if rows:
+        insert = "INSERT INTO stocks VALUES (:pk, :bikes, :start, :end, NULL, :closed)"
+        connection.execute(sa.text(insert), rows)
+    op.drop_column("racks", "bikes")
+    op.drop_column("racks", "bikes_day")
+
+
+def _count_trips_by_the_minute() -> None:
+    """A bit for each minute with a trip becomes a count of one, as two planes of bytes."""
+    connection = op.get_bind()
+    rows = []
+    days = connection.exec_driver_sql("SELECT import_pk, midnight, minutes FROM trip_minutes")
+    for import_pk, midnight, bits in days.all():
+        low = np.unpackbits(np.frombuffer(bits, np.uint8)).tobytes()
+        counts = zstandard.compress(low + bytes(len(low)))
+        rows.append({"pk": import_pk, "midnight": midnight, "counts": counts})
+    if rows:
+        key = "import_pk = :pk AND midnight = :midnight"
+        connection.execute(sa.text(f"UPDATE trip_minutes SET minutes = :counts WHERE {key}"), rows)
+    op.drop_column("trip_minutes", "first")
+    op.drop_column("trip_minutes", "last")

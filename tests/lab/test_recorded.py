@@ -116,7 +116,8 @@ def test_an_unreadable_file_is_named(read_texts):
     [
         ("new-york-2018", "counts*", "America/New_York", 15, 365),
         ("jersey-city-2024", "JC-*", "America/New_York", 83, 152),
-        ("bay-area-2013", "trips*", "America/Los_Angeles", 69, 184),
+        # Its first day, of 184, is not a whole one: the system opened at nine that morning.
+        ("bay-area-2013", "trips*", "America/Los_Angeles", 69, 183),
     ],
 )
 def test_real_exports_are_read_as_they_are(real_data, city, files, zone, racks, days):

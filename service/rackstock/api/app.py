@@ -11,6 +11,7 @@ from rackstock.api.http.problems import handle_errors
 from rackstock.api.http.state import Service
 from rackstock.api.routes import (
     demand,
+    events,
     export,
     feeds,
     health,
@@ -37,6 +38,7 @@ Once any key exists, every `/v1` route needs one with at least the role in its `
 _RESOURCES = (
     recommendations,
     observations,
+    events,
     systems,
     racks,
     imports,

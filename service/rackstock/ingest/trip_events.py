@@ -12,6 +12,7 @@ import numpy as np
 from rackstock.ingest.records import NO_LABEL, NO_TIME, Label, Trips
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, NOT_DEMAND, ROUNDED, Events
+from rackstock.model.tallying.survey import Activity
 from rackstock.model.units import DROPOFF, MINUTE, PICKUP, SECOND, Ints
 
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
@@ -88,8 +89,8 @@ def _label_hash(label: Label) -> int:
     return zlib.crc32((text.rstrip("0").rstrip(".") if "." in text else text).lstrip("0").encode())
 
 
-def covering_starts(calendar: Calendar, trips: Trips) -> Ints:
-    """The sorted minutes in which trips start on the days that the file is a record of.
+def covering_starts(calendar: Calendar, trips: Trips) -> Activity:
+    """How many trips start in each minute, on the days that the file is a record of.
 
     A file cut by start time has a few ends after its last day, and one cut by end time has a few
     starts before its first. Neither makes that other day a quiet one.
@@ -100,9 +101,9 @@ def covering_starts(calendar: Calendar, trips: Trips) -> Ints:
             times[row : row + _ROWS_AT_ONCE] for times in (trips.start_time, trips.end_time)
         )
         start, end = np.where(start == NO_TIME, end, start), np.where(end == NO_TIME, start, end)
-        minute = np.sort(start[start != NO_TIME] // MINUTE)
-        parts.append(minute[np.diff(minute, prepend=-1) > 0])
+        minutes, rows = np.unique(start[start != NO_TIME] // MINUTE, return_counts=True)
+        parts.append(Activity(minutes * MINUTE, rows))
         first_end = int(end.min(where=end != NO_TIME, initial=first_end))
-    minutes: Ints = np.unique(np.concatenate(parts)) * MINUTE
-    later: Ints = minutes[minutes >= calendar.start(calendar.day_of(first_end))]
-    return later if len(later) else minutes
+    starts = Activity.join(parts, overlapping=False)
+    later = starts.minutes >= calendar.start(calendar.day_of(first_end))
+    return Activity(starts.minutes[later], starts.rows[later]) if later.any() else starts

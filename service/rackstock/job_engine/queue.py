@@ -33,6 +33,7 @@ QUEUE_OF: dict[JobKind, str] = {
     "ahead": "racks",
     "import": "imports",
     "poll": "feeds",
+    "events": "feeds",
     "deliver": "webhooks",
 }
 _STATUSES: dict[JobState, list[str]] = {

@@ -7,6 +7,7 @@ with the backend, the system's key, and then the arguments that the job was enqu
 from collections.abc import Callable
 
 from rackstock.operations.answers.refresh import answer_ahead, refresh
+from rackstock.operations.events.filing import file_events
 from rackstock.operations.feeds.polling import poll_feed
 from rackstock.operations.imports.run import run_import
 from rackstock.operations.webhooks.delivery import deliver
@@ -17,6 +18,7 @@ OPERATIONS: dict[JobKind, Callable[..., None]] = {
     "ahead": answer_ahead,
     "import": run_import,
     "poll": poll_feed,
+    "events": file_events,
     "deliver": deliver,
 }
 

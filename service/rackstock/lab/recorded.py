@@ -29,9 +29,9 @@ from rackstock.lab.backtest import RackDemand
 from rackstock.lab.simulate import HOURS_PER_DAY, Demand
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, NOT_DEMAND, READING, Events, make_events
-from rackstock.model.tallying.coverage import Coverage, FileDays, file_span
 from rackstock.model.tallying.events import distinct, spread_rounded
 from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.survey import Activity, TripFile, survey
 from rackstock.model.units import DROPOFF, MINUTE, PICKUP, Floats, Ints
 
 
@@ -68,7 +68,7 @@ class _File:
     """By rack id. Under None are those at labels that mean no listed rack."""
     interval: int
     """For counts, how long after its time an event may have come. Zero for trips."""
-    covered: FileDays
+    starts: TripFile
 
 
 def read_recorded(
@@ -110,7 +110,7 @@ def read_recorded(
         read.append(_to_file(record, matcher, calendar))
         notes += _notes(path, record.report)
     # As in the service, a file that names no known rack covers nothing.
-    coverage = Coverage.of(calendar, (file.covered for file in read if any(file.events)))
+    coverage = survey(calendar, [file.starts for file in read if any(file.events)]).files
     partial = {calendar.day_of(gap.start) for gap in coverage.gaps}
 
     random = np.random.default_rng(seed)
@@ -177,13 +177,16 @@ def _to_file(record: Trips | Counts, matcher: Matcher, calendar: Calendar) -> _F
     positions = _positions_by_rack(record.labels, matcher)
     if isinstance(record, Counts):
         events = {rack: _counted_events(record, labels) for rack, labels in positions.items()}
-        starts, interval = np.unique(record.time), record.interval_minutes * MINUTE
+        minutes = np.unique(record.time // MINUTE, return_counts=True)
+        starts, interval = (
+            Activity(minutes[0] * MINUTE, minutes[1]),
+            record.interval_minutes * MINUTE,
+        )
     else:
         trip_events = TripEvents(record)
         events = {rack: trip_events.at(labels).events for rack, labels in positions.items()}
         starts, interval = covering_starts(calendar, record), 0
-    span = file_span(calendar, int(starts[0]), int(starts[-1]), record.report.local_times)
-    return _File(events, interval, FileDays(span, np.unique(calendar.days_of(starts)).tolist()))
+    return _File(events, interval, TripFile(starts, record.report.local_times))
 
 
 def _positions_by_rack(labels: Iterable[Label], matcher: Matcher) -> dict[str | None, list[int]]:

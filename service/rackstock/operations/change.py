@@ -9,9 +9,11 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.job_engine.queue import Queue
 from rackstock.model.logs import Span
-from rackstock.store import racks, systems
+from rackstock.model.tallying.survey import survey
+from rackstock.store import coverage, labels, racks, systems
 from rackstock.store.database import batched
 from rackstock.store.racks import ALL_DAYS, Days
+from rackstock.store.stream import filed, schedule, unfiled
 from rackstock.store.systems import System
 
 RACKS_PER_JOB = 100
@@ -62,8 +64,27 @@ class Change:
         self._newest_day = max(self._newest_day or day, day)
 
     def recount_days(self) -> None:
-        """Find the newest observed day again, after data was removed or days were cut anew."""
-        self._newest_day = systems.find_newest_day(self.connection, self.system)
+        """Find again which time is covered, and the newest observed day.
+
+        Call it after trips came, data was removed or days were cut anew. A day is judged by those
+        around it, so days that the write did not reach may have to be tallied again.
+        """
+        connection, system, calendar = self.connection, self.system, self.system.calendar
+        before = coverage.load(connection, system)
+        found = survey(
+            calendar, coverage.trip_files(connection, system), filed.activity(connection, system)
+        )
+        coverage.save(connection, system, found)
+        if days := before.files.differing_days(calendar, found.files):
+            named = labels.of_system(connection, system).values()
+            self.touch({at.rack_pk for at in named if at.rack_pk}, (min(days), max(days)))
+        if days := before.stream.differing_days(calendar, found.stream):
+            streaming = filed.extents(connection, list(racks.keys(connection, system).values()))
+            self.touch(streaming, (min(days), max(days)))
+        oldest = min(unfiled.oldest(connection, system).values(), default=None)
+        schedule.reschedule(connection, system, oldest)
+        newest = (systems.find_newest_day(connection, system), found.newest_day)
+        self._newest_day = max(filter(None, newest), default=None)
 
     def requeue_all(self) -> None:
         """Give every rack a job, touched or not."""

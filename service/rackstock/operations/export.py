@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.evidence import gather, observed_days
-from rackstock.operations.observations import posted
+from rackstock.operations.observations import showing
 from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.describing import as_given
 from rackstock.schemas.recommendations import Recommendation
@@ -39,7 +39,7 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
     yield b"".join(_line("override", describe_override(override)) for override in stored)
     for rack in all_racks:
         with database.read() as connection:
-            observed = observed_days(connection, system, [rack.pk]).get(rack.pk)
+            observed = observed_days(connection, system, [rack.pk], unfiled=True).get(rack.pk)
             recommended = b"".join(_recommendations(connection, rack))
         for days in _in_parts(observed) if observed else ():
             with database.read() as connection:
@@ -58,9 +58,9 @@ def _observations(
     connection: sa.Connection, system: System, rack: Rack, days: Days
 ) -> Iterator[bytes]:
     rack_labels = labels.of_racks(connection, [rack.pk])
-    [evidence] = gather(connection, system, rack_labels, [rack.pk], days)
+    [evidence] = gather(connection, system, rack_labels, [rack.pk], days, unfiled=True)
     for day in range(days[0], days[1] + 1):
-        if observation := posted.to_json(evidence, day):
+        if observation := showing.to_json(evidence, day, with_gaps=True):
             fields = observation.model_dump(exclude_unset=True)
             yield _line("observation", {"rack": rack.id, **fields})
 

@@ -11,8 +11,9 @@ from rackstock.model.units import DAY, HOUR, MINUTE
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
-from rackstock.store import feeds, imports, racks, systems, webhooks
+from rackstock.store import coverage, feeds, imports, racks, systems, webhooks
 from rackstock.store.database import batched
+from rackstock.store.stream import schedule
 from rackstock.store.systems import System
 
 # A claimed poll or delivery comes due again after this, should its job be lost for good.
@@ -23,13 +24,15 @@ _KEEP_DONE_JOBS = timedelta(hours=1)
 
 
 def enqueue_due(backend: Backend) -> None:
-    """Polls and webhook deliveries whose time has come. Only one worker's claim succeeds."""
+    """Polls, events to file and deliveries whose time has come. One worker's claim succeeds."""
     with backend.database.read() as connection:
-        if not (feeds.any_due(connection, now()) or webhooks.any_due(connection, now())):
+        if not any(kind.any_due(connection, now()) for kind in (feeds, schedule, webhooks)):
             return
     with backend.database.write() as connection:
         for system_pk in feeds.claim_due(connection, now(), now() + _CLAIM):
             backend.queue.enqueue(connection, system_pk, "poll")
+        for system_pk in schedule.claim_due(connection, now()):
+            backend.queue.enqueue(connection, system_pk, "events")
         for system_pk, delivery_pk in webhooks.claim_due(connection, now(), now() + _CLAIM):
             backend.queue.enqueue(connection, system_pk, "deliver", delivery_pk)
 
@@ -39,7 +42,17 @@ def catch_up(backend: Backend) -> None:
     with backend.database.read() as connection:
         all_systems = systems.page(connection)
     for system in all_systems:
+        _survey_once(backend, system)
         _catch_up(backend, system)
+
+
+def _survey_once(backend: Backend, system: System) -> None:
+    """Look for stray rows and cut days in files that an earlier release imported."""
+    with backend.database.read() as connection:
+        if not coverage.is_unsurveyed(connection, system):
+            return
+    with suppress(NotFoundError), backend.change(system.id) as change:
+        change.recount_days()
 
 
 def _catch_up(backend: Backend, system: System) -> None:

@@ -7,9 +7,11 @@ from functools import partial
 
 import sqlalchemy as sa
 
+from rackstock.clock import now
 from rackstock.operations.backend import Backend
 from rackstock.operations.threads import read
 from rackstock.store import racks, systems
+from rackstock.store.stream import schedule
 from rackstock.store.systems import System
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.1
@@ -42,16 +44,14 @@ async def wait_for_answers(
 
 
 async def wait_for_imports(backend: Backend, seconds: float, system_id: str) -> float:
-    """Until the system's files are read, since they may move its default date.
+    """Until the system's files are read and its late events filed: they may move its default date.
 
     Returns what is left of `seconds`: a little at least, unless there were none to begin with.
     """
     if not seconds:
         return 0
     started = time.monotonic()
-    await wait_until(
-        backend, seconds, lambda connection: not systems.get(connection, system_id).importing
-    )
+    await wait_until(backend, seconds, partial(_has_taken_in, backend, system_id))
     return max(seconds - (time.monotonic() - started), _FIRST_PAUSE)
 
 
@@ -59,10 +59,21 @@ async def wait_for_tallies(backend: Backend, seconds: float, system_id: str) -> 
     """Until the system's files are read, and every day that has new data is tallied again."""
 
     def tallied(connection: sa.Connection) -> bool:
-        system = systems.get(connection, system_id)
-        return not (system.importing or racks.any_dirty(connection, system))
+        if not _has_taken_in(backend, system_id, connection):
+            return False
+        return not racks.any_dirty(connection, systems.get(connection, system_id))
 
     await wait_until(backend, seconds, tallied)
+
+
+def _has_taken_in(backend: Backend, system_id: str, connection: sa.Connection) -> bool:
+    """Whether nothing is left to import or file. Events are not left to gather for a waiter."""
+    system = systems.get(connection, system_id)
+    if system.importing and schedule.any_due(connection, now(), system, awaited=True):
+        with backend.database.write() as writing:
+            for system_pk in schedule.claim_due(writing, now(), system, awaited=True):
+                backend.queue.enqueue(writing, system_pk, "events")
+    return not system.importing
 
 
 def is_answered(

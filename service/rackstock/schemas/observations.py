@@ -5,12 +5,13 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
-from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY
 from rackstock.schemas.common import Bikes, Day, Input, Number, RackRef, example
 from rackstock.schemas.systems import BinMinutes
 
 Times = Annotated[list[str], Field(max_length=MAX_EVENTS_PER_DAY)]
 Count = Annotated[int, Field(ge=0, le=MAX_EVENTS_PER_DAY), Number]
+Move = Annotated[int, Field(ge=-MAX_CAPACITY, le=MAX_CAPACITY), Number]
 Minutes = Annotated[float, Field(ge=0), Number]
 
 _EVENTS = {
@@ -27,6 +28,27 @@ class Reading(Input):
     docks: Bikes | None = Field(None, description="Free docks. Null is not zero: see `capacity`.")
     renting: StrictBool = Field(True, description="False: it was closed to pickups.")
     returning: StrictBool = Field(True, description="False: it was closed to dropoffs.")
+
+
+class Visit(Input):
+    """A truck's visit, which changes the level and is never demand."""
+
+    time: str
+    move: Move | None = Field(None, description="Bikes added; negative if removed.")
+    bikes: Bikes | None = Field(None, description="The count afterwards.")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.move is None and self.bikes is None:
+            raise ValueError("a visit needs move, bikes or both")
+        return self
+
+
+class RecordGap(Input):
+    """Time whose riders are not on record, and which so counts as unknown, not as quiet."""
+
+    start: str
+    end: str | None = Field(None, description="Null is the end of the day.")
 
 
 class BinTotals(Input):
@@ -55,14 +77,18 @@ class Observation(Input):
         None, description="Totals for each bin of the day, from its start."
     )
     bin_minutes: BinMinutes | None = Field(None, description="Of `bins`, if not the rack's own.")
+    visits: Annotated[list[Visit], Field(max_length=1000)] | None = None
+    gaps: Annotated[list[RecordGap], Field(max_length=100)] | None = Field(
+        None, description="In order. An export gives them; a GET does not."
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if self.bins is not None and (self.pickups or self.dropoffs or self.levels):
             raise ValueError("send either bins, or pickups, dropoffs and levels, but not both")
         given = (self.pickups, self.dropoffs, self.levels or None, self.start_level, self.bins)
-        if all(part is None for part in given):
-            raise ValueError("send pickups and dropoffs, levels, start_level or bins")
+        if all(part is None for part in given) and not self.visits:
+            raise ValueError("send pickups and dropoffs, levels, start_level, bins or visits")
         return self
 
 

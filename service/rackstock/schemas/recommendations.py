@@ -129,7 +129,7 @@ class PlanRequest(Input):
     current: dict[Id, Bikes] | Literal["latest"] | None = Field(
         None,
         description="Bikes at each rack now, for a plan of moves. "
-        'A rack that is left out, or every rack with "latest", has the level last seen.',
+        'A rack that is left out, or every rack with "latest", has its `bikes`.',
     )
     max_visits: Limit | None = None
     max_bikes_moved: Limit | None = Field(None, description="Bikes added plus bikes removed.")
@@ -158,3 +158,4 @@ class Plan(BaseModel):
     stale: bool = _STALE
     items: list[PlanItem]
     skipped: list[Skipped]
+    warnings: list[str] = []

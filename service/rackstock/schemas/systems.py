@@ -1,6 +1,6 @@
 """Systems, racks and their settings."""
 
-from datetime import date
+from datetime import date, datetime
 from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
@@ -128,7 +128,7 @@ class RackPatch(RackSettings, Resource):
     """The fields to change; the others stay as they are. A null setting follows the system."""
 
     model_config = example({"overflow": True})
-    read_only = frozenset({"bikes", "bikes_date"})
+    read_only = frozenset({"bikes", "bikes_date", "counted_at", "closed"})
 
     id: RackRef | None = None
     capacity: Capacity | None = Field(None, description="Null infers it from bikes + docks.")
@@ -173,5 +173,7 @@ class Rack(RackSettings):
     active: bool
     inactive_reason: str | None
     moved_on: date | None
-    bikes: int | None = Field(description="Its level when last seen.")
-    bikes_date: date | None
+    bikes: int | None = Field(description="Its newest count, moved on by the events since.")
+    bikes_date: date | None = Field(description="The service day up to which `bikes` is known.")
+    counted_at: datetime | None = Field(None, description="When that count was taken.")
+    closed: bool = Field(False, description="It was closed at its newest reading.")

@@ -1,57 +1,81 @@
-"""When each trip file's trips start, kept by the minute so that days can be cut anew."""
+"""When each trip file's trips start, and what a system's files and stream were found to cover.
+
+Starts are kept by the minute, so that days can be cut anew.
+"""
+
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import Span
-from rackstock.model.tallying.coverage import Coverage, FileDays, file_span
-from rackstock.model.units import DAY, MINUTE, Ints
+from rackstock.model.tallying.coverage import Coverage
+from rackstock.model.tallying.survey import Activity, Survey, TripFile, at_face_value
+from rackstock.model.units import DAY, MINUTE
+from rackstock.store import packing
+from rackstock.store.database import upsert
 from rackstock.store.systems import System
-from rackstock.store.tables import imports, trip_minutes
+from rackstock.store.tables import imports, surveys, trip_minutes
+
+_MOST_IN_A_MINUTE = 2**16 - 1
 
 
-def add(connection: sa.Connection, system: System, import_pk: int, starts: Ints) -> None:
-    """Record the minutes in which an import's trips start. `starts` are their sorted times."""
-    first, last = int(starts[0]), int(starts[-1])
-    origin = first // DAY * DAY
-    busy = np.zeros(((last - origin) // DAY + 1, MINUTES_PER_DAY), bool)
-    busy.ravel()[(starts - origin) // MINUTE] = True
+def add(connection: sa.Connection, system: System, import_pk: int, starts: Activity) -> None:
+    """Record how many of an import's trips start in each minute."""
+    days, day_of_minute = np.unique(starts.minutes // DAY, return_inverse=True)
+    trips = np.zeros((len(days), MINUTES_PER_DAY), np.int64)
+    trips[day_of_minute, starts.minutes % DAY // MINUTE] = starts.rows.clip(0, _MOST_IN_A_MINUTE)
     rows = [
-        {"midnight": origin + int(day) * DAY, "minutes": np.packbits(busy[day]).tobytes()}
-        for day in np.flatnonzero(busy.any(axis=1))
+        {"midnight": day * DAY, "minutes": packing.pack_array(own, "<u2")}
+        for day, own in zip(days.tolist(), trips, strict=True)
     ]
-    of_file = {"system_pk": system.pk, "import_pk": import_pk, "first": first, "last": last}
-    connection.execute(trip_minutes.insert().values(of_file), rows)
-
-
-def load(connection: sa.Connection, system: System, span: Span) -> Coverage:
-    """Which of the days in and about a span the system's trip files cover.
-
-    A file that names no known rack covers nothing.
-    """
-    column = trip_minutes.c
-    query = (
-        sa.select(
-            column.midnight, column.minutes, column.first, column.last, imports.c.local_times
-        )
-        .join_from(trip_minutes, imports)
-        .where(
-            column.system_pk == system.pk,
-            column.midnight.between(span.start - 3 * DAY, span.end + 2 * DAY),
-            imports.c.matched,
-        )
+    connection.execute(
+        trip_minutes.insert().values(system_pk=system.pk, import_pk=import_pk), rows
     )
-    calendar, files = system.calendar, []
-    for midnight, minutes, first, last, local_times in connection.execute(query).all():
-        busy = np.flatnonzero(np.unpackbits(np.frombuffer(minutes, np.uint8)))
-        days = np.unique(calendar.days_of(midnight + busy * MINUTE)).tolist()
-        files.append(FileDays(file_span(calendar, first, last, local_times), days))
-    return Coverage.of(calendar, files)
 
 
-def end(connection: sa.Connection, system: System) -> int | None:
-    """An instant no earlier than the start of the system's newest imported trip."""
-    query = sa.select(sa.func.max(trip_minutes.c.midnight) + DAY)
-    midnight: int | None = connection.scalar(query.where(trip_minutes.c.system_pk == system.pk))
-    return midnight
+def trip_files(connection: sa.Connection, system: System) -> list[TripFile]:
+    """The system's trip files, but for those that name no known rack: they cover nothing."""
+    of_file = imports.c["pk", "local_times", "created_at"]
+    query = sa.select(*trip_minutes.c["midnight", "minutes"], *of_file).join_from(
+        trip_minutes, imports
+    )
+    days = defaultdict(list)
+    for midnight, minutes, *file in connection.execute(
+        query.where(trip_minutes.c.system_pk == system.pk, imports.c.matched)
+    ):
+        trips = packing.unpack_array(minutes, "<u2").astype(np.int64)
+        days[tuple(file)].append(Activity.of_day(midnight, trips))
+    return [TripFile(Activity.join(own), *file[1:]) for file, own in days.items()]
+
+
+def load(connection: sa.Connection, system: System) -> Survey:
+    """The coverage that the system's tallies rest on, or will once their days are tallied."""
+    stored = connection.execute(sa.select(surveys).where(surveys.c.system_pk == system.pk)).first()
+    if stored is None:
+        # As in a database of schema 0001, whose tallies took every file at its word.
+        return Survey(at_face_value(system.calendar, trip_files(connection, system)), Coverage())
+    return Survey(_unpack(stored.files), _unpack(stored.stream))
+
+
+def save(connection: sa.Connection, system: System, found: Survey) -> None:
+    """Store what the system's files and its stream cover."""
+    row = {"system_pk": system.pk, "files": _pack(found.files), "stream": _pack(found.stream)}
+    upsert(connection, surveys, [row])
+
+
+def is_unsurveyed(connection: sa.Connection, system: System) -> bool:
+    """Whether the system has trip files whose coverage has never been stored."""
+    has_files = sa.exists().where(trip_minutes.c.system_pk == system.pk)
+    surveyed = sa.exists().where(surveys.c.system_pk == system.pk)
+    return bool(connection.scalar(sa.select(has_files & ~surveyed)))
+
+
+def _pack(covered: Coverage) -> dict[str, Any]:
+    return {"days": sorted(covered.days), "gaps": [[gap.start, gap.end] for gap in covered.gaps]}
+
+
+def _unpack(stored: dict[str, Any]) -> Coverage:
+    return Coverage(frozenset(stored["days"]), tuple(Span(*gap) for gap in stored["gaps"]))

@@ -6,12 +6,11 @@ from typing import Any, TypedDict
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.logs import UNKNOWN, Readings, make_readings
+from rackstock.model.logs import Readings, make_readings
 from rackstock.model.units import Ints
 from rackstock.schemas.feeds import FeedState
-from rackstock.store import labels, packing
+from rackstock.store import packing
 from rackstock.store.database import insert_into
-from rackstock.store.systems import System
 from rackstock.store.tables import feeds, polls
 
 
@@ -127,18 +126,14 @@ def polls_before(connection: sa.Connection, system_pk: int, end: int) -> list[St
     return [_unpack(row) for row in connection.execute(query.order_by(polls.c.time))]
 
 
-def live_levels(connection: sa.Connection, system: System) -> dict[int, tuple[int, int]]:
-    """The bikes at each rack in the newest poll, and that poll's day, by the rack's key."""
-    query = sa.select(polls).where(polls.c.system_pk == system.pk).order_by(polls.c.time.desc())
-    if not (row := connection.execute(query.limit(1)).first()):
-        return {}
-    poll, day = _unpack(row), system.calendar.day_of(row.time)
-    rack_of = {label.pk: label.rack_pk for label in labels.of_system(connection, system).values()}
-    return {
-        rack_pk: (bikes, day)
-        for label, bikes in zip(poll.labels.tolist(), poll.readings["bikes"].tolist(), strict=True)
-        if (rack_pk := rack_of.get(label)) and bikes != UNKNOWN
-    }
+def newest_polls(connection: sa.Connection, system_pk: int) -> list[StoredPoll]:
+    """The newest poll of the open day; before it, if that one is stale, the last that was not."""
+    own = polls.c.system_pk == system_pk
+    newest = sa.select(sa.func.max(polls.c.time)).where(own).correlate(None)
+    fresh = sa.select(feeds.c.fresh_at).where(feeds.c.system_pk == system_pk)
+    times = [newest.scalar_subquery(), fresh.scalar_subquery()]
+    query = sa.select(polls).where(own, polls.c.time.in_(times)).order_by(polls.c.time)
+    return [_unpack(row) for row in connection.execute(query)]
 
 
 def count_polls(connection: sa.Connection, system_pk: int, end: int) -> int:

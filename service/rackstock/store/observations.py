@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import sqlalchemy as sa
 
 from rackstock.model.calendar import EPOCH_DAY
+from rackstock.model.logs import Span
 from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.model.units import DAY
 from rackstock.store import packing
@@ -23,13 +24,16 @@ def _origin(day: int) -> int:
 
 def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
     origin = _origin(day.day)
-    row: dict[str, object] = dict.fromkeys(("events", "readings", "bins"))
+    row: dict[str, object] = dict.fromkeys(("events", "readings", "bins", "visits"))
     if day.events is not None:
         row["events"] = packing.compress(packing.pack_events(day.events, origin))
     if day.readings is not None:
         row["readings"] = packing.pack_readings(day.readings, origin)
     if day.bins is not None:
         row["bins"] = packing.pack_array(day.bins, "<f8")
+    if day.visits is not None:
+        row["visits"] = packing.pack_entries(day.visits, origin)
+    row |= {"gaps": [[gap.start, gap.end] for gap in day.gaps] or None, "sent_at": day.sent_at}
     return row | {"rack_pk": rack_pk, "day": day.day, "day_start": day.day_start}
 
 
@@ -47,7 +51,7 @@ def load(
     )
     posted = defaultdict(list)
     for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
-        rack_pk, day, day_start, events, readings, bins = row
+        rack_pk, day, day_start, events, readings, bins, visits, gaps, sent_at = row
         origin = _origin(day)
         posted[rack_pk].append(
             PostedDay(
@@ -56,6 +60,9 @@ def load(
                 events and packing.unpack_events(packing.decompress(events), origin),
                 readings and packing.unpack_readings(readings, origin),
                 bins and packing.unpack_array(bins, "<f8").astype(float).reshape(-1, 4),
+                visits and packing.unpack_entries(visits, origin),
+                tuple(Span(*gap) for gap in gaps or ()),
+                sent_at,
             )
         )
     return posted

@@ -10,6 +10,7 @@ import zstandard
 from numpy.typing import DTypeLike, NDArray
 
 from rackstock.model.logs import EVENT, Events, Readings, make_readings
+from rackstock.model.tallying.stream import ENTRY, Entries
 from rackstock.model.units import Floats
 
 LONGEST_RUN = 2**32 - 1
@@ -18,6 +19,7 @@ LONGEST_RUN = 2**32 - 1
 _STORED_EVENT = np.dtype(
     [("offset", "<u4"), ("kind", "u1"), ("trip", "<u4"), ("other_end", "<u4")]
 )
+_ENTRY_FIELDS = ("kind", "trip", "bikes", "docks", "flags", "move")
 
 
 class _Codecs(threading.local):
@@ -69,6 +71,22 @@ def unpack_readings(blob: bytes, origin: int) -> Readings:
     columns = steps.cumsum(axis=1, dtype=np.uint32)
     _, bikes, size, flags = columns.view(np.int32)
     return make_readings(columns[0].astype(np.int64) + origin, bikes, size - bikes, flags)
+
+
+def pack_entries(entries: Entries, origin: int) -> bytes:
+    """Time from `origin` as its steps, then each other field, as columns of 32 bits."""
+    steps = np.diff(entries["time"], prepend=origin)
+    return pack_array(np.array([steps, *(entries[name] for name in _ENTRY_FIELDS)]), "<u4")
+
+
+def unpack_entries(blob: bytes, origin: int) -> Entries:
+    """The inverse of `pack_entries`, given the same origin."""
+    steps, *columns = unpack_array(blob, "<u4").reshape(1 + len(_ENTRY_FIELDS), -1)
+    entries = np.empty(len(steps), ENTRY)
+    entries["time"] = steps.cumsum(dtype=np.int64) + origin
+    for name, column in zip(_ENTRY_FIELDS, columns, strict=True):
+        entries[name] = column
+    return entries
 
 
 def pack_array(values: NDArray[np.generic], dtype: DTypeLike) -> bytes:

@@ -60,8 +60,6 @@ class Rack(NamedTuple):
     tally_version: int
     first_trip_day: int | None
     inferred_capacity: int | None
-    bikes: int | None
-    bikes_day: int | None
     young: bool
 
     @property
@@ -101,8 +99,6 @@ class RackColumns(TypedDict, total=False):
     tally_version: int
     first_trip_day: int | None
     inferred_capacity: int | None
-    bikes: int | None
-    bikes_day: int | None
     young: bool
     day_index: bytes | None
 

@@ -14,7 +14,7 @@ from rackstock.limits import MAX_DAYS_AHEAD
 from rackstock.model.calendar import Calendar
 from rackstock.schemas.common import AnswerDate
 from rackstock.store.database import insert_into
-from rackstock.store.tables import imports, observations, racks, systems
+from rackstock.store.tables import filings, imports, observations, racks, systems
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class System:
     newest_day: int | None
     profile_revision: int
     importing: bool
-    """A file that it was sent is still queued or being read."""
+    """A file that it was sent is still queued or being read, or streamed events of a day that has
+    ended are yet to be filed."""
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -85,9 +86,13 @@ class SystemColumns(TypedDict, total=False):
 _IMPORTING = sa.exists().where(
     imports.c.system_pk == systems.c.pk, imports.c.state.op("IN")(sa.text("('queued', 'running')"))
 )
+_FILING = sa.exists().where(
+    filings.c.system_pk == systems.c.pk,
+    filings.c.due_at <= sa.bindparam("clock", callable_=now, type_=sa.BigInteger),
+)
 COLUMNS = [
     *(systems.c[field.name] for field in fields(System)[:-1]),
-    _IMPORTING.label("importing"),
+    (_IMPORTING | _FILING).label("importing"),
 ]
 _SELECT = sa.select(*COLUMNS)
 
@@ -166,9 +171,10 @@ def profile(connection: sa.Connection, system: System) -> bytes | None:
 
 
 def find_newest_day(connection: sa.Connection, system: System) -> int | None:
-    """The newest day that was posted, imported or closed by the feed."""
+    """The newest day that was posted, imported as a status log or closed by the feed."""
     of_rack = sa.select(sa.func.max(observations.c.day)).where(
-        observations.c.rack_pk == racks.c.pk
+        observations.c.rack_pk == racks.c.pk,
+        sa.or_(*(part.is_not(None) for part in observations.c["events", "readings", "bins"])),
     )
     posted = connection.scalar(
         sa.select(sa.func.max(of_rack.scalar_subquery()))
@@ -179,7 +185,7 @@ def find_newest_day(connection: sa.Connection, system: System) -> int | None:
         connection.scalar(sa.select(systems.c.newest_poll).where(systems.c.pk == system.pk)),
         connection.scalar(
             sa.select(sa.func.max(imports.c.newest)).where(
-                imports.c.system_pk == system.pk, imports.c.matched
+                imports.c.system_pk == system.pk, imports.c.matched, imports.c.kind == "status"
             )
         ),
     )
@@ -193,4 +199,5 @@ def has_local_times(connection: sa.Connection, system: System) -> bool:
         observations.c.rack_pk == racks.c.pk, racks.c.system_pk == system.pk
     )
     imported = sa.exists().where(imports.c.system_pk == system.pk, imports.c.local_times)
-    return bool(connection.scalar(sa.select(posted | imported)))
+    streamed = sa.exists().where(filings.c.system_pk == system.pk, filings.c.local_times)
+    return bool(connection.scalar(sa.select(posted | imported | streamed)))

@@ -92,8 +92,6 @@ racks = _table(
     _required("tally_version", BigInteger, 0),
     Column("first_trip_day", Integer),
     Column("inferred_capacity", Integer),
-    Column("bikes", Integer),
-    Column("bikes_day", Integer),
     _required("young", Boolean, True),
     Column("day_index", LargeBinary),
     sa.UniqueConstraint("system_pk", "id"),
@@ -109,6 +107,78 @@ observations = sa.Table(
     Column("events", LargeBinary),
     Column("readings", LargeBinary),
     Column("bins", LargeBinary),
+    Column("visits", LargeBinary),
+    # Pairs of instants between which it lacks riders, and when it was sent if it had not ended.
+    Column("gaps", JSON(none_as_null=True)),
+    Column("sent_at", BigInteger),
+)
+
+# Streamed events, until their day has ended. Equal rows are the same event, so all is the key.
+entries = sa.Table(
+    "entries",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    Column("time", BigInteger, primary_key=True),
+    Column("kind", sa.SmallInteger, primary_key=True),
+    Column("trip", BigInteger, primary_key=True),
+    *(
+        Column(name, sa.SmallInteger, primary_key=True)
+        for name in ("bikes", "docks", "flags", "move")
+    ),
+    sqlite_with_rowid=False,
+)
+
+# Streamed events once they are filed: one rack's of one UTC day.
+entry_days = sa.Table(
+    "entry_days",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    Column("midnight", BigInteger, primary_key=True),
+    Column("first_rider", BigInteger),
+    _required("content", LargeBinary),
+)
+
+# How many filed events a system has in each minute of one UTC day, by kind.
+entry_minutes = sa.Table(
+    "entry_minutes",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    Column("midnight", BigInteger, primary_key=True),
+    _required("counts", LargeBinary),
+)
+
+# A row for each system that has been sent events.
+filings = sa.Table(
+    "filings",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    # When the day of its oldest unfiled event ends.
+    Column("due_at", BigInteger),
+    _required("claimed_until", BigInteger, 0),
+    _required("rest_until", BigInteger, 0),
+    # Whether any event's time came with no offset.
+    _required("local_times", Boolean),
+)
+
+# Derived: the days, and the gaps in them, that a system's trip files and its stream cover.
+surveys = sa.Table(
+    "surveys",
+    metadata,
+    _owner("system_pk", "systems", primary_key=True),
+    _required("files", JSON),
+    _required("stream", JSON),
+)
+
+# Derived: each rack's newest count, moved on by the events since. See `model.tallying.stock`.
+stocks = sa.Table(
+    "stocks",
+    metadata,
+    _owner("rack_pk", "racks", primary_key=True),
+    _required("bikes", Integer),
+    _required("counted_at", BigInteger),
+    _required("known_at", BigInteger),
+    Column("usable_docks", Integer),
+    _required("closed", Boolean),
 )
 
 imports = _table(
@@ -173,7 +243,7 @@ records = _table(
     sa.Index(None, "label_pk", "first"),
 )
 
-# The minutes of one UTC day in which a file's trips start: what tells a quiet day from a gap.
+# How many of a file's trips start in each minute of a UTC day: it tells a quiet day from a gap.
 trip_minutes = sa.Table(
     "trip_minutes",
     metadata,
@@ -181,9 +251,6 @@ trip_minutes = sa.Table(
     Column("midnight", BigInteger, primary_key=True, autoincrement=False),
     _owner("import_pk", "imports", primary_key=True, index=True),
     _required("minutes", LargeBinary),
-    # The first and the last start of the whole file.
-    _required("first", BigInteger),
-    _required("last", BigInteger),
 )
 
 # Where trip files place a label.

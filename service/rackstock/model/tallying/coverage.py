@@ -1,4 +1,4 @@
-"""The time that trip files are a record of: what tells a quiet spell from a missing one."""
+"""The time that trips are on record for: what tells a quiet spell from a missing one."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -21,12 +21,12 @@ class FileDays(NamedTuple):
 
 @dataclass(frozen=True)
 class Coverage:
-    """The time in which a system's trip files would show every rider."""
+    """The time in which a system's trip files, or its stream, would show every rider."""
 
     days: frozenset[int] = frozenset()
     """The service days on which any trip starts."""
     gaps: tuple[Span, ...] = ()
-    """The parts of those days that lie beyond the edges of their files, in order."""
+    """The parts of those days that are not on record, in order."""
 
     @classmethod
     def of(cls, calendar: Calendar, files: Iterable[FileDays]) -> Self:
@@ -47,6 +47,19 @@ class Coverage:
                     gaps.append(Span(reached, span.start))
                 reached = max(reached, span.end)
         return cls(frozenset(spans), tuple(gaps))
+
+    def between(self, calendar: Calendar, first_day: int, last_day: int) -> "Coverage":
+        """Of the days from the first to the last alone."""
+        start, end = calendar.start(first_day), calendar.start(last_day + 1)
+        return Coverage(
+            frozenset(day for day in self.days if first_day <= day <= last_day),
+            tuple(gap for gap in self.gaps if start <= gap.start < end),
+        )
+
+    def differing_days(self, calendar: Calendar, other: "Coverage") -> set[int]:
+        """The days of which the two do not cover the same time."""
+        gaps = set(self.gaps) ^ set(other.gaps)
+        return {calendar.day_of(gap.start) for gap in gaps} | (self.days ^ other.days)
 
 
 def file_span(calendar: Calendar, first: int, last: int, local_times: bool) -> Span:

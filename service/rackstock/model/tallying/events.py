@@ -102,15 +102,28 @@ def _beyond_earlier_runs(new_group: Mask, source: Ints) -> Mask:
     return keep
 
 
-def infer_events(readings: Readings) -> Events:
+def net_between(events: Events, times: Ints) -> Ints:
+    """The bikes that events add after each of some sorted instants, up to and at the next.
+
+    >>> net_between(make_events([5, 10, 15], [DROPOFF, DROPOFF, PICKUP]), np.array([0, 10, 20]))
+    array([ 2, -1])
+    """
+    steps = np.where(events["kind"] & DROPOFF, 1, -1)
+    return np.diff(np.append(0, steps.cumsum())[events["time"].searchsorted(times, "right")])
+
+
+def infer_events(readings: Readings, moves: Events | None = None) -> Events:
     """The fewest riders that explain the changes between readings, less truck-sized jumps.
 
     `readings` come from `cadence.merge_readings`. The riders of each change are spaced evenly
     over the time in which it can have come. A change across an outage, or while the rack was
-    closed to it, gives none.
+    closed to it, gives none. Nor does as much of it as trucks' `moves` explain.
     """
     before, after = readings[:-1], readings[1:]
     change = after["bikes"].astype(np.int64) - before["bikes"]
+    if moves is not None:
+        left = change - net_between(moves, readings["time"])
+        change = np.where(np.abs(left) < np.abs(change), left, change)
     window = np.minimum(after["time"] - before["time"], after["lag"])
     by_riders = (
         (before["until"] > after["time"])

@@ -13,6 +13,15 @@ from rackstock.model.tallying.cadence import Log, find_poll_interval, merge_read
 from rackstock.model.tallying.coverage import Coverage
 from rackstock.model.tallying.events import merge_events
 from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.tallying.stream import (
+    NO_ENTRIES,
+    VISIT,
+    Entries,
+    join_riders,
+    readings_by_day,
+    riders_of,
+)
+from rackstock.model.tallying.visits import merge_visits
 from rackstock.model.units import MINUTE, Ints, Mask
 
 
@@ -26,11 +35,14 @@ class Timeline(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """One rack's raw data. Where sources overlap, a posted day beats files and feeds."""
+    """One rack's raw data.
+
+    Where sources overlap, a posted day beats files and feeds, and the stream adds to either.
+    """
 
     calendar: Calendar
-    posted: Sequence[PostedDay] = ()
-    """By date."""
+    sent: Sequence[PostedDay] = ()
+    """The days that were posted, by date."""
     files: Sequence[Events] = ()
     """The rack's events in each trip file, in the order that the files came."""
     logs: Sequence[Log] = ()
@@ -39,22 +51,32 @@ class Evidence:
     """What all the system's trip files cover, whether or not they name this rack."""
     first_trip_day: int | None = None
     """The service day on which a trip file first names this rack. None if none does."""
+    streamed: Entries = field(default_factory=lambda: NO_ENTRIES)
+    """What was sent as it happened, from `stream.merge_entries`."""
+    stream_coverage: Coverage = field(default_factory=Coverage)
+    """What the system's stream covers, since it first had a rider at this rack."""
+    visit_files: Sequence[Entries] = ()
+    """The rack's visits in each rebalancing log, in the order that the logs came."""
 
-    def __post_init__(self) -> None:
-        if self.logs:
-            # A log says more of a day than a start level alone does.
-            kept = [day for day in self.posted if not (day.is_start_level and self._has_log(day))]
-            object.__setattr__(self, "posted", kept)
+    @cached_property
+    def posted(self) -> Sequence[PostedDay]:
+        """The posted days that count: a log says more of a day than a start level alone does."""
+        if not self.logs:
+            return self.sent
+        return [day for day in self.sent if not (day.is_start_level and self._has_log(day))]
 
     def _has_log(self, day: PostedDay) -> bool:
-        span = day.span(self.calendar)
+        return self.count_logged(day.span(self.calendar)) > 0
+
+    def count_logged(self, span: Span) -> int:
+        """How many readings files and feeds have in a span of time."""
         ends = (log.readings["time"].searchsorted((span.start, span.end)) for log in self.logs)
-        return any(first < stop for first, stop in ends)
+        return sum(int(stop - first) for first, stop in ends)
 
     @cached_property
     def spans(self) -> list[Span]:
         """What time each posted day speaks for. If a new day start made two overlap, the later."""
-        spans = [day.span(self.calendar) for day in self.posted]
+        spans = [day.known_span(self.calendar) for day in self.posted]
         cuts = [span.start for span in spans[1:]] + [span.end for span in spans[-1:]]
         return [
             Span(span.start, min(span.end, cut)) for span, cut in zip(spans, cuts, strict=True)
@@ -64,6 +86,18 @@ class Evidence:
         """The spans of the posted days that have `events`, `readings` or `bins`."""
         pairs = zip(self.posted, self.spans, strict=True)
         return [span for day, span in pairs if getattr(day, part) is not None]
+
+    @cached_property
+    def edges(self) -> list[int]:
+        """The instants, other than the starts of days, at which a source may start or stop."""
+        spans = [*self.coverage.gaps, *self.stream_coverage.gaps, *self._posted_gaps]
+        if any(day.sent_at or day.day_start != self.calendar.day_start for day in self.posted):
+            spans += self.spans
+        return [edge for span in spans for edge in (span.start, span.end)]
+
+    @cached_property
+    def _posted_gaps(self) -> list[Span]:
+        return [gap for day in self.posted for gap in day.gaps]
 
     @cached_property
     def file_days(self) -> frozenset[int]:
@@ -83,15 +117,19 @@ class Evidence:
 
     def has_trips(self, times: Ints) -> Mask:
         """Whether a rider served at each instant would be on record."""
-        covered = _inside(_edges_of_days(self.calendar, self.file_days), times)
-        if self.coverage.gaps:
-            covered &= ~within(self.coverage.gaps, times)
+        covered = self._covers(self.file_days, self.coverage.gaps, times)
+        if self.stream_coverage.days:
+            covered |= self._covers(self.stream_coverage.days, self.stream_coverage.gaps, times)
         if self.posted:
             pairs = zip(self.posted, self.spans, strict=True)
             # A start level alone tells of a day with no riders but those that files hold.
             told = [span for day, span in pairs if day.events is not None or day.is_start_level]
-            covered |= within(told, times)
+            covered |= within(told, times) & ~within(self._posted_gaps, times)
         return covered
+
+    def _covers(self, days: frozenset[int], gaps: Sequence[Span], times: Ints) -> Mask:
+        covered = _inside(_edges_of_days(self.calendar, days), times)
+        return covered & ~within(gaps, times) if gaps else covered
 
     def timelines(self, times: Ints) -> Iterator[Timeline]:
         """Posted readings, then those of files and feeds, with the `times` that each covers."""
@@ -105,21 +143,60 @@ class Evidence:
         if logged.any():
             yield Timeline(logged, self.logged_readings())
 
+    @cached_property
     def events(self) -> Events:
-        """Every recorded event once, by time: posted ones, and the files' at other times."""
-        filed = merge_events(self.files)
-        if not self.posted:
-            return filed
-        parts = [filed[~within(self.posted_spans("events"), filed["time"])]] if len(filed) else []
+        """Every recorded event once, by time: posted, in files at other times, or streamed."""
+        filed, parts = merge_events(self.files), []
+        if self.posted and len(filed):
+            replaced = within(self.posted_spans("events"), filed["time"])
+            filed = filed[~replaced | within(self._posted_gaps, filed["time"])]
         for day, span in zip(self.posted, self.spans, strict=True):
             if day.events is not None:
                 parts.append(day.events[: np.searchsorted(day.events["time"], span.end)])
-        return merge_in_time(parts)
+        if not len(self.streamed):
+            return merge_in_time([filed, *parts])
+        riders = riders_of(self.streamed)
+        if not (parts or len(filed)):
+            return riders
+        return join_riders(riders, filed, merge_in_time(parts))
+
+    @cached_property
+    def visits(self) -> Entries:
+        """Every truck's visit once, by time, whichever source has it."""
+        sources = [day.visits for day in self.sent if day.visits is not None]
+        if not (sources or self.visit_files or len(self.streamed)):
+            return NO_ENTRIES
+        streamed = self.streamed[self.streamed["kind"] == VISIT]
+        posted = np.concatenate([NO_ENTRIES, *sources])
+        return merge_visits([streamed, posted, *reversed(self.visit_files)])
+
+    def counts_hold_until(self, times: Ints) -> Ints:
+        """For crews' counts at these instants, how long the level can be followed from each.
+
+        That is while trips are on record, to the end of the next day at most.
+        """
+        days = self.calendar.days_of(times).tolist()
+        ends, next_ends = (
+            np.array([self.calendar.start(day + n) for day in days]) for n in (1, 2)
+        )
+        return np.where(
+            self.has_trips(times), np.where(self.has_trips(ends), next_ends, ends), times
+        )
+
+    @cached_property
+    def _streamed_readings(self) -> dict[int, Readings]:
+        return readings_by_day(self.streamed, self.calendar) if len(self.streamed) else {}
+
+    def other_readings(self) -> list[Readings]:
+        """The readings that are not in `logs`: of each streamed day, then each posted one."""
+        posted = (day.readings for day in self.sent if day.bins is None)
+        return [*self._streamed_readings.values(), *(each for each in posted if each is not None)]
 
     def logged_readings(self) -> Readings:
-        """The timeline from files and feeds."""
+        """The timeline from files, feeds and the stream."""
         logs = []
-        trip_days = self.coverage.days | {day.day for day in self.posted if day.events is not None}
+        trip_days = self.coverage.days | self.stream_coverage.days
+        trip_days |= {day.day for day in self.posted if day.events is not None}
         for log in self.logs:
             # `end` comes as the log's last instant. A log never speaks for a later day, and a
             # change-only log runs on to the end of its last day only if trips account for it.
@@ -128,18 +205,66 @@ class Evidence:
             if log.poll_interval is None and last_day not in trip_days:
                 end = min(end, log.end + MINUTE)
             logs.append(replace(log, end=end))
-        return merge_readings(logs)
+        own = [*self._outlasting_logs(), *map(self._streamed_log, self._streamed_readings)]
+        readings = merge_readings(logs + own)
+        if not logs:
+            self._end_with_their_days(readings, own)
+        return readings
+
+    def _outlasting_logs(self) -> Iterator[Log]:
+        """The readings of days posted before they ended, where later trips carry the level on."""
+        for day in self.posted:
+            if day.sent_at and day.readings is not None and not self._has_log(day):
+                end = day.span(self.calendar).end
+                if self.has_trips(np.array([day.sent_at]))[0]:
+                    yield Log(day.readings, find_poll_interval(day.readings), end)
+
+    def _streamed_log(self, day: int) -> Log:
+        readings, span = self._streamed_readings[day], self.calendar.span(day)
+        first, end = int(readings["time"][0]), span.end
+        # One count, with no trips to follow it by, says nothing of the hours after it.
+        if len(readings) == 1 and first > span.start and not self.has_trips(readings["time"])[0]:
+            end = first
+        # Among a feed's polls, a reading holds no longer than one of them would.
+        polled = (
+            log.poll_interval
+            for log in self.logs
+            if log.poll_interval and log.readings["time"][0] < span.end and log.end >= span.start
+        )
+        return Log(readings, find_poll_interval(readings) or next(polled, None), end)
+
+    def _end_with_their_days(self, readings: Readings, daily: Sequence[Log]) -> None:
+        """Let a reading into the next day only if trips carry it to a reading there."""
+        for log in daily:
+            last = readings["time"].searchsorted(log.readings["time"][-1])
+            day = self.calendar.day_of(int(readings["time"][last]))
+            following = readings["time"][last + 1 : last + 2]
+            end, next_end = self.calendar.start(day + 1), self.calendar.start(day + 2)
+            if len(following) and following[0] >= end:
+                has_trips = self.has_trips(np.array([end - 1, end])).all()
+                if not (has_trips and end < following[0] < next_end):
+                    readings["until"][last] = min(readings["until"][last], log.end)
 
     def posted_readings(self) -> Readings:
-        """The timeline from posted days, each of which stands alone."""
+        """The timeline from posted days, each of which stands alone but for streamed readings."""
         parts = [np.zeros(0, READING)]
         for day, span in zip(self.posted, self.spans, strict=True):
             if day.readings is not None:
-                readings = day.readings[: np.searchsorted(day.readings["time"], span.end)]
+                readings = self.with_streamed(day.readings, span)
                 parts.append(
                     merge_readings([Log(readings, find_poll_interval(readings), span.end)])
                 )
         return np.concatenate(parts, dtype=READING)
+
+    def with_streamed(self, posted: Readings, span: Span) -> Readings:
+        """A posted day's readings within a span, and those streamed at its other instants."""
+        if self._streamed_readings:
+            first, last = map(self.calendar.day_of, (span.start, span.end - 1))
+            near = (self._streamed_readings.get(day, posted[:0]) for day in range(first, last + 1))
+            streamed = np.concatenate([posted[:0], *near], dtype=READING)
+            new = (streamed["time"] >= span.start) & ~np.isin(streamed["time"], posted["time"])
+            posted = by_time(np.concatenate([posted, streamed[new]], dtype=READING))
+        return posted[: np.searchsorted(posted["time"], span.end)]
 
 
 def merge_in_time(parts: Sequence[Events]) -> Events:

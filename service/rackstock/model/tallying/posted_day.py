@@ -16,6 +16,7 @@ from rackstock.model.tallying.exposure import (
     RECORDED,
     WATCHED,
 )
+from rackstock.model.tallying.stream import Entries
 from rackstock.model.units import HOUR, MINUTE, Floats
 
 
@@ -31,6 +32,12 @@ class PostedDay:
     readings: Readings | None = None
     bins: Floats | None = None
     """Totals in place of both: pickups, dropoffs, empty and full minutes; shape (bins, 4)."""
+    visits: Entries | None = None
+    """Trucks' visits. These add to those of other sources."""
+    gaps: tuple[Span, ...] = ()
+    """The time, in order, whose riders it lacks."""
+    sent_at: int | None = None
+    """When it was sent, if the day was then under way: it knows nothing of the rest."""
 
     @property
     def is_start_level(self) -> bool:
@@ -38,9 +45,25 @@ class PostedDay:
         lone = self.readings is not None and len(self.readings) == 1
         return lone and self.events is None and self.bins is None
 
+    @property
+    def is_observed(self) -> bool:
+        """Whether it gives more than visits."""
+        return not (self.events is None and self.readings is None and self.bins is None)
+
     def span(self, calendar: Calendar) -> Span:
-        """The time that it speaks for, in the calendar's zone."""
+        """Its service day, in the calendar's zone."""
         return Calendar(calendar.zone, self.day_start).span(self.day)
+
+    def known_span(self, calendar: Calendar) -> Span:
+        """The time that it speaks for: as much of its day as had gone by when it was sent."""
+        span = self.span(calendar)
+        return Span(span.start, self.sent_at) if self.sent_at else span
+
+    def unknown(self, calendar: Calendar) -> list[Span]:
+        """The time of its day for which it has no riders: its gaps, and what was yet to come."""
+        span, known = self.span(calendar), self.known_span(calendar)
+        gaps = [Span(gap.start, min(gap.end, known.end)) for gap in self.gaps]
+        return [gap for gap in (*gaps, Span(known.end, span.end)) if gap.start < gap.end]
 
 
 def add_bins(
@@ -55,6 +78,10 @@ def add_bins(
     width = MINUTES_PER_DAY // len(posted.bins)
     posted_grid = Calendar(calendar.zone, posted.day_start).grid(posted.day, posted.day, width)
     elapsed = posted_grid.bin_hours().T * HOUR
+    for gap in posted.unknown(calendar):
+        lacking = np.diff(np.clip(posted_grid.edges, gap.start, gap.end))
+        elapsed[:, 0] -= np.bincount(posted_grid.slots, lacking, len(elapsed))
+    elapsed = np.maximum(elapsed, 0)
     censored = np.minimum(posted.bins[:, 2:] * MINUTE * (1, not overflow), elapsed)
     posted_totals = np.zeros((len(posted.bins), COLUMNS))
     posted_totals[:, RECORDED : RECORDED + 2] = posted_totals[:, WATCHED : WATCHED + 2] = (

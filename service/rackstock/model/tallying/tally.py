@@ -25,7 +25,8 @@ from rackstock.model.tallying.exposure import (
     follow,
 )
 from rackstock.model.tallying.posted_day import add_bins
-from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
+from rackstock.model.tallying.visits import add_visits
+from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints, Mask
 
 # What is kept of each day beside its bins. Levels and docks are UNKNOWN where nothing shows them.
 FACTS = np.dtype(
@@ -97,25 +98,35 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
     slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
     totals = np.zeros((2 * slot_count, COLUMNS))
     facts = _blank_facts(grid.first_day, grid.days).copy()
-    recorded = evidence.events()
+    recorded, visits = evidence.events, evidence.visits
+    is_read = np.zeros(grid.days, bool)
 
     for speaks_for, readings in evidence.timelines(starts):
         events = spread_rounded(recorded, readings)
         if events is not recorded:
             rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
             facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
+        moves = None
+        if len(visits):
+            is_read |= _days_read(readings, grid)
+            hold_until = evidence.counts_hold_until(visits["time"])
+            readings, moves = add_visits(readings, events, visits, hold_until)
         if len(readings) > 1:
-            inferred = infer_events(readings)
+            inferred = infer_events(readings, moves)
             events = merge_in_time(
                 [
                     events[evidence.has_trips(events["time"])],
                     inferred[~evidence.has_trips(inferred["time"])],
                 ]
             )
+        if moves is not None:
+            events = merge_in_time([events, moves])
         timeline_slots = np.where(speaks_for, slots, -1)
         levels = follow(events, readings, edges, timeline_slots, totals, capacity, overflow)
         if len(readings):
             _note_levels(facts, grid.day_edges, edges, timeline_slots, *levels, readings)
+    if len(visits):
+        _discount_crews(totals.reshape(2, grid.days, grid.bins, -1), ~is_read)
     for day in evidence.posted:
         if day.bins is not None:
             add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
@@ -124,6 +135,23 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
 
     days, arrays = _settle_days(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
     return Tallies(facts[:days], *arrays[:, :days])
+
+
+def _days_read(readings: Readings, grid: Grid) -> Mask:
+    """Whether a reading holds at any time of each day."""
+    until = np.append(0, readings["until"])[readings["time"].searchsorted(grid.day_edges[1:])]
+    return np.asarray(until > grid.day_edges[:-1])
+
+
+def _discount_crews(totals: Floats, unread: Mask) -> None:
+    """Forget the level on `unread` days on which crews' counts give it for under half the time.
+
+    Otherwise a count at 22:00 would have the day learnt from its last two hours alone.
+    """
+    known, elapsed = (totals[0, :, :, column].sum(axis=1) for column in (KNOWN, ELAPSED))
+    forgotten = unread & ((2 * known < elapsed) | (elapsed == 0))
+    for column in (KNOWN, CENSORED + PICKUP, CENSORED + DROPOFF):
+        totals[:, forgotten, :, column] = 0
 
 
 @lru_cache(maxsize=64)
@@ -136,14 +164,10 @@ def _blank_facts(first_day: int, days: int) -> Facts:
 
 
 def _cut_pieces(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
-    """The grid's pieces, cut where files, and days posted under another day start, have edges."""
-    spans = list(evidence.coverage.gaps)
-    if any(day.day_start != evidence.calendar.day_start for day in evidence.posted):
-        spans += evidence.spans
-    if not spans:
+    """The grid's pieces, cut wherever a source starts or stops."""
+    if not evidence.edges:
         return grid.edges, grid.slots
-    cuts = [edge for span in spans for edge in (span.start, span.end)]
-    edges = np.union1d(grid.edges, np.clip(cuts, grid.edges[0], grid.edges[-1]))
+    edges = np.union1d(grid.edges, np.clip(evidence.edges, grid.edges[0], grid.edges[-1]))
     return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
 
 

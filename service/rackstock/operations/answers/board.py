@@ -35,7 +35,7 @@ class Row:
     rack: Rack
     recommendation: RecommendationSummary
     bikes: int | None
-    """Now. None unless the rack was seen on the newest observed day or since."""
+    """Now. None unless its count is recent."""
     riders_saved: float
     """Against `bikes` or, without them, against half full."""
     is_closed: bool
@@ -185,14 +185,15 @@ async def explain_rack(
 def _row(query: AnswerQuery, rack: Rack, answer: Answer) -> Row:
     assert answer.summary
     recommendation, warnings = query.summarise(answer), answer.summary["warnings"]
-    bikes = None if query.is_past else recent_bikes(query.system, rack)
+    bikes = None if query.is_past else recent_bikes(query.system, rack, query.day)
+    is_closed = rack.closed and not query.is_past
     newest_trips = answer.summary.get("newest_trip_day")
     return Row(
         rack,
         recommendation,
         bikes,
-        riders_saved(answer, bikes, recommendation.level),
-        is_closed=False,
+        0 if is_closed else riders_saved(answer, bikes, recommendation.level),
+        is_closed=is_closed,
         overrides=[text.removeprefix(OVERRIDE) for text in warnings if text.startswith(OVERRIDE)],
         concerns=[] if query.is_past else _concerns(query.system, answer.summary),
         remarks=[text for text in warnings if not text.startswith((OVERRIDE, IMPLAUSIBLE))],

@@ -1,6 +1,8 @@
 """Fleet plans: the best use of too few bikes, or too few visits."""
 
 from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -12,12 +14,22 @@ from rackstock.operations.answers.finding import many_answers
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import riders_saved, usable_curve
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.describing import describe_all, recent_bikes
-from rackstock.operations.threads import in_thread, read
+from rackstock.operations.racks.stock import is_recent, stock_now
+from rackstock.operations.threads import read
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
-from rackstock.store import overrides, racks, systems
+from rackstock.store import overrides, racks
 from rackstock.store.recommendations import Answer
-from rackstock.store.systems import System
+
+_UNSEEN = "Its level now is not known. Give it in `current`."
+_CLOSED = "It was closed at its newest reading, so it gets no visit."
+
+
+class _Current(NamedTuple):
+    bikes: dict[str, int]
+    """At each rack that can be planned for."""
+    unusable: dict[str, str]
+    """Why each other rack cannot."""
+    warnings: list[str]
 
 
 async def make_plan(
@@ -38,15 +50,6 @@ async def make_plan(
     return await read(backend, lambda connection: _plan(connection, query, ready, skipped, body))
 
 
-@in_thread
-def count_outdated(backend: Backend, system_id: str) -> int:
-    """How many racks a plan from the latest levels would take from a count that is not recent."""
-    with backend.database.read() as connection:
-        system = systems.get(connection, system_id)
-        described = describe_all(connection, system).values()
-    return sum(recent_bikes(system, rack) != rack.bikes for rack in described)
-
-
 def _plan(
     connection: sa.Connection,
     query: AnswerQuery,
@@ -54,12 +57,11 @@ def _plan(
     skipped: list[Skipped],
     body: PlanRequest,
 ) -> Plan:
-    current = None if body.current is None else _current(connection, query.system, body)
-    if current is not None:
-        unseen = "Its level now is not known. Give it in `current`."
-        skipped += [
-            Skipped(rack=each.rack, reason=unseen) for each in ready if each.rack not in current
-        ]
+    current = None
+    warnings: list[str] = []
+    if body.current is not None:
+        current, unusable, warnings = _current(connection, query, ready, body)
+        skipped += [Skipped(rack=rack, reason=reason) for rack, reason in unusable.items()]
         ready = [answer for answer in ready if answer.rack in current]
     curves = [usable_curve(answer) for answer in ready]
     recommended = [answer.level or 0 for answer in ready]
@@ -92,6 +94,7 @@ def _plan(
         stale=any(map(query.is_stale, ready)),
         items=sorted(items, key=lambda item: -item.riders_saved),
         skipped=skipped,
+        warnings=warnings,
     )
 
 
@@ -139,10 +142,42 @@ def _levels(
         raise InvalidError(str(error), field="bikes") from None
 
 
-def _current(connection: sa.Connection, system: System, body: PlanRequest) -> dict[str, int]:
-    """The bikes at each rack: as the request gives them, or else as they were last seen."""
-    described = describe_all(connection, system)
+def _current(
+    connection: sa.Connection, query: AnswerQuery, ready: Sequence[Answer], body: PlanRequest
+) -> _Current:
+    """The bikes at each rack: as the request gives them, or else its stock.
+
+    No crew is sent by an old count. A plan for a day gone by sends nobody, so there it only warns.
+    """
+    system, rows = query.system, racks.page(connection, query.system)
     sent = body.current if isinstance(body.current, dict) else {}
-    for rack_id in sorted(sent.keys() - described.keys()):
+    for rack_id in sorted(sent.keys() - {rack.id for rack in rows}):
         raise InvalidError(racks.missing(system.id, rack_id).detail, field="current")
-    return {rack.id: rack.bikes for rack in described.values() if rack.bikes is not None} | sent
+    stocks, is_replay = stock_now(connection, system, rows), query.day < system.today
+    current, old_days = _Current({}, {}, []), []
+    for rack_id in (answer.rack for answer in ready):
+        stock = stocks.get(rack_id)
+        is_fresh = stock is not None and is_recent(system, stock.counted_at)
+        if stock and stock.closed and (is_fresh or rack_id not in sent):
+            current.unusable[rack_id] = _CLOSED
+        elif rack_id in sent:
+            current.bikes[rack_id] = sent[rack_id]
+        elif stock is None:
+            current.unusable[rack_id] = _UNSEEN
+        else:
+            counted_on = date.fromordinal(system.calendar.day_of(stock.counted_at))
+            old_days += [] if is_fresh else [counted_on]
+            if is_fresh or is_replay:
+                current.bikes[rack_id] = stock.bikes
+            else:
+                current.unusable[rack_id] = (
+                    f"Its newest count is from {counted_on}, which is too old to go by. Send a "
+                    "reading, or give its level in `current`."
+                )
+    if old_days:
+        current.warnings.append(
+            f"The count of bikes is older than yesterday at {len(old_days):,} of the racks, the "
+            f"oldest from {min(old_days)}, so "
+            + ("their moves may be wrong." if is_replay else "they are left out.")
+        )
+    return current

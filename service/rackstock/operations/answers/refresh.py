@@ -8,7 +8,6 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from rackstock.model.demand.params import YOUNG_DAYS
-from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Floats
 from rackstock.operations.answers.advice import Case, advise
 from rackstock.operations.answers.cases import load_cases
@@ -98,12 +97,9 @@ def _decide(
 
 def _columns(case: Case) -> RackColumns:
     """What the rack's own row shows of the answer."""
-    known = case.recent[case.recent["end_level"] != UNKNOWN]
     return {
         "young": case.settings.policy == "adaptive" and case.days_observed < YOUNG_DAYS,
         "inferred_capacity": case.inferred_capacity,
-        "bikes": int(known["end_level"][-1]) if len(known) else None,
-        "bikes_day": int(known["day"][-1]) if len(known) else None,
     }
 
 

@@ -1,7 +1,7 @@
 """Bring racks' tallies in line with what was observed."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.stock import Stock
 from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.evidence import (
@@ -16,18 +17,18 @@ from rackstock.operations.history.evidence import (
     across_silences,
     day_of_first_trip,
     gather,
+    in_batches,
     observed_days,
 )
+from rackstock.operations.history.stocks import Retallied, restock
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import labels, racks, systems, tallies
-from rackstock.store.database import batched
 from rackstock.store.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
+from rackstock.store.stream import filed, stocks
 from rackstock.store.systems import System
 
-# How much raw history is in memory at once.
-_RACK_DAYS_AT_ONCE = 20_000
 # Racks whose histories begin and end within this of each other are read and tallied together.
 _ALIKE_DAYS = 128
 
@@ -40,6 +41,7 @@ class _Tallied:
     cleared: Days
     rows: list[tallies.BlockRow]
     columns: RackColumns
+    stock: Stock | None
 
 
 def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Failures:
@@ -65,9 +67,11 @@ def _compute(
 ) -> Iterator[_Tallied]:
     rack_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
     indexes = tallies.day_indexes(connection, [rack.pk for rack in dirty])
-    for (days, afresh), group in _plan(connection, system, dirty, rack_labels).items():
+    streams = filed.extents(connection, [rack.pk for rack in dirty])
+    counted = stocks.load(connection, [rack.pk for rack in dirty])
+    for (days, afresh), group in _plan(connection, system, dirty, rack_labels, streams).items():
         cleared = ALL_DAYS if afresh else tallies.whole_blocks(days)
-        for batch in batched(group, max(_RACK_DAYS_AT_ONCE // (days[1] - days[0] + 1), 1)):
+        for batch in in_batches(group, days):
             pks = [rack.pk for rack in batch]
             kept = {} if afresh else tallies.load(connection, pks, cleared)
             gathered = gather(connection, system, rack_labels, pks, days)
@@ -78,7 +82,13 @@ def _compute(
                 columns = RackColumns(
                     day_index=index.pack(), first_trip_day=evidence.first_trip_day
                 )
-                yield _Tallied(rack, cleared, list(tallies.to_rows(rack.pk, whole)), columns)
+                newest_day = int(index.days.max(initial=0))
+                if rack.pk in streams:
+                    newest_day = max(newest_day, system.calendar.day_of(streams[rack.pk].span.end))
+                change = Retallied(evidence, ALL_DAYS if afresh else days, newest_day)
+                stock = restock(connection, system, rack, counted.get(rack.pk), change)
+                rows = list(tallies.to_rows(rack.pk, whole))
+                yield _Tallied(rack, cleared, rows, columns, stock)
 
 
 def tally_rack(system: System, rack: Rack, evidence: Evidence, days: Days) -> Tallies:
@@ -97,6 +107,7 @@ def _plan(
     system: System,
     dirty: Sequence[Rack],
     rack_labels: dict[int, list[StoredLabel]],
+    streaming: Container[int],
 ) -> dict[tuple[Days, bool], list[Rack]]:
     """Group racks by the days to tally, and by whether those replace all that they have."""
     plan = defaultdict(list)
@@ -107,7 +118,7 @@ def _plan(
         if day_of_first_trip(system, rack_labels[rack.pk]) != rack.first_trip_day:
             days = ALL_DAYS
         elif days != ALL_DAYS:
-            margin = REACH_DAYS if rack_labels[rack.pk] else 0
+            margin = REACH_DAYS if rack_labels[rack.pk] or rack.pk in streaming else 0
             days = (
                 days[0] - margin,
                 across_silences(system, rack_labels[rack.pk], days)[1] + margin,
@@ -160,5 +171,6 @@ def _save(connection: sa.Connection, results: Sequence[_Tallied]) -> list[int]:
             columns[now.pk] |= {"dirty_first": None, "dirty_last": None}
     cleared = {result.rack.pk: result.cleared for result in saved}
     tallies.replace(connection, cleared, [row for result in saved for row in result.rows])
+    stocks.save(connection, {result.rack.pk: result.stock for result in saved})
     racks.update(connection, columns)
     return overtaken

@@ -1,20 +1,23 @@
 """Store a file of trips."""
 
+from datetime import date
+
 import numpy as np
 import sqlalchemy as sa
 
+from rackstock.clock import now
 from rackstock.ingest.records import NO_LABEL, Trips
 from rackstock.ingest.trip_events import TripEvents, covering_starts
 from rackstock.model.logs import Span
 from rackstock.model.places import Place
-from rackstock.model.tallying.coverage import file_span
 from rackstock.model.tallying.events import SAME_TRIP_WITHIN, already_held
-from rackstock.model.units import DAY
+from rackstock.model.tallying.survey import Activity, TripFile, survey
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store import coverage, labels, records
+from rackstock.store.stream import filed as filed_entries
 from rackstock.store.systems import System
 
 
@@ -27,7 +30,8 @@ class TripImport:
         self._trips = trips
         self._events = TripEvents(trips)
         self._starts = covering_starts(system.calendar, trips)
-        ends = [*self._events.extremes, *self._starts[[0, -1]]]
+        first, last = self._starts.minutes[[0, -1]].tolist()
+        ends = [*self._events.extremes, first, last]
         self._span = Span(int(min(ends)), int(max(ends)) + 1)
 
         self.outcome = outcome = Draft.of(trips.report)
@@ -43,7 +47,8 @@ class TripImport:
         )
         outcome.false_starts = int(trips.false_start.sum())
         outcome.staff_moves = int(trips.staff.sum())
-        outcome.set_dates(system, int(self._starts[0]), int(self._starts[-1]))
+        outcome.set_dates(system, first, last)
+        outcome.warnings += _doubts(connection, system, self._starts, trips.report.local_times)
         outcome.sample = [
             {
                 "start_rack": self._naming.rack_of(int(trips.start_label[row])),
@@ -77,10 +82,7 @@ class TripImport:
         change.touch(
             {label.rack_pk for label in every if label.rack_pk}, change.days_of(self._span)
         )
-        # A service day of which the file holds under half is not yet an observed one.
-        first, last = int(self._starts[0]), int(self._starts[-1])
-        end = file_span(system.calendar, first, last, self._trips.report.local_times).end
-        return Stored(min(last, end - DAY // 2), edits)
+        return Stored(int(self._starts.minutes[-1]), edits)
 
     def _count_known(self, connection: sa.Connection) -> int:
         """How many of the trips an earlier file already had."""
@@ -90,3 +92,27 @@ class TripImport:
             events, rows = self._events.at(positions)
             known[rows[already_held(events, filed.files)]] = True
         return int(known.sum())
+
+
+def _doubts(
+    connection: sa.Connection, system: System, starts: Activity, local_times: bool
+) -> list[str]:
+    """Warnings of the days that a file has trips on, and yet is no whole record of."""
+    calendar, file = system.calendar, TripFile(starts, local_times, now())
+    files = [*coverage.trip_files(connection, system), file]
+    found = survey(calendar, files, filed_entries.activity(connection, system))
+    days, warnings = starts.by_day(calendar), []
+    if strays := sorted(found.strays & days.keys()):
+        named = ", ".join(str(date.fromordinal(day)) for day in strays[:SAMPLE_ROWS])
+        warnings.append(
+            f"Some days have only a few stray trips, and are taken as missing: {named}"
+            f"{' and others' if strays[SAMPLE_ROWS:] else ''}. Check the dates of those rows."
+        )
+    span, last_day = file.span(calendar), max(days.keys() - found.strays, default=0)
+    for gap in found.files.between(calendar, last_day, last_day).gaps if last_day else ():
+        if gap.end == calendar.start(last_day + 1) and gap.start < span.end:
+            warnings.append(
+                f"The trips stop at {local_time(system, gap.start)}, before that day's end. The "
+                "rest of it is taken as unknown until a later file has it."
+            )
+    return warnings

@@ -10,8 +10,10 @@ from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
+from rackstock.operations.events.appending import delete_events
 from rackstock.operations.history.evidence import gather
-from rackstock.operations.observations import posted
+from rackstock.operations.observations import posted, showing
+from rackstock.operations.observations.overlaps import overlap_warnings
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
@@ -47,7 +49,7 @@ async def post_days(
 
 @in_thread
 def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observation:
-    """A day as the service holds it, whether it was posted, imported or polled."""
+    """A day as the service holds it, whether it was posted, imported, polled or streamed."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         if held := _held(connection, system, racks.get(connection, system, rack_id).pk, day):
@@ -58,7 +60,7 @@ def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observ
 async def delete_day(
     backend: Backend, system_id: str, rack_id: str, day: date, wait: float = 0
 ) -> None:
-    """Delete a posted day. Whatever files or a feed say of it counts again."""
+    """Delete what was posted or streamed of a day. What files or a feed say of it stands."""
     system, pk = await _delete(backend, system_id, rack_id, day)
     await wait_for_answers(backend, wait, system, [pk])
 
@@ -95,6 +97,8 @@ def _store(
                 raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None
             stored[known[rack_id].pk, day.day] = day
         if stored:
+            rack_ids = {rack.pk: rack.id for rack in known.values()}
+            warnings.update(overlap_warnings(change.connection, system, stored, rack_ids))
             _save(change, stored)
     return _Stored(change.system, list(stored), sorted(warnings))
 
@@ -113,14 +117,17 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
     for pk, (first, last) in spans.items():
         margin = pk in overlapping
         change.touch([pk], (first - margin, last + margin))
-    change.observed(whole[1])
+    # A day that only lists trucks' visits says nothing of riders.
+    if observed := [day for (_, day), own in days.items() if own.is_observed]:
+        change.observed(max(observed))
 
 
 @in_thread
 def _delete(backend: Backend, system_id: str, rack_id: str, day: date) -> tuple[System, int]:
     with backend.change(system_id) as change:
         pk, ordinal = racks.get(change.connection, change.system, rack_id).pk, day.toordinal()
-        if not observations.delete(change.connection, pk, ordinal):
+        was_streamed = delete_events(change, pk, change.system.calendar.span(ordinal))
+        if not (observations.delete(change.connection, pk, ordinal) or was_streamed):
             if _held(change.connection, change.system, pk, day):
                 raise ConflictError(
                     f"{day} was not posted: it came from a file or a feed. "
@@ -136,8 +143,10 @@ def _held(
     connection: sa.Connection, system: System, rack_pk: int, day: date
 ) -> Observation | None:
     ordinal, own_labels = day.toordinal(), labels.of_racks(connection, [rack_pk])
-    [evidence] = gather(connection, system, own_labels, [rack_pk], (ordinal, ordinal))
-    return posted.to_json(evidence, ordinal)
+    [evidence] = gather(
+        connection, system, own_labels, [rack_pk], (ordinal, ordinal), unfiled=True
+    )
+    return showing.to_json(evidence, ordinal)
 
 
 def _no_day(rack_id: str, day: date) -> NotFoundError:

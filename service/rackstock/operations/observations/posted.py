@@ -1,30 +1,32 @@
-"""Between an observation's JSON and the day that is stored."""
+"""From an observation's JSON to the day that is stored."""
 
-from datetime import date
+from dataclasses import replace
 
 import numpy as np
 
 from rackstock.clock import now
 from rackstock.errors import InvalidError
 from rackstock.limits import MAX_EVENTS_PER_DAY
+from rackstock.model.calendar import Calendar
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import (
-    NOT_DEMAND,
     RENTING,
     RETURNING,
     UNKNOWN,
     Events,
     Readings,
+    Span,
     by_time,
     make_events,
     make_readings,
 )
-from rackstock.model.tallying.evidence import Evidence
 from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.tallying.stream import ENTRY, VISIT, Entries, Entry
 from rackstock.model.units import DROPOFF, PICKUP, Floats
+from rackstock.operations.events.entries import FAST_CLOCK
 from rackstock.operations.observations.day_clock import DayClock
 from rackstock.operations.racks.settings import settings_of
-from rackstock.schemas.observations import BinTotals, Observation, Reading
+from rackstock.schemas.observations import Observation
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System
 
@@ -48,9 +50,51 @@ def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str])
     bins = None if sent.bins is None else _bins(system, rack, sent)
     has_riders = sent.pickups is not None or sent.dropoffs is not None
     events = _events(clock, sent) if has_riders and bins is None else None
-    posted = PostedDay(day, system.day_start, events, _readings(clock, rack, sent), bins)
+    readings, visits = _readings(clock, rack, sent), _visits(clock, sent)
+    posted = PostedDay(day, system.day_start, events, readings, bins, visits, _gaps(clock, sent))
     warnings.update(clock.warnings)
+    if day == today and (sent_at := _known_until(system.calendar, posted)):
+        warnings.add(
+            f"{sent.date} has not ended, so the rest of it is taken as unknown. Send it again "
+            "once it has, or send events as they happen."
+        )
+        return replace(posted, sent_at=sent_at)
     return posted
+
+
+def _known_until(calendar: Calendar, posted: PostedDay) -> int | None:
+    """For the day under way: the time now, or None if it tells of later times, as if simulated."""
+    parts = (posted.events, posted.readings, posted.visits)
+    times = [int(part["time"][-1]) for part in parts if part is not None and len(part)]
+    if posted.bins is not None:
+        grid = calendar.grid(posted.day, posted.day, MINUTES_PER_DAY // len(posted.bins))
+        times += grid.edges[:-1][posted.bins.sum(axis=1)[grid.slots] > 0].tolist()
+    until = max(now(), max(times, default=0) + 1)
+    is_known = until <= now() + FAST_CLOCK and until < calendar.start(posted.day + 1)
+    return until if is_known else None
+
+
+def _visits(clock: DayClock, sent: Observation) -> Entries | None:
+    if not sent.visits:
+        return None
+    times = clock.instants([visit.time for visit in sent.visits], "visits[{}].time").tolist()
+    entries = [
+        Entry(time, VISIT, bikes=UNKNOWN if at.bikes is None else at.bikes, move=at.move or 0)
+        for time, at in zip(times, sent.visits, strict=True)
+    ]
+    return by_time(np.array(entries, ENTRY))
+
+
+def _gaps(clock: DayClock, sent: Observation) -> tuple[Span, ...]:
+    gaps: list[Span] = []
+    for position, gap in enumerate(sent.gaps or ()):
+        field = f"gaps[{position}]"
+        [start] = clock.instants([gap.start], f"{field}.start").tolist()
+        [end] = clock.instants([gap.end], f"{field}.end").tolist() if gap.end else [clock.span.end]
+        if not (gaps[-1].end if gaps else start) <= start < end:
+            raise InvalidError("each must end after it starts, and before the next", field=field)
+        gaps.append(Span(start, end))
+    return tuple(gaps)
 
 
 def _events(clock: DayClock, sent: Observation) -> Events:
@@ -118,45 +162,3 @@ def _check_riders(riders: int, field: str) -> None:
             f"the day has {riders:,} riders, and the limit for one rack is {MAX_EVENTS_PER_DAY:,}",
             field=field,
         )
-
-
-def to_json(evidence: Evidence, day: int) -> Observation | None:
-    """A day as the service holds it, from whatever source; None if it holds nothing."""
-    clock = DayClock(evidence.calendar, day)
-    posted = next((each for each in evidence.posted if each.day == day), None)
-    span = posted.span(evidence.calendar) if posted else clock.span
-    shown: dict[str, object] = {}
-    if posted and posted.bins is not None:
-        names = tuple(BinTotals.model_fields)
-        shown["bins"] = [dict(zip(names, row, strict=True)) for row in posted.bins.tolist()]
-        shown["bin_minutes"] = MINUTES_PER_DAY // len(posted.bins)
-        if posted.readings is not None:
-            shown["start_level"] = int(posted.readings["bikes"][0])
-        return Observation(date=date.fromordinal(day), **shown)
-
-    if evidence.has_trips(np.array([span.start, span.end - 1])).any():
-        events = evidence.events()
-        events = events[slice(*events["time"].searchsorted((span.start, span.end)))]
-        for name, side in (("pickups", PICKUP), ("dropoffs", DROPOFF)):
-            riders = events["time"][events["kind"] & (DROPOFF | NOT_DEMAND) == side]
-            shown[name] = [clock.show(time) for time in riders.tolist()]
-    own = posted.readings if posted else None
-    readings = evidence.logged_readings() if own is None else own
-    # The level that a log carries into the day is part of it.
-    first, stop = readings["time"].searchsorted((span.start + 1, span.end))
-    if first and (own is not None or readings["until"][first - 1] > span.start):
-        first -= 1
-    if first < stop:
-        shown["levels"] = [
-            Reading(
-                time=clock.show(max(time, span.start)),
-                bikes=None if bikes == UNKNOWN else bikes,
-                docks=None if docks == UNKNOWN else docks,
-                renting=bool(flags & RENTING),
-                returning=bool(flags & RETURNING),
-            )
-            for time, bikes, docks, flags, _, _ in readings[first:stop].tolist()
-        ]
-        if own is not None and own["time"][0] == span.start and own["bikes"][0] != UNKNOWN:
-            shown["start_level"] = int(own["bikes"][0])
-    return Observation(date=date.fromordinal(day), **shown) if shown else None

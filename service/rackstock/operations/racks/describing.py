@@ -1,4 +1,4 @@
-"""Racks as callers see them, each with the bikes that it held when last seen."""
+"""Racks as callers see them, each with the bikes that it holds."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,12 +6,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from rackstock.model.calendar import from_millis, to_millis
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
+from rackstock.operations.racks.stock import is_recent, stock_now
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import Rack
-from rackstock.store import feeds, racks, systems
+from rackstock.store import racks, systems
 from rackstock.store.systems import System
 
 PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
@@ -58,28 +60,25 @@ def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
     }
 
 
-def recent_bikes(system: System, rack: Rack) -> int | None:
-    """A rack's bikes, if they were counted on the system's newest observed day or since.
-
-    An older count says nothing of tonight.
-    """
-    is_recent = rack.bikes_date and rack.bikes_date.toordinal() >= system.next_day - 1
-    return rack.bikes if is_recent else None
+def recent_bikes(system: System, rack: Rack, day: int) -> int | None:
+    """A rack's bikes, if its count is fresh enough to plan a service day by."""
+    is_fresh = rack.counted_at and is_recent(system, to_millis(rack.counted_at), day)
+    return rack.bikes if is_fresh else None
 
 
 def _describe(connection: sa.Connection, system: System, rows: Sequence[racks.Rack]) -> list[Rack]:
-    live = feeds.live_levels(connection, system)
+    stocks, calendar = stock_now(connection, system, rows), system.calendar
     described = []
     for rack in rows:
-        bikes, day = rack.bikes, rack.bikes_day
-        if rack.pk in live and live[rack.pk][1] >= (day or 0):
-            bikes, day = live[rack.pk]
+        stock = stocks.get(rack.id)
         described.append(
             Rack(
                 **as_given(system, rack) | {"capacity": rack.capacity or rack.inferred_capacity},
                 capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
-                bikes=bikes,
-                bikes_date=date.fromordinal(day) if day else None,
+                bikes=stock and stock.bikes,
+                bikes_date=stock and date.fromordinal(calendar.day_of(stock.known_at)),
+                counted_at=stock and from_millis(stock.counted_at).astimezone(calendar.zone),
+                closed=bool(stock and stock.closed),
             )
         )
     return described

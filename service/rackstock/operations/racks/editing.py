@@ -2,9 +2,13 @@
 
 from typing import cast
 
+from rackstock.clock import now
 from rackstock.errors import InvalidError
+from rackstock.model.logs import Span
+from rackstock.model.units import DAY
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
+from rackstock.operations.events.appending import delete_events
 from rackstock.operations.racks import linking, resizing
 from rackstock.operations.racks.describing import PLAIN_FIELDS, get_rack
 from rackstock.operations.systems import check_id_and_country
@@ -30,9 +34,12 @@ async def save_rack(
 
 @in_thread
 def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
-    """Delete a rack with its posted days and recommendations. Imported rows stay, unmatched."""
+    """Delete a rack with its posted days, events and recommendations. Imported rows stay."""
     with backend.change(system_id) as change:
-        racks.delete(change.connection, [racks.get(change.connection, change.system, rack_id).pk])
+        pk = racks.get(change.connection, change.system, rack_id).pk
+        # Its events also show which days the stream covers, and that must go with them.
+        delete_events(change, pk, Span(0, now() + DAY))
+        racks.delete(change.connection, [pk])
         linking.relink(change)
         change.touch([])
         change.recount_days()

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from rackstock.api.http import spreadsheets
 from rackstock.api.http.parameters import SystemId, backend_of
 from rackstock.errors import InvalidError
-from rackstock.operations.answers.plans import count_outdated, make_plan
+from rackstock.operations.answers.plans import make_plan
 from rackstock.operations.systems import get_system
 from rackstock.schemas.recommendations import PlanRequest
 from rackstock.web.rendering import csv_download, not_ready, render
@@ -53,7 +53,6 @@ async def plan_page(
         form=form,
         plan=plan,
         refusal=refusal,
-        outdated=await count_outdated(backend_of(request), system),
     )
 
 

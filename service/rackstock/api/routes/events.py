@@ -1,0 +1,20 @@
+"""Events: pickups, dropoffs, readings and trucks' visits, as they happen."""
+
+from typing import Annotated
+
+from fastapi import Body, Request
+
+from rackstock.api.http.parameters import SystemId, Wait, backend_of
+from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.operations.events import appending
+from rackstock.schemas.events import Event, EventReceipt
+
+router = new_router("events")
+
+
+@router.post(SYSTEM + "/events")
+async def post_events(
+    request: Request, system: SystemId, body: Annotated[list[Event], Body()], wait: Wait = 0
+) -> EventReceipt:
+    """Add events to what is held, in any order. Sending one again changes nothing."""
+    return await appending.post_events(backend_of(request), system, body, wait)

@@ -1,0 +1,144 @@
+"""Streamed entries of days that have ended, packed by rack and UTC day.
+
+UTC days, so that nothing moves when a system's days are cut anew.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.model.decision import MINUTES_PER_DAY
+from rackstock.model.logs import Span
+from rackstock.model.tallying.stream import ENTRY, NO_ENTRIES, VISIT, Entries
+from rackstock.model.tallying.survey import Activity, Streamed
+from rackstock.model.units import DAY, DROPOFF, MINUTE, Ints
+from rackstock.store import packing
+from rackstock.store.among import among
+from rackstock.store.database import upsert
+from rackstock.store.systems import System
+from rackstock.store.tables import entry_days, entry_minutes, racks
+
+Packs = Mapping[tuple[int, int], Entries]
+"""Entries by their rack's key and the UTC midnight before them."""
+
+
+class Extent(NamedTuple):
+    """When a rack's filed entries lie."""
+
+    span: Span
+    """Whole UTC days that hold them all."""
+    first_rider: int | None
+    """The time of its first pickup or dropoff."""
+
+
+def into_packs(by_rack: Mapping[int, Entries]) -> Packs:
+    """Racks' entries, each sorted by time, cut at the midnights."""
+    packs = {}
+    for pk, own in by_rack.items():
+        days, first = np.unique(own["time"] // DAY, return_index=True)
+        for day, pack in zip(days.tolist(), np.split(own, first)[1:], strict=True):
+            packs[pk, day * DAY] = pack
+    return packs
+
+
+def load_packs(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> Packs:
+    """The racks' packs that reach into a span of time, by rack and then by time."""
+    query = sa.select(*entry_days.c["rack_pk", "midnight", "content"]).where(
+        among(entry_days.c.rack_pk, rack_pks),
+        entry_days.c.midnight.between(span.start - DAY + 1, span.end - 1),
+    )
+    rows = connection.execute(query.order_by(*entry_days.primary_key)).all() if rack_pks else ()
+    return {(pk, at): packing.unpack_entries(content, at) for pk, at, content in rows}
+
+
+def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict[int, Entries]:
+    """The entries within a span of time, for each of the racks that has a pack there."""
+    by_rack = defaultdict(list)
+    for (pk, _), pack in load_packs(connection, rack_pks, span).items():
+        by_rack[pk].append(pack[slice(*pack["time"].searchsorted((span.start, span.end)))])
+    return {pk: np.concatenate(packs, dtype=ENTRY) for pk, packs in by_rack.items()}
+
+
+def replace(connection: sa.Connection, system: System, old: Packs, new: Packs) -> None:
+    """Store the `new` packs in place of the `old` ones under their keys. An empty one goes."""
+    rows = []
+    for (pk, midnight), pack in new.items():
+        if not len(pack):
+            own = (entry_days.c.rack_pk == pk) & (entry_days.c.midnight == midnight)
+            connection.execute(entry_days.delete().where(own))
+            continue
+        riders = pack["time"][pack["kind"] <= DROPOFF]
+        rows.append(
+            {
+                "rack_pk": pk,
+                "midnight": midnight,
+                "first_rider": int(riders[0]) if len(riders) else None,
+                "content": packing.pack_entries(pack, midnight),
+            }
+        )
+    upsert(connection, entry_days, rows)
+
+    changes: dict[int, Ints] = {}
+    for key, pack in new.items():
+        change = _by_minute(pack) - _by_minute(old.get(key, NO_ENTRIES))
+        changes[key[1]] = changes.get(key[1], 0) + change
+    held = _minutes(connection, system, among(entry_minutes.c.midnight, changes))
+    totals = [
+        {
+            "system_pk": system.pk,
+            "midnight": midnight,
+            "counts": packing.pack_array(held.get(midnight, 0) + change, "<u4"),
+        }
+        for midnight, change in changes.items()
+    ]
+    upsert(connection, entry_minutes, totals)
+
+
+def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Extent]:
+    """For each of the racks that has filed entries, by its key."""
+    midnight, own = entry_days.c.midnight, entry_days.c.rack_pk == racks.c.pk
+    rider = entry_days.c.first_rider
+    ends = (
+        sa.select(sa.func.min(midnight)).where(own),
+        sa.select(sa.func.max(midnight)).where(own),
+        sa.select(rider).where(own, rider.is_not(None)).order_by(midnight).limit(1),
+    )
+    query = sa.select(racks.c.pk, *(end.scalar_subquery() for end in ends))
+    rows = connection.execute(query.where(among(racks.c.pk, rack_pks)))
+    return {
+        pk: Extent(Span(first, last + DAY), first_rider)
+        for pk, first, last, first_rider in rows
+        if first is not None
+    }
+
+
+def activity(connection: sa.Connection, system: System) -> Streamed:
+    """How many pickups, dropoffs and readings the system has filed in each minute."""
+    days = _minutes(connection, system).items()
+    return Streamed(
+        *(
+            Activity.join(Activity.of_day(midnight, counts[kind]) for midnight, counts in days)
+            for kind in range(VISIT)
+        )
+    )
+
+
+def _by_minute(pack: Entries) -> Ints:
+    """Shape (kinds but visits, minutes of the day)."""
+    slots = pack["kind"].astype(np.int64) * MINUTES_PER_DAY + pack["time"] % DAY // MINUTE
+    counts = np.bincount(slots, minlength=(VISIT + 1) * MINUTES_PER_DAY)
+    return counts.reshape(-1, MINUTES_PER_DAY)[:VISIT]
+
+
+def _minutes(
+    connection: sa.Connection, system: System, *only: sa.ColumnElement[bool]
+) -> dict[int, Ints]:
+    query = sa.select(entry_minutes.c.midnight, entry_minutes.c.counts)
+    rows = connection.execute(query.where(entry_minutes.c.system_pk == system.pk, *only))
+    return {
+        midnight: packing.unpack_array(counts, "<u4").astype(np.int64).reshape(VISIT, -1)
+        for midnight, counts in rows
+    }
