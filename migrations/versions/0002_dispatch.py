@@ -131,6 +131,7 @@ def _tell_switched_off_from_withdrawn() -> None:
 
 def _add_what_the_service_remembers() -> None:
     op.add_column("racks", sa.Column("former_capacities", sa.JSON()))
+    op.add_column("racks", sa.Column("valet", sa.Boolean()))
     op.add_column("feeds", sa.Column("other_vehicles", sa.JSON()))
     op.add_column("webhooks", sa.Column("gone_at", sa.BigInteger()))
     op.create_table(

@@ -66,7 +66,9 @@ def test_a_station_of_version_3_with_its_aliases():
 
     result = information({"station_id": "ab-12", "capacity": 9, **fields, **PLACE})
 
-    expected = Station("ab-12", "Côte-Vertu", 9, 45.5, -73.6, ("6001.05", "72"), overflow=True)
+    expected = Station(
+        "ab-12", "Côte-Vertu", 9, 45.5, -73.6, ("6001.05", "72"), overflow=True, valet=True
+    )
     assert (result.stations, result.published) == ([expected], EPOCH * 1000)
 
 

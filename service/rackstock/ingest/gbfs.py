@@ -4,7 +4,7 @@ Each reader raises only `UnreadableError`. The `line` of a problem is the entry'
 list of stations, from 1.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ from rackstock.ingest.records import (
     UnreadableError,
 )
 from rackstock.ingest.values import as_count, as_stamp, as_text
+from rackstock.ingest.vehicles import bikes_only
 from rackstock.model.calendar import to_millis
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import MINUTE
@@ -89,17 +90,20 @@ def read_information(body: bytes) -> Stations:
             "No station has a name, a place or a capacity. Check that the URL is that of "
             "station_information."
         )
-    return Stations(report, listing.stations, as_stamp(field_at(payload, "last_updated")))
+    return Stations(report, listing.stations, _published(payload))
 
 
-def read_poll(body: bytes, fetched_at: datetime) -> Poll:
-    """The readings of `station_status`, which was fetched at this time."""
+def read_poll(body: bytes, fetched_at: datetime, other_vehicles: Collection[str] = ()) -> Poll:
+    """The readings of `station_status`, which was fetched at this time.
+
+    Vehicles of the types in `other_vehicles`, by id, are not counted as bikes.
+    """
     payload, findings = parse_json(body), Findings()
-    published = as_stamp(field_at(payload, "last_updated"))
+    published = _published(payload)
     time, stale = _reading_time(published, to_millis(fetched_at), findings)
     positions: dict[str, int] = {}
     rows, rejected, reported, blocked = [], [], [], {}
-    for line, fields in _entries(payload, "station_status", findings):
+    for line, fields in _entries(payload, "station_status", findings, other_vehicles):
         rack = as_text(fields["rack_id"])
         state = {meaning: read(fields.get(meaning)) for meaning, read in _STATE_READERS.items()}
         bad = (readings.bad_value(m, fields.get(m)) for m in state if state[m] == readings.BAD)
@@ -125,6 +129,11 @@ def read_poll(body: bytes, fetched_at: datetime) -> Poll:
     return Poll(log, as_count(field_at(payload, "ttl")), published, stale, blocked)
 
 
+def _published(payload: object) -> int | None:
+    """When the feed says that it wrote a file. Paris has a name of its own for that."""
+    return as_stamp(field_at(payload, "last_updated") or field_at(payload, "lastUpdatedOther"))
+
+
 def _reading_time(published: int | None, fetched: int, findings: Findings) -> _PollTime:
     """The time that a poll's readings get, and whether the feed is stale."""
     if published is None:
@@ -146,7 +155,7 @@ def _reading_time(published: int | None, fetched: int, findings: Findings) -> _P
 
 
 def _entries(
-    payload: object, feed: str, findings: Findings
+    payload: object, feed: str, findings: Findings, other_vehicles: Collection[str] = ()
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each station's place in the list, with its fields. `feed` is named if there are none."""
     entries = listed_stations(payload)
@@ -158,7 +167,7 @@ def _entries(
     findings.count_rows(len(entries))
     for line, entry in enumerate(entries, 1):
         if isinstance(entry, dict):
-            yield line, station_fields(entry, findings)
+            yield line, station_fields(bikes_only(entry, other_vehicles), findings)
         else:
             findings.reject(line, "the entry is not a JSON object")
 

@@ -21,6 +21,8 @@ Bytes = NDArray[np.uint8]
 
 NO_LABEL = -1
 NO_TIME = -1
+VALET = "valet"
+"""As a station's overflow: it takes returns when full, but only while staff are there."""
 AT_ORIGIN = "It is published at (0, 0), like a store or a workshop."
 
 
@@ -168,6 +170,8 @@ class Station:
     """True where the list says that returns are unlimited; None where it does not say."""
     excluded: str | None = None
     """Why this is no rack that riders use, such as a store published at (0, 0)."""
+    valet: bool = False
+    """Its `overflow` lasts only while staff are there."""
 
 
 @dataclass(frozen=True)

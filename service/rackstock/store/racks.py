@@ -48,6 +48,7 @@ class Rack(NamedTuple):
     settings: dict[str, Any]
     switched_off: str | None
     withdrawn: Withdrawal | None
+    valet: bool | None
     former_capacities: list[list[int]] | None
     provisional: bool
     listed_at: int | None
@@ -88,6 +89,7 @@ class RackColumns(TypedDict, total=False):
     settings: dict[str, Any]
     switched_off: str | None
     withdrawn: Withdrawal | None
+    valet: bool | None
     former_capacities: list[list[int]] | None
     provisional: bool
     listed_at: int | None

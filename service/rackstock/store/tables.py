@@ -73,6 +73,8 @@ racks = _table(
     # the second a `racks.Withdrawal`, which feeds and station lists set and lift.
     Column("switched_off", Text),
     Column("withdrawn", Text),
+    # True while its `overflow` is only that of a valet, which a station list set and will lift.
+    Column("valet", Boolean),
     # Pairs of a last day and the capacity up to then, oldest first.
     Column("former_capacities", JSON),
     # Made by an import for a bare label; a station list may later claim the label for another id.

@@ -98,6 +98,55 @@ def test_the_ttl_is_honoured_up_to_five_minutes(city, feed, ttl, seconds):
     assert feed.count("/station_status") == 1
 
 
+def test_a_frozen_feed_goes_stale_by_velibs_own_stamp_and_its_codes_are_aliases(city, feed):
+    feed.information = [station("A", stationCode="16107")]
+    frozen = {"lastUpdatedOther": 1_700_000_000, "data": {"stations": feed.status}}
+    feed.answers["/station_status"] = lambda reply: reply.answer(200, json.dumps(frozen).encode())
+
+    assert connect(city, feed.url)["state"] == "stale"
+    assert city.get("/racks/A")["aliases"] == ["16107"]
+
+
+def test_a_valet_takes_overflow_only_while_the_feed_says_so(city, feed):
+    city.put_rack("B", 10, overflow=True)
+    seen = []
+
+    for valet in (True, False, True, None):
+        feed.information = [station(name, is_valet_station=valet) for name in "AB"]
+        connect(city, feed.url)
+        seen.append([rack["overflow"] for rack in city.get("/racks")["items"]])
+
+    assert seen == [[True, True], [False, True]] * 2
+
+
+def test_a_valet_in_a_list_that_is_imported_ends_with_the_next_list(city, feed):
+    for valet in (True, False):
+        feed.information = [station("A", is_valet_station=valet)]
+        city.load("stations", json.dumps(feed.payload("/station_information")).encode())
+
+        assert city.get("/racks/A")["overflow"] == valet
+
+
+def test_scooters_and_cars_are_not_bikes(city, feed):
+    forms = {"city": "bicycle", "cargo": "cargo_bicycle", "kick": "scooter_standing", "van": "car"}
+    types = [{"vehicle_type_id": name, "form_factor": form} for name, form in forms.items()]
+    body = json.dumps({"data": {"vehicle_types": types}}).encode()
+    feed.listed["vehicle_types"] = f"{feed.address}/vehicle_types"
+    feed.answers["/vehicle_types"] = lambda reply: reply.answer(200, body)
+
+    def each_type(count):
+        counts = [{"vehicle_type_id": name, "count": count} for name in forms]
+        return [station("A", 4 * count, vehicle_types_available=counts)]
+
+    feed.status = each_type(1)
+    connect(city, feed.url)
+    assert city.get("/racks/A")["bikes"] == 2
+
+    feed.status = each_type(3)
+    eventually(lambda: city.get("/racks/A")["bikes"] != 2)
+    assert city.get("/racks/A")["bikes"] == 6
+
+
 def test_a_key_in_the_discovery_url_reaches_its_hosts_other_files_alone(city, feed):
     with FeedServer() as other:
         feed.listed["system_information"] = other.listed["system_information"]

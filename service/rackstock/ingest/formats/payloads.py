@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from rackstock.ingest.findings import Findings
+from rackstock.ingest.records import VALET
 from rackstock.ingest.values import as_count, as_flag, as_text
 
 Entry = Mapping[str, Any]
 
-_ALIAS_FIELDS = ("short_name", "legacy_id", "external_id")
+_ALIAS_FIELDS = ("short_name", "legacy_id", "external_id", "stationCode")
 _FEED_FIELDS = {
     "vehicle_types_available",
     "vehicle_type_capacity",
@@ -78,7 +79,7 @@ def _gbfs(entry: Entry, findings: Findings) -> dict[str, Any]:
         "lon": _first(field("lon"), field("longitude")),
         "capacity": _first(field("capacity"), _capacity_by_type(entry)),
         "aliases": "|".join(_translated(field(name)) for name in _ALIAS_FIELDS if name in entry),
-        "overflow": field("is_valet_station") is True or None,
+        "overflow": VALET if as_flag(field("is_valet_station")) else None,
         "bikes": _first(bikes, by_type, field("free_bikes")),
         "docks": _first(
             field("num_docks_available"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from rackstock.ingest.findings import Findings, shown
 from rackstock.ingest.placeholders import is_absurd_capacity, is_no_station
-from rackstock.ingest.records import AT_ORIGIN, Label, Station, UnreadableError
+from rackstock.ingest.records import AT_ORIGIN, VALET, Label, Station, UnreadableError
 from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
@@ -42,6 +42,7 @@ class StationList:
         if lat is None or lon is None or abs(lat) > 90 or abs(lon) > 180 or at_origin:
             lat = lon = None
         aliases = map(as_text, re.split("[|;]", as_text(fields.get("aliases"))))
+        valet = fields.get("overflow") == VALET
         station = Station(
             id=rack,
             name=name[:MAX_ID_LENGTH] or None,
@@ -51,7 +52,8 @@ class StationList:
             aliases=tuple(
                 dict.fromkeys(a for a in aliases if a != rack and 0 < len(a) <= MAX_ID_LENGTH)
             ),
-            overflow=as_flag(fields.get("overflow")),
+            overflow=valet or as_flag(fields.get("overflow")),
+            valet=valet,
             excluded=AT_ORIGIN if at_origin else None,
         )
         if rack not in self._by_id:

@@ -41,7 +41,7 @@ def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
     others = feed.other_vehicles or []
     if feed.listed_urls and feed.listed_at and now() - feed.listed_at < _LIST_EVERY:
         urls = feed.listed_urls
-        poll = gbfs.read_poll(get("station_status"), datetime.now(UTC))
+        poll = gbfs.read_poll(get("station_status"), datetime.now(UTC), others)
         return Fetched(poll, urls, others)
 
     urls = gbfs.read_discovery(_get(feed, "gbfs", feed.url, allowed)).feeds
@@ -66,7 +66,7 @@ def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
         others = read_other_vehicles(get("vehicle_types")) if "vehicle_types" in urls else []
     except (OutboundError, UnreadableError):
         warnings.append("The feed's vehicle_types could not be read: a new type counts as a bike.")
-    poll = gbfs.read_poll(get("station_status"), datetime.now(UTC))
+    poll = gbfs.read_poll(get("station_status"), datetime.now(UTC), others)
     return Fetched(poll, urls, others, stations, warnings)
 
 

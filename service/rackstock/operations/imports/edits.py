@@ -26,7 +26,7 @@ class Edit(TypedDict):
 Edits = dict[str, Edit]
 """By the rack's id."""
 
-_BLANK: Columns = {"aliases": [], "overflow": False, "provisional": False}
+_BLANK: Columns = {"aliases": [], "overflow": False, "valet": False, "provisional": False}
 
 
 def making(row: Columns) -> Edit:

@@ -126,6 +126,7 @@ def _new_rack(station: Station, published: int | None, capacity: int | None) -> 
     return columns_of(station, ("id", "name", "lat", "lon", "aliases")) | {
         "capacity": station.capacity or capacity,
         "overflow": bool(station.overflow),
+        "valet": station.valet,
         "withdrawn": "at_origin" if station.excluded else None,
         "listed_at": published,
     }
@@ -140,6 +141,11 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
         ).items()
         if value is not None and not (outdated and getattr(rack, name) is not None)
     }
+    # The overflow that a valet brought ends with the first list that no longer shows one.
+    if station.valet and values.get("overflow") and not rack.overflow:
+        values["valet"] = True
+    elif rack.valet and not (station.valet or outdated):
+        values |= {"overflow": bool(station.overflow), "valet": False}
     aliases = dict.fromkeys([*rack.aliases, station.id, *station.aliases])
     values |= {"aliases": [alias for alias in aliases if alias != rack.id], "provisional": False}
     here, there = _place(rack), _place(station)

@@ -83,6 +83,14 @@ def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackCol
     if "moved_on" in sent:
         calendar = change.system.calendar
         values["moved_at"] = calendar.start(body.moved_on.toordinal()) if body.moved_on else None
+    # A valet's overflow that is only sent back with the whole rack is not the operator's choice.
+    if (
+        "overflow" in sent
+        and old
+        and old.valet
+        and not (isinstance(body, RackPut) and body.overflow)
+    ):
+        values["valet"] = False
     # What a GET showed as inferred stays inferred, unless the caller has changed the number.
     if body.capacity_inferred and (old is None or body.capacity == old.inferred_capacity):
         values["capacity"] = None
