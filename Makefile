@@ -10,10 +10,10 @@ test: .venv/test  ## Run the tests and doctests; those that lack PostgreSQL, Chr
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 coverage: .venv/test  ## Run the tests, and list the lines that none of them reached
-	$(BIN)/coverage erase
-	$(BIN)/coverage run -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
-	$(BIN)/coverage combine --quiet
-	$(BIN)/coverage report
+	$(BIN)/python -m coverage erase
+	$(BIN)/python -m coverage run -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+	$(BIN)/python -m coverage combine --quiet
+	$(BIN)/python -m coverage report
 
 lint: .venv/lint  ## Check style, types and layers
 	$(BIN)/ruff check .
@@ -26,7 +26,7 @@ format: .venv/lint
 	$(BIN)/ruff format .
 
 hooks: .venv/lint  ## Have git run the checks of `make lint` before each commit
-	$(BIN)/pre-commit install
+	$(BIN)/python -m pre_commit install
 
 bench: .venv/test  ## Measure speed and memory; ARGS names the parts, such as ARGS=night
 	$(BIN)/python -m tests.benchmarks $(ARGS)

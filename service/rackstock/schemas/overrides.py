@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
 from rackstock.limits import MAX_CAPACITY, MAX_DEMAND_FACTOR
-from rackstock.schemas.common import GivenDate, Id, Name, Number, Resource, example
+from rackstock.schemas.common import GivenDate, Name, Number, RackRef, Resource, example
 
 Level = Annotated[int, Field(ge=0, le=MAX_CAPACITY), Number]
 
@@ -33,7 +33,7 @@ class OverrideCreate(OverrideEffects, Resource):
     )
     read_only = frozenset({"id", "created_at"})
 
-    racks: Annotated[list[Id], Field(min_length=1, max_length=50_000)] | None = Field(
+    racks: Annotated[list[RackRef], Field(min_length=1, max_length=50_000)] | None = Field(
         None, description="Their ids. Null is every rack."
     )
     first_date: GivenDate = Field(description="The first service day, `today` or `tomorrow`.")
