@@ -12,14 +12,13 @@ def now() -> int:
 
 
 def next_occurrence(time_of_day: datetime.time, zone: datetime.tzinfo) -> datetime.datetime:
-    """When the clocks of a zone next show a time. One that passed within the hour is now.
+    """When the clocks of a zone next show a time, unless they did so within the last hour.
 
     A dispatcher who asks at 22:05 for the shift of 22:00 does not mean the next night.
     """
-    present = datetime.datetime.now(zone).replace(microsecond=0)
-    earliest = present - datetime.timedelta(hours=1)
+    earliest = datetime.datetime.now(zone) - datetime.timedelta(hours=1)
     moment = datetime.datetime.combine(earliest.date(), time_of_day, zone)
-    return max(moment + datetime.timedelta(days=moment < earliest), present)
+    return moment + datetime.timedelta(days=moment < earliest)
 
 
 def seconds_to_wait(retry_after: str) -> float:

@@ -24,6 +24,7 @@ from rackstock.cli import (
     recommend,
     reports,
     service,
+    shifts,
     study,
 )
 from rackstock.cli.output import plain
@@ -36,6 +37,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command(rich_help_panel=_USE)(demo.demo)
 app.command(rich_help_panel=_USE)(recommend.recommend)
 app.command(rich_help_panel=_USE)(reports.plan)
+app.add_typer(shifts.app, name="shift", rich_help_panel=_USE)
 app.command("import", rich_help_panel=_USE)(imports.import_files)
 app.command("imports", rich_help_panel=_USE)(imports.list_imports)
 app.command(rich_help_panel=_USE)(reports.quality)

@@ -9,13 +9,14 @@ from typing import Self
 from rackstock.client.answers import AnswerCalls
 from rackstock.client.data import DataCalls
 from rackstock.client.overrides import OverrideCalls
+from rackstock.client.shifts import ShiftCalls
 from rackstock.client.systems import SystemCalls
 from rackstock.client.transport import ServiceError, Transport
 
 __all__ = ["Client", "ServiceError"]
 
 
-class Client(SystemCalls, DataCalls, AnswerCalls, OverrideCalls):
+class Client(SystemCalls, DataCalls, AnswerCalls, OverrideCalls, ShiftCalls):
     """A connection to a service. Threads may share one. A failed call raises `ServiceError`.
 
     A write returns once it is stored. Results are pydantic models with the fields of the API's

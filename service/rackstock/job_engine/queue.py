@@ -35,6 +35,7 @@ QUEUE_OF: dict[JobKind, str] = {
     "poll": "feeds",
     "events": "feeds",
     "deliver": "webhooks",
+    "shift": "shifts",
 }
 _STATUSES: dict[JobState, list[str]] = {
     "queued": ["ENQUEUED", "DELAYED"],

@@ -32,7 +32,8 @@ _BUSY_SECONDS, _IDLE_SECONDS = 0.04, 0.25
 
 # Jobs that a worker holds at once. Two of racks, so that the next is at hand when one ends. Feeds
 # and webhooks are apart, so that receivers that are slow to answer cannot make a feed miss a poll.
-_SLOTS = {"racks": 2, "imports": 1, "feeds": 8, "webhooks": 8}
+# Two of shifts, so that one long search does not keep every crew waiting for its new route.
+_SLOTS = {"racks": 2, "shifts": 2, "imports": 1, "feeds": 8, "webhooks": 8}
 
 
 def start_running(database: Database, worker_id: str, handle: Handler) -> None:

@@ -10,6 +10,7 @@ from rackstock.operations.answers.refresh import answer_ahead, refresh
 from rackstock.operations.events.filing import file_events
 from rackstock.operations.feeds.polling import poll_feed
 from rackstock.operations.imports.run import run_import
+from rackstock.operations.shifts.planning import plan_shift
 from rackstock.operations.webhooks.delivery import deliver
 from rackstock.schemas.jobs import JobKind
 
@@ -20,7 +21,11 @@ OPERATIONS: dict[JobKind, Callable[..., None]] = {
     "poll": poll_feed,
     "events": file_events,
     "deliver": deliver,
+    "shift": plan_shift,
 }
 
 COMPUTING: frozenset[JobKind] = frozenset({"refresh", "ahead"})
-"""The kinds that keep the interpreter busy. A worker runs only one of them at a time."""
+"""The kinds that keep the interpreter busy. A worker runs only one of them at a time.
+
+A shift is not among them: its search is compiled, and leaves the interpreter to the others.
+"""

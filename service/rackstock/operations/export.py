@@ -11,8 +11,9 @@ from rackstock.operations.history.evidence import gather, observed_days
 from rackstock.operations.observations import showing
 from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.describing import as_given
+from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
-from rackstock.store import exporting, labels, overrides, packing, racks, systems
+from rackstock.store import exporting, labels, overrides, packing, racks, shifts, systems
 from rackstock.store.database import Database
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
@@ -46,6 +47,7 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
                 part = b"".join(_observations(connection, system, rack, days))
             yield part
         yield recommended
+    yield from _shifts(database, system)
     yield _line("end", {"racks": len(all_racks)})
 
 
@@ -72,6 +74,21 @@ def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
             name: value for name, value in summary.items() if name in Recommendation.model_fields
         }
         yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
+
+
+def _shifts(database: Database, system: System) -> Iterator[bytes]:
+    """Each as it is shown, with all that it was sent."""
+    with database.read() as connection:
+        keys = shifts.keys(connection, system).values()
+    for pk in keys:
+        with database.read() as connection:
+            if not (shift := shifts.by_pk(connection, pk)):
+                continue
+            fields = vars(shift.terms) | vars(load_progress(connection, shift).describe(system))
+            travel = shifts.travel_seconds(connection, shift)
+        yield _line(
+            "shift", fields | {"travel_seconds": None if travel is None else travel.tolist()}
+        )
 
 
 def _line(kind: str, body: object) -> bytes:

@@ -11,7 +11,7 @@ from rackstock.model.units import DAY, HOUR, MINUTE
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
-from rackstock.store import coverage, feeds, imports, racks, systems, webhooks
+from rackstock.store import coverage, feeds, imports, racks, shifts, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.stream import schedule
 from rackstock.store.systems import System
@@ -44,6 +44,7 @@ def catch_up(backend: Backend) -> None:
     for system in all_systems:
         _survey_once(backend, system)
         _catch_up(backend, system)
+        _catch_up_shifts(backend, system)
 
 
 def _survey_once(backend: Backend, system: System) -> None:
@@ -83,6 +84,16 @@ def _catch_up(backend: Backend, system: System) -> None:
             enqueue("refresh", list(batch))
         if old_profile and not (behind or unfinished or refreshing):
             enqueue("refresh", [], name=f"profile-{system.revision}")
+
+
+def _catch_up_shifts(backend: Backend, system: System) -> None:
+    with backend.database.read() as connection:
+        owed = set(shifts.keys(connection, system, "planning").values())
+    if owed:
+        active = backend.queue.jobs(system.pk, ACTIVE)
+        with backend.database.write() as connection:
+            for pk in sorted(owed - {job.arguments[0] for job in active if job.kind == "shift"}):
+                backend.queue.enqueue(connection, system.pk, "shift", pk)
 
 
 def _prepare_tomorrow(backend: Backend, system: System) -> None:

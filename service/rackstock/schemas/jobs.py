@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-JobKind = Literal["refresh", "ahead", "import", "poll", "deliver", "events"]
+JobKind = Literal["refresh", "ahead", "import", "poll", "deliver", "shift", "events"]
 JobState = Literal["queued", "running", "done", "failed"]
 
 

@@ -143,6 +143,9 @@ class ShiftSummary(BaseModel):
     minutes: int
     depot: Depot | None
     trucks: list[Truck]
+    stop_seconds: float
+    bike_seconds: float
+    drive_cost: float
     created_at: datetime
     planned_at: datetime | None
     riders_saved: float = Field(description="In the 24 hours from `start`, whatever they cost.")

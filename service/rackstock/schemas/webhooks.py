@@ -1,13 +1,13 @@
 """Webhooks, and the log of their deliveries."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
 
 from rackstock.schemas.common import Input, Url, example
 
-Event = Literal["recommendations.ready", "import.ended", "feed.stale"]
+Event = Literal["recommendations.ready", "import.ended", "feed.stale", "shift.ready"]
 DeliveryState = Literal["pending", "delivered", "failed"]
 
 
@@ -15,9 +15,7 @@ class WebhookCreate(Input):
     model_config = example({"url": "https://ops.example/hooks", "events": ["import.ended"]})
 
     url: Url
-    events: list[Event] = Field(
-        ["recommendations.ready", "import.ended", "feed.stale"], min_length=1, max_length=10
-    )
+    events: list[Event] = Field(list(get_args(Event)), min_length=1, max_length=10)
 
 
 class Webhook(BaseModel):

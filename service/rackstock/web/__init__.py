@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from rackstock.web import assets
 from rackstock.web.pages import (
     data,
+    driving,
     levels,
     overrides,
     past_days,
@@ -15,6 +16,7 @@ from rackstock.web.pages import (
     rack_editing,
     racks,
     reference,
+    shifts,
     sign_in,
     systems,
 )
@@ -27,6 +29,8 @@ _MODULES = (
     rack_editing,
     past_days,
     plans,
+    shifts,
+    driving,
     overrides,
     data,
     sign_in,

@@ -50,6 +50,11 @@ LABELS = {
     "date_order": "Order of dates",
     "encoding": "Encoding",
     "url": "GBFS URL",
+    # A shift
+    "start": "Starts at",
+    "stop_seconds": "Seconds for a stop",
+    "bike_seconds": "Seconds for each bike",
+    "drive_cost": "Riders that an hour of driving must save",
     # A plan
     "date": "Day",
     "bikes": "Bikes in the fleet",

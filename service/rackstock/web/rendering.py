@@ -3,12 +3,13 @@
 import base64
 import hashlib
 from functools import partial
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from rackstock.api.http.parameters import backend_of
 from rackstock.errors import ConflictError
 from rackstock.operations.access import ANYONE, may
 from rackstock.operations.answers.warnings import FRESH_DAYS
@@ -21,14 +22,12 @@ _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
     f"style-src 'self' 'sha256-{_EMPTY_STYLE}'",
-    "img-src 'self'",
     "connect-src 'self'",
     "form-action 'self'",
     "base-uri 'none'",
     "frame-ancestors 'none'",
 )
 _HEADERS = {
-    "Content-Security-Policy": "; ".join(_POLICY),
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
@@ -58,15 +57,27 @@ def render(request: Request, template: str, *, status: int = 200, **values: obje
     `form_token`, and its own `path`.
     """
     caller = request.scope.get("caller")
+    settings = backend_of(request).settings
     html = _TEMPLATES.get_template(template).render(
         key=None if caller is ANYONE else caller,
         may=partial(may, caller) if caller else None,
         form_token=partial(cookies.form_token, request),
         stoppage=request.scope.get("notice"),
         path=request.scope["raw_path"].decode("latin-1"),
+        tile_url=settings.tile_url,
+        tile_credit=settings.tile_credit,
         **values,
     )
-    return HTMLResponse(html, status, _HEADERS)
+    return HTMLResponse(html, status, _HEADERS | _policy(settings.tile_url))
+
+
+def _policy(tile_url: str | None) -> dict[str, str]:
+    """Images may also come from the tile server, if there is one."""
+    images = "img-src 'self'"
+    if tile_url:
+        server = urlsplit(tile_url)
+        images += f" {server.scheme}://{server.netloc}"
+    return {"Content-Security-Policy": "; ".join([images, *_POLICY])}
 
 
 def redirect(address: str) -> Response:

@@ -1,7 +1,7 @@
 """Numbers, dates and racks as the pages write them."""
 
 import re
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
@@ -48,6 +48,16 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def time_of_day(time: datetime) -> str:
+    """Of a time that is already in the zone of its system."""
+    return f"{time:%H:%M}"
+
+
+def later(time: datetime, minutes: float) -> datetime:
+    """So many real minutes on, in the same zone, even if the clocks change meanwhile."""
+    return (time.astimezone(UTC) + timedelta(minutes=minutes)).astimezone(time.tzinfo)
+
+
 def current_time() -> datetime:
     return from_millis(now())
 
@@ -91,6 +101,8 @@ FILTERS = (
     short_date,
     weekday_date,
     moment,
+    time_of_day,
+    later,
     age,
     sentence,
     short_code,

@@ -1,17 +1,15 @@
-"""A map drawn from the racks' own coordinates. It needs no tiles."""
+"""A map drawn from the racks' own coordinates."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rackstock.model.places import METRES_PER_DEGREE
-from rackstock.model.units import Floats
 from rackstock.operations.answers.board import Row
+from rackstock.web.charts.ground import Ground
 from rackstock.web.charts.parts import BLUE, GREY, ORANGE, Chart, Trace, as_text
 from rackstock.web.wording import rack_title, riders
 
-_KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 _MARKERS = {
     "In band": {"symbol": "circle", "color": GREY},
     "Closed": {"symbol": "x", "color": GREY},
@@ -23,13 +21,11 @@ _MARKERS = {
     "Start emptier": {"symbol": "diamond", "color": ORANGE},
 }
 _EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
-# A rack this many times as far out as most is left out of the first view: 0, 0 is a common typo.
-_STRAY_DISTANCE = 8
 
 
 def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
     """Of racks that have coordinates. `link_to` gives the page of a rack's id."""
-    east, north = _kilometres(rows)
+    ground = Ground.of([(row.rack.lat, row.rack.lon) for row in rows])
     saved = np.array([max(row.riders_saved, 0) for row in rows])
     largest = np.clip(170 / math.sqrt(len(rows)), 10, 26)
     sizes = largest * (0.4 + 0.6 * np.sqrt(saved / (saved.max() or 1)))
@@ -42,38 +38,16 @@ def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
                 {
                     "name": task,
                     "mode": "markers",
-                    "x": east[own].round(3).tolist(),
-                    "y": north[own].round(3).tolist(),
+                    "x": ground.east[own].tolist(),
+                    "y": ground.north[own].tolist(),
                     "marker": marker | {"size": sizes[own].round(1).tolist()} | _EDGED,
                     "hoverinfo": "text",
                     "hovertext": [_label(rows[at]) for at in own],
                     "customdata": [link_to(rows[at].rack.id) for at in own],
                 }
             )
-    distance = np.hypot(east, north)
-    near = distance <= _STRAY_DISTANCE * np.median(distance)
-    grid = {"ticksuffix": " km", "showgrid": True, "fixedrange": False, "nticks": 6}
-    layout = {
-        "xaxis": grid | {"range": _span(east[near])},
-        "yaxis": grid | {"range": _span(north[near]), "scaleanchor": "x"},
-        "hovermode": "closest",
-        "dragmode": "pan",
-    }
     summary = "Larger marks save more riders. Choose one to open its rack."
-    return Chart("Map", summary, traces, layout)
-
-
-def _kilometres(rows: Sequence[Row]) -> tuple[Floats, Floats]:
-    """East and north of the middle of the city."""
-    lat, lon = np.array([(row.rack.lat, row.rack.lon) for row in rows]).T
-    middle = np.median(lat)
-    east = (lon - np.median(lon)) * math.cos(math.radians(middle))
-    return east * _KM_PER_DEGREE, (lat - middle) * _KM_PER_DEGREE
-
-
-def _span(kilometres: Floats) -> list[float]:
-    margin = 0.1 + 0.06 * np.ptp(kilometres)
-    return [float(kilometres.min() - margin), float(kilometres.max() + margin)]
+    return Chart("Map", summary, traces, ground.layout())
 
 
 def _task(row: Row) -> str:

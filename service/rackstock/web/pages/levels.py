@@ -1,4 +1,4 @@
-"""A system's levels: on a page, on a map, on paper and as CSV."""
+"""A system's levels: on a page, on a map and as CSV."""
 
 import math
 from functools import partial
@@ -60,22 +60,6 @@ async def map_part(request: Request, system: SystemId, date: ForDate = "tomorrow
     placed = [row for row in board.rows if None not in (row.rack.lat, row.rack.lon)]
     chart = rack_map(placed, partial(system_link, system, "racks", date=date)) if placed else None
     return render(request, "parts/map.html", chart=chart, unplaced=len(board.rows) - len(placed))
-
-
-@router.get(SYSTEM + "/sheet")
-async def crew_sheet(
-    request: Request, system: SystemId, date: ForDate = "tomorrow", show: Show = "visits"
-) -> Response:
-    board = await load_board(backend_of(request), system, date)
-    return render(
-        request,
-        "sheet.html",
-        system=await get_system(backend_of(request), system),
-        board=board,
-        rows=select_rows(board, "", show, "saved"),
-        date=date,
-        show=show,
-    )
 
 
 @router.get(SYSTEM + "/levels.csv")

@@ -47,6 +47,7 @@ async function drawCharts(region) {
     const { traces, layout } = JSON.parse(chart.nextElementSibling.textContent);
     const config = { responsive: true, displayModeBar: false, showTips: false };
     await Plotly.newPlot(chart, traces, chartLayout(layout), config);
+    chart.dispatchEvent(new Event("chartdrawn", { bubbles: true }));
     chart.on("plotly_click", ({ points: [point] }) => {
       if (point.customdata) location.assign(point.customdata);
     });

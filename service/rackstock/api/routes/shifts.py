@@ -1,0 +1,79 @@
+"""Shifts: trucks' routes, and crews' reports of their stops."""
+
+from typing import Annotated
+
+from fastapi import Path, Request, Response
+
+from rackstock.api.http.parameters import Cursor, Format, Limit, RackId, SystemId, Wait, backend_of
+from rackstock.api.http.responses import AS_CSV, Documented, pending
+from rackstock.api.http.routing import SYSTEM, needs, new_router
+from rackstock.api.http.spreadsheets import shift_csv
+from rackstock.operations.shifts import managing, reporting
+from rackstock.schemas.common import Id, Page
+from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, StopReport
+
+router = new_router("shifts")
+
+ShiftId = Annotated[Id, Path(alias="id")]
+
+_SHIFT = SYSTEM + "/shifts/{id}"
+_PLANNING: Documented = {202: {"model": Shift, "description": "It is still being planned."}}
+_CREW = needs("crew")
+
+
+@router.post(SYSTEM + "/shifts", status_code=201, response_model=Shift, responses=_PLANNING)
+async def create_shift(
+    request: Request, system: SystemId, body: ShiftCreate, wait: Wait = 0
+) -> Shift | Response:
+    """Store a shift, and have the worker plan its routes."""
+    return _or_pending(await managing.create_shift(backend_of(request), system, body, wait))
+
+
+@router.get(SYSTEM + "/shifts")
+async def list_shifts(
+    request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
+) -> Page[ShiftSummary]:
+    """A system's shifts without their routes, newest first."""
+    return await managing.list_shifts(backend_of(request), system, limit, cursor)
+
+
+@router.get(_SHIFT, response_model=Shift, responses=_PLANNING | AS_CSV)
+async def get_shift(
+    request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0, form: Format = "json"
+) -> Shift | Response:
+    """A shift with its routes. The CSV has a row for each stop."""
+    shift = await managing.get_shift(backend_of(request), system, shift_id, wait)
+    if form == "json" or shift.state == "planning":
+        return _or_pending(shift)
+    return Response(shift_csv(shift), media_type="text/csv")
+
+
+@router.delete(_SHIFT, status_code=204)
+async def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> None:
+    """Delete a shift. The visits that were reported stay with their racks."""
+    await managing.delete_shift(backend_of(request), system, shift_id)
+
+
+@router.put(_SHIFT + "/stops/{rack}", openapi_extra=_CREW)
+async def report_stop(
+    request: Request,
+    system: SystemId,
+    shift_id: ShiftId,
+    rack: RackId,
+    body: StopReport,
+    wait: Wait = 0,
+) -> Shift:
+    """Say that a stop is done or skipped. Sent again it counts once; changed, it corrects."""
+    return await reporting.report_stop(backend_of(request), system, shift_id, rack, body, wait)
+
+
+@router.post(_SHIFT + "/replan", response_model=Shift, responses=_PLANNING, openapi_extra=_CREW)
+async def replan_shift(
+    request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0
+) -> Shift | Response:
+    """Plan the rest from each truck's place and load. Stops that were reported are kept."""
+    return _or_pending(await managing.replan_shift(backend_of(request), system, shift_id, wait))
+
+
+def _or_pending(shift: Shift) -> Shift | Response:
+    return pending(shift) if shift.state == "planning" else shift

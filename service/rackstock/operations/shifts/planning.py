@@ -1,0 +1,184 @@
+"""The worker's job for a shift: plan a route for each truck that is owed one, and store them."""
+
+import logging
+from typing import NamedTuple
+
+from rackstock.clock import now
+from rackstock.errors import DiskFullError, NotFoundError, RefusalError, UnavailableError
+from rackstock.model.fleet.route_problem import DEPOT, Truck
+from rackstock.model.fleet.shift import Shift, ShiftRoute
+from rackstock.model.units import HOUR, MINUTE, SECOND
+from rackstock.operations.backend import Backend
+from rackstock.operations.shifts.candidates import Candidates, find_candidates
+from rackstock.operations.shifts.driving import find_driving_times
+from rackstock.operations.shifts.progress import Progress, load_progress
+from rackstock.store import shifts, systems, webhooks
+from rackstock.store.shifts import Plan, PlannedRoute, PlannedStop, StoredShift
+from rackstock.store.systems import System
+
+logger = logging.getLogger(__name__)
+
+# A shift whose planning has taken down this many workers in a row is given up.
+_MOST_ATTEMPTS = 6
+# The share of a shift's effort for a search that a crew waits for, or that only gives a figure.
+_QUICK = 0.2
+# A shift that is planned further from its start than this gets a warning.
+_EARLY, _LATE = 6 * HOUR, 15 * MINUTE
+
+
+class _Failure(NamedTuple):
+    cause: str
+
+
+def plan_shift(backend: Backend, system_pk: int, shift_pk: int) -> None:
+    """Plan until no truck is owed a route: more may be asked for while the search runs."""
+    while begun := _begin(backend, system_pk, shift_pk):
+        system, progress = begun
+        _save(backend, system, progress.shift, _try(backend, system, progress))
+
+
+def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Progress] | None:
+    """Count an attempt, if the shift is still there and owed one."""
+    with backend.database.write() as connection:
+        system = systems.by_pk(connection, system_pk, hold=True)
+        shift = shifts.by_pk(connection, shift_pk)
+        if not (system and shift and shift.owed):
+            return None
+        shifts.update(connection, shift, attempts=shift.attempts + 1)
+        return system, load_progress(connection, shift)
+
+
+def _try(backend: Backend, system: System, progress: Progress) -> Plan | _Failure:
+    if progress.shift.attempts >= _MOST_ATTEMPTS:
+        return _Failure("The worker stopped each time it tried. Use fewer racks, or less effort.")
+    try:
+        return _plan(backend, system, progress)
+    except (UnavailableError, DiskFullError, NotFoundError):
+        raise
+    except RefusalError as refusal:
+        return _Failure(str(refusal))
+    except Exception as error:
+        logger.exception("Shift %s could not be planned", progress.shift.id)
+        return _Failure(f"The worker failed on it ({type(error).__name__}). See the log.")
+
+
+def _save(backend: Backend, system: System, began: StoredShift, outcome: Plan | _Failure) -> None:
+    with backend.change(system.id) as change:
+        shift = shifts.by_pk(change.connection, began.pk)
+        # The job may have run twice at once. The first to finish stands.
+        if shift is None or shift.answered != began.answered:
+            return
+        plan, error = (outcome, None) if isinstance(outcome, Plan) else (None, outcome.cause)
+        is_settled = shift.asked == began.asked
+        shifts.update(
+            change.connection,
+            shift,
+            plan,
+            state="planning" if not is_settled else "ready" if plan else "failed",
+            answered=began.asked,
+            attempts=0,
+            error=error,
+        )
+        if plan and is_settled:
+            webhooks.emit(change.connection, change.system, "shift.ready", {"id": shift.id})
+
+
+def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
+    """New routes for the trucks that are owed one. The others keep theirs, with their racks."""
+    stored, terms, owed = progress.shift, progress.shift.terms, progress.shift.owed
+    everyone = range(len(terms.trucks))
+    spoken_for = progress.reports.keys() | {
+        stop.rack for truck in everyone if truck not in owed for stop in progress.remaining(truck)
+    }
+    candidates = find_candidates(backend, system, stored, spoken_for)
+    trucks, last_stops = _trucks(progress, len(candidates.racks))
+    driving = find_driving_times(backend, system, stored, [*candidates.racks, *last_stops])
+    shift = Shift(
+        candidates.forecasts,
+        candidates.bounds,
+        driving.seconds,
+        stored.start,
+        stored.end,
+        terms.stop_seconds,
+        terms.bike_seconds,
+        terms.drive_cost,
+    )
+    routes = shift.plan(trucks, terms.effort * (_QUICK if progress.reports else 1), terms.seed)
+    one_more = None
+    if not progress.reports and len(owed) == len(everyone):
+        larger = shift.plan([*trucks, trucks[-1]], terms.effort * _QUICK, terms.seed)
+        one_more = max(_riders_saved(larger) - _riders_saved(routes), 0)
+
+    fresh = {truck: _stored(route, candidates) for truck, route in zip(owed, routes, strict=True)}
+    kept = dict(enumerate(stored.plan.routes)) if stored.plan else {}
+    joined = [(kept | fresh)[truck] for truck in everyone]
+    return Plan(
+        made_at=now(),
+        routes=joined,
+        dropped=[_dropped(progress, truck, joined[truck]) for truck in everyone],
+        driving_times=driving.source,
+        one_more_truck_saves=one_more,
+        skipped=candidates.skipped,
+        warnings=[*_timing_warnings(stored), *candidates.warnings, *driving.warnings],
+    )
+
+
+def _trucks(progress: Progress, racks: int) -> tuple[list[Truck], list[PlannedStop]]:
+    """The owed trucks as they set out; and their last stops, as the places after the racks."""
+    shift, trucks, last_stops = progress.shift, [], []
+    for position in shift.owed:
+        stop, load, free_at = progress.whereabouts(position, now())
+        if stop:
+            last_stops.append(stop)
+        place = racks + len(last_stops) if stop else DEPOT
+        seconds = max(shift.end - free_at, 0) / SECOND
+        trucks.append(Truck(shift.terms.trucks[position].capacity, load, seconds, place))
+    return trucks, last_stops
+
+
+def _riders_saved(routes: list[ShiftRoute]) -> float:
+    return sum(stop.riders_saved for route in routes for stop in route.stops)
+
+
+def _stored(route: ShiftRoute, candidates: Candidates) -> PlannedRoute:
+    stops = []
+    for stop in route.stops:
+        rack = candidates.racks[stop.rack]
+        stops.append(
+            PlannedStop(
+                rack=rack.id,
+                name=rack.name,
+                lat=rack.lat,
+                lon=rack.lon,
+                arrival=stop.arrival,
+                move=stop.move,
+                level=stop.level,
+                riders=(stop.riders - stop.riders.min()).round(3).tolist(),
+            )
+        )
+    return PlannedRoute(stops=stops, back_at=route.back_at)
+
+
+def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[PlannedStop]:
+    """The stops that a truck was given before and has neither reported nor been given again."""
+    old = progress.shift.plan
+    earlier = [*old.dropped[truck], *old.routes[truck].stops] if old else []
+    settled = progress.reports.keys() | {stop.rack for stop in route.stops}
+    return [stop for stop in earlier if stop.rack not in settled]
+
+
+def _timing_warnings(shift: StoredShift) -> list[str]:
+    ahead = shift.start - now()
+    if shift.created_at >= shift.end:
+        return ["The shift had ended before it was asked for. Check its start."]
+    if ahead > _EARLY:
+        return [
+            f"This was planned {ahead // HOUR} hours before its start, so the bikes at each rack "
+            "are a forecast. Plan it again before the trucks leave."
+        ]
+    if shift.plan is None and ahead < -_LATE:
+        return [
+            f"This was planned {-ahead // MINUTE} minutes after its start. If the trucks have yet "
+            "to leave, plan it again."
+        ]
+    return []

@@ -1,0 +1,105 @@
+"""Crews' reports of their stops. Each becomes an event of its rack."""
+
+from rackstock.clock import now
+from rackstock.errors import ConflictError, InvalidError, NotFoundError
+from rackstock.model.calendar import from_millis
+from rackstock.operations.backend import Backend
+from rackstock.operations.events.appending import append_events, retract_events
+from rackstock.operations.shifts.managing import ask_for_routes, get_shift
+from rackstock.operations.shifts.progress import Progress, load_progress
+from rackstock.operations.threads import in_thread
+from rackstock.operations.waiting import wait_for_answers
+from rackstock.schemas.events import Event
+from rackstock.schemas.shifts import Shift, StopReport
+from rackstock.store import racks, shifts
+from rackstock.store.shifts import PlannedStop, Report, StoredShift
+from rackstock.store.systems import System
+
+
+async def report_stop(
+    backend: Backend,
+    system_id: str,
+    shift_id: str,
+    rack_id: str,
+    body: StopReport,
+    wait: float = 0,
+    *,
+    truck: int | None = None,
+) -> Shift:
+    """Say that a stop is done or skipped. The same report again changes nothing; another corrects.
+
+    A caller that knows which `truck` made the stop gives its position. If the report then departs
+    from the plan, the rest of that truck's route is planned again, and no other.
+    """
+    system, rack_pks = await _store(backend, system_id, shift_id, rack_id, body, truck)
+    await wait_for_answers(backend, wait, system, rack_pks)
+    return await get_shift(backend, system_id, shift_id)
+
+
+@in_thread
+def _store(
+    backend: Backend,
+    system_id: str,
+    shift_id: str,
+    rack_id: str,
+    body: StopReport,
+    truck: int | None,
+) -> tuple[System, list[int]]:
+    """Returns the system afterwards, and the rack's key unless it has been deleted."""
+    with backend.change(system_id) as change:
+        connection = change.connection
+        progress = load_progress(connection, shifts.get(connection, change.system, shift_id))
+        shift, earlier = progress.shift, progress.reports.get(rack_id)
+        report = _report(progress, rack_id, body, truck)
+        rack = racks.by_id(connection, change.system, [rack_id]).get(rack_id)
+        if report != earlier:
+            shifts.save_report(connection, shift, report)
+            if rack:
+                retract_events(change, _events(shift, earlier))
+                append_events(change, _events(shift, report))
+            departs = report.move != (earlier.move if earlier else report.stop.move)
+            # A route that is being planned sets out from where the truck was before this.
+            if report.truck in shift.owed or (departs and truck is not None):
+                ask_for_routes(backend, change, shift, [report.truck])
+    return change.system, [rack.pk] if rack else []
+
+
+def _report(progress: Progress, rack_id: str, body: StopReport, truck: int | None) -> Report:
+    """The report to store. A correction keeps the truck and the time of the first."""
+    if earlier := progress.reports.get(rack_id):
+        if truck not in (None, earlier.truck):
+            name = progress.shift.terms.trucks[earlier.truck].name
+            raise ConflictError(f"{name} has reported this rack already. Go on to the next stop.")
+        truck, stop, time = earlier.truck, earlier.stop, earlier.time
+    else:
+        (truck, stop), time = _find_stop(progress, rack_id, truck), now()
+    move = None if body.skipped else stop.move if body.move is None else body.move
+    if abs(move or 0) > (capacity := progress.shift.terms.trucks[truck].capacity):
+        raise InvalidError(
+            f"{abs(move or 0)} bikes are more than the {capacity} that the truck holds",
+            field="move",
+        )
+    return Report(truck, time, move, body.bikes, stop)
+
+
+def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int, PlannedStop]:
+    """The truck that has a rack on its route or, failing that, had it before a new plan came."""
+    plan = progress.shift.plan
+    for routes in ([route.stops for route in plan.routes], plan.dropped) if plan else ():
+        for position, stops in enumerate(routes):
+            for stop in stops:
+                if stop.rack == rack_id and truck in (None, position):
+                    return position, stop
+    raise NotFoundError(
+        f"Shift {progress.shift.id!r} has no stop at rack {rack_id!r}. "
+        "Its routes list the racks that can be reported."
+    )
+
+
+def _events(shift: StoredShift, report: Report | None) -> list[Event]:
+    """What a report says of its rack: a visit, a count alone, or nothing."""
+    if report is None or not (report.move or report.bikes is not None):
+        return []
+    fields = {"rack": report.stop.rack, "time": from_millis(report.time), "bikes": report.bikes}
+    kind = {"event": "reading"} if report.move is None else {"event": "visit", "move": report.move}
+    return [Event.model_validate(fields | kind | {"id": f"shift-{shift.id}"})]

@@ -1,0 +1,128 @@
+"""The driver's page: one truck's next stop, and all that a crew's key may send."""
+
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from fastapi import Form, Path, Request, Response
+from pydantic import BaseModel
+
+from rackstock.api.http.parameters import RackId, SystemId, backend_of
+from rackstock.errors import InvalidError, NotFoundError
+from rackstock.operations.racks.describing import get_rack
+from rackstock.operations.shifts import managing, reporting
+from rackstock.operations.systems import get_system
+from rackstock.schemas.common import Id
+from rackstock.schemas.shifts import Shift, StopReport
+from rackstock.store.keys import Role
+from rackstock.web.links import system_link
+from rackstock.web.pages.shifts import SHIFT, ShiftId
+from rackstock.web.rendering import redirect, render
+from rackstock.web.routing import Blank, PageRoute, new_router
+
+
+class _CrewRoute(PageRoute):
+    def role(self, request: Request) -> Role:
+        return "read" if request.method == "GET" else "crew"
+
+
+router = new_router(_CrewRoute)
+
+_TRUCK = SHIFT + "/trucks/{truck}"
+TruckNumber = Annotated[int, Path(ge=1, description="Counted from 1.")]
+
+
+class StopForm(BaseModel):
+    """A crew counts the rack as it comes and as it goes, which needs no sign for the move."""
+
+    outcome: Literal["done", "skipped"]
+    expected: int
+    """What `found` held before anybody counted."""
+    found: Annotated[int | None, Blank] = None
+    left: Annotated[int | None, Blank] = None
+
+    def to_report(self) -> StopReport:
+        if self.outcome == "skipped":
+            return StopReport(
+                skipped=True, bikes=None if self.found == self.expected else self.found
+            )
+        if self.found is None or self.left is None or min(self.found, self.left) < 0:
+            raise InvalidError("Give the bikes that you found, and those that you left.")
+        return StopReport(move=self.left - self.found, bikes=self.left)
+
+
+@router.get(_TRUCK)
+async def driver_page(
+    request: Request,
+    system: SystemId,
+    shift_id: ShiftId,
+    truck: TruckNumber,
+    rack: Id | None = None,
+) -> Response:
+    """It shows the next stop or else that at `rack`, to make it out of turn or to correct it."""
+    backend = backend_of(request)
+    # Asked first, so that a page never shows an old route as the new one.
+    is_waiting = await managing.is_being_routed(backend, system, shift_id, truck - 1)
+    shift = await _shift_with(request, system, shift_id, truck)
+    stops = shift.routes[truck - 1].stops if shift.routes else []
+    chosen = [stop for stop in stops if stop.rack == rack]
+    stop = next(iter(chosen or [stop for stop in stops if stop.state == "planned"]), None)
+    loads = [shift.trucks[truck - 1].load, *(it.load for it in stops if it.state != "planned")]
+    place = None
+    with suppress(NotFoundError):  # The rack has been deleted since.
+        place = stop and await get_rack(backend, system, stop.rack)
+    return render(
+        request,
+        "shifts/driver.html",
+        system=await get_system(backend, system),
+        shift=shift,
+        truck=shift.trucks[truck - 1],
+        here=_address(system, shift_id, truck),
+        stops=stops,
+        back_at=shift.routes[truck - 1].minutes if shift.routes else 0,
+        stop=stop,
+        rack=place,
+        aboard=loads[stops.index(stop)] if stop and stop.state != "planned" else loads[-1],
+        is_waiting=is_waiting,
+    )
+
+
+@router.post(_TRUCK + "/stops/{rack}")
+async def report_stop(
+    request: Request,
+    system: SystemId,
+    shift_id: ShiftId,
+    truck: TruckNumber,
+    rack: RackId,
+    form: Annotated[StopForm, Form()],
+) -> Response:
+    report = form.to_report()
+    await reporting.report_stop(
+        backend_of(request), system, shift_id, rack, report, truck=truck - 1
+    )
+    return redirect(_address(system, shift_id, truck))
+
+
+@router.post(_TRUCK + "/replan")
+async def replan_truck(
+    request: Request, system: SystemId, shift_id: ShiftId, truck: TruckNumber
+) -> Response:
+    await _shift_with(request, system, shift_id, truck)
+    await managing.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
+    return redirect(_address(system, shift_id, truck))
+
+
+@router.post(SHIFT + "/replan")
+async def replan_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+    await managing.replan_shift(backend_of(request), system, shift_id)
+    return redirect(system_link(system, "shifts", shift_id))
+
+
+async def _shift_with(request: Request, system_id: str, shift_id: str, truck: int) -> Shift:
+    shift = await managing.get_shift(backend_of(request), system_id, shift_id)
+    if truck > len(shift.trucks):
+        raise NotFoundError(f"This shift has no truck {truck}. Choose one on the shift's page.")
+    return shift
+
+
+def _address(system_id: str, shift_id: str, truck: int) -> str:
+    return system_link(system_id, "shifts", shift_id, "trucks", str(truck))

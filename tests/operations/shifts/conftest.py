@@ -1,0 +1,25 @@
+import pytest
+import time_machine
+
+from tests.production.site import Site
+from tests.shifting import EVENING, Town
+
+
+@pytest.fixture
+def clock():
+    with time_machine.travel(EVENING) as traveller:
+        yield traveller
+
+
+@pytest.fixture(scope="module")
+def shared_site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("shifts")
+    with Site(f"sqlite:///{folder}/site.db", folder) as site:
+        site.run_jobs_in_background()
+        yield site
+
+
+@pytest.fixture
+def town(shared_site, clock):
+    """A new one, on a Monday at 22:00."""
+    return Town(shared_site.http)
