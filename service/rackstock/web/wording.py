@@ -8,9 +8,10 @@ from markupsafe import Markup, escape
 
 from rackstock.clock import now
 from rackstock.model.calendar import from_millis
-from rackstock.schemas.systems import Rack
+from rackstock.schemas.systems import Rack, System
 
 _LONGEST_CODE = 12
+_NIGHT_ENDS_HOUR = 6
 
 
 def number(value: float | None, places: int = 0) -> str:
@@ -72,6 +73,12 @@ def age(time: datetime) -> str:
     return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60):,} days ago"
 
 
+def began_tonight(system: System) -> bool:
+    """Whether today has begun while it is still night, so that crews may be working for it."""
+    local = current_time().astimezone(ZoneInfo(system.timezone))
+    return local.date() == system.today and local.hour < _NIGHT_ENDS_HOUR
+
+
 def short_code(rack: Rack) -> str | None:
     """What crews know a rack by: its id or, if that is too long to say, a short alias."""
     return next((code for code in (rack.id, *rack.aliases) if len(code) <= _LONGEST_CODE), None)
@@ -104,6 +111,7 @@ FILTERS = (
     time_of_day,
     later,
     age,
+    began_tonight,
     sentence,
     short_code,
     rack_name,

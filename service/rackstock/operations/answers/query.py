@@ -111,7 +111,6 @@ class AnswerQuery:
         if after_today > after_data:
             remedy += f", or for a date from today to {after_today}"
         return InvalidError(
-            f"{self.date} is more than {MAX_DAYS_AHEAD} days after the default date; "
-            f"ask for {remedy}",
+            f"{self.date} is more than {MAX_DAYS_AHEAD} days ahead of the data; ask for {remedy}",
             field="date",
         )

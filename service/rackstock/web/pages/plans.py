@@ -8,11 +8,12 @@ from pydantic import BaseModel
 from rackstock.api.http import spreadsheets
 from rackstock.api.http.parameters import SystemId, backend_of
 from rackstock.errors import InvalidError
+from rackstock.operations.answers.board import load_board
 from rackstock.operations.answers.plans import make_plan
 from rackstock.operations.systems import get_system
 from rackstock.schemas.recommendations import PlanRequest
 from rackstock.web.rendering import csv_download, not_ready, render
-from rackstock.web.routing import SYSTEM, Blank, PageDate, day_named, new_router
+from rackstock.web.routing import SYSTEM, Blank, PageDate, new_router
 
 router = new_router()
 
@@ -39,6 +40,7 @@ async def plan_page(
 ) -> Response:
     owner = await get_system(backend_of(request), system)
     plan, refusal = None, None
+    board = await load_board(backend_of(request), system, form.date)
     try:
         plan = await make_plan(backend_of(request), system, form.to_request())
     except InvalidError as error:
@@ -49,9 +51,11 @@ async def plan_page(
         status=refusal.status if refusal else 200,
         system=owner,
         date=form.date,
-        service_day=day_named(owner, form.date),
+        service_day=board.date,
         form=form,
         plan=plan,
+        board=board,
+        rows={row.rack.id: row for row in board.rows},
         refusal=refusal,
     )
 
