@@ -24,6 +24,7 @@ def upgrade() -> None:
     _add_events()
     _move_counts_to_stocks()
     _count_trips_by_the_minute()
+    _add_what_imports_remember()
 
 
 def _owned_by(table: str, column: str, owner: str) -> sa.ForeignKeyConstraint:
@@ -245,3 +246,9 @@ def _count_trips_by_the_minute() -> None:
         connection.execute(sa.text(f"UPDATE trip_minutes SET minutes = :counts WHERE {key}"), rows)
     op.drop_column("trip_minutes", "first")
     op.drop_column("trip_minutes", "last")
+
+
+def _add_what_imports_remember() -> None:
+    op.add_column("imports", sa.Column("mappings", sa.JSON()))
+    op.add_column("imports", sa.Column("preview", sa.JSON()))
+    op.add_column("racks", sa.Column("former_sites", sa.JSON()))

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from datetime import UTC, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from rackstock.ingest.records import NO_LABEL, NO_TIME, ReadOptions
@@ -14,6 +15,11 @@ TRIP_HEADER = "start time,start station,end time,end station"
 
 def options(zone="UTC", **settings):
     return ReadOptions(ZoneInfo(zone), NOW, **settings)
+
+
+def field_case(name):
+    """The bytes of one of the made-up files in `field_cases`."""
+    return (Path(__file__).parent / "field_cases" / name).read_bytes()
 
 
 def lines(*rows):

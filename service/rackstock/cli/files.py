@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 from rich.progress import BarColumn, TaskProgressColumn
@@ -26,6 +26,12 @@ def _reading_option(text: str, *names: str, **more: Any) -> Any:
 
 def _setting_option(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="Settings of a new system", **more)
+
+
+def _known_zone(name: str | None) -> str | None:
+    if name is not None and name not in available_timezones():
+        raise typer.BadParameter("use an IANA time zone, such as UTC or Europe/Oslo")
+    return name
 
 
 Paths = Annotated[
@@ -52,6 +58,18 @@ DateOrder = Annotated[
     Literal["dmy", "mdy", "ymd"] | None, _reading_option("Where the dates leave it open.")
 ]
 Encoding = Annotated[str | None, _reading_option("Where it is not detected, such as cp1252.")]
+Rows = Annotated[
+    str | None,
+    _reading_option("Where the rows of JSON or XML are, such as data.stations.", metavar="PATH"),
+]
+FileTimezone = Annotated[
+    str | None,
+    _reading_option(
+        "The zone of their times, if it is not the city's: UTC, say.",
+        metavar="ZONE",
+        callback=_known_zone,
+    ),
+]
 CreateRacks = Annotated[
     bool, _reading_option("Create the unknown racks they name.", "--create-racks")
 ]
@@ -90,6 +108,7 @@ def identify(
     of_kind: Mapping["Kind", Sequence[Path] | None],
     column_pairs: Sequence[str] | None,
     encoding: str | None,
+    rows: str | None = None,
 ) -> list[File]:
     """Every file with its kind, station lists first. Raises if any cannot be read or told.
 
@@ -98,6 +117,7 @@ def identify(
         of_kind: Files that the user gave as `--stations`, `--trips` or `--status`.
         column_pairs: Each `--column`, for the files of `of_kind` or, if there are none, for all.
         encoding: The files' encoding, if the user gave it.
+        rows: The path to the rows of JSON or XML, if the user gave it.
     """
     from rackstock.schemas.imports import column_mapping
 
@@ -106,7 +126,9 @@ def identify(
         File(_readable(path), kind, columns) for kind in of_kind for path in of_kind[kind] or ()
     ]
     others = {} if files else columns
-    files += [File(_readable(path), _kind_of(path, encoding), others) for path in paths or ()]
+    files += [
+        File(_readable(path), _kind_of(path, encoding, rows), others) for path in paths or ()
+    ]
     return sorted(files, key=lambda file: _SENDING_ORDER.index(file.kind))
 
 
@@ -149,13 +171,15 @@ def _readable(path: Path) -> Path:
     return path
 
 
-def _kind_of(path: Path, encoding: str | None) -> "Kind":
+def _kind_of(path: Path, encoding: str | None, rows: str | None) -> "Kind":
     """What a file holds, by its headings."""
     from rackstock.ingest.files import kind_of
     from rackstock.ingest.records import ReadOptions, UnreadableError
 
     try:
-        kind = kind_of(path, ReadOptions(ZoneInfo("UTC"), datetime.now(UTC), encoding=encoding))
+        kind = kind_of(
+            path, ReadOptions(ZoneInfo("UTC"), datetime.now(UTC), encoding=encoding, rows=rows)
+        )
     except UnreadableError as error:
         raise SetupError(f"{path}: {error}") from error
     if kind is None:

@@ -36,6 +36,8 @@ def import_files(
     columns: files.Columns = None,
     date_order: files.DateOrder = None,
     encoding: files.Encoding = None,
+    rows: files.Rows = None,
+    file_timezone: files.FileTimezone = None,
     create_racks: files.CreateRacks = False,
     capacity: files.Capacity = None,
     timezone: files.Timezone = None,
@@ -65,7 +67,11 @@ def import_files(
         client = stack.enter_context(connect(url, wait))
         is_new = _is_new(client, system, settings)
         inputs = files.identify(
-            paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
+            paths,
+            {"stations": stations, "trips": trips, "status": status},
+            columns,
+            encoding,
+            rows,
         )
         if is_new and dry_run:
             # A file is read in its system's zone, and a dry run may not create the real one.
@@ -86,6 +92,8 @@ def import_files(
                 capacity=capacity,
                 date_order=date_order,
                 encoding=encoding,
+                rows=rows,
+                file_timezone=file_timezone,
             )
             results.append({"file": plain(str(file.path)), **result.model_dump()})
             if not as_json:
@@ -116,6 +124,9 @@ def report_lines(file: files.File, result: "Import") -> Iterator[str]:
         result.racks_created and counted(result.racks_created, "new rack"),
     ]
     yield f"{file.path} ({result.kind}{dates}): {', '.join(part for part in counts if part)}"
+    if result.layout:
+        columns = (f"{meaning}={name}" for meaning, name in result.layout.columns.items())
+        yield f"  Columns: {', '.join(columns)}"
     problems = [
         f"Line {each.line}: {each.message}" if each.line else each.message
         for each in result.problems
@@ -176,10 +187,12 @@ def _print_result(file: files.File, result: "Import") -> None:
             layout.encoding,
             layout.delimiter and f"split at {layout.delimiter!r}",
             layout.date_order and f"dates {layout.date_order}",
+            layout.rows and f"rows at {layout.rows}",
+            layout.timezone and f"times in {layout.timezone}",
         ]
-        columns = (f"{meaning}={name}" for meaning, name in layout.columns.items())
-        typer.echo(f"  Read as {', '.join(filter(None, traits))}.")
-        typer.echo(plain(f"  Columns: {', '.join(columns)}"))
+        typer.echo(plain(f"  Read as {', '.join(filter(None, traits))}."))
+        if layout.unused:
+            typer.echo(plain(f"  Not used: {', '.join(layout.unused)}"))
     typer.echo("  Nothing was stored.")
     if result.sample:
         print_table([{name: _unrounded(row[name]) for name in row} for row in result.sample])

@@ -35,6 +35,8 @@ def recommend(
     columns: files.Columns = None,
     date_order: files.DateOrder = None,
     encoding: files.Encoding = None,
+    rows: files.Rows = None,
+    file_timezone: files.FileTimezone = None,
     create_racks: files.CreateRacks = False,
     capacity: files.Capacity = None,
     timezone: files.Timezone = None,
@@ -55,7 +57,9 @@ def recommend(
         timezone=timezone, day_start=day_start, country=country, policy=policy
     )
     if not (paths or stations or trips or status):
-        if settings or columns or date_order or encoding or create_racks or capacity:
+        if settings or any(
+            (columns, date_order, encoding, rows, file_timezone, create_racks, capacity)
+        ):
             raise SetupError("Options for reading files or for a new system need files to read.")
         with connect(url, wait) as client:
             print_levels(client, chosen_system(client, system), day, form)
@@ -68,7 +72,7 @@ def recommend(
     if not timezone:
         raise SetupError("Files need their city's zone. Add it, as in --timezone Europe/Oslo.")
     inputs = files.identify(
-        paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding
+        paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding, rows
     )
     from rackstock.cli.offline import levels_from_files
 
@@ -80,6 +84,8 @@ def recommend(
         capacity=capacity,
         date_order=date_order,
         encoding=encoding,
+        rows=rows,
+        file_timezone=file_timezone,
     )
     _print(levels, today, form)
 

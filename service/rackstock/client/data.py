@@ -65,6 +65,8 @@ class DataCalls(Caller):
         columns: Mapping[str, str | int] | None = None,
         date_order: DateOrder | None = None,
         encoding: str | None = None,
+        rows: str | None = None,
+        file_timezone: str | None = None,
         progress: importing.Progress | None = None,
     ) -> Import:
         """Stream a file to the service, and wait for as long as its import moves on.
@@ -80,9 +82,12 @@ class DataCalls(Caller):
             create_racks: Create the racks that it names and the system lacks.
             capacity: The docks of each new rack for which the file gives none.
             columns: A heading or a position for each meaning that is not detected, as in
-                {"start_time": "Departure"}.
+                {"start_time": "Departure"}. The system remembers it, with `rows` and
+                `file_timezone`, for the next file with these headings.
             date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
             encoding: Such as "cp1252", where it is not detected.
+            rows: The path to the rows of JSON or XML, such as "data.stations".
+            file_timezone: The zone of times with no offset, where it is not the system's.
             progress: Called with the stage ("uploading", "queued" or "running"), and how far that
                 has come from 0 to 1.
         """
@@ -98,6 +103,8 @@ class DataCalls(Caller):
             columns=[f"{meaning}={column}" for meaning, column in (columns or {}).items()],
             date_order=date_order,
             encoding=encoding,
+            rows=rows,
+            file_timezone=file_timezone,
         )
         route = route_of(system, "imports", begun.id)
         return importing.follow(self._transport, route, begun, progress)

@@ -91,10 +91,8 @@ class LastPoll(NamedTuple):
     docks: Counts
 
 
-def unproven_zeros(
-    bikes: Counts, docks: Counts, usable: NDArray[np.int64], last: LastPoll
-) -> Mask:
-    """The stations of a live poll whose zero free docks may only mean that they have no docks.
+def unproven_zeros(bikes: Counts, usable: NDArray[np.int64], last: LastPoll) -> Mask:
+    """Of a live poll's stations with zero free docks, those that may have no docks at all.
 
     Zero is believed where the bikes about fill the `usable` docks (UNKNOWN with no capacity), or
     the last poll had a free dock, or it had a zero that was believed and no bike has left since.
@@ -103,4 +101,4 @@ def unproven_zeros(
     follows = (last.docks > 0) | ((last.docks == 0) & (last.bikes > 0) & (bikes >= last.bikes))
     # With no bike either, a rack that is known to have docks is shut.
     shut = (bikes == 0) & (usable != UNKNOWN) & (last.bikes <= 0)
-    return np.asarray((docks == 0) & ~filled & ~follows & ~shut)
+    return np.asarray(~filled & ~follows & ~shut)

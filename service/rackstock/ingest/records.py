@@ -23,6 +23,8 @@ NO_LABEL = -1
 NO_TIME = -1
 VALET = "valet"
 """As a station's overflow: it takes returns when full, but only while staff are there."""
+EVERY_COLUMN = "*"
+"""As the column of `bikes`: the log has a column for each station."""
 AT_ORIGIN = "It is published at (0, 0), like a store or a workshop."
 
 
@@ -115,8 +117,11 @@ class Report:
 
 @dataclass(frozen=True)
 class PreviewColumn:
+    """One column of a `Preview`."""
+
     heading: str
     meaning: str | None
+    """EVERY_COLUMN for the bikes of the station that heads it."""
     cells: list[str]
     """Those of the first rows. What may identify a rider is withheld."""
 

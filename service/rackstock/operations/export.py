@@ -13,7 +13,7 @@ from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.describing import as_given
 from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
-from rackstock.store import exporting, labels, overrides, packing, racks, shifts, systems
+from rackstock.store import exporting, labels, mappings, overrides, packing, racks, shifts, systems
 from rackstock.store.database import Database
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
@@ -37,7 +37,10 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         yield _line("rack", as_given(system, rack))
     with database.read() as connection:
         stored = overrides.of_system(connection, system).rows
+        confirmed = mappings.confirmed(connection, system)
     yield b"".join(_line("override", describe_override(override)) for override in stored)
+    yield b"".join(_line("mapping", {"kind": kind, **mapping}) for kind, mapping in confirmed)
+    yield b"".join(line for rack in all_racks for line in _former_sites(system, rack))
     for rack in all_racks:
         with database.read() as connection:
             observed = observed_days(connection, system, [rack.pk], unfiled=True).get(rack.pk)
@@ -49,6 +52,12 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         yield recommended
     yield from _shifts(database, system)
     yield _line("end", {"racks": len(all_racks)})
+
+
+def _former_sites(system: System, rack: Rack) -> Iterator[bytes]:
+    for lat, lon, moved_at in rack.former_sites or ():
+        moved_on = moved_at and date.fromordinal(system.calendar.day_of(moved_at))
+        yield _line("former_site", {"rack": rack.id, "lat": lat, "lon": lon, "moved_on": moved_on})
 
 
 def _in_parts(days: Days) -> Iterator[Days]:

@@ -16,10 +16,14 @@ class Options(BaseModel):
     columns: dict[str, str] = {}
     date_order: DateOrder | None = None
     encoding: str | None = None
+    rows: str | None = None
+    file_timezone: str | None = None
     create_racks: bool = False
     capacity: int | None = None
     dry_run: bool = False
     file_name: str | None = None
+    mendable: bool = False
+    """Keep the file and its first rows for a while, so that its columns can be mended."""
 
 
 def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
@@ -63,6 +67,14 @@ class FileLayout(BaseModel):
     delimiter: str | None
     date_order: DateOrder | None
     columns: dict[str, str] = Field(description="Each meaning, and the column that was given it.")
+    unused: dict[str, Literal["count", "state", "id", "time"]] = Field(
+        {}, description="Each column that has no meaning but looks like data, and what like."
+    )
+    rows: str | None = Field(None, description="The path to the rows of JSON or XML.")
+    timezone: str | None = Field(
+        None, description="The zone of times with no offset, where it was not the system's."
+    )
+    remembered: bool = Field(False, description="A mapping confirmed earlier was used.")
 
 
 class Outcome(BaseModel):

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
+from rackstock.model.units import DAY
 from rackstock.schemas.imports import Kind
 from rackstock.store import packing
 from rackstock.store.systems import System
@@ -51,6 +52,8 @@ class ImportColumns(TypedDict, total=False):
     error: str | None
     result: dict[str, Any]
     edits: Mapping[str, object]
+    mappings: list[dict[str, Any]]
+    preview: dict[str, Any]
 
 
 _SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
@@ -179,12 +182,18 @@ def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
 
 
 def drop_upload(connection: sa.Connection, pk: int) -> None:
-    """Delete an import's file, once it has been read."""
+    """Delete an import's file and its preview, once they are no longer needed."""
+    connection.execute(imports.update().where(imports.c.pk == pk).values(preview=sa.null()))
     connection.execute(upload_chunks.delete().where(upload_chunks.c.import_pk == pk))
 
 
 def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
-    """Drop the files of imports that have ended, and uploads whose sender or receiver died."""
+    """Drop the files of imports that have ended, and uploads whose sender or receiver died.
+
+    A file that can be mended is kept for a day longer.
+    """
+    expired = imports.c.preview.is_not(None) & (imports.c.updated_at < abandoned_before - DAY)
+    connection.execute(imports.update().where(expired).values(preview=sa.null()))
     connection.execute(
         imports.delete().where(
             imports.c.state == "uploading", imports.c.updated_at < abandoned_before
@@ -193,5 +202,6 @@ def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
     ended = sa.exists().where(
         imports.c.pk == upload_chunks.c.import_pk,
         imports.c.state.not_in(("uploading", *UNFINISHED)),
+        imports.c.preview.is_(None),
     )
     connection.execute(upload_chunks.delete().where(ended))

@@ -53,6 +53,7 @@ class Rack(NamedTuple):
     provisional: bool
     listed_at: int | None
     moved_at: int | None
+    former_sites: list[list[Any]] | None
     revision: int
     dirty_first: int | None
     dirty_last: int | None
@@ -94,6 +95,7 @@ class RackColumns(TypedDict, total=False):
     provisional: bool
     listed_at: int | None
     moved_at: int | None
+    former_sites: list[list[Any]] | None
     dirty_first: int | None
     dirty_last: int | None
     attempts: int

@@ -82,6 +82,8 @@ racks = _table(
     # The stamp of the newest station list that named it, and when such a list last moved it.
     Column("listed_at", BigInteger),
     Column("moved_at", BigInteger),
+    # The latitude, longitude and `moved_at` that it had before each such move, oldest first.
+    Column("former_sites", JSON),
     # The system's revision when anything that this rack's results rest on last changed.
     _required("revision", BigInteger, 0),
     # The days whose tallies are out of date.
@@ -205,6 +207,10 @@ imports = _table(
     _required("matched", Boolean, False),
     # What it did to racks, so that it can be undone.
     Column("edits", JSON),
+    # What its options said of its headings, for the next file that has them.
+    Column("mappings", JSON),
+    # Its first rows and their meanings, for as long as its file is kept to be mended.
+    Column("preview", JSON),
     sa.Index(None, "system_pk", "state"),
 )
 

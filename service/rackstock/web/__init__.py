@@ -7,6 +7,7 @@ from fastapi import FastAPI
 
 from rackstock.web import assets
 from rackstock.web.pages import (
+    columns,
     data,
     driving,
     levels,
@@ -33,6 +34,7 @@ _MODULES = (
     driving,
     overrides,
     data,
+    columns,
     sign_in,
     reference,
 )

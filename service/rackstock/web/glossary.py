@@ -49,6 +49,8 @@ LABELS = {
     "columns": "Columns",
     "date_order": "Order of dates",
     "encoding": "Encoding",
+    "file_timezone": "Zone of the file",
+    "rows": "Path to the rows",
     "url": "GBFS URL",
     # A shift
     "start": "Starts at",

@@ -20,13 +20,17 @@ from rackstock.operations.imports import results, undo
 from rackstock.operations.imports.uploads import upload
 from rackstock.schemas.common import Id, Name, Page
 from rackstock.schemas.imports import DateOrder, Import, Kind, Options, column_mapping
+from rackstock.schemas.systems import Zone
 from rackstock.store.imports import UNFINISHED
 
 router = new_router("imports")
 
 Columns = Annotated[
     list[Name] | None,
-    Query(description="`meaning=column`, by name or position from 1. Repeat it for each column."),
+    Query(
+        description="`meaning=column`, by name or position from 1. Repeat it for each column. "
+        "The system remembers it for the next file with these headings."
+    ),
 ]
 _UNFINISHED: dict[int | str, dict[str, object]] = {
     202: {"model": Import, "description": "Queued or running."}
@@ -64,6 +68,13 @@ async def post_import(
     encoding: Annotated[
         Id | None, Query(description="Where it is not detected.", examples=["cp1252"])
     ] = None,
+    rows: Annotated[
+        Id | None, Query(description="The path to the rows of JSON or XML, as in `data.stations`.")
+    ] = None,
+    file_timezone: Annotated[
+        Zone | None,
+        Query(description="The zone of times with no offset, where it is not the system's."),
+    ] = None,
     file_name: Annotated[
         Name | None, Query(description="Shown with the import. A form's file gives its own.")
     ] = None,
@@ -74,6 +85,8 @@ async def post_import(
         columns=column_mapping(columns or []),
         date_order=date_order,
         encoding=encoding,
+        rows=rows,
+        file_timezone=file_timezone,
         create_racks=create_racks,
         capacity=capacity,
         dry_run=dry_run,

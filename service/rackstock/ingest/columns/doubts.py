@@ -55,6 +55,7 @@ def with_doubts(sheet: Sheet, guessed: Sequence[str], stock: Stock) -> Sheet:
         unused={column.title: look for column, look in unused.items()},
         warnings=tuple(warnings),
         refusal=_refusal(sheet, stock),
+        is_undecided=_is_undecided(sheet, stock),
     )
 
 
@@ -102,6 +103,10 @@ def _could_matter(column: Column, look: str, sheet: Sheet) -> bool:
     return not column.is_understood or look == "state"
 
 
+def _is_undecided(sheet: Sheet, stock: Stock) -> bool:
+    return bool(stock.undecided) and sheet.missing == ["bikes|classic_bikes"]
+
+
 def _refusal(sheet: Sheet, stock: Stock) -> str | None:
     start = f"The file cannot be read as {KIND_NAMES[sheet.kind]}"
     clocks = [c for c in sheet.all_columns if sheet.kind == "status" and samples.clocks(c)]
@@ -115,7 +120,7 @@ def _refusal(sheet: Sheet, stock: Stock) -> str | None:
         return None
     if not sheet.has_header:
         start += ", since it has no header that names its columns"
-    if stock.undecided and sheet.missing == ["bikes|classic_bikes"]:
+    if _is_undecided(sheet, stock):
         first, second = (_reference(column, sheet) for column in stock.undecided[:2])
         return (
             f"{start}: {_some([shown(column.title) for column in stock.undecided])} behave as "

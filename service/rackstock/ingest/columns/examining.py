@@ -63,6 +63,11 @@ class _Examiner:
         if keys := self._rack_keys():
             self._take(guesses.rack(keys, self._survey))
         rack = self._first("rack_id", "name")
+        is_listed_once = (
+            rack and "time" in self._guessed and len(set(rack.values)) == len(rack.values) > 1
+        )
+        if is_listed_once and not guesses.is_one_poll(self.found["time"]):
+            self._drop("time", "date")
         finder = self.stock_finder()
         headed = finder.by_headings()
         if finder.candidates and rack and rack.cells:
@@ -181,6 +186,7 @@ class _Examiner:
     def _drop(self, *meanings: str) -> None:
         for meaning in _except(meanings, self._sheet.chosen):
             self.found.pop(meaning, None)
+            self._guessed = _except(self._guessed, [meaning])
 
 
 def _except(meanings: Iterable[str], excepted: Iterable[str]) -> list[str]:

@@ -5,16 +5,20 @@ Each function takes the columns that are still `free`, and returns meaning -> co
 
 import re
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
+import polars as pl
 
 from rackstock.ingest.columns import samples
 from rackstock.ingest.columns.leanings import UNSAID, leaning_of
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import OPEN
 from rackstock.ingest.columns.survey import Survey
+from rackstock.ingest.stamps.parsing import read_stamps
 from rackstock.ingest.values import as_flag, as_number, as_state
 from rackstock.ingest.vocabulary import UNKNOWN_WORD
+from rackstock.schemas.imports import DateOrder
 
 _ABOUT_RACKS = {UNKNOWN_WORD, "station", "place", "id", "number", "name", "address", "alias"}
 _NOT_ABOUT_STATE = {"bike", "dock", "rider", "overflow", "electric", "classic", "type", "name"}
@@ -29,6 +33,13 @@ def time(free: Sequence[Column]) -> dict[str, Column]:
     if "clock" in first and "date" in first:
         return {"time": first["clock"], "date": first["date"]}
     return {}
+
+
+def is_one_poll(time: Column) -> bool:
+    """Whether most of a column's times lie within a week, unlike the dates of installation."""
+    stamps = read_stamps(pl.Series(time.values, dtype=pl.String))
+    spans = (np.ptp(np.percentile(stamps.days(order), (25, 75))) for order in get_args(DateOrder))
+    return bool(max(spans) <= 7 or time.mostly(lambda value: value[:10] == time.values[0][:10]))
 
 
 def states(free: Sequence[Column], *, has_flags: bool) -> dict[str, Column]:

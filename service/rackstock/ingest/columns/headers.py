@@ -13,7 +13,13 @@ from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import shown
 from rackstock.ingest.formats.tables import Row, Table
-from rackstock.ingest.records import FileKind, ReadOptions, UnreadableError, WrongKindError
+from rackstock.ingest.records import (
+    EVERY_COLUMN,
+    FileKind,
+    ReadOptions,
+    UnreadableError,
+    WrongKindError,
+)
 from rackstock.ingest.values import as_number
 
 _TITLE_ROWS = 30
@@ -38,9 +44,11 @@ def find_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
 
 
 def kind_of_table(table: Table, options: ReadOptions) -> FileKind | None:
-    """The kind of the first shape whose needs the table's headings meet."""
+    """The kind of the first shape whose needs the headings meet, or a log by its values."""
     options = replace(options, columns={})
-    if table.head and wide.is_wide(_unread(table, _likely_header(table), _LOG, options)):
+    if not table.head or not any(table.head[0].cells):
+        return None
+    if wide.is_wide(_unread(table, _likely_header(table), _LOG, options)):
         return "status"
     for header in _headers(table, {}):
         for shape in SHAPES:
@@ -50,7 +58,7 @@ def kind_of_table(table: Table, options: ReadOptions) -> FileKind | None:
                 if shape.kind == "stations" and _is_log(table, header, options):
                     return "status"
                 return shape.kind
-    return None
+    return "status" if _is_log(table, _likely_header(table), options) else None
 
 
 def _best_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
@@ -80,7 +88,7 @@ def _best_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
 
 def _as_wide(table: Table, header: Row, options: ReadOptions) -> Sheet | None:
     mapping = dict(options.columns)
-    is_told = mapping.get("bikes") == mappings.EVERY_COLUMN
+    is_told = mapping.get("bikes") == EVERY_COLUMN
     if not is_told and mapping.keys() - {"time", "date"}:
         return None
     named = replace(options, columns=mapping | {"bikes": ""} if is_told else mapping)
@@ -109,10 +117,12 @@ def _unread(table: Table, header: Row, shape: Shape, options: ReadOptions) -> Sh
 
 
 def _is_log(table: Table, header: Row, options: ReadOptions) -> bool:
+    """Whether the values make it a status log, or would once its bikes are named."""
     sheet = _by_rules(table, header, _LOG, options)
     if not sheet or not any(map(samples.times, sheet.all_columns)):
         return False
-    return not examined(sheet).refusal
+    sheet = examined(sheet)
+    return not sheet.refusal or sheet.is_undecided
 
 
 def _of_its_kind(sheet: Sheet) -> Sheet:

@@ -10,9 +10,6 @@ from rackstock.ingest.records import ConfirmedMapping, ReadOptions
 from rackstock.ingest.values import as_number
 from rackstock.ingest.vocabulary import squashed
 
-EVERY_COLUMN = "*"
-"""As the column of `bikes`: the log has a column for each station."""
-
 
 def position_of(headings: Sequence[str], name: str) -> int | None:
     """The column that a caller means by a heading, or by a position from 1."""

@@ -3,7 +3,8 @@
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.records import Preview, PreviewColumn
+from rackstock.ingest.columns.wide import station_columns
+from rackstock.ingest.records import EVERY_COLUMN, Preview, PreviewColumn
 
 _ROWS, _COLUMNS, _CHARACTERS = 5, 60, 40
 _WITHHELD = "(withheld)"
@@ -12,7 +13,10 @@ _WITHHELD = "(withheld)"
 def preview_of(sheet: Sheet) -> Preview:
     """The first rows and columns, with the meanings that the sheet gives them."""
     meanings = {column: meaning for meaning, column in sheet.columns.items()}
+    if "bikes" in sheet.columns and sheet.columns["bikes"].heading == EVERY_COLUMN:
+        meanings |= dict.fromkeys(station_columns(sheet), EVERY_COLUMN)
     shapes = [sheet.shape, *(shape for shape in SHAPES if shape.kind == sheet.kind)]
+    choices = list(dict.fromkeys(meaning for shape in shapes for meaning in shape.meanings))
     return Preview(
         columns=[
             PreviewColumn(
@@ -22,7 +26,7 @@ def preview_of(sheet: Sheet) -> Preview:
             )
             for column in sheet.all_columns[:_COLUMNS]
         ],
-        meanings=list(dict.fromkeys(meaning for shape in shapes for meaning in shape.meanings)),
+        meanings=choices + [EVERY_COLUMN] * (sheet.kind == "status"),
         in_doubt=bool(sheet.refusal or sheet.warnings),
     )
 

@@ -45,6 +45,8 @@ class Sheet:
     """What is in doubt about the meanings."""
     refusal: str | None = None
     """Why the table cannot be read with these meanings."""
+    is_undecided: bool = False
+    """It lacks only to be told which of its counts is the bikes."""
 
     @property
     def kind(self) -> FileKind:

@@ -12,7 +12,7 @@ from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.columns.stock import Stock, StockFinder
 from rackstock.ingest.columns.survey import Survey
 from rackstock.ingest.formats.tables import BATCH_ROWS, MAX_COLUMNS, Row, TableFormat
-from rackstock.ingest.records import UnreadableError
+from rackstock.ingest.records import EVERY_COLUMN, UnreadableError
 from rackstock.ingest.values import BLANKS
 
 _TIME_WORDS = {"time", "date", "hours", "minutes", "other", "id"}
@@ -22,7 +22,7 @@ _FEW_COLUMNS = 10
 
 def is_wide(sheet: Sheet) -> bool:
     """Whether each time has one row, and nearly all else is counts under names of places."""
-    stations = _station_columns(sheet)
+    stations = station_columns(sheet)
     others = len(sheet.all_columns) - len(stations)
     if not sheet.has_header or len(stations) < 2 or others > max(3, len(stations) / 4):
         return False
@@ -52,13 +52,13 @@ def lengthened(sheet: Sheet) -> Sheet:
     if len(sheet.all_columns) >= MAX_COLUMNS:
         raise UnreadableError(f"The log has {MAX_COLUMNS:,} columns or more. Split it.")
     when = {m: c for m, c in sheet.columns.items() if m in sheet.chosen & {"time", "date"}}
-    stations = [column for column in _station_columns(sheet) if column not in when.values()]
+    stations = [column for column in station_columns(sheet) if column not in when.values()]
     rest = [column for column in sheet.all_columns if column not in stations]
     when = when or guesses.time(rest)
     width = len(sheet.all_columns)
     columns = when | {
         "rack_id": Column(width, "(the headings)", frozenset(), []),
-        "bikes": Column(width + 1, "*", frozenset(), []),
+        "bikes": Column(width + 1, EVERY_COLUMN, frozenset(), []),
     }
     long = doubts.with_doubts(replace(sheet, columns=columns, all_columns=rest), [], Stock())
     warning = (
@@ -73,7 +73,8 @@ def lengthened(sheet: Sheet) -> Sheet:
     )
 
 
-def _station_columns(sheet: Sheet) -> list[Column]:
+def station_columns(sheet: Sheet) -> list[Column]:
+    """The columns of counts whose headings could name stations."""
     return [
         column
         for column in sheet.all_columns

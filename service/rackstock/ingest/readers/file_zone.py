@@ -53,9 +53,11 @@ def checked_zone(
         )
         if is_utc and not sheet.options.file_zone:
             zone = _UTC
-            warning += "They agree in UTC, and were read so. If that is wrong, set `timezone`."
+            warning += (
+                "They agree in UTC, and were read so. If that is wrong, set `file_timezone`."
+            )
             break
-        warning += "If the file is in another zone, set `timezone`."
+        warning += "If the file is in another zone, set `file_timezone`."
     if warning:
         findings.warn(warning)
     return zone

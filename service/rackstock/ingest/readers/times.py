@@ -86,14 +86,14 @@ class TimeReader:
             self._findings.local_times |= zone is self._options.zone
             self._findings.warn(
                 "{count} times lie in the hour that the clocks skip, and were moved out of it. "
-                "If there are many, the file's times are in another zone: set `timezone`.",
+                "If there are many, the file's times are in another zone: set `file_timezone`.",
                 int((other < utc).sum()),
             )
         if not may_be_ahead and (ahead := utc > self.latest).any():
             utc[ahead] = other[ahead] = NO_TIME
             self._findings.warn(
                 "{count} times are in the future, and were left out. If the file is in another "
-                "zone than the system, set `timezone`.",
+                "zone than the system, set `file_timezone`.",
                 int(ahead.sum()),
             )
         return Times(utc, other, clock)

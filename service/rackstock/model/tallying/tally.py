@@ -199,6 +199,9 @@ def _note_levels(
                 fact["ends_closed"] = not seen["flags"]
                 if seen["flags"] and seen["docks"] != UNKNOWN and seen["bikes"] + seen["docks"]:
                     fact["usable_docks"] = seen["bikes"] + seen["docks"]
+                elif fact["usable_docks"] == UNKNOWN and seen["docks"] > 0:
+                    # Until it opens, a closed rack at least shows its size.
+                    fact["usable_docks"] = seen["bikes"] + seen["docks"]
 
 
 @compiled

@@ -100,7 +100,10 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
 def _usable_docks(recent: Facts) -> int | None:
     if not len(recent):
         return None
-    lately = recent["usable_docks"][recent["day"] > recent["day"][-1] - _DOCKS_KNOWN_DAYS]
+    # A day on which the rack was only seen closed shows its size, but not which docks work.
+    shut = recent["ends_closed"] & (recent["closed_hours"] + recent["unknown_hours"] > 22.99)
+    is_recent = recent["day"] > recent["day"][-1] - _DOCKS_KNOWN_DAYS
+    lately = recent["usable_docks"][is_recent & ~shut]
     known = lately[lately != UNKNOWN]
     return int(known[-1]) if len(known) else None
 

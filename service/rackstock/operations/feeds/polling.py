@@ -9,6 +9,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
 from rackstock.operations.feeds.closing import close_days
 from rackstock.operations.feeds.fetching import SHOWN_PROBLEMS, Fetched, fetch, remarks
+from rackstock.operations.feeds.zero_docks import clear_false_zeros
 from rackstock.operations.imports.stations import apply_effects, effects_of_list
 from rackstock.operations.imports.status import to_readings
 from rackstock.operations.racks import linking
@@ -77,6 +78,7 @@ def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHe
         health |= {"listed_urls": fetched.urls, "listed_at": now(), "warnings": warnings}
         health["other_vehicles"] = fetched.other_vehicles
 
+    clear_false_zeros(change, poll, stored)
     label_pks = np.array([label.pk for label in stored])[log.label]
     time = int(log.time[0])
     feeds.add_poll(

@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ from rackstock.ingest.records import ReadOptions, UnreadableError
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
 from rackstock.operations.history.tallying import tally_racks
+from rackstock.operations.imports.mappings import read_options, to_remember
 from rackstock.operations.imports.stations import StationImport
 from rackstock.operations.imports.status import StatusImport
 from rackstock.operations.imports.trips import TripImport
 from rackstock.schemas.imports import Options
-from rackstock.store import imports, racks, systems, webhooks
+from rackstock.store import imports, mappings, racks, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.imports import UNFINISHED, Import
 from rackstock.store.systems import System
@@ -88,18 +89,18 @@ def _read_and_store(
     backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
 ) -> None:
     options = Options.model_validate(import_row.options)
-    how = ReadOptions(
-        system.calendar.zone,
-        datetime.now(UTC),
-        options.columns,
-        options.date_order,
-        options.encoding,
-    )
+    with backend.database.read() as connection:
+        how = read_options(connection, system, import_row.kind, options)
     read, prepare = _KINDS[import_row.kind]
     with tempfile.TemporaryDirectory(prefix="rackstock-") as folder:
         path = Path(folder) / "upload"
         _download(backend, import_row, path)
-        content = read(path, how, lambda share: progress(share * _READ_SHARE))
+        try:
+            content = read(path, how, lambda share: progress(share * _READ_SHARE))
+        except UnreadableError:
+            _keep_preview(backend, import_row, path, how, refused=True)
+            raise
+        _keep_preview(backend, import_row, path, how, refused=False)
     with backend.database.read() as connection:
         prepared = prepare(connection, system, content, options)
 
@@ -114,6 +115,8 @@ def _read_and_store(
             newest, edits = prepared.store(change, import_row.pk)
             local_times = content.report.local_times and newest is not None
             values |= {"newest": newest, "edits": edits, "local_times": local_times}
+            if confirmed := to_remember(content.report.confirmed, how.remembered):
+                values["mappings"] = confirmed
         imports.update(change.connection, import_row.pk, if_in=UNFINISHED, **values)
         if not options.dry_run:
             imports.update_matched_flags(change.connection, system)
@@ -128,6 +131,23 @@ _KINDS: dict[
     "trips": (files.read_trips, TripImport),
     "status": (files.read_status, StatusImport),
 }
+
+
+def _keep_preview(
+    backend: Backend, import_row: Import, path: Path, how: ReadOptions, *, refused: bool
+) -> None:
+    """For a mendable file, store its first rows; the file itself is then kept too.
+
+    Trips may name riders, so they are kept only if something is in doubt.
+    """
+    if not import_row.options.get("mendable"):
+        return
+    kind = import_row.kind
+    preview = files.preview(path, kind, how) or files.preview(path, kind, replace(how, columns={}))
+    if preview and (refused or preview.in_doubt or kind != "trips"):
+        stored = asdict(replace(preview, in_doubt=refused or preview.in_doubt))
+        with backend.database.write() as connection:
+            imports.update(connection, import_row.pk, if_in=UNFINISHED, preview=stored)
 
 
 def _download(backend: Backend, import_row: Import, path: Path) -> None:
@@ -157,7 +177,8 @@ def _end(backend: Backend, system: System, import_row: Import, error: str | None
         if not imports.unfinished(connection, system):
             change.requeue_all()
     with backend.database.write() as connection:
-        imports.drop_upload(connection, import_row.pk)
+        if not mappings.previews(connection, system, [import_row.id]):
+            imports.drop_upload(connection, import_row.pk)
 
 
 def _reporter(backend: Backend, import_row: Import) -> Callable[[float], None]:

@@ -16,6 +16,7 @@ from rackstock.store import observations, racks
 from rackstock.store.racks import WITHDRAWAL_REASONS, Rack
 from rackstock.store.systems import System
 
+_FORMER_SITES = 5
 _DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provisional")
 
 
@@ -86,7 +87,11 @@ def effects_of_list(
             if "capacity" in values:
                 values |= resizing.remember(connection, system, rack, values["capacity"])
             effects.given.append((rack, values))
-            if "moved_at" in values:
+            if "moved_at" in values and (values["moved_at"] or 0) < (rack.moved_at or 0):
+                effects.warnings.append(
+                    f"Rack {rack.id!r} is back where it stood before. Its days there count again."
+                )
+            elif "moved_at" in values:
                 effects.warnings.append(
                     f"Rack {rack.id!r} has moved to another site. Only days since the move count."
                 )
@@ -152,13 +157,27 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
     if here and there and here.is_far_from(there) and not rack.provisional:
         # A list with no date is taken to be newer than all the days observed so far.
         undated = system.newest_day and system.calendar.start(system.next_day)
-        if moved_at := rack.listed_at if outdated else published or undated:
-            values["moved_at"] = moved_at
+        if not outdated:
+            values |= _move(rack, there, published or undated)
+        elif rack.listed_at:
+            values["moved_at"] = rack.listed_at
     if rack.withdrawn == "at_origin" and there:
         values["withdrawn"] = None
     if published and not outdated:
         values["listed_at"] = published
     return values
+
+
+def _move(rack: Rack, there: Place, when: int | None) -> dict[str, Any]:
+    """A rack that is back at a former site never left it: the lists between were wrong."""
+    former = rack.former_sites or []
+    for at, (lat, lon, moved_at) in enumerate(former):
+        if not there.is_far_from(Place(0, lat, lon)):
+            return {"moved_at": moved_at, "former_sites": former[:at] or None}
+    if not when:
+        return {}
+    left = [rack.lat, rack.lon, rack.moved_at]
+    return {"moved_at": when, "former_sites": [*former, left][-_FORMER_SITES:]}
 
 
 def _place(of: Rack | Station) -> Place | None:

@@ -22,11 +22,12 @@ async def undo_import(backend: Backend, system_id: str, import_id: str, wait: fl
 @in_thread
 def _undo(backend: Backend, system_id: str, import_id: str) -> System:
     with backend.change(system_id) as change:
-        _remove(change, imports.get(change.connection, change.system, import_id))
+        remove_import(change, imports.get(change.connection, change.system, import_id))
     return change.system
 
 
-def _remove(change: Change, import_row: imports.Import) -> None:
+def remove_import(change: Change, import_row: imports.Import) -> None:
+    """Take out what an import stored, and with it any mapping that it confirmed."""
     connection = change.connection
     if import_row.state in UNFINISHED:
         raise ConflictError(
@@ -38,6 +39,7 @@ def _remove(change: Change, import_row: imports.Import) -> None:
     later = imports.edits_from(connection, import_row)
     edits = later.pop(import_row.pk, {})
     imports.remove_data(connection, import_row.pk)
+    imports.drop_upload(connection, import_row.pk)
     imports.update(
         connection, import_row.pk, if_in=["done"], state="undone", newest=None, local_times=False
     )

@@ -18,12 +18,14 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import results, undo
+from rackstock.operations.imports.mending import list_previews
 from rackstock.operations.imports.uploads import SentFile, upload
 from rackstock.operations.racks.aliases import unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id, Name
 from rackstock.schemas.feeds import FeedPut
 from rackstock.schemas.imports import DateOrder, Kind, Options, column_mapping
+from rackstock.schemas.systems import Zone
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, new_router
@@ -43,6 +45,9 @@ async def data_page(request: Request, system: SystemId, cursor: Cursor = None) -
         "data.html",
         system=await get_system(backend_of(request), system),
         imports=sent,
+        previews=await list_previews(
+            backend_of(request), system, [each.id for each in sent.items]
+        ),
         feed=await find_feed(backend_of(request), system),
         unknown=await unknown_stations(backend_of(request), system),
         levels=await list_recommendations(backend_of(request), system, "tomorrow"),
@@ -58,6 +63,8 @@ async def import_files(
     columns: Annotated[Name, Form()] = "",
     date_order: Annotated[DateOrder | None, Form()] = None,
     encoding: Annotated[Id | None, Form()] = None,
+    rows: Annotated[Id | None, Form()] = None,
+    file_timezone: Annotated[Zone | None, Form()] = None,
 ) -> Response:
     """The form has a field of files for each kind. Station lists go first: the rest name them."""
     form = await request.form()
@@ -76,6 +83,9 @@ async def import_files(
         columns=column_mapping([pair.strip() for pair in columns.split(",") if pair]),
         date_order=date_order,
         encoding=encoding,
+        rows=rows,
+        file_timezone=file_timezone,
+        mendable=True,
         create_racks=create_racks,
         capacity=capacity,
     )

@@ -1,0 +1,44 @@
+"""The mappings that a system remembers, so that the next file of a layout needs no options."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+from pydantic import TypeAdapter
+
+from rackstock.ingest.records import ConfirmedMapping, ReadOptions
+from rackstock.schemas.imports import Kind, Options
+from rackstock.store import mappings
+from rackstock.store.systems import System
+
+_MAPPING = TypeAdapter(ConfirmedMapping)
+
+
+def read_options(
+    connection: sa.Connection, system: System, kind: Kind, options: Options
+) -> ReadOptions:
+    """How to read a file of this `kind`: by its sender's `options`, and what is remembered."""
+    return ReadOptions(
+        zone=system.calendar.zone,
+        now=datetime.now(UTC),
+        columns=options.columns,
+        date_order=options.date_order,
+        encoding=options.encoding,
+        rows=options.rows,
+        file_zone=ZoneInfo(options.file_timezone) if options.file_timezone else None,
+        remembered=[
+            _MAPPING.validate_python(stored)
+            for own_kind, stored in mappings.confirmed(connection, system)
+            if own_kind == kind
+        ],
+    )
+
+
+def to_remember(
+    confirmed: Iterable[ConfirmedMapping], remembered: Sequence[ConfirmedMapping]
+) -> list[dict[str, Any]]:
+    """The stored form of what is news. A program that sends its options daily adds nothing."""
+    return [asdict(mapping) for mapping in confirmed if mapping not in remembered]
