@@ -22,7 +22,7 @@ class Town(Operator):
         given = {"timezone": "Europe/Oslo", "day_start": "05:00", "policy": "exact"} | settings
         super().__init__(http, **given)
         for number in range(pairs):
-            lon = 10.7 + 0.004 * (number + 1)
+            lon = round(10.7 + 0.004 * (number + 1), 3)
             self.add_rack(f"home-{number}", 0, lat=59.905, lon=lon, pickups={8: 12})
             self.add_rack(f"office-{number}", DOCKS, lat=59.9, lon=lon, dropoffs={8: 12})
 
