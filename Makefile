@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/service  ## Run the service on a simulated city
 	$(BIN)/rackstock demo $(ARGS)
 
-test: .venv/test  ## Run the tests and doctests; those that lack PostgreSQL, Chromium or real data say so
+test: .venv/test  ## Run the tests and doctests; those that lack PostgreSQL, Chromium, OSRM or real data say so
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 coverage: .venv/test  ## Run the tests, and list the lines that none of them reached
@@ -30,6 +30,10 @@ hooks: .venv/lint  ## Have git run the checks of `make lint` before each commit
 
 bench: .venv/test  ## Measure speed and memory; ARGS names the parts, such as ARGS=night
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# OSRM's own programs, for the tests of driving times. They run beside any version of Python.
+.venv/osrm: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $@ --python-version 3.12 --only-binary=:all: osrm-bindings
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -36,6 +36,13 @@ def test_the_demo_serves_a_city_until_it_is_stopped_and_leaves_nothing(tmp_path,
             assert (len(client.racks("demo")), found.days_observed) == (24, 56)
             assert re.search(rf"\n{rack} +{found.name} +{found.level} ", running.log)
             assert client.losses("demo").total.days_recommended == 24 * 7
+            [listed] = client.shifts("demo")
+            shift = client.shift("demo", listed.id)
+            assert (shift.skipped, [bool(route.stops) for route in shift.routes]) == (
+                [],
+                [True] * 2,
+            )
+            assert f"{shift.riders_saved:.1f} riders saved" in running.log
             assert "POST" not in running.log
             assert leftovers()
 

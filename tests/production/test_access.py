@@ -8,7 +8,7 @@ from tests.operating import TRIPS, Operator, june, ok, refused, table
 from tests.processes import Server, free_port, run_command
 from tests.production.site import Site, metrics
 
-ROLES = ("read", "write", "admin")
+ROLES = ("read", "crew", "write", "admin")
 ADMIN_KEY = "key-from-the-environment"
 
 
@@ -31,6 +31,8 @@ def role_needed(method, path):
         return "admin"
     if (method, path) == ("delete", "/v1/systems/{system}"):
         return "admin"
+    if path.endswith(("/replan", "/stops/{rack}")):
+        return "crew"
     return "read" if method == "get" or path.endswith(("/plans", "/solve")) else "write"
 
 

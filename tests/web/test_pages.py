@@ -34,19 +34,6 @@ def test_racks_come_in_order_of_riders_saved_from_their_bikes_now(city, dispatch
     assert first + second == [rack["name"] for rack in expected]
 
 
-def test_the_crew_sheet_lists_the_racks_outside_their_band(city, dispatcher):
-    bands = {rack: advice["band"] for rack, advice in city.recommendations().items()}
-    outside = {
-        rack["name"]
-        for rack in city.get("/racks")["items"]
-        if not bands[rack["id"]]["low"] <= rack["bikes"] <= bands[rack["id"]]["high"]
-    }
-
-    assert 0 < len(outside) < 30
-    assert set(rack_names(dispatcher.read(page_of(city, "sheet")))) == outside
-    assert len(rack_names(dispatcher.read(page_of(city, "sheet"), show="all"))) == 30
-
-
 def test_the_downloads_are_the_apis_own(city, dispatcher):
     levels = dispatcher.get(page_of(city, "levels.csv"))
     plan = dispatcher.read(page_of(city, "plan.csv"), bikes=100, max_visits="")
@@ -139,7 +126,7 @@ def test_hostile_names_stay_text_in_pages_and_csv(town, dispatcher):
         town.put_rack(quote(rack, safe=""), 10, name=name)
     town.recommendations(date="tomorrow")
 
-    for parts in ([], ["sheet"], ["plan"]):
+    for parts in ([], ["plan"]):
         page = dispatcher.read(page_of(town, *parts))
         assert sorted(rack_names(page)) == sorted(HOSTILE_NAMES.values())
         assert "<img src=x" not in page
@@ -170,7 +157,7 @@ def test_creating_a_system_again_leaves_its_settings_alone(town, dispatcher):
 def test_empty_pages_say_what_to_do_next(town, dispatcher):
     advice = {
         "": "Add data",
-        "/sheet": "There are no levels yet",
+        "/sheet": "No shift has been planned yet",
         "/plan": "No rack has a level yet",
         "/data": "Start with a station list",
         "/losses": "add a status log",

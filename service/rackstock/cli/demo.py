@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
+from statistics import fmean
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
@@ -10,24 +11,31 @@ import typer
 
 from rackstock.cli.output import note, waiting
 from rackstock.cli.recommend import print_levels
+from rackstock.cli.shifts import print_shift
 from rackstock.cli.temporary import free_port, temporary_service
+from rackstock.clock import next_occurrence
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
     from rackstock.client import Client
     from rackstock.lab.city import CityRack
+    from rackstock.schemas.shifts import Shift
 
 USUAL_PORT = 8000
 
 _SYSTEM, _ZONE = "demo", "Europe/Amsterdam"
 _RACKS, _DAYS, _DAYS_ONE_BY_ONE = 24, 56, 7
 
-_INVITATION = """
+_TRUCKS = [{"name": name, "capacity": 20, "load": 10} for name in ("Van 1", "Van 2")]
+_SHIFT_START, _SHIFT_MINUTES = time(22), 150
+
+_LEVEL_WORDS = """
 level: bikes to start the day with. band: levels that are nearly as good.
 lost: riders expected to find the rack empty or full. saved: against starting half full.
-
+"""
+_INVITATION = """
 The demo is running at {url}
-Open that in a browser, or try:
+Open that in a browser, see the shift at {url}/systems/{system}/shifts, or try:
 
   curl {url}/v1/systems/{system}/racks/001/recommendation
 
@@ -49,6 +57,10 @@ def demo(
             _feed_city(service.client)
         typer.echo()
         print_levels(service.client, _SYSTEM, None, "table")
+        with waiting("Planning the routes of two trucks"):
+            shift = _plan_shift(service.client)
+        typer.echo(_LEVEL_WORDS)
+        print_shift(service.client, _SYSTEM, shift)
         typer.echo(_INVITATION.format(url=service.url, system=_SYSTEM))
         raise SetupError(f"The service ended by itself, with status {service.process.wait()}.")
 
@@ -71,6 +83,16 @@ def _feed_city(client: "Client") -> None:
         )
         # A day keeps a recommendation only if that was made before its own data came.
         client.recommendations(_SYSTEM)
+
+
+def _plan_shift(client: "Client") -> "Shift":
+    """For tonight, from the bikes that the last simulated day ends with."""
+    racks = client.racks(_SYSTEM)
+    depot = {
+        name: round(fmean(getattr(rack, name) for rack in racks), 4) for name in ("lat", "lon")
+    }
+    start = next_occurrence(_SHIFT_START, ZoneInfo(_ZONE))
+    return client.post_shift(_SYSTEM, _TRUCKS, depot=depot, start=start, minutes=_SHIFT_MINUTES)
 
 
 def _observation(rack: "CityRack", day: date) -> dict[str, object]:

@@ -18,7 +18,8 @@ class JsonLines(StreamingResponse):
 def export_system(request: Request, system: SystemId) -> JsonLines:
     """Everything in a system, one JSON object a line.
 
-    Each has one key: `system`, `rack`, `observation`, `recommendation` or, last of all, `end`.
+    Each has one key: `system`, `rack`, `observation`, `recommendation`, `shift` or,
+    last of all, `end`.
     The first three hold bodies that can be sent again as they are.
     """
     return JsonLines(export_lines(backend_of(request), system))
