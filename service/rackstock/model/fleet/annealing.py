@@ -22,7 +22,7 @@ from rackstock.model.fleet.loading import (
 from rackstock.model.kernels.random_bits import Words, draw
 from rackstock.model.units import Floats, Ints
 
-# Work is counted in steps of the dynamic programme. These are what other things cost in steps.
+# Work is counted in steps of the dynamic programme. So many is what other things cost.
 _TRY_WORK, _STOP_WORK, _SCAN_WORK = 60, 12, 2
 _DRAWS = 2**30
 

@@ -54,7 +54,8 @@ def propose(
     kind = draw(stream, 100)
     if kind < 6:
         if gap == stops:
-            return NONE, 0, NONE, 0
+            # The whole route is driven the other way.
+            return truck, _splice(route, stops, 0, stops, route, 0, stops, True, out), NONE, 0
         end = min(gap + _length(stream, stops), stops)
         return truck, _copy(route, end, stops, out, _copy(route, 0, gap, out, 0)), NONE, 0
 
@@ -75,10 +76,10 @@ def propose(
         size = _reorder(route, stops, gap, at, follows, stream, out)
         return (truck if size else NONE), size, NONE, 0
 
-    # The stops from `first` up to `last` make way for the newcomers.
+    # So many stops beside the gap, from `first` up to `last`, make way for the newcomers.
     cut = _length(stream, stops) if draw(stream, 2) else 0
-    first, last = (gap, min(gap + cut, stops)) if follows else (max(gap - cut, 0), gap)
     if other == NONE:
+        first, last = _run(gap, cut, stops, follows)
         size = _copy(route, 0, first, out, 0)
         out[size] = rack
         size += 1
@@ -97,17 +98,18 @@ def propose(
         return truck, size, NONE, 0
 
     donor, donor_stops = orders.racks[other], orders.stops[other]
-    if draw(stream, 5) == 0:
-        # The two trucks swap the ends of their routes.
-        first, last, backward = gap, stops, False
-        low, high = at if follows else at + 1, donor_stops
-    else:
-        count, backward = _length(stream, donor_stops), draw(stream, 2) == 0
-        low, high = max(at + 1 - count, 0), at + 1
-        if follows != backward:
-            low, high = at, min(at + count, donor_stops)
+    how, backward = draw(stream, 8), draw(stream, 2) == 0
+    count = 1 + draw(stream, donor_stops) if how == 0 else _length(stream, donor_stops)
+    if how == 0:
+        # Long runs can only change places if they take about as long as each other.
+        cut = count + draw(stream, 3) - 1
+    elif how < 3:
+        # The two routes swap all that lies on one side.
+        count, cut = donor_stops, stops
+    first, last = _run(gap, cut, stops, follows)
+    low, high = _run(at + (follows == backward), count, donor_stops, follows != backward)
     size = _splice(route, stops, first, last, donor, low, high, backward, out)
-    backward = backward and draw(stream, 2) == 0
+    backward = backward != (draw(stream, 4) == 0)
     left = _splice(donor, donor_stops, low, high, route, first, last, backward, trial[1])
     return truck, size, other, left
 
@@ -129,12 +131,10 @@ def _reorder(
         low, high = (gap, at + 1) if at >= gap else (at, gap)
         if high - low < 2:
             return 0
-        return _splice(route, stops, low, high, route, low, high, how > 0, out)
+        return _splice(route, stops, low, high, route, low, high, True, out)
 
     count, backward = _length(stream, stops), draw(stream, 2) == 0
-    low, high = max(at + 1 - count, 0), at + 1
-    if follows != backward:
-        low, high = at, min(at + count, stops)
+    low, high = _run(at + (follows == backward), count, stops, follows != backward)
     if gap < low:
         size = _splice(route, low, gap, gap, route, low, high, backward, out)
         return _copy(route, high, stops, out, size)
@@ -143,6 +143,12 @@ def _reorder(
         size += _splice(route[gap:], stops - gap, 0, 0, route, low, high, backward, out[size:])
         return size
     return 0
+
+
+@subroutine
+def _run(gap: int, count: int, stops: int, onward: bool) -> tuple[int, int]:
+    """The ends of a run of up to `count` stops that begins at a gap, or that ends there."""
+    return (gap, min(gap + count, stops)) if onward else (max(gap - count, 0), gap)
 
 
 @subroutine

@@ -1,4 +1,9 @@
-"""Search for the routes of a problem: prepare the arrays, and cool the annealing step by step."""
+"""Search for the routes of a shift, as a tournament of annealing runs.
+
+Short runs end in many different places, and the best of them beat one long run. So several
+attempts are annealed; then, round by round, the better half are warmed and annealed again for
+twice as long. A large shift has work for only one attempt.
+"""
 
 import math
 
@@ -17,11 +22,14 @@ MOST_STOPS = 500
 _WORK, _WORK_RACKS = 3_000_000_000, 250
 _NEIGHBOURS = 40
 _REWARDING_DRAWS = 4096
-# Temperatures are shares of what an average stop saves. A short first run measures that.
-_FIRST_RUN = 0.02
-_HOT, _COLD = 0.16, 0.008
-_COOLING_STEPS = 40
-_RUN_WORK = 100_000
+# Temperatures are shares of what an average stop saves. A short first run measures that, on the
+# guess that it is a tenth of the largest gain.
+_FIRST_RUN, _FIRST_TYPICAL = 0.02, 0.1
+_HOT, _WARM = 0.14, 0.08
+# A run ends at this share of its first temperature, which it reaches in steps.
+_COOLING, _MOST_STEPS, _STEP_WORK = 0.07, 100, 50_000
+# There are as many attempts as can each have this much work, times the square of the stops.
+_RUN_WORK, _MOST_ROUNDS = 20_000, 7
 
 
 def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> RoutePlan:
@@ -39,14 +47,22 @@ def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> 
     work = effort * _WORK * min(share, math.sqrt(share))
     stream = new_stream(seed)
 
-    best = _cool(terms, geography, stream, _FIRST_RUN * work, 0.1)
-    stops = int(best.stops.sum())
-    typical = max(best.value[0] - _idle_values(terms, geography).sum(), 0) / stops if stops else 1
-    runs = max(int(work / (_RUN_WORK * max(stops, 5) ** 2)), 1)
-    for _ in range(runs):
-        found = _cool(terms, geography, stream, work / runs, typical)
-        if found.value[0] > best.value[0]:
-            best = found
+    first = _Attempt(terms, geography)
+    first.cool(stream, _FIRST_RUN * work, _HOT * _FIRST_TYPICAL)
+    stops = int(first.best.stops.sum())
+    typical = (first.value - _idle_values(terms, geography).sum()) / stops if stops else 1.0
+
+    rounds = 1
+    while rounds < _MOST_ROUNDS and work / (rounds + 1) / 2**rounds >= _RUN_WORK * stops**2:
+        rounds += 1
+    attempts = [first, *(_Attempt(terms, geography) for _ in range(2 ** (rounds - 1) - 1))]
+    for heat in (_HOT, *[_WARM] * (rounds - 1)):
+        for attempt in attempts:
+            attempt.cool(stream, work / rounds / len(attempts), heat * typical)
+        attempts.sort(key=lambda attempt: -attempt.value)
+        del attempts[max(len(attempts) // 2, 1) :]
+
+    best = attempts[0].best
     return problem.schedule(
         [
             list(zip((racks[:count] - 1).tolist(), (-amounts[:count]).tolist(), strict=True))
@@ -124,31 +140,39 @@ def _idle_values(terms: Terms, geography: Geography) -> Floats:
     return -terms.second_cost * homeward
 
 
-def _cool(terms: Terms, geography: Geography, stream: Words, work: float, typical: float) -> Best:
-    """Anneal once, from idle trucks, at temperatures in proportion to a `typical` stop's worth."""
-    trucks, places = len(terms.starts), len(geography.travel)
-    room, loads = min(places, MOST_STOPS), int(terms.capacities.max()) + 2
+class _Attempt:
+    """Routes that begin with every truck idle, and the best that annealing has made of them."""
 
-    def whole(*shape: int) -> Ints:
-        return np.zeros(shape, np.int64)
+    def __init__(self, terms: Terms, geography: Geography) -> None:
+        trucks, places = len(terms.starts), len(geography.travel)
+        room, loads = min(places, MOST_STOPS), int(terms.capacities.max()) + 2
 
-    orders = Orders(whole(trucks, room), whole(trucks), whole(places) + NONE, whole(places))
-    valuation = Valuation(
-        whole(trucks, room),
-        _idle_values(terms, geography),
-        np.full(trucks, terms.least_price),
-        np.zeros((trucks, room + 1, loads)),
-        np.zeros((trucks, room + 1, loads)),
-    )
-    # A truck sets out with the load that it has: any other is ruled out by a steep loss.
-    astray = np.abs(np.arange(loads) - terms.loads[:, np.newaxis])
-    valuation.so_far[:, 0] = -4 * _forbidden(terms.gains) * astray
-    scratch = Scratch(whole(2, 2 * room + 2), whole(2, room + 1), np.zeros((room + 1, loads)))
-    value = np.array([valuation.values.sum()])
-    best = Best(whole(trucks, room), whole(trucks, room), whole(trucks), value)
-    step_work = math.ceil(work / _COOLING_STEPS)
-    for heat in np.geomspace(_HOT, _COLD, _COOLING_STEPS):
-        anneal(
-            terms, geography, orders, valuation, scratch, best, stream, step_work, heat * typical
+        def whole(*shape: int) -> Ints:
+            return np.zeros(shape, np.int64)
+
+        orders = Orders(whole(trucks, room), whole(trucks), whole(places) + NONE, whole(places))
+        valuation = Valuation(
+            whole(trucks, room),
+            _idle_values(terms, geography),
+            np.full(trucks, terms.least_price),
+            np.zeros((trucks, room + 1, loads)),
+            np.zeros((trucks, room + 1, loads)),
         )
-    return best
+        # A truck sets out with the load that it has: any other is ruled out by a steep loss.
+        astray = np.abs(np.arange(loads) - terms.loads[:, np.newaxis])
+        valuation.so_far[:, 0] = -4 * _forbidden(terms.gains) * astray
+        scratch = Scratch(whole(2, 2 * room + 2), whole(2, room + 1), np.zeros((room + 1, loads)))
+        value = np.array([valuation.values.sum()])
+        self.best = Best(whole(trucks, room), whole(trucks, room), whole(trucks), value)
+        self._state = terms, geography, orders, valuation, scratch, self.best
+
+    @property
+    def value(self) -> float:
+        return float(self.best.value[0])
+
+    def cool(self, stream: Words, work: float, temperature: float) -> None:
+        """Anneal the present routes, from this temperature down."""
+        steps = min(math.ceil(work / _STEP_WORK), _MOST_STEPS)
+        for step in range(1, steps + 1):
+            cooled = temperature * _COOLING ** (step / steps)
+            anneal(*self._state, stream, math.ceil(work / steps), cooled)
