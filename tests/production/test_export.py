@@ -21,6 +21,8 @@ def restore(http, lines):
             ok(city.call("PUT", body=body | {"id": city.id}))
         elif kind == "rack":
             ok(city.call("PUT", f"/racks/{body['id']}", body))
+        elif kind == "override":
+            ok(city.call("POST", "/overrides", body))
     ok(city.call("POST", "/observations", [body for kind, body in lines if kind == "observation"]))
     return city
 

@@ -8,7 +8,17 @@ from pydantic import BaseModel, BeforeValidator, Field, StrictBool, model_valida
 
 from rackstock.limits import MAX_CAPACITY, MAX_ROUTE_EFFORT, MAX_ROUTED_RACKS, MAX_TRUCKS
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.schemas.common import Bikes, Capacity, Id, Input, Name, Number, Seed, example
+from rackstock.schemas.common import (
+    Bikes,
+    Capacity,
+    Id,
+    Input,
+    Name,
+    Number,
+    RackRef,
+    Seed,
+    example,
+)
 from rackstock.schemas.recommendations import Skipped
 
 ShiftState = Literal["planning", "ready", "failed"]
@@ -62,8 +72,8 @@ class ShiftTerms(Input):
         description="Bikes at each rack as the shift starts. "
         'A rack that is left out, or every rack with "latest", has its latest count.',
     )
-    racks: Annotated[list[Id], Field(max_length=MAX_ROUTED_RACKS, fail_fast=True)] | None = Field(
-        None, description="The racks that may be visited. By default, all of them, by id."
+    racks: Annotated[list[RackRef], Field(max_length=MAX_ROUTED_RACKS, fail_fast=True)] | None = (
+        Field(None, description="The racks that may be visited. By default, all of them, by id.")
     )
     stop_seconds: Duration = Field(120, description="What a stop takes, apart from its bikes.")
     bike_seconds: Duration = Field(60, description="What each bike loaded or unloaded takes.")
