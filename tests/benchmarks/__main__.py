@@ -13,6 +13,7 @@ PARTS = (
     "imports",
     "requests",
     "feeds",
+    "events",
     "starting",
     "growth",
     "workers",

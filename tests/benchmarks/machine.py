@@ -35,6 +35,13 @@ def busy_seconds():
     return sum(map(int, (user, nice, system, *rest))) / os.sysconf("SC_CLK_TCK")
 
 
+def worker_seconds(server):
+    """Processor time that the server's workers have used."""
+    stats = (Path(f"/proc/{pid}/stat").read_text() for pid in _family(server)[1:])
+    ticks = (int(field) for stat in stats for field in stat.rpartition(")")[2].split()[11:13])
+    return sum(ticks) / os.sysconf("SC_CLK_TCK")
+
+
 def reset_peak_memory(server):
     for pid in _family(server):
         Path(f"/proc/{pid}/clear_refs").write_text("5")

@@ -8,18 +8,19 @@ import json
 import random
 import tempfile
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 from tests.operating import Operator, ok
 from tests.postgres import Cluster
 from tests.processes import START_SECONDS, Server, Worker, eventually
-from tests.production.traffic import CAPACITY, FILED_RACKS, POSTED_RACKS, Traffic
+from tests.production.traffic import CAPACITY, FILED_RACKS, POSTED_RACKS, STREAMED_RACKS, Traffic
 
 _KILLS_PER_RESTART = 10
 _WRITES_BETWEEN_KILLS = 8
 # Its rates are plain sums over all days, so they show a rider who was lost or counted twice.
-_COUNTING_RACKS = [*POSTED_RACKS[::2], *FILED_RACKS]
+_COUNTING_RACKS = [*POSTED_RACKS[::2], *FILED_RACKS, *STREAMED_RACKS[:2]]
 
 
 def run(folder, calm_http, *, kills, copies, seed, cluster=None):
@@ -41,6 +42,7 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
         with Traffic([api.url for api in apis], city.path, seed) as traffic:
             crashes = _wreak(apis + workers, cluster, traffic, kills, random.Random(seed))
         _check_nothing_is_lost(city, traffic)
+        _check_each_event_is_held_once(city, traffic)
         _check_nothing_counts_twice(city, traffic)
         _check_against_calm_run(city, traffic, _new_city(calm_http, city.id))
     return {
@@ -49,13 +51,14 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
         **traffic.answers,
         "rack-days": len(traffic.days),
         "files": len(traffic.files),
+        "events": len(traffic.events),
         "takeovers": sum(worker.log.count("its jobs are handed on") for worker in workers),
     }
 
 
 def _new_city(http, system=None):
     city = Operator(http, system=system)
-    for rack in (*POSTED_RACKS, *FILED_RACKS):
+    for rack in (*POSTED_RACKS, *FILED_RACKS, *STREAMED_RACKS):
         city.put_rack(rack, CAPACITY, policy="exact" if rack in _COUNTING_RACKS else "adaptive")
     return city
 
@@ -115,11 +118,27 @@ def _check_nothing_is_lost(city, traffic):
             assert [moment[11:19] for moment in held[key][side]] == sent[side], key
 
 
+def _check_each_event_is_held_once(city, traffic):
+    lines = (json.loads(line) for line in city.call("GET", "/export").iter_lines())
+    held = Counter()
+    for day in (line["observation"] for line in lines if "observation" in line):
+        if day["rack"] in STREAMED_RACKS:
+            times = {kind: day.get(f"{kind}s", ()) for kind in ("pickup", "dropoff")}
+            for kind, part in (("reading", "levels"), ("visit", "visits")):
+                times[kind] = [each["time"] for each in day.get(part, ())]
+            held.update((day["rack"], kind, at[:19]) for kind in times for at in times[kind])
+    assert held == Counter((at["rack"], at["event"], at["time"][:19]) for at in traffic.events)
+    for rack in set(_COUNTING_RACKS) & set(STREAMED_RACKS):
+        for side in ("pickup", "dropoff"):
+            sent = sum((at["rack"], at["event"]) == (rack, side) for at in traffic.events)
+            assert city.total(rack, f"{side}s") == sent, rack
+
+
 def _check_nothing_counts_twice(city, traffic):
     trips = sum(content.count(b"\n") - 1 for content in traffic.files.values())
     for side in ("pickups", "dropoffs"):
         assert sum(city.total(rack, side) for rack in FILED_RACKS) == trips
-        for rack in set(_COUNTING_RACKS) - set(FILED_RACKS):
+        for rack in set(_COUNTING_RACKS) & set(POSTED_RACKS):
             sent = sum(len(day[side]) for (own, _), day in traffic.days.items() if own == rack)
             assert city.total(rack, side) == sent, rack
 
@@ -129,7 +148,8 @@ def _check_against_calm_run(city, traffic, calm):
         calm.load("trips", content)
     days = [{"rack": rack, **day} for (rack, _), day in traffic.days.items()]
     ok(calm.call("POST", "/observations", days))
-    for rack in (*POSTED_RACKS, *FILED_RACKS):
+    ok(calm.call("POST", "/events", traffic.events))
+    for rack in (*POSTED_RACKS, *FILED_RACKS, *STREAMED_RACKS):
         answer = city.recommendation(rack)
         assert not answer["stale"]
         assert answer == calm.recommendation(rack), rack

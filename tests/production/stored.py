@@ -9,6 +9,7 @@ import json
 import sqlite3
 import tempfile
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rackstock.lab.city import simulate_city
@@ -100,6 +101,16 @@ def _populate(site, receiver, feed):
     trips = (f"{june(d)} 08:00,a,{june(d)} 08:20,b,59.9,10.7,59.91,10.71" for d in range(1, 5))
     city.load("trips", table(header, *trips))
     city.load("status", table(STATUS, *(f"a,{june(4)} {h:02}:00,{h % 3},7" for h in range(24))))
+    city.load("visits", table("station_id,time,move", f"b,{june(3)} 22:00,4"))
+    visit = {"rack": "a", "event": "visit", "move": 2}
+    events = [{"rack": "b", "event": "pickup", "id": "t1"}, visit]
+    ok(city.call("POST", "/events", [each | {"time": f"{june(4)}T10:00"} for each in events]))
+    # Unfiled, since its day is under way. The worker of a later day has to file it.
+    ok(
+        live.call(
+            "POST", "/events", [visit | {"rack": "s", "time": datetime.now(UTC).isoformat()}]
+        )
+    )
     city.put_rack("totals", 8, bin_minutes=240, policy="exact", aliases=["t-1"])
     city.post("totals", june(4), bins=[{"pickups": 2, "dropoffs": 1, "empty_minutes": 30}] * 6)
     city.recommendations()

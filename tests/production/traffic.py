@@ -5,7 +5,7 @@ import random
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import httpx
 import numpy as np
@@ -17,28 +17,30 @@ from tests.processes import eventually
 CAPACITY = 15
 POSTED_RACKS = [f"posted-{number}" for number in range(24)]
 FILED_RACKS = ["filed-0", "filed-1"]
+STREAMED_RACKS = ["streamed-0", "streamed-1", "streamed-2"]
 
 _FIRST_DAY = date(2020, 1, 1)
 _POSTERS = 4
 _TRIPS_A_FILE = 40
 _CORRECTION_CHANCE = 0.2
-_POST_PAUSE, _FILE_PAUSE = 0.25, 3
+_EVENTS_AT_ONCE = 15
+_POST_PAUSE, _FILE_PAUSE, _EVENT_PAUSE = 0.25, 3, 0.1
 
 
 class Traffic:
-    """`days` and `files` hold what was acknowledged, which is never sent again."""
+    """`days`, `files` and `events` hold what was acknowledged."""
 
     def __init__(self, urls, system_path, seed):
-        self.days, self.files = {}, {}
+        self.days, self.files, self.events = {}, {}, []
         self.answers = Counter()
         self._urls, self._path, self._seed = urls, system_path, seed
         self._stop, self._lock = threading.Event(), threading.Lock()
 
     def __enter__(self):
         self._http = httpx.Client(timeout=150, trust_env=False)
-        self._pool = ThreadPoolExecutor(_POSTERS + 1)
+        self._pool = ThreadPoolExecutor(_POSTERS + 2)
         self._writers = [self._pool.submit(self._post_days, each) for each in range(_POSTERS)]
-        self._writers.append(self._pool.submit(self._send_files))
+        self._writers += map(self._pool.submit, (self._send_files, self._stream_events))
         return self
 
     def __exit__(self, *_):
@@ -82,6 +84,32 @@ class Traffic:
             content = table(TRIPS, *rows)
             self.files[self._insist("/imports/trips", content=content)["id"]] = content
             if self._stop.wait(_FILE_PAUSE):
+                return
+
+    def _stream_events(self):
+        """Past days, shuffled and partly twice, which the worker files as they come."""
+        chance = random.Random(self._seed)
+        for number in itertools.count():
+            day, events = _FIRST_DAY + timedelta(number), []
+            for rack in STREAMED_RACKS:
+                at = {"rack": rack, "time": f"{day}T00:00:00"}
+                events.append(at | {"event": "reading", "bikes": chance.randrange(CAPACITY)})
+                events.append(at | {"event": "visit", "time": f"{day}T12:00:00", "move": 3})
+                for rider in range(12):
+                    time = f"{day}T{clock(chance.uniform(1, 23))}"
+                    side = chance.choice(["pickup", "dropoff"])
+                    events.append(at | {"event": side, "time": time, "id": f"{day}-{rider}"})
+            # And one of the day under way, which stays unfiled.
+            events.append(
+                at | {"event": "visit", "time": datetime.now(UTC).isoformat(), "move": 1}
+            )
+            sent = events + chance.sample(events, 5)
+            chance.shuffle(sent)
+            for start in range(0, len(sent), _EVENTS_AT_ONCE):
+                self._insist("/events", json=sent[start : start + _EVENTS_AT_ONCE])
+                self._stop.wait(_EVENT_PAUSE)
+            self.events += events
+            if self._stop.wait(_POST_PAUSE):
                 return
 
     def _insist(self, path, **body):

@@ -18,6 +18,7 @@ from rackstock.cli import (
     backtest,
     data,
     demo,
+    events,
     imports,
     keys,
     overrides,
@@ -40,6 +41,7 @@ app.command(rich_help_panel=_USE)(reports.plan)
 app.add_typer(shifts.app, name="shift", rich_help_panel=_USE)
 app.command("import", rich_help_panel=_USE)(imports.import_files)
 app.command("imports", rich_help_panel=_USE)(imports.list_imports)
+app.command(rich_help_panel=_USE)(events.events)
 app.command(rich_help_panel=_USE)(reports.quality)
 app.add_typer(overrides.app, name="overrides", rich_help_panel=_USE)
 for command in (service.serve, service.worker, service.migrate):

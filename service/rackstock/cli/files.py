@@ -38,7 +38,7 @@ Paths = Annotated[
     list[Path] | None,
     typer.Argument(
         metavar="FILES",
-        help="Station lists, trips and status logs, in any order. Their headings tell them apart.",
+        help="Station lists, trips, status and rebalancing logs. Their headings tell them apart.",
     ),
 ]
 OfKind = Annotated[
@@ -90,7 +90,7 @@ Policy = Annotated[
     Literal["adaptive", "paper", "exact"] | None, _setting_option("By default adaptive.")
 ]
 
-_SENDING_ORDER = ("stations", "trips", "status")
+_SENDING_ORDER = ("stations", "trips", "status", "visits")
 _STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "running": "Reading"}
 
 
@@ -114,7 +114,7 @@ def identify(
 
     Args:
         paths: Files whose kind is to be told from their headings.
-        of_kind: Files that the user gave as `--stations`, `--trips` or `--status`.
+        of_kind: Files that the user gave as `--stations`, `--trips` and so on.
         column_pairs: Each `--column`, for the files of `of_kind` or, if there are none, for all.
         encoding: The files' encoding, if the user gave it.
         rows: The path to the rows of JSON or XML, if the user gave it.
@@ -184,8 +184,8 @@ def _kind_of(path: Path, encoding: str | None, rows: str | None) -> "Kind":
         raise SetupError(f"{path}: {error}") from error
     if kind is None:
         raise SetupError(
-            f"{path}: Its headings are not those of a station list, trips or a status log. "
-            "Give it as --stations, --trips or --status FILE to see what it lacks."
+            f"{path}: Its headings are not those of a station list, trips or a log. "
+            "Give it as --stations, --trips, --status or --visits FILE to see what it lacks."
         )
     if kind == "counts":
         raise SetupError(

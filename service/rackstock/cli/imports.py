@@ -33,6 +33,7 @@ def import_files(
     stations: files.OfKind = None,
     trips: files.OfKind = None,
     status: files.OfKind = None,
+    visits: files.OfKind = None,
     columns: files.Columns = None,
     date_order: files.DateOrder = None,
     encoding: files.Encoding = None,
@@ -48,11 +49,11 @@ def import_files(
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
-    """Send station lists, trips and status logs to a running service.
+    """Send station lists, trips, status logs and rebalancing logs to a running service.
 
     With --timezone, the system is created if need be. The first file that fails ends the command.
     """
-    if bool(paths or stations or trips or status) == bool(undo) or (undo and dry_run):
+    if bool(paths or stations or trips or status or visits) == bool(undo) or (undo and dry_run):
         raise SetupError("Give the files to import, or else --undo ID alone.")
     if undo:
         with connect(url, wait) as client:
@@ -68,7 +69,7 @@ def import_files(
         is_new = _is_new(client, system, settings)
         inputs = files.identify(
             paths,
-            {"stations": stations, "trips": trips, "status": status},
+            {"stations": stations, "trips": trips, "status": status, "visits": visits},
             columns,
             encoding,
             rows,

@@ -32,6 +32,7 @@ def recommend(
     stations: files.OfKind = None,
     trips: files.OfKind = None,
     status: files.OfKind = None,
+    visits: files.OfKind = None,
     columns: files.Columns = None,
     date_order: files.DateOrder = None,
     encoding: files.Encoding = None,
@@ -56,7 +57,7 @@ def recommend(
     settings = files.given_settings(
         timezone=timezone, day_start=day_start, country=country, policy=policy
     )
-    if not (paths or stations or trips or status):
+    if not (paths or stations or trips or status or visits):
         if settings or any(
             (columns, date_order, encoding, rows, file_timezone, create_racks, capacity)
         ):
@@ -72,7 +73,11 @@ def recommend(
     if not timezone:
         raise SetupError("Files need their city's zone. Add it, as in --timezone Europe/Oslo.")
     inputs = files.identify(
-        paths, {"stations": stations, "trips": trips, "status": status}, columns, encoding, rows
+        paths,
+        {"stations": stations, "trips": trips, "status": status, "visits": visits},
+        columns,
+        encoding,
+        rows,
     )
     from rackstock.cli.offline import levels_from_files
 

@@ -79,6 +79,8 @@ def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
         print_table([{name: getattr(item, name) for name in names} for item in shown])
     if fleet_plan.skipped:
         note(f"The plan leaves out {counted(len(fleet_plan.skipped), 'rack')}: --json says why.")
+    for warning in fleet_plan.warnings:
+        note(warning)
     if fleet_plan.stale:
         note("The worker has yet to take in the newest data.")
 

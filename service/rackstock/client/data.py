@@ -1,4 +1,4 @@
-"""The methods of `Client` for what riders did: posted days, files and feeds."""
+"""The methods of `Client` for what riders did: posted days, events, files and feeds."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -9,6 +9,7 @@ from pathlib import Path
 from rackstock.client import importing
 from rackstock.client.transport import Caller, all_items, parse, route_of
 from rackstock.schemas.common import Page
+from rackstock.schemas.events import EventReceipt
 from rackstock.schemas.feeds import Feed
 from rackstock.schemas.imports import DateOrder, Import, Kind
 from rackstock.schemas.observations import Observation, Receipt
@@ -30,8 +31,23 @@ class DataCalls(Caller):
         body = [dict(day) for day in ([days] if isinstance(days, Mapping) else days)]
         return parse(Receipt, self._call("POST", route_of(system, "observations"), body))
 
+    def post_events(
+        self, system: str, events: Iterable[Mapping[str, object]] | Mapping[str, object]
+    ) -> EventReceipt:
+        """Add events to what is held, in any order: all or none. One sent again changes nothing.
+
+        Args:
+            system: The system's id.
+            events: One event or many. Each has its `rack`, a `time` (ISO text or a datetime,
+                local if it has no offset) and an `event`: "pickup" or "dropoff", with an `id` to
+                tell two in one second apart; "reading", with `bikes` and perhaps `docks`; or
+                "visit", with the bikes added in `move`, the `bikes` afterwards, or both.
+        """
+        body = [dict(event) for event in ([events] if isinstance(events, Mapping) else events)]
+        return parse(EventReceipt, self._call("POST", route_of(system, "events"), body))
+
     def observation(self, system: str, rack: str, date: date) -> Observation:
-        """A day as the service holds it, whether it was posted, imported or polled.
+        """A day as the service holds it, whether it was posted, imported, polled or streamed.
 
         Args:
             system: The system's id.
@@ -42,7 +58,7 @@ class DataCalls(Caller):
         return parse(Observation, self._call("GET", path))
 
     def delete_observation(self, system: str, rack: str, date: date) -> None:
-        """Delete a posted day. What files and feeds say of that day stays.
+        """Delete what was posted or streamed of a day. What files and feeds say of that day stays.
 
         Args:
             system: The system's id.
@@ -76,7 +92,7 @@ class DataCalls(Caller):
 
         Args:
             system: The system's id.
-            kind: What the file holds: "stations", "trips" or "status".
+            kind: What the file holds: "stations", "trips", "status" or "visits".
             path: The file, which may be compressed.
             dry_run: Report how it would be read, and store nothing.
             create_racks: Create the racks that it names and the system lacks.

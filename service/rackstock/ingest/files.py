@@ -30,6 +30,7 @@ from rackstock.ingest.readers.counts import counts_of
 from rackstock.ingest.readers.station_lists import stations_of
 from rackstock.ingest.readers.status import status_of
 from rackstock.ingest.readers.trips import trips_of
+from rackstock.ingest.readers.visits import visits_of
 from rackstock.ingest.records import (
     Counts,
     FileKind,
@@ -39,6 +40,7 @@ from rackstock.ingest.records import (
     StatusLog,
     Trips,
     UnreadableError,
+    Visits,
     WrongKindError,
 )
 from rackstock.ingest.stamps.scanning import hash_ids, scan_stamps
@@ -82,6 +84,12 @@ def read_counts(path: Path, options: ReadOptions, progress: Progress = _ignore_p
     """Pickups and dropoffs counted by interval."""
     findings = Findings()
     return counts_of(_sheets(path, "counts", options, progress, findings), findings)
+
+
+def read_visits(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Visits:
+    """A rebalancing log."""
+    findings = Findings()
+    return visits_of(_sheets(path, "visits", options, progress, findings), findings)
 
 
 def read_stations(

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rackstock.model.units import Ints, Mask
 from rackstock.schemas.imports import DateOrder
 
-FileKind = Literal["trips", "counts", "status", "stations"]
+FileKind = Literal["trips", "counts", "visits", "status", "stations"]
 Bytes = NDArray[np.uint8]
 
 NO_LABEL = -1
@@ -244,6 +244,22 @@ class Counts:
     pickups: NDArray[np.int32]
     dropoffs: NDArray[np.int32]
     interval_minutes: int
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Trucks' visits, sorted by label and then time, an array a column."""
+
+    report: Report
+    labels: list[Label]
+    row: Ints
+    """Which of the file's rows it is from. A load that goes from rack to rack is two visits."""
+    label: NDArray[np.int32]
+    time: Ints
+    move: Ints
+    """Bikes added; negative if removed, and 0 where not given."""
+    bikes: Ints
+    """The count afterwards; UNKNOWN where not given."""
 
 
 @dataclass(frozen=True)

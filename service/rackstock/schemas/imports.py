@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from rackstock.errors import InvalidError
 
-Kind = Literal["stations", "trips", "status"]
+Kind = Literal["stations", "trips", "status", "visits"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 

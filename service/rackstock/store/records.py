@@ -1,4 +1,4 @@
-"""Events and readings from files and feeds, in runs by label."""
+"""Events, readings and visits from files and feeds, in runs by label."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from rackstock.model.logs import Events, Span
 from rackstock.model.tallying.cadence import Log
 from rackstock.model.tallying.evidence import merge_in_time
+from rackstock.model.tallying.stream import Entries, merge_entries
 from rackstock.model.units import DAY
 from rackstock.store import packing
 from rackstock.store.among import among
@@ -20,11 +21,16 @@ from rackstock.store.tables import labels, records, trip_minutes
 RUN = 32 * DAY
 assert RUN <= packing.LONGEST_RUN
 
-Kind = Literal["events", "readings"]
+Kind = Literal["events", "readings", "visits"]
+_UNPACK = {
+    "events": packing.unpack_events,
+    "readings": packing.unpack_readings,
+    "visits": packing.unpack_entries,
+}
 
 
 class Row(NamedTuple):
-    """A row of `tables.records`, packed to be stored: a run of events, or of readings."""
+    """A row of `tables.records`, packed to be stored: a run of events, readings or visits."""
 
     label_pk: int
     kind: Kind
@@ -41,6 +47,7 @@ class Filed:
 
     files: list[Events] = field(default_factory=list)
     logs: list[Log] = field(default_factory=list)
+    visits: list[Entries] = field(default_factory=list)
 
 
 def event_rows(label_pk: int, events: Events) -> Iterator[Row]:
@@ -54,6 +61,12 @@ def log_rows(label_pk: int, log: Log) -> Iterator[Row]:
     for run, first, last in _runs(log.readings):
         content = packing.pack_readings(run, first)
         yield Row(label_pk, "readings", first, last, content, log.poll_interval, log.end)
+
+
+def visit_rows(label_pk: int, visits: Entries) -> Iterator[Row]:
+    """A label's visits, sorted by time, as rows for `add`."""
+    for run, first, last in _runs(visits):
+        yield Row(label_pk, "visits", first, last, packing.pack_entries(run, first))
 
 
 def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
@@ -81,7 +94,7 @@ def load(
     *,
     only: Kind | None = None,
 ) -> dict[int, Filed]:
-    """The events and readings within a span of time, or `only` one kind, by the rack's key.
+    """All that is on record within a span of time, or `only` one kind, by the rack's key.
 
     `rack_of_label` names the labels to read, and the rack of each, by key.
     """
@@ -93,20 +106,24 @@ def load(
     if only:
         query = query.where(records.c.kind == only)
     files: dict[tuple[int, int], list[Events]] = defaultdict(list)
+    visits: dict[tuple[int, int], list[Entries]] = defaultdict(list)
     filed: dict[int, Filed] = defaultdict(Filed)
     for row in connection.execute(query.order_by(records.c.pk)).all() if rack_of_label else ():
         _, label_pk, import_pk, kind, first, _, poll_interval, log_end, content = row
-        unpack = packing.unpack_events if kind == "events" else packing.unpack_readings
-        run = unpack(content, first)
+        run = _UNPACK[kind](content, first)
         run = run[slice(*run["time"].searchsorted((span.start, span.end)))]
         if not len(run):
             continue
         if kind == "events":
             files[rack_of_label[label_pk], import_pk].append(run)
+        elif kind == "visits":
+            visits[rack_of_label[label_pk], import_pk].append(run)
         else:
             filed[rack_of_label[label_pk]].logs.append(Log(run, poll_interval, log_end))
     for (rack_pk, _), runs in files.items():
         filed[rack_pk].files.append(merge_in_time(runs))
+    for (rack_pk, _), runs in visits.items():
+        filed[rack_pk].visits.append(merge_entries(runs))
     return filed
 
 

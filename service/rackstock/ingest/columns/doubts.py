@@ -15,6 +15,7 @@ KIND_NAMES = {
     "trips": "trips",
     "counts": "counts per interval",
     "status": "a status log",
+    "visits": "a rebalancing log",
     "stations": "a station list",
 }
 _ARTICLES = {"count": "a count", "state": "a state", "id": "an id", "time": "a time"}

@@ -4,7 +4,10 @@ Rules are tried in order, so the surest come first and guesses last. The counts 
 states of racks have no rules: `stock` and `guesses` find them, with the help of their values.
 """
 
+import re
+
 from rackstock.ingest.columns import samples as fits
+from rackstock.ingest.columns import visit_words
 from rackstock.ingest.columns.meanings import Rule, Shape
 
 DURATIONS = ("duration_ms", "duration_seconds", "duration_minutes", "duration")
@@ -163,12 +166,42 @@ _STATIONS = [
     Rule("last_updated", "updated", _WHEN),
 ]
 
+# `visit_words` reads these headings whole, so whatever concepts their words have may pass.
+_ANY = "unknown bike count number total stock start end station event type trip seconds at"
+_SURE_MOVES = [
+    Rule("added", "", _ANY, visit_words.added),
+    Rule("removed", "", _ANY, visit_words.removed),
+    Rule("move", "", _ANY, visit_words.moved),
+]
+_STOPS = [
+    *_SURE_MOVES,
+    Rule("bikes", "", _ANY, visit_words.count_after),
+    Rule("action", "", f"{_ANY} state", visit_words.actions),
+    *_time_rules(),
+    Rule("time", "start|end", f"{_WHEN} unknown", fits.stamps),
+    *_rack_rules(bare_is_rack=False),
+]
+_PLAIN_COUNT = Rule("bikes", "", _ANY, visit_words.bikes, ("action",))
+# A status log may have these headings too, so they are only tried on a file sent as visits.
+_LIKELY_MOVES = [
+    Rule("move", "", _ANY, visit_words.changed, ("added", "removed")),
+    Rule("move", "", _ANY, visit_words.signed_amount, ("added", "removed")),
+    _PLAIN_COUNT,
+    Rule("move", "", _ANY, visit_words.amount, ("added", "removed")),
+]
+_LOADS = [
+    *(rule for rule in _TRIPS if re.fullmatch("(start|end)_(time|date|id|name)", rule.meaning)),
+    _SURE_MOVES[-1],
+    Rule("move", "", _ANY, visit_words.load),
+]
+
 _TRIP_NEEDS = ("start_time", "start_id|start_name", "end_id|end_name")
 _RACK = "rack_id|name"
 _STOCK = (*BIKES, *BIKE_KINDS, *DOCKS, *CAPACITY)
 
 SHAPES = (
     Shape("trips", _TRIPS, (*_TRIP_NEEDS, "|".join(("end_time", *DURATIONS))), has_sides=True),
+    Shape("visits", [*_STOPS, _PLAIN_COUNT], ("time", _RACK, "move|added|removed")),
     Shape("trips", _EVENTS, ("time", _RACK, "event")),
     Shape("counts", _COUNTS, ("time", _RACK, "pickups", "dropoffs")),
     Shape(
@@ -178,4 +211,6 @@ SHAPES = (
         by_values=(*_STOCK, *OPEN, "closed"),
     ),
     Shape("stations", _STATIONS, (_RACK, "name|capacity|lat|position"), by_values=_STOCK),
+    Shape("visits", _LOADS, (*_TRIP_NEEDS, "move"), has_sides=True),
+    Shape("visits", [*_STOPS, *_LIKELY_MOVES], ("time", _RACK, "move|added|removed|bikes")),
 )

@@ -170,18 +170,16 @@ class Evidence:
         posted = np.concatenate([NO_ENTRIES, *sources])
         return merge_visits([streamed, posted, *reversed(self.visit_files)])
 
-    def counts_hold_until(self, times: Ints) -> Ints:
-        """For crews' counts at these instants, how long the level can be followed from each.
+    def counts_hold_until(self, times: Ints, readings: Readings) -> Ints:
+        """How long the level can be followed from crews' counts at these instants.
 
-        That is while trips are on record, to the end of the next day at most.
+        That is to the day's end, if trips are on record and `readings` has any of that day. Were
+        it the day's only count, one at 22:00 would have the day learnt from two hours alone.
         """
         days = self.calendar.days_of(times).tolist()
-        ends, next_ends = (
-            np.array([self.calendar.start(day + n) for day in days]) for n in (1, 2)
-        )
-        return np.where(
-            self.has_trips(times), np.where(self.has_trips(ends), next_ends, ends), times
-        )
+        starts, ends = (np.array([self.calendar.start(day + n) for day in days]) for n in (0, 1))
+        is_read = readings["time"].searchsorted(starts) < readings["time"].searchsorted(ends)
+        return np.where(is_read & self.has_trips(times), ends, times)
 
     @cached_property
     def _streamed_readings(self) -> dict[int, Readings]:
@@ -199,17 +197,24 @@ class Evidence:
         trip_days |= {day.day for day in self.posted if day.events is not None}
         for log in self.logs:
             # `end` comes as the log's last instant. A log never speaks for a later day, and a
-            # change-only log runs on to the end of its last day only if trips account for it.
+            # change-only log runs on through its last day only as far as trips account for it.
             last_day = self.calendar.day_of(log.end)
             end = self.calendar.start(last_day + 1)
-            if log.poll_interval is None and last_day not in trip_days:
-                end = min(end, log.end + MINUTE)
+            if log.poll_interval is None:
+                accounted = self._trips_stop(last_day) if last_day in trip_days else 0
+                end = min(end, max(accounted, log.end + MINUTE))
             logs.append(replace(log, end=end))
         own = [*self._outlasting_logs(), *map(self._streamed_log, self._streamed_readings)]
         readings = merge_readings(logs + own)
         if not logs:
             self._end_with_their_days(readings, own)
         return readings
+
+    def _trips_stop(self, day: int) -> int:
+        """The end of a day or, if its trips are not on record that far, where they stop."""
+        span = self.calendar.span(day)
+        edges = sorted(edge for edge in self.edges if span.start < edge < span.end)
+        return edges[-1] if edges and not self.has_trips(np.array(edges[-1:]))[0] else span.end
 
     def _outlasting_logs(self) -> Iterator[Log]:
         """The readings of days posted before they ended, where later trips carry the level on."""

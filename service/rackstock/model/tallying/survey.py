@@ -175,6 +175,22 @@ def stray_days(rows: dict[int, int], totals: dict[int, int]) -> set[int]:
     return strays
 
 
+def without_far_strays(times: Ints) -> Span:
+    """The span of a log's instants, less a few that lie far from all the rest.
+
+    A log of changes may well begin with each rack's last change, so more is allowed before it.
+
+    >>> log = np.append(np.arange(100) * HOUR, 12 * DAY)
+    >>> without_far_strays(log).end < 12 * DAY
+    True
+    """
+    origin = int(times.min()) // DAY
+    counts = np.bincount(times // DAY - origin)
+    rows = {int(day) + origin: int(counts[day]) for day in np.flatnonzero(counts)}
+    sound = rows.keys() - stray_days(rows, rows)
+    return Span((min(sound) - _DAYS_COMPARED) * DAY, (max(sound) + 2) * DAY)
+
+
 def _nearest(days: Ints, day: int) -> list[int]:
     """The other days, of some that are sorted, to compare a day with."""
     at = int(days.searchsorted(day))

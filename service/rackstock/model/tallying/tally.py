@@ -26,7 +26,7 @@ from rackstock.model.tallying.exposure import (
 )
 from rackstock.model.tallying.posted_day import add_bins
 from rackstock.model.tallying.visits import add_visits
-from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints, Mask
+from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
 
 # What is kept of each day beside its bins. Levels and docks are UNKNOWN where nothing shows them.
 FACTS = np.dtype(
@@ -99,7 +99,6 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
     totals = np.zeros((2 * slot_count, COLUMNS))
     facts = _blank_facts(grid.first_day, grid.days).copy()
     recorded, visits = evidence.events, evidence.visits
-    is_read = np.zeros(grid.days, bool)
 
     for speaks_for, readings in evidence.timelines(starts):
         events = spread_rounded(recorded, readings)
@@ -108,8 +107,7 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
             facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
         moves = None
         if len(visits):
-            is_read |= _days_read(readings, grid)
-            hold_until = evidence.counts_hold_until(visits["time"])
+            hold_until = evidence.counts_hold_until(visits["time"], readings)
             readings, moves = add_visits(readings, events, visits, hold_until)
         if len(readings) > 1:
             inferred = infer_events(readings, moves)
@@ -125,8 +123,6 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
         levels = follow(events, readings, edges, timeline_slots, totals, capacity, overflow)
         if len(readings):
             _note_levels(facts, grid.day_edges, edges, timeline_slots, *levels, readings)
-    if len(visits):
-        _discount_crews(totals.reshape(2, grid.days, grid.bins, -1), ~is_read)
     for day in evidence.posted:
         if day.bins is not None:
             add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
@@ -135,23 +131,6 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
 
     days, arrays = _settle_days(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
     return Tallies(facts[:days], *arrays[:, :days])
-
-
-def _days_read(readings: Readings, grid: Grid) -> Mask:
-    """Whether a reading holds at any time of each day."""
-    until = np.append(0, readings["until"])[readings["time"].searchsorted(grid.day_edges[1:])]
-    return np.asarray(until > grid.day_edges[:-1])
-
-
-def _discount_crews(totals: Floats, unread: Mask) -> None:
-    """Forget the level on `unread` days on which crews' counts give it for under half the time.
-
-    Otherwise a count at 22:00 would have the day learnt from its last two hours alone.
-    """
-    known, elapsed = (totals[0, :, :, column].sum(axis=1) for column in (KNOWN, ELAPSED))
-    forgotten = unread & ((2 * known < elapsed) | (elapsed == 0))
-    for column in (KNOWN, CENSORED + PICKUP, CENSORED + DROPOFF):
-        totals[:, forgotten, :, column] = 0
 
 
 @lru_cache(maxsize=64)

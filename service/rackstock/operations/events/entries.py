@@ -8,15 +8,13 @@ import polars as pl
 from rackstock.clock import now
 from rackstock.errors import InvalidError
 from rackstock.ingest.stamps.scanning import hash_ids
+from rackstock.ingest.values import CLOCK_SKEW
 from rackstock.limits import FIRST_YEAR
 from rackstock.model.calendar import Calendar, from_millis, to_millis
 from rackstock.model.logs import RENTING, RETURNING, UNKNOWN
 from rackstock.model.tallying.stream import READ, VISIT, Entry
-from rackstock.model.units import DROPOFF, MINUTE, PICKUP
+from rackstock.model.units import DROPOFF, PICKUP
 from rackstock.schemas.events import Event
-
-FAST_CLOCK = 10 * MINUTE
-"""A sender's clock may be this far ahead of ours."""
 
 _KINDS = {"pickup": PICKUP, "dropoff": DROPOFF, "reading": READ, "visit": VISIT}
 
@@ -28,7 +26,7 @@ def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) 
     """
     ids = [event.id for event in events]
     trips = hash_ids(pl.Series(ids, dtype=pl.String)).tolist() if any(ids) else [0] * len(ids)
-    latest, entries = now() + FAST_CLOCK, []
+    latest, entries = now() + CLOCK_SKEW, []
     for position, (event, trip) in enumerate(zip(events, trips, strict=True)):
         time = _instant(calendar, event.time, warnings)
         if time > latest or event.time.year < FIRST_YEAR:

@@ -16,7 +16,7 @@ from rackstock.store.stream.filed import Packs
 # Events keep coming while a city's day is filed, so the write lock is held for few racks at once.
 _RACKS_AT_ONCE = 20
 # After a filing, late events gather for some ten times as long as its racks' answers will take.
-_REST_FOR_A_RACK, _LONGEST_REST = SECOND // 20, 2 * MINUTE
+_SHORTEST_REST, _REST_FOR_A_RACK, _LONGEST_REST = 2 * SECOND, SECOND // 20, 2 * MINUTE
 
 
 def file_events(backend: Backend, system_pk: int) -> None:
@@ -40,7 +40,7 @@ def file_events(backend: Backend, system_pk: int) -> None:
     with backend.change(system.id) as change:
         change.touch(due)
         change.recount_days()
-        rest = min(len(due) * _REST_FOR_A_RACK, _LONGEST_REST)
+        rest = min(_SHORTEST_REST + len(due) * _REST_FOR_A_RACK, _LONGEST_REST)
         schedule.release(change.connection, change.system, now() + rest)
 
 

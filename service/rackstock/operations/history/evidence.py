@@ -80,6 +80,7 @@ def gather(
             day_of_first_trip(system, rack_labels[pk]),
             streamed.get(pk, NO_ENTRIES),
             own_stream,
+            filed[pk].visits,
         )
 
 

@@ -18,6 +18,7 @@ from rackstock.operations.imports.mappings import read_options, to_remember
 from rackstock.operations.imports.stations import StationImport
 from rackstock.operations.imports.status import StatusImport
 from rackstock.operations.imports.trips import TripImport
+from rackstock.operations.imports.visits import VisitImport
 from rackstock.schemas.imports import Options
 from rackstock.store import imports, mappings, racks, systems, webhooks
 from rackstock.store.database import batched
@@ -125,11 +126,15 @@ def _read_and_store(
 
 
 _KINDS: dict[
-    str, tuple[Callable[..., Any], Callable[..., StationImport | TripImport | StatusImport]]
+    str,
+    tuple[
+        Callable[..., Any], Callable[..., StationImport | TripImport | StatusImport | VisitImport]
+    ],
 ] = {
     "stations": (files.read_stations, StationImport),
     "trips": (files.read_trips, TripImport),
     "status": (files.read_status, StatusImport),
+    "visits": (files.read_visits, VisitImport),
 }
 
 

@@ -1,6 +1,8 @@
 """Store a log of readings."""
 
+from dataclasses import fields, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -8,6 +10,7 @@ import sqlalchemy as sa
 from rackstock.ingest.records import StatusLog
 from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, make_readings
 from rackstock.model.tallying.cadence import Log, find_poll_interval, long_silences
+from rackstock.model.tallying.survey import without_far_strays
 from rackstock.model.units import SECOND
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks
@@ -32,7 +35,8 @@ class StatusImport:
     def __init__(
         self, connection: sa.Connection, system: System, log: StatusLog, options: Options
     ) -> None:
-        self._log = log
+        self.outcome = outcome = Draft.of(log.report)
+        self._log = log = _without_strays(system, log, outcome)
         self._span = Span(int(log.time.min()), int(log.time.max()) + 1)
         self._bounds = log.label.searchsorted(np.arange(len(log.labels) + 1))
         # A log that ends on the stroke of a new day has not observed that day.
@@ -40,7 +44,6 @@ class StatusImport:
         same_rack = np.diff(log.label[:_CADENCE_ROWS]) == 0
         interval = find_poll_interval(to_readings(log, slice(_CADENCE_ROWS)), same_rack)
 
-        self.outcome = outcome = Draft.of(log.report)
         uses = np.bincount(log.label[~log.rejected], minlength=len(log.labels))
         self._naming = name_racks(connection, system, log.labels, uses, (), options, outcome)
         outcome.set_aside(
@@ -91,3 +94,22 @@ class StatusImport:
                 new = self._log.time[rows][~self._log.rejected[rows]]
                 known += int(np.isin(new, times).sum())
         return known
+
+
+def _without_strays(system: System, log: StatusLog, outcome: Draft) -> StatusLog:
+    """Reject a few readings that are dated far from the rest: the log would seem to reach them."""
+    span = without_far_strays(log.time)
+    is_stray = (log.time < span.start) | (log.time >= span.end)
+    if not is_stray.any():
+        return log
+    count = int((is_stray & ~log.rejected).sum())
+    outcome.set_aside(rejected=count)
+    outcome.warnings.append(
+        f"Stray readings, dated far from all the others, were left out: {count:,}, such as at "
+        f"{local_time(system, int(log.time[is_stray][0]))}. If they are right, send them apart."
+    )
+    columns = {each.name: getattr(log, each.name) for each in fields(log)}
+    kept: dict[str, Any] = {
+        name: rows[~is_stray] for name, rows in columns.items() if isinstance(rows, np.ndarray)
+    }
+    return replace(log, **kept)

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from rackstock.model.logs import Span
 from rackstock.model.tallying.posted_day import PostedDay
-from rackstock.store import feeds, labels, records
+from rackstock.store import feeds, labels, observations, records
 from rackstock.store.systems import System
 
 RackDay = tuple[int, int]
@@ -24,21 +24,28 @@ def overlap_warnings(
     rack_ids: Mapping[int, str],
 ) -> list[str]:
     """For the receipt of these days, before they are stored. `rack_ids` are by key."""
-    ignored, shorter, fewer = [], [], []
-    for (pk, day), (readings, riders) in sorted(_held(connection, system, days).items()):
+    ignored, shorter, overwritten, fewer = [], [], [], []
+    filed, earlier = _held(connection, system, days), _posted_before(connection, days)
+    for pk, day in sorted(filed.keys() | earlier.keys()):
         posted, named = days[pk, day], f"rack {rack_ids[pk]!r} on {date.fromordinal(day)}"
+        readings, riders = filed.get((pk, day), (0, 0))
+        own = 0 if posted.readings is None else len(posted.readings)
         if posted.is_start_level and readings:
             ignored.append(f"{named}, whose log has {readings:,}")
-        elif posted.readings is not None and len(posted.readings) < readings:
-            shorter.append(f"{named}: {len(posted.readings):,} in place of {readings:,}")
+        elif 0 < own < readings:
+            shorter.append(f"{named}: {own:,} in place of {readings:,}")
         elif posted.bins is not None and readings and not posted.bins[:, 2:].any():
             shorter.append(f"{named}: totals in place of {readings:,}")
+        # One start level in place of another, or of none, is no news.
+        if max(own, 1) < (before := earlier.get((pk, day), 0)):
+            overwritten.append(f"{named}: {own:,} in place of {before:,}")
         if posted.events is not None and len(posted.events) < riders:
             fewer.append(f"{named}: {len(posted.events):,} in place of {riders:,}")
     undo = "Delete the posted day to have it count again."
     notices = (
         (ignored, "A lone posted reading is ignored where a log has readings", _EVENTS),
         (shorter, "Posted levels replace a longer log of readings", f"{undo} {_EVENTS}"),
+        (overwritten, "A day replaces one that was posted with a longer log", _EVENTS),
         (fewer, "Posted riders replace a longer log of trips", undo),
     )
     return [
@@ -46,6 +53,21 @@ def overlap_warnings(
         for cases, what, remedy in notices
         if cases
     ]
+
+
+def _posted_before(
+    connection: sa.Connection, days: Mapping[RackDay, PostedDay]
+) -> dict[RackDay, int]:
+    """How many readings each of the days was last posted with, if any."""
+    racks_by_day = defaultdict(list)
+    for pk, day in days:
+        racks_by_day[day].append(pk)
+    return {
+        (pk, day): len(own.readings)
+        for day, pks in racks_by_day.items()
+        for pk, [own] in observations.load(connection, pks, (day, day)).items()
+        if own.readings is not None
+    }
 
 
 def _held(

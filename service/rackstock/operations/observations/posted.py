@@ -6,6 +6,7 @@ import numpy as np
 
 from rackstock.clock import now
 from rackstock.errors import InvalidError
+from rackstock.ingest.values import CLOCK_SKEW
 from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.calendar import Calendar
 from rackstock.model.decision import MINUTES_PER_DAY
@@ -23,7 +24,6 @@ from rackstock.model.logs import (
 from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.model.tallying.stream import ENTRY, VISIT, Entries, Entry
 from rackstock.model.units import DROPOFF, PICKUP, Floats
-from rackstock.operations.events.entries import FAST_CLOCK
 from rackstock.operations.observations.day_clock import DayClock
 from rackstock.operations.racks.settings import settings_of
 from rackstock.schemas.observations import Observation
@@ -70,7 +70,7 @@ def _known_until(calendar: Calendar, posted: PostedDay) -> int | None:
         grid = calendar.grid(posted.day, posted.day, MINUTES_PER_DAY // len(posted.bins))
         times += grid.edges[:-1][posted.bins.sum(axis=1)[grid.slots] > 0].tolist()
     until = max(now(), max(times, default=0) + 1)
-    is_known = until <= now() + FAST_CLOCK and until < calendar.start(posted.day + 1)
+    is_known = until <= now() + CLOCK_SKEW and until < calendar.start(posted.day + 1)
     return until if is_known else None
 
 

@@ -1,0 +1,140 @@
+"""Read a rebalancing log: a row for each stop of a truck, or for each load that it carried."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
+from rackstock.ingest.columns.visit_words import sign_of
+from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.readers.labels import LabelIndex, rack_labels
+from rackstock.ingest.readers.stations import BLANK_CAUSE
+from rackstock.ingest.readers.times import TimeReader
+from rackstock.ingest.records import NO_TIME, UnreadableError, Visits
+from rackstock.ingest.values import as_number
+from rackstock.limits import MAX_CAPACITY
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.units import Ints, Mask
+
+_BAD = 2**30
+_MOVES = ("move", "added", "removed")
+
+
+def visits_of(sheets: Iterable[Sheet], findings: Findings) -> Visits:
+    """The visits of all an upload's sheets. Rows that are alike in every field count once."""
+    index = LabelIndex(findings)
+    tables, layouts, first_row = [], [], 0
+    for sheet in sheets:
+        _check_is_no_status_log(sheet, findings)
+        reader = TimeReader(sheet, findings)
+        if frames := list(sheet.rows(findings)):
+            frame = pl.concat(frames)
+            read = _loads if "start_time" in frame else _stops
+            for table in read(frame, reader, index, RowFaults(frame, findings)):
+                tables.append(table.with_columns(pl.col("row") + first_row))
+            first_row += len(frame)
+        layouts.append(reader.layout())
+    findings.require_rows()
+
+    rows = pl.concat(tables).sort("row", maintain_order=True)
+    distinct = rows.unique(pl.exclude("row"), keep="first", maintain_order=True)
+    findings.rows_duplicate = rows["row"].n_unique() - distinct["row"].n_unique()
+    ordered = distinct.sort("label", "time", maintain_order=True)
+    columns = {column.name: column.to_numpy(writable=True) for column in ordered}
+    return Visits(findings.report(layouts[0]), index.labels, **columns)
+
+
+def _check_is_no_status_log(sheet: Sheet, findings: Findings) -> None:
+    if sheet.columns.keys() & set(_MOVES) or "bikes" in sheet.chosen:
+        return
+    if any("dock" in column.concepts for column in sheet.all_columns):
+        raise UnreadableError(
+            "The file has bikes and docks but no bikes moved, as a status log does. Send it as "
+            "status, or name its columns with `columns`."
+        )
+    findings.warn(
+        f"{shown(sheet.columns['bikes'].title)} was read as the count after each visit. If it is "
+        "the bikes added or removed, name it as move with `columns`."
+    )
+
+
+def _stops(
+    frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, faults: RowFaults
+) -> Iterator[pl.DataFrame]:
+    """A row is one rack, and what a crew did there."""
+    time = _times(frame, "time", reader, faults)
+    move, added, removed, bikes = (_numbers(frame, name, faults) for name in (*_MOVES, "bikes"))
+    faults.reject(bikes < 0, lambda row: f"bikes {shown(frame['bikes'][row])} is negative")
+    given = _given(frame, *_MOVES, "bikes")
+    faults.reject(~given, lambda _: "it gives neither the bikes moved nor a count")
+    if "action" in frame:
+        sign = read_distinct(frame["action"], sign_of)
+        faults.reject(
+            (move != 0) & ((sign == 0) | ~_given(frame, "action")),
+            lambda row: f"the action {shown(frame['action'][row] or '')} neither adds nor removes",
+        )
+        move = np.abs(move) * sign.astype(np.int64)
+    move = move + np.abs(added) - np.abs(removed)
+    bikes = np.where(_given(frame, "bikes"), bikes, UNKNOWN)
+    label = rack_labels(frame, index, faults)
+    yield _table(faults.sound, label, time, move, bikes)
+
+
+def _loads(
+    frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, faults: RowFaults
+) -> Iterator[pl.DataFrame]:
+    """A row is some bikes, taken from one rack to another. Either may be blank, for the depot."""
+    start = end = _times(frame, "start_time", reader, faults)
+    if "end_time" in frame:
+        blank = reader.blank(frame, "end_time")
+        end = np.where(blank, start, reader.read(frame, "end_time").utc)
+        faults.reject(end == NO_TIME, lambda row: reader.cause(frame, "end_time", row))
+    bikes = _numbers(frame, "move", faults)
+    faults.reject(bikes <= 0, lambda _: "the bikes moved are not a number above 0")
+    origin, destination = (
+        index.positions(frame, f"{side}_id", f"{side}_name", faults.sound)
+        for side in ("start", "end")
+    )
+    faults.reject((origin < 0) & (destination < 0), lambda _: BLANK_CAUSE)
+    for label, time, move in ((origin, start, -bikes), (destination, end, bikes)):
+        yield _table(faults.sound & (label >= 0), label, time, move, np.full(len(move), UNKNOWN))
+
+
+def _times(frame: pl.DataFrame, meaning: str, reader: TimeReader, faults: RowFaults) -> Ints:
+    time = reader.read(frame, meaning).utc
+    faults.reject(time == NO_TIME, lambda row: reader.cause(frame, meaning, row))
+    return time
+
+
+def _given(frame: pl.DataFrame, *meanings: str) -> Mask:
+    given = [frame[meaning].is_not_null().to_numpy() for meaning in meanings if meaning in frame]
+    return np.asarray(np.any([np.zeros(len(frame), bool), *given], axis=0))
+
+
+def _numbers(frame: pl.DataFrame, meaning: str, faults: RowFaults) -> Ints:
+    """Whole numbers of bikes, with 0 for a blank or for a column that is not there."""
+    if meaning not in frame:
+        return np.zeros(len(frame), np.int64)
+    numbers = np.where(_given(frame, meaning), read_distinct(frame[meaning], _whole), 0)
+    faults.reject(
+        numbers == _BAD,
+        lambda row: (
+            f"{meaning} {shown(frame[meaning][row])} is not a whole number of bikes up to "
+            f"{MAX_CAPACITY:,}"
+        ),
+    )
+    return numbers.astype(np.int64)
+
+
+def _whole(cell: str) -> int:
+    number = as_number(cell.removeprefix("+"))
+    return _BAD if number is None or number % 1 or abs(number) > MAX_CAPACITY else int(number)
+
+
+def _table(
+    sound: Mask, label: NDArray[np.int32], time: Ints, move: Ints, bikes: Ints
+) -> pl.DataFrame:
+    columns = {"label": label, "time": time, "move": move, "bikes": bikes}
+    return pl.DataFrame({"row": np.arange(len(sound)), **columns}).filter(pl.Series(sound))

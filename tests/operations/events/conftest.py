@@ -1,0 +1,35 @@
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+
+from tests.conftest import DATABASES
+from tests.operating import Operator
+from tests.production.site import Site
+
+EVENING = datetime(2026, 6, 21, 20, 45, tzinfo=UTC)
+
+
+@pytest.fixture(scope="package", params=DATABASES)
+def service(request, tmp_path_factory):
+    """A site whose jobs run in this process, and so by the test's clock."""
+    folder = tmp_path_factory.mktemp(request.param)
+    url = f"sqlite:///{folder}/rackstock.db"
+    if request.param != "sqlite":
+        url = request.getfixturevalue("cluster").new_database()
+    with Site(url, folder) as site:
+        site.run_jobs_in_background()
+        yield site
+
+
+@pytest.fixture
+def clock():
+    """It stands at 20:45 on 21 June."""
+    with time_machine.travel(EVENING, tick=False) as traveller:
+        yield traveller
+
+
+@pytest.fixture
+def city(service, clock):
+    """Its policy's rates are plain sums, so they show each rider and each hour."""
+    return Operator(service.http, {"a": 20, "b": 20}, policy="exact")
