@@ -37,7 +37,7 @@ def one_memory(half_life=math.inf, likeness=(1, 0, 0)):
 
 
 def forecast(history, params=DEFAULT_PARAMS):
-    return adaptive_forecast(history, kinds(len(history)), new_stream(0), params)
+    return adaptive_forecast(history, 20, kinds(len(history)), new_stream(0), params)
 
 
 def morning_pickups(*counts):

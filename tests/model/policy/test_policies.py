@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rackstock.model.decision import PolicySettings
 from rackstock.model.demand import day_weights as memory
 from rackstock.model.demand import scenarios, volume
-from rackstock.model.demand.usable_days import ADAPTIVE_WINDOW_DAYS, usable_days
+from rackstock.model.demand.usable_days import days_read
 from rackstock.model.history import Basis, History
 from rackstock.model.kernels import curve, exact, saa, sensitivity
 from rackstock.model.policy.policies import decide, warm_up
@@ -92,7 +92,8 @@ def test_paths_depend_on_the_seed_and_the_day_alone(policy):
         ("exact", [TRIPS, BOTH, READINGS], 1, None),
         ("exact", [TRIPS, TRIPS, READINGS], 2, "never"),
         ("paper", [READINGS] * 2, 2, "lower bounds"),
-        ("adaptive", [TRIPS, BOTH, READINGS], 2, "never"),
+        ("adaptive", [TRIPS, BOTH, READINGS], 2, "estimated from its 2 days|lower bounds"),
+        ("adaptive", [TRIPS] * 2, 2, "never"),
         ("adaptive", [TRIPS] + [BOTH] * 900, 901, None),
         ("adaptive", [BOTH] * 900 + [READINGS] * 28, 900, None),
         ("adaptive", [READINGS, BOTH] + [READINGS] * 29, 29, "lower bounds"),
@@ -100,15 +101,14 @@ def test_paths_depend_on_the_seed_and_the_day_alone(policy):
 )
 def test_the_basis_decides_which_days_count(policy, basis, used, warning):
     history, chosen = commuter(basis), PolicySettings(policy)
-    loaded = usable_days(history.days, history.basis, policy)
-    if policy == "adaptive":
-        loaded &= history.days > history.days[-1] - ADAPTIVE_WINDOW_DAYS
+    loaded = days_read(history.days, history.basis, policy)
 
     decision = decide(history, 12, LATER, chosen)
     from_loaded = decide(history.select(loaded), 12, LATER, chosen)
 
     assert decision.days_observed == used
-    assert [warning in text for text in decision.warnings] == ([True] if warning else [])
+    phrases = warning.split("|") if warning else []
+    assert all(phrase in text for phrase, text in zip(phrases, decision.warnings, strict=True))
     assert_same(decision, replace(from_loaded, days_observed=used))
 
 
@@ -126,12 +126,16 @@ def test_the_basis_decides_which_days_count(policy, basis, used, warning):
     days=st.integers(0, 9),
     counts=st.lists(st.sampled_from([0, 0, 0.0, 1, 7, 100_000]), min_size=1, max_size=3),
     shares=st.lists(st.sampled_from([0, 1e-12, 1e-3, 1, 2.0]), min_size=1, max_size=3),
+    bases=st.lists(st.sampled_from(Basis), min_size=1, max_size=3),
 )
-def test_any_history_gets_a_finite_and_consistent_answer(chosen, capacity, days, counts, shares):
+def test_any_history_gets_a_finite_and_consistent_answer(
+    chosen, capacity, days, counts, shares, bases
+):
     history, random = blank_history(days, chosen.bins), np.random.default_rng(days)
     shape = history.counts.shape
     history.counts[:] = random.choice(counts, shape) * (random.random(shape) < 0.1)
     history.exposure[:] *= random.choice(shares, shape)
+    history.basis[:] = random.choice(bases, days)
 
     decision = decide(history, capacity, LATER, chosen)
 

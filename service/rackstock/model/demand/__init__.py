@@ -2,6 +2,8 @@
 
 `usable_days` chooses the days to learn from. `rates` is the paper's estimator, which `paper` and
 `exact` use. The rest is the `adaptive` policy: start at `adaptive.adaptive_forecast`, which calls
-`volume`, `day_weights` and `scenarios` in turn. `probe` uncovers demand that the level itself
-hides, `profile` helps new racks, and `params` holds every number that can be tuned.
+`mixed_days`, `volume`, `day_weights`, `past_days` and `scenarios` in turn. The first of those
+mends days that lack a log (`open_shares`) or trips (`inferred_days`). `probe` uncovers demand that
+the level itself hides, `swings` finds riders who come less as a rack runs out, `profile` helps new
+racks, and `params` holds every number to tune.
 """

@@ -6,6 +6,7 @@ from typing import Self
 
 from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.decision import Rates
+from rackstock.model.demand.past_days import PastDays
 from rackstock.model.units import Floats
 
 IMPLAUSIBLE = (
@@ -29,6 +30,8 @@ class Forecast:
     warnings: tuple[str, ...]
     volume_variance: float = 0.0
     """Of a factor that all the rates share, relative to its square."""
+    past_days: PastDays | None = None
+    """The rack's own days, to be played again at these rates. Only `adaptive` has them."""
 
     @cached_property
     def demand(self) -> Floats:
@@ -47,6 +50,7 @@ class Forecast:
             rates=rates,
             variance=self.variance * factor**2,
             scenarios=self.scenarios * factor,
+            past_days=self.past_days and self.past_days.scaled(factor),
         )
 
     def bounded(self) -> Self:
@@ -55,4 +59,6 @@ class Forecast:
         if events <= MAX_EVENTS_PER_DAY:
             return self
         scenarios = self.scenarios * (MAX_EVENTS_PER_DAY / events)
-        return replace(self, scenarios=scenarios, warnings=(*self.warnings, IMPLAUSIBLE))
+        return replace(
+            self, scenarios=scenarios, past_days=None, warnings=(*self.warnings, IMPLAUSIBLE)
+        )

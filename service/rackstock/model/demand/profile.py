@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rackstock.model.demand.forecast import Forecast
+from rackstock.model.demand.mixed_days import even_days
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
 from rackstock.model.demand.rates import estimate_rates
-from rackstock.model.demand.usable_days import usable_days
 from rackstock.model.history import History
 from rackstock.model.intervals import INTERVAL_COVERAGE
 from rackstock.model.units import Floats
@@ -31,7 +31,7 @@ def system_profile(
 
     The result serves racks of any capacity and bin width.
     """
-    known = [_per_dock(capacity, days, days_off) for capacity, days in racks if len(days)]
+    known = [_per_dock(capacity, days, days_off, params) for capacity, days in racks if len(days)]
     if not known:
         return None
     # Racks evenly spaced from the quietest to the busiest stand for them all.
@@ -85,11 +85,16 @@ def with_profile(
     )
 
 
-def _per_dock(capacity: int, history: History, days_off: DaysOff) -> Floats:
+def _per_dock(
+    capacity: int, history: History, days_off: DaysOff, params: AdaptiveParams
+) -> Floats:
     """Attempts per dock in each hour, shape (day types, 2, hours); working days come first."""
-    history = history.select(usable_days(history.days, history.basis, "adaptive"))
-    day_off = days_off.kinds(history.days).day_off
-    types = [history.select(days) if days.any() else history for days in (~day_off, day_off)]
+    # The coming day, which `even_days` expects last, makes no difference here.
+    kinds = days_off.kinds(np.append(history.days, history.days[-1] + 1))
+    even = even_days(history, kinds, params).reliable(params.least_weight)
+    day_off = even.kinds.day_off[:-1]
+    evened = History(np.arange(len(day_off)), even.basis, even.counts, even.exposure)
+    types = [evened.select(days) if days.any() else evened for days in (~day_off, day_off)]
     rates = np.array([estimate_rates(days).rates.rate for days in types])
     return _rebin(rates * (HOURS / rates.shape[-1] / capacity), HOURS)
 

@@ -29,6 +29,10 @@ class MeasuredRates(NamedTuple):
         """Each rate's standard error, as a share of the rate."""
         return 1 / np.sqrt(self.rate * self.hours + TINY)
 
+    def doubted(self, variance: Floats) -> "MeasuredRates":
+        """The same rates with so much more variance, relative to their squares."""
+        return MeasuredRates(self.rate, self.hours / (1 + variance * self.rate * self.hours))
+
 
 class PooledRates(NamedTuple):
     """The paper's estimate, in which all days count alike."""

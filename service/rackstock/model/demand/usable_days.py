@@ -3,15 +3,13 @@
 import numpy as np
 
 from rackstock.model.decision import Policy
-from rackstock.model.history import Basis, History
-from rackstock.model.units import Floats, Ints, Mask
+from rackstock.model.history import Basis
+from rackstock.model.units import Ints, Mask
 
-# When readings run on for longer than this after the last trips, `adaptive` turns to them.
+# When readings run on for longer than this after the last trips, `adaptive` counts their riders.
 TRIPS_LAG_DAYS = 28
-# `adaptive` reads this many days, ending with the newest that it can use.
+# `adaptive` reads no further back than this, so that its cost stops growing.
 MEMORY_DAYS = 730
-# The same span, counted back from the rack's newest day of any basis: all that a caller must load.
-ADAPTIVE_WINDOW_DAYS = MEMORY_DAYS + TRIPS_LAG_DAYS
 
 NO_DATA = "This rack has no observed days yet, so the level is half full."
 BASIS_WARNINGS = {
@@ -24,13 +22,23 @@ BASIS_WARNINGS = {
         "The rates are lower bounds."
     ),
 }
+# What takes their place where days of another basis make up for the lack.
+UNLOGGED_DAYS = (
+    "Days with trips but no readings were used. The time that the rack was empty or full on them "
+    "was estimated from its {} with readings."
+)
+INFERRED_DAYS = (
+    "There are no trips for some days, so their riders were inferred from changes in the level. "
+    "Those counts are lower bounds, and were checked against the days with trips."
+)
 
 
 def usable_days(days: Ints, basis: Ints, policy: Policy) -> Mask:
-    """Mark the days that a policy may learn from. Applied to its own choice, it keeps them all.
+    """Mark the days whose riders a policy counts. Applied to its own choice, it keeps them all.
 
     `paper` and `exact` take the days of the best basis that the rack has. `adaptive` takes every
-    day with trips, unless the trips have long stopped while the readings went on.
+    day with trips, unless the trips have long stopped while the readings went on. It reads
+    the other days as well, for what `mixed_days` can take from them.
     """
     if not len(days):
         return np.zeros(0, np.bool_)
@@ -44,22 +52,21 @@ def usable_days(days: Ints, basis: Ints, policy: Policy) -> Mask:
     return days > last_trips if days[-1] - last_trips > TRIPS_LAG_DAYS else with_trips
 
 
-def usable_history(history: History, before: int, policy: Policy) -> History:
-    """The usable days among those before the ordinal `before`."""
-    past = history.select(slice(int(history.days.searchsorted(before))))
-    usable = usable_days(past.days, past.basis, policy)
-    return past if usable.all() else past.select(usable)
+def basis_warnings(basis: Ints, weighty: Mask) -> tuple[str, ...]:
+    """What `adaptive` says of days of these bases. `weighty` marks each `Basis` that matters."""
+    texts = dict(BASIS_WARNINGS)
+    if logged := np.count_nonzero(basis != Basis.TRIPS.value):
+        texts[Basis.TRIPS] = UNLOGGED_DAYS.format("1 day" if logged == 1 else f"{logged} days")
+    if np.any(basis != Basis.READINGS.value):
+        texts[Basis.READINGS] = INFERRED_DAYS
+    return tuple(text for doubtful, text in texts.items() if weighty[doubtful])
 
 
-def basis_warnings(basis: Ints, weights: Floats, least_share: float) -> tuple[str, ...]:
-    """A warning for each doubtful basis whose days carry at least that share of the weight."""
-    shares = np.bincount(basis, weights, minlength=len(Basis))
-    return tuple(text for kind, text in BASIS_WARNINGS.items() if shares[kind] >= least_share)
+def days_read(days: Ints, basis: Ints, policy: Policy) -> Mask:
+    """Mark the days that a policy looks at: all that a caller need load for it.
 
-
-def remembered(history: History) -> History:
-    """The days that `adaptive` still reads: the `MEMORY_DAYS` that end with the newest."""
-    if not len(history):
-        return history
-    first = history.days.searchsorted(history.days[-1] - MEMORY_DAYS, side="right")
-    return history.select(slice(int(first), None))
+    For `adaptive` they are the `MEMORY_DAYS` that end with the newest, of whatever basis.
+    """
+    if policy == "adaptive":
+        return np.asarray(days > days.max(initial=0) - MEMORY_DAYS)
+    return usable_days(days, basis, policy)

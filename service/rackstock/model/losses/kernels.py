@@ -34,16 +34,14 @@ class UnseenRiders(NamedTuple):
     """The standard error that other racks may share."""
     variance: Floats
     """Of the rack's own error."""
-    burst_error: Floats
-    """The part of that which comes from bursts of demand, as a standard error."""
     rate_errors: Floats
-    """The part that comes from each bin's rate, as standard errors, shape (days, 2 * bins)."""
+    """Its part from each bin's rate, as standard errors, shape (days, 2 * bins)."""
 
 
 @compiled
 def unseen_riders(
     days: Ints, day_off: Mask, basis: Ints, counts: Floats, exposure: Floats, censored: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields of `UnseenRiders`, for the days of a `History`. A cell is a side of a bin."""
     size, cells = len(days), 2 * counts.shape[2]
     counts, exposure = counts.reshape(size, cells), exposure.reshape(size, cells)
@@ -58,11 +56,11 @@ def unseen_riders(
     rates = _lean_rates(riders, _sum_over_peers(peers, exposure, rough_busyness))
 
     lost, shared_error, variance = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
-    burst_error, rate_errors = np.zeros(size), np.zeros((size, cells))
+    rate_errors = np.zeros((size, cells))
     for day in range(size):
         prior = 1 / _unevenness(peers[day], seen, usual)
         burstiness = _burstiness(peers[day], scatter)
-        expected = 0.0
+        expected = burst_error = 0.0
         for cell in range(cells):
             expected += rates[day, cell] * exposure[day, cell]
         busyness = (seen[day] + prior) / (expected + prior)
@@ -73,7 +71,7 @@ def unseen_riders(
                 rush = 1 + burstiness * counts[day, cell]
                 mean = rate * rush / (1 + burstiness * rate * exposure[day, cell])
                 mean *= censored[day, cell]
-                burst_error[day] += mean * math.sqrt(burstiness / rush)
+                burst_error += mean * math.sqrt(burstiness / rush)
                 lost[day, 2 * cell // cells] += mean
                 rate_errors[day, cell] = mean / math.sqrt(riders[day, cell] + _PRIOR_RIDERS)
                 variance[day] += mean + rate_errors[day, cell] ** 2
@@ -82,9 +80,9 @@ def unseen_riders(
         # or sun. The rest is the chance in this rack's own count.
         doubt = (lost[day, 0] + lost[day, 1]) ** 2 / (seen[day] + prior)
         shared = prior / (expected + prior)
-        variance[day] += (1 - shared) * doubt + burst_error[day] ** 2
+        variance[day] += (1 - shared) * doubt + burst_error**2
         shared_error[day] = math.sqrt(shared * doubt)
-    return lost, shared_error, variance, burst_error, rate_errors
+    return lost, shared_error, variance, rate_errors
 
 
 @compiled

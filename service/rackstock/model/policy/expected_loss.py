@@ -8,6 +8,7 @@ import numpy as np
 
 from rackstock.model.decision import Interval
 from rackstock.model.demand.forecast import Forecast
+from rackstock.model.demand.rates import TINY
 from rackstock.model.intervals import INTERVAL_SPREAD
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.kernels.random_bits import Words
@@ -32,7 +33,9 @@ class ExpectedLoss:
     by_scenario: Floats
     """Expected lost pickups and dropoffs, shape (scenarios, 2, capacity + 1)."""
     lost: Floats
-    """Their mean over the scenarios, shape (2, capacity + 1)."""
+    """Shape (2, capacity + 1): their mean over the scenarios, until `choose_level` corrects it."""
+    replay_variance: float | None = None
+    """Of that correction at the chosen level, if there was one."""
 
     @classmethod
     def of(
@@ -70,14 +73,19 @@ class ExpectedLoss:
         )
         if self.samples:
             variance *= 1 + forecast.days / self.samples
+        # The loss is convex in the rates, so their noise raises it by about half a day's worth.
+        # Scenarios that spread the rates by their uncertainty do so a second time.
+        excess = (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days
+        if self.replay_variance is not None:
+            modelled = float(self.by_scenario[:, :, level].sum()) / len(self.by_scenario)
+            variance = variance * riders / max(modelled, riders, TINY) + self.replay_variance
+            excess = 0.0
         if riders <= 0:
             return Interval(0.0, 0.0)
         # A loss cannot be negative, and errs further up than down. Near the estimate this is an
         # interval on the log scale; far from it, it does not run away.
         factor = math.exp(math.asinh(INTERVAL_SPREAD * math.sqrt(variance) / riders))
-        # The loss is convex in the rates, so their noise raises it by about half a day's worth.
-        # Scenarios that spread the rates by their uncertainty do so a second time.
-        centre = riders / (1 + (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days)
+        centre = riders / (1 + excess)
         return Interval(centre / factor, max(centre * factor, riders))
 
 

@@ -10,14 +10,15 @@ from rackstock.model.decision import Band, Decision, PolicySettings
 from rackstock.model.demand.adaptive import adaptive_forecast
 from rackstock.model.demand.forecast import Forecast
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
-from rackstock.model.demand.probe import probe
+from rackstock.model.demand.probe import PROBING, probe
 from rackstock.model.demand.profile import with_profile
 from rackstock.model.demand.rates import estimate_rates
-from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, remembered, usable_history
+from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, days_read, usable_days
 from rackstock.model.history import Basis, History
-from rackstock.model.kernels.curve import levels_within, middle_level, weigh
-from rackstock.model.kernels.random_bits import Words, new_stream
+from rackstock.model.kernels.curve import levels_within, weigh
+from rackstock.model.kernels.random_bits import new_stream
 from rackstock.model.policy.expected_loss import ExpectedLoss
+from rackstock.model.policy.replaying import choose_level
 from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
 
@@ -48,53 +49,36 @@ def decide(
         steering: The dispatcher's bounds on the level, and factor on the demand.
         params: The numbers of `adaptive`.
     """
-    usable = usable_history(history, day.toordinal(), settings.policy)
+    past = history.select(slice(int(history.days.searchsorted(day.toordinal()))))
+    observed = int(usable_days(past.days, past.basis, settings.policy).sum())
+    read = days_read(past.days, past.basis, settings.policy)
+    past = past if read.all() else past.select(read)
     stream = new_stream(settings.seed, day.toordinal())
-    if settings.policy == "adaptive" and (len(usable) or profile is not None):
-        return _adaptive(usable, capacity, day, settings, profile, steering, stream, params)
-
-    forecast = _paper_forecast(usable).scaled(steering.demand_factor).bounded()
-    paths = _paper_paths(settings, len(usable), forecast.demand.sum())
-    expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
-    curve, level = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    return _report(
-        expected, curve, level if len(usable) else capacity // 2, settings, steering, len(usable)
-    )
-
-
-def _adaptive(
-    usable: History,
-    capacity: int,
-    day: date,
-    settings: PolicySettings,
-    profile: Floats | None,
-    steering: Steering,
-    stream: Words,
-    params: AdaptiveParams,
-) -> Decision:
-    """Forecast, take the middle of the best levels, and move it by one if a probe is due."""
-    recent = remembered(usable)
-    kinds = settings.days_off.kinds(np.append(recent.days, day.toordinal()))
-    day_off = kinds.day_off
-    forecast = (
-        adaptive_forecast(recent, kinds, stream, params)
-        if len(recent)
-        else _paper_forecast(recent)
-    )
-    if profile is not None and len(recent) < params.young_days:
-        forecast = with_profile(
-            forecast, len(recent), profile, capacity, bool(day_off[-1]), params
+    if settings.policy == "adaptive" and (observed or profile is not None):
+        kinds = settings.days_off.kinds(np.append(past.days, day.toordinal()))
+        forecast = (
+            adaptive_forecast(past, capacity, kinds, stream, params)
+            if observed
+            else _paper_forecast(past)
         )
-    forecast = forecast.scaled(steering.demand_factor).bounded()
+        if profile is not None and observed < params.young_days:
+            day_off = bool(kinds.day_off[-1])
+            forecast = with_profile(forecast, observed, profile, capacity, day_off, params)
+        forecast = forecast.scaled(steering.demand_factor).bounded()
+        paths = params.paths_per_scenario
+        expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
+        best, expected = choose_level(expected, settings, stream, params)
+        alike = np.flatnonzero(kinds.day_off[:-1] == kinds.day_off[-1])[-params.unseen_days :]
+        level, probing = probe(best, capacity, forecast.demand, past.exposure[alike], params)
+        return _report(
+            expected, level, settings, steering, observed, probing + settings.calendar_warnings
+        )
 
-    expected = ExpectedLoss.of(
-        forecast, capacity, settings.overflow, params.paths_per_scenario, stream
-    )
-    curve, _ = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
-    middle = middle_level(curve, params.flat_riders * settings.rider_cost)
-    alike = np.flatnonzero(day_off[:-1] == day_off[-1])[-params.unseen_days :]
-    level, probing = probe(middle, capacity, forecast.demand, recent.exposure[alike], params)
-    return _report(expected, curve, level, settings, steering, len(usable), probing)
+    forecast = _paper_forecast(past).scaled(steering.demand_factor).bounded()
+    paths = _paper_paths(settings, observed, forecast.demand.sum())
+    expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
+    _, level = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    return _report(expected, level if observed else capacity // 2, settings, steering, observed)
 
 
 def _paper_forecast(history: History) -> Forecast:
@@ -119,7 +103,6 @@ def _paper_paths(settings: PolicySettings, days: int, events: float) -> int:
 
 def _report(
     expected: ExpectedLoss,
-    curve: Floats,
     level: int,
     settings: PolicySettings,
     steering: Steering,
@@ -127,10 +110,12 @@ def _report(
     warnings: tuple[str, ...] = (),
 ) -> Decision:
     """Keep a chosen level within its bounds, and put it together with all that is reported."""
+    curve, _ = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
     lowest, highest = steering.allowed(len(curve) - 1)
     allowed = curve[lowest : highest + 1]
     if not lowest <= level <= highest:
-        level, warnings = min(max(level, lowest), highest), ()
+        level = min(max(level, lowest), highest)
+        warnings = tuple(text for text in warnings if text not in PROBING.values())
     pickups, dropoffs = expected.lost.item(PICKUP, level), expected.lost.item(DROPOFF, level)
     half_full = (len(curve) - 1) // 2
     margin = max(BAND_RIDERS * settings.rider_cost, BAND_SHARE * allowed.min())
@@ -152,9 +137,11 @@ def _report(
 
 def warm_up() -> None:
     """Compile every kernel that `decide` and `solve` call, or load it from disk."""
-    # The days must differ in volume, or `adaptive` would skip a step.
+    # The days must differ in volume and in basis, or `adaptive` would skip a step.
     counts = np.ones((2, 2, 24))
     counts[1] *= 9
-    history = History(np.array([1, 2]), np.zeros(2, np.int64), counts, np.ones_like(counts))
+    history = History(
+        np.array([1, 2]), np.array([Basis.TRIPS, Basis.BOTH]), counts, np.ones_like(counts)
+    )
     for policy in ("adaptive", "exact"):
         decide(history, 2, date.fromordinal(3), PolicySettings(policy))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.demand.usable_days import ADAPTIVE_WINDOW_DAYS, usable_days
+from rackstock.model.demand.usable_days import days_read, usable_days
 from rackstock.model.history import History
 from rackstock.model.places import last_move
 from rackstock.model.tallying.tally import FACTS
@@ -70,8 +70,9 @@ def load_cases(
         if not len(days):
             yield case
             continue
-        window = window_days or (ADAPTIVE_WINDOW_DAYS if settings.policy == "adaptive" else None)
-        learnt = usable[usable > usable.max(initial=0) - window] if window else usable
+        learnt = days[earlier][days_read(days[earlier], basis[earlier], settings.policy)]
+        if window_days:
+            learnt = learnt[learnt > usable.max(initial=0) - window_days]
         recent = days[days > days[-1] - RECENT_DAYS]
         wanted[pk] = _Wanted(case, learnt, recent)
         first = int(learnt.min(initial=days[-1] - RECENT_DAYS))
