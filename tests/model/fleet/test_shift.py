@@ -60,3 +60,16 @@ def test_every_route_can_be_driven_from_wherever_its_truck_is(seed):
         if route.stops:
             assert route.back_at == pytest.approx(time + travel[place, 0] * SECOND, abs=2)
         assert route.back_at <= shift.end
+
+
+def test_racks_are_filled_before_a_rush_that_is_over_by_the_middle_of_the_shift():
+    early, late = (forecast({MONDAY: day_of(hourly({hour: 10}))}, 0, at(5)) for hour in (7, 17))
+    travel = np.full((4, 4), 1200.0)
+    shift = Shift([late, early, late], [Band(0, 20)] * 3, travel, at(5), at(13))
+
+    [route] = shift.plan([Truck(45, 45, 8 * 3600)], effort=0.2)
+
+    arrivals = {stop.rack: stop.arrival for stop in route.stops}
+    assert arrivals.keys() == {0, 1, 2}
+    assert arrivals[1] < at(7)
+    assert sum(stop.riders_saved for stop in route.stops) == pytest.approx(30, abs=0.5)

@@ -45,7 +45,7 @@ def test_a_report_is_a_visit_that_counts_once_and_can_be_corrected(site, clock):
     assert (town.bikes(rack), visits(town, rack)) == (20, [])
 
     town.report(shift, rack, skipped=True, bikes=17)
-    assert (town.bikes(rack), visits(town, rack)) == (17, [])
+    assert (town.bikes(rack), visits(town, rack)) == (17, [(None, 17)])
 
 
 def test_a_report_as_planned_changes_no_other_stop(town):

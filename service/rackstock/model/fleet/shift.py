@@ -1,24 +1,30 @@
 """Plan a shift: choose the routes, then fit each stop to the hour at which its truck gets there.
 
-The search knows one curve for each rack, so it is given those of the middle of the shift. In a
-rush hour, a rack that is reached early or late is far from that. So each route is searched once
-more, in its own order, on the curves of its arrival times.
+The search knows one curve for each rack, so it is given those of the middle of the shift. That
+suits a night. By day it would miss whatever has to be done before a rush hour, so a busy shift is
+also planned in stages, each on the curves of its own hour, and the best plan is taken. Either
+way, each route is searched once more, in its own order, on the curves of its arrival times.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from rackstock.model.decision import Band
-from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, Stop, Truck
+from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, Truck
 from rackstock.model.fleet.search import search_routes
 from rackstock.model.fleet.visit_curve import RackForecast, VisitCurve
 from rackstock.model.units import DAY, SECOND, Floats
 
 # A route whose order is fixed leaves little to search.
 _FITTING_EFFORT = 0.05
+# A shift is busy if this share of the riding in its 24 hours comes while the trucks are out.
+_BUSY_SHARE = 0.1
+_STAGE_SECONDS, _MOST_STAGES = 75 * 60, 12
 
 
 class ShiftStop(NamedTuple):
@@ -46,6 +52,12 @@ class ShiftRoute(NamedTuple):
     stops: list[ShiftStop]
     back_at: int
     """The instant at which it is back at the depot."""
+    worth: float
+    """What the search values it at: the fall in its racks' costs, less the cost of driving."""
+
+
+_Order = list[tuple[int, float]]
+"""A truck's racks by index, each with the seconds after setting out at which it gets there."""
 
 
 @dataclass(frozen=True)
@@ -71,41 +83,88 @@ class Shift:
 
         See `routes.plan_routes` for `effort` and `seed`.
         """
-        middle = self.end - round(max(truck.seconds for truck in trucks) * SECOND / 2)
-        curves = [rack.at_visit(middle, self.start + DAY) for rack in self.racks]
-        problem = self._problem(curves, self.bounds, self.travel_seconds, trucks)
-        routes = search_routes(problem, effort, seed).routes
-        return [self._fit(*pair, seed) for pair in zip(trucks, routes, strict=True)]
+        seconds = max(truck.seconds for truck in trucks)
+        choices = [1]
+        if seconds > _STAGE_SECONDS and self._is_busy(self._before_end(seconds)):
+            choices = sorted({1, 2, min(math.ceil(seconds / _STAGE_SECONDS), _MOST_STAGES)})
+        plans = []
+        for stages in choices:
+            orders = self._choose_orders(trucks, stages, effort / len(choices) / stages, seed)
+            plans.append([self._fit(*pair, seed) for pair in zip(trucks, orders, strict=True)])
+        return max(plans, key=lambda routes: sum(route.worth for route in routes))
 
-    def _fit(self, truck: Truck, stops: Sequence[Stop], seed: int) -> ShiftRoute:
+    def _before_end(self, seconds: float) -> int:
+        return self.end - round(seconds * SECOND)
+
+    def _is_busy(self, sets_out: int) -> bool:
+        during, in_all = (
+            sum(rack.riders_between(sets_out, until) for rack in self.racks)
+            for until in (self.end, self.start + DAY)
+        )
+        return during > _BUSY_SHARE * in_all
+
+    def _choose_orders(
+        self, trucks: Sequence[Truck], stages: int, effort: float, seed: int
+    ) -> list[_Order]:
+        """Cut the time into equal stages, and search each from where the last left the trucks."""
+        stage_seconds = max(truck.seconds for truck in trucks) / stages
+        orders: list[_Order] = [[] for _ in trucks]
+        under_way = list(trucks)
+        for stages_after in reversed(range(stages)):
+            later = stages_after * stage_seconds
+            middle = self._before_end(later + stage_seconds / 2)
+            curves = [rack.at_visit(middle, self.start + DAY) for rack in self.racks]
+            bounds, travel = list(self.bounds), self.travel_seconds
+            for rack, _ in chain.from_iterable(orders):
+                bounds[rack] = Band(curves[rack].level, curves[rack].level)
+            if later:
+                # A stage may end anywhere from which the later ones leave time to get home.
+                travel = travel.copy()
+                travel[:, DEPOT] = np.maximum(travel[:, DEPOT] - later, 0)
+            in_stage = [it._replace(seconds=max(it.seconds - later, 0)) for it in under_way]
+            plan = search_routes(self._problem(curves, bounds, travel, in_stage), effort, seed)
+            for position, stops in enumerate(plan.routes):
+                truck = under_way[position]
+                gone = trucks[position].seconds - truck.seconds
+                orders[position] += [(stop.rack, gone + stop.arrival_seconds) for stop in stops]
+                for last in stops[-1:]:
+                    stood = self.stop_seconds + self.bike_seconds * abs(last.move)
+                    left = truck.seconds - last.arrival_seconds - stood
+                    under_way[position] = Truck(truck.capacity, last.load, left, last.rack + 1)
+        return orders
+
+    def _fit(self, truck: Truck, order: _Order, seed: int) -> ShiftRoute:
         """Choose a route's moves again for its arrival times, and drop stops of no use by then."""
-        sets_out = self.end - round(truck.seconds * SECOND)
 
         def instant(seconds: float) -> int:
-            return sets_out + round(seconds * SECOND)
+            return self._before_end(truck.seconds - seconds)
 
+        racks = [rack for rack, _ in order]
         curves = [
-            self.racks[stop.rack].at_visit(instant(stop.arrival_seconds), self.start + DAY)
-            for stop in stops
+            self.racks[rack].at_visit(instant(seconds), self.start + DAY)
+            for rack, seconds in order
         ]
-        places = [DEPOT, *(stop.rack + 1 for stop in stops), truck.place]
+        places = [DEPOT, *(rack + 1 for rack in racks), truck.place]
         travel = self.travel_seconds[np.ix_(places, places)].astype(np.float64)
         # Going back to an earlier stop is made to take longer than the shift.
-        travel[1:-1, 1:-1] += np.tri(len(stops), k=-1) * (2 * truck.seconds + 1)
+        travel[1:-1, 1:-1] += np.tri(len(racks), k=-1) * (2 * truck.seconds + 1)
         alone = truck if truck.place == DEPOT else truck._replace(place=len(places) - 1)
-        bounds = [self.bounds[stop.rack] for stop in stops]
-        plan = search_routes(self._problem(curves, bounds, travel, [alone]), _FITTING_EFFORT, seed)
+        problem = self._problem(curves, [self.bounds[rack] for rack in racks], travel, [alone])
+        plan = search_routes(problem, _FITTING_EFFORT, seed)
+        [stops], gains = plan.routes, problem.gains()
+        gain = sum(gains[stop.rack + 1, gains.shape[1] // 2 - stop.move] for stop in stops)
         fitted = [
             ShiftStop(
-                stops[stop.rack].rack,
+                racks[stop.rack],
                 instant(stop.arrival_seconds),
                 stop.move,
                 stop.level,
                 curves[stop.rack].riders,
             )
-            for stop in plan.routes[0]
+            for stop in stops
         ]
-        return ShiftRoute(fitted, instant(plan.minutes[0] * 60))
+        worth = float(gain) - self.drive_cost * plan.driving_minutes[0] / 60
+        return ShiftRoute(fitted, instant(plan.minutes[0] * 60), worth)
 
     def _problem(
         self,

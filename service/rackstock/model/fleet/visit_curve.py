@@ -85,6 +85,10 @@ class RackForecast:
         )
         return VisitCurve(level, costs, riders)
 
+    def riders_between(self, begin: int, end: int) -> float:
+        """The pickups and dropoffs that are expected to be tried between two instants."""
+        return float(self._demand(begin, end).sum())
+
     @property
     def _weights(self) -> Floats:
         costs = np.array([self.settings.pickup_cost, self.settings.dropoff_cost], np.float64)
@@ -120,9 +124,8 @@ class RackForecast:
         """
         day = self.calendar.day_of(visit_at)
         span = self.calendar.span(day)
-        since, to_come = (
-            self._demand(*ends).sum() for ends in ((span.start, visit_at), (visit_at, span.end))
-        )
+        since = self.riders_between(span.start, visit_at)
+        to_come = self.riders_between(visit_at, span.end)
         rates, curve = self._day(day + 1 if to_come <= since else day)
         demand = _bounded(rates * hours_per_bin(rates), 1)
         docks = self._modelled_docks(len(curve) - 1, demand[DROPOFF].sum())

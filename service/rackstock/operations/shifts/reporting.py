@@ -97,9 +97,15 @@ def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int
 
 
 def _events(shift: StoredShift, report: Report | None) -> list[Event]:
-    """What a report says of its rack: a visit, a count alone, or nothing."""
+    """The visit that a report speaks of, unless the crew neither moved nor counted bikes."""
     if report is None or not (report.move or report.bikes is not None):
         return []
-    fields = {"rack": report.stop.rack, "time": from_millis(report.time), "bikes": report.bikes}
-    kind = {"event": "reading"} if report.move is None else {"event": "visit", "move": report.move}
-    return [Event.model_validate(fields | kind | {"id": f"shift-{shift.id}"})]
+    visit = Event(
+        rack=report.stop.rack,
+        time=from_millis(report.time),
+        event="visit",
+        id=f"shift-{shift.id}",
+        move=report.move,
+        bikes=report.bikes,
+    )
+    return [visit]
