@@ -8,6 +8,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -24,17 +25,22 @@ def _imported_packages(path):
             yield node.module.partition(".")[0]
 
 
-def test_every_package_that_is_imported_is_declared():
+@pytest.mark.parametrize("folder", ["service", "migrations", "tests"])
+def test_every_package_that_is_imported_is_declared(folder):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = {canonicalize_name(Requirement(each).name) for each in project["dependencies"]}
-    sources = [*ROOT.glob("service/**/*.py"), *ROOT.glob("migrations/**/*.py")]
-    imported = {name for path in sources for name in _imported_packages(path)}
+    wanted = project["dependencies"]
+    if folder == "tests":
+        wanted += project["optional-dependencies"]["test"]
+    declared = {canonicalize_name(Requirement(each).name) for each in wanted}
+    imported = {
+        name for path in ROOT.glob(f"{folder}/**/*.py") for name in _imported_packages(path)
+    }
     providers = packages_distributions()
 
     undeclared = [
         name
-        for name in imported - sys.stdlib_module_names - {"rackstock"}
-        if not declared & set(map(canonicalize_name, providers[name]))
+        for name in imported - sys.stdlib_module_names - {"rackstock", "tests"}
+        if not declared & set(map(canonicalize_name, providers.get(name, ())))
     ]
 
     assert undeclared == []
