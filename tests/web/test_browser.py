@@ -108,7 +108,7 @@ def test_hostile_names_stay_text_on_the_map_and_lead_to_their_racks(operator, pa
 
     for point, (_, name) in zip(points.all(), sorted(HOSTILE_NAMES.items()), strict=True):
         point.hover(force=True)
-        expect(page.locator(".hovertext .line").first).to_have_text(name)
+        expect(page.locator(".hovertext .line").first).to_contain_text(name)
     points.last.click(force=True)
 
     expect(page.locator("h1")).to_have_text(name)

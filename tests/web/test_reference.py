@@ -6,12 +6,14 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import UTC, datetime
 
 import pytest
 
 from tests.feed_server import FeedServer, station
 from tests.needs import skip_unless
-from tests.operating import ok, table
+from tests.operating import Operator, ok, table
+from tests.processes import eventually
 from tests.production.receiver import Receiver
 from tests.production.site import Site
 from tests.web.support import ADMIN_KEY, Visitor, text_of
@@ -63,6 +65,16 @@ def shell(tmp_path):
         yield Shell(tmp_path, stand_ins)
 
 
+def overfill_the_harbour(site):
+    """So that the example's shift has a stop there to report."""
+    site.http.headers["Authorization"] = f"Bearer {ADMIN_KEY}"
+    oslo = Operator(site.http, system="oslo", timezone="Europe/Oslo")
+    oslo.put_rack("harbour", 20, lat=59.909, lon=10.731)
+    reading = {"time": datetime.now(UTC).isoformat(), "event": "reading", "bikes": 20}
+    ok(oslo.call("POST", "/events", [{"rack": "harbour", **reading}]))
+    ok(oslo.call("POST", "/overrides", {"first_date": "today", "max_level": 14}))
+
+
 def test_the_first_calls_give_a_level_and_then_every_routes_example_runs(keyed, shell):
     page = keyed.http.get("/docs").text
     first_calls = re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL)
@@ -80,14 +92,12 @@ def test_the_first_calls_give_a_level_and_then_every_routes_example_runs(keyed, 
     ids = {}
     for method, path, command in sorted(_EXAMPLE.findall(page), key=turn):
         collection = "/".join(path.split("/")[:5])
+        if (method, path) == ("POST", "/v1/systems/{system}/shifts"):
+            overfill_the_harbour(keyed)
         answer = shell.run(command, ids.get(collection, ""))
         if method == "POST" and "id" in json.loads(answer):
             ids[collection] = json.loads(answer)["id"]
-            waiting = {
-                "params": {"wait": 120},
-                "headers": {"Authorization": f"Bearer {ADMIN_KEY}"},
-            }
-            ok(keyed.http.get("/v1/systems/oslo/recommendations", **waiting))
+            eventually(lambda: not keyed.backend.queue.jobs(states=["queued"]), 120)
 
 
 def test_every_route_has_its_example_and_its_fields_in_place(evening):

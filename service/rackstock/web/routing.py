@@ -163,5 +163,13 @@ async def _refused(request: Request, refusal: RefusalError) -> Response:
         with suppress(RefusalError, ValidationError):
             system_id = _SYSTEM_ID.validate_python(request.path_params["system"])
             system = await get_system(backend_of(request), system_id)
-            return page("mistake.html", system=system, asked=request.query_params.get("date"))
+            dated = "date" in request.query_params
+            return page("mistake.html", system=system, dated=dated, asked=_asked_day(request))
     return page("refusal.html")
+
+
+def _asked_day(request: Request) -> date | None:
+    try:
+        return date.fromisoformat(request.query_params.get("date", ""))
+    except ValueError:
+        return None
