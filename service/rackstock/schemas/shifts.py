@@ -165,7 +165,7 @@ class Shift(ShiftSummary):
     """Until it is first planned, it has no routes."""
 
     one_more_truck_saves: float | None = Field(
-        description="Riders that another truck like the last would add. Null once under way."
+        description="Riders that another truck like the last would add, over the whole shift."
     )
     driving_times: DrivingTimes | None = Field(description="Where they came from.")
     routes: list[Route] = Field(description="One for each truck, in order.")

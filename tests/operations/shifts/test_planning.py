@@ -289,7 +289,7 @@ class TestTheJob:
         site.start_worker(worker_timeout_seconds=60)
         town.plan(minutes=30, effort=0.01)
         for _ in range(3):
-            town.ask(effort=100, minutes=1440)
+            town.ask(effort=100, start=f"{town.get()['tomorrow']}T05:00", minutes=60)
         eventually(lambda: len(jobs(town, "running", "shift")) == 2)
 
         town.add_rack("new", 0, pickups={8: 9})

@@ -105,15 +105,13 @@ def test_the_rest_is_planned_from_the_trucks_place_load_and_time_and_the_latest_
     clock.move_to(EVENING + timedelta(hours=1))
     done = first_stop(town.report(shift, "office-0", move=-6, bikes=14))
     town.count("home-0", 19, ago=timedelta())
-    town.report(shift, "home-1", skipped=True) if "home-1" in stops_of(shift) else town.count(
-        "home-1", 19, ago=timedelta()
-    )
+    town.count("home-1", 19, ago=timedelta())
     clock.move_to(EVENING + timedelta(hours=1, minutes=10))
 
     again = town.replan(shift)
 
     assert first_stop(again) == done
-    assert again["one_more_truck_saves"] is None
+    assert again["one_more_truck_saves"] == shift["one_more_truck_saves"]
     planned = list(stops_of(again, "planned").values())
     seconds = (datetime.fromisoformat(planned[0]["arrival"]) - EVENING).total_seconds()
     assert seconds == pytest.approx(

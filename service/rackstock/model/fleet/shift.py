@@ -21,7 +21,7 @@ from rackstock.model.fleet.visit_curve import RackForecast, VisitCurve
 from rackstock.model.units import DAY, SECOND, Floats
 
 # A route whose order is fixed leaves little to search.
-_FITTING_EFFORT = 0.05
+_FITTING_EFFORT = 0.02
 # A shift is busy if this share of the riding in its 24 hours comes while the trucks are out.
 _BUSY_SHARE = 0.1
 _STAGE_SECONDS, _MOST_STAGES = 75 * 60, 12

@@ -104,7 +104,7 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
         terms.drive_cost,
     )
     routes = shift.plan(trucks, terms.effort * (_QUICK if progress.reports else 1), terms.seed)
-    one_more = None
+    one_more = stored.plan.one_more_truck_saves if stored.plan else None
     if not progress.reports and len(owed) == len(everyone):
         larger = shift.plan([*trucks, trucks[-1]], terms.effort * _QUICK, terms.seed)
         one_more = max(_riders_saved(larger) - _riders_saved(routes), 0)

@@ -80,7 +80,7 @@ class Progress:
             created_at=_local(system, shift.created_at),
             planned_at=plan and _local(system, plan.made_at),
             riders_saved=sum(route.riders_saved for route in routes),
-            one_more_truck_saves=plan.one_more_truck_saves if plan and not self.reports else None,
+            one_more_truck_saves=plan.one_more_truck_saves if plan else None,
             driving_times=plan and plan.driving_times,
             routes=routes,
             skipped=plan.skipped if plan else [],

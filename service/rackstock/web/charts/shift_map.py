@@ -11,6 +11,8 @@ from rackstock.web.charts.parts import BLUE, GREY, INK, ORANGE, Chart, Trace, as
 # shifts.css has the same colours for the trucks' cards.
 _COLOURS = (BLUE, ORANGE, "#0b6b4b", "#8a3f9e", "#6d4700")
 _DASHES = ("solid", "dash", "dot", "dashdot")
+# That of other maps would draw the lines too thick for their dashes to show.
+_LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "itemclick": False}
 _MOST_IN_LEGEND, _MOST_NUMBERED = 6, 120
 
 
@@ -50,7 +52,7 @@ def shift_map(shift: Shift, racks: Iterable[Rack], link_to: Callable[[str], str]
                 "text": [str(number) for number in own],
                 "textfont": {"size": 10, "color": ["#fff" if it else colour for it in is_planned]},
                 "marker": {
-                    "size": 18 if is_numbered else 8,
+                    "size": 17 if is_numbered else 8,
                     "symbol": ["circle" if stop.move >= 0 else "square" for stop in own.values()],
                     "color": [colour if it else "#fff" for it in is_planned],
                     "line": {"color": colour, "width": 1},
@@ -61,10 +63,10 @@ def shift_map(shift: Shift, racks: Iterable[Rack], link_to: Callable[[str], str]
                 "customdata": [link_to(stop.rack) for stop in own.values()],
             }
         )
-    star = {"symbol": "star", "color": INK, "size": 16, "line": {"color": "#fff", "width": 1}}
+    star = {"symbol": "star", "color": INK, "size": 14, "line": {"color": "#fff", "width": 1}}
     depot = at([0]) | {"name": "Depot", "mode": "markers", "marker": star, "hoverinfo": "name"}
-    summary = "Squares are stops that take bikes, circles leave them. Hollow ones are reported."
-    return Chart("Routes", summary, [*lines, *marks, depot], ground.layout())
+    summary = "Trucks take bikes at squares and add them at circles. Hollow ones are reported."
+    return Chart("Routes", summary, [*lines, *marks, depot], ground.layout() | {"legend": _LEGEND})
 
 
 def _is_placed(place: Stop | Rack) -> bool:
@@ -72,7 +74,7 @@ def _is_placed(place: Stop | Rack) -> bool:
 
 
 def _label(truck: str, number: int, stop: Stop) -> str:
-    task = f"{'Take' if stop.move < 0 else 'Leave'} {abs(stop.move)}, to reach {stop.level}"
+    task = f"{'Take' if stop.move < 0 else 'Add'} {abs(stop.move)}, to reach {stop.level}"
     return (
         f"{as_text(stop.name or stop.rack)}<br>{truck}, stop {number} at {stop.arrival:%H:%M}"
         f"<br>{'Skipped' if stop.state == 'skipped' else task}"

@@ -27,7 +27,8 @@ function showCounts(form, changed) {
   const move = left.valueAsNumber - found.valueAsNumber;
   if (Number.isNaN(move)) return;
   const card = form.closest(".stop");
-  card.querySelector("[data-task]").textContent = move < 0 ? "Take" : "Leave";
+  card.querySelector("[data-task]").textContent = move < 0 ? "Take" : "Add";
+  card.querySelector(".orders div").classList.toggle("taking", move < 0);
   card.querySelector("[data-bikes]").textContent = Math.abs(move);
   card.querySelector("[data-level]").textContent = left.value;
 }
