@@ -31,7 +31,8 @@ _SHIFT_START, _SHIFT_MINUTES = time(22), 150
 
 _LEVEL_WORDS = """
 level: bikes to start the day with. band: levels that are nearly as good.
-lost: riders expected to find the rack empty or full. saved: against starting half full.
+lost: riders expected to find the rack empty or full, if no truck calls during the day.
+saved: riders, against starting half full.
 """
 _INVITATION = """
 The demo is running at {url}

@@ -118,6 +118,7 @@ def _print(levels: "Recommendations", today: date, form: Form) -> None:
     else:
         typer.echo(f"Levels for {levels.date:%A %Y-%m-%d}\n")
         print_table([_table_row(item) for item in levels.items])
+        note("Riders lost assume that no truck calls by day. Riders saved are against half full.")
         _note_by_cause((item.rack, text) for item in levels.items for text in item.warnings)
     _note_by_cause((each.rack, f"No level. {each.reason}") for each in levels.skipped)
     note_if_begun(levels.date, today)

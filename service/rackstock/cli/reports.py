@@ -67,12 +67,15 @@ def quality(
 
 
 def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
+    from rackstock.schemas.recommendations import in_riders
+
+    fleet_plan = in_riders(fleet_plan)
     shown = [item for item in fleet_plan.items if item.move or not moves]
     work = f"{counted(len(shown), 'visit')}, " if moves else ""
     typer.echo(
         f"Plan for {fleet_plan.date:%A %Y-%m-%d}: {work}"
         f"{counted(fleet_plan.bikes, 'bike')} in the racks, "
-        f"{fleet_plan.expected_lost:.1f} riders lost\n"
+        f"{fleet_plan.expected_lost:.1f} riders lost if no truck calls during the day\n"
     )
     if shown:
         names = _MOVE_COLUMNS if moves else _SPLIT_COLUMNS

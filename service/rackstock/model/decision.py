@@ -121,6 +121,8 @@ class Decision:
         rates: The demand behind the answer: `rate`, `low` and `high`, in attempts an hour. Each
             has a row for pickups and one for dropoffs, with a value for each bin.
         warnings: Sentences for the dispatcher, on anything that makes the answer less sure.
+        unweighted_curve: Riders lost from each level, whatever they cost. None if both costs are
+            1, since that is `curve`.
     """
 
     level: int
@@ -134,6 +136,7 @@ class Decision:
     days_observed: int
     rates: Rates
     warnings: tuple[str, ...] = ()
+    unweighted_curve: Floats | None = None
 
     @property
     def expected_lost(self) -> float:

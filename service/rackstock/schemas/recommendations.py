@@ -25,11 +25,13 @@ class RecommendationSummary(BaseModel):
     date: date
     level: int = Field(description="Bikes to start the day with.")
     band: Band
-    expected_lost: float = Field(description="Riders who will find the rack empty or full.")
+    expected_lost: float = Field(
+        description="Riders who will find the rack empty or full, if no truck calls by day."
+    )
     expected_lost_pickups: float
     expected_lost_dropoffs: float
     expected_lost_interval: Interval
-    riders_saved: float = Field(description="Against starting half full.")
+    riders_saved: float = Field(description="Riders, against starting half full.")
     capacity: int
     usable_docks: int = Field(description="`level` never exceeds it.")
     policy: Policy
@@ -144,18 +146,33 @@ class PlanItem(BaseModel):
     move: int | None = Field(description="Bikes to add, or to remove if negative.")
     expected_lost: float = Field(description="The rack's curve at `level`: weighted by the costs.")
     riders_saved: float = Field(description="By the curve, against `current` or else half full.")
+    unweighted_lost: float = Field(description="`expected_lost` in riders, whatever they cost.")
+    unweighted_saved: float = Field(description="`riders_saved` in riders, whatever they cost.")
 
 
 class Plan(BaseModel):
-    """Racks are ranked by riders saved."""
+    """Racks are ranked by riders saved. Losses assume that no truck calls during the day."""
 
     date: date
     bikes: int = Field(description="The sum of the levels.")
     expected_lost: float
     riders_saved: float
+    unweighted_lost: float
+    unweighted_saved: float
     visits: int | None
     bikes_moved: int | None
     stale: bool = _STALE
     items: list[PlanItem]
     skipped: list[Skipped]
     warnings: list[str] = []
+
+
+def in_riders(plan: Plan) -> Plan:
+    """A copy to show to people, whose `expected_lost` and `riders_saved` ignore the costs."""
+
+    def plain(part: Plan | PlanItem) -> dict[str, object]:
+        return {"expected_lost": part.unweighted_lost, "riders_saved": part.unweighted_saved}
+
+    items = [item.model_copy(update=plain(item)) for item in plan.items]
+    items.sort(key=lambda item: -item.riders_saved)
+    return plan.model_copy(update=plain(plan) | {"items": items})

@@ -41,6 +41,8 @@ class Summary(TypedDict):
     # The API has neither: they tell, whenever the answer is read, how old its data is.
     newest_day: NotRequired[int | None]
     newest_trip_day: NotRequired[int | None]
+    # Nor has it this: riders lost from each level up to `usable_docks`, if a cost is not 1.
+    unweighted_curve: NotRequired[list[float]]
 
 
 class AnswerRow(TypedDict):

@@ -18,7 +18,7 @@ Show = Literal["all", "visits", "warnings"]
 _MOST_CHOICES = 50_000
 
 _ORDERS: dict[Order, Callable[[Row], Any]] = {
-    "saved": lambda row: -row.riders_saved,
+    "saved": lambda row: -row.worth,
     "lost": lambda row: -row.recommendation.expected_lost,
     "name": lambda row: plain(row.name),
 }

@@ -18,7 +18,7 @@ _LEAST_DEMAND = 1e-12
 
 @dataclass(frozen=True)
 class Outlook:
-    """A day that starts at a given level. Each array has one value a bin."""
+    """A day that starts at a given level. Each of its arrays has one value a bin."""
 
     empty_chance: Floats
     full_chance: Floats
@@ -27,6 +27,8 @@ class Outlook:
     """The lowest level that is best for the rest of the day, if set as the bin starts."""
     riders_saved: Floats
     """Riders lost in the rest of the day with no visit, less those lost with this one."""
+    lost: float
+    """Riders lost in the whole day with no visit."""
 
 
 def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) -> Outlook:
@@ -55,7 +57,13 @@ def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) 
     best = np.array([weigh(lost[:, : capacity + 1].copy(), *costs)[1] for lost in to_come])
     riders = to_come[:, :, : capacity + 1].sum(axis=1)
     saved = np.vecdot(chances[:, : capacity + 1], riders - riders[np.arange(bins), best, None])
-    return Outlook(refused[PICKUP], refused[DROPOFF], best, saved)
+    return Outlook(
+        refused[PICKUP],
+        refused[DROPOFF],
+        best,
+        saved,
+        float(to_come[0, :, min(level, docks)].sum()),
+    )
 
 
 def warm_up() -> None:

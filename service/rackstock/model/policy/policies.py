@@ -110,7 +110,8 @@ def _report(
     warnings: tuple[str, ...] = (),
 ) -> Decision:
     """Keep a chosen level within its bounds, and put it together with all that is reported."""
-    curve, _ = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    costs = float(settings.pickup_cost), float(settings.dropoff_cost)
+    curve, _ = weigh(expected.lost, *costs)
     lowest, highest = steering.allowed(len(curve) - 1)
     allowed = curve[lowest : highest + 1]
     if not lowest <= level <= highest:
@@ -132,6 +133,7 @@ def _report(
         days_observed=days_observed,
         rates=expected.forecast.rates,
         warnings=expected.forecast.warnings + warnings,
+        unweighted_curve=None if costs == (1, 1) else expected.lost.sum(axis=0),
     )
 
 

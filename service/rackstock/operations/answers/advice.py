@@ -93,6 +93,8 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
         newest_trip_day=int(case.history.days[case.history.basis != Basis.READINGS].max(initial=0))
         or None,
     )
+    if decision.unweighted_curve is not None:
+        summary["unweighted_curve"] = decision.unweighted_curve.round(5).tolist()
     answer = decision.level, np.concatenate([decision.curve, no_dock]), decision.rates
     return recommendations.to_row(rack.pk, day, rack.revision, summary, answer)
 

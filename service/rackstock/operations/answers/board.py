@@ -13,7 +13,7 @@ from rackstock.model.demand.forecast import IMPLAUSIBLE
 from rackstock.operations.answers.demand import outlook_of, rates_of
 from rackstock.operations.answers.finding import NoLevelError, many_answers, one_answer
 from rackstock.operations.answers.query import AnswerQuery
-from rackstock.operations.answers.saving import curve_of, riders_saved
+from rackstock.operations.answers.saving import saving, unweighted_curve
 from rackstock.operations.answers.warnings import FRESH_DAYS, OVERRIDE
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import describe_all, recent_bikes
@@ -36,8 +36,8 @@ class Row:
     recommendation: RecommendationSummary
     bikes: int | None
     """Now. None unless its count is recent."""
-    riders_saved: float
-    """Against `bikes` or, without them, against half full."""
+    saved_by_visit: float | None
+    """Riders, by setting the level and not leaving `bikes`. None if those are not known."""
     is_closed: bool
     """At its newest reading. It keeps its level, for when it opens again, but gets no visit."""
     overrides: list[str]
@@ -52,6 +52,12 @@ class Row:
     @property
     def name(self) -> str:
         return self.rack.name or self.rack.id
+
+    @property
+    def worth(self) -> float:
+        """What to rank it by: what a visit saves or, with no count, what the level does."""
+        saved = self.saved_by_visit
+        return self.recommendation.riders_saved if saved is None else saved
 
     @property
     def move(self) -> int | None:
@@ -138,6 +144,7 @@ class Explanation:
 
     row: Row
     curve: list[float]
+    """Riders lost from each level up to the usable docks, whatever they cost."""
     rates: Rates
     outlook: Outlook
 
@@ -174,9 +181,9 @@ async def explain_rack(
     def load(connection: sa.Connection) -> Explanation:
         return Explanation(
             _row(query, rack, answer),
-            curve_of(answer).tolist(),
+            unweighted_curve(answer).tolist(),
             rates_of(connection, query, answer),
-            outlook_of(connection, query, answer, None),
+            outlook_of(connection, query, answer, None, to_scale=True),
         )
 
     return await read(backend, load)
@@ -188,11 +195,14 @@ def _row(query: AnswerQuery, rack: Rack, answer: Answer) -> Row:
     bikes = None if query.is_past else recent_bikes(query.system, rack, query.day)
     is_closed = rack.closed and not query.is_past
     newest_trips = answer.summary.get("newest_trip_day")
+    saved = (
+        None if bikes is None else saving(unweighted_curve(answer), bikes, recommendation.level)
+    )
     return Row(
         rack,
         recommendation,
         bikes,
-        0 if is_closed else riders_saved(answer, bikes, recommendation.level),
+        0.0 if is_closed else saved,
         is_closed=is_closed,
         overrides=[text.removeprefix(OVERRIDE) for text in warnings if text.startswith(OVERRIDE)],
         concerns=[] if query.is_past else _concerns(query.system, answer.summary),

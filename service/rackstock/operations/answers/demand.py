@@ -73,9 +73,18 @@ def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> R
 
 
 def outlook_of(
-    connection: sa.Connection, query: AnswerQuery, answer: Answer, level: int | None
+    connection: sa.Connection,
+    query: AnswerQuery,
+    answer: Answer,
+    level: int | None,
+    *,
+    to_scale: bool = False,
 ) -> Outlook:
-    """The outlook of an answer from a start `level`, or else from the recommended one."""
+    """The outlook of an answer from a start `level`, or else from the recommended one.
+
+    An outlook is for Poisson riders, who are lost more often than real ones. With `to_scale`, for
+    the recommended level, savings are cut in step with the answer's own expected loss.
+    """
     fields = vars(query.summarise(answer))
     docks, level = fields["usable_docks"], fields["level"] if level is None else level
     if level > docks:
@@ -84,13 +93,14 @@ def outlook_of(
     width = MINUTES_PER_DAY // rates.shape[1]
     settings = settings_of(query.system, racks.get(connection, query.system, answer.rack))
     day = outlook(rates, docks, level, replace(settings, bin_minutes=width))
+    scale = min(fields["expected_lost"] / day.lost, 1) if to_scale and day.lost else 1
     bins = [
         OutlookBin(
             start=query.system.calendar.clock(position * width),
             empty_chance=day.empty_chance[position],
             full_chance=day.full_chance[position],
             best_level=int(day.best_level[position]),
-            riders_saved=day.riders_saved[position],
+            riders_saved=scale * day.riders_saved[position],
         )
         for position in range(rates.shape[1])
     ]

@@ -12,7 +12,7 @@ from rackstock.model.fleet.plan import plan_moves, split_fleet
 from rackstock.model.units import Floats
 from rackstock.operations.answers.finding import many_answers
 from rackstock.operations.answers.query import AnswerQuery
-from rackstock.operations.answers.saving import riders_saved, usable_curve
+from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.stock import is_recent, stock_now
 from rackstock.operations.threads import read
@@ -71,6 +71,7 @@ def _plan(
     items = []
     for position, (answer, level) in enumerate(zip(ready, levels, strict=True)):
         bikes = None if held is None else held[position]
+        riders = unweighted_curve(answer)
         items.append(
             PlanItem(
                 rack=answer.rack,
@@ -80,7 +81,9 @@ def _plan(
                 current=bikes,
                 move=None if bikes is None else level - bikes,
                 expected_lost=curves[position].take(level, mode="clip"),
-                riders_saved=riders_saved(answer, bikes, level),
+                riders_saved=saving(curves[position], bikes, level),
+                unweighted_lost=riders.take(level, mode="clip"),
+                unweighted_saved=saving(riders, bikes, level),
             )
         )
     moves = [abs(item.move) for item in items if item.move]
@@ -89,6 +92,8 @@ def _plan(
         bikes=sum(levels),
         expected_lost=sum(item.expected_lost for item in items),
         riders_saved=sum(item.riders_saved for item in items),
+        unweighted_lost=sum(item.unweighted_lost for item in items),
+        unweighted_saved=sum(item.unweighted_saved for item in items),
         visits=None if held is None else len(moves),
         bikes_moved=None if held is None else sum(moves),
         stale=any(map(query.is_stale, ready)),

@@ -26,7 +26,7 @@ _EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
 def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
     """Of racks that have coordinates. `link_to` gives the page of a rack's id."""
     ground = Ground.of([(row.rack.lat, row.rack.lon) for row in rows])
-    saved = np.array([max(row.riders_saved, 0) for row in rows])
+    saved = np.array([max(row.worth, 0) for row in rows])
     largest = np.clip(170 / math.sqrt(len(rows)), 10, 26)
     sizes = largest * (0.4 + 0.6 * np.sqrt(saved / (saved.max() or 1)))
     tasks = np.array([_task(row) for row in rows])
@@ -63,5 +63,6 @@ def _task(row: Row) -> str:
 
 def _label(row: Row) -> str:
     now = "" if row.bikes is None else f", {row.bikes} now"
-    level, saved = row.recommendation.level, riders(row.riders_saved)
-    return f"{as_text(rack_title(row.rack))}<br>Level {level}{now}<br>{saved} riders saved"
+    level, saved = row.recommendation.level, riders(row.worth)
+    gain = f"{saved} riders saved" if row.saved_by_visit is None else f"A visit saves {saved}"
+    return f"{as_text(rack_title(row.rack))}<br>Level {level}{now}<br>{gain}"

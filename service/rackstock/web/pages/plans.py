@@ -11,7 +11,7 @@ from rackstock.errors import InvalidError
 from rackstock.operations.answers.board import load_board
 from rackstock.operations.answers.plans import make_plan
 from rackstock.operations.systems import get_system
-from rackstock.schemas.recommendations import PlanRequest
+from rackstock.schemas.recommendations import PlanRequest, in_riders
 from rackstock.web.rendering import csv_download, not_ready, render
 from rackstock.web.routing import SYSTEM, Blank, PageDate, new_router
 
@@ -53,7 +53,7 @@ async def plan_page(
         date=form.date,
         service_day=board.date,
         form=form,
-        plan=plan,
+        plan=plan and in_riders(plan),
         board=board,
         rows={row.rack.id: row for row in board.rows},
         refusal=refusal,
@@ -67,4 +67,4 @@ async def plan_csv(
     plan = await make_plan(backend_of(request), system, form.to_request())
     if plan is None:
         raise not_ready()
-    return csv_download(spreadsheets.plan_csv(plan), system, "plan", plan.date)
+    return csv_download(spreadsheets.plan_csv(in_riders(plan)), system, "plan", plan.date)
