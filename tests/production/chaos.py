@@ -15,6 +15,7 @@ from pathlib import Path
 from tests.operating import Operator, ok
 from tests.postgres import Cluster
 from tests.processes import START_SECONDS, Server, Worker, eventually
+from tests.production.crew import Crew
 from tests.production.traffic import CAPACITY, FILED_RACKS, POSTED_RACKS, STREAMED_RACKS, Traffic
 
 _KILLS_PER_RESTART = 10
@@ -39,11 +40,13 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
             for n in range(copies)
         ]
         city = _new_city(stack.enter_context(apis[0].client()))
-        with Traffic([api.url for api in apis], city.path, seed) as traffic:
+        crew = Crew(city.http)
+        with Traffic([api.url for api in apis], city.path, crew, seed) as traffic:
             crashes = _wreak(apis + workers, cluster, traffic, kills, random.Random(seed))
         _check_nothing_is_lost(city, traffic)
         _check_each_event_is_held_once(city, traffic)
         _check_nothing_counts_twice(city, traffic)
+        crew.check()
         _check_against_calm_run(city, traffic, _new_city(calm_http, city.id))
     return {
         "kills": kills,
@@ -52,6 +55,7 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
         "rack-days": len(traffic.days),
         "files": len(traffic.files),
         "events": len(traffic.events),
+        "shifts": len(crew.reports),
         "takeovers": sum(worker.log.count("its jobs are handed on") for worker in workers),
     }
 

@@ -12,13 +12,16 @@ from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from rackstock.lab.city import simulate_city
-from rackstock.store import keys
+from rackstock.store import driving_times, keys, systems
 from tests.feed_server import FeedServer, station
 from tests.operating import JUNE_1, STATUS, TRIPS, Operator, june, ok, table
 from tests.processes import eventually
 from tests.production.receiver import Receiver, delivery
 from tests.production.site import Site, jobs
+from tests.shifting import Town
 
 FOLDER = Path(__file__).with_name("fixtures")
 OPENAPI = FOLDER / "openapi.json"
@@ -86,6 +89,19 @@ def _cut_to(then, now):
     return now
 
 
+def _drive_a_shift(site):
+    """In a system of its own, with a report and a routing server's times. Returns its path."""
+    town = Town(site.http, pairs=1, system="crewed")
+    bound = {"racks": ["office-0"], "first_date": "today", "max_level": 15}
+    ok(town.call("POST", "/overrides", bound))
+    shift = town.plan(racks=["office-0"], travel_seconds=[[0, 60], [90, 0]])
+    town.report(shift, "office-0", move=-4, bikes=16)
+    times = driving_times.RoadTimes([(59.9, 10.7), (59.9, 10.704)], np.float32([[0, 60], [90, 0]]))
+    with site.backend.database.write() as connection:
+        driving_times.save(connection, systems.get(connection, town.id), "made up", times)
+    return f"{town.path}/shifts/{shift['id']}"
+
+
 def _populate(site, receiver, feed):
     """Returns the paths that show it."""
     worker = site.start_worker()
@@ -114,6 +130,7 @@ def _populate(site, receiver, feed):
     city.put_rack("totals", 8, bin_minutes=240, policy="exact", aliases=["t-1"])
     city.post("totals", june(4), bins=[{"pickups": 2, "dropoffs": 1, "empty_minutes": 30}] * 6)
     city.recommendations()
+    crewed = _drive_a_shift(site)
     delivery(city, webhook, state="delivered")
     eventually(lambda: site.count("job_totals") and all(j["state"] == "done" for j in jobs(city)))
     worker.kill()
@@ -123,7 +140,7 @@ def _populate(site, receiver, feed):
     site.http.post(f"{CITY}/imports/trips", content=table(TRIPS, *trips))
     paths = ["", "/racks", "/imports", "/export", "/webhooks"]
     paths.append(f"/webhooks/{webhook['id']}/deliveries")
-    return [f"{live.path}/feed", f"{live.path}/racks", *(CITY + path for path in paths)]
+    return [crewed, f"{live.path}/feed", f"{live.path}/racks", *(CITY + path for path in paths)]
 
 
 def main():

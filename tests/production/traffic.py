@@ -24,13 +24,14 @@ _POSTERS = 4
 _TRIPS_A_FILE = 40
 _CORRECTION_CHANCE = 0.2
 _EVENTS_AT_ONCE = 15
-_POST_PAUSE, _FILE_PAUSE, _EVENT_PAUSE = 0.25, 3, 0.1
+_POST_PAUSE, _FILE_PAUSE, _EVENT_PAUSE, _SHIFT_PAUSE = 0.25, 3, 0.1, 1
 
 
 class Traffic:
     """`days`, `files` and `events` hold what was acknowledged."""
 
-    def __init__(self, urls, system_path, seed):
+    def __init__(self, urls, system_path, crew, seed):
+        self._crew = crew
         self.days, self.files, self.events = {}, {}, []
         self.answers = Counter()
         self._urls, self._path, self._seed = urls, system_path, seed
@@ -38,9 +39,11 @@ class Traffic:
 
     def __enter__(self):
         self._http = httpx.Client(timeout=150, trust_env=False)
-        self._pool = ThreadPoolExecutor(_POSTERS + 2)
+        self._pool = ThreadPoolExecutor(_POSTERS + 3)
         self._writers = [self._pool.submit(self._post_days, each) for each in range(_POSTERS)]
-        self._writers += map(self._pool.submit, (self._send_files, self._stream_events))
+        self._writers += map(
+            self._pool.submit, (self._send_files, self._stream_events, self._work_shifts)
+        )
         return self
 
     def __exit__(self, *_):
@@ -112,12 +115,21 @@ class Traffic:
             if self._stop.wait(_POST_PAUSE):
                 return
 
-    def _insist(self, path, **body):
-        return eventually(lambda: self._try(path, body), 300)
+    def _work_shifts(self):
+        while True:
+            self._crew.work_a_shift(self._request)
+            if self._stop.wait(_SHIFT_PAUSE):
+                return
 
-    def _try(self, path, body):
+    def _insist(self, path, **body):
+        return self._request("POST", self._path + path, **body)
+
+    def _request(self, method, path, **body):
+        return eventually(lambda: self._try(method, path, body), 300)
+
+    def _try(self, method, path, body):
         try:
-            response = self._http.post(random.choice(self._urls) + self._path + path, **body)
+            response = self._http.request(method, random.choice(self._urls) + path, **body)
         except httpx.ConnectError:
             return self._count("refused")
         except httpx.TransportError:
@@ -126,7 +138,8 @@ class Traffic:
             assert "retry-after" in response.headers
             return self._count(f"told {response.status_code}")
         assert response.is_success, response.text
-        self._count("acknowledged")
+        if method != "GET":
+            self._count("acknowledged")
         return response.json()
 
     def _count(self, answer):
