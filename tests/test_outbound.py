@@ -1,4 +1,5 @@
 import gzip
+import os
 import socket
 import ssl
 import time
@@ -152,9 +153,10 @@ def proxy(feed, monkeypatch):
     """A proxy on a machine that knows one private name, and no public ones."""
 
     def look_up(host, *arguments, **options):
-        if host in ("feed.example", b"feed.example"):
+        known = {"office.example": "127.0.0.2", "127.0.0.1": "127.0.0.1"}
+        if not (address := known.get(os.fsdecode(host))):
             raise socket.gaierror
-        return real("127.0.0.2" if host == "office.example" else host, *arguments, **options)
+        return real(address, *arguments, **options)
 
     real = socket.getaddrinfo
     monkeypatch.setattr(socket, "getaddrinfo", look_up)

@@ -219,8 +219,9 @@ async def _resolve(url: httpx.URL, allowed: Networks) -> list[Address]:
     if address := _literal(url.host):
         return [address]
     try:
-        loop = asyncio.get_running_loop()
-        found = await loop.getaddrinfo(url.raw_host.decode(), None, type=socket.SOCK_STREAM)
+        found = await asyncio.to_thread(
+            socket.getaddrinfo, url.raw_host.decode(), None, type=socket.SOCK_STREAM
+        )
     except (OSError, UnicodeError):
         return []
     addresses = list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))

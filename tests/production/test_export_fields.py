@@ -13,7 +13,7 @@ from rackstock.schemas.shifts import ShiftCreate
 from rackstock.schemas.systems import RackPut, SystemPut
 from rackstock.store.racks import WITHDRAWAL_REASONS
 from rackstock.store.tables import metadata
-from tests.operating import Operator, june, ok
+from tests.operating import Operator, june, ok, table
 from tests.production.site import Site
 from tests.production.test_export import exported, restore
 
@@ -30,13 +30,19 @@ LEFT_OUT = {
         racks.revision racks.dirty_first racks.dirty_last racks.queued_at racks.attempts
         racks.error racks.tally_version recommendations.revision
         shifts.asked shifts.answered shifts.attempts shifts.error""",
-    "it says where a value came from, or when": """imports racks.provisional racks.listed_at
-        racks.valet observations.sent_at overrides.id overrides.created_at systems.id""",
+    "it says where a value came from, or when": """racks.provisional racks.listed_at racks.valet
+        observations.sent_at overrides.id overrides.created_at systems.id""",
+    "it is the report on a file, whose rows are exported": """imports.id imports.kind imports.state
+        imports.caller imports.options imports.size imports.progress imports.attempts
+        imports.created_at imports.updated_at imports.newest imports.local_times imports.error
+        imports.result imports.matched imports.edits imports.preview""",
     "it leaves as observations, as test_export.py and the tests of events show": """labels records
         trip_minutes sites polls entries entry_days""",
 }
 # These cannot be sent again. Each is in a line of this kind, at this path.
 RECORDS = {
+    "imports.mappings": "mapping columns",
+    "racks.former_sites": "former_site lat",
     "recommendations.day": "recommendation date",
     "recommendations.level": "recommendation level",
     "recommendations.summary": "recommendation expected_lost",
@@ -121,7 +127,7 @@ SHIFT = {
 }
 
 LISTED = {name for names in LEFT_OUT.values() for name in names.split()} | RECORDS.keys()
-COLUMNS = {str(column): column for table in metadata.tables.values() for column in table.c}
+COLUMNS = {str(column): column for each in metadata.tables.values() for column in each.c}
 RESTORED = [
     name
     for name, column in COLUMNS.items()
@@ -154,12 +160,12 @@ def restored(site, city):
 
 
 def stored_values(site, city, column):
-    systems, racks, table = metadata.tables["systems"], metadata.tables["racks"], column.table
+    systems, racks, own = metadata.tables["systems"], metadata.tables["racks"], column.table
     query = sa.select(column).where(systems.c.id == city.id)
-    if "rack_pk" in table.c:
-        query = query.join_from(table, racks).join(systems)
-    elif table is not systems:
-        query = query.join_from(table, systems)
+    if "rack_pk" in own.c:
+        query = query.join_from(own, racks).join(systems)
+    elif own is not systems:
+        query = query.join_from(own, systems)
     with site.backend.database.read() as connection:
         return sorted(connection.scalars(query), key=repr)
 
@@ -193,9 +199,12 @@ def test_a_column_comes_back_from_the_export(site, city, restored, name):
     assert stored_values(site, restored, COLUMNS[name]) == before
 
 
-def test_shifts_and_recommendations_are_exported_as_records(city, restored):
+def test_what_cannot_be_sent_again_is_exported_as_a_record(city, restored):
     shift = ok(city.call("POST", "/shifts", SHIFT, wait=120))
     ok(city.call("PUT", f"/shifts/{shift['id']}/stops/plain", {"move": 3, "bikes": 4}, wait=120))
+    for lat in (59.0, 59.5):
+        listed = table("station_id,size,lat,lon", f"moving,10,{lat},10.7")
+        city.load("stations", listed, columns="capacity=size")
 
     lines = dict(exported(city))
 
