@@ -70,7 +70,7 @@ def plan_shift(
     fields = _read_request(request) | {name: value for name, value in given.items() if value}
     with connect(url, wait) as client:
         system = chosen_system(client, system)
-        for last in client.shifts(system)[:1]:
+        for last in client.shifts(system, limit=1):
             fields = last.model_dump(include=set(given)) | fields
         if "trucks" not in fields:
             raise SetupError("Give each truck as --truck CAPACITY:LOAD, and --depot LAT,LON.")
@@ -224,7 +224,7 @@ def _chosen(client: "Client", system: str | None, shift_id: str | None) -> tuple
     system = chosen_system(client, system)
     if shift_id:
         return system, shift_id
-    for newest in client.shifts(system):
+    for newest in client.shifts(system, limit=1):
         return system, newest.id
     raise SetupError("There are no shifts. Plan one with `rackstock shift`.")
 

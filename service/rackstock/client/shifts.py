@@ -29,15 +29,17 @@ class ShiftCalls(Caller):
         )
         return self._planned(system, stored.id)
 
-    def shifts(self, system: str) -> list[ShiftSummary]:
-        """All a system's shifts without their routes, newest first.
+    def shifts(self, system: str, *, limit: int | None = None) -> list[ShiftSummary]:
+        """A system's shifts without their routes, newest first.
 
         Args:
             system: The system's id.
+            limit: The most to give, up to 5,000. By default, all of them.
         """
-        return all_items(
-            Page[ShiftSummary], partial(self._call, "GET", route_of(system, "shifts"))
-        )
+        ask = partial(self._call, "GET", route_of(system, "shifts"))
+        if limit is None:
+            return all_items(Page[ShiftSummary], ask)
+        return parse(Page[ShiftSummary], ask(limit=limit)).items
 
     def shift(self, system: str, shift: str) -> Shift:
         """A shift with its routes, once any planning of it has ended.

@@ -25,9 +25,8 @@ def hourly(pickups=(), dropoffs=()):
 
 
 def day_of(rates, docks=20, **costs):
-    return DayForecast(
-        rates, np.array(rackstock.solve(docks, *rates, method="exact", **costs).curve)
-    )
+    curves = (rackstock.solve(docks, *rates, **weights).curve for weights in (costs, {}))
+    return DayForecast(rates, *map(np.array, curves))
 
 
 def at(hour, day=MONDAY):

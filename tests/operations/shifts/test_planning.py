@@ -42,6 +42,27 @@ def test_riders_saved_are_riders_whatever_they_cost(town):
     )
 
 
+def test_unequal_costs_count_the_riders_of_the_recommendations_own_plain_curve(town):
+    town.configure(policy="adaptive", pickup_cost=9)
+    town.add_rack("both", 0, pickups={8: 9, 9: 9}, dropoffs={7: 4, 17: 25})
+    shift = {"racks": ["both"], "trucks": [TRUCK | {"load": 15}], "minutes": 60}
+
+    [stop] = stops_of(town.plan(start=f"{june(9)}T05:00", **shift)).values()
+
+    moves = {"date": june(9), "current": {"both": 0}, "max_bikes_moved": stop["move"]}
+    ok(
+        town.call(
+            "POST",
+            "/overrides",
+            {"racks": sorted(HOMES | OFFICES), "first_date": june(9), "closed": True},
+        )
+    )
+    [item] = ok(town.call("POST", "/plans", moves, wait=120))["items"]
+    assert (stop["level"], stop["riders_saved"]) == pytest.approx(
+        (item["level"], item["unweighted_saved"]), abs=0.01
+    )
+
+
 def test_one_more_truck_saves_what_a_shift_with_it_does(town):
     one, two = (town.plan(minutes=45, trucks=[TRUCK] * count, effort=1) for count in (1, 2))
 
@@ -77,6 +98,15 @@ def test_a_shift_is_for_the_day_that_follows_its_start(town, start, move):
 
 def test_a_shift_that_is_planned_long_before_its_start_says_so(town):
     assert "23 hours before its start" in town.plan(start=f"{june(9)}T21:30")["warnings"][0]
+
+
+def test_counts_that_are_hours_old_are_used_with_a_warning(town, clock):
+    clock.shift(timedelta(hours=4))
+
+    shift = town.plan()
+
+    assert stops_of(shift)
+    assert "last counted 4 or more hours ago" in shift["warnings"][0]
 
 
 def test_a_shift_in_the_past_can_be_tried_out(town):

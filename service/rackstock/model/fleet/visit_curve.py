@@ -30,6 +30,8 @@ class DayForecast(NamedTuple):
     """Attempts an hour, shape (2, bins)."""
     curve: Floats
     """The expected cost of the day from each level, 0 to the docks that were usable."""
+    riders: Floats | None = None
+    """The same in plain riders. By default the two costs are taken to be equal."""
 
 
 class VisitCurve(NamedTuple):
@@ -74,25 +76,15 @@ class RackForecast:
         chances = level_chances(docks, riding, min(self.bikes, docks))[-1]
         level = round(float(chances @ np.arange(docks + 1)))
 
-        lost = self._lost(docks, ahead)
-        scale, remainder = self._correction(visit_at)
-        remainder = remainder.take(np.arange(docks + 1), mode="clip")
+        curves = self._corrected(self._poisson_curves(docks, ahead), visit_at)
         found = np.flatnonzero(chances > 1e-9)
         after = np.add.outer(np.arange(max(top, level) + 1) - level, found)
-        costs, riders = (
-            (scale * curve + remainder).take(after, mode="clip") @ chances[found]
-            for curve in (self._weights @ lost, lost.sum(axis=0))
-        )
+        costs, riders = curves.take(after, axis=1, mode="clip") @ chances[found]
         return VisitCurve(level, costs, riders)
 
     def riders_between(self, begin: int, end: int) -> float:
         """The pickups and dropoffs that are expected to be tried between two instants."""
         return float(self._demand(begin, end).sum())
-
-    @property
-    def _weights(self) -> Floats:
-        costs = np.array([self.settings.pickup_cost, self.settings.dropoff_cost], np.float64)
-        return costs / (self.settings.rider_cost or 1)
 
     def _day(self, day: int) -> DayForecast:
         return self.days[min(self.days, key=lambda known: abs(known - day))]
@@ -110,34 +102,41 @@ class RackForecast:
     def _modelled_docks(self, top: int, dropoffs: float) -> int:
         return ample_docks(top, dropoffs) if self.settings.overflow else top
 
-    def _lost(self, docks: int, demand: Floats) -> Floats:
-        lost = exact_lost(docks, demand)
-        if self.settings.overflow:
+    def _poisson_curves(self, docks: int, demand: Floats) -> Floats:
+        """The loss from each level as a `VisitCurve` has it: a row of costs, and one of riders."""
+        lost, settings = exact_lost(docks, demand), self.settings
+        if settings.overflow:
             lost[DROPOFF] = 0
-        return lost
+        costs = np.array([settings.pickup_cost, settings.dropoff_cost]) / (
+            settings.rider_cost or 1
+        )
+        return np.array([costs @ lost, lost.sum(axis=0)])
 
-    def _correction(self, visit_at: int) -> tuple[float, Floats]:
-        """A factor and a remainder that turn Poisson losses into those that were recommended by.
+    def _corrected(self, curves: Floats, visit_at: int) -> Floats:
+        """`_poisson_curves` for a visit, scaled and shifted to agree with the nearest day's own.
 
-        At the start of a day the two give that day's own curve. The remainder belongs to that
-        hour, so it fades as riding separates the visit from it.
+        At the start of a day they become that day's curves. What scaling does not explain belongs
+        to that hour, so it fades as riding separates the visit from it.
         """
         day = self.calendar.day_of(visit_at)
         span = self.calendar.span(day)
         since = self.riders_between(span.start, visit_at)
         to_come = self.riders_between(visit_at, span.end)
-        rates, curve = self._day(day + 1 if to_come <= since else day)
-        demand = _bounded(rates * hours_per_bin(rates), 1)
-        docks = self._modelled_docks(len(curve) - 1, demand[DROPOFF].sum())
-        poisson = (self._weights @ self._lost(docks, demand))[: len(curve)]
-        curve = curve / (self.settings.rider_cost or 1)
-        poisson, curve = poisson - poisson.mean(), curve - curve.mean()
-        spread = float(poisson @ poisson)
-        scale = (
-            float(np.clip(poisson @ curve / spread, _LEAST_SCALE, _MOST_SCALE)) if spread else 1
-        )
         nearness = abs(since - to_come) / (since + to_come) if since + to_come else 1
-        return scale, nearness * (curve - scale * poisson)
+        rates, costs, riders = self._day(day + 1 if to_come <= since else day)
+
+        costs = costs / (self.settings.rider_cost or 1)
+        own = np.array([costs, costs if riders is None else riders])
+        demand = _bounded(rates * hours_per_bin(rates), 1)
+        docks = self._modelled_docks(len(costs) - 1, demand[DROPOFF].sum())
+        poisson = self._poisson_curves(docks, demand)[:, : len(costs)]
+        poisson -= poisson.mean(axis=1, keepdims=True)
+        spread = np.vecdot(poisson, poisson)
+        slope = np.divide(np.vecdot(poisson, own), spread, out=np.ones(2), where=spread > 1e-12)
+        scale = slope.clip(_LEAST_SCALE, _MOST_SCALE)[:, np.newaxis]
+        remainder = (own - scale * poisson).take(np.arange(curves.shape[1]), axis=1, mode="clip")
+        corrected: Floats = scale * curves + nearness * remainder
+        return corrected
 
 
 def _bounded(demand: Floats, days: float) -> Floats:

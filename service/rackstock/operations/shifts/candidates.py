@@ -1,21 +1,24 @@
 """The racks among which a shift may choose, each with its count and its demand; and the others."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from statistics import median_high
 
 import numpy as np
 import sqlalchemy as sa
 
+from rackstock.clock import now
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.decision import Band
 from rackstock.model.fleet.visit_curve import DayForecast, RackForecast
+from rackstock.model.steering import Steering
 from rackstock.model.tallying.stock import Stock
-from rackstock.model.units import DAY
+from rackstock.model.units import DAY, HOUR
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.refresh import answer_ahead
-from rackstock.operations.answers.saving import usable_curve
+from rackstock.operations.answers.saving import unweighted_curve, usable_curve
 from rackstock.operations.answers.warnings import age_warnings, why_closed
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
@@ -31,6 +34,8 @@ from rackstock.store.shifts import StoredShift
 from rackstock.store.systems import System
 
 _CLOSED_DAY = DayForecast(np.zeros((2, 24)), np.zeros(2))
+# If most counts are older than this, the dispatcher is told.
+_OLD_COUNT = 3 * HOUR
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ def find_candidates(
     hold a slot of the queue behind a whole night's work.
     """
     days = _days(system, shift)
-    for day in filter(system.is_answerable, days):
+    # A rack that gets new data during the first round is left for a second.
+    for day in 2 * [day for day in days if system.is_answerable(day)]:
         with backend.database.read() as connection:
             behind = sorted(racks.behind(connection, system, day))
         for batch in batched(behind, RACKS_PER_JOB):
@@ -80,6 +86,15 @@ def _days(system: System, shift: StoredShift) -> list[int]:
     days = {min(first, system.today), *range(first, last + 1)}
     # A past day may never have had a recommendation. The default date then stands in for it.
     return sorted(days if system.is_answerable(last) else days | {system.next_day})
+
+
+def _narrowed(bounds: Band, steerings: Sequence[Steering], docks: int) -> Band:
+    """Bounds within those of each steering. Where two do not meet, the later holds."""
+    widest = bounds.high
+    for steering in steerings:
+        low, high = min(steering.min_level, docks), min(steering.max_level, widest)
+        bounds = Band(min(max(bounds.low, low), high), max(min(bounds.high, high), low))
+    return bounds
 
 
 class _Survey:
@@ -144,20 +159,17 @@ class _Survey:
             docks = min(stock.usable_docks, summary["capacity"])
 
         days = {
-            day: DayForecast(self._rates[day][rack.pk], usable_curve(answer))
+            day: DayForecast(
+                self._rates[day][rack.pk], usable_curve(answer), unweighted_curve(answer)
+            )
             for day, answer in answers.items()
         }
         # Bikes that stand beside a rack that takes overflow may stay there.
-        bounds = anywhere = Band(0, MAX_CAPACITY if rack.overflow else docks)
-        for steering in steerings:
-            # Where two days' bounds do not meet, the later word holds: that of the main day.
-            low, high = min(steering.min_level, docks), min(steering.max_level, anywhere.high)
-            bounds = Band(min(max(bounds.low, low), high), max(min(bounds.high, high), low))
-        if (
-            bounds == anywhere
-            and not summary["days_observed"]
-            and not any(day.rates.any() for day in days.values())
-        ):
+        anywhere = Band(0, MAX_CAPACITY if rack.overflow else docks)
+        bounds = _narrowed(anywhere, steerings, docks)
+        is_known = summary["days_observed"] or any(day.rates.any() for day in days.values())
+        # Its curve is flat, so trucks would use it as a store of bikes and docks.
+        if bounds == anywhere and not is_known:
             raise _UnfitError("Nothing is known of its demand yet.")
         days |= {
             day: _CLOSED_DAY for day in self._answers if self._overrides.on(rack.id, day).closed
@@ -194,6 +206,12 @@ class _Survey:
             warnings.append("A file was still being read, so its data may be missing from this.")
         if found.skipped and not found.racks:
             warnings.append("Every rack was skipped. Each is listed with its reason.")
+        counts = [forecast.counted_at for forecast in found.forecasts]
+        if counts and (age := min(now(), self._shift.start) - median_high(counts)) > _OLD_COUNT:
+            warnings.append(
+                f"Most racks were last counted {age // HOUR} or more hours ago, so their bikes "
+                "are a forecast. Have crews count each one."
+            )
         answers = (self._answers[self._main_day][rack.id] for rack in found.racks)
         old = sum(
             bool(
