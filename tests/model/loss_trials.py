@@ -32,23 +32,39 @@ def holds(interval, truth):
     return (interval[0] <= truth) & (truth <= interval[1])
 
 
-def _from_half_full(rack):
-    days = sorted(rack.days.items())
-    return {day: play_day(rack.capacity, rack.capacity // 2, demand) for day, demand in days}
+def from_half_full(racks, days=slice(None)):
+    """Each rack's capacity, with some of its days played from half full."""
+    return [
+        (
+            rack.capacity,
+            {
+                day: play_day(rack.capacity, rack.capacity // 2, rack.days[day])
+                for day in sorted(rack.days)[days]
+            },
+        )
+        for rack in racks
+    ]
 
 
-def _report(name, racks):
-    """`racks` are capacities with their played days."""
+def score(racks):
+    """Estimated over true loss; then how often intervals hold rack-days estimated at 3 or more,
+    a rack's total and a system's day. `racks` are capacities with their played days.
+    """
     observed = [observe(*rack) for rack in racks]
     pairs = [(estimate_losses(*seen, DaysOff()), truth) for *seen, truth in observed]
     whole, truth = reduce(operator.add, (own for own, _ in pairs)), sum(own for _, own in pairs)
-    shares = (
+    hits = (
         np.concatenate([holds(own.daily_intervals(), true)[own.lost >= 3] for own, true in pairs]),
         [holds(own.total_interval(), true.sum()) for own, true in pairs],
         holds(whole.daily_intervals(), truth),
     )
-    coverage = " | ".join(f"{np.mean(share):.0%}" for share in shares)
-    print(f"| {name}, {len(racks)} racks | {whole.lost.sum() / truth.sum():.2f} | {coverage} |")
+    return whole.lost.sum() / truth.sum(), *map(np.mean, hits)
+
+
+def _report(name, racks):
+    ratio, *shares = score(racks)
+    coverage = " | ".join(f"{share:.0%}" for share in shares)
+    print(f"| {name}, {len(racks)} racks | {ratio:.2f} | {coverage} |")
 
 
 def main():
@@ -57,7 +73,8 @@ def main():
         _report(f"Simulated, {days} days", [(rack.capacity, rack.days) for rack in city])
     for read in (new_york, bay_area, jersey_city):
         racks = read(Path(os.environ["RACKSTOCK_TEST_DATA"]))
-        _report(read.__name__, [(rack.capacity, _from_half_full(rack)) for rack in racks])
+        _report(read.__name__, from_half_full(racks))
+        _report(f"{read.__name__}, 28 days", from_half_full(racks, slice(100, 128)))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from rackstock.lab.backtest import RackDemand, backtest
-from rackstock.lab.simulate import Demand, draw_demand, play_day
+from rackstock.lab.simulate import Demand, draw_demand, lost_by_level, play_day
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import History
 from rackstock.model.kernels.exact import exact_lost
@@ -78,18 +78,23 @@ def hidden_regret(policy, stuck_full, seed):
     return regret(20, after, follow_policy(policy, 20, [before] * 30 + [after] * 90, seed)[30:])
 
 
+def random_commuter(random):
+    """The capacity and rates of a rack with a morning peak one way and an evening one back."""
+    capacity, peaks = int(random.integers(12, 40)), random.permutation([8, 17])[:, np.newaxis]
+    heights = random.uniform(3, 10, (2, 1))
+    return capacity, random.uniform(1, 3) + heights * np.exp(-(((np.arange(24) - peaks) / 2) ** 2))
+
+
 def coverage(policy, days, racks, weather=0.0):
     """How often the intervals hold the true rates, and the true expected loss, of random racks.
 
     Each day's demand is scaled by a gamma variable whose standard deviation is `weather`.
     """
-    random, hours = np.random.default_rng(days), np.arange(24)
+    random = np.random.default_rng(days)
     volumes = np.sort(random.gamma(weather**-2, weather**2, 2100))[50::100] if weather else [1.0]
     rate_hits, loss_hits = [], []
     for _ in range(racks):
-        capacity, peaks = int(random.integers(12, 40)), random.permutation([8, 17])[:, np.newaxis]
-        heights = random.uniform(3, 10, (2, 1))
-        rates = random.uniform(1, 3) + heights * np.exp(-(((hours - peaks) / 2) ** 2))
+        capacity, rates = random_commuter(random)
         history = blank_history(days)
         for row in range(days):
             level = int(random.integers(capacity + 1))
@@ -104,6 +109,40 @@ def coverage(policy, days, racks, weather=0.0):
         low, high = decision.expected_lost_interval
         loss_hits.append(low <= np.sum(lost) / len(lost) <= high)
     return float(np.mean(rate_hits)), float(np.mean(loss_hits))
+
+
+def foretell(rack):
+    """Follow `adaptive` through a rack's days: riders foretold to be lost, lost, and avoidable."""
+    days = sorted(rack.days)
+    history = blank_history(len(days))
+    history.days[:] = [day.toordinal() for day in days]
+    totals = np.zeros(3)
+    for row, day in enumerate(days):
+        decision = decide(history, rack.capacity, day, PolicySettings())
+        played = play_day(rack.capacity, decision.level, rack.days[day])
+        tally = tally_day(rack.capacity, decision.level, played.pickups, played.dropoffs, 60)
+        history.counts[row], history.exposure[row], _ = tally
+        least = lost_by_level(rack.capacity, rack.days[day]).min()
+        totals += decision.expected_lost, played.lost, played.lost - least
+    return totals
+
+
+def calibration(racks):
+    """Foretold over realised loss at the quieter half and the busier half, and avoidable loss."""
+    totals = np.array([foretell(rack) for rack in sorted(racks, key=lambda rack: rack.attempts)])
+    quiet, busy = (half.sum(axis=0) for half in np.split(totals, [len(racks) // 2]))
+    return float(quiet[0] / quiet[1]), float(busy[0] / busy[1]), int(quiet[2] + busy[2])
+
+
+def poisson_racks(racks, days):
+    """Commuter racks of many sizes, whose days differ by chance alone."""
+    random, made = np.random.default_rng(0), []
+    for number in range(racks):
+        capacity, rates = random_commuter(random)
+        rates *= random.uniform(0.3, 1)
+        demand = {MONDAY + timedelta(day): draw_demand(rates, random) for day in range(days)}
+        made.append(RackDemand(str(number), capacity, demand))
+    return made
 
 
 def new_york(data):
@@ -161,6 +200,8 @@ def main():
         racks = city(Path(os.environ["RACKSTOCK_TEST_DATA"]))
         scores = backtest(racks, None, ("adaptive", "exact", "uncorrected", "half_full")).scores
         print(city.__name__, len(racks), {name: score.avoidable for name, score in scores.items()})
+        print(city.__name__, "foretold over realised, quiet and busy:", calibration(racks)[:2])
+    print("Poisson, foretold over realised:", calibration(poisson_racks(40, 120))[:2])
     for policy in ("adaptive", "exact"):
         for stuck_full in (False, True):
             runs = [hidden_regret(policy, stuck_full, seed) for seed in range(10)]

@@ -11,7 +11,8 @@ from rackstock.model.history import Basis, History
 from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
 from rackstock.model.units import DROPOFF, PICKUP
 from rackstock.model.week import DaysOff
-from tests.model.loss_trials import holds, observe
+from tests.model import trials
+from tests.model.loss_trials import from_half_full, holds, observe, score
 
 MONDAY = date(2026, 3, 2)
 
@@ -63,6 +64,13 @@ def test_intervals_cover_the_days_of_a_system(city):
         covered.append(holds(reduce(operator.add, losses).daily_intervals(), sum(truths)))
 
     assert 0.85 <= np.mean(covered) <= 0.95
+
+
+@pytest.mark.parametrize("real_city", [trials.new_york, trials.jersey_city, trials.bay_area])
+def test_intervals_cover_the_totals_of_real_riders(real_data, real_city):
+    *_, rack_totals, system_days = score(from_half_full(real_city(real_data)))
+
+    assert min(rack_totals, system_days) >= 0.8
 
 
 def test_loss_is_rate_times_censored_hours_on_its_own_side():

@@ -26,10 +26,25 @@ def commuter(days):
     return history
 
 
-@pytest.mark.parametrize(("city", "most"), [(trials.new_york, 0.60), (trials.jersey_city, 0.81)])
-def test_less_loss_is_avoidable_than_under_exact(real_data, city, most):
-    scores = backtest(city(real_data), contenders=("adaptive", "exact")).scores
-    assert scores["adaptive"].avoidable <= most * scores["exact"].avoidable
+@pytest.mark.parametrize(
+    ("city", "most"),
+    [(trials.new_york, 0.578), (trials.jersey_city, 0.77), (trials.bay_area, 0.809)],
+)
+def test_real_losses_are_foretold_and_fewer_than_under_exact(real_data, city, most):
+    racks = city(real_data)
+
+    quiet, busy, avoidable = trials.calibration(racks)
+
+    assert avoidable <= most * backtest(racks, contenders=("exact",)).scores["exact"].avoidable
+    assert 1 / 1.3 <= quiet <= 1.3
+    assert 1 / 1.3 <= busy <= 1.3
+
+
+def test_poisson_losses_are_foretold():
+    quiet, busy, _ = trials.calibration(trials.poisson_racks(16, 90))
+
+    assert 1 / 1.1 <= quiet <= 1.1
+    assert 1 / 1.1 <= busy <= 1.1
 
 
 def test_regret_on_a_steady_rack_stays_low():

@@ -42,7 +42,9 @@ def adaptive_forecast(
     weights /= weights.sum()
     usual = weighted_rates(counts, exposure, weights, params.steadying_hours)
     unevenness = measure_unevenness(counts, exposure, usual.rate, weights, params)
-    past_days = pick_past_days(days, volumes, weights, usual.rate, capacity, params)
+    past_days = pick_past_days(
+        days, volumes, weights, usual.rate, unevenness.counts, capacity, params
+    )
 
     # Each scenario takes from one past day how its riders strayed from the usual rates.
     picks = pick_days(weights, params.scenarios)

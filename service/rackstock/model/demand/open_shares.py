@@ -19,6 +19,8 @@ _EVEN_CHANCES = np.gradient(_SHARES, axis=0) / np.gradient(_SHARES, axis=0).sum(
 _LOG_OPEN, _LOG_BLOCKED = np.log(_SHARES), np.log(1.01 - _SHARES)
 # Rounds of estimating, in turn, how busy the days without a log were and their shares.
 _ROUNDS = 2
+# A bin that logs have watched for much less than this is left as the trips show it.
+_LEAST_DAYS = 0.2
 
 
 class Totals(NamedTuple):
@@ -88,7 +90,7 @@ def open_shares(
     mean = (chances * log_total).sum(axis=0)
     shares = np.clip((np.exp(mean) - exposure) / hours, _SHARES.min(), 1)
     doubt = (chances * np.square(log_total - mean)).sum(axis=0)
-    known = days / (days + 0.05) * (trips.watched > 0)
+    known = days**2 / (days**2 + _LEAST_DAYS**2) * (trips.watched > 0)
     return OpenShares(1 - known * (1 - shares), known * doubt)
 
 

@@ -113,11 +113,13 @@ class AdaptiveParams:
     slackening_riders: float = _positive(30.0)
     """A shortfall counts beyond so many standard errors, and is steadied by so many riders."""
     plain_slackening: float = _positive(0.06)
-    """From this slackening on, past days are played at their own volume, not the coming day's."""
-    slackening_effect: float = _amount(800.0)
-    least_kept: float = _share(0.27)
-    """Expected loss falls toward `least_kept` of itself, by a factor of e each time that the
-    slackening times the share of riders lost grows by 1 / `slackening_effect`."""
+    """A shortfall of this share or more counts in full."""
+    slackening_cut: float = _fraction(0.4)
+    """The share of a replayed loss that does not come true, where riders plainly slacken."""
+    rush_burstiness: float = _positive(1.5)
+    rush_gain: float = _amount(0.2)
+    """Where bins vary by that multiple of Poisson's variance, the cut begins to give way to this
+    gain. It has done so wholly by one multiple more."""
 
     # --- Days with trips alone, beside days with readings.
     unlogged_weight: float = _share(0.2)

@@ -30,8 +30,8 @@ class PastDays:
     """The share of each bin that was exposed, shape (days, 2, bins)."""
     misses: Floats
     """Riders served less those expected in that share, with a mean of 0 over the days."""
-    slackening: float
-    """From `measure_slackening`."""
+    loss_factor: float
+    """From `loss_factor`: what the riders lost in playing them are to be multiplied by."""
 
     def scaled(self, factor: float) -> Self:
         """For a forecast of `factor` times the demand, whose noise grows as the square root."""
@@ -52,6 +52,7 @@ def pick_past_days(
     volumes: Volumes,
     weights: Floats,
     rate: Floats,
+    burstiness: float,
     capacity: int,
     params: AdaptiveParams,
 ) -> PastDays:
@@ -62,6 +63,7 @@ def pick_past_days(
         volumes: How busy each was, and the coming one will be.
         weights: Of each day; they sum to one.
         rate: The usual attempts an hour at volume 1, shape (2, bins).
+        burstiness: The variance of a bin's count, as a multiple of Poisson's.
         capacity: The rack's usable docks.
         params: The policy's numbers.
     """
@@ -80,16 +82,33 @@ def pick_past_days(
 
     # A rack whose riders slacken limits its own losses, and loses little more in a busy season.
     slackening = measure_slackening(days, volumes.past, capacity, params)
-    followed = max(1 - slackening / params.plain_slackening, 0)
-    growth = (volumes.coming * len(rows) / busyness.sum()) ** followed
+    growth = (volumes.coming * len(rows) / busyness.sum()) ** (1 - slackening)
     misses *= math.sqrt(growth)
-    return PastDays(busyness * (growth / volumes.coming), seen, misses, slackening)
+    return PastDays(
+        busyness * (growth / volumes.coming),
+        seen,
+        misses,
+        loss_factor(slackening, burstiness, params),
+    )
+
+
+def loss_factor(slackening: float, burstiness: float, params: AdaptiveParams) -> float:
+    """Riders truly lost, over those lost when censored time is filled at the usual rate.
+
+    That rate is too high where riders slacken as the rack runs out. It is too low where they come
+    in rushes, since it was a rush that emptied the rack. For Poisson riders it is right.
+
+    >>> [round(loss_factor(*signs, AdaptiveParams()), 2) for signs in [(0, 1), (1, 1), (1, 3)]]
+    [1.0, 0.6, 1.2]
+    """
+    rush = min(max(burstiness - params.rush_burstiness, 0), 1)
+    return (1 - rush) * (1 - params.slackening_cut * slackening) + rush * (1 + params.rush_gain)
 
 
 def measure_slackening(
     days: EvenDays, volumes: Floats, capacity: int, params: AdaptiveParams
 ) -> float:
-    """The share by which riders fall short once they have pushed the rack far their way.
+    """How plainly riders fall short once they have pushed the rack far their way, from 0 to 1.
 
     Poisson riders come regardless, and give 0. So does a shortfall that chance explains.
     Only days with trips and readings count, since unseen censoring would look the same.
@@ -104,4 +123,5 @@ def measure_slackening(
         params.swing_share * capacity,
     )
     shortfall = expected - served - params.slackening_errors * math.sqrt(expected)
-    return max(shortfall, 0.0) / (expected + params.slackening_riders)
+    share = max(shortfall, 0.0) / (expected + params.slackening_riders)
+    return min(share / params.plain_slackening, 1.0)

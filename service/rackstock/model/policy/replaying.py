@@ -5,7 +5,6 @@ they keep half the say in its shape, which decides the level. Past days come far
 riders then lost, so they set its height.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,8 +18,8 @@ from rackstock.model.kernels.replay import replayed_lost
 from rackstock.model.policy.expected_loss import ExpectedLoss
 from rackstock.model.units import DROPOFF, Floats, hours_per_bin
 
-# What is cut off for slackening is only known to within this share of itself.
-_CUT_ERROR = 0.25
+# What the past days' `loss_factor` adds or takes off is only known to this share of itself.
+_FACTOR_ERROR = 0.5
 
 
 class Choice(NamedTuple):
@@ -56,21 +55,10 @@ def choose_level(
     shape = modelled + params.replay_shape * correction
     level = middle(shape)
     height = modelled[:, level] + correction[:, level]
-    riders = float(height.sum())
-    kept = kept_share(forecast.past_days.slackening, riders / (demand.sum() or 1), params)
-    lost = np.maximum(shape + (kept * height - shape[:, level])[:, np.newaxis], 0)
+    factor = forecast.past_days.loss_factor
+    lost = np.maximum(shape + (factor * height - shape[:, level])[:, np.newaxis], 0)
 
-    spread = float(by_day[:, :, level].sum(axis=1).var()) * kept**2
+    spread = float(by_day[:, :, level].sum(axis=1).var()) * factor**2
     variance = spread / forecast.days + spread / len(by_day)
-    variance += (_CUT_ERROR * (1 - kept) * riders) ** 2
+    variance += (_FACTOR_ERROR * (1 - factor) * float(height.sum())) ** 2
     return Choice(level, replace(expected, lost=lost, replay_variance=variance))
-
-
-def kept_share(slackening: float, lost_share: float, params: AdaptiveParams) -> float:
-    """The share of a replayed loss that comes true, where riders slacken as the rack runs out.
-
-    Replays fill the time spent empty or full with riders at the usual rate. Where riders slacken,
-    that is too many, and the more so the longer the spells: the greater the share of riders lost.
-    """
-    fading = math.exp(-params.slackening_effect * slackening * lost_share)
-    return params.least_kept + (1 - params.least_kept) * fading
