@@ -216,7 +216,8 @@ def test_notes_stand_beside_the_levels_just_as_they_were_written(town, dispatche
     levels = dispatcher.read(page_of(town))
 
     assert sorted(rack_names(levels)) == ["a", "c"]
-    assert f"a The level is kept at 2 or less. {own}" in text_of(levels)
+    below_a = levels.partition("<bdi>a</bdi>")[2].split("</tr>")[1]
+    assert text_of(below_a) == f"The level is kept at 2 or less. {own}"
     assert f"At every rack: {of_all}" in text_of(levels)
     assert closed in text_of(levels)
     assert closed in text_of(dispatcher.read(page_of(town, "racks", "b")))
