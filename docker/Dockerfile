@@ -32,7 +32,8 @@ ENV NUMBA_CPU_NAME=${KERNEL_CPU} \
 USER 10001:10001
 WORKDIR /data
 RUN python -c "from rackstock.jobs.worker.warm_up import warm_up; warm_up()" \
-    && python -c "from rackstock.server import warm_up; warm_up()"
+    && python -c "from rackstock.server import warm_up; warm_up()" \
+    && python -c "import rackstock; rackstock.plan_routes([[1, 0]], [0], [[0, 1], [1, 0]], [(1, 1)])"
 
 COPY docker/health.py /opt/rackstock/health.py
 VOLUME /data
