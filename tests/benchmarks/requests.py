@@ -57,6 +57,8 @@ def _pages(city):
         responses = [city.http.get(url).raise_for_status() for _ in range(5)]
         return median(response.elapsed.total_seconds() for response in responses)
 
+    # Pages open on tomorrow, and one that is still waiting for its levels would be quick.
+    assert not city.get("/recommendations", date="tomorrow", limit=5000)["pending"]
     listing = seconds(f"{city.path}/recommendations?limit=5000")
     for name, path in (
         ("levels", ""),
