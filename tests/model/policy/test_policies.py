@@ -157,8 +157,8 @@ def test_warming_up_leaves_one_signature_for_each_kernel():
         *(curve._weigh, exact._work_backward, saa._sample, scenarios.fill),
         *(
             sensitivity._work_forward,
-            memory._flow_errors,
-            volume._running_means,
+            memory._add_flow_errors,
+            volume._fill_running_means,
             scenarios._variances,
         ),
     ]

@@ -7,7 +7,7 @@ fills a rack, get the most trust.
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask
 from rackstock.model.week import NO_WEEKDAY, DayKinds
@@ -52,7 +52,6 @@ def day_weights(
     return np.asarray(weights / weights.sum())
 
 
-@compiled
 def _flow_errors(
     counts: Floats,
     exposure: Floats,
@@ -70,10 +69,40 @@ def _flow_errors(
     cells = 2 * bins
     served, exposed = counts.reshape(days, cells), exposure.reshape(days, cells)
     errors = np.zeros((len(half_lives), len(likenesses)))
-    misses = np.zeros(cells)
+    sums, misses = np.zeros((2 * len(half_lives), ALL_DAYS + 1, cells)), np.empty(cells)
+    _add_flow_errors(
+        served,
+        exposed,
+        weekdays,
+        day_off,
+        half_lives,
+        likenesses,
+        steadying_hours,
+        sums,
+        misses,
+        errors,
+    )
+    return errors
 
+
+@in_place
+def _add_flow_errors(
+    served: Floats,
+    exposed: Floats,
+    weekdays: Ints,
+    day_off: Mask,
+    half_lives: Floats,
+    likenesses: Floats,
+    steadying_hours: float,
+    sums: Floats,
+    misses: Floats,
+    errors: Floats,
+) -> None:
+    """`sums` is room for each half-life's riders and hours, and `misses` for one day's."""
+    days, cells = served.shape
+    bins = cells // 2
     for life in range(len(half_lives)):
-        riders, hours = np.zeros((ALL_DAYS + 1, cells)), np.zeros((ALL_DAYS + 1, cells))
+        riders, hours = sums[2 * life], sums[2 * life + 1]
         # Giving each day more weight than the last is the same as fading the sums, and cheaper.
         weight, growth = 1.0, 2.0 ** (1 / half_lives[life])
         for day in range(days):
@@ -102,4 +131,3 @@ def _flow_errors(
                     riders[group, cell] += weight * served[day, cell]
                     hours[group, cell] += weight * exposed[day, cell]
             weight *= growth
-    return errors

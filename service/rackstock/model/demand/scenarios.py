@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.demand.rates import TINY
 from rackstock.model.kernels.random_bits import Words, fill
@@ -44,7 +44,7 @@ def measure_unevenness(
     )
 
 
-@compiled
+@in_place
 def _variances(
     counts: Floats, exposure: Floats, rate: Floats, weights: Floats
 ) -> tuple[float, float, float, float]:

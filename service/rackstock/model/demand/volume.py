@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.demand.day_weights import trust
 from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.units import Floats, Mask
@@ -57,16 +57,32 @@ def estimate_volumes(
     return Volumes(past, surprises, float(forecasts[-1]), float(relative))
 
 
-@compiled
 def _daily_totals(
     counts: Floats, exposure: Floats, day_off: Mask, steadying_hours: float
 ) -> tuple[Floats, Floats]:
     """Riders served each day, and those that its type's average rates would have brought."""
     days, cells = len(counts), 2 * counts.shape[2]
     riders, hours = counts.reshape(days, cells), exposure.reshape(days, cells)
+    served, expected = np.empty(days), np.empty(days)
     rate, type_hours = np.zeros((2, cells)), np.zeros((2, cells))
+    _fill_daily_totals(riders, hours, day_off, steadying_hours, rate, type_hours, served, expected)
+    return served, expected
+
+
+@in_place
+def _fill_daily_totals(
+    riders: Floats,
+    hours: Floats,
+    day_off: Mask,
+    steadying_hours: float,
+    rate: Floats,
+    type_hours: Floats,
+    served: Floats,
+    expected: Floats,
+) -> None:
+    days, cells = riders.shape
     for day in range(days):
-        day_type = int(day_off[day])
+        day_type = 1 if day_off[day] else 0
         for cell in range(cells):
             rate[day_type, cell] += riders[day, cell]
             type_hours[day_type, cell] += hours[day, cell]
@@ -74,18 +90,15 @@ def _daily_totals(
         for cell in range(cells):
             rate[day_type, cell] /= type_hours[day_type, cell] + steadying_hours
 
-    served, expected = np.zeros(days), np.zeros(days)
     for day in range(days):
-        day_type = int(day_off[day])
+        day_type = 1 if day_off[day] else 0
         count = mean = 0.0
         for cell in range(cells):
             count += riders[day, cell]
             mean += rate[day_type, cell] * hours[day, cell]
         served[day], expected[day] = count, mean
-    return served, expected
 
 
-@compiled
 def _running_means(
     volumes: Floats, day_off: Mask, half_lives: Floats, other_type: float
 ) -> tuple[Floats, Floats]:
@@ -96,6 +109,19 @@ def _running_means(
     """
     means = np.zeros((len(half_lives), len(day_off)))
     concentration = np.zeros(len(half_lives))
+    _fill_running_means(volumes, day_off, half_lives, other_type, means, concentration)
+    return means, concentration
+
+
+@in_place
+def _fill_running_means(
+    volumes: Floats,
+    day_off: Mask,
+    half_lives: Floats,
+    other_type: float,
+    means: Floats,
+    concentration: Floats,
+) -> None:
     for life in range(len(half_lives)):
         fade = 0.5 ** (1 / half_lives[life])
         means[life, 0] = volumes[0]
@@ -110,4 +136,3 @@ def _running_means(
                     means[life, day + 1] = total / weights
             if day_off[-1] == day_type:
                 concentration[life] = squares / (weights * weights)
-    return means, concentration

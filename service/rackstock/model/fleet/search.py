@@ -20,6 +20,8 @@ MOST_STOPS = 500
 
 # The work at effort 1 grows with the racks up to so many, and beyond with their square root.
 _WORK, _WORK_RACKS = 3_000_000_000, 250
+# Beyond these, the search's arithmetic would overflow, and there is nothing worth a stop.
+_LEAST_GAIN, _MOST_SECOND_COST = 1e-100, 1e100
 _NEIGHBOURS = 40
 _REWARDING_DRAWS = 4096
 # Temperatures are shares of what an average stop saves. A short first run measures that, on the
@@ -40,7 +42,7 @@ def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> 
     """
     gains = problem.gains()
     useful = np.flatnonzero((np.delete(gains, gains.shape[1] // 2, axis=1) > -np.inf).any(axis=1))
-    if not problem.trucks or gains.max() <= 0:
+    if not problem.trucks or gains.max() < _LEAST_GAIN:
         return problem.schedule([[] for _ in problem.trucks])
     terms, geography = _terms(problem, gains), _geography(problem, gains, useful)
     share = len(useful) / _WORK_RACKS
@@ -74,8 +76,8 @@ def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> 
 def _terms(problem: RouteProblem, gains: Floats) -> Terms:
     """Values are in units of the largest gain, so that no scale of the curves matters."""
     unit = gains.max()
-    true_gains = np.maximum(
-        gains / unit, -_forbidden(gains), where=gains > -np.inf, out=gains.copy()
+    true_gains = (
+        np.where(gains > -np.inf, np.maximum(gains, -_forbidden(gains) * unit), gains) / unit
     )
     capacities, loads, seconds, starts = zip(*problem.trucks, strict=True)
     return Terms(
@@ -87,7 +89,7 @@ def _terms(problem: RouteProblem, gains: Floats) -> Terms:
         np.array(seconds, np.float64),
         float(problem.stop_seconds),
         float(problem.bike_seconds),
-        float(problem.drive_cost / 3600 / unit),
+        min(problem.drive_cost / 3600 / float(unit), _MOST_SECOND_COST),
         1e-9,
     )
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.fleet.steps import Limits, Steps, best_moves
 from rackstock.model.units import Floats, Ints
 
@@ -77,7 +77,10 @@ def _priced_gains(steps: Steps, limits: Limits, visits: int) -> tuple[Floats, fl
     dearest = 2 * np.abs(steps.slopes).max() * np.diff(steps.edges).max()
 
     def respond(move_price: float, fleet_price: float) -> _Response:
-        gains, moves = _gains(steps.slopes, steps.edges, steps.current, move_price, fleet_price)
+        gains, moves = np.empty(len(nudge)), np.empty(len(nudge), np.int64)
+        _fill_gains(
+            steps.slopes, steps.edges, steps.current, move_price, fleet_price, gains, moves
+        )
         gains *= nudge
         chosen = moves[np.argpartition(-gains, visits)[:visits]]
         return _Response(gains, int(chosen.sum()), int(np.abs(chosen).sum()))
@@ -116,13 +119,17 @@ def _binding_net(limits: Limits, fleet_price: float) -> int:
     return limits.most_net if fleet_price > 0 else limits.least_net
 
 
-@compiled
-def _gains(
-    slopes: Floats, edges: Ints, current: Ints, move_price: float, fleet_price: float
-) -> tuple[Floats, Ints]:
+@in_place
+def _fill_gains(
+    slopes: Floats,
+    edges: Ints,
+    current: Ints,
+    move_price: float,
+    fleet_price: float,
+    gains: Floats,
+    moves: Ints,
+) -> None:
     """The most that each rack can save net of prices, and the bikes that it adds to do so."""
-    gains = np.zeros(len(current))
-    moves = np.zeros(len(current), np.int64)
     for rack in range(len(current)):
         start = at = edges[rack] + current[rack]
         gain = 0.0
@@ -133,7 +140,6 @@ def _gains(
             at -= 1
             gain += slopes[at] + fleet_price - move_price
         gains[rack], moves[rack] = gain, at - start
-    return gains, moves
 
 
 def _sets_by_gain(gains: Floats, size: int) -> Iterator[Ints]:
@@ -161,4 +167,5 @@ def _sets_by_gain(gains: Floats, size: int) -> Iterator[Ints]:
 
 def warm_up() -> None:
     """Compile this module's kernel, or load it from disk."""
-    _gains(np.zeros(1), np.arange(2), np.zeros(1, np.int64), 0.0, 0.0)
+    levels = np.zeros(1, np.int64)
+    _fill_gains(np.zeros(1), np.arange(2), levels, 0.0, 0.0, np.empty(1), levels.copy())

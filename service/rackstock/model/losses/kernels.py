@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.units import Floats, Ints, Mask
 
 REACH_DAYS = 14
@@ -38,7 +38,6 @@ class UnseenRiders(NamedTuple):
     """Its part from each bin's rate, as standard errors, shape (days, 2 * bins)."""
 
 
-@compiled
 def unseen_riders(
     days: Ints, day_off: Mask, basis: Ints, counts: Floats, exposure: Floats, censored: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -57,6 +56,30 @@ def unseen_riders(
 
     lost, shared_error, variance = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
     rate_errors = np.zeros((size, cells))
+    _fill_unseen(
+        *(peers, counts, exposure, censored, riders, rates, seen, usual, scatter),
+        *(lost, shared_error, variance, rate_errors),
+    )
+    return lost, shared_error, variance, rate_errors
+
+
+@in_place
+def _fill_unseen(
+    peers: Ints,
+    counts: Floats,
+    exposure: Floats,
+    censored: Floats,
+    riders: Floats,
+    rates: Floats,
+    seen: Floats,
+    usual: Floats,
+    scatter: Floats,
+    lost: Floats,
+    shared_error: Floats,
+    variance: Floats,
+    rate_errors: Floats,
+) -> None:
+    size, cells = counts.shape
     for day in range(size):
         prior = 1 / _unevenness(peers[day], seen, usual)
         burstiness = _burstiness(peers[day], scatter)
@@ -82,17 +105,20 @@ def unseen_riders(
         shared = prior / (expected + prior)
         variance[day] += (1 - shared) * doubt + burst_error**2
         shared_error[day] = math.sqrt(shared * doubt)
-    return lost, shared_error, variance, rate_errors
 
 
-@compiled
 def covariance_sum(days: Ints, day_off: Mask, rate_errors: Floats) -> float:
     """What the variance of a sum over days gains, since days that share peers share errors."""
+    return _sum_covariances(days, day_off, rate_errors, np.empty(rate_errors.shape[1]))
+
+
+@in_place
+def _sum_covariances(days: Ints, day_off: Mask, rate_errors: Floats, errors: Floats) -> float:
     window = 2 * REACH_DAYS + 1
     total = 0.0
-    errors = np.zeros(rate_errors.shape[1])
     for day in range(len(days)):
-        errors[:] = 0.0
+        for cell in range(len(errors)):
+            errors[cell] = 0.0
         for earlier in range(day - 1, -1, -1):
             overlap = 1 - (days[day] - days[earlier]) / window
             if overlap <= 0:
@@ -105,10 +131,15 @@ def covariance_sum(days: Ints, day_off: Mask, rate_errors: Floats) -> float:
     return total
 
 
-@compiled
 def _peers(days: Ints, day_off: Mask, basis: Ints) -> Ints:
     """The rows that inform each day, itself among them. Each list ends with a -1."""
     peers = np.full((len(days), 2 * REACH_DAYS + 2), -1)
+    _list_peers(days, day_off, basis, peers)
+    return peers
+
+
+@in_place
+def _list_peers(days: Ints, day_off: Mask, basis: Ints, peers: Ints) -> None:
     for day in range(len(days)):
         found = 0
         for other in range(max(day - REACH_DAYS, 0), min(day + REACH_DAYS + 1, len(days))):
@@ -116,13 +147,17 @@ def _peers(days: Ints, day_off: Mask, basis: Ints) -> Ints:
             if near and day_off[other] == day_off[day] and basis[other] <= basis[day]:
                 peers[day, found] = other
                 found += 1
-    return peers
 
 
-@compiled
 def _sum_over_peers(peers: Ints, values: Floats, weights: Floats) -> Floats:
     """For each day, the weighted sum of its peers' rows of `values`."""
     sums = np.zeros(values.shape)
+    _add_peers(peers, values, weights, sums)
+    return sums
+
+
+@in_place
+def _add_peers(peers: Ints, values: Floats, weights: Floats, sums: Floats) -> None:
     for day in range(len(peers)):
         for peer in peers[day]:
             if peer < 0:
@@ -130,17 +165,23 @@ def _sum_over_peers(peers: Ints, values: Floats, weights: Floats) -> Floats:
             weight = weights[peer]
             for cell in range(values.shape[1]):
                 sums[day, cell] += weight * values[peer, cell]
-    return sums
 
 
-@compiled
 def _lean_rates(riders: Floats, hours: Floats) -> Floats:
     """Riders / hours, leaning on the bins either side, and they on the whole day's mean."""
-    bins = riders.shape[1] // 2
-    side = max(bins // 24, 1)
     rates = np.zeros(riders.shape)
     # Running totals over a day's cells, from which any stretch of them is one subtraction.
-    riders_before, hours_before = np.zeros(2 * bins + 1), np.zeros(2 * bins + 1)
+    riders_before, hours_before = np.zeros((2, riders.shape[1] + 1))
+    _fill_rates(riders, hours, riders_before, hours_before, rates)
+    return rates
+
+
+@in_place
+def _fill_rates(
+    riders: Floats, hours: Floats, riders_before: Floats, hours_before: Floats, rates: Floats
+) -> None:
+    bins = riders.shape[1] // 2
+    side = max(bins // 24, 1)
     for day in range(len(rates)):
         all_riders = all_hours = 0.0
         for cell in range(2 * bins):
@@ -156,16 +197,22 @@ def _lean_rates(riders: Floats, hours: Floats) -> Floats:
             near_hours = hours_before[end] - hours_before[start] + prior_hours
             weight = hours[day, cell] * near_riders + _PRIOR_RIDERS * near_hours
             rates[day, cell] = (riders[day, cell] + _PRIOR_RIDERS) * near_riders / weight
-    return rates
 
 
-@compiled
 def _residuals(counts: Floats, exposure: Floats, rates: Floats) -> tuple[Floats, Floats, Floats]:
     """For each day: riders seen, riders usual in its exposure, and how its bins scatter.
 
     Scatter is a pair: squared residuals beyond Poisson's, and squared means to scale them by.
     """
     seen, usual, scatter = np.zeros(len(rates)), np.zeros(len(rates)), np.zeros((len(rates), 2))
+    _fill_residuals(counts, exposure, rates, seen, usual, scatter)
+    return seen, usual, scatter
+
+
+@in_place
+def _fill_residuals(
+    counts: Floats, exposure: Floats, rates: Floats, seen: Floats, usual: Floats, scatter: Floats
+) -> None:
     for day in range(len(rates)):
         riders = means = rider_squares = mean_squares = products = 0.0
         for cell in range(rates.shape[1]):
@@ -179,10 +226,9 @@ def _residuals(counts: Floats, exposure: Floats, rates: Floats) -> tuple[Floats,
         scale = riders / means if means else 0.0
         scatter[day, 1] = scale**2 * mean_squares
         scatter[day, 0] = rider_squares - 2 * scale * products + scatter[day, 1] - riders
-    return seen, usual, scatter
 
 
-@compiled
+@subroutine
 def _burstiness(peers: Ints, scatter: Floats) -> float:
     """The relative variance of a bin's rate among these days, once busyness is allowed for."""
     excess = scale = 0.0
@@ -194,7 +240,7 @@ def _burstiness(peers: Ints, scatter: Floats) -> float:
     return min(max(excess / max(scale, 1.0), 0.0), 1.0)
 
 
-@compiled
+@subroutine
 def _unevenness(peers: Ints, seen: Floats, usual: Floats) -> float:
     """The variance of busyness among these days, beyond what Poisson counts would show."""
     excess = scale = days = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.logs import (
     EVENT,
     RENTING,
@@ -68,7 +68,9 @@ def distinct(files: Sequence[Events]) -> Mask:
         order = np.lexsort((-source, content, second))
         new_twin = np.diff(second[order], prepend=-1) != 0
         new_twin |= np.diff(content[order], prepend=-1) != 0
-        keep[rows[order]] = _beyond_earlier_runs(new_twin, source[order])
+        beyond = np.empty(len(order), bool)
+        _mark_beyond_earlier_runs(new_twin, source[order], beyond)
+        keep[rows[order]] = beyond
     return keep
 
 
@@ -86,10 +88,9 @@ def already_held(new: Events, earlier: Sequence[Events]) -> Mask:
     return held
 
 
-@compiled
-def _beyond_earlier_runs(new_group: Mask, source: Ints) -> Mask:
+@in_place
+def _mark_beyond_earlier_runs(new_group: Mask, source: Ints, keep: Mask) -> None:
     """Within each group, keep a source's nth member only if no source before it had n."""
-    keep = np.zeros(len(source), np.bool_)
     most = run = 0
     for index in range(len(source)):
         if new_group[index]:
@@ -99,7 +100,6 @@ def _beyond_earlier_runs(new_group: Mask, source: Ints) -> Mask:
         run += 1
         keep[index] = run > most
         most = max(most, run)
-    return keep
 
 
 def net_between(events: Events, times: Ints) -> Ints:

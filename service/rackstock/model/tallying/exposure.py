@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import (
     NOT_DEMAND,
@@ -56,7 +56,6 @@ class DayTally(NamedTuple):
     """Hours empty, and hours full."""
 
 
-@compiled
 def follow(
     events: Events,
     readings: Readings,
@@ -84,6 +83,22 @@ def follow(
     """
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
+    _walk(events, readings, edges, slots, totals, capacity, overflow, opening, closing)
+    return opening, closing
+
+
+@in_place
+def _walk(
+    events: Events,
+    readings: Readings,
+    edges: Ints,
+    slots: Ints,
+    totals: Floats,
+    capacity: int,
+    overflow: bool,
+    opening: Ints,
+    closing: Ints,
+) -> None:
     level = size = flags = mismatch = mismatch_slot = 0
     known_until = mismatch_time = _LONG_AGO
     event = reading = 0
@@ -160,7 +175,6 @@ def follow(
         now = after
 
     totals[mismatch_slot, UNEXPLAINED] += abs(mismatch)
-    return opening, closing
 
 
 def tally_day(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rackstock.model.calendar import Grid
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place
 from rackstock.model.history import Basis, History
 from rackstock.model.logs import ROUNDED, UNKNOWN, Readings
 from rackstock.model.tallying.events import infer_events, spread_rounded
@@ -129,7 +129,9 @@ def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tall
             if day.readings is not None:
                 facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
 
-    days, arrays = _settle_days(totals.reshape(2, grid.days, grid.bins, -1), facts, grid.day_edges)
+    by_day = totals.reshape(2, grid.days, grid.bins, -1)
+    arrays = np.zeros((3, grid.days, 2, grid.bins))
+    days = _settle_days(by_day, facts, grid.day_edges, np.zeros((2, COLUMNS)), arrays)
     return Tallies(facts[:days], *arrays[:, :days])
 
 
@@ -150,7 +152,7 @@ def _cut_pieces(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
     return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
 
 
-@compiled
+@in_place
 def _note_levels(
     facts: Facts,
     day_edges: Ints,
@@ -183,16 +185,16 @@ def _note_levels(
                     fact["usable_docks"] = seen["bikes"] + seen["docks"]
 
 
-@compiled
-def _settle_days(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Floats]:
+@in_place
+def _settle_days(
+    totals: Floats, facts: Facts, day_edges: Ints, sums: Floats, arrays: Floats
+) -> int:
     """Choose each day's basis, from totals of shape (trips or none, days, bins, columns).
 
-    The facts of the observed days are moved to the front. Returns how many those are, and their
-    counts, exposure and censored hours.
+    The facts of the observed days are moved to the front. Returns how many those are, and writes
+    their counts, exposure and censored hours into `arrays`. `sums` is room for one day's.
     """
     _, days, bins, columns = totals.shape
-    arrays = np.zeros((3, days, 2, bins))
-    sums = np.zeros((2, columns))
     kept = 0
     for day in range(days):
         # Plain loops, here and below: array methods would double the time taken to compile.
@@ -224,4 +226,4 @@ def _settle_days(totals: Floats, facts: Facts, day_edges: Ints) -> tuple[int, Fl
                 arrays[1, kept, side, bin_] = row[EXPOSED + side if logged else ELAPSED] / HOUR
                 arrays[2, kept, side, bin_] = row[CENSORED + side] / HOUR
         kept += 1
-    return kept, arrays
+    return kept
