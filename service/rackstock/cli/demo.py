@@ -27,7 +27,7 @@ _SYSTEM, _ZONE = "demo", "Europe/Amsterdam"
 _RACKS, _DAYS, _DAYS_ONE_BY_ONE = 24, 56, 7
 
 _TRUCKS = [{"name": name, "capacity": 20, "load": 10} for name in ("Van 1", "Van 2")]
-_SHIFT_START, _SHIFT_MINUTES = time(22), 150
+_SHIFT_START, _SHIFT_MINUTES = time(22), 90
 
 _LEVEL_WORDS = """
 level: bikes to start the day with. band: levels that are nearly as good.
