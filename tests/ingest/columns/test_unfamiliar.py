@@ -76,6 +76,24 @@ def test_bikes_and_docks_that_nothing_tells_apart_are_refused_with_the_option(st
     assert_readings(status(text, columns={"bikes": "xc"}), LOG)
 
 
+def test_one_kind_of_bike_is_not_taken_for_all_beside_an_unread_count(status):
+    text = table(POLL[:5], "id=id time=time classic=mechanical electric=qz")
+
+    with pytest.raises(UnreadableError, match=r"bikes=mechanical.*bikes_2=qz"):
+        status(text)
+    log = status(text, columns={"bikes": "mechanical", "bikes_2": "qz"})
+    assert log.bikes.tolist() == [row["bikes"] for row in POLL[:5]]
+
+
+def test_a_count_does_not_pass_for_the_rack_in_a_poll_where_each_has_its_own_time(status):
+    rows = [
+        row | {"time": f"2024-06-03 06:{at * 7 % 60:02}:00", "row": at * at % 11}
+        for at, row in enumerate(POLL)
+    ]
+
+    assert_readings(status(table(rows, "id=id time=time bikes=bikes free=free row=qz")), rows)
+
+
 def test_a_count_that_no_law_explains_is_named_and_not_used(stations):
     listed = stations(table(POLL, "id=id name=name size=hoehe"))
 

@@ -136,8 +136,13 @@ def _refusal(sheet: Sheet, stock: Stock) -> str | None:
     counts = [column for column in counts if column not in sheet.columns.values()]
     example = ""
     if counts and "bikes|classic_bikes" in sheet.missing:
-        choices = [f"bikes={_reference(column, sheet)}" for column in counts[:4]]
-        example = f", as in {' or '.join(choices)}"
+        names = [
+            _reference(column, sheet)
+            for column in sorted(counts, key=lambda c: not kind_of_bike(c))
+        ]
+        example = ", as in " + " or ".join(f"bikes={name}" for name in names[:4])
+        if len(counts) > 1 and any(map(kind_of_bike, counts)):
+            example += f", with bikes_2={names[1]} for a second kind"
     return (
         f"{start}: no column was found for {lacking(sheet)}{seen}. "
         f"Name the columns with `columns`, by heading or position{example}."

@@ -84,19 +84,16 @@ def place(free: Sequence[Column]) -> dict[str, Column]:
 def rack_keys(free: Sequence[Column], when: Sequence[Column], survey: Survey) -> list[Column]:
     """The columns that could tell racks apart, the likeliest first.
 
-    A rack has one row at a time. In a log it comes again, about as often as the others; in a list
-    or a single poll it does not. `when` holds the columns of the time, if there are any.
+    A rack has one row at a time. In a log it comes again; in a list or a single poll it does not.
+    `when` holds the columns of the time, if there are any.
     """
     ranks = {}
     for column in free:
         if not _may_name_racks(column):
             continue
         rows = np.bincount(survey.codes(column))
-        with_time = survey.codes(column, *when).max() + 1
         once = len(rows) >= 0.95 * rows.sum()
-        is_text = column.mostly(lambda value: as_number(value) is None)
-        regular = rows.std() <= 0.35 * rows.mean() or (is_text and len(rows) > 2)
-        if once or (when and with_time >= 0.9 * rows.sum() and regular and rows.mean() >= 2):
+        if once or (when and rows.mean() >= 2 and _recurs_as_racks_do(column, when, survey)):
             ranks[column] = (once, -len(rows) if not once else 0, samples.rack_counts(column))
     return sorted(ranks, key=lambda column: ranks[column])
 
@@ -113,7 +110,27 @@ def rack(keys: Sequence[Column], survey: Survey) -> dict[str, Column]:
     ids = [
         key for key in ids if not samples.rack_counts(key) or _ascends(key) or racks[0] > 30
     ] or ([] if names else ids)
+    ids.sort(key=samples.row_numbers)
     return dict(zip(["rack_id"], ids, strict=False)) | dict(zip(["name"], names, strict=False))
+
+
+def _recurs_as_racks_do(column: Column, when: Sequence[Column], survey: Survey) -> bool:
+    """Once in each poll, or else in turn with the others and with its own times in order."""
+    codes = survey.codes(column)
+    single = (survey.codes(column, *when).max() + 1) / len(codes)
+    if len(codes) >= 3 * (survey.codes(*when).max() + 1):
+        return bool(single >= 0.95)
+    rows = pl.DataFrame(
+        {"rack": codes, "time": survey.cells(when[0]).rank("dense").cast(pl.Int64)}
+    )
+    followers = rows.group_by("rack", next=pl.col("rack").shift(-1)).len()
+    in_turn = followers.group_by("rack").agg(pl.col("len").max())["len"].sum() / len(codes)
+    steps = (
+        rows.select(pl.col("time").diff().over("rack").sign()).to_series().drop_nulls().to_numpy()
+    )
+    is_text = column.mostly(lambda value: as_number(value) is None)
+    is_ordered = abs(steps.sum()) >= 0.8 * np.abs(steps).sum()
+    return bool(single >= 0.9 and is_ordered and (is_text or in_turn >= 0.75))
 
 
 def _ascends(column: Column) -> bool:

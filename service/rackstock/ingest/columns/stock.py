@@ -137,7 +137,18 @@ class StockFinder:
             stock = self._split(best, laws, guess)
         else:
             stock = self._checked(guess, laws)
-        return replace(stock, kinds=kinds)
+        return replace(self._unless_partial(stock, laws), kinds=kinds)
+
+    def _unless_partial(self, stock: Stock, laws: Laws) -> Stock:
+        """One kind of bike is not all of them, while an unread count might be the other."""
+        if "bikes" in self._given or len(stock.bikes) != 1 or not kind_of_bike(stock.bikes[0]):
+            return stock
+        unread = set(self._leanings) - {*stock.bikes, *stock.docks, *stock.capacity}
+        if any(
+            "bikes" in self._leanings[column] and not laws.is_zero(column) for column in unread
+        ):
+            return replace(stock, bikes=())
+        return stock
 
     def _open_leaning(self, column: Column) -> Leaning:
         leaning = {r: cost for r, cost in leaning_of(column).items() if r not in self._given}
@@ -183,7 +194,11 @@ class StockFinder:
         for role in ("bikes", "docks", "capacity"):
             own, *costs = (self._cost(column, role) for column in (whole, *kinds))
             says_so = own < UNSAID and len(self._leanings[whole]) == 1 and role != "capacity"
-            if max(own, *costs) <= UNSAID and (says_so or max(costs) < UNSAID):
+            # A named kind and one other column, or they might be two kinds and the free docks.
+            is_kind_and_rest = (
+                len(kinds) == 2 and any(map(kind_of_bike, kinds)) and role == "bikes"
+            )
+            if max(own, *costs) <= UNSAID and (says_so or max(costs) < UNSAID or is_kind_and_rest):
                 return role
         return None
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rackstock.ingest.records import Bytes
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.units import Mask
 
 MAX_LINE_BYTES = 2**20
@@ -56,7 +56,7 @@ def split(data: bytes, stop: int, line: int, delimiter: str, wanted: Mask) -> Sp
     return Split(out[:written].tobytes(), lines, cells, filled, bad_quotes, used, line, longest)
 
 
-@compiled
+@in_place
 def _split(
     data: Bytes,
     stop: int,
@@ -84,7 +84,7 @@ def _split(
                 else:
                     begin, at, line = at + 1, end, line + breaks
                     if inner_quotes % 2 and data[end - 1] == _QUOTE:
-                        suspect |= (data[begin:end] == delimiter).any()
+                        suspect |= _holds(data, begin, end, delimiter)
             at = _cell_end(data, at, delimiter)
             end = end if quoted else at
             while begin < end and data[begin] <= _SPACE:
@@ -101,7 +101,7 @@ def _split(
         if data[at - 1] == _CR and at < len(data) and data[at] == _LF:
             at += 1
         line += 1
-        longest = max(longest, at - row_at)
+        longest = at - row_at if at - row_at > longest else longest
         if not filled:
             written = row_written
             continue
@@ -114,7 +114,7 @@ def _split(
     return count, written, at, line, longest
 
 
-@compiled
+@subroutine
 def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
     """The first delimiter or line break from `at` on."""
     # Unsigned positions spare Numba a test for negative ones at every byte.
@@ -124,7 +124,7 @@ def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
     return int(np.int64(position))
 
 
-@compiled
+@subroutine
 def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]:
     """Where a quoted cell ends (or -1), and how many line breaks and quotes are within it."""
     breaks = quotes = 0
@@ -150,21 +150,24 @@ def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]
     return -1, 0, 0
 
 
-@compiled
+@subroutine
 def _copy(data: Bytes, begin: int, end: int, quoted: bool, out: Bytes, written: int) -> int:
     """Append a cell to `out`, with control bytes as spaces and doubled quotes as single ones."""
-    source, target = data[begin:end], out[written:]
-    quotes = 0
-    for index in range(len(source)):
-        target[index] = max(source[index], np.uint8(_SPACE))
-        quotes += source[index] == _QUOTE
-    length = len(source)
-    if quoted and quotes:
-        length = index = 0
-        while index < len(source):
-            target[length] = target[index]
-            doubled = source[index] == _QUOTE and data[begin + index + 1] == _QUOTE
-            index += 2 if doubled else 1
-            length += 1
-    target[length] = _SEPARATOR
-    return written + length + 1
+    source, target, stop = np.uint64(begin), np.uint64(written), np.uint64(end)
+    one = np.uint64(1)
+    while source < stop:
+        byte = data[source]
+        out[target] = byte if byte > _SPACE else _SPACE
+        source += one
+        target += one
+        if quoted and byte == _QUOTE and data[source] == _QUOTE:
+            source += one
+    out[target] = _SEPARATOR
+    return int(np.int64(target)) + 1
+
+
+@subroutine
+def _holds(data: Bytes, begin: int, end: int, byte: int) -> bool:
+    while begin < end and data[begin] != byte:
+        begin += 1
+    return begin < end

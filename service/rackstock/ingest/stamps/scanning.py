@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.records import Bytes
-from rackstock.model.compiled import compiled
+from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.units import Ints
 
 # How a date is written.
@@ -23,8 +23,9 @@ def scan_stamps(cells: pl.Series) -> NDArray[np.int32]:
 
     A cell is a date in digits, a clock such as `8:05`, `08:05:09.123+02:00` or `8:05 PM`, or both.
     """
-    data, starts = _packed(cells)
-    return _scan_stamps(data, starts)
+    parts = np.zeros((6, len(cells)), np.int32)
+    _scan_stamps(*_packed(cells), parts)
+    return parts
 
 
 def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
@@ -35,8 +36,9 @@ def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
     """
     if cells.str.contains("[^0-9A-Za-z_-]").any():
         cells = cells.to_frame().select(_undressed(pl.first())).to_series()
-    data, starts = _packed(cells)
-    return _hash_ids(data, starts)
+    keys = np.empty(len(cells), np.uint32)
+    _hash_ids(*_packed(cells), keys)
+    return keys
 
 
 def _undressed(cell: pl.Expr) -> pl.Expr:
@@ -61,27 +63,24 @@ def _packed(cells: pl.Series) -> tuple[Bytes, Ints]:
     return np.frombuffer(data, np.uint8), starts
 
 
-@compiled
-def _hash_ids(data: Bytes, starts: Ints) -> NDArray[np.uint32]:
-    keys = np.zeros(len(starts) - 1, np.uint32)
+@in_place
+def _hash_ids(data: Bytes, starts: Ints, keys: NDArray[np.uint32]) -> None:
     for row in range(len(keys)):
         begin, end = starts[row], starts[row + 1] - 1
         key = 2166136261
         for at in range(begin, end):
             key = ((key ^ data[at]) * 16777619) & 0xFFFFFFFF
-        keys[row] = max(key, 1) if end > begin else 0
-    return keys
+        keys[row] = key + (key == 0) if end > begin else 0
 
 
-@compiled
-def _scan_stamps(data: Bytes, starts: Ints) -> NDArray[np.int32]:
-    parts = np.zeros((6, len(starts) - 1), np.int32)
+@in_place
+def _scan_stamps(data: Bytes, starts: Ints, parts: NDArray[np.int32]) -> None:
     for row in range(len(starts) - 1):
         at, end = starts[row], starts[row + 1] - 1
         form, second, third, clock, offset = NO_DATE, 0, 0, NO_CLOCK, NO_OFFSET
         first, first_digits = _number(data, at)
         mark = data[at + first_digits]
-        if mark in (_MINUS, _SLASH, _DOT):
+        if (mark == _MINUS) | (mark == _SLASH) | (mark == _DOT):
             at += first_digits + 1
             second, second_digits = _number(data, at)
             at += second_digits
@@ -99,10 +98,9 @@ def _scan_stamps(data: Bytes, starts: Ints) -> NDArray[np.int32]:
         if at == end and end > starts[row]:
             parts[0, row], parts[1, row], parts[2, row] = form, first, second
             parts[3, row], parts[4, row], parts[5, row] = third, clock, offset
-    return parts
 
 
-@compiled
+@subroutine
 def _number(data: Bytes, at: int) -> tuple[int, int]:
     """The value of up to nine digits, and how many there are."""
     value = digits = 0
@@ -112,7 +110,7 @@ def _number(data: Bytes, at: int) -> tuple[int, int]:
     return value, digits
 
 
-@compiled
+@subroutine
 def _date_form(first_digits: int, third_digits: int) -> int:
     """How a date is written, by the lengths of its first and last numbers."""
     if first_digits == 4 and 0 < third_digits <= 2:
@@ -122,7 +120,7 @@ def _date_form(first_digits: int, third_digits: int) -> int:
     return SHORT_YEAR if 0 < first_digits <= 2 and third_digits == 2 else UNREADABLE
 
 
-@compiled
+@subroutine
 def _clock(data: Bytes, at: int) -> tuple[int, int]:
     """Milliseconds since midnight, and where the clock ends."""
     hour, digits = _number(data, at)
@@ -138,13 +136,16 @@ def _clock(data: Bytes, at: int) -> tuple[int, int]:
         valid &= digits == 2 and second <= 60
         at += digits + 1
         if data[at] == _DOT or data[at] == _COMMA:
-            fraction, digits = _number(data, at + 1)
-            milli = fraction * 1000 // 10**digits
+            milli, digits = _number(data, at + 1)
+            for _ in range(digits, 3):
+                milli *= 10
+            for _ in range(3, digits):
+                milli //= 10
             at += digits + 1
     while data[at] == _SPACE:
         at += 1
     half = data[at] | _LOWER
-    if half in (_A, _P) and data[at + 1] | _LOWER == _M:
+    if (half == _A) | (half == _P) and data[at + 1] | _LOWER == _M:
         valid &= hour <= 12
         hour = hour % 12 + (12 if half == _P else 0)
         at += 2
@@ -152,7 +153,7 @@ def _clock(data: Bytes, at: int) -> tuple[int, int]:
     return (clock if valid and clock <= 86_400_000 else NO_CLOCK), at
 
 
-@compiled
+@subroutine
 def _offset(data: Bytes, at: int) -> tuple[int, int]:
     """Minutes ahead of UTC, and where the offset ends."""
     while data[at] == _SPACE:
@@ -166,7 +167,7 @@ def _offset(data: Bytes, at: int) -> tuple[int, int]:
     hours, digits = _number(data, at + 1)
     after, minutes = at + 1 + digits, 0
     if digits == 4:
-        hours, minutes = divmod(hours, 100)
+        hours, minutes = hours // 100, hours % 100
     elif data[after] == _COLON:
         minutes, minute_digits = _number(data, after + 1)
         after += minute_digits + 1
