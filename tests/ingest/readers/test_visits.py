@@ -44,7 +44,8 @@ def rows(visits):
     ("header", "first", "second", "expected"),
     [
         ("move", "+10", "-4", MOVES),
-        ("Bikes moved", "10", "-4", MOVES),
+        ("Bikes moved", "10", "(4)", MOVES),
+        ("moved", "10", "4-", MOVES),
         ("net_change", "10", "-4", MOVES),
         ("bikes", "10", "-4", MOVES),
         ("move,bikes", "10,12", "-4,3", WITH_COUNTS),

@@ -1,10 +1,26 @@
+from datetime import date
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rackstock.model.logs import NOT_DEMAND, ROUNDED, UNKNOWN, by_time, make_events
-from rackstock.model.tallying.stream import ENTRY, VISIT, Entry, join_riders
+from rackstock.model.calendar import Calendar
+from rackstock.model.logs import (
+    NOT_DEMAND,
+    OPEN,
+    ROUNDED,
+    UNKNOWN,
+    by_time,
+    make_events,
+    make_readings,
+)
+from rackstock.model.tallying.coverage import Coverage
+from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.tallying.stream import ENTRY, READ, VISIT, Entry, join_riders, merge_entries
+from rackstock.model.tallying.tally import tally
 from rackstock.model.tallying.visits import merge_visits
 from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, SECOND
 from rackstock.store.packing import pack_entries, unpack_entries
@@ -17,6 +33,45 @@ def riders(*rows):
     events = make_events([row[0] for row in rows], [row[1] for row in rows])
     events["trip"] = [row[2] for row in rows]
     return by_time(events)
+
+
+_MINUTES = st.integers(1, 91).map(lambda quarter: quarter * 15)
+_DAY = st.tuples(
+    st.lists(st.tuples(_MINUTES, st.sampled_from([PICKUP, DROPOFF])), max_size=15),
+    st.integers(0, 4),
+    st.dictionaries(_MINUTES, st.sampled_from([(0, 4), (2, UNKNOWN), (3, 0)]), max_size=12),
+    st.dictionaries(_MINUTES, st.sampled_from([(UNKNOWN, 2), (UNKNOWN, -3), (1, 0)]), max_size=2),
+)
+
+
+@given(st.lists(_DAY, min_size=3, max_size=3), st.randoms(use_true_random=True))
+def test_days_streamed_in_any_order_across_a_clock_change_tally_as_if_posted(days, chance):
+    calendar, first = Calendar(ZoneInfo("Europe/Oslo"), 5 * 60), date(2026, 3, 27).toordinal()
+    posted, entries = [], []
+    for day, (trips, start_level, levels, visits) in enumerate(days, first):
+        at = calendar.start(day) + np.arange(1440) * MINUTE
+        events = [(at[minute], side, number) for number, (minute, side) in enumerate(trips, 1)]
+        read = [(at[0], start_level, UNKNOWN), *((at[m], *levels[m]) for m in sorted(levels))]
+        visited = [Entry(at[m], VISIT, bikes=visits[m][0], move=visits[m][1]) for m in visits]
+        readings, own = make_readings(*zip(*read, strict=True)), by_time(np.array(visited, ENTRY))
+        posted.append(PostedDay(day, 5 * 60, riders(*events), readings, visits=own))
+        entries += [*(Entry(*event) for event in events), *visited]
+        entries += [Entry(time, READ, 0, bikes, docks, OPEN) for time, bikes, docks in read]
+    entries += chance.sample(entries, len(entries) // 2)
+    chance.shuffle(entries)
+    covered = Coverage(frozenset(day.day for day in posted))
+    streamed = merge_entries([np.array(entries, ENTRY)])
+
+    live, whole = (
+        tally(evidence, calendar.grid(first - 1, first + 3, 60), 4, False)
+        for evidence in (
+            Evidence(calendar, streamed=streamed, stream_coverage=covered),
+            Evidence(calendar, posted),
+        )
+    )
+
+    for name, array in vars(whole).items():
+        assert getattr(live, name).tolist() == array.tolist(), name
 
 
 @given(

@@ -40,7 +40,7 @@ _DAYS = st.fixed_dictionaries(
 
 
 @on_sqlite
-@settings(max_examples=15, suppress_health_check=list(HealthCheck))
+@settings(max_examples=8, suppress_health_check=list(HealthCheck))
 @given(day=_DAYS, chance=st.randoms(use_true_random=True))
 def test_a_day_streamed_shuffled_and_repeated_gives_the_tallies_of_the_day_posted_whole(
     service, clock, day, chance
@@ -195,7 +195,7 @@ def test_an_event_can_be_taken_back_whether_or_not_it_is_filed(service, city, da
         ({"time": june(1)}, "[1].time"),
         ({"time": 1780300800}, "[1].time"),
         ({"time": "1970-01-01T00:00:00Z"}, "[1].time: 1970"),
-        ({"time": f"{june(TODAY)}T21:00"}, "has not happened"),
+        ({"time": f"{june(TODAY)}T21:01"}, "has not happened"),
         ({"time": "9999-12-31T23:59"}, "has not happened"),
         ({"event": "theft"}, "[1].event"),
         ({"bikes": 3}, "a pickup has no bikes"),

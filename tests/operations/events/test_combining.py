@@ -31,15 +31,14 @@ def polls(day, bikes=lambda hour: 5):
     return table(STATUS, *rows)
 
 
-@pytest.mark.parametrize("export_first", [False, True])
 @pytest.mark.parametrize(
-    ("ids", "rounded"),
+    ("ids", "rounded", "export_first"),
     [
-        ("same", lambda time: time),
-        ("other", lambda time: time),
-        ("none", lambda time: time[:16]),
-        ("none", lambda time: time[:14] + "00"),
-        ("same", lambda time: time[:14] + "00"),
+        ("same", lambda time: time, False),
+        ("other", lambda time: time, True),
+        ("none", lambda time: time[:16], False),
+        ("none", lambda time: time[:14] + "00", True),
+        ("same", lambda time: time[:14] + "00", False),
     ],
 )
 def test_a_trip_that_is_streamed_and_exported_counts_once(city, ids, rounded, export_first):

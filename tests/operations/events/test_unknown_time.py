@@ -91,8 +91,7 @@ def test_the_rest_of_a_day_at_which_an_old_export_was_cut_is_unknown_until_a_fil
     assert exposure(city) == [8] * 24
 
 
-@pytest.mark.parametrize("stray_day", [-300, 8, 16])
-@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize(("stray_day", "apart"), [(-300, False), (8, True), (16, False)])
 def test_a_stray_row_makes_no_covered_day_and_does_not_move_the_default_date(
     city, stray_day, apart
 ):

@@ -1,5 +1,6 @@
 """Read a rebalancing log: a row for each stop of a truck, or for each load that it carried."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -19,6 +20,7 @@ from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Ints, Mask
 
 _BAD = 2**30
+_LEDGER_MINUS = re.compile(r"^(?:\((\d+)\)|(\d+)-)$")
 _MOVES = ("move", "added", "removed")
 
 
@@ -129,7 +131,8 @@ def _numbers(frame: pl.DataFrame, meaning: str, faults: RowFaults) -> Ints:
 
 
 def _whole(cell: str) -> int:
-    number = as_number(cell.removeprefix("+"))
+    """A ledger's (4) and 4- are both -4."""
+    number = as_number(_LEDGER_MINUS.sub(r"-\1\2", cell.removeprefix("+")))
     return _BAD if number is None or number % 1 or abs(number) > MAX_CAPACITY else int(number)
 
 

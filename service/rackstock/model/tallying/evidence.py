@@ -248,7 +248,7 @@ class Evidence:
             if len(following) and following[0] >= end:
                 has_trips = self.has_trips(np.array([end - 1, end])).all()
                 if not (has_trips and end < following[0] < next_end):
-                    readings["until"][last] = min(readings["until"][last], log.end)
+                    readings["until"][last] = merge_readings([log])["until"][-1]
 
     def posted_readings(self) -> Readings:
         """The timeline from posted days, each of which stands alone but for streamed readings."""

@@ -1,8 +1,8 @@
 """What a rack holds now: its newest count, moved on by what has happened since."""
 
+import sys
 from collections.abc import Iterable, Sequence
-from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from rackstock.model.calendar import Calendar
 from rackstock.model.logs import ROUNDED, UNKNOWN, Readings
 from rackstock.model.tallying.evidence import Evidence
 from rackstock.model.tallying.stream import READ, VISIT, Entry
-from rackstock.model.units import DROPOFF, PICKUP
+from rackstock.model.units import DROPOFF, PICKUP, Ints
 
 _RIDER_STEPS = {PICKUP: -1, DROPOFF: 1}
 
@@ -48,21 +48,16 @@ def move_on(stock: Stock | None, entries: Sequence[Entry], rack: Bounds) -> Stoc
     >>> move_on(None, entries, Bounds(Calendar(ZoneInfo("UTC")), 10, False))
     Stock(bikes=4, counted_at=5, known_at=7, usable_docks=None, closed=False)
     """
-    for entry in entries:
-        if entry.bikes != UNKNOWN and (stock is None or entry.time >= stock.known_at):
-            stock = _counted(stock, entry, rack)
-    if stock is None or not entries:
-        return stock
-    # A count includes the events of its own instant, unless it is the level that a day starts at.
-    since = stock.known_at
-    if since != stock.counted_at or since != rack.calendar.start(rack.calendar.day_of(since)):
-        since += 1
-    steps = (
+    stock = _after_counts(stock, entries, rack)
+    steps = [
         (entry.time, _RIDER_STEPS.get(entry.kind, entry.move))
         for entry in entries
-        if entry.time >= since and entry.kind != READ and entry.bikes == UNKNOWN
-    )
-    return _stepped(stock, steps, rack)
+        if entry.kind != READ and entry.bikes == UNKNOWN
+    ]
+    if stock is None or not steps:
+        return stock
+    times, bikes = np.transpose(steps)
+    return _after_steps(stock, times, bikes, rack)
 
 
 def newest_stock(evidence: Evidence, rack: Bounds) -> Stock | None:
@@ -72,27 +67,24 @@ def newest_stock(evidence: Evidence, rack: Bounds) -> Stock | None:
     leave out what trucks did. The stream's events move it on for as long as they come.
     """
     logged = [(_last_known(log.readings), log) for log in evidence.logs]
-    counts = [entry for entry, _ in logged if entry]
+    counts = list(map(Entry._make, evidence.visits.tolist()))
+    counts += [entry for entry, _ in logged if entry]
     counts += filter(None, map(_last_known, evidence.other_readings()))
-    visits = list(map(Entry._make, evidence.visits.tolist()))
-    newest = max(reversed(counts), key=itemgetter(0), default=None)
-    times = [visit.time for visit in visits if visit.bikes != UNKNOWN]
-    if newest:
-        times.append(newest.time)
-    if not times:
+    if not (stock := _after_counts(None, sorted(counts, key=attrgetter("time")), rack)):
         return None
 
-    events = evidence.events
-    events = events[events["time"].searchsorted(max(times)) :]
-    end = rack.calendar.start(rack.calendar.day_of(max(times)) + 2)
+    events = evidence.events[evidence.events["time"].searchsorted(stock.counted_at) :]
+    end = rack.calendar.start(rack.calendar.day_of(stock.counted_at) + 2)
     moving = (events["kind"] & ROUNDED == 0) & (events["time"] < end)
     if len(evidence.streamed):
         moving |= np.isin(events["time"], evidence.streamed["time"])
-    sides = (events["kind"][moving] & DROPOFF).tolist()
-    riders = map(Entry, events["time"][moving].tolist(), sides)
-    entries = sorted([*riders, *visits, *([newest] if newest else [])], key=itemgetter(0))
-    stock = move_on(None, entries, rack)
-    assert stock
+    times, steps = events["time"][moving], np.where(events["kind"][moving] & DROPOFF, 1, -1)
+    if len(evidence.visits):
+        moves = evidence.visits[evidence.visits["bikes"] == UNKNOWN]
+        times, steps = np.append(times, moves["time"]), np.append(steps, moves["move"])
+        order = times.argsort()
+        times, steps = times[order], steps[order]
+    stock = _after_steps(stock, times, steps, rack)
 
     # A log of changes only says that its last reading still stood when it ended.
     for entry, log in logged:
@@ -110,21 +102,36 @@ def _last_known(readings: Readings) -> Entry | None:
     return Entry(time, READ, bikes=bikes, docks=docks, flags=flags)
 
 
-def _counted(before: Stock | None, count: Entry, rack: Bounds) -> Stock:
-    if count.kind == VISIT:
-        docks, closed = (before.usable_docks, before.closed) if before else (None, False)
-    else:
-        docks = None if count.docks == UNKNOWN else count.bikes + count.docks
-        closed = not count.flags or (docks == 0 and not rack.overflow)
-    return Stock(count.bikes, count.time, count.time, docks or None, closed)
+def _after_counts(stock: Stock | None, entries: Iterable[Entry], rack: Bounds) -> Stock | None:
+    """The stock as the newest of the counts among some entries, which are by time, left it."""
+    for entry in entries:
+        if entry.bikes == UNKNOWN or (stock and entry.time < stock.known_at):
+            continue
+        if entry.kind == VISIT:
+            docks, closed = (stock.usable_docks, stock.closed) if stock else (None, False)
+        else:
+            docks = None if entry.docks == UNKNOWN else entry.bikes + entry.docks
+            closed = not entry.flags or (docks == 0 and not rack.overflow)
+        stock = Stock(entry.bikes, entry.time, entry.time, docks or None, closed)
+    return stock
 
 
-def _stepped(stock: Stock, steps: Iterable[tuple[int, int]], rack: Bounds) -> Stock:
-    """After pairs of an instant and a change in bikes. The level stays within the rack."""
-    bikes, known_at = stock.bikes, stock.known_at
-    size = max(stock.usable_docks or rack.capacity, bikes)
-    for time, at_once in groupby(steps, itemgetter(0)):
-        bikes, known_at = max(bikes + sum(step for _, step in at_once), 0), time
-        if not rack.overflow:
-            bikes = min(bikes, size)
-    return stock._replace(bikes=bikes, known_at=known_at)
+def _after_steps(stock: Stock, times: Ints, steps: Ints, rack: Bounds) -> Stock:
+    """The stock after those changes in bikes, by time, that it does not hold yet."""
+    # A count includes the events of its own instant, unless it is the level that a day starts at.
+    since, calendar = stock.known_at, rack.calendar
+    is_start_level = since == stock.counted_at == calendar.start(calendar.day_of(since))
+    first = times.searchsorted(since + (not is_start_level))
+    if first == len(times):
+        return stock
+    times, bikes = times[first:], stock.bikes
+    # What happens at one instant is netted, and then the level is kept within the rack.
+    totals = steps[first:].cumsum()[np.append(times[1:] > times[:-1], True)].tolist()
+    size = sys.maxsize if rack.overflow else max(stock.usable_docks or rack.capacity, bikes)
+    before = 0
+    for total in totals:
+        bikes += total - before
+        before = total
+        if not 0 <= bikes <= size:
+            bikes = 0 if bikes < 0 else size
+    return stock._replace(bikes=bikes, known_at=int(times[-1]))

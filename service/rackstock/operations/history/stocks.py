@@ -1,7 +1,7 @@
 """Find racks' stocks from their raw data, reading no more of it than is needed."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -31,6 +31,16 @@ class Retallied(NamedTuple):
     """The rack has no events after this day."""
 
 
+class Search(NamedTuple):
+    """A rack whose stock is sought, and how far back to look."""
+
+    rack: Rack
+    before: Stock | None
+    """Its stock as last stored. Nothing before that count matters, unless the count has gone."""
+    changed_since: int
+    """The first day on which it may have gained a count, if it had none."""
+
+
 def restock(
     connection: sa.Connection, system: System, rack: Rack, before: Stock | None, read: Retallied
 ) -> Stock | None:
@@ -48,32 +58,23 @@ def restock(
         len(evidence.streamed) or len(evidence.visits)
     ):
         return before
-    return find_stocks(connection, system, [rack], {rack.pk: before} if before else {})[rack.pk]
+    return find_stocks(connection, system, [Search(rack, before, first)])[rack.pk]
 
 
 def find_stocks(
-    connection: sa.Connection,
-    system: System,
-    wanted: Sequence[Rack],
-    before: Mapping[int, Stock],
-    *,
-    unfiled: bool = False,
+    connection: sa.Connection, system: System, searches: Sequence[Search], *, unfiled: bool = False
 ) -> dict[int, Stock | None]:
-    """Racks' stocks by key, from their data since the counts that they had `before`.
-
-    With `unfiled`, the events that the worker has yet to file count too.
-    """
-    if not wanted:
+    """Racks' stocks by key. With `unfiled`, events that the worker has yet to file count too."""
+    if not searches:
         return {}
-    pks = [rack.pk for rack in wanted]
+    pks = [search.rack.pk for search in searches]
     observed = observed_days(connection, system, pks, unfiled=unfiled)
     rack_labels = labels.of_racks(connection, pks)
     groups: dict[int, list[Rack]] = defaultdict(list)
-    for rack in wanted:
+    for rack, before, changed_since in searches:
         if rack.pk in observed:
-            stock = before.get(rack.pk)
-            since = system.calendar.day_of(stock.counted_at) if stock else observed[rack.pk][0]
-            groups[since].append(rack)
+            since = system.calendar.day_of(before.counted_at) if before else changed_since
+            groups[max(since, observed[rack.pk][0])].append(rack)
 
     found: dict[int, Stock | None] = dict.fromkeys(pks)
     for first, group in groups.items():
@@ -84,5 +85,5 @@ def find_stocks(
             for rack, evidence in zip(batch, gathered, strict=True):
                 found[rack.pk] = newest_stock(evidence, bounds_of(system, rack))
     # These have lost the count that they had, and may have an older one.
-    lost = [rack for rack in wanted if rack.pk in before and not found[rack.pk]]
-    return found | find_stocks(connection, system, lost, {}, unfiled=unfiled)
+    lost = [Search(rack, None, 0) for rack, before, _ in searches if before and not found[rack.pk]]
+    return found | find_stocks(connection, system, lost, unfiled=unfiled)

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.tallying.stock import Stock, move_on
 from rackstock.model.tallying.stream import READ, Entry
-from rackstock.operations.history.stocks import bounds_of, find_stocks
+from rackstock.operations.history.stocks import Search, bounds_of, find_stocks
 from rackstock.store import feeds, labels
 from rackstock.store.racks import Rack
 from rackstock.store.stream import filed, stocks, unfiled
@@ -39,10 +39,11 @@ def stock_now(connection: sa.Connection, system: System, rows: Sequence[Rack]) -
             later = [entry for entry in entries if entry.time > poll.time]
             now[rack.pk] = move_on(None, [poll, *later], bounds_of(system, rack))
         elif rack.pk in refiled or _is_interleaved(system, stock, entries):
-            in_doubt.append(rack)
+            changed = [rack.dirty_first, *(system.calendar.day_of(at.time) for at in entries[:1])]
+            in_doubt.append(Search(rack, stock, min(filter(None, changed))))
         else:
             now[rack.pk] = move_on(stock, entries, bounds_of(system, rack))
-    now |= find_stocks(connection, system, in_doubt, stored, unfiled=True)
+    now |= find_stocks(connection, system, in_doubt, unfiled=True)
     return {rack.id: stock for rack in rows if (stock := now[rack.pk])}
 
 

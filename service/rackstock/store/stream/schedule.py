@@ -3,12 +3,16 @@
 import sqlalchemy as sa
 
 from rackstock.model.units import MINUTE
-from rackstock.store.database import insert_into
+from rackstock.store.database import upsert
 from rackstock.store.systems import System
 from rackstock.store.tables import filings
 
 # A claim lapses after this, should its job be lost for good.
 _CLAIM = 5 * MINUTE
+# Built once: it is run for every call that brings events.
+_HELD = sa.select(filings.c.due_at, filings.c.local_times).where(
+    filings.c.system_pk == sa.bindparam("system_pk")
+)
 
 
 def record_arrival(
@@ -16,18 +20,12 @@ def record_arrival(
 ) -> None:
     """Note new entries, the `oldest` at that instant. With `local_times`, some had no offset."""
     due_at = _end_of_day(system, oldest)
-    insert = insert_into(connection, filings).values(
-        system_pk=system.pk, due_at=due_at, local_times=local_times
-    )
-    is_sooner = filings.c.due_at.is_(None) | (filings.c.due_at > due_at)
-    values = {
-        "due_at": sa.case((is_sooner, insert.excluded.due_at), else_=filings.c.due_at),
-        "local_times": filings.c.local_times | insert.excluded.local_times,
-    }
-    is_news = is_sooner | ~filings.c.local_times if local_times else is_sooner
-    connection.execute(
-        insert.on_conflict_do_update(index_elements=["system_pk"], set_=values, where=is_news)
-    )
+    held = connection.execute(_HELD, {"system_pk": system.pk}).first()
+    if held:
+        due_at, local_times = min(due_at, held.due_at or due_at), local_times or held.local_times
+    if held != (due_at, local_times):
+        row = {"system_pk": system.pk, "due_at": due_at, "local_times": local_times}
+        upsert(connection, filings, [row])
 
 
 def reschedule(connection: sa.Connection, system: System, oldest: int | None) -> None:
