@@ -34,7 +34,8 @@ def choose_level(
 ) -> Choice:
     """The middle of the best levels, with the losses as the forecast's past days correct them.
 
-    Each side's losses are raised or lowered as a whole and cut off at zero, so they stay convex.
+    Each side's losses are raised or lowered as a whole, flattened evenly and cut off at zero, so
+    they stay convex.
     """
     forecast, modelled = expected.forecast, expected.lost
 
@@ -56,7 +57,10 @@ def choose_level(
     level = middle(shape)
     height = modelled[:, level] + correction[:, level]
     factor = forecast.past_days.loss_factor
-    lost = np.maximum(shape + (factor * height - shape[:, level])[:, np.newaxis], 0)
+    # A cut holds at every level, and so also for what a better level saves. A gain cannot steepen
+    # the curve, since a bike saves one rider at most.
+    beyond = min(factor, 1) * (shape - shape[:, level, np.newaxis])
+    lost = np.maximum(beyond + factor * height[:, np.newaxis], 0)
 
     spread = float(by_day[:, :, level].sum(axis=1).var()) * factor**2
     variance = spread / forecast.days + spread / len(by_day)
