@@ -65,7 +65,8 @@ def adaptive_forecast(
     counted, unlogged = usable_days(history.days, history.basis, "adaptive"), Basis.TRIPS.value
     served = sum_over_days(counted.astype(np.float64), history.counts)
     exposed = sum_over_days(1.0 * (counted & (history.basis != unlogged)), history.exposure)
-    exposed += sum_over_days(1.0 * (counted & (history.basis == unlogged)), every_day.exposure)
+    if np.any(estimated := counted & (history.basis == unlogged)):
+        exposed += sum_over_days(estimated.astype(np.float64), every_day.exposure)
 
     rate, hours = usual.rate * volumes.coming, usual.hours / volumes.coming
     widening = unevenness.counts + volumes.coming_variance * rate * hours

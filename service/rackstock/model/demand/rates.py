@@ -62,7 +62,9 @@ def mended_exposure(history: History) -> Floats:
     Such riders show that the log was wrong and the rack was open.
     """
     exposure = history.exposure.copy()
-    exposure[exposure < LEAST_HOURS_PER_RIDER * history.counts] = hours_per_bin(exposure)
+    np.putmask(
+        exposure, exposure < LEAST_HOURS_PER_RIDER * history.counts, hours_per_bin(exposure)
+    )
     return exposure
 
 

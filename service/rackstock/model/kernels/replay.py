@@ -63,11 +63,15 @@ def _walk_days(docks: int, given: Floats, unseen: Floats, seeds: Words, ends: Fl
             flow += dropoffs - pickups
             for to_come in range(pickups + dropoffs, 0, -1):
                 state = state * _MULTIPLIER + _INCREMENT
-                is_pickup = int(_uniform(state) * to_come < pickups)
+                # Shifts read the signs: a branch on a coin is mispredicted half the time.
+                coin = int(np.int64(state >> np.uint64(32)))
+                is_pickup = -((coin * to_come - (pickups << 32)) >> 63)
                 pickups -= is_pickup
                 empty, full = empty + 1 - 2 * is_pickup, full + 1 - 2 * is_pickup
-                empty_pickups += empty < 0
-                full_pickups += full < 0
+                empty_pickups, full_pickups = (
+                    empty_pickups - (empty >> 63),
+                    full_pickups - (full >> 63),
+                )
                 empty, full = min(max(empty, 0), docks), min(max(full, 0), docks)
         # A walk ends at its start, plus the net flow and its lost pickups, less its lost dropoffs.
         ends[day, PICKUP, 0], ends[day, PICKUP, 1] = full_pickups, empty_pickups
