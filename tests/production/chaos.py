@@ -46,6 +46,7 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
         _check_nothing_is_lost(city, traffic)
         _check_each_event_is_held_once(city, traffic)
         _check_nothing_counts_twice(city, traffic)
+        _check_overrides(city, traffic)
         crew.check()
         _check_against_calm_run(city, traffic, _new_city(calm_http, city.id))
     return {
@@ -55,6 +56,7 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
         "rack-days": len(traffic.days),
         "files": len(traffic.files),
         "events": len(traffic.events),
+        "overrides": len(traffic.overrides) + len(traffic.deleted),
         "shifts": len(crew.reports),
         "takeovers": sum(worker.log.count("its jobs are handed on") for worker in workers),
     }
@@ -147,12 +149,22 @@ def _check_nothing_counts_twice(city, traffic):
             assert city.total(rack, side) == sent, rack
 
 
+def _check_overrides(city, traffic):
+    held = {each["id"]: each for each in city.get("/overrides", limit=5000)["items"]}
+    assert traffic.overrides
+    assert traffic.overrides.items() <= held.items()
+    assert traffic.deleted.isdisjoint(held)
+
+
 def _check_against_calm_run(city, traffic, calm):
     for content in traffic.files.values():
         calm.load("trips", content)
     days = [{"rack": rack, **day} for (rack, _), day in traffic.days.items()]
     ok(calm.call("POST", "/observations", days))
     ok(calm.call("POST", "/events", traffic.events))
+    # With any whose acknowledgement was cut off, and which was therefore stored twice.
+    for override in city.get("/overrides", limit=5000)["items"]:
+        ok(calm.call("POST", "/overrides", override))
     for rack in (*POSTED_RACKS, *FILED_RACKS, *STREAMED_RACKS):
         answer = city.recommendation(rack)
         assert not answer["stale"]

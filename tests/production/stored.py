@@ -29,6 +29,7 @@ REVISIONS = sorted(path.name.partition(".")[0] for path in FOLDER.glob("*.sql.gz
 
 CITY = "/v1/systems/city"
 WAITING_TRIPS = 3
+_BY_THE_CLOCK = ("next_poll_at", "today", "tomorrow")
 
 
 def unpack(revision, path):
@@ -50,8 +51,7 @@ def show(http, path):
     assert response.is_success, response.text
     if path.endswith("/export"):
         return [json.loads(line) for line in response.iter_lines()]
-    # That one follows the clock.
-    return {name: value for name, value in response.json().items() if name != "next_poll_at"}
+    return {name: value for name, value in response.json().items() if name not in _BY_THE_CLOCK}
 
 
 def assert_whole(site, revision):
@@ -130,6 +130,7 @@ def _populate(site, receiver, feed):
     city.put_rack("totals", 8, bin_minutes=240, policy="exact", aliases=["t-1"])
     city.post("totals", june(4), bins=[{"pickups": 2, "dropoffs": 1, "empty_minutes": 30}] * 6)
     city.recommendations()
+    ok(city.call("POST", "/overrides", {"racks": ["b"], "first_date": june(2), "min_level": 2}))
     crewed = _drive_a_shift(site)
     delivery(city, webhook, state="delivered")
     eventually(lambda: site.count("job_totals") and all(j["state"] == "done" for j in jobs(city)))
@@ -138,7 +139,7 @@ def _populate(site, receiver, feed):
     city.post("totals", june(3), bins=[{"pickups": 1, "dropoffs": 1}] * 6)
     trips = (f"{june(5)} 09:0{n},b,{june(5)} 09:30,a" for n in range(WAITING_TRIPS))
     site.http.post(f"{CITY}/imports/trips", content=table(TRIPS, *trips))
-    paths = ["", "/racks", "/imports", "/export", "/webhooks"]
+    paths = ["", "/racks", "/imports", "/overrides", "/export", "/webhooks"]
     paths.append(f"/webhooks/{webhook['id']}/deliveries")
     return [crewed, f"{live.path}/feed", f"{live.path}/racks", *(CITY + path for path in paths)]
 

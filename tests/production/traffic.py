@@ -28,21 +28,23 @@ _POST_PAUSE, _FILE_PAUSE, _EVENT_PAUSE, _SHIFT_PAUSE = 0.25, 3, 0.1, 1
 
 
 class Traffic:
-    """`days`, `files` and `events` hold what was acknowledged."""
+    """`days`, `files`, `events`, `overrides` and the ids `deleted` hold what was acknowledged."""
 
     def __init__(self, urls, system_path, crew, seed):
         self._crew = crew
         self.days, self.files, self.events = {}, {}, []
+        self.overrides, self.deleted = {}, set()
         self.answers = Counter()
         self._urls, self._path, self._seed = urls, system_path, seed
         self._stop, self._lock = threading.Event(), threading.Lock()
 
     def __enter__(self):
         self._http = httpx.Client(timeout=150, trust_env=False)
-        self._pool = ThreadPoolExecutor(_POSTERS + 3)
+        self._pool = ThreadPoolExecutor(_POSTERS + 4)
         self._writers = [self._pool.submit(self._post_days, each) for each in range(_POSTERS)]
         self._writers += map(
-            self._pool.submit, (self._send_files, self._stream_events, self._work_shifts)
+            self._pool.submit,
+            (self._send_files, self._stream_events, self._steer, self._work_shifts),
         )
         return self
 
@@ -115,6 +117,23 @@ class Traffic:
             if self._stop.wait(_POST_PAUSE):
                 return
 
+    def _steer(self):
+        """Overrides that change the answers of the racks whose riders are not counted."""
+        chance = random.Random(self._seed)
+        for number in itertools.count():
+            day = str(_FIRST_DAY + timedelta(chance.randrange(1 + number // 20)))
+            bound = {"first_date": day, "max_level": chance.randrange(4, CAPACITY)}
+            effect = chance.choice([bound, {"first_date": day, "last_date": day, "ignore": True}])
+            body = {"racks": [chance.choice(POSTED_RACKS[1::2])], **effect}
+            override = self._insist("/overrides", json=body)
+            if number % 2:
+                self._request("DELETE", f"{self._path}/overrides/{override['id']}")
+                self.deleted.add(override["id"])
+            else:
+                self.overrides[override["id"]] = override
+            if self._stop.wait(_SHIFT_PAUSE):
+                return
+
     def _work_shifts(self):
         while True:
             self._crew.work_a_shift(self._request)
@@ -137,6 +156,10 @@ class Traffic:
         if response.status_code in (429, 503):
             assert "retry-after" in response.headers
             return self._count(f"told {response.status_code}")
+        # A deletion whose answer was cut off finds nothing the second time.
+        if method == "DELETE" and response.status_code in (204, 404):
+            self._count("acknowledged")
+            return True
         assert response.is_success, response.text
         if method != "GET":
             self._count("acknowledged")
