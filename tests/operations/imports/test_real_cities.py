@@ -5,6 +5,8 @@ from datetime import datetime
 
 import pytest
 
+from rackstock.schemas.recommendations import Rates
+from rackstock.web.charts.rack import served_and_hidden
 from tests.operating import Operator
 
 LOG_BEGINS = datetime(2013, 8, 29, 12, 6)
@@ -100,3 +102,27 @@ def test_oslo_gets_levels_from_readings_alone(http, real_data):
     assert len(answers) == 261
     assert all("lower bounds" in " ".join(item["warnings"]) for item in answers)
     assert sum(item["riders_saved"] > 0.1 for item in answers) > 20
+
+
+@on_sqlite_alone
+def test_a_short_log_gives_rates_and_past_losses_that_tell_one_story(http, real_data):
+    """Two months of trips, of which twelve days have a log."""
+    folder, city = real_data / "jersey-city-2024", Operator(http, timezone="America/New_York")
+    load(city, folder, stations="station_information.json", status="station_status.csv.gz")
+    for month in sorted(folder.glob("JC-*"))[1:3]:
+        city.load("trips", month.read_bytes())
+
+    hidden, lost = [], []
+    for rack, advice in list(city.recommendations().items())[::4]:
+        rates = Rates.model_validate(city.get(f"/racks/{rack}/rates"))
+        days = [day for day in city.get(f"/racks/{rack}/losses")["days"] if day["racks"]]
+        if days:
+            hidden.append(
+                sum(served_and_hidden(rates, side)[1].sum() for side in ("pickup", "dropoff"))
+            )
+            lost.append(sum(day["lost"] for day in days) / len(days))
+            assert "never" not in " ".join(advice["warnings"])
+
+    assert 0.5 < sum(hidden) / sum(lost) < 1.5
+    worst = lost.index(max(lost))
+    assert 0.5 < hidden[worst] / lost[worst] < 1.5
