@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rackstock.model.decision import PolicySettings
+from rackstock.model.demand import past_days
 from rackstock.model.demand.swings import riders_after_swings
 from rackstock.model.policy.policies import decide
 from rackstock.model.steering import Steering
@@ -79,3 +80,15 @@ def test_riders_after_a_swing_are_those_of_bins_that_begin_at_an_extreme():
     )
 
     assert (riders.served, riders.expected) == pytest.approx((1, 2))
+
+
+@pytest.mark.parametrize(("factor", "slope"), [(0.6, 0.6), (1.2, 1)])
+def test_a_cut_in_replayed_losses_flattens_the_curve_but_a_gain_does_not_steepen_it(
+    monkeypatch, factor, slope
+):
+    monkeypatch.setattr(past_days, "loss_factor", lambda *signs: factor)
+
+    curve = decide(clockwork(), 14, NEXT, PolicySettings()).curve
+
+    # From an empty rack, one more bike is sure to find a rider.
+    assert curve[0] - curve[1] == pytest.approx(slope, abs=0.01)
