@@ -231,3 +231,15 @@ def test_an_upload_is_listed_by_its_files_name(town, dispatcher):
     dispatcher.submit(page_of(town, "imports"), files={"stations": file})
 
     assert "&lt;b&gt;June.csv" in dispatcher.read(page_of(town, "data"))
+
+
+def test_a_rebalancing_log_is_uploaded_as_visits(town, dispatcher):
+    town.put_rack("a", 10)
+    town.post("a", june(7), levels=[{"time": "20:00", "bikes": 2}])
+    log = ("trucks.csv", table("station_id,time,bikes_added", f"a,{june(7)} 22:14,6"))
+
+    dispatcher.submit(page_of(town, "imports"), files={"visits": log})
+    town.recommendations(date="tomorrow")
+
+    assert 'name="visits"' in dispatcher.read(page_of(town, "data"))
+    assert "Bikes now 8" in text_of(dispatcher.read(page_of(town, "racks", "a")))
