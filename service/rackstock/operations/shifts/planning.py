@@ -103,7 +103,8 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
         terms.bike_seconds,
         terms.drive_cost,
     )
-    routes = shift.plan(trucks, terms.effort * (_QUICK if progress.reports else 1), terms.seed)
+    effort = terms.effort * len(owed) / len(everyone) * (_QUICK if progress.reports else 1)
+    routes = shift.plan(trucks, effort, terms.seed)
     one_more = stored.plan.one_more_truck_saves if stored.plan else None
     if not progress.reports and len(owed) == len(everyone):
         larger = shift.plan([*trucks, trucks[-1]], terms.effort * _QUICK, terms.seed)
