@@ -21,7 +21,7 @@ def measure():
         _write_trips(path, months=1)
         turns = [(_polars_seconds(path), _import_seconds(path, _MILLION)) for _ in range(3)]
         theirs, (one, memory) = map(min, zip(*turns, strict=True))
-        yield at_most("Import 1M trips", "polars read", one, theirs, "s", 8, megabytes=memory)
+        yield at_most("Import 1M trips", "polars read", one, theirs, "s", 6, megabytes=memory)
         _write_trips(path, months=10)
         ten, memory = _import_seconds(path, 10 * _MILLION)
         yield at_most("Import 10M trips", "1M trips", ten, one, "s", 12, megabytes=memory)

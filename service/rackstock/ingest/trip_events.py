@@ -4,7 +4,9 @@ Imports and backtests both start from here, so they agree on what a file says.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from rackstock.model.units import DROPOFF, MINUTE, PICKUP, SECOND, Ints
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.
 _SPREAD = np.uint32(0x9E3779B1)
 _NEVER = 2**62
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE, _EVENTS_AT_ONCE = 1_000_000, 200_000
 
 
 class LabelEvents(NamedTuple):
@@ -47,11 +49,24 @@ class TripEvents:
 
     def at(self, positions: Sequence[int]) -> LabelEvents:
         """The events, by time, at the labels with these positions in `Trips.labels`."""
-        parts = [side.at(position) for position in positions for side in self._sides]
+        parts = [side.at(position, position + 1) for position in positions for side in self._sides]
         events = np.concatenate([part.events for part in parts], dtype=EVENT)
         order = events["time"].argsort()
         rows = np.concatenate([part.rows for part in parts])
         return LabelEvents(events.take(order), rows[order])
+
+    def by_label(self) -> Iterator[Events]:
+        """The events at every label in turn, by time. This is quicker than asking `at` each."""
+        ends = self.counts.cumsum()
+        cuts = np.unique(ends.searchsorted(np.arange(0, self.counts.sum() + 1, _EVENTS_AT_ONCE)))
+        # Gathering waits on memory, so the two sides are gathered at once.
+        with ThreadPoolExecutor(1) as thread:
+            for first, stop in pairwise([0, *cuts[cuts > 0].tolist(), len(ends)]):
+                dropoffs = thread.submit(self._sides[DROPOFF].split, first, stop)
+                pickups = self._sides[PICKUP].split(first, stop)
+                for parts in zip(pickups, dropoffs.result(), strict=True):
+                    events = np.concatenate(parts, dtype=EVENT)
+                    yield events.take(events["time"].argsort())
 
 
 class _Side:
@@ -73,8 +88,15 @@ class _Side:
         first = self._time.min(where=placed, initial=_NEVER)
         self.extremes = [first, self._time.max(where=placed, initial=0)] if placed.any() else []
 
-    def at(self, position: int) -> LabelEvents:
-        rows = self._rows[self._bounds[position] : self._bounds[position + 1]].astype(np.int64)
+    def split(self, first: int, stop: int) -> list[Events]:
+        """The events of each label from `first` up to `stop`."""
+        events = self.at(first, stop).events
+        bounds = (self._bounds[first : stop + 1] - self._bounds[first]).tolist()
+        return [events[start:end] for start, end in pairwise(bounds)]
+
+    def at(self, first: int, stop: int) -> LabelEvents:
+        """The events of the labels from `first` up to `stop`, together."""
+        rows = self._rows[self._bounds[first] : self._bounds[stop]].astype(np.int64)
         time, far_time = self._time[rows], self._far_time[rows]
         seconds = (np.abs(far_time - time) // SECOND * (far_time != NO_TIME)).astype(np.uint32)
         events = np.empty(len(rows), EVENT)

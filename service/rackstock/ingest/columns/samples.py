@@ -4,6 +4,7 @@ The functions here test the sample, and are named for what the column could then
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,11 @@ from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
 _MAYBE_TIME = re.compile(r"\d\D+\d|\d{5}|\d ?[ap]\.?m", re.IGNORECASE)
+# A clock, a date in digits or with a word and a year, an epoch, or a spreadsheet's serial.
+_PLAINLY_TIME = re.compile(
+    r"\d[:h]\d\d\b|\d:\d\d|\d[-/.年년] ?\d\d?[-/.月월] ?\d|^\d{8}[T_ -]?\d{2,}|\d\W+20\d\d\b"
+    r"|^\d\d?\W\w{3,9}\W+\d\d|^\d{5}[.,]\d{3}"
+)
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{2,}")
 POSITION = r"(-?\d{1,3}\.\d+)[^\d.-]+(-?\d{1,3}\.\d+)"
 """Two coordinates in one cell, as in `(48.85, 2.35)` or `POINT (2.35 48.85)`."""
@@ -59,7 +65,12 @@ class Column:
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
         """Whether more than half of the sampled values pass the test `holds`."""
-        return 2 * sum(bool(holds(value)) for value in self.values) > len(self.values)
+        passed = sum(count for value, count in self._tally.items() if holds(value))
+        return 2 * passed > len(self.values)
+
+    @cached_property
+    def _tally(self) -> Counter[str]:
+        return Counter(self.values)
 
 
 def sampled_columns(table: Table, header: Row) -> list[Column]:
@@ -203,5 +214,4 @@ def positions(column: Column) -> bool:
 
 def times(column: Column) -> bool:
     """Times whatever the heading: not ids or coordinates that would pass for serial days."""
-    plain_numbers = column.mostly(re.compile(r"-?\d{1,8}|-?\d{1,3}[.,]\d+").fullmatch)
-    return not plain_numbers and not positions(column) and column.time_kind is not None
+    return column.mostly(_PLAINLY_TIME.search) and not positions(column) and bool(column.time_kind)

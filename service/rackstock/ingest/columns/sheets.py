@@ -20,6 +20,7 @@ from rackstock.model.units import Mask
 from rackstock.schemas.imports import DateOrder
 
 _BLANKS = sorted(BLANKS)
+_LONGEST_BLANK = max(map(len, BLANKS))
 
 
 @dataclass(frozen=True)
@@ -147,9 +148,10 @@ class Sheet:
 
 
 def _with_null_blanks(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(
-        pl.when(~pl.col(name).is_in(_BLANKS)).then(name) for name in frame.columns[2:]
-    )
+    # Measuring cells is much quicker than comparing them, and times and ids are long.
+    shortest = frame.select(pl.nth(range(2, frame.width)).str.len_bytes().min()).row(0, named=True)
+    short = [name for name, length in shortest.items() if (length or 0) <= _LONGEST_BLANK]
+    return frame.with_columns(pl.when(~pl.col(name).is_in(_BLANKS)).then(name) for name in short)
 
 
 def read_distinct(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32]:

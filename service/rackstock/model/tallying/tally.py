@@ -148,7 +148,10 @@ def _cut_pieces(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
     """The grid's pieces, cut wherever a source starts or stops."""
     if not evidence.edges:
         return grid.edges, grid.slots
-    edges = np.union1d(grid.edges, np.clip(evidence.edges, grid.edges[0], grid.edges[-1]))
+    cuts = np.clip(evidence.edges, grid.edges[0], grid.edges[-1])
+    # Nearly sorted already, which a stable sort makes use of and `np.union1d` does not.
+    edges = np.sort(np.concatenate([grid.edges, cuts]), kind="stable")
+    edges = edges[np.concatenate([[True], edges[1:] != edges[:-1]])]
     return edges, grid.slots[grid.edges.searchsorted(edges[:-1], side="right") - 1]
 
 

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
@@ -156,11 +157,19 @@ def _keep_preview(
 
 
 def _download(backend: Backend, import_row: Import, path: Path) -> None:
-    with backend.database.read() as connection, path.open("wb") as file:
+    """A second thread writes each piece while the next is fetched."""
+    with (
+        backend.database.read() as connection,
+        path.open("wb") as file,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        writing = thread.submit(file.write, b"")
         for position in count():
-            if (chunk := imports.chunk(connection, import_row.pk, position)) is None:
+            chunk = imports.chunk(connection, import_row.pk, position)
+            writing.result()
+            if chunk is None:
                 return
-            file.write(chunk)
+            writing = thread.submit(file.write, chunk)
 
 
 def _end(backend: Backend, system: System, import_row: Import, error: str | None) -> None:

@@ -61,8 +61,8 @@ class TripImport:
         # Packed now, so that the write lock is held no longer than the writing takes.
         self._rows = [
             row
-            for position in range(0 if options.dry_run else len(trips.labels))
-            for row in records.event_rows(position, self._events.at([position]).events)
+            for position, events in enumerate([] if options.dry_run else self._events.by_label())
+            for row in records.event_rows(position, events)
         ]
 
     def store(self, change: Change, import_pk: int) -> Stored:
