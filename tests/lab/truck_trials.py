@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -13,13 +14,15 @@ from rackstock.lab.recorded import read_recorded
 from rackstock.lab.truck_replay import Fleet, replay_trucks
 from rackstock.model.calendar import Calendar
 
+DAYS = 70
+"""Of each record, the last so many days are used."""
 RECORDED = {
     "jersey-city-2024": ("JC-*", "station_information.json", "America/New_York"),
     "bay-area-2013": ("trips*", "stations.csv", "America/Los_Angeles"),
 }
 
 
-def simulated(racks=60, days=98):
+def simulated(racks=60, days=DAYS):
     city = list(simulate_city(racks, date(2026, 1, 5), days, seed=0))
     demand = [RackDemand(rack.id, rack.capacity, rack.demand) for rack in city]
     return demand, {rack.id: (rack.lat, rack.lon) for rack in city}
@@ -37,7 +40,12 @@ def recorded(name):
         seed=0,
         progress=lambda done, total: None,
     )
-    return read.racks, read.places
+    days = sorted({day for rack in read.racks for day in rack.days})[-DAYS:]
+    racks = [
+        replace(rack, days={day: rack.days[day] for day in days if day in rack.days})
+        for rack in read.racks
+    ]
+    return racks, read.places
 
 
 def show(name, result):
