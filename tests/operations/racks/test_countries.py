@@ -42,9 +42,10 @@ def test_the_weekend_follows_the_country_unless_it_is_set(http):
 
 
 def test_a_system_shows_its_doubts_and_refuses_an_unknown_weekday(http):
-    city = Operator(http, country="GB")
+    city = Operator(http, {"a": 10}, country="GB")
 
     assert "Easter Monday" in city.get()["warnings"][0]
+    assert city.get()["warnings"][0] in city.recommendation("a")["warnings"]
     assert city.call("PUT", body=city.get() | {"country": "GB-SCT"}).json()["warnings"] == []
     assert "'freitag' is not a weekday" in refused(
         city.call("PUT", body={"timezone": "UTC", "weekend": ["freitag"]}), 422

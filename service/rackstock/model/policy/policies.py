@@ -10,7 +10,7 @@ from rackstock.model.decision import Band, Decision, PolicySettings
 from rackstock.model.demand.adaptive import adaptive_forecast
 from rackstock.model.demand.forecast import Forecast
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
-from rackstock.model.demand.probe import PROBING, probe
+from rackstock.model.demand.probe import probe
 from rackstock.model.demand.profile import with_profile
 from rackstock.model.demand.rates import estimate_rates
 from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, days_read, usable_days
@@ -70,9 +70,7 @@ def decide(
         best, expected = choose_level(expected, settings, stream, params)
         alike = np.flatnonzero(kinds.day_off[:-1] == kinds.day_off[-1])[-params.unseen_days :]
         level, probing = probe(best, capacity, forecast.demand, past.exposure[alike], params)
-        return _report(
-            expected, level, settings, steering, observed, probing + settings.calendar_warnings
-        )
+        return _report(expected, level, settings, steering, observed, probing)
 
     forecast = _paper_forecast(past).scaled(steering.demand_factor).bounded()
     paths = _paper_paths(settings, observed, forecast.demand.sum())
@@ -115,8 +113,9 @@ def _report(
     lowest, highest = steering.allowed(len(curve) - 1)
     allowed = curve[lowest : highest + 1]
     if not lowest <= level <= highest:
-        level = min(max(level, lowest), highest)
-        warnings = tuple(text for text in warnings if text not in PROBING.values())
+        level, warnings = min(max(level, lowest), highest), ()
+    if settings.policy == "adaptive":
+        warnings += settings.calendar_warnings
     pickups, dropoffs = expected.lost.item(PICKUP, level), expected.lost.item(DROPOFF, level)
     half_full = (len(curve) - 1) // 2
     margin = max(BAND_RIDERS * settings.rider_cost, BAND_SHARE * allowed.min())
