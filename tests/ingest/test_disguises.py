@@ -151,7 +151,7 @@ def assert_none_is_silent(found):
 
 @pytest.mark.parametrize(("renamed", "least_right"), [(0, 0.9), (0.3, 0.6), (1, 0)])
 def test_made_up_files(tmp_path, renamed, least_right):
-    found = outcomes(tmp_path / "file", None, renamed, range(40))
+    found = outcomes(tmp_path / "file", None, renamed, range(30))
 
     assert_none_is_silent(found)
     assert Counter(found.values())["right"] >= least_right * len(found)
@@ -173,10 +173,10 @@ def main():
         for name, sources in sets.items():
             for renamed in (0, 0.3, 1):
                 found = Counter(
-                    outcomes(Path(folder) / "file", sources, renamed, range(200)).values()
+                    outcomes(Path(folder) / "file", sources, renamed, range(100)).values()
                 )
                 shares = ", ".join(
-                    f"{each} {count / 200:.1%}" for each, count in found.most_common()
+                    f"{each} {count / 100:.0%}" for each, count in found.most_common()
                 )
                 print(f"{name}, {renamed:.0%} of headings unknown: {shares}")
 

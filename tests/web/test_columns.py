@@ -2,7 +2,11 @@
 
 from playwright.sync_api import expect
 
-from tests.ingest.town import as_csv, town
+from rackstock.clock import now
+from rackstock.model.units import HOUR
+from rackstock.store import imports
+from tests.ingest.town import as_csv
+from tests.ingest.town import town as made_up_town
 from tests.operating import TRIPS, ok, table
 from tests.web.support import press
 
@@ -16,7 +20,7 @@ def log(seed):
 def town_rows(seed):
     return [
         row | {"time": row["time"].replace("06-03", f"06-0{seed}")}
-        for row in town(seed, racks=4, polls=12)
+        for row in made_up_town(seed, racks=4, polls=12)
     ]
 
 
@@ -91,3 +95,17 @@ def test_trips_are_kept_only_when_in_doubt_and_riders_are_not_shown(operator, vi
     assert f"columns-{clear['id']}" not in shown
     assert f"columns-{doubtful['id']}" in shown
     assert "rider-77" not in shown
+
+
+def test_a_file_is_kept_to_be_mended_for_a_day_only(evening, town, dispatcher):
+    result = send(dispatcher, town, "stations", table("id,name,qq", "A,Elm,20"))
+    own = "SELECT count(*) FROM upload_chunks JOIN imports ON import_pk = pk WHERE id = :id"
+    kept = []
+
+    for hours in (23, 25):
+        with evening.backend.database.write() as connection:
+            imports.prune_uploads(connection, abandoned_before=now() + hours * HOUR)
+        kept.append(evening.sql(own, id=result["id"])[0][0])
+
+    assert kept == [1, 0]
+    assert mend(dispatcher, town, result, "rack_id").status_code == 409

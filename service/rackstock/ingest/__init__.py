@@ -7,6 +7,7 @@ return the types in `records`. A file passes through the folders in this order:
 - `columns` finds each table's header and what its columns mean;
 - `readers` turns the rows into trips, readings, stations or counts, with `stamps` for the times.
 
-`findings` collects the report on the way. `values` reads single cells and `vocabulary` the words
-of headings. `matching` decides afterwards which of a system's racks a file's label means.
+`findings` collects the report on the way. `values` reads single cells, with `state_words`;
+`vocabulary` has the words of headings, and `placeholders` the values that are no data.
+`matching` decides afterwards which of a system's racks a file's label means.
 """

@@ -261,6 +261,20 @@ def test_rows_names_the_path_and_columns_reach_any_field(stations):
         stations(text, rows="less")
 
 
+def test_xml_is_read_in_the_encoding_that_it_declares(stations):
+    text = '<?xml version="1.0" encoding="windows-1251"?><s id="1" name="Арбатская"/>'
+
+    assert stations(text.encode("cp1251")).stations[0].name == "Арбатская"
+
+
+def test_a_column_a_station_can_be_asked_for(status):
+    text = lines("time,Elm,Oak,remark", "2024-06-01 08:00,3,4,dry", "2024-06-01 09:00,2,5,dry")
+
+    with pytest.raises(UnreadableError, match=r"bikes=\*"):
+        status(text)
+    assert status(text, columns={"bikes": "*"}).bikes.tolist() == [3, 2, 4, 5]
+
+
 def test_xml_with_attributes(status):
     places = "".join(
         f'<place uid="{row["id"]}" bikes="{row["bikes"]}" free_racks="{row["free"]}"/>'

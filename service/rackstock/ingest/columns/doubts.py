@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rackstock.ingest.columns import samples
-from rackstock.ingest.columns.leanings import UNSAID, kind_of_bike, leaning_of
+from rackstock.ingest.columns.counting.leanings import UNSAID, kind_of_bike, leaning_of
+from rackstock.ingest.columns.counting.stock import Stock
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.columns.stock import Stock
 from rackstock.ingest.findings import shown
 
 KIND_NAMES = {
@@ -141,7 +141,12 @@ def _refusal(sheet: Sheet, stock: Stock) -> str | None:
             for column in sorted(counts, key=lambda c: not kind_of_bike(c))
         ]
         example = ", as in " + " or ".join(f"bikes={name}" for name in names[:4])
-        if len(counts) > 1 and any(map(kind_of_bike, counts)):
+        racks = [
+            column for meaning, column in sheet.columns.items() if meaning in ("rack_id", "name")
+        ]
+        if len(counts) > 1 and not any(column.is_understood for column in racks):
+            example += ", or bikes=* if each column is a station"
+        elif len(counts) > 1 and any(map(kind_of_bike, counts)):
             example += f", with bikes_2={names[1]} for a second kind"
     return (
         f"{start}: no column was found for {lacking(sheet)}{seen}. "

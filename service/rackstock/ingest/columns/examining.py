@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from rackstock.ingest.columns import doubts, guesses, samples
-from rackstock.ingest.columns.leanings import Role, words_of
+from rackstock.ingest.columns.counting.finding import StockFinder
+from rackstock.ingest.columns.counting.leanings import Role, words_of
+from rackstock.ingest.columns.counting.stock import MEANINGS, Parts, Stock
 from rackstock.ingest.columns.places import is_longitude_first
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import BIKE_KINDS, FEED_STAMPS
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.columns.stock import MEANINGS, Parts, Stock, StockFinder
 from rackstock.ingest.columns.survey import Survey
 from rackstock.ingest.vocabulary import UNKNOWN_WORD
 

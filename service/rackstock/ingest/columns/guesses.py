@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from rackstock.ingest.columns import samples
-from rackstock.ingest.columns.leanings import UNSAID, leaning_of
+from rackstock.ingest.columns.counting.leanings import UNSAID, leaning_of
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import OPEN
 from rackstock.ingest.columns.survey import Survey

@@ -1,7 +1,7 @@
 """The shapes that a file may have, as rules from headings and values to meanings.
 
 Rules are tried in order, so the surest come first and guesses last. The counts and
-states of racks have no rules: `stock` and `guesses` find them, with the help of their values.
+states of racks have no rules: `counting` and `guesses` find them by their values.
 """
 
 import re

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.columns.laws import Laws
+from rackstock.ingest.columns.counting.laws import Laws
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.formats.tables import HEAD_ROWS, Row, Table
 from rackstock.ingest.placeholders import ABSURD_DOCKS

@@ -6,10 +6,11 @@ from dataclasses import replace
 import polars as pl
 
 from rackstock.ingest.columns import doubts, guesses, samples
-from rackstock.ingest.columns.leanings import UNSAID, leaning_of
+from rackstock.ingest.columns.counting.finding import StockFinder
+from rackstock.ingest.columns.counting.leanings import UNSAID, leaning_of
+from rackstock.ingest.columns.counting.stock import Stock
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.columns.stock import Stock, StockFinder
 from rackstock.ingest.columns.survey import Survey
 from rackstock.ingest.formats.tables import BATCH_ROWS, MAX_COLUMNS, Row, TableFormat
 from rackstock.ingest.records import EVERY_COLUMN, UnreadableError

@@ -8,6 +8,7 @@ Windows-1252, with a warning, unless they are plainly another script.
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.unpacking import Member
@@ -23,6 +24,7 @@ _MARKS = {
 _CODE_PAGES = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1250")
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
 _FOREIGN_LETTER = re.compile(r"[^\W\x00-\x7f]")
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
 _HIGH_BYTES = bytes(range(128, 256))
 _HIGH_WORD = re.compile(rb"(?:[\x80-\xff][@-~]?){4,}")
 _AS_WINDOWS = "rackstock-cp1252"
@@ -45,7 +47,7 @@ class Text:
         self._findings = findings
         self._mended = False
         self._chosen = encoding is not None
-        self.encoding = _marked(head) or _checked(encoding) or _recognised(head)
+        self.encoding = _marked(head) or _checked(encoding) or _declared(head) or _recognised(head)
         errors = _AS_WINDOWS if self.encoding == "utf-8" else "replace"
         self.head = head.decode(self.encoding, errors).lstrip("\ufeff")
         """The first part of the file, which may end within a line."""
@@ -115,6 +117,15 @@ def _marked(head: bytes) -> str | None:
     if head.startswith(codecs.BOM_UTF8):
         return "utf-8"
     return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+
+
+def _declared(head: bytes) -> str | None:
+    """The encoding that XML declares, if it is one that Python knows and that fits the bytes."""
+    if declared := _XML_ENCODING.match(head):
+        with suppress(UnreadableError):
+            name = _checked(declared[1].decode())
+            return name if name and head[:5].decode(name, "replace") == "<?xml" else None
+    return None
 
 
 def _checked(encoding: str | None) -> str | None:

@@ -117,8 +117,14 @@ class Laws:
         """Across racks, more bikes go with fewer free docks, and with a larger capacity."""
         first, second = self._sum(parts), self._values[other]
         given = ~np.isnan(first) & (second > 0)
-        first, second = first[given], second[given]
-        if len(first) < 2 or not first.std() or not second.std():
+        if given.sum() < 2:
+            return 0.0
+        # One row, such as a total, must not outweigh the rest.
+        first, second = (
+            np.minimum(values, np.percentile(values, 95, method="nearest"))
+            for values in (first[given], second[given])
+        )
+        if not first.std() or not second.std():
             return 0.0
         return float(np.corrcoef(first, second)[0, 1])
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from rackstock.ingest.columns import samples
-from rackstock.ingest.columns.laws import HOLDS, Fit, Laws
-from rackstock.ingest.columns.leanings import (
+from rackstock.ingest.columns.counting.checks import GuessChecker
+from rackstock.ingest.columns.counting.laws import HOLDS, Fit, Laws
+from rackstock.ingest.columns.counting.leanings import (
     SAID,
     SUGGESTED,
     UNSAID,
@@ -19,58 +20,15 @@ from rackstock.ingest.columns.leanings import (
     Role,
     kind_of_bike,
     leaning_of,
-    words_of,
 )
+from rackstock.ingest.columns.counting.stock import Parts, Stock
 from rackstock.ingest.columns.samples import Column
-from rackstock.ingest.columns.shapes import BIKE_KINDS, BIKES, CAPACITY, DOCKS
-from rackstock.ingest.vocabulary import UNKNOWN_WORD
-
-Parts = tuple[Column, ...]
-MEANINGS: dict[Role, tuple[str, ...]] = {
-    "bikes": (*BIKES, *BIKE_KINDS),
-    "docks": DOCKS,
-    "capacity": CAPACITY,
-}
+from rackstock.ingest.columns.shapes import DOCKS
 
 _MOST_COLUMNS, _MOST_PARTS = 10, 4
 # What a set of columns loses from its score: for each step of strain on a heading, for each column
 # past two, and for not being the headings' own guess.
 _PER_STRAIN, _PER_PART, _PER_CHANGE = 0.005, 0.015, 0.02
-
-
-@dataclass(frozen=True)
-class Stock:
-    """The columns that are added up for each role."""
-
-    bikes: Parts = ()
-    docks: Parts = ()
-    capacity: Parts = ()
-    undecided: Parts = ()
-    """Bikes and free docks between them, but nothing shows which is which."""
-    kinds: Parts = ()
-    """Not needed, since their total is used."""
-    broken: tuple[str, ...] = ()
-    """The laws that the numbers do not keep, as sentences."""
-
-    def of(self, role: Role) -> Parts:
-        parts: Parts = getattr(self, role)
-        return parts
-
-    def with_role(self, role: Role, parts: Parts) -> "Stock":
-        roles = {other: self.of(other) for other in MEANINGS} | {role: parts}
-        return replace(
-            self, bikes=roles["bikes"], docks=roles["docks"], capacity=roles["capacity"]
-        )
-
-    def columns(self) -> dict[str, Column]:
-        """Meaning -> column."""
-        kinds = [f"{kind_of_bike(part)}_bikes" for part in self.bikes]
-        by_kind = BIKE_KINDS[0] in kinds and sorted(kinds) == list(BIKE_KINDS[: len(kinds)])
-        return {
-            **dict(zip(kinds if by_kind else BIKES, self.bikes, strict=False)),
-            **dict(zip(DOCKS, self.docks, strict=False)),
-            **dict(zip(CAPACITY, self.capacity, strict=False)),
-        }
 
 
 @dataclass(frozen=True)
@@ -136,7 +94,7 @@ class StockFinder:
         if best := max(outermost or balances, key=lambda each: each.score, default=None):
             stock = self._split(best, laws, guess)
         else:
-            stock = self._checked(guess, laws)
+            stock = GuessChecker(self._leanings, self._given).checked(guess, laws)
         return replace(self._unless_partial(stock, laws), kinds=kinds)
 
     def _unless_partial(self, stock: Stock, laws: Laws) -> Stock:
@@ -304,75 +262,6 @@ class StockFinder:
         is_said = self._cost(capacity[0], "capacity") == SAID
         return is_said or len(capacity) > 1 or balance.capacity in (None, *capacity)
 
-    def _checked(self, guess: Stock, laws: Laws) -> Stock:
-        """The headings' guess, mended where a law that needs fewer columns speaks against it."""
-        if not guess.bikes:
-            return guess
-        stock = self._with_disjoint_kind(guess, laws)
-        if len(stock.capacity) == 1:
-            stock = self._check_capacity(stock, laws)
-        if len(stock.docks) == 1 and stock.docks == guess.docks:
-            stock = self._check_docks(stock, laws)
-        if not stock.docks and "docks" not in self._given and laws.rows >= 20:
-            rest = [c for c in self._leanings if c not in (*stock.bikes, *stock.capacity)]
-            rest = [c for c in rest if "docks" in self._leanings[c] and not laws.motion([c])]
-            against = [
-                c for c in rest if laws.correlation(stock.bikes, c) < -0.25 - laws.rows**-0.5
-            ]
-            if len(against) == 1 and not stock.capacity and not laws.motion(stock.bikes):
-                stock = replace(stock, docks=(against[0],))
-        return stock
-
-    def _with_disjoint_kind(self, stock: Stock, laws: Laws) -> Stock:
-        """`ebikes` beside `bikes` is a part of them, unless it is often the larger."""
-        (bikes, *more), kinds = stock.bikes, filter(kind_of_bike, self._leanings)
-        kinds_of_bike = [k for k in kinds if k is not bikes and self._cost(k, "bikes") < UNSAID]
-        if more or not kinds_of_bike or not laws.exceeds(kinds_of_bike, bikes):
-            return stock
-        if len(kinds_of_bike) == 1 and laws.excess(kinds_of_bike, bikes) > 0.05:
-            return replace(stock, bikes=(bikes, *kinds_of_bike))
-        return _breaking(stock, f"{_named(kinds_of_bike)} is at times more than {_named([bikes])}")
-
-    def _check_capacity(self, stock: Stock, laws: Laws) -> Stock:
-        bikes, (column,) = stock.bikes, stock.capacity
-        steady, excess = laws.is_steady(column, bikes), laws.excess(bikes, column)
-        against = laws.correlation(bikes, column) < -0.2
-        is_said = self._cost(column, "capacity") == SAID
-        if steady or (steady is None and excess <= (0.25 if is_said or stock.docks else 0.02)):
-            is_proven = steady or is_said or stock.docks or (laws.rows >= 10 and not against)
-            if is_proven or self._cost(column, "docks") > self._cost(column, "capacity"):
-                return stock
-            return _breaking(stock, f"{_named([column])} may be the free docks, not all of them")
-        law = "changes from row to row" if steady is False else f"is often below {_named(bikes)}"
-        broken = _breaking(stock, f"{_named([column])} {law}, as no capacity does")
-        if "capacity" in self._given:
-            return broken
-        if steady is None and not against and (is_said or excess < 0.25):
-            return broken
-        balance = laws.balance((*bikes, column))
-        is_free = balance.holds if balance else against and (not is_said or laws.rows >= 10)
-        if is_free and not stock.docks and "docks" not in self._given:
-            return replace(broken, docks=(column,), capacity=())
-        return broken if is_said and steady is None else replace(broken, capacity=())
-
-    def _check_docks(self, stock: Stock, laws: Laws) -> Stock:
-        bikes, (column,) = stock.bikes, stock.docks
-        steady, balance = laws.is_steady(column, bikes), laws.balance((*bikes, column))
-        if "capacity" in self._leanings[column] and not laws.is_zero(column):
-            roomy = laws.rows >= 10 and not laws.excess(bikes, column)
-            roomy &= laws.correlation(bikes, column) > -0.2
-            if steady or (steady is None and roomy and laws.fullest(bikes, column) >= 0.8):
-                return replace(stock, docks=(), capacity=stock.capacity or (column,))
-            if steady is None and roomy:
-                return _breaking(stock, f"{_named([column])} may be all docks, not the free ones")
-        fill = laws.fill((*bikes, column), stock.capacity[0]) if len(stock.capacity) == 1 else None
-        if steady or not (fit := balance or fill) or not fit.is_broken:
-            return stock
-        law = "move against each other" if balance else f"add up to {_named(stock.capacity)}"
-        broken = _breaking(stock, f"{_named(bikes)} and {_named([column])} do not {law}")
-        is_guess = UNKNOWN_WORD in words_of(column) and "docks" not in self._given
-        return replace(broken, docks=()) if is_guess else broken
-
 
 def _all_help(parts: Parts, capacity: Column | None, laws: Laws) -> bool:
     """Whether leaving out any one column would keep a law worse, and none is rather a capacity."""
@@ -384,11 +273,3 @@ def _all_help(parts: Parts, capacity: Column | None, laws: Laws) -> bool:
     if any(laws.is_steady(part, parts) and laws.is_never_zero(part) for part in parts):
         return False
     return all(score(fewer) < score(parts) - 0.01 for fewer in combinations(parts, len(parts) - 1))
-
-
-def _breaking(stock: Stock, law: str) -> Stock:
-    return replace(stock, broken=(*stock.broken, law))
-
-
-def _named(columns: Sequence[Column]) -> str:
-    return " + ".join(repr(column.title) for column in columns)
