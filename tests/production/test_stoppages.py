@@ -27,7 +27,7 @@ def test_a_worker_that_cannot_start_is_not_counted_and_its_cause_is_shown(
     def fail(*_):
         raise OSError("too many <open> files")
 
-    monkeypatch.setattr(process, "warm_up", lambda: None)
+    monkeypatch.setattr(process, "warm_up_answers", lambda: None)
     monkeypatch.setattr(process.running, "start_running", fail)
     with pytest.raises(SetupError):
         start_here(site)
