@@ -15,6 +15,7 @@ from rackstock.model.units import DAY, DROPOFF, HOUR, PICKUP
 
 UTC = Calendar(ZoneInfo("UTC"))
 RACK = Bounds(UTC, 5, False)
+NOW = 100 * DAY
 _HAPPENINGS = st.one_of(
     st.builds(dict, kind=st.sampled_from([PICKUP, DROPOFF])),
     st.builds(dict, kind=st.just(READ), bikes=st.integers(0, 5), flags=st.just(OPEN)),
@@ -34,7 +35,7 @@ def test_the_stock_is_the_same_however_much_of_the_stream_is_filed(happenings, f
             bikes = min(max(bikes + {PICKUP: -1, DROPOFF: 1}.get(entry.kind, entry.move), 0), 5)
 
     evidence = Evidence(UTC, streamed=merge_entries([np.array(entries[:filed], ENTRY)]))
-    stock = move_on(newest_stock(evidence, RACK), entries[filed:], RACK)
+    stock = move_on(newest_stock(evidence, RACK, NOW), entries[filed:], RACK)
 
     assert (stock and stock.bikes) == bikes
     assert stock == move_on(None, entries, RACK)
@@ -66,7 +67,7 @@ def test_a_files_trips_move_a_count_on_to_the_end_of_the_next_day_and_no_further
     trips = make_events([2 * HOUR, 2 * DAY - 1, 2 * DAY], PICKUP)
     log = Log(make_readings([HOUR], 5), HOUR, HOUR)
 
-    stock = newest_stock(Evidence(UTC, (), [trips], [log], first_trip_day=EPOCH_DAY), RACK)
+    stock = newest_stock(Evidence(UTC, (), [trips], [log], first_trip_day=EPOCH_DAY), RACK, NOW)
 
     assert stock[:3] == (3, HOUR, 2 * DAY - 1)
 
@@ -75,4 +76,4 @@ def test_a_files_trips_move_a_count_on_to_the_end_of_the_next_day_and_no_further
 def test_only_a_log_of_changes_vouches_for_a_count_until_it_ends(poll_interval, counted_at):
     log = Log(make_readings([HOUR], 5), poll_interval, 9 * DAY)
 
-    assert newest_stock(Evidence(UTC, logs=[log]), RACK).counted_at == counted_at
+    assert newest_stock(Evidence(UTC, logs=[log]), RACK, NOW).counted_at == counted_at

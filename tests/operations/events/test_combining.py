@@ -192,6 +192,16 @@ def test_now_follows_events_for_as_long_as_they_come_and_falls_back_when_a_count
     assert city.get("/racks/a")["bikes"] == 7
 
 
+def test_a_count_taken_now_is_not_moved_by_the_riders_to_come_of_a_simulated_day(city):
+    city.post("a", june(TODAY), start_level=9, pickups=["08:00", "23:00"])
+    city.recommendations()
+    assert city.get("/racks/a")["bikes"] == 7
+
+    send(city, event("visit", TODAY, "20:44", bikes=12))
+
+    assert city.get("/racks/a")["bikes"] == 12
+
+
 def test_events_move_the_feeds_count_on_and_a_rack_that_it_shows_closed_gets_no_visit(
     service, clock
 ):

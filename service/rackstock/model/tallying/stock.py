@@ -60,11 +60,12 @@ def move_on(stock: Stock | None, entries: Sequence[Entry], rack: Bounds) -> Stoc
     return _after_steps(stock, times, bikes, rack)
 
 
-def newest_stock(evidence: Evidence, rack: Bounds) -> Stock | None:
+def newest_stock(evidence: Evidence, rack: Bounds, now: int) -> Stock | None:
     """The stock as all of the evidence leaves it, whichever source has the newest count.
 
     Trips from files and posted days move a count on only to the end of the next day, since they
-    leave out what trucks did. The stream's events move it on for as long as they come.
+    leave out what trucks did. The stream's events move it on for as long as they come. A streamed
+    count is a real one, so riders that a simulated day puts after the instant `now` leave it be.
     """
     logged = [(_last_known(log.readings), log) for log in evidence.logs]
     counts = list(map(Entry._make, evidence.visits.tolist()))
@@ -75,6 +76,8 @@ def newest_stock(evidence: Evidence, rack: Bounds) -> Stock | None:
 
     events = evidence.events[evidence.events["time"].searchsorted(stock.counted_at) :]
     end = rack.calendar.start(rack.calendar.day_of(stock.counted_at) + 2)
+    if stock.counted_at in evidence.streamed["time"]:
+        end = min(end, now)
     moving = (events["kind"] & ROUNDED == 0) & (events["time"] < end)
     if len(evidence.streamed):
         moving |= np.isin(events["time"], evidence.streamed["time"])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rackstock.clock import now
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.tallying.evidence import Evidence
 from rackstock.model.tallying.stock import Bounds, Stock, newest_stock
@@ -48,7 +49,7 @@ def restock(
     evidence, (first, last), day_of = read.evidence, read.days, system.calendar.day_of
     if before and day_of(before.counted_at) > last:
         return before
-    stock = newest_stock(evidence, bounds_of(system, rack))
+    stock = newest_stock(evidence, bounds_of(system, rack), now())
     if stock and day_of(stock.counted_at) >= first:
         if read.newest_day <= last:
             return stock
@@ -83,7 +84,7 @@ def find_stocks(
             keys = [rack.pk for rack in batch]
             gathered = gather(connection, system, rack_labels, keys, days, unfiled=unfiled)
             for rack, evidence in zip(batch, gathered, strict=True):
-                found[rack.pk] = newest_stock(evidence, bounds_of(system, rack))
+                found[rack.pk] = newest_stock(evidence, bounds_of(system, rack), now())
     # These have lost the count that they had, and may have an older one.
     lost = [Search(rack, None, 0) for rack, before, _ in searches if before and not found[rack.pk]]
     return found | find_stocks(connection, system, lost, unfiled=unfiled)
