@@ -109,6 +109,12 @@ def test_counts_that_are_hours_old_are_used_with_a_warning(town, clock):
     assert "last counted 4 or more hours ago" in shift["warnings"][0]
 
 
+def test_a_depot_out_of_reach_is_named_as_the_cause_of_empty_routes(town):
+    shift = town.plan(depot={"lat": 10.7, "lon": 59.9})
+
+    assert (stops_of(shift), "Check the depot" in shift["warnings"][0]) == ({}, True)
+
+
 def test_a_shift_in_the_past_can_be_tried_out(town):
     shift = town.plan(start="2026-01-05T22:00Z", current={"home-0": 0, "office-0": 20})
 

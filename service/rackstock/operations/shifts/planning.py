@@ -120,7 +120,12 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
         driving_times=driving.source,
         one_more_truck_saves=one_more,
         skipped=candidates.skipped,
-        warnings=[*_timing_warnings(stored), *candidates.warnings, *driving.warnings],
+        warnings=[
+            *_timing_warnings(stored),
+            *_depot_warnings(shift),
+            *candidates.warnings,
+            *driving.warnings,
+        ],
     )
 
 
@@ -166,6 +171,17 @@ def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[Planne
     earlier = [*old.dropped[truck], *old.routes[truck].stops] if old else []
     settled = progress.reports.keys() | {stop.rack for stop in route.stops}
     return [stop for stop in earlier if stop.rack not in settled]
+
+
+def _depot_warnings(shift: Shift) -> list[str]:
+    """A depot with its latitude and longitude swapped would only show as empty routes."""
+    outward = shift.travel_seconds[DEPOT, 1 : len(shift.racks) + 1] * SECOND
+    if len(outward) and 2 * outward.min() > shift.end - shift.start:
+        return [
+            f"The nearest rack is {outward.min() / MINUTE:,.0f} minutes from the depot, which is "
+            "too far for this shift. Check the depot and the hours."
+        ]
+    return []
 
 
 def _timing_warnings(shift: StoredShift) -> list[str]:
