@@ -14,7 +14,7 @@ import numpy as np
 import uvloop
 from fastapi import FastAPI
 
-from tests.benchmarks.cities import build_city, night_body, rack_id
+from tests.benchmarks.cities import await_tomorrow, build_city, night_body, rack_id
 from tests.benchmarks.machine import KEY, fresh_server, peak_megabytes
 from tests.benchmarks.rows import at_least, at_most
 from tests.operating import ok
@@ -99,6 +99,7 @@ def _load_during_night(city, port, paths, night):
         posting = pool.submit(city.http.post, url, content=body)
         latencies = _load(port, paths, until=posting.done)
     assert not ok(posting.result())["stale"]
+    await_tomorrow(city)
     return latencies
 
 

@@ -62,11 +62,17 @@ def _schema(old, new, where, *, sent):
         if not wide.keys() & {kind, None, "number" if kind == "integer" else kind}:
             yield f"{where} {'no longer takes' if sent else 'may now be'} {kind or 'anything'}"
     for kind in olds.keys() & news.keys():
-        yield from _alike(olds[kind], news[kind], where, sent=sent)
+        # A union may have several arms of one type. Each needs only one that it fits.
+        for arm in narrow[kind]:
+            pairs = ((arm, other) if sent else (other, arm) for other in wide[kind])
+            yield from min((list(_alike(*pair, where, sent=sent)) for pair in pairs), key=len)
 
 
 def _by_type(schema):
-    return {arm.get("type"): arm for arm in schema.get("anyOf", [schema])}
+    arms = {}
+    for arm in schema.get("anyOf", [schema]):
+        arms.setdefault(arm.get("type"), []).append(arm)
+    return arms
 
 
 def _alike(old, new, where, *, sent):
