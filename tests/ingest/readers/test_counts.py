@@ -59,6 +59,7 @@ def test_counts_in_the_skipped_hour_join_the_next(counts):
     ("text", "kind"),
     [
         (lines(HEADER, f"7,{DAY} 08:00,1,2"), "counts"),
+        (lines("station,date,hour,count_pickup,count_return", f"7,{DAY},8,1,2"), "counts"),
         (lines(TRIP_HEADER, f"{DAY} 08:00,7,{DAY} 08:10,8"), "trips"),
         (lines("rack,time,event", f"7,{DAY} 08:00,pickup"), "trips"),
         (lines("rack,time,bikes", f"7,{DAY} 08:00,3"), "status"),

@@ -24,7 +24,9 @@ from rackstock.ingest.values import as_number
 
 _TITLE_ROWS = 30
 _DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d|@|^1\d{9}(\d{3})?$")
-_LOG = next(shape for shape in SHAPES if shape.kind == "status")
+_LOG, _COUNTS = (
+    next(each for each in SHAPES if each.kind == kind) for kind in ("status", "counts")
+)
 
 
 def find_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
@@ -57,6 +59,8 @@ def kind_of_table(table: Table, options: ReadOptions) -> FileKind | None:
                 # A log whose time has an unknown heading has all that a list needs.
                 if shape.kind == "stations" and _is_log(table, header, options):
                     return "status"
+                if shape.kind == "visits" and _is_counts(sheet):
+                    return "counts"
                 return shape.kind
     return "status" if _is_log(table, _likely_header(table), options) else None
 
@@ -114,6 +118,14 @@ def _unread(table: Table, header: Row, shape: Shape, options: ReadOptions) -> Sh
     """The columns under a header, with no meanings yet."""
     columns = shape.in_context(sampled_columns(table, header))
     return Sheet(shape, table, header, columns, {}, options, has_header=any(header.cells))
+
+
+def _is_counts(visits: Sheet) -> bool:
+    """Whether what passes for a crew's moves is only one side of a table of riders counted."""
+    if "move" in visits.columns or {"added", "removed"} <= visits.columns.keys():
+        return False
+    sheet = _by_rules(visits.table, visits.header, _COUNTS, visits.options)
+    return sheet is not None and not sheet.missing
 
 
 def _is_log(table: Table, header: Row, options: ReadOptions) -> bool:
