@@ -78,7 +78,9 @@ class ExpectedLoss:
         excess = (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days
         if self.replay_variance is not None:
             modelled = float(self.by_scenario[:, :, level].sum()) / len(self.by_scenario)
-            variance = variance * riders / max(modelled, riders, TINY) + self.replay_variance
+            parts = variance * riders / max(modelled, riders, TINY), self.replay_variance
+            # The rates were fitted to the days that are replayed, so the two errors overlap.
+            variance = max(parts) + min(parts) / 2
             excess = 0.0
         if riders <= 0:
             return Interval(0.0, 0.0)
