@@ -90,7 +90,7 @@ def test_a_week_is_weighed_for_the_next_monday_by_age_and_likeness(params, expec
 def test_trust_goes_to_the_memory_that_foretold_the_flow():
     # The last day is forecast as 3 by the long memory and as 4 by the short, and brings 6.
     history = morning_pickups(0, 6, 6)
-    params = replace(one_memory(), half_lives=(1, math.inf), half_life_prior=(1, 1))
+    params = replace(one_memory(), half_lives=(1, math.inf), half_life_prior=(1, 1), sharpness=1)
     short, long = np.array([1, 2, 4]) / 7, np.ones(3) / 3
     trust = math.exp(-3 * ((36 + 9) - (36 + 4)) / (36 + 4))
 
