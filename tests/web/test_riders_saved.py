@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+from datetime import UTC, datetime
 
 import pytest
+import time_machine
 
 from tests.operating import Operator, ok
 from tests.web.support import page_of, small_city, text_of
@@ -14,8 +16,11 @@ from tests.web.support import page_of, small_city, text_of
 def cities(evening):
     """The same racks, at costs of 1 and of 4. Equal costs choose the same levels."""
     made = [Operator(evening.http, pickup_cost=cost, dropoff_cost=cost) for cost in (1, 4)]
+    # The last day is known up to the instant it is posted, so both are posted at the same one.
+    with time_machine.travel(datetime.now(UTC), tick=False):
+        for city in made:
+            city.post_city(small_city(racks=3))
     for city in made:
-        city.post_city(small_city(racks=3))
         city.recommendations()
     return made
 
@@ -47,7 +52,7 @@ def test_a_plan_keeps_its_weighted_fields_beside_those_in_riders(cities, dispatc
     plain, costly = (ok(city.call("POST", "/plans", {})) for city in cities)
     downloaded = rows_of(dispatcher.read(page_of(cities[1], "plan.csv")))
 
-    assert costly["riders_saved"] == pytest.approx(4 * plain["riders_saved"])
+    assert costly["riders_saved"] == pytest.approx(4 * plain["riders_saved"], rel=1e-12)
     assert costly["unweighted_saved"] == pytest.approx(plain["riders_saved"], abs=1e-3)
     assert costly["unweighted_lost"] == pytest.approx(plain["expected_lost"], abs=1e-3)
     assert sum(float(row["riders_saved"]) for row in downloaded) == pytest.approx(
