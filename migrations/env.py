@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from rackstock.store.schema import COMPARISON
+from rackstock.store.sql.schema import COMPARISON
 from rackstock.store.tables import metadata
 
 context.configure(

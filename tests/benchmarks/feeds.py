@@ -15,8 +15,9 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.feeds.closing import close_days
 from rackstock.operations.feeds.polling import poll_feed
 from rackstock.settings import Settings
-from rackstock.store import feeds, labels, racks, systems
+from rackstock.store import feeds, racks, systems
 from rackstock.store.database import batched
+from rackstock.store.files import labels
 from tests.benchmarks.cities import CAPACITY, rack_id, rack_rates
 from tests.benchmarks.rows import at_most
 from tests.feed_server import FeedServer, station

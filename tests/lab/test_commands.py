@@ -7,8 +7,8 @@ import typer
 from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
-from rackstock.cli.backtest import backtest
-from rackstock.cli.study import study
+from rackstock.cli.lab.backtest import backtest
+from rackstock.cli.lab.study import study
 from tests.needs import skip_unless
 
 MARKUP = "</script><b>Quay</b> & Co"

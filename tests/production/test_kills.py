@@ -27,7 +27,7 @@ def test_an_import_killed_half_way_ends_whole(site, http):
     city = Operator(site.http, racks)
     sent = site.http.post(f"{city.path}/imports/trips", content=trips).json()
 
-    site.lose_a_worker_after("rackstock.store.records", "add")
+    site.lose_a_worker_after("rackstock.store.files.records", "add")
     assert site.count("records") == site.count("labels") == 0
     site.lose_a_worker_after("rackstock.operations.imports.run", "_read_and_store")
     assert site.count("records") > 0

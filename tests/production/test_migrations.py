@@ -11,8 +11,8 @@ from alembic.script import ScriptDirectory
 
 from rackstock.errors import SetupError
 from rackstock.job_engine.queue import upgrade_tables
-from rackstock.store import schema
 from rackstock.store.database import Database
+from rackstock.store.sql import schema
 from rackstock.store.tables import metadata
 from tests.operating import Operator
 from tests.processes import START_SECONDS, free_port, run_command

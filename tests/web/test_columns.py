@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from rackstock.clock import now
 from rackstock.model.units import HOUR
-from rackstock.store import imports
+from rackstock.store.files import imports
 from tests.ingest.town import as_csv
 from tests.ingest.town import town as made_up_town
 from tests.operating import TRIPS, ok, table

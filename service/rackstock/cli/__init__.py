@@ -1,6 +1,6 @@
 """The `rackstock` command. Start here: each command is listed below, from a module of its own.
 
-`service`, `keys` and `data` work on the database itself, and `study` and `backtest` on none. The
+`service`, `keys` and `data` work on the database itself, and those in `lab/` on none. The
 others call a service through the client: a running one (`remote`), or one that they start
 (`temporary`). Each command imports what it needs when it runs, so that help is quick. A command's
 docstring is its help.
@@ -15,7 +15,6 @@ import typer
 
 from rackstock import __version__
 from rackstock.cli import (
-    backtest,
     data,
     demo,
     events,
@@ -26,8 +25,8 @@ from rackstock.cli import (
     reports,
     service,
     shifts,
-    study,
 )
+from rackstock.cli.lab import backtest, study
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 

@@ -19,7 +19,7 @@ from dbos import (
 
 from rackstock.schemas.jobs import JobKind, JobState
 from rackstock.store.database import Database, batched
-from rackstock.store.failures import translate_errors
+from rackstock.store.sql.failures import translate_errors
 
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
 

@@ -18,7 +18,7 @@ from rackstock.job_engine.queue import (
 )
 from rackstock.schemas.jobs import JobKind
 from rackstock.store.database import Database
-from rackstock.store.failures import translate_errors
+from rackstock.store.sql.failures import translate_errors
 
 Handler = Callable[[str, JobKind, list[Any]], None]
 """Takes a job's id, its kind, and its arguments with the system's key first."""

@@ -8,9 +8,10 @@ from rackstock.errors import DiskFullError, SetupError, UnavailableError
 from rackstock.job_engine.queue import Queue, upgrade_tables
 from rackstock.operations.change import Change
 from rackstock.settings import Settings
-from rackstock.store import schema, systems
+from rackstock.store import systems
 from rackstock.store.database import Database
-from rackstock.store.failures import cause_of
+from rackstock.store.sql import schema
+from rackstock.store.sql.failures import cause_of
 
 
 class Backend:

@@ -10,8 +10,9 @@ from rackstock.clock import now
 from rackstock.job_engine.queue import Queue
 from rackstock.model.logs import Span
 from rackstock.model.tallying.survey import survey
-from rackstock.store import coverage, labels, racks, systems
+from rackstock.store import racks, systems
 from rackstock.store.database import batched
+from rackstock.store.files import coverage, labels
 from rackstock.store.racks import ALL_DAYS, Days
 from rackstock.store.stream import filed, schedule, unfiled
 from rackstock.store.systems import System

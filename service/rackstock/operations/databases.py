@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rackstock.errors import SetupError
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.operations.backend import Backend
-from rackstock.store import copying
 from rackstock.store.database import Database
+from rackstock.store.sql import copying
 
 
 class Copied(NamedTuple):

@@ -13,8 +13,9 @@ from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.describing import as_given
 from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
-from rackstock.store import exporting, labels, mappings, overrides, packing, racks, shifts, systems
+from rackstock.store import exporting, overrides, packing, racks, shifts, systems
 from rackstock.store.database import Database
+from rackstock.store.files import labels, mappings
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 

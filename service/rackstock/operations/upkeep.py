@@ -11,8 +11,9 @@ from rackstock.model.units import DAY, HOUR, MINUTE
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
-from rackstock.store import coverage, feeds, imports, racks, shifts, systems, webhooks
+from rackstock.store import feeds, racks, shifts, systems, webhooks
 from rackstock.store.database import batched
+from rackstock.store.files import coverage, imports
 from rackstock.store.stream import schedule
 from rackstock.store.systems import System
 

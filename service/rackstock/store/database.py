@@ -11,8 +11,8 @@ from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
 from rackstock.errors import DiskFullError, LockedError, UnavailableError
-from rackstock.store.failures import FailureLog
-from rackstock.store.urls import parse_url
+from rackstock.store.sql.failures import FailureLog
+from rackstock.store.sql.urls import parse_url
 
 Item = TypeVar("Item")
 

@@ -10,9 +10,9 @@ from rackstock.model.logs import Span
 from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.model.units import DAY
 from rackstock.store import packing
-from rackstock.store.among import among
 from rackstock.store.database import upsert
 from rackstock.store.racks import Days
+from rackstock.store.sql.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import observations
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, TypedDict
 import sqlalchemy as sa
 
 from rackstock.errors import NotFoundError
-from rackstock.store.among import among
 from rackstock.store.database import batched
+from rackstock.store.sql.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import racks, recommendations
 

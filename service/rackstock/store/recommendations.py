@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from rackstock.model.decision import Rates
 from rackstock.model.units import Floats
 from rackstock.store import packing
-from rackstock.store.among import among
 from rackstock.store.database import upsert
 from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days
+from rackstock.store.sql.among import among
 from rackstock.store.systems import COLUMNS as SYSTEM_COLUMNS
 from rackstock.store.systems import System
 from rackstock.store.tables import racks, recommendations, systems

@@ -16,9 +16,9 @@ from rackstock.model.history import History
 from rackstock.model.tallying.tally import FACTS, Facts, Tallies
 from rackstock.model.units import Floats, Ints
 from rackstock.store import packing
-from rackstock.store.among import among
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
+from rackstock.store.sql.among import among
 from rackstock.store.tables import racks, tallies
 
 BLOCK_DAYS = 32

@@ -21,7 +21,7 @@ from rackstock.operations.imports.uploads import upload
 from rackstock.schemas.common import Id, Name, Page
 from rackstock.schemas.imports import DateOrder, Import, Kind, Options, column_mapping
 from rackstock.schemas.systems import Zone
-from rackstock.store.imports import UNFINISHED
+from rackstock.store.files.imports import UNFINISHED
 
 router = new_router("imports")
 

@@ -15,7 +15,8 @@ from rackstock.model.tallying.tally import FACTS
 from rackstock.model.units import Ints
 from rackstock.operations.answers.advice import RECENT_DAYS, Case
 from rackstock.operations.racks.settings import settings_of
-from rackstock.store import labels, overrides, tallies
+from rackstock.store import overrides, tallies
+from rackstock.store.files import labels
 from rackstock.store.racks import ALL_DAYS, Days, Rack
 from rackstock.store.systems import System
 

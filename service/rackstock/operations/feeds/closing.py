@@ -8,8 +8,9 @@ from rackstock.model.logs import READING, Span
 from rackstock.model.tallying.cadence import Log, thin
 from rackstock.model.units import MINUTE
 from rackstock.operations.backend import Backend
-from rackstock.store import feeds, labels, records, systems
+from rackstock.store import feeds, systems
 from rackstock.store.feeds import StoredPoll
+from rackstock.store.files import labels, records
 from rackstock.store.systems import System
 
 # Of polls that show no change, one in this long is kept: far less than would look like an outage.

@@ -16,7 +16,7 @@ from rackstock.operations.racks import linking
 from rackstock.outbound import OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
 from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
-from rackstock.store.labels import StoredLabel
+from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import RackColumns, Withdrawal
 
 _LONGEST_BACK_OFF = HOUR

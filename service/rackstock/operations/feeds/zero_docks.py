@@ -7,7 +7,7 @@ from rackstock.ingest.records import Poll
 from rackstock.model.logs import UNKNOWN
 from rackstock.operations.change import Change
 from rackstock.store import feeds, racks
-from rackstock.store.labels import StoredLabel
+from rackstock.store.files.labels import StoredLabel
 
 
 def clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> None:

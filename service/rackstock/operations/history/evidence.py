@@ -12,9 +12,10 @@ from rackstock.model.tallying.coverage import Coverage
 from rackstock.model.tallying.evidence import Evidence
 from rackstock.model.tallying.stream import NO_ENTRIES, merge_entries
 from rackstock.model.units import DAY
-from rackstock.store import coverage, observations, records
+from rackstock.store import observations
 from rackstock.store.database import batched
-from rackstock.store.labels import StoredLabel
+from rackstock.store.files import coverage, records
+from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import Days
 from rackstock.store.stream import filed as filed_entries
 from rackstock.store.stream import unfiled as unfiled_entries

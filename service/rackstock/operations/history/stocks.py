@@ -11,7 +11,7 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.model.tallying.evidence import Evidence
 from rackstock.model.tallying.stock import Bounds, Stock, newest_stock
 from rackstock.operations.history.evidence import gather, in_batches, observed_days
-from rackstock.store import labels
+from rackstock.store.files import labels
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 

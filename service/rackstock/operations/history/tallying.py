@@ -23,8 +23,9 @@ from rackstock.operations.history.evidence import (
 from rackstock.operations.history.stocks import Retallied, restock
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.operations.racks.settings import settings_of
-from rackstock.store import labels, racks, systems, tallies
-from rackstock.store.labels import StoredLabel
+from rackstock.store import racks, systems, tallies
+from rackstock.store.files import labels
+from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
 from rackstock.store.stream import filed, stocks
 from rackstock.store.systems import System

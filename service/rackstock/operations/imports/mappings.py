@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from rackstock.ingest.records import ConfirmedMapping, ReadOptions
 from rackstock.schemas.imports import Kind, Options
-from rackstock.store import mappings
+from rackstock.store.files import mappings
 from rackstock.store.systems import System
 
 _MAPPING = TypeAdapter(ConfirmedMapping)

@@ -11,7 +11,8 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.imports.undo import remove_import
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import DateOrder, Options
-from rackstock.store import imports, mappings, systems
+from rackstock.store import systems
+from rackstock.store.files import imports, mappings
 
 _PREVIEW = TypeAdapter(Preview)
 

@@ -16,9 +16,10 @@ from rackstock.operations.change import Change
 from rackstock.operations.imports.edits import Edit, Edits, making, write_racks
 from rackstock.operations.racks import linking
 from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
-from rackstock.store import labels, racks, records
+from rackstock.store import racks
 from rackstock.store.database import batched
-from rackstock.store.labels import StoredLabel
+from rackstock.store.files import labels, records
+from rackstock.store.files.labels import StoredLabel
 from rackstock.store.systems import System
 
 _LISTED = 100

@@ -9,8 +9,9 @@ from rackstock.operations.threads import in_thread, read
 from rackstock.operations.waiting import wait_until
 from rackstock.schemas.common import Page
 from rackstock.schemas.imports import Import
-from rackstock.store import imports, systems
-from rackstock.store.imports import UNFINISHED
+from rackstock.store import systems
+from rackstock.store.files import imports
+from rackstock.store.files.imports import UNFINISHED
 
 
 @in_thread

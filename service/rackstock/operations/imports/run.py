@@ -21,9 +21,10 @@ from rackstock.operations.imports.status import StatusImport
 from rackstock.operations.imports.trips import TripImport
 from rackstock.operations.imports.visits import VisitImport
 from rackstock.schemas.imports import Options
-from rackstock.store import imports, mappings, racks, systems, webhooks
+from rackstock.store import racks, systems, webhooks
 from rackstock.store.database import batched
-from rackstock.store.imports import UNFINISHED, Import
+from rackstock.store.files import imports, mappings
+from rackstock.store.files.imports import UNFINISHED, Import
 from rackstock.store.systems import System
 
 # An import that has brought down its worker, or failed, this often is not tried again.

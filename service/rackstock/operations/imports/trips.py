@@ -16,7 +16,7 @@ from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
-from rackstock.store import coverage, labels, records
+from rackstock.store.files import coverage, labels, records
 from rackstock.store.stream import filed as filed_entries
 from rackstock.store.systems import System
 

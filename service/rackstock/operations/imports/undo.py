@@ -8,8 +8,8 @@ from rackstock.operations.imports.results import get_import
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.imports import Import
-from rackstock.store import imports, labels, records
-from rackstock.store.imports import UNFINISHED
+from rackstock.store.files import imports, labels, records
+from rackstock.store.files.imports import UNFINISHED
 from rackstock.store.systems import System
 
 

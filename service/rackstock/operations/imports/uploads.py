@@ -12,8 +12,9 @@ from rackstock.errors import BusyError, InvalidError, NotFoundError, RefusalErro
 from rackstock.operations.backend import Backend
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import Kind, Options, bare_name
-from rackstock.store import imports, packing, systems
-from rackstock.store.imports import Import
+from rackstock.store import packing, systems
+from rackstock.store.files import imports
+from rackstock.store.files.imports import Import
 
 CHUNK_BYTES, _CHUNKS_AT_ONCE = 8 * 2**20, 2
 

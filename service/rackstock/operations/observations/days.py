@@ -17,7 +17,8 @@ from rackstock.operations.observations.overlaps import overlap_warnings
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
-from rackstock.store import labels, observations, racks, systems
+from rackstock.store import observations, racks, systems
+from rackstock.store.files import labels
 from rackstock.store.racks import Days
 from rackstock.store.systems import System
 

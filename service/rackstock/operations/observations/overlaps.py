@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from rackstock.model.logs import Span
 from rackstock.model.tallying.posted_day import PostedDay
-from rackstock.store import feeds, labels, observations, records
+from rackstock.store import feeds, observations
+from rackstock.store.files import labels, records
 from rackstock.store.systems import System
 
 RackDay = tuple[int, int]

@@ -10,7 +10,8 @@ from rackstock.operations.racks import linking
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import Unmatched
 from rackstock.schemas.systems import RackPatch
-from rackstock.store import imports, racks, systems
+from rackstock.store import racks, systems
+from rackstock.store.files import imports
 
 _IMPORTS_READ = 100
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from rackstock.ingest.matching import Matcher, RackNames
 from rackstock.ingest.records import Label
 from rackstock.operations.change import Change
-from rackstock.store import imports, labels, racks
-from rackstock.store.labels import StoredLabel
+from rackstock.store import racks
+from rackstock.store.files import imports, labels
+from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Rack
 
 

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from rackstock.operations.history.evidence import gather, observed_days
 from rackstock.operations.history.tallying import tally_rack
-from rackstock.store import labels
+from rackstock.store.files import labels
 from rackstock.store.racks import Rack, RackColumns
 from rackstock.store.systems import System
 

@@ -8,7 +8,8 @@ from rackstock.model.logs import UNKNOWN
 from rackstock.model.tallying.stock import Stock, move_on
 from rackstock.model.tallying.stream import READ, Entry
 from rackstock.operations.history.stocks import Search, bounds_of, find_stocks
-from rackstock.store import feeds, labels
+from rackstock.store import feeds
+from rackstock.store.files import labels
 from rackstock.store.racks import Rack
 from rackstock.store.stream import filed, stocks, unfiled
 from rackstock.store.systems import System

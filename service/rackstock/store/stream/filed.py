@@ -16,8 +16,8 @@ from rackstock.model.tallying.stream import ENTRY, NO_ENTRIES, VISIT, Entries
 from rackstock.model.tallying.survey import Activity, Streamed
 from rackstock.model.units import DAY, DROPOFF, MINUTE, Ints
 from rackstock.store import packing
-from rackstock.store.among import among
 from rackstock.store.database import upsert
+from rackstock.store.sql.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import entry_days, entry_minutes, racks
 

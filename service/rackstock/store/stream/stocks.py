@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import sqlalchemy as sa
 
 from rackstock.model.tallying.stock import Stock
-from rackstock.store.among import among
 from rackstock.store.database import upsert
+from rackstock.store.sql.among import among
 from rackstock.store.tables import stocks
 
 

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from rackstock.model.logs import UNKNOWN, Span
 from rackstock.model.tallying.stream import ENTRY, READ, VISIT, Entries, Entry
-from rackstock.store.among import among
 from rackstock.store.database import insert_into
+from rackstock.store.sql.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import entries, racks
 

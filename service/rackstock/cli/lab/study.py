@@ -8,7 +8,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from rackstock.cli.experiments import Out, Seed, prepare_folder, progress_bar, write_results
+from rackstock.cli.lab.experiments import Out, Seed, prepare_folder, progress_bar, write_results
 
 FULL_STUDY = (2000, 20)
 QUICK_STUDY = (300, 4)

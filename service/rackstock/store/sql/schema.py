@@ -15,7 +15,7 @@ from alembic.script import ScriptDirectory
 
 from rackstock.errors import SetupError
 from rackstock.store.database import Database
-from rackstock.store.failures import translate_errors
+from rackstock.store.sql.failures import translate_errors
 from rackstock.store.tables import metadata
 
 # On SQLite the job engine's tables stand beside ours, and it migrates them itself.
@@ -29,7 +29,7 @@ _LOCK = int.from_bytes(b"rackstoc")
 
 def alembic_config(connection: sa.Connection | None = None) -> Config:
     """The migrations are inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     folder = package / "_migrations"
     if not folder.is_dir():
         folder = package.parents[1] / "migrations"

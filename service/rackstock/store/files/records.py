@@ -14,7 +14,7 @@ from rackstock.model.tallying.evidence import merge_in_time
 from rackstock.model.tallying.stream import Entries, merge_entries
 from rackstock.model.units import DAY
 from rackstock.store import packing
-from rackstock.store.among import among
+from rackstock.store.sql.among import among
 from rackstock.store.tables import labels, records, trip_minutes
 
 # Runs end at multiples of this, which bounds both a row's size and how far back a search looks.

@@ -8,7 +8,7 @@ import typer
 from rich.console import Console
 from rich.table import Column, Table
 
-from rackstock.cli.experiments import progress_bar, write_results
+from rackstock.cli.lab.experiments import progress_bar, write_results
 from rackstock.limits import MAX_CAPACITY, MAX_ROUTED_RACKS, MAX_TRUCKS
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from rackstock.model.logs import Span
 from rackstock.model.places import Place
-from rackstock.store.among import among
+from rackstock.store.sql.among import among
 from rackstock.store.systems import System
 from rackstock.store.tables import labels, records, sites
 

@@ -11,7 +11,8 @@ import typer
 from rich.console import Console
 from rich.table import Column, Table
 
-from rackstock.cli.backtest_trucks import (
+from rackstock.cli.files import DateOrder, Encoding
+from rackstock.cli.lab.backtest_trucks import (
     Depot,
     ShiftMinutes,
     TruckCapacity,
@@ -19,7 +20,7 @@ from rackstock.cli.backtest_trucks import (
     depot_at,
     replay_with_trucks,
 )
-from rackstock.cli.experiments import (
+from rackstock.cli.lab.experiments import (
     Out,
     Seed,
     checking,
@@ -27,7 +28,6 @@ from rackstock.cli.experiments import (
     progress_bar,
     write_results,
 )
-from rackstock.cli.files import DateOrder, Encoding
 
 Choice = TypeVar("Choice", bound=str)
 
