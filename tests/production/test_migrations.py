@@ -114,10 +114,12 @@ def test_rebuilding_a_sqlite_table_keeps_the_rows_that_refer_to_it(monkeypatch, 
 def test_a_migration_that_would_orphan_rows_changes_nothing(monkeypatch, tmp_path):
     url = stored.unpack(stored.REVISIONS[-1], tmp_path / "old.db")
     with Site(url, tmp_path) as site:
+        systems = site.count("systems")
+
         with pytest.raises(SetupError, match="refer to nothing"):
             migrate_with(monkeypatch, url, lambda each: each.execute("DELETE FROM systems"))
 
-        assert site.count("systems") == 2
+        assert site.count("systems") == systems > 0
 
 
 def as_it_was_on_postgresql(revision, sqlite_url, url):
@@ -135,7 +137,10 @@ def as_it_was_on_postgresql(revision, sqlite_url, url):
         for table in new.sorted_tables:
             rows = reading.execute(sa.select(old.tables[table.name])).mappings().all()
             assert rows, f"the stored database has no {table.name}"
-            writing.execute(table.insert(), [dict(row) for row in rows])
+            for row in rows:
+                # A None that is sent to a JSON column would not stay NULL.
+                given = {name: value for name, value in row.items() if value is not None}
+                writing.execute(table.insert(), given)
             if "pk" in table.c:
                 sequence = sa.func.pg_get_serial_sequence(table.name, "pk")
                 writing.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.pk))))

@@ -92,7 +92,7 @@ def contents(url):
         return {
             name: connection.execute(sa.select(table).order_by(*table.primary_key)).all()
             for name, table in metadata.tables.items()
-            if name != "workers"
+            if name not in ("workers", "checks")
         }
 
 

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import sqlalchemy as sa
+from zstandard import ZstdError
 
 from rackstock.model.calendar import EPOCH_DAY
 from rackstock.model.logs import Span
@@ -66,6 +68,21 @@ def load(
             )
         )
     return posted
+
+
+def count_readings(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
+    """How many readings a day was posted with, for each of the racks where it had any."""
+    query = sa.select(observations.c.rack_pk, observations.c.readings).where(
+        among(observations.c.rack_pk, rack_pks),
+        observations.c.day == day,
+        observations.c.readings.is_not(None),
+    )
+    counts = {}
+    for pk, readings in connection.execute(query):
+        # Posting a day again is how a damaged one is mended, so that must not stop it.
+        with suppress(ZstdError, ValueError):
+            counts[pk] = len(packing.unpack_readings(readings, _origin(day)))
+    return counts
 
 
 def under_another_day_start(

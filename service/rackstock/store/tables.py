@@ -22,6 +22,8 @@ metadata = sa.MetaData(
 Id = Text().with_variant(Text(collation="C"), "postgresql")
 # SQLite only numbers a key that is declared INTEGER, which there has 64 bits.
 Key = BigInteger().with_variant(Integer(), "sqlite")
+# None is stored as NULL, not as JSON's null, so that a query can ask for it, also after a copy.
+OptionalJson = JSON(none_as_null=True)
 
 
 def _table(name: str, *parts: sa.schema.SchemaItem) -> sa.Table:
@@ -76,14 +78,14 @@ racks = _table(
     # True while its `overflow` is only that of a valet, which a station list set and will lift.
     Column("valet", Boolean),
     # Pairs of a last day and the capacity up to then, oldest first.
-    Column("former_capacities", JSON),
+    Column("former_capacities", OptionalJson),
     # Made by an import for a bare label; a station list may later claim the label for another id.
     _required("provisional", Boolean, False),
     # The stamp of the newest station list that named it, and when such a list last moved it.
     Column("listed_at", BigInteger),
     Column("moved_at", BigInteger),
     # The latitude, longitude and `moved_at` that it had before each such move, oldest first.
-    Column("former_sites", JSON),
+    Column("former_sites", OptionalJson),
     # The system's revision when anything that this rack's results rest on last changed.
     _required("revision", BigInteger, 0),
     # The days whose tallies are out of date.
@@ -113,7 +115,7 @@ observations = sa.Table(
     Column("bins", LargeBinary),
     Column("visits", LargeBinary),
     # Pairs of instants between which it lacks riders, and when it was sent if it had not ended.
-    Column("gaps", JSON(none_as_null=True)),
+    Column("gaps", OptionalJson),
     Column("sent_at", BigInteger),
 )
 
@@ -202,15 +204,15 @@ imports = _table(
     Column("newest", BigInteger),
     _required("local_times", Boolean, False),
     Column("error", Text),
-    Column("result", JSON),
+    Column("result", OptionalJson),
     # Whether any of its labels means a rack. Until then its rows only wait.
     _required("matched", Boolean, False),
     # What it did to racks, so that it can be undone.
-    Column("edits", JSON),
+    Column("edits", OptionalJson),
     # What its options said of its headings, for the next file that has them.
-    Column("mappings", JSON),
+    Column("mappings", OptionalJson),
     # Its first rows and their meanings, for as long as its file is kept to be mended.
-    Column("preview", JSON),
+    Column("preview", OptionalJson),
     sa.Index(None, "system_pk", "state"),
 )
 
@@ -302,7 +304,7 @@ overrides = _table(
     _owner("system_pk", "systems", index=True),
     Column("id", Id, nullable=False, unique=True),
     # The racks' ids; null is every rack, those added later too.
-    Column("racks", JSON(none_as_null=True)),
+    Column("racks", OptionalJson),
     _required("first_day", Integer),
     Column("last_day", Integer),
     _required("closed", Boolean),
@@ -330,7 +332,7 @@ shifts = _table(
     _required("answered", JSON),
     _required("attempts", Integer, 0),
     Column("error", Text),
-    Column("plan", JSON(none_as_null=True)),
+    Column("plan", OptionalJson),
     sa.Index(None, "system_pk", "state"),
 )
 
@@ -370,10 +372,10 @@ feeds = sa.Table(
     _required("poll_seconds", Integer),
     _required("next_poll_at", BigInteger),
     # The URLs that discovery listed, and when they and the station list were last read.
-    Column("listed_urls", JSON),
+    Column("listed_urls", OptionalJson),
     Column("listed_at", BigInteger),
     # The ids of its vehicle types that are not bikes.
-    Column("other_vehicles", JSON),
+    Column("other_vehicles", OptionalJson),
     Column("polled_at", BigInteger),
     Column("fresh_at", BigInteger),
     _required("state", Text),

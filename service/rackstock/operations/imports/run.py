@@ -13,7 +13,6 @@ from rackstock.errors import DiskFullError
 from rackstock.ingest import files
 from rackstock.ingest.records import ReadOptions, UnreadableError
 from rackstock.operations.backend import Backend
-from rackstock.operations.change import RACKS_PER_JOB
 from rackstock.operations.history.tallying import tally_racks
 from rackstock.operations.imports.mappings import read_options, to_remember
 from rackstock.operations.imports.stations import StationImport
@@ -31,6 +30,8 @@ from rackstock.store.systems import System
 MAX_ATTEMPTS = 12
 _READ_SHARE, _STORED_SHARE = 0.6, 0.7
 _PROGRESS_SECONDS = 0.5
+# Each batch costs some queries and a commit, and holds its new tallies in memory.
+_RACKS_AT_ONCE = 400
 
 
 def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
@@ -65,8 +66,8 @@ def _tally(backend: Backend, system: System, progress: Callable[[float], None]) 
     with backend.database.read() as connection:
         is_last = len(imports.unfinished(connection, system)) == 1
         pks = sorted(racks.keys(connection, system).values()) if is_last else []
-    for done, batch in enumerate(batched(pks, RACKS_PER_JOB)):
-        progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * RACKS_PER_JOB / len(pks))
+    for done, batch in enumerate(batched(pks, _RACKS_AT_ONCE)):
+        progress(_STORED_SHARE + (1 - _STORED_SHARE) * done * _RACKS_AT_ONCE / len(pks))
         tally_racks(backend, system.pk, batch)
 
 

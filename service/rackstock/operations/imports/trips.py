@@ -38,12 +38,9 @@ class TripImport:
         self._naming = name_racks(
             connection, system, trips.labels, self._events.counts, trips.sites, options, outcome
         )
-        matched = self._naming.matched
-        counted = matched[trips.start_label] | matched[trips.end_label]
-        dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
         outcome.set_aside(
             duplicate=self._count_known(connection),
-            rejected=int(np.sum(~counted & ~dockless)),
+            rejected=self._count_unmatched(),
         )
         outcome.false_starts = int(trips.false_start.sum())
         outcome.staff_moves = int(trips.staff.sum())
@@ -83,6 +80,14 @@ class TripImport:
             {label.rack_pk for label in every if label.rack_pk}, change.days_of(self._span)
         )
         return Stored(int(self._starts.minutes[-1]), edits)
+
+    def _count_unmatched(self) -> int:
+        """How many of the trips name a rack, but none that is known."""
+        trips = self._trips
+        matched = self._naming.matched
+        counted = matched[trips.start_label] | matched[trips.end_label]
+        dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
+        return int(np.sum(~counted & ~dockless))
 
     def _count_known(self, connection: sa.Connection) -> int:
         """How many of the trips an earlier file already had."""

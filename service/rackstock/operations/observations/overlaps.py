@@ -64,10 +64,9 @@ def _posted_before(
     for pk, day in days:
         racks_by_day[day].append(pk)
     return {
-        (pk, day): len(own.readings)
+        (pk, day): count
         for day, pks in racks_by_day.items()
-        for pk, [own] in observations.load(connection, pks, (day, day)).items()
-        if own.readings is not None
+        for pk, count in observations.count_readings(connection, pks, day).items()
     }
 
 

@@ -44,4 +44,4 @@ def hand_on_upload(connection: sa.Connection, from_pk: int, to_pk: int) -> None:
     """Give one import's file to another. The first can then no longer be mended."""
     own = upload_chunks.update().where(upload_chunks.c.import_pk == from_pk)
     connection.execute(own.values(import_pk=to_pk))
-    connection.execute(imports.update().where(imports.c.pk == from_pk).values(preview=sa.null()))
+    connection.execute(imports.update().where(imports.c.pk == from_pk).values(preview=None))
