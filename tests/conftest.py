@@ -59,7 +59,8 @@ def cluster():
         yield owned
 
 
-def _new_database(request, folder):
+def new_database(request, folder):
+    """The URL of an empty database, of the kind that a fixture is parametrised with."""
     if request.param == "sqlite":
         return f"sqlite:///{folder}/rackstock.db"
     return request.getfixturevalue("cluster").new_database()
@@ -68,14 +69,14 @@ def _new_database(request, folder):
 @pytest.fixture(params=DATABASES)
 def database_url(request, tmp_path):
     """An empty database, of each kind in turn."""
-    return _new_database(request, tmp_path)
+    return new_database(request, tmp_path)
 
 
 @pytest.fixture(scope="session", params=DATABASES)
 def server(request, tmp_path_factory):
     """An open service with one worker, on each database. Tests share it, a system each."""
     folder = tmp_path_factory.mktemp(request.param)
-    url = _new_database(request, folder)
+    url = new_database(request, folder)
     with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
         yield running
 

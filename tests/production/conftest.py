@@ -1,6 +1,6 @@
 import pytest
 
-from tests.conftest import DATABASES
+from tests.conftest import DATABASES, new_database
 from tests.production.receiver import Receiver
 from tests.production.site import Site
 
@@ -20,9 +20,6 @@ def sqlite_url(tmp_path):
 def staffed_site(request, tmp_path_factory):
     """A site with a worker that is quick to notice things. A module's tests share it."""
     folder = tmp_path_factory.mktemp(request.param)
-    url = f"sqlite:///{folder}/rackstock.db"
-    if request.param != "sqlite":
-        url = request.getfixturevalue("cluster").new_database()
-    with Site(url, folder) as shared:
+    with Site(new_database(request, folder), folder) as shared:
         shared.start_worker()
         yield shared

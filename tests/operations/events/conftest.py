@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 import time_machine
 
-from tests.conftest import DATABASES
+from tests.conftest import DATABASES, new_database
 from tests.operating import Operator
 from tests.production.site import Site
 
@@ -14,10 +14,7 @@ EVENING = datetime(2026, 6, 21, 20, 45, tzinfo=UTC)
 def service(request, tmp_path_factory):
     """A site whose jobs run in this process, and so by the test's clock."""
     folder = tmp_path_factory.mktemp(request.param)
-    url = f"sqlite:///{folder}/rackstock.db"
-    if request.param != "sqlite":
-        url = request.getfixturevalue("cluster").new_database()
-    with Site(url, folder) as site:
+    with Site(new_database(request, folder), folder) as site:
         site.run_jobs_in_background()
         yield site
 
