@@ -115,3 +115,12 @@ def delete(connection: sa.Connection, system: System, override_id: str) -> Store
     which = (overrides.c.system_pk == system.pk) & (overrides.c.id == override_id)
     row = connection.execute(overrides.delete().where(which).returning(*_COLUMNS)).first()
     return StoredOverride(*row) if row else None
+
+
+def remove_rack(connection: sa.Connection, system: System, rack_id: str) -> None:
+    """Take a rack off every override that names it, and delete those that named no other."""
+    for override in of_system(connection, system).rows:
+        if override.racks and rack_id in override.racks:
+            others = [other for other in override.racks if other != rack_id]
+            change = overrides.update().values(racks=others) if others else overrides.delete()
+            connection.execute(change.where(overrides.c.pk == override.pk))

@@ -46,6 +46,8 @@ def restored(city):
     copy = Operator(city.http, **lines[0]["system"] | {"id": None})
     for rack in (line["rack"] for line in lines if "rack" in line):
         ok(copy.call("PUT", f"/racks/{rack['id']}", rack))
+    for override in (line["override"] for line in lines if "override" in line):
+        ok(copy.call("POST", "/overrides", override))
     days = [line["observation"] for line in lines if "observation" in line]
     ok(copy.call("POST", "/observations", days, wait=60))
     return copy

@@ -48,6 +48,15 @@ def test_a_dry_run_confirms_nothing_and_an_undo_forgets(city):
     assert city.load("status", log(4))["sample"][0]["bikes"] == 3
 
 
+def test_undoing_one_of_two_imports_that_confirmed_a_mapping_keeps_it(city):
+    first = city.load("status", log(1), columns=NAMED)
+    city.load("status", log(2), columns=NAMED)
+
+    city.call("DELETE", f"/imports/{first['id']}")
+
+    assert city.load("status", log(3))["sample"][0]["bikes"] == 3
+
+
 def test_the_path_to_the_rows_is_remembered_and_exported(city):
     def listed(rack):
         stops = [{"id": n, "name": f"Stop {n}", "docks": 5} for n in range(9)]

@@ -5,7 +5,8 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from rackstock.operations.change import Change
 from rackstock.operations.racks import linking
-from rackstock.store import observations, racks
+from rackstock.operations.racks.removal import racks_with_other_data
+from rackstock.store import racks
 from rackstock.store.racks import ALL_DAYS, Rack, RackColumns
 
 Columns = dict[str, Any]
@@ -71,10 +72,10 @@ def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:
     """Undo edits. What one of the `later` imports also gave is handed on to it, in place.
 
     A value that has been changed by hand since stays, and so does a rack that has been changed
-    by hand or has had days posted to it.
+    by hand or has data from another source.
     """
     present = racks.by_id(change.connection, change.system, list(edits))
-    posted = observations.extents(change.connection, [rack.pk for rack in present.values()])
+    in_use = racks_with_other_data(change.connection, change.system, list(present.values()))
     new, given, removed = [], [], []
     for rack_id, edit in edits.items():
         if not (rack := present.get(rack_id)):
@@ -82,7 +83,7 @@ def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:
                 new.append({"id": rack_id, **edit["old"]})
             continue
         heirs = [own[rack_id] for own in later if rack_id in own]
-        back, by_hand = {}, bool(rack.settings or rack.switched_off) or rack.pk in posted
+        back, by_hand = {}, bool(rack.settings or rack.switched_off) or rack.pk in in_use
         for name, value in edit["new"].items():
             if heir := next((heir for heir in heirs if name in heir["new"]), None):
                 heir["old"][name] = edit["old"][name]

@@ -1,9 +1,6 @@
 """The mappings that a system remembers, so that the next file of a layout needs no options."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -35,10 +32,3 @@ def read_options(
             if own_kind == kind
         ],
     )
-
-
-def to_remember(
-    confirmed: Iterable[ConfirmedMapping], remembered: Sequence[ConfirmedMapping]
-) -> list[dict[str, Any]]:
-    """The stored form of what is news. A program that sends its options daily adds nothing."""
-    return [asdict(mapping) for mapping in confirmed if mapping not in remembered]

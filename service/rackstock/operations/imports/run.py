@@ -14,7 +14,7 @@ from rackstock.ingest import files
 from rackstock.ingest.records import ReadOptions, UnreadableError
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.tallying import tally_racks
-from rackstock.operations.imports.mappings import read_options, to_remember
+from rackstock.operations.imports.mappings import read_options
 from rackstock.operations.imports.stations import StationImport
 from rackstock.operations.imports.status import StatusImport
 from rackstock.operations.imports.trips import TripImport
@@ -119,8 +119,9 @@ def _read_and_store(
             newest, edits = prepared.store(change, import_row.pk)
             local_times = content.report.local_times and newest is not None
             values |= {"newest": newest, "edits": edits, "local_times": local_times}
-            if confirmed := to_remember(content.report.confirmed, how.remembered):
-                values["mappings"] = confirmed
+            # Each import keeps its own copy, so undoing one leaves what another confirmed.
+            if content.report.confirmed:
+                values["mappings"] = list(map(asdict, content.report.confirmed))
         imports.update(change.connection, import_row.pk, if_in=UNFINISHED, **values)
         if not options.dry_run:
             imports.update_matched_flags(change.connection, system)

@@ -11,8 +11,9 @@ from rackstock.operations.change import Change
 from rackstock.operations.imports.edits import Edit, Edits, columns_of, making, write_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored
 from rackstock.operations.racks import resizing
+from rackstock.operations.racks.removal import racks_with_other_data
 from rackstock.schemas.imports import Options
-from rackstock.store import observations, racks
+from rackstock.store import racks
 from rackstock.store.racks import WITHDRAWAL_REASONS, Rack
 from rackstock.store.systems import System
 
@@ -61,8 +62,9 @@ def effects_of_list(
     known = {rack.id: rack for rack in racks.page(connection, system)}
     listed_ids = {station.id for station in listed.stations}
     unlisted = [rack for rack in known.values() if rack.id not in listed_ids]
-    posted = observations.extents(connection, [rack.pk for rack in unlisted if rack.provisional])
-    stand_ins = {rack.id: rack for rack in unlisted if rack.provisional and rack.pk not in posted}
+    provisional = [rack for rack in unlisted if rack.provisional]
+    in_use = racks_with_other_data(connection, system, provisional)
+    stand_ins = {rack.id: rack for rack in provisional if rack.pk not in in_use}
     renumbered = {
         text: rack
         for rack in unlisted

@@ -2,15 +2,12 @@
 
 from typing import cast
 
-from rackstock.clock import now
 from rackstock.errors import InvalidError
-from rackstock.model.logs import Span
-from rackstock.model.units import DAY
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
-from rackstock.operations.events.appending import delete_events
 from rackstock.operations.racks import linking, resizing
 from rackstock.operations.racks.describing import PLAIN_FIELDS, get_rack
+from rackstock.operations.racks.removal import remove_rack
 from rackstock.operations.systems import check_id_and_country
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
@@ -36,10 +33,7 @@ async def save_rack(
 def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
     """Delete a rack with its posted days, events and recommendations. Imported rows stay."""
     with backend.change(system_id) as change:
-        pk = racks.get(change.connection, change.system, rack_id).pk
-        # Its events also show which days the stream covers, and that must go with them.
-        delete_events(change, pk, Span(0, now() + DAY))
-        racks.delete(change.connection, [pk])
+        remove_rack(change, racks.get(change.connection, change.system, rack_id))
         linking.relink(change)
         change.touch([])
         change.recount_days()

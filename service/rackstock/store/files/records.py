@@ -139,6 +139,13 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tup
     return {pk: (first, last) for pk, first, last in connection.execute(query)}
 
 
+def racks_in_feed(connection: sa.Connection, rack_pks: Sequence[int]) -> list[int]:
+    """Return the keys of the racks for which the feed has recorded at least one day."""
+    from_feed = sa.exists().where(records.c.label_pk == labels.c.pk, records.c.import_pk.is_(None))
+    query = sa.select(labels.c.rack_pk).where(among(labels.c.rack_pk, rack_pks), from_feed)
+    return list(connection.scalars(query))
+
+
 def import_span(connection: sa.Connection, import_pk: int) -> Span | None:
     """The time that an import says anything of."""
     midnight = trip_minutes.c.midnight
