@@ -1,7 +1,7 @@
-"""Requests to URLs that users give us: feeds and webhooks.
+"""HTTP requests to the URLs that users supply, for feeds and webhooks.
 
-They are http(s) only, bounded in size and time, and never reach a private address unless the
-administrator allows it. No error holds a URL's credentials.
+Requests use only http or https, are limited in size and time, and never reach a private address
+unless the administrator allows it. No error message includes a URL's credentials.
 """
 
 import asyncio
@@ -27,12 +27,12 @@ Networks = Sequence[IPv4Network | IPv6Network]
 TIMEOUT_SECONDS = 20
 _CONNECT_SECONDS = 5
 _MAX_REDIRECTS = 5
-# IPv6 ranges whose last 32 bits are an IPv4 address: mapped, compatible and NAT64.
+# IPv6 ranges whose last 32 bits are an IPv4 address: IPv4-mapped, IPv4-compatible and NAT64.
 _WRAPPED_IPV4 = [IPv6Network(net) for net in ("::ffff:0:0/96", "::/96", "64:ff9b::/96")]
 
 
 class OutboundError(Exception):
-    """A request failed. `status` is the answer's, if any, and `retry_after` is in seconds."""
+    """A request failed. `status` is the response's code, if any; `retry_after` is in seconds."""
 
     def __init__(self, message: str, *, status: int | None = None, retry_after: float = 0) -> None:
         super().__init__(message)
@@ -42,14 +42,14 @@ class OutboundError(Exception):
 
 @dataclass
 class Copy:
-    """What a URL last answered, so that it need not send the same again."""
+    """The cached body and ETag of a URL's last response, for conditional requests."""
 
     etag: str = ""
     body: bytes = b""
 
 
 def is_allowed(address: Address, allowed: Networks) -> bool:
-    """Whether an address is public, or in a network that the administrator has allowed."""
+    """Return whether an address is public, or in a network that the administrator allows."""
     if any(address in network for network in allowed):
         return True
     if isinstance(address, IPv6Address):
@@ -63,12 +63,15 @@ def is_allowed(address: Address, allowed: Networks) -> bool:
 
 
 def shown(url: str | httpx.URL) -> str:
-    """A URL without its user, password and query."""
+    """Return a URL without its user, password, query and fragment, so that it is safe to show."""
     return str(httpx.URL(url).copy_with(userinfo=b"", query=None, fragment=None))
 
 
 def check_url(text: str, allowed: Networks) -> httpx.URL:
-    """Refuse what can be refused without asking the network. `request` checks the rest."""
+    """Parse a URL. Raise `OutboundError` if it is not http(s) or names a forbidden address.
+
+    This makes no DNS look-up. `request` checks the addresses that a host name resolves to.
+    """
     try:
         url = httpx.URL(text)
         usable = url.scheme in ("http", "https") and url.host and 0 < (url.port or 1) < 2**16
@@ -76,13 +79,16 @@ def check_url(text: str, allowed: Networks) -> httpx.URL:
         usable = False
     if not usable:
         raise OutboundError("the URL must begin with http:// or https:// and name a host")
-    if address := _literal(url.host):
-        _check(url, address, allowed)
+    if address := _literal_address(url.host):
+        _require_allowed(url, address, allowed)
     return url
 
 
 def may_share(home: httpx.URL, other: httpx.URL) -> bool:
-    """Whether `home`'s credentials may go to `other`: the same origin, or its host with TLS."""
+    """Return whether the credentials for `home` may be sent to `other`.
+
+    They may if the origin is the same, or if `other` is the same host upgraded to https.
+    """
     upgraded = (home.scheme, other.scheme) == ("http", "https")
     return home.host == other.host and (
         upgraded or (home.scheme, home.port) == (other.scheme, other.port)
@@ -99,15 +105,17 @@ def request(
     copy: Copy | None = None,
     timeout_seconds: float = TIMEOUT_SECONDS,
 ) -> tuple[int, bytes]:
-    """The status of a successful answer and, for a GET, its body. Only a GET follows redirects.
+    """Send a request, and return the response's status code and, for a GET, its body.
 
-    `headers` go only where `may_share` lets them. A `copy` is used if the server says that it is
-    still right, and is otherwise brought up to date.
+    Raises `OutboundError` if the request fails. Only a GET follows redirects, and `headers` are
+    sent to a redirect's target only if `may_share` allows it. If the server answers 304 Not
+    Modified, the body in `copy` is returned. Otherwise `copy` is updated from the response.
     """
     url = check_url(address, allowed)
-    # httpx times each read, so only cancelling can end an answer that drips in for ever.
+    # httpx's timeout applies to each read, so a response that trickles in for ever can only be
+    # stopped by cancelling the task.
     exchange = asyncio.wait_for(
-        _follow(method, url, allowed, headers, content, copy or Copy()), timeout_seconds
+        _follow_redirects(method, url, allowed, headers, content, copy or Copy()), timeout_seconds
     )
     try:
         return asyncio.run(exchange)
@@ -115,7 +123,7 @@ def request(
         raise OutboundError(f"{shown(url)} took more than {timeout_seconds:g} seconds") from None
 
 
-async def _follow(
+async def _follow_redirects(
     method: str,
     first: httpx.URL,
     allowed: Networks,
@@ -123,6 +131,7 @@ async def _follow(
     content: bytes | None,
     copy: Copy,
 ) -> tuple[int, bytes]:
+    """Carry out `request` without its time limit, checking the target of each redirect."""
     url = first
     for _ in range(_MAX_REDIRECTS + 1):
         sent = {"If-None-Match": copy.etag} if copy.etag else {}
@@ -153,7 +162,7 @@ async def _send(
     headers: Mapping[str, str],
     content: bytes | None,
 ) -> tuple[httpx.Response, bytes]:
-    """One exchange, with the first of the host's addresses that takes a connection."""
+    """Send one request, to the first of the host's addresses that accepts a connection."""
     sent = httpx.Headers({"User-Agent": "rackstock"})
     sent.update(headers)
     sent.update({"Host": url.netloc.decode(), "Accept-Encoding": "gzip"})
@@ -161,8 +170,8 @@ async def _send(
     addresses = await _resolve(url, allowed)
     if not (addresses or proxy):
         raise OutboundError(f"the host of {shown(url)} was not found")
-    # Connect to the very address that was checked: a second look-up could give another. A proxy
-    # must be given the name, and is then the one to keep callers out of its own network.
+    # Connect to the address that was checked, since a second DNS look-up could return another. A
+    # proxy must be given the host name, and is then responsible for protecting its own network.
     for target in [url] if proxy else [url.copy_with(host=str(each)) for each in addresses]:
         timeout = httpx.Timeout(None, connect=_CONNECT_SECONDS)
         try:
@@ -179,20 +188,23 @@ async def _send(
                 ) as response,
             ):
                 wanted = response.is_success and method == "GET"
-                return response, await _read(response, url) if wanted else b""
+                return response, await _read_body(response, url) if wanted else b""
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             failure = str(error) or type(error).__name__
         except httpx.HTTPError as error:
-            # Its message may quote a header.
+            # Leave out the error's message, which may quote a secret header.
             failure = type(error).__name__
             break
-    way = " through the proxy" if proxy else ""
-    raise OutboundError(f"{shown(url)} could not be reached{way} ({failure})")
+    via = " through the proxy" if proxy else ""
+    raise OutboundError(f"{shown(url)} could not be reached{via} ({failure})")
 
 
 def _proxy_for(url: httpx.URL) -> str | None:
-    """By HTTP_PROXY, HTTPS_PROXY and NO_PROXY. This machine is never reached through one."""
-    proxy, address = getproxies_environment().get(url.scheme), _literal(url.host)
+    """Return the proxy for a URL from HTTP_PROXY, HTTPS_PROXY and NO_PROXY, or None.
+
+    Loopback addresses never go through a proxy.
+    """
+    proxy, address = getproxies_environment().get(url.scheme), _literal_address(url.host)
     if not proxy or (address and address.is_loopback) or proxy_bypass(url.netloc.decode()):
         return None
     proxy = proxy if "://" in proxy else f"http://{proxy}"
@@ -202,8 +214,10 @@ def _proxy_for(url: httpx.URL) -> str | None:
     raise OutboundError(f"{url.scheme.upper()}_PROXY must be an http:// or https:// URL")
 
 
-async def _read(response: httpx.Response, url: httpx.URL) -> bytes:
-    # One layer of gzip unpacks to a bounded size a chunk; stacked or other codings need not.
+async def _read_body(response: httpx.Response, url: httpx.URL) -> bytes:
+    """Read a response's body. Raises `OutboundError` if it exceeds `MAX_JSON_BYTES`."""
+    # With one layer of gzip, each chunk expands to a bounded size. Stacked or other encodings have
+    # no such bound.
     if response.headers.get("content-encoding", "").lower() not in ("", "identity", "gzip"):
         raise OutboundError(f"{shown(url)} answered in an encoding that was not asked for")
     body = bytearray()
@@ -215,8 +229,11 @@ async def _read(response: httpx.Response, url: httpx.URL) -> bytes:
 
 
 async def _resolve(url: httpx.URL, allowed: Networks) -> list[Address]:
-    """The host's addresses, if it is known here. Raises if any of them is not allowed."""
-    if address := _literal(url.host):
+    """Return the addresses of a URL's host, or an empty list if the DNS look-up fails.
+
+    Raises `OutboundError` if a name resolves to any address that is not allowed.
+    """
+    if address := _literal_address(url.host):
         return [address]
     try:
         found = await asyncio.to_thread(
@@ -226,12 +243,12 @@ async def _resolve(url: httpx.URL, allowed: Networks) -> list[Address]:
         return []
     addresses = list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))
     for address in addresses:
-        _check(url, address, allowed)
+        _require_allowed(url, address, allowed)
     return addresses
 
 
-def _literal(host: str) -> Address | None:
-    """The address that a host stands for with no look-up, in forms such as `127.1` too."""
+def _literal_address(host: str) -> Address | None:
+    """Parse a host that needs no DNS look-up, including `localhost` and forms such as `127.1`."""
     if host.rstrip(".").rpartition(".")[2] == "localhost":
         return IPv4Address("127.0.0.1")
     try:
@@ -240,7 +257,7 @@ def _literal(host: str) -> Address | None:
         return None
 
 
-def _check(url: httpx.URL, address: Address, allowed: Networks) -> None:
+def _require_allowed(url: httpx.URL, address: Address, allowed: Networks) -> None:
     if not is_allowed(address, allowed):
         raise OutboundError(
             f"{shown(url)} is at {address}, which is not a public address; an administrator can "
@@ -250,14 +267,14 @@ def _check(url: httpx.URL, address: Address, allowed: Networks) -> None:
 
 @cache
 def _tls() -> ssl.SSLContext:
-    """Trusts certifi's authorities, and the machine's own."""
+    """Return a TLS context that trusts certifi's certificate authorities and the machine's."""
     context = httpx.create_ssl_context()
     context.load_default_certs()
     return context
 
 
 def check_given_url(text: str, allowed: Networks) -> None:
-    """`check_url` for the `url` field of a request: it raises `InvalidError`."""
+    """Apply `check_url` to the `url` field of an API request, raising `InvalidError` if bad."""
     try:
         check_url(text, allowed)
     except OutboundError as error:

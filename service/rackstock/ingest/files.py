@@ -1,7 +1,7 @@
-"""Read operators' files. A file is recognised by its bytes, never by its name.
+"""Read operators' files. The format is detected from a file's bytes, never from its name.
 
-Each reader raises only `UnreadableError`, whose message names the cause and the remedy.
-`progress` is told how far the reading has come, from 0 to 1.
+Each `read_` function raises only `UnreadableError`, whose message gives the cause and the remedy.
+It calls `progress` with the fraction of the file read so far, from 0 to 1.
 """
 
 import re
@@ -45,72 +45,73 @@ from rackstock.ingest.records import (
 )
 from rackstock.ingest.stamps.scanning import hash_ids, scan_stamps
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON = re.compile(r'\s*(?:(?://|#|```)[^\r\n]*[\r\n]\s*)?(\{\s*["}]|\[\s*([\[\]{]|$))')
 _MARKUP = re.compile(
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?(<!doctype html|<html|<head|<body|%PDF)",
     re.IGNORECASE | re.DOTALL,
 )
 _XML = re.compile(r"\s*<[?!\w][^,;\t]*>")
-_NAMED_SKIPS = 10
+_MAX_NAMED_SKIPS = 10
 
 
-class _Skipped(NamedTuple):
-    """A member of a zip, or a sheet, that is not of the kind asked for."""
+class _SkippedMember(NamedTuple):
+    """A zip member or workbook sheet that is not the requested kind of file."""
 
     name: str
     error: WrongKindError
 
 
 def _ignore_progress(fraction: float) -> None:
-    """The progress of a reading that nobody watches."""
+    """Do nothing. This is the default progress callback."""
 
 
 def read_trips(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Trips:
-    """A trip export, or a list of single pickups and dropoffs."""
+    """Read a trip export, or a list of single pickups and dropoffs."""
     findings = Findings()
-    return trips_of(_sheets(path, "trips", options, progress, findings), findings)
+    return trips_of(_mapped_tables(path, "trips", options, progress, findings), findings)
 
 
 def read_status(
     path: Path, options: ReadOptions, progress: Progress = _ignore_progress
 ) -> StatusLog:
-    """A log of readings, or saved payloads of a feed."""
+    """Read a log of racks' bike and dock counts, or saved payloads of a status feed."""
     findings = Findings()
-    return status_of(_sheets(path, "status", options, progress, findings), findings)
+    return status_of(_mapped_tables(path, "status", options, progress, findings), findings)
 
 
 def read_counts(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Counts:
-    """Pickups and dropoffs counted by interval."""
+    """Read a table of pickups and dropoffs counted per rack and interval."""
     findings = Findings()
-    return counts_of(_sheets(path, "counts", options, progress, findings), findings)
+    return counts_of(_mapped_tables(path, "counts", options, progress, findings), findings)
 
 
 def read_visits(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Visits:
-    """A rebalancing log."""
+    """Read a rebalancing log, which records the bikes that trucks added and removed."""
     findings = Findings()
-    return visits_of(_sheets(path, "visits", options, progress, findings), findings)
+    return visits_of(_mapped_tables(path, "visits", options, progress, findings), findings)
 
 
 def read_stations(
     path: Path, options: ReadOptions, progress: Progress = _ignore_progress
 ) -> Stations:
-    """A station list, or a saved payload of a feed."""
+    """Read a station list, or a saved payload of a feed that lists stations."""
     findings = Findings()
-    return stations_of(_sheets(path, "stations", options, progress, findings), findings)
+    return stations_of(_mapped_tables(path, "stations", options, progress, findings), findings)
 
 
 def kind_of(path: Path, options: ReadOptions) -> FileKind | None:
-    """Which reader the file's columns call for; None if they call for none."""
+    """Detect the kind of a file from its columns. Return None if no kind fits."""
     tables = _tables(Upload(path, _ignore_progress), options, Findings(), [])
     kinds = {kind_of_table(table, options) for table in tables}
     return next((shape.kind for shape in SHAPES if shape.kind in kinds), None)
 
 
 def preview(path: Path, kind: FileKind, options: ReadOptions) -> Preview | None:
-    """The top of the file's first table of this kind, or else of the one that comes nearest.
+    """Return the first rows of the file's first table of this kind, with the columns' meanings.
 
-    None if the file has no table, or none with the columns that the options name.
+    If no table can be read as this kind, use the one with the most recognised columns. Return None
+    if the file has no table, or no table has the columns that the options name.
     """
     nearest = None
     with suppress(UnreadableError):
@@ -125,23 +126,27 @@ def preview(path: Path, kind: FileKind, options: ReadOptions) -> Preview | None:
 
 
 def warm_up() -> None:
-    """Compile the readers' kernels, or load them from disk, so that no import waits for it."""
+    """Compile the readers' Numba kernels, or load them from disk, so that no import waits."""
     split(b"\n", 1, 1, ",", np.ones(1, np.bool_))
     scan_stamps(pl.Series([""]))
     hash_ids(pl.Series([""]))
 
 
-def _sheets(
+def _mapped_tables(
     path: Path, kind: FileKind, options: ReadOptions, progress: Progress, findings: Findings
 ) -> Iterator[Sheet]:
-    """At least one table of this kind. Others, such as a zip's notes, are named in a warning."""
-    skipped: list[_Skipped] = []
+    """Yield each table in the file that is of this kind, with its columns mapped to meanings.
+
+    Other tables and members, such as a README in a zip, are named in a warning. Raises
+    `UnreadableError` if no table is of this kind.
+    """
+    skipped: list[_SkippedMember] = []
     found: dict[tuple[str, ...], Sheet] = {}
     for table in _tables(Upload(path, progress), options, findings, skipped):
         try:
-            sheet = _sheet(table, kind, options, found)
+            sheet = _map_with_cache(table, kind, options, found)
         except WrongKindError as error:
-            skipped.append(_Skipped(table.name, error))
+            skipped.append(_SkippedMember(table.name, error))
             continue
         for warning in sheet.warnings:
             findings.warn(warning)
@@ -157,19 +162,23 @@ def _sheets(
     causes = [f"{name}: {error}" if name else str(error) for name, error in skipped]
     if not found:
         raise UnreadableError(" ".join(causes[:3]) or "The file is empty. Export it again.")
-    for cause in causes[:_NAMED_SKIPS]:
+    for cause in causes[:_MAX_NAMED_SKIPS]:
         findings.warn(f"Left out {cause}")
-    findings.warn("{count} more files were left out.", len(causes[_NAMED_SKIPS:]))
+    findings.warn("{count} more files were left out.", len(causes[_MAX_NAMED_SKIPS:]))
     progress(1.0)
 
 
-def _sheet(
+def _map_with_cache(
     table: Table, kind: FileKind, options: ReadOptions, found: dict[tuple[str, ...], Sheet]
 ) -> Sheet:
-    """The table as a sheet. Those of one upload that have the same header are read alike."""
+    """Map a table's columns to meanings, or raise `WrongKindError`.
+
+    `found` caches the result by header, so that an upload's tables with the same header are all
+    read in the same way.
+    """
     top = table.head[0] if table.head else None
-    if top and (like := found.get(tuple(top.cells))) and like.is_headed_by(top):
-        return like.over(table)
+    if top and (earlier := found.get(tuple(top.cells))) and earlier.is_headed_by(top):
+        return earlier.over(table)
     sheet = find_sheet(table, kind, options)
     if sheet.refusal:
         raise WrongKindError(sheet.refusal)
@@ -181,25 +190,25 @@ def _tables(
     upload: Upload,
     options: ReadOptions,
     findings: Findings,
-    skipped: list[_Skipped],
+    skipped: list[_SkippedMember],
 ) -> Iterator[Table]:
-    """Every table in the upload. Members that hold none are added to `skipped`."""
+    """Yield every table in the upload. Members that hold no table are added to `skipped`."""
     for member in upload.members():
         try:
-            yield from _tables_of(member, upload, options, findings)
+            yield from _member_tables(member, upload, options, findings)
         except WrongKindError as error:
-            skipped.append(_Skipped(member.name, error))
+            skipped.append(_SkippedMember(member.name, error))
 
 
-def _tables_of(
+def _member_tables(
     member: Member, upload: Upload, options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
-    """The tables of one member, in the format that its first bytes show."""
+    """Detect a member's format from its first bytes, and yield its tables."""
     head = member.head()
     if head.startswith(b"PAR1"):
         with upload.on_disk(member) as path:
             yield parquet_table(member.name, path)
-    elif head.startswith(_WORKBOOKS):
+    elif head.startswith(_WORKBOOK_MAGIC):
         with upload.on_disk(member) as path:
             yield from workbook_tables(member.name, path)
     else:

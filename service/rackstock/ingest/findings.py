@@ -1,26 +1,26 @@
-"""Collect what becomes of a file's rows while it is read."""
+"""Collect the row counts, problems and warnings of a file while it is read."""
 
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from rackstock.ingest.records import ConfirmedMapping, Layout, Problem, Report, UnreadableError
+from rackstock.ingest.records import ConfirmedMapping, FileProblem, Layout, Report, UnreadableError
 from rackstock.limits import MAX_FILE_ROWS
 
 MAX_PROBLEMS = 100
-_SHOWN_CHARACTERS = 40
+_MAX_QUOTED_CHARACTERS = 40
 
 
-class _Noted(NamedTuple):
+class _MemberProblem(NamedTuple):
     member: int
-    """Which table of the upload, in the order entered."""
+    """The index of the table within the upload, in reading order."""
     line: int | None
     cause: str
 
 
 class Findings:
-    """The counts, problems and warnings of one upload so far, which end as its `Report`."""
+    """Accumulates one upload's row counts, problems and warnings, and builds its `Report`."""
 
     def __init__(self) -> None:
         self.rows_read = 0
@@ -29,44 +29,52 @@ class Findings:
         self.local_times = False
         self.confirmed: dict[tuple[str, ...], ConfirmedMapping] = {}
         self._members = [""]
-        self._problems: list[_Noted] = []
+        self._problems: list[_MemberProblem] = []
         self._warnings: Counter[str] = Counter()
 
-    def enter(self, member: str) -> None:
-        """Problems from here on are in this member of a zip, or sheet of a workbook."""
+    def start_table(self, member: str) -> None:
+        """Attribute the problems that follow to this zip member or workbook sheet."""
         self._members.append(f"{member}: " if member else "")
 
     def count_rows(self, rows: int) -> None:
-        """Add to the rows read, and refuse a file that has too many."""
+        """Add to the count of rows read. Raises `UnreadableError` past `MAX_FILE_ROWS`."""
         self.rows_read += rows
         if self.rows_read > MAX_FILE_ROWS:
             raise UnreadableError(
                 f"The file has more than the limit of {MAX_FILE_ROWS:,} rows. Split it."
             )
 
-    def note(self, problems: Iterable[tuple[int | None, str]]) -> None:
-        """Keep the earliest of these (line, cause) pairs, which come in file order."""
+    def add_problems(self, problems: Iterable[tuple[int | None, str]]) -> None:
+        """Record problems, given as (line, cause) pairs in file order, without rejecting rows.
+
+        Only the `MAX_PROBLEMS` that come first in the upload are kept.
+        """
         member = len(self._members) - 1
-        self._problems += [_Noted(member, *problem) for problem in islice(problems, MAX_PROBLEMS)]
+        self._problems += [
+            _MemberProblem(member, *problem) for problem in islice(problems, MAX_PROBLEMS)
+        ]
         self._problems.sort(key=lambda problem: (problem.member, problem.line or 0))
         del self._problems[MAX_PROBLEMS:]
 
     def reject(self, line: int | None, cause: str) -> None:
-        """Count one row as rejected, and report why."""
+        """Count one row as rejected, and record the cause as a problem."""
         self.rows_rejected += 1
-        self.note([(line, cause)])
+        self.add_problems([(line, cause)])
 
     def warn(self, message: str, count: int = 1) -> None:
-        """Warn once, unless `count` is 0. A `{count}` in the message becomes the total."""
+        """Add a warning for `count` occurrences, or do nothing if `count` is 0.
+
+        Each distinct message is reported once, with `{count}` replaced by the total occurrences.
+        """
         if count:
             self._warnings[message] += int(count)
 
     def add_warnings(self, other: "Findings") -> None:
-        """Take over the warnings of a pass that was kept apart until it was known to count."""
+        """Add all of another collector's warnings to this one's."""
         self._warnings += other._warnings
 
     def require_rows(self) -> None:
-        """Refuse a file that had no good row."""
+        """Raise `UnreadableError` if the file had no rows, or if all of them were rejected."""
         if not self.rows_read:
             raise UnreadableError("The file has no rows of data. Export it again with its rows.")
         if self.rows_rejected == self.rows_read:
@@ -77,10 +85,11 @@ class Findings:
             )
 
     def report(self, layout: Layout) -> Report:
-        """The finished report. Raises `UnreadableError` if no row was good."""
+        """Build the final report. Raises `UnreadableError` if no row was usable."""
         self.require_rows()
         problems = [
-            Problem(line, self._members[member] + cause) for member, line, cause in self._problems
+            FileProblem(line, self._members[member] + cause)
+            for member, line, cause in self._problems
         ]
         return Report(
             layout=layout,
@@ -94,9 +103,11 @@ class Findings:
         )
 
 
-def shown(value: object) -> str:
-    """A cell as a message may quote it: short, and never an e-mail address that strayed in."""
+def quote(value: object) -> str:
+    """Quote a cell for a message, shortening long text and hiding possible e-mail addresses."""
     text = "" if value is None else str(value)
     if "@" in text:
         return "(withheld)"
-    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
+    return repr(
+        text if len(text) <= _MAX_QUOTED_CHARACTERS else text[:_MAX_QUOTED_CHARACTERS] + "..."
+    )

@@ -1,7 +1,7 @@
-"""Read the bodies of a live GBFS feed, versions 1.0 to 3.1.
+"""Parse the responses of a live GBFS feed, versions 1.0 to 3.1.
 
-Each reader raises only `UnreadableError`. The `line` of a problem is the entry's place in the
-list of stations, from 1.
+Each reader raises only `UnreadableError`. The `line` of a problem is the entry's position in the
+list of stations, counted from 1.
 """
 
 from collections.abc import Collection, Iterator
@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.formats.json_text import parse_json
 from rackstock.ingest.formats.payloads import field_at, listed_stations, station_fields
 from rackstock.ingest.readers import readings
@@ -27,7 +27,7 @@ from rackstock.ingest.records import (
     SystemInformation,
     UnreadableError,
 )
-from rackstock.ingest.values import as_count, as_stamp, as_text
+from rackstock.ingest.values import as_count, as_text, as_timestamp
 from rackstock.ingest.vehicles import bikes_only
 from rackstock.model.calendar import to_millis
 from rackstock.model.logs import UNKNOWN
@@ -35,7 +35,7 @@ from rackstock.model.units import MINUTE
 from rackstock.schemas.systems import zone_names
 
 _LAYOUT = Layout(format="gbfs", encoding="utf-8", delimiter=None, date_order=None, columns={})
-_CLOCK_SKEW = 2 * MINUTE
+_MAX_FEED_CLOCK_SKEW = 2 * MINUTE
 _STATE_READERS = {
     "bikes": readings.read_bikes,
     "docks": readings.read_docks,
@@ -45,12 +45,12 @@ _STATE_READERS = {
 
 class _PollTime(NamedTuple):
     time: int
-    """The instant that the poll's readings get."""
+    """The time assigned to all of the poll's readings."""
     stale: bool
 
 
 def read_discovery(body: bytes) -> Discovery:
-    """The feeds of `gbfs.json`: in English where it lists several languages, else the first."""
+    """Read the feed URLs in `gbfs.json`, from its English section or else its first one."""
     payload = parse_json(body)
     data = field_at(payload, "data")
     languages = list(data.values()) if isinstance(data, dict) else []
@@ -70,16 +70,16 @@ def read_discovery(body: bytes) -> Discovery:
 
 
 def read_system_information(body: bytes) -> SystemInformation:
-    """The time zone in the body of `system_information`."""
+    """Read the time zone from a `system_information` response."""
     name = as_text(field_at(parse_json(body), "data", "timezone"))
     if zone := _zones_by_lower_case().get(name.lower()):
         return SystemInformation(ZoneInfo(zone), [])
-    warning = f"The feed's time zone {shown(name)} is no IANA zone; set the system's `timezone`."
+    warning = f"The feed's time zone {quote(name)} is no IANA zone; set the system's `timezone`."
     return SystemInformation(None, [warning])
 
 
 def read_information(body: bytes) -> Stations:
-    """The stations of `station_information`."""
+    """Read the stations from a `station_information` response."""
     payload, findings = parse_json(body), Findings()
     listing = StationList(findings)
     for line, fields in _entries(payload, "station_information", findings):
@@ -94,9 +94,9 @@ def read_information(body: bytes) -> Stations:
 
 
 def read_poll(body: bytes, fetched_at: datetime, other_vehicles: Collection[str] = ()) -> Poll:
-    """The readings of `station_status`, which was fetched at this time.
+    """Read one reading per station from a `station_status` response.
 
-    Vehicles of the types in `other_vehicles`, by id, are not counted as bikes.
+    `other_vehicles` holds the ids of the vehicle types that are not to be counted as bikes.
     """
     payload, findings = parse_json(body), Findings()
     published = _published(payload)
@@ -118,7 +118,7 @@ def read_poll(body: bytes, fetched_at: datetime, other_vehicles: Collection[str]
         rows.append(row)
         if count := fields.get("disabled"):
             blocked[rack] = count
-        reported.append(as_stamp(fields["last_reported"]) or NO_TIME)
+        reported.append(as_timestamp(fields["last_reported"]) or NO_TIME)
     table = np.array(rows, readings.STATUS_ROW)
     if stale:
         table["bikes"] = table["docks"] = UNKNOWN
@@ -130,12 +130,16 @@ def read_poll(body: bytes, fetched_at: datetime, other_vehicles: Collection[str]
 
 
 def _published(payload: object) -> int | None:
-    """When the feed says that it wrote a file. Paris has a name of its own for that."""
-    return as_stamp(field_at(payload, "last_updated") or field_at(payload, "lastUpdatedOther"))
+    """Return the payload's own timestamp. The Paris feed calls it `lastUpdatedOther`."""
+    return as_timestamp(field_at(payload, "last_updated") or field_at(payload, "lastUpdatedOther"))
 
 
 def _reading_time(published: int | None, fetched: int, findings: Findings) -> _PollTime:
-    """The time that a poll's readings get, and whether the feed is stale."""
+    """Choose the time for a poll's readings, and decide whether the feed is stale.
+
+    The time is the feed's own timestamp, or the fetch time if that timestamp is missing, stale or
+    in the future.
+    """
     if published is None:
         findings.warn("The feed has no usable last_updated; the fetch time was used.")
         return _PollTime(fetched, stale=False)
@@ -146,7 +150,7 @@ def _reading_time(published: int | None, fetched: int, findings: Findings) -> _P
             "its stations is unknown."
         )
         return _PollTime(fetched, stale=True)
-    if published - fetched > _CLOCK_SKEW:
+    if published - fetched > _MAX_FEED_CLOCK_SKEW:
         findings.warn(
             f"The feed's last_updated is {minutes:,} minutes in the future; "
             "the fetch time was used."
@@ -157,7 +161,10 @@ def _reading_time(published: int | None, fetched: int, findings: Findings) -> _P
 def _entries(
     payload: object, feed: str, findings: Findings, other_vehicles: Collection[str] = ()
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each station's place in the list, with its fields. `feed` is named if there are none."""
+    """Yield each station's position in the list, from 1, and its fields keyed by meaning.
+
+    Raises `UnreadableError`, with `feed` in its message, if the payload lists no stations.
+    """
     entries = listed_stations(payload)
     if not entries:
         raise UnreadableError(

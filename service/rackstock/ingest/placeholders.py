@@ -1,4 +1,4 @@
-"""Values that stand in for data where there is none: dock counts, and names of no station."""
+"""Detect placeholders: dock counts that are not real, and labels that name no station."""
 
 import re
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Mask
 
-Counts = NDArray[np.int16]
+CountArray = NDArray[np.int16]
 
-ABSURD_DOCKS = 900
-"""So many free docks mean "no limit": 999, or 1,000 less the bikes."""
+UNLIMITED_DOCKS = 900
+"""This many free docks or more means "no limit". Feeds write 999, or 1,000 minus the bikes."""
 
-_NUMBERED = re.compile(r"([^\W\d]+)[ #:_-]*(\d+)")
-_NOWHERE = re.compile(
+_WORD_AND_NUMBER = re.compile(r"([^\W\d]+)[ #:_-]*(\d+)")
+_NO_STATION_PHRASE = re.compile(
     r"(?:off|out of|outside(?: of)?|no|not (?:at|in)|without|hors|sans|fuera de|sin|fora d[ae]|sem"
     r"|fuori|ausserhalb(?: der| einer)?|ohne|keine|buiten|geen|utenfor|utanfor|uden for"
     r"|poza|mimo|вне)"
@@ -29,76 +29,86 @@ _NOWHERE = re.compile(
 
 
 def is_no_station(label: Label, *, file_has_ids: bool) -> bool:
-    """Whether a label is a bike left in the street, or says that there is no station.
+    """Return whether a label names a bike left in the street, or says "no station".
 
-    Where other rows give ids, a word and a long number with no id is a bike in any language.
+    If the file has an id column, a label with no id whose name is a word and a long number is
+    taken to be a bike, whatever the language of the word.
 
     >>> labels = [Label("", "BIKE 70001"), Label("", "Poza stacją"), Label("", "Pier 40")]
     >>> [is_no_station(label, file_has_ids=True) for label in labels]
     [True, True, False]
     """
     text = label.name or label.id
-    if numbered := _NUMBERED.fullmatch(text):
+    if numbered := _WORD_AND_NUMBER.fullmatch(text):
         lacks_id = file_has_ids and not label.id
         is_bike = concepts(numbered[1]) == {"bike"}
         is_long = len(numbered[2]) >= 4
         return (is_bike and (is_long or lacks_id)) or (is_long and lacks_id)
     words = " ".join(re.findall(r"[^\W_]+", plain(text)))
-    return label.text == "-1" or bool(_NOWHERE.fullmatch(words))
+    return label.text == "-1" or bool(_NO_STATION_PHRASE.fullmatch(words))
 
 
-def is_absurd_capacity(capacity: int) -> bool:
-    """Whether a capacity means "no limit"."""
+def is_unlimited_capacity(capacity: int) -> bool:
+    """Return whether a capacity is a placeholder for "no limit"."""
     return capacity == 999 or capacity > MAX_CAPACITY
 
 
-def stuck_docks(rack: NDArray[np.int32], bikes: Counts, docks: Counts) -> Mask:
-    """The readings, sorted by rack, whose free docks are a constant and no count.
+def constant_docks(rack: NDArray[np.int32], bikes: CountArray, docks: CountArray) -> Mask:
+    """Mark the readings whose free docks are a constant placeholder rather than a count.
 
-    That shows in a rack whose bikes come and go while its docks stand still. The same number at
-    racks that hardly move is then a placeholder too, as is one that most racks share whatever
-    their bikes. A rack that never has a bike or a dock is shut, and is left as it is.
+    The readings must be sorted by rack. A rack's docks are a placeholder if they never change
+    although its bikes do, or if most racks have that same constant with different numbers of
+    bikes. Once 0, or a value of 99 or more, is found to be a placeholder, it is also one at every
+    other rack where it is constant. A rack that never has a bike or a free dock is closed, and is
+    not marked.
     """
     given = np.flatnonzero((bikes != UNKNOWN) & (docks != UNKNOWN))
-    stuck = np.zeros(len(rack), np.bool_)
+    is_placeholder = np.zeros(len(rack), np.bool_)
     if not len(given):
-        return stuck
+        return is_placeholder
     starts = np.flatnonzero(np.diff(rack[given], prepend=-1))
-    (fewest, most), (least, constant) = (
+    (min_bikes, max_bikes), (min_docks, max_docks) = (
         (np.minimum.reduceat(counts[given], starts), np.maximum.reduceat(counts[given], starts))
         for counts in (bikes, docks)
     )
     moves = np.add.reduceat(np.diff(bikes[given], prepend=0) != 0, starts, dtype=np.int64)
-    in_use = (most > 0) | (constant > 0)
-    still = (least == constant) & in_use
-    proven = still & (most - fewest >= 2) & (moves >= np.where(constant, 4, 3))
-    usual = np.bincount(constant[still], minlength=1).argmax()
-    shared = still & (constant == usual)
-    if 2 * shared.sum() > in_use.sum() and len(np.unique(most[shared])) >= 4:
+    in_use = (max_bikes > 0) | (max_docks > 0)
+    is_constant = (min_docks == max_docks) & in_use
+    proven = is_constant & (max_bikes - min_bikes >= 2) & (moves >= np.where(max_docks, 4, 3))
+    commonest = np.bincount(max_docks[is_constant], minlength=1).argmax()
+    shared = is_constant & (max_docks == commonest)
+    if 2 * shared.sum() > in_use.sum() and len(np.unique(max_bikes[shared])) >= 4:
         proven |= shared
-    # An ordinary number of docks may well stand still at a quiet rack.
-    spreads = np.unique(constant[proven & ((constant == 0) | (constant >= 99))])
-    stuck[given] = np.repeat(
-        proven | (still & np.isin(constant, spreads)), np.diff(starts, append=len(given))
+    # Only 0 and large values carry over: an ordinary count may well be constant at a quiet rack.
+    placeholder_values = np.unique(max_docks[proven & ((max_docks == 0) | (max_docks >= 99))])
+    is_placeholder[given] = np.repeat(
+        proven | (is_constant & np.isin(max_docks, placeholder_values)),
+        np.diff(starts, append=len(given)),
     )
-    return stuck
+    return is_placeholder
 
 
 class LastPoll(NamedTuple):
-    """What the poll before showed of each station of this one; UNKNOWN where nothing."""
+    """The previous poll's counts for each station of the current poll; UNKNOWN where missing."""
 
-    bikes: Counts
-    docks: Counts
+    bikes: CountArray
+    docks: CountArray
 
 
-def unproven_zeros(bikes: Counts, usable: NDArray[np.int64], last: LastPoll) -> Mask:
-    """Of a live poll's stations with zero free docks, those that may have no docks at all.
+def unproven_zeros(bikes: CountArray, usable: NDArray[np.int64], last: LastPoll) -> Mask:
+    """Mark the stations whose zero free docks may mean "has no docks" rather than "is full".
 
-    Zero is believed where the bikes about fill the `usable` docks (UNKNOWN with no capacity), or
-    the last poll had a free dock, or it had a zero that was believed and no bike has left since.
+    The arrays cover the stations that report zero free docks in a live poll. `usable` is the
+    number of working docks, or UNKNOWN. A zero is trusted, and not marked, in these cases:
+
+    - the bikes fill at least 80% of the usable docks;
+    - the last poll had a free dock;
+    - the last poll had a trusted zero, and the number of bikes has not fallen since.
     """
     filled = (usable != UNKNOWN) & (bikes >= 0.8 * usable)
-    follows = (last.docks > 0) | ((last.docks == 0) & (last.bikes > 0) & (bikes >= last.bikes))
-    # With no bike either, a rack that is known to have docks is shut.
-    shut = (bikes == 0) & (usable != UNKNOWN) & (last.bikes <= 0)
-    return np.asarray(~filled & ~follows & ~shut)
+    fits_last_poll = (last.docks > 0) | (
+        (last.docks == 0) & (last.bikes > 0) & (bikes >= last.bikes)
+    )
+    # A rack that is known to have docks, but has neither bikes nor free docks, is closed.
+    closed = (bikes == 0) & (usable != UNKNOWN) & (last.bikes <= 0)
+    return np.asarray(~filled & ~fits_last_poll & ~closed)

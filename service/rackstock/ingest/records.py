@@ -1,7 +1,7 @@
-"""What the readers take and return.
+"""The types that the readers take and return.
 
-Times are milliseconds since 1970 in UTC. Rows name racks as the file does, by `Label`: which
-rack a label means is decided later, so that files may come in any order.
+Times are milliseconds since 1970 in UTC. Rows refer to racks by `Label`, the id and name that the
+file gives. Labels are matched to racks later, so that files may be imported in any order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,26 +22,26 @@ Bytes = NDArray[np.uint8]
 NO_LABEL = -1
 NO_TIME = -1
 VALET = "valet"
-"""As a station's overflow: it takes returns when full, but only while staff are there."""
+"""A value of a station's `overflow`: it takes returns when full, but only while staffed."""
 EVERY_COLUMN = "*"
-"""As the column of `bikes`: the log has a column for each station."""
+"""A value for `bikes` in `columns`: the log has one column of bike counts per station."""
 AT_ORIGIN = "It is published at (0, 0), like a store or a workshop."
 
 
 class UnreadableError(ValueError):
-    """The input cannot be understood as a whole. The message names the cause and the remedy."""
+    """The input as a whole cannot be read. The message gives the cause and the remedy."""
 
 
 class WrongKindError(UnreadableError):
-    """The input is not what was asked for. Among the members of a zip, it is passed over."""
+    """The input is not the requested kind of file. A zip member that raises this is skipped."""
 
 
 @dataclass(frozen=True)
 class ConfirmedMapping:
-    """How a caller has said that files with certain headings are to be read."""
+    """The options that a caller gave for a file, to be reused for files with the same headings."""
 
     headings: tuple[str, ...]
-    """What marks such a file: see `columns.mappings.signature`."""
+    """The key that identifies such files: see `columns.mappings.signature`."""
     columns: Mapping[str, str]
     rows: str | None = None
     timezone: str | None = None
@@ -52,26 +52,26 @@ class ReadOptions:
     """How to read one file."""
 
     zone: ZoneInfo
-    """The system's zone."""
+    """The system's time zone."""
     now: datetime
-    """Rows of a later time are rejected."""
+    """The current time. Rows from the future are rejected."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """Meaning -> column name or position from 1; it overrides what the header suggests."""
+    """Meaning -> column heading, or position from 1. This overrides automatic detection."""
     date_order: DateOrder | None = None
-    """How to read `03/04/2024`; None leaves it to the evidence in the file."""
+    """How to read `03/04/2024`, or None to infer it from the file."""
     encoding: str | None = None
-    """The name of a Python codec; None leaves it to the file's bytes."""
+    """The name of a Python codec, or None to detect the encoding."""
     rows: str | None = None
-    """The path to the rows of JSON or XML, such as `data.stations`; None looks for them."""
+    """The path to the rows in JSON or XML, such as `data.stations`, or None to detect it."""
     file_zone: ZoneInfo | None = None
-    """The zone of times that carry no offset, where that is not the system's."""
+    """The time zone of times that have no UTC offset, if it differs from the system's."""
     remembered: Sequence[ConfirmedMapping] = ()
-    """One whose headings are the file's stands in for the options above that are not given."""
+    """Earlier mappings. The one with the file's headings supplies any option that is not given."""
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A row, or part of one, that was left out."""
+class FileProblem:
+    """The reason that a row, or part of a row, was left out."""
 
     line: int | None
     message: str
@@ -79,40 +79,40 @@ class Problem:
 
 @dataclass(frozen=True)
 class Layout:
-    """How a file was read. It holds no value from a column that was not used."""
+    """How a file was read. This never includes a cell value from an unused column."""
 
     format: str
     encoding: str | None
     delimiter: str | None
     date_order: DateOrder | None
     columns: dict[str, str]
-    """Meaning -> the column that was given it."""
+    """Meaning -> the heading of the column that has it."""
     unused: dict[str, str] = field(default_factory=dict)
-    """Heading -> what a column with no meaning looks like: a count, state, id or time."""
+    """Heading of an unused column -> what its values look like: count, state, id or time."""
     rows: str | None = None
-    """The path to the rows of JSON or XML."""
+    """The path to the rows in JSON or XML."""
     timezone: str | None = None
-    """The zone of times with no offset, where it was not the system's."""
+    """The time zone used for times with no UTC offset, if it was not the system's."""
     remembered: bool = False
-    """A mapping that was confirmed for an earlier file was used."""
+    """Whether a mapping that was confirmed for an earlier file was used."""
 
 
 @dataclass(frozen=True)
 class Report:
-    """What became of a file's rows. Those neither rejected nor duplicate are in the result."""
+    """The outcome of reading a file. Rows that are not rejected or duplicate are in the result."""
 
     layout: Layout
     rows_read: int
     rows_rejected: int
     rows_duplicate: int
-    """Rows that repeat another of the same file: a trip with its id, a reading, a station."""
-    problems: list[Problem]
-    """The first hundred or so."""
+    """Rows that repeat a trip, reading or station found earlier in the same file."""
+    problems: list[FileProblem]
+    """The first `findings.MAX_PROBLEMS` problems in the file."""
     warnings: list[str]
     local_times: bool = False
-    """Some times had no offset, and were read in `ReadOptions.zone`."""
+    """Whether some times had no UTC offset, and were read in `ReadOptions.zone`."""
     confirmed: tuple[ConfirmedMapping, ...] = ()
-    """What the caller's options said of this file, to be remembered for the next."""
+    """The mappings that the caller gave for this file, to be remembered for later files."""
 
 
 @dataclass(frozen=True)
@@ -121,41 +121,41 @@ class PreviewColumn:
 
     heading: str
     meaning: str | None
-    """EVERY_COLUMN for the bikes of the station that heads it."""
+    """None if unused, or EVERY_COLUMN if it holds the bikes of the station in its heading."""
     cells: list[str]
-    """Those of the first rows. What may identify a rider is withheld."""
+    """The cells of the first rows. Values that may identify a rider are withheld."""
 
 
 @dataclass(frozen=True)
 class Preview:
-    """The top of a file with the meaning given to each column, for a person to check."""
+    """The first rows of a file with the meaning given to each column, for a person to check."""
 
     columns: list[PreviewColumn]
     meanings: list[str]
-    """All that a column of this kind of file may have."""
+    """All the meanings that a column may have in this kind of file."""
     in_doubt: bool
-    """The file is refused or warned of for its columns."""
+    """Whether the file's columns caused a refusal or a warning."""
 
 
 @dataclass(frozen=True)
 class Label:
-    """How a file names a rack. A part that the file does not give is empty; never both."""
+    """A rack's id and name as a file gives them. One of the two may be empty, but not both."""
 
     id: str
     name: str = ""
 
     @property
     def text(self) -> str:
-        """What to call the rack in a message, or as a new id: the id, or else the name."""
+        """The id, or the name if there is no id. Used in messages and as the id of a new rack."""
         return self.id or self.name
 
 
 @dataclass(frozen=True)
 class Site:
-    """Where a label stood, from a time on."""
+    """The coordinates of a labelled station from the time `since` onwards."""
 
     label: int
-    """A position in `Trips.labels`."""
+    """An index into `Trips.labels`."""
     since: int
     lat: float
     lon: float
@@ -172,11 +172,11 @@ class Station:
     lon: float | None = None
     aliases: tuple[str, ...] = ()
     overflow: bool | None = None
-    """True where the list says that returns are unlimited; None where it does not say."""
+    """Whether the station accepts returns when full, or None if the list does not say."""
     excluded: str | None = None
-    """Why this is no rack that riders use, such as a store published at (0, 0)."""
+    """The reason that riders cannot use this station, such as being a depot listed at (0, 0)."""
     valet: bool = False
-    """Its `overflow` lasts only while staff are there."""
+    """Whether its `overflow` applies only while staff are present."""
 
 
 @dataclass(frozen=True)
@@ -186,55 +186,56 @@ class Stations:
     report: Report
     stations: list[Station]
     published: int | None = None
-    """The list's own time stamp, if it has one."""
+    """The list's own timestamp, if it has one."""
 
 
 @dataclass(frozen=True)
 class Trips:
-    """Trips in file order, an array a column. A single event is a trip with one end."""
+    """Trips in file order, with one array per column. A single event is a trip with one end."""
 
     report: Report
     labels: list[Label]
     start_label: NDArray[np.int32]
     end_label: NDArray[np.int32]
-    """Positions in `labels`, or NO_LABEL for an end that is dockless, absent or rejected."""
+    """Indices into `labels`, or NO_LABEL for an end that is dockless, absent or rejected."""
     start_time: Ints
     end_time: Ints
     """NO_TIME where absent or rejected; an end with a label always has a time."""
     trip_key: NDArray[np.uint32]
-    """A hash of the trip's id that never changes between versions; 0 where there is no id."""
+    """A hash of the trip's id, which is stable across versions; 0 if the trip has no id."""
     false_start: Mask
-    """Back at the same rack within a minute, or cancelled."""
+    """The trip returned to the same rack within a minute, or was cancelled."""
     staff: Mask
-    """Made by the operator, not by a rider."""
+    """The trip was made by the operator's staff, not by a rider."""
     coarse: bool
-    """Times are rounded to the hour."""
+    """Whether the times are rounded to the hour."""
     sites: list[Site]
-    """For labels with coordinates: the first site, and one more for each lasting move."""
+    """For each label with coordinates: its first site, and one more for each lasting move."""
 
 
 @dataclass(frozen=True)
 class StatusLog:
-    """Readings sorted by label and then time, an array a column."""
+    """Readings sorted by label and then time, with one array per column."""
 
     report: Report
     labels: list[Label]
     label: NDArray[np.int32]
     time: Ints
     bikes: NDArray[np.int16]
-    """UNKNOWN where the rack's state is unknown, as under a stale stamp."""
+    """UNKNOWN where the rack's state is unknown, for example because the feed was stale."""
     docks: NDArray[np.int16]
-    """Free docks; UNKNOWN where not given, or a placeholder."""
+    """Free docks; UNKNOWN where the value is missing or a placeholder."""
     installed: Mask
     renting: Mask
     returning: Mask
     rejected: Mask
-    """The reading only marks the time of a rejected row as unknown."""
+    """The row was rejected, so this reading only marks the rack's state as unknown from its time.
+    """
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Riders served in each interval, sorted by label and then time, an array a column."""
+    """Pickups and dropoffs per interval, sorted by label and then time, one array per column."""
 
     report: Report
     labels: list[Label]
@@ -248,18 +249,18 @@ class Counts:
 
 @dataclass(frozen=True)
 class Visits:
-    """Trucks' visits, sorted by label and then time, an array a column."""
+    """Trucks' visits to racks, sorted by label and then time, with one array per column."""
 
     report: Report
     labels: list[Label]
     row: Ints
-    """Which of the file's rows it is from. A load that goes from rack to rack is two visits."""
+    """The index of the file's row. A row that moves bikes between two racks gives two visits."""
     label: NDArray[np.int32]
     time: Ints
     move: Ints
     """Bikes added; negative if removed, and 0 where not given."""
     bikes: Ints
-    """The count afterwards; UNKNOWN where not given."""
+    """The bikes in the rack after the visit; UNKNOWN where not given."""
 
 
 @dataclass(frozen=True)
@@ -267,7 +268,7 @@ class Discovery:
     """What a system's `gbfs.json` lists."""
 
     feeds: dict[str, str]
-    """Name, such as `station_status` -> URL as published, not yet checked."""
+    """Feed name, such as `station_status` -> its URL as published, not yet validated."""
     ttl: int | None
     """Seconds until the publisher's next refresh."""
 
@@ -277,7 +278,7 @@ class SystemInformation:
     """What rackstock uses of a feed's `system_information`."""
 
     zone: ZoneInfo | None
-    """None, with a warning, unless the feed names a valid IANA zone."""
+    """None, with a warning, if the feed does not name a valid IANA zone."""
     warnings: list[str]
 
 
@@ -286,11 +287,12 @@ class Poll:
     """One fetch of `station_status`."""
 
     log: StatusLog
-    """A reading a station, at the feed's stamp if that is credible, else at the fetch time."""
+    """One reading per station, at the feed's timestamp if that is credible, else the fetch time.
+    """
     ttl: int | None
     published: int | None
-    """The feed's own stamp, however old."""
+    """The feed's own timestamp, however old."""
     stale: bool
-    """The stamp is too old to trust, so every reading is UNKNOWN."""
+    """Whether the feed's timestamp is too old to trust. If so, every reading is UNKNOWN."""
     blocked_docks: Mapping[str, int] = field(default_factory=dict)
-    """By station id: docks that are out of order or hold a disabled bike, where there are any."""
+    """Station id -> docks that are out of order or hold a disabled bike. Zeros are omitted."""

@@ -1,6 +1,6 @@
-"""The words by which files say yes and no, and that a rack is open or closed.
+"""Words for yes, no, open and closed in many languages.
 
-All text here is plain: in lower case and without accents.
+The word lists, and the text passed to the functions, are in lower case and without accents.
 """
 
 import re
@@ -44,26 +44,28 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_ANSWERS = dict.fromkeys(_words(_YES), True) | dict.fromkeys(_words(_NO), False)
-_OPENING, _CLOSING, _NEGATING = _words(_OPEN), _words(_CLOSED), _words(_NEGATIONS)
-_KNOWN = _OPENING | _CLOSING | _NEGATING | _words(_FILLERS)
+_YES_OR_NO = dict.fromkeys(_words(_YES), True) | dict.fromkeys(_words(_NO), False)
+_OPEN_WORDS, _CLOSED_WORDS, _NEGATION_WORDS = _words(_OPEN), _words(_CLOSED), _words(_NEGATIONS)
+_KNOWN_WORDS = _OPEN_WORDS | _CLOSED_WORDS | _NEGATION_WORDS | _words(_FILLERS)
 
 
 def yes_or_no(text: str) -> bool | None:
-    """A plain answer, which says nothing until one knows the question."""
-    return _ANSWERS.get(text)
+    """Return True for a word that means yes, False for one that means no, and otherwise None."""
+    return _YES_OR_NO.get(text)
 
 
 def is_open(text: str) -> bool | None:
-    """Whether a phrase says that a rack works. None unless each of its words is known.
+    """Return whether a phrase says that a rack is in service, or None if that is unclear.
+
+    A phrase that contains an unknown word is always unclear.
 
     >>> [is_open(text) for text in ("en service", "hors service", "not_in_service", "elm close")]
     [True, False, False, None]
     """
     words = set(re.findall(r"[^\W_]+", text))
-    if not words <= _KNOWN:
+    if not words <= _KNOWN_WORDS:
         return None
-    negated = bool(words & _NEGATING)
-    if words & _CLOSING:
+    negated = bool(words & _NEGATION_WORDS)
+    if words & _CLOSED_WORDS:
         return negated and "out" not in words
-    return not negated if words & _OPENING or (negated and "order" in words) else None
+    return not negated if words & _OPEN_WORDS or (negated and "order" in words) else None

@@ -1,4 +1,4 @@
-"""Read single values, whether a table's cell or a feed's field. None means unreadable."""
+"""Parse single values from a table's cells or a feed's fields. None means unreadable."""
 
 import math
 import re
@@ -12,9 +12,9 @@ from rackstock.model.units import MINUTE, SECOND
 
 FIRST_TIME = to_millis(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 EPOCH_UNITS = (SECOND, 1, 1e-3, 1e-6)
-"""The milliseconds in each unit that an epoch may count, from seconds to nanoseconds."""
+"""Milliseconds per unit for Unix times in seconds, milliseconds, microseconds and nanoseconds."""
 CLOCK_SKEW = 15 * MINUTE
-"""How far the clock that stamped a file may run ahead of ours."""
+"""How far the clock that wrote a file's times may be ahead of the service's clock."""
 
 BLANKS = frozenset(
     spelling
@@ -34,7 +34,7 @@ _LOOKALIKES = (
 
 
 def plain(text: str) -> str:
-    """Lower case without accents, for comparing words.
+    """Return the text in lower case and without accents, for comparing words.
 
     >>> plain("Fermée")
     'fermee'
@@ -44,7 +44,7 @@ def plain(text: str) -> str:
 
 
 def as_text(value: object) -> str:
-    """An id or a name, trimmed; empty where it is blank or no single value.
+    """Return a value as cleaned, trimmed text, or "" if it is blank or not a string or number.
 
     >>> [as_text(value) for value in (72.0, '="007"', " N/A ", [1])]
     ['72', '007', '', '']
@@ -61,7 +61,7 @@ def as_text(value: object) -> str:
 
 
 def as_number(value: object) -> float | None:
-    """A finite number, with a decimal point or comma."""
+    """Parse a finite number, written with a decimal point or a decimal comma."""
     if type(value) is int and abs(value) < 2**63:
         return float(value)
     text = as_text(value).replace("\u2212", "-")
@@ -72,15 +72,17 @@ def as_number(value: object) -> float | None:
 
 
 def as_count(value: object) -> int | None:
-    """A whole number from 0 to a thousand million."""
+    """Parse a whole number from 0 to 10^9."""
     number = as_number(value)
     return int(number) if number is not None and 0 <= number <= 1e9 and not number % 1 else None
 
 
-def as_least(value: object) -> int | None:
-    """The least that a capped count stands for; None for anything else, a plain count too.
+def as_lower_bound(value: object) -> int | None:
+    """Parse a capped count such as `5+`, and return the smallest number that it allows.
 
-    >>> [as_least(value) for value in ("5+", ">=5", "> 5", "5")]
+    Return None for anything else, including an ordinary count.
+
+    >>> [as_lower_bound(value) for value in ("5+", ">=5", "> 5", "5")]
     [5, 5, 6, None]
     """
     if not (capped := _CAPPED.fullmatch(as_text(value))):
@@ -89,7 +91,7 @@ def as_least(value: object) -> int | None:
 
 
 def as_flag(value: object) -> bool | None:
-    """Yes or no, as 1 and 0 or as a word in any of the vocabulary's languages.
+    """Parse a boolean: 1 or 0, or a word for yes, no, open or closed in a known language.
 
     >>> [as_flag(value) for value in ("1", "Fermée", "perhaps")]
     [True, False, None]
@@ -103,18 +105,21 @@ def as_flag(value: object) -> bool | None:
 
 
 def as_state(value: object) -> bool | None:
-    """Whether words such as `InService` or `Hors service` say that a rack works."""
+    """Parse a state such as `InService` or `Hors service`: True if open, False if closed."""
     text = as_text(value)
     state = is_open(plain(text))
     return is_open(plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))) if state is None else state
 
 
-def as_stamp(value: object) -> int | None:
-    """A feed's time: an epoch, or RFC 3339. Placeholders such as 86400 are no time."""
+def as_timestamp(value: object) -> int | None:
+    """Parse a Unix time or an RFC 3339 timestamp into milliseconds since 1970.
+
+    Return None for implausible times, such as the placeholder 86400.
+    """
     if (number := as_number(value)) is not None:
         times = (number * scale for scale in EPOCH_UNITS)
         return next((round(time) for time in times if FIRST_TIME <= time < 5 * FIRST_TIME), None)
-    # CityBikes writes `+00:00Z`, and has trimmed seconds away as in `08:15:Z`.
+    # CityBikes writes `+00:00Z`, and has been seen to omit the seconds, as in `08:15:Z`.
     text = as_text(value).replace("+00:00Z", "Z").replace(":Z", ":00Z")
     try:
         moment = datetime.fromisoformat(text)
@@ -123,6 +128,9 @@ def as_stamp(value: object) -> int | None:
     return to_millis(moment) if moment.tzinfo and moment.year >= FIRST_YEAR else None
 
 
-def last_time(now: datetime) -> int:
-    """Past this instant, a time in a file read at `now` is absurd, not merely in the future."""
+def latest_valid_time(now: datetime) -> int:
+    """Return the latest plausible time in a file read at `now`, in milliseconds since 1970.
+
+    A later time is reported as invalid, rather than as being in the future.
+    """
     return to_millis(now + timedelta(days=MAX_DAYS_AHEAD))

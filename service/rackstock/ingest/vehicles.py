@@ -8,14 +8,15 @@ from rackstock.ingest.formats.payloads import field_at
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.values import as_count, as_text
 
-# As GBFS names them. `other`, and any that it may add, could be a tandem and so still counts.
+# GBFS form factors. `other`, or one that GBFS adds later, could be a tandem and counts as a bike.
 _NOT_BIKES = ("scooter", "moped", "car")
 
 
 def read_other_vehicles(body: bytes) -> list[str]:
-    """The ids of the types in `vehicle_types` that are not bikes.
+    """Return the ids of the types in a `vehicle_types` response that are not bikes.
 
-    A system with no bikes at all gets none: whatever it rents out is what its racks must hold.
+    If the system has no bikes at all, return an empty list, so that the vehicles it does rent out
+    are counted as its bikes.
     """
     listed = field_at(parse_json(body), "data", "vehicle_types")
     if not isinstance(listed, list):
@@ -29,7 +30,7 @@ def read_other_vehicles(body: bytes) -> list[str]:
 
 
 def bikes_only(entry: Mapping[str, Any], others: Collection[str]) -> Mapping[str, Any]:
-    """A station's status, less the vehicles of the `others` types and the docks only they fit.
+    """Return a station's status without the vehicle types in `others` or docks only they can use.
 
     >>> counts = [{"vehicle_type_id": "kick", "count": 2}, {"vehicle_type_id": "city", "count": 3}]
     >>> status = {"num_bikes_available": 5, "vehicle_types_available": counts}
@@ -45,19 +46,22 @@ def bikes_only(entry: Mapping[str, Any], others: Collection[str]) -> Mapping[str
     ):
         if not isinstance(parts := entry.get(by_type), list):
             continue
-        entry[by_type] = [part for part in parts if not _is_for(part, others)]
-        kept, whole = _sum(entry[by_type]), _sum(parts)
+        entry[by_type] = [part for part in parts if not _is_only_for(part, others)]
+        kept, all_types = _total_count(entry[by_type]), _total_count(parts)
         for name in totals:
-            # Some feeds leave the others out of their total already.
-            if kept < whole and (total := as_count(entry.get(name))) is not None:
-                entry[name] = total - (whole - kept) if total >= whole else min(total, kept)
+            # Some feeds' totals already exclude the other vehicles.
+            if kept < all_types and (total := as_count(entry.get(name))) is not None:
+                entry[name] = (
+                    total - (all_types - kept) if total >= all_types else min(total, kept)
+                )
     return entry
 
 
-def _is_for(part: object, types: Collection[str]) -> bool:
+def _is_only_for(part: object, types: Collection[str]) -> bool:
+    """Return whether an entry of a per-type list refers only to vehicle types in `types`."""
     ids = field_at(part, "vehicle_type_ids") or [field_at(part, "vehicle_type_id")]
     return isinstance(ids, list) and all(as_text(each) in types for each in ids)
 
 
-def _sum(parts: list[object]) -> int:
+def _total_count(parts: list[object]) -> int:
     return sum(as_count(field_at(part, "count")) or 0 for part in parts)

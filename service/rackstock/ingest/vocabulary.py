@@ -1,4 +1,8 @@
-"""The words of column headings, in many languages, and the concepts that they stand for."""
+"""Translate the words of column headings, in many languages, into concepts.
+
+A concept is a key of `_WORDS`, such as "start", "station" or "id". It stands for all the words
+that are listed under it. Words listed under "" are ignored.
+"""
 
 import re
 from functools import lru_cache
@@ -26,7 +30,7 @@ _WORDS = {
         aankomst naar til till slutt slut retur paluu palautus loppu zwrotu koniec
         koncowa zakonczenia konec bitis erkezes конец окончания прибытия 반납 도착 종료 還車 还车
         结束 终点 返却 終了 到着""",
-    # These change their sense with their company: a stop time or a bus stop, and so on.
+    # The next four depend on context ("stop time", "bus stop"). `columns.shapes` resolves them.
     "stop": "stop",
     "rent": "rent rental rentals rented hire hires hired loan wynajmu wypozyczenia",
     "in": "in",
@@ -117,9 +121,10 @@ _WORDS = {
 }
 _CONCEPT = {plain(word): concept for concept, words in _WORDS.items() for word in words.split()}
 _LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "\u0131": "i", "#": " number "})
-_LONGEST_HEADING = 80
-# Short words of an alphabet turn up inside others by chance. The longest are tried first.
-_COUNTING_WORDS = re.compile(
+_MAX_HEADING_LENGTH = 80
+# Words about counts, longest first. Short words are left out, since they occur inside other words
+# by chance.
+_COUNT_WORDS = re.compile(
     "|".join(
         word
         for word in sorted(_CONCEPT, key=len, reverse=True)
@@ -131,14 +136,14 @@ _COUNTING_WORDS = re.compile(
 
 @lru_cache(maxsize=4096)
 def concepts(heading: str) -> frozenset[str]:
-    """What a heading speaks of, with UNKNOWN_WORD for any word that is not in the vocabulary.
+    """Return the concepts of a heading's words, with UNKNOWN_WORD for any unrecognised word.
 
-    Case and separators do not matter, and compounds are cut up:
+    Case and separators are ignored, and compound words are split:
 
     >>> sorted(concepts("STARTSTATIONID")), sorted(concepts("id_estacion_origen"))
     (['id', 'start', 'station'], ['id', 'start', 'station'])
     """
-    if len(heading) > _LONGEST_HEADING:
+    if len(heading) > _MAX_HEADING_LENGTH:
         return frozenset({UNKNOWN_WORD})
     found: set[str] = set()
     for word in _words(heading):
@@ -146,51 +151,54 @@ def concepts(heading: str) -> frozenset[str]:
     return frozenset(found - {""})
 
 
-def glimpsed_concepts(heading: str) -> frozenset[str]:
-    """The `concepts` of a heading, and those of the counting words inside its unknown ones.
+def loose_concepts(heading: str) -> frozenset[str]:
+    """Return a heading's `concepts`, plus those of count words found inside its unknown words.
 
-    >>> sorted(glimpsed_concepts("nbfreeedock"))
+    >>> sorted(loose_concepts("nbfreeedock"))
     ['dock', 'free', 'unknown']
     """
     found = concepts(heading)
-    if UNKNOWN_WORD not in found or len(heading) > _LONGEST_HEADING:
+    if UNKNOWN_WORD not in found or len(heading) > _MAX_HEADING_LENGTH:
         return found
     unknown = " ".join(word for word in _words(heading) if UNKNOWN_WORD in _concepts_of(word))
-    return found | {_CONCEPT[word] for word in _COUNTING_WORDS.findall(unknown)}
+    return found | {_CONCEPT[word] for word in _COUNT_WORDS.findall(unknown)}
 
 
-def squashed(heading: str) -> str:
-    """A heading without case, accents and separators."""
+def heading_key(heading: str) -> str:
+    """Return a heading in lower case, without accents or separators."""
     return re.sub(r"[\W_]+", "", plain(heading))
 
 
 def _words(heading: str) -> list[str]:
-    """The plain words of a heading, parted at separators and at the humps of camelCase."""
+    """Split a heading into normalised words, at separators and at camelCase boundaries."""
     heading = re.sub(r"(?i)^no[nt]?[ _-]?available$", "unavailable", heading)
     heading = re.sub(r"(?i)(check|sign)[ _-]+(?=in|out)", r"\1", heading)
     words = []
     for word in re.findall(r"[^\W_]+|#", heading):
-        humps = re.sub("(?<=[a-z])(?=[A-Z])", " ", word) if plain(word) not in _CONCEPT else word
-        words += plain(humps).translate(_LETTERS).split()
+        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", word) if plain(word) not in _CONCEPT else word
+        words += plain(spaced).translate(_LETTERS).split()
     return words
 
 
 def _concepts_of(word: str) -> set[str]:
-    """Cut a compound into the fewest known words."""
+    """Split a compound into the fewest known words, and return their concepts."""
     best: dict[int, list[str]] = {0: []}
     for end in range(1, len(word) + 1):
-        cuts = [
+        splits = [
             [*best[start], _CONCEPT[word[start:end]]]
             for start in best
-            if word[start:end] in _CONCEPT and _may_stand_alone(word, start, end)
+            if word[start:end] in _CONCEPT and _is_valid_part(word, start, end)
         ]
-        # The German and Nordic joint: Ankunft-s-zeit.
-        cuts += [best[end - 1]] if word[end - 1] == "s" and best.get(end - 1) else []
-        if cuts:
-            best[end] = min(cuts, key=len)
+        # Skip the linking "s" of German and Nordic compounds, as in Ankunft-s-zeit.
+        splits += [best[end - 1]] if word[end - 1] == "s" and best.get(end - 1) else []
+        if splits:
+            best[end] = min(splits, key=len)
     return set(best.get(len(word), [UNKNOWN_WORD]))
 
 
-def _may_stand_alone(word: str, start: int, end: int) -> bool:
-    """Single letters would make a compound of almost any word."""
+def _is_valid_part(word: str, start: int, end: int) -> bool:
+    """Return whether `word[start:end]` may count as one part of a compound.
+
+    A single ASCII letter may not, since almost any word could then be split into known parts.
+    """
     return end - start > 1 or len(word) == 1 or (not word.isascii() and not word[start].isascii())

@@ -9,7 +9,7 @@ from rackstock.ingest.columns.counting.leanings import UNSAID, kind_of_bike, lea
 from rackstock.ingest.columns.counting.stock import Stock
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.findings import shown
+from rackstock.ingest.findings import quote
 
 KIND_NAMES = {
     "trips": "trips",
@@ -37,10 +37,10 @@ def with_doubts(sheet: Sheet, guessed: Sequence[str], stock: Stock) -> Sheet:
     }
     warnings = [f"The numbers are in doubt: {law}. Check the `columns`." for law in stock.broken]
     if guessed:
-        read = ", ".join(f"{shown(sheet.columns[m].title)} as {m}" for m in guessed)
+        read = ", ".join(f"{quote(sheet.columns[m].title)} as {m}" for m in guessed)
         warnings.append(f"Columns read by their values, not their headings: {read}. {_REMEDY}")
     suspects = [
-        f"{shown(column.title)} ({_ARTICLES[look]})"
+        f"{quote(column.title)} ({_ARTICLES[look]})"
         for column, look in unused.items()
         if column not in stock.kinds
         and _could_matter(column, look, sheet)
@@ -114,7 +114,7 @@ def _refusal(sheet: Sheet, stock: Stock) -> str | None:
     dated = (samples.times(c) and samples.dates(c) for c in sheet.all_columns)
     if clocks and any(map(samples.times, clocks)) and not any(dated):
         return (
-            f"{start}: its times, such as {shown(clocks[0].values[0])}, have no date. "
+            f"{start}: its times, such as {quote(clocks[0].values[0])}, have no date. "
             "Add the date to each time, or as a column."
         )
     if not sheet.missing:
@@ -124,14 +124,14 @@ def _refusal(sheet: Sheet, stock: Stock) -> str | None:
     if _is_undecided(sheet, stock):
         first, second = (_reference(column, sheet) for column in stock.undecided[:2])
         return (
-            f"{start}: {_some([shown(column.title) for column in stock.undecided])} behave as "
+            f"{start}: {_some([quote(column.title) for column in stock.undecided])} behave as "
             "bikes and free docks, but nothing shows which is which. Say so with `columns`, as "
             f"in bikes={first} or bikes={second}."
         )
     # Only a row that reads as a header is quoted: any other may name riders.
     headings = [column for column in sheet.all_columns if column.heading and sheet.has_header]
     is_header = 2 * sum(column.is_understood for column in headings) >= len(headings) > 0
-    seen = f" among {_some([shown(c.heading) for c in headings], 30)}" if is_header else ""
+    seen = f" among {_some([quote(c.heading) for c in headings], 30)}" if is_header else ""
     counts = [c for c in sheet.all_columns if "bikes" in leaning_of(c) and samples.rack_counts(c)]
     counts = [column for column in counts if column not in sheet.columns.values()]
     example = ""

@@ -11,7 +11,7 @@ from rackstock.ingest.columns.meanings import Shape
 from rackstock.ingest.columns.samples import sampled_columns
 from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.findings import shown
+from rackstock.ingest.findings import quote
 from rackstock.ingest.formats.tables import Row, Table
 from rackstock.ingest.records import (
     EVERY_COLUMN,
@@ -79,7 +79,7 @@ def _best_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
                 attempts.append(sheet)
     attempts += filter(None, (_by_rules(table, likely, shape, options) for shape in shapes))
     if not attempts:
-        names = ", ".join(map(shown, mapping.values()))
+        names = ", ".join(map(quote, mapping.values()))
         raise WrongKindError(
             f"The file lacks a column that `columns` names ({names}). "
             "Use a heading of the file, or a position from 1."
@@ -210,5 +210,5 @@ def _shapes_for(kind: FileKind, mapping: Mapping[str, str]) -> list[Shape]:
     choices = "; or ".join(", ".join(shape.meanings) for shape in shapes)
     raise UnreadableError(
         f"`columns` has meanings that are unknown or do not go together "
-        f"({', '.join(map(shown, mapping))}). Choose from: {choices}."
+        f"({', '.join(map(quote, mapping))}). Choose from: {choices}."
     )

@@ -8,7 +8,7 @@ from rackstock.ingest.columns import samples
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.records import ConfirmedMapping, ReadOptions
 from rackstock.ingest.values import as_number
-from rackstock.ingest.vocabulary import squashed
+from rackstock.ingest.vocabulary import heading_key
 
 
 def position_of(headings: Sequence[str], name: str) -> int | None:
@@ -16,7 +16,9 @@ def position_of(headings: Sequence[str], name: str) -> int | None:
     if name.isdecimal():
         return int(name) - 1 if len(name) < 9 and 0 < int(name) <= len(headings) else None
     exact = (at for at, cell in enumerate(headings) if cell == name)
-    alike = (at for at, cell in enumerate(headings) if squashed(cell) == squashed(name) != "")
+    alike = (
+        at for at, cell in enumerate(headings) if heading_key(cell) == heading_key(name) != ""
+    )
     return next(exact, next(alike, None)) if name else None
 
 
@@ -60,12 +62,12 @@ def recalled(options: ReadOptions, headings: tuple[str, ...]) -> ReadOptions:
 
 def _is_named(column: Column, columns: Sequence[Column]) -> bool:
     twins = sum(other.heading == column.heading for other in columns)
-    return bool(squashed(column.heading)) and not column.heading.isdecimal() and twins == 1
+    return bool(heading_key(column.heading)) and not column.heading.isdecimal() and twins == 1
 
 
 def _mark(column: Column, columns: Sequence[Column], *, has_header: bool) -> str:
     if has_header and _is_named(column, columns):
-        return squashed(column.heading)
+        return heading_key(column.heading)
     is_number = column.mostly(lambda value: as_number(value) is not None)
     sort = "time" if samples.times(column) else "number" if is_number else "text"
     return f"{column.position + 1}:{sort}"

@@ -12,7 +12,7 @@ from functools import cached_property
 from rackstock.ingest.columns.event_words import IS_DROPOFF, IS_PICKUP, event_of, is_staff
 from rackstock.ingest.formats.tables import Row, Table
 from rackstock.ingest.stamps.parsing import TimeKind, time_kind_of
-from rackstock.ingest.values import BLANKS, as_count, as_flag, as_least, as_number, as_state
+from rackstock.ingest.values import BLANKS, as_count, as_flag, as_lower_bound, as_number, as_state
 from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
@@ -184,7 +184,9 @@ def row_numbers(column: Column) -> bool:
 def rack_counts(column: Column) -> bool:
     """Whole numbers no larger than a rack can hold, some perhaps capped as `5+`."""
     return column.mostly(
-        lambda value: as_count(value) in range(MAX_CAPACITY + 1) or as_least(value) is not None
+        lambda value: (
+            as_count(value) in range(MAX_CAPACITY + 1) or as_lower_bound(value) is not None
+        )
     )
 
 

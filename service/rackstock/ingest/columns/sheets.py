@@ -118,12 +118,12 @@ class Sheet:
 
     def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
         """The batches of `cells`, counted, and with broken rows reported and left out."""
-        findings.enter(self.table.name)
+        findings.start_table(self.table.name)
         for frame in self.cells():
             findings.count_rows(len(frame))
             if len(broken := frame.select("line", "fault").drop_nulls()):
                 findings.rows_rejected += len(broken)
-                findings.note(broken.iter_rows())
+                findings.add_problems(broken.iter_rows())
                 frame = frame.filter(pl.col("fault").is_null())
             if len(frame):
                 yield frame
@@ -174,14 +174,14 @@ class RowFaults:
         self._findings = findings
         self.sound = np.ones(len(frame), np.bool_)
 
-    def note(self, rows: Mask, cause: Callable[[int], str]) -> None:
+    def add_problems(self, rows: Mask, cause: Callable[[int], str]) -> None:
         """Report these rows, though part of each is still used."""
         if rows.any():
             found = np.flatnonzero(rows & self.sound)
-            self._findings.note((int(self._lines[row]), cause(int(row))) for row in found)
+            self._findings.add_problems((int(self._lines[row]), cause(int(row))) for row in found)
 
     def reject(self, rows: Mask, cause: Callable[[int], str]) -> None:
         """Report these rows, and take them out of `sound`."""
-        self.note(rows, cause)
+        self.add_problems(rows, cause)
         self._findings.rows_rejected += int((rows & self.sound).sum())
         self.sound &= ~rows

@@ -9,7 +9,7 @@ import polars as pl
 from rackstock.ingest.columns.counting.laws import Laws
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.formats.tables import HEAD_ROWS, Row, Table
-from rackstock.ingest.placeholders import ABSURD_DOCKS
+from rackstock.ingest.placeholders import UNLIMITED_DOCKS
 from rackstock.model.units import Floats, Ints
 
 # Fifteen polls of the largest systems, or three weeks of one rack polled each minute.
@@ -41,7 +41,7 @@ class Survey:
     def _counts(self, column: Column) -> Floats:
         cells = self.cells(column).str.replace(",", ".", literal=True)
         numbers = cells.cast(pl.Float64, strict=False).to_numpy()
-        return np.where((numbers >= 0) & (numbers < ABSURD_DOCKS), numbers, np.nan)
+        return np.where((numbers >= 0) & (numbers < UNLIMITED_DOCKS), numbers, np.nan)
 
     @cached_property
     def _frame(self) -> pl.DataFrame:

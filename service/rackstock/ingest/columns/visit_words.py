@@ -9,7 +9,7 @@ from collections.abc import Callable
 from rackstock.ingest.columns import event_words
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.values import as_number, plain
-from rackstock.ingest.vocabulary import squashed
+from rackstock.ingest.vocabulary import heading_key
 
 # A truck picks up what it removes from a rack, and loads it.
 _ADDED = (
@@ -32,7 +32,7 @@ def _headed(words: str) -> Callable[[Column], bool]:
 
     def fits(column: Column) -> bool:
         is_numeric = not column.values or column.mostly(lambda cell: re.search(r"\d", cell))
-        return is_numeric and bool(pattern.fullmatch(squashed(column.heading)))
+        return is_numeric and bool(pattern.fullmatch(heading_key(column.heading)))
 
     return fits
 

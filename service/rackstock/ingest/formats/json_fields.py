@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from rackstock.ingest.values import as_stamp, as_text
+from rackstock.ingest.values import as_text, as_timestamp
 from rackstock.ingest.vocabulary import concepts
 
 Cells = dict[str, str]
@@ -48,7 +48,7 @@ def as_cell(value: object) -> str:
 
 def is_time(text: str) -> bool:
     """Whether text looks like a date, a clock or an epoch."""
-    return bool(_DATED.search(text)) or as_stamp(text) is not None
+    return bool(_DATED.search(text)) or as_timestamp(text) is not None
 
 
 def is_keyed(value: Mapping[str, object], *, strictly: bool = False) -> bool:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from rackstock.ingest.formats.json_fields import Cells, flat, is_keyed, is_time
 from rackstock.ingest.values import as_count, as_text
-from rackstock.ingest.vocabulary import concepts, glimpsed_concepts
+from rackstock.ingest.vocabulary import concepts, loose_concepts
 
 Path = tuple[str, ...]
 ANY_KEY = "*"
@@ -155,7 +155,7 @@ def aspects_of(cells: Cells) -> set[str]:
     """Which of the things that rows tell these fields tell, by their names and values."""
     aspects = set()
     for name, cell in cells.items():
-        words, last = glimpsed_concepts(name), concepts(name.rpartition(".")[2])
+        words, last = loose_concepts(name), concepts(name.rpartition(".")[2])
         is_count = as_count(cell) is not None and not words & {"id", "type", "other"}
         tells = {
             "bikes": is_count and words & {"bike", "stock", "available"} and "dock" not in words,

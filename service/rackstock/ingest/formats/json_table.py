@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.formats.decoding import Text
 from rackstock.ingest.formats.json_fields import Cells, as_cell, flat, is_time
 from rackstock.ingest.formats.json_rows import (
@@ -60,7 +60,7 @@ class JsonTable:
         first = [each for each in islice(self._rows(Findings()), _NAMING_ENTRIES) if each.cells]
         names = list(dict.fromkeys(key for each in first for key in each.cells))[:MAX_COLUMNS]
         if not names:
-            where = f" at `rows` {shown(options.rows)}" if options.rows else ""
+            where = f" at `rows` {quote(options.rows)}" if options.rows else ""
             raise WrongKindError(
                 f"The {'XML' if self._is_xml else 'JSON'} holds no entries{where}. Send a list "
                 "of objects, one for each row, or give the path to them as `rows`."

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.times import TimeReader, in_log_order, with_clock
 from rackstock.ingest.records import NO_TIME, Counts, UnreadableError
@@ -36,7 +36,9 @@ def counts_of(sheets: Iterable[Sheet], findings: Findings) -> Counts:
     is_first = pl.struct("label", "time", "skipped").is_first_distinct()
     conflicts = distinct.filter(~is_first)["line"]
     findings.rows_rejected += len(conflicts)
-    findings.note((line, "conflict: this interval is counted before") for line in conflicts)
+    findings.add_problems(
+        (line, "conflict: this interval is counted before") for line in conflicts
+    )
     # Counts in the skipped spring hour join those of the hour after it.
     totals = (
         distinct.filter(is_first)
@@ -63,7 +65,7 @@ def _table(
         faults.reject(
             (values == _BAD) | (values > most),
             lambda row: (
-                f"{meaning} {shown(frame[meaning][row])} is not a whole number from 0 to {most:,}"
+                f"{meaning} {quote(frame[meaning][row])} is not a whole number from 0 to {most:,}"
             ),
         )
         return values

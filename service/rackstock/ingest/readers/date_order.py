@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.stamps.durations import UNITS, agreement, read_durations
 from rackstock.ingest.stamps.parsing import Stamps, read_clocks, read_stamps
-from rackstock.ingest.values import FIRST_TIME, last_time
-from rackstock.ingest.vocabulary import squashed
+from rackstock.ingest.values import FIRST_TIME, latest_valid_time
+from rackstock.ingest.vocabulary import heading_key
 from rackstock.model.units import DAY, HOUR
 from rackstock.schemas.imports import DateOrder
 
@@ -45,18 +45,18 @@ def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
     best, runner_up = sorted(orders, key=lambda order: -evidence.overnight[order])[:2]
     if evidence.overnight[best] > 2 * evidence.overnight[runner_up]:
         return best
-    headings = {squashed(heading) for heading in sheet.header.cells}
+    headings = {heading_key(heading) for heading in sheet.header.cells}
     known = (order for layout, order in _LAYOUTS.items() if headings >= set(layout.split()))
     customary = "dmy" if "." in evidence.example[:3] else next(known, None)
     if customary and customary in orders:
         findings.warn(
-            f"Dates such as {shown(evidence.example)} were read {_NAMES[customary]}, as is usual "
+            f"Dates such as {quote(evidence.example)} were read {_NAMES[customary]}, as is usual "
             "in this layout. If that is wrong, set `date_order`."
         )
         return customary
     place = f" in {sheet.table.name}" if sheet.table.name else ""
     raise UnreadableError(
-        f"Dates such as {shown(evidence.example)}{place} could be "
+        f"Dates such as {quote(evidence.example)}{place} could be "
         f"{' or '.join(_NAMES[order] for order in orders)}, and nothing in the file says which. "
         f"Set `date_order` to {' or '.join(orders)}."
     )
@@ -66,7 +66,7 @@ class _Evidence:
     """What a table's dates say for and against each order."""
 
     def __init__(self, now: datetime) -> None:
-        self._last_day = last_time(now) // DAY
+        self._last_day = latest_valid_time(now) // DAY
         self._allowed_by: Counter[int] = Counter()
         """How many dates each set of orders allows, the set being a bit for each order."""
         self._days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rackstock.ingest.columns import event_words
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readers.sites import SiteSampler
 from rackstock.ingest.readers.times import TimeReader, Times
@@ -106,12 +106,14 @@ class EndsReader:
                 return "the trip ends before it starts"
             if "end_time" in frame:
                 return self.times.cause(frame, "end_time", row)
-            return f"the duration {shown(frame[self._sheet.duration or ''][row])} is not usable"
+            return f"the duration {quote(frame[self._sheet.duration or ''][row])} is not usable"
 
         faults.reject(no_start & (no_end | self.times.blank(frame, "start_time")), start_cause)
-        faults.note(no_start, lambda row: f"{start_cause(row)}; only the dropoff is kept")
+        faults.add_problems(no_start, lambda row: f"{start_cause(row)}; only the dropoff is kept")
         end_given = ~end_blank | _any_given(frame, "end_id", "end_name")
-        faults.note(no_end & end_given, lambda row: f"{end_cause(row)}; only the pickup is kept")
+        faults.add_problems(
+            no_end & end_given, lambda row: f"{end_cause(row)}; only the pickup is kept"
+        )
         self._seen.starts += int((~no_start).sum())
         self._seen.backward += int(backward.sum())
 
@@ -131,7 +133,7 @@ class EndsReader:
         event = read_distinct(frame["event"], event_words.event_of)
         faults.reject(
             event == event_words.NO_EVENT,
-            lambda row: f"the event {shown(frame['event'][row])} is neither pickup nor dropoff",
+            lambda row: f"the event {quote(frame['event'][row])} is neither pickup nor dropoff",
         )
         self._findings.warn(
             "{count} events lie in the repeated autumn hour, and were put in its first pass.",
@@ -191,7 +193,7 @@ class EndsReader:
     ) -> NDArray[np.int32]:
         rows = faults.sound & (time != NO_TIME)
         label = self._index.positions(frame, f"{side or 'rack_'}id", f"{side}name", rows)
-        faults.note(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
+        faults.add_problems(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
         label = np.maximum(label, NO_LABEL)
         self._sampler.add(frame, side, label, time)
         return label

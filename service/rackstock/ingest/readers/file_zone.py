@@ -8,7 +8,7 @@ import polars as pl
 from rackstock.ingest.columns import samples
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.records import NO_TIME
 from rackstock.ingest.stamps.parsing import NO_DAY, read_stamps
 from rackstock.ingest.stamps.scanning import NO_OFFSET
@@ -47,9 +47,9 @@ def checked_zone(
         if gap is None or not (is_utc or abs(gap) >= HOUR):
             continue
         warning = (
-            f"Read in {assumed.key}, the times of {shown(own.title)} would be "
+            f"Read in {assumed.key}, the times of {quote(own.title)} would be "
             f"{abs(gap) / HOUR:g} h {'after' if gap > 0 else 'before'} those of "
-            f"{shown(witness.title)}, which gives its zone. "
+            f"{quote(witness.title)}, which gives its zone. "
         )
         if is_utc and not sheet.options.file_zone:
             zone = _UTC

@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns.sheets import RowFaults
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.placeholders import is_no_station
 from rackstock.ingest.readers.stations import BLANK_CAUSE, MAX_STATIONS, no_station_cause
 from rackstock.ingest.records import NO_LABEL, Label, UnreadableError
@@ -65,7 +65,7 @@ class LabelIndex:
         if self._example:
             nowhere = positions == _NO_STATION
             self._findings.warn(
-                f"Loose bikes and places such as {shown(self._example)} are no stations, and "
+                f"Loose bikes and places such as {quote(self._example)} are no stations, and "
                 "were left out {count} times.",
                 int(nowhere.sum()),
             )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.placeholders import ABSURD_DOCKS, Counts, stuck_docks
+from rackstock.ingest.findings import Findings, quote
+from rackstock.ingest.placeholders import UNLIMITED_DOCKS, CountArray, constant_docks
 from rackstock.ingest.records import NO_TIME, Label, Layout, StatusLog
-from rackstock.ingest.values import as_count, as_flag, as_least, as_number, as_text
+from rackstock.ingest.values import as_count, as_flag, as_lower_bound, as_number, as_text
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import DAY, MINUTE, Ints
@@ -27,7 +27,7 @@ StatusRows = NDArray[np.void]
 def read_bikes(value: object) -> int:
     """A count of bikes, or BAD. One that is capped, as `5+`, is the least that it can be."""
     count = as_count(value)
-    count = as_least(value) if count is None else count
+    count = as_lower_bound(value) if count is None else count
     return BAD if count is None or count > MAX_CAPACITY else count
 
 
@@ -35,7 +35,9 @@ def read_docks(value: object) -> int:
     """Free docks, or BAD. Feeds write a huge number, -1 or none where docking is unlimited."""
     count = as_count(value)
     if count is None:
-        is_blank = not as_text(value) or as_number(value) == -1 or as_least(value) is not None
+        is_blank = (
+            not as_text(value) or as_number(value) == -1 or as_lower_bound(value) is not None
+        )
         return UNKNOWN if is_blank else BAD
     return min(count, MAX_CAPACITY + 1)
 
@@ -51,10 +53,10 @@ def read_flag(value: object) -> int:
 def bad_value(meaning: str, value: object) -> str:
     """The cause to report for a value that was read as BAD."""
     if meaning.startswith(("open", "closed")):
-        return f"the state {shown(value)} is not a word that is known to mean open or closed"
+        return f"the state {quote(value)} is not a word that is known to mean open or closed"
     if meaning in FLAGS:
-        return f"{meaning} {shown(value)} is neither yes nor no"
-    return f"{meaning} {shown(value)} is not a whole number from 0 to {MAX_CAPACITY:,}"
+        return f"{meaning} {quote(value)} is neither yes nor no"
+    return f"{meaning} {quote(value)} is not a whole number from 0 to {MAX_CAPACITY:,}"
 
 
 def warn_of_old_reports(time: Ints, reported: Ints, findings: Findings) -> None:
@@ -101,10 +103,10 @@ def status_log(
     conflicts = np.sort(earlier[replaced][differs], order="line")
     findings.rows_duplicate += int((~differs).sum())
     findings.rows_rejected += len(conflicts)
-    findings.note(
+    findings.add_problems(
         (
             int(reading["line"]),
-            f"conflict: a later row gives station {shown(labels[reading['label']].text)} "
+            f"conflict: a later row gives station {quote(labels[reading['label']].text)} "
             "other counts at the same time",
         )
         for reading in conflicts
@@ -120,16 +122,16 @@ def status_log(
 
 
 def _clear_placeholders(
-    label: NDArray[np.int32], bikes: Counts, docks: Counts, findings: Findings
+    label: NDArray[np.int32], bikes: CountArray, docks: CountArray, findings: Findings
 ) -> None:
-    absurd = docks >= ABSURD_DOCKS
+    absurd = docks >= UNLIMITED_DOCKS
     docks[absurd] = UNKNOWN
     findings.warn(
-        f"{{count}} readings have {ABSURD_DOCKS} free docks or more, which is a placeholder; "
+        f"{{count}} readings have {UNLIMITED_DOCKS} free docks or more, which is a placeholder; "
         "their docks are unknown.",
         int(absurd.sum()),
     )
-    stuck = stuck_docks(label, bikes, docks)
+    stuck = constant_docks(label, bikes, docks)
     docks[stuck] = UNKNOWN
     findings.warn(
         "{count} readings have free docks that stay the same whatever the bikes, as at a place "

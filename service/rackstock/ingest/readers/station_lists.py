@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rackstock.ingest.columns.shapes import ALIASES, BIKE_KINDS, BIKES, CAPACITY, DOCKS
 from rackstock.ingest.columns.sheets import Sheet
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.stations import StationList
 from rackstock.ingest.records import Stations
-from rackstock.ingest.values import as_count, as_stamp
+from rackstock.ingest.values import as_count, as_timestamp
 
 
 def stations_of(sheets: Iterable[Sheet], findings: Findings) -> Stations:
@@ -28,7 +28,7 @@ def stations_of(sheets: Iterable[Sheet], findings: Findings) -> Stations:
                 listing.add(fields["line"], fields)
                 stamps.add(fields.get("last_updated"))
         layouts.append(sheet.layout())
-    published = max(filter(None, map(as_stamp, stamps)), default=None)
+    published = max(filter(None, map(as_timestamp, stamps)), default=None)
     return Stations(findings.report(layouts[0]), listing.stations, published)
 
 
@@ -39,7 +39,7 @@ def _parts_of_capacity(sheet: Sheet, findings: Findings) -> list[str]:
     parts = [meaning for meaning in (*BIKES, *BIKE_KINDS, *DOCKS) if meaning in sheet.columns]
     findings.warn(
         "The list gives bikes and free docks, not all docks, so each capacity was taken as "
-        f"{' + '.join(shown(sheet.columns[part].title) for part in parts)}. "
+        f"{' + '.join(quote(sheet.columns[part].title) for part in parts)}. "
         "That leaves out docks that were broken at the time."
     )
     return parts

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.placeholders import is_absurd_capacity, is_no_station
+from rackstock.ingest.findings import Findings, quote
+from rackstock.ingest.placeholders import is_no_station, is_unlimited_capacity
 from rackstock.ingest.records import AT_ORIGIN, VALET, Label, Station, UnreadableError
 from rackstock.ingest.values import as_count, as_flag, as_number, as_text
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
@@ -63,27 +63,31 @@ class StationList:
             self._findings.rows_duplicate += 1
         else:
             self._findings.reject(
-                line, f"conflict: station {shown(rack)} is listed before with other details"
+                line, f"conflict: station {quote(rack)} is listed before with other details"
             )
 
     def _capacity(self, line: int, rack: str, value: object) -> int | None:
         """None for a blank, for zero, and for a number that only stands for "no limit"."""
         capacity = as_count(value)
-        if capacity and is_absurd_capacity(capacity):
+        if capacity and is_unlimited_capacity(capacity):
             self._findings.warn(
                 "{count} stations have a capacity such as 999, a placeholder; theirs is unknown."
             )
-            self._findings.note([(line, f"station {shown(rack)} has capacity {capacity:,}")])
+            self._findings.add_problems(
+                [(line, f"station {quote(rack)} has capacity {capacity:,}")]
+            )
             return None
         return capacity or None
 
     def _warn_of_place(self, line: int, station: Station, *, expected: bool) -> None:
         if station.excluded:
             self._findings.warn("{count} stations are published at (0, 0), and are excluded.")
-            self._findings.note([(line, f"station {shown(station.id)} is at (0, 0)")])
+            self._findings.add_problems([(line, f"station {quote(station.id)} is at (0, 0)")])
         elif expected and station.lat is None:
             self._findings.warn("{count} stations have no usable coordinates; they were kept.")
-            self._findings.note([(line, f"station {shown(station.id)} has no coordinates")])
+            self._findings.add_problems(
+                [(line, f"station {quote(station.id)} has no coordinates")]
+            )
 
 
 def id_fault(rack: str) -> str | None:
@@ -97,12 +101,12 @@ def id_fault(rack: str) -> str | None:
 
 def no_station_cause(text: str) -> str:
     """What to report of a row whose station is a placeholder."""
-    return f"{shown(text)} is a loose bike or a placeholder, not a station"
+    return f"{quote(text)} is a loose bike or a placeholder, not a station"
 
 
 def _fault(label: Label, capacity: object) -> str | None:
     if as_text(capacity) and as_count(capacity) is None:
-        return f"capacity {shown(capacity)} is not a whole number from 0 to {MAX_CAPACITY:,}"
+        return f"capacity {quote(capacity)} is not a whole number from 0 to {MAX_CAPACITY:,}"
     if label.id.lower().rstrip(":") in _TOTALS:
         return "the row is a total, not a station"
     if label.id and is_no_station(label, file_has_ids=False):

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from rackstock.ingest.columns import samples
 from rackstock.ingest.columns.shapes import BIKE_KINDS, BIKES, CAPACITY, DOCKS, FEED_STAMPS, OPEN
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
-from rackstock.ingest.findings import Findings, shown
-from rackstock.ingest.placeholders import ABSURD_DOCKS
+from rackstock.ingest.findings import Findings, quote
+from rackstock.ingest.placeholders import UNLIMITED_DOCKS
 from rackstock.ingest.readers import readings
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.readings import BAD, STALE_AFTER, STATUS_ROW, StatusRows
 from rackstock.ingest.readers.times import TimeReader, Times, in_log_order, with_clock
 from rackstock.ingest.records import NO_TIME, Label, StatusLog
-from rackstock.ingest.values import as_flag, as_least
+from rackstock.ingest.values import as_flag, as_lower_bound
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import Mask
@@ -140,7 +140,7 @@ class _LogReader:
                 docks[has_none & (docks == 0) & (bikes > 0)] = UNKNOWN
         else:
             size = _docks(frame, CAPACITY, faults)
-            docks = np.where(size >= ABSURD_DOCKS, size, np.maximum(size - bikes, 0))
+            docks = np.where(size >= UNLIMITED_DOCKS, size, np.maximum(size - bikes, 0))
             docks[size <= 0] = UNKNOWN
             self._findings.warn(
                 "The log gives all docks, not free ones; those were taken as docks less bikes."
@@ -170,13 +170,13 @@ class _LogReader:
         return is_open
 
     def _name_words(self, words: pl.Series, *, rejects: bool) -> None:
-        heading = shown(self._sheet.columns[words.name].title)
+        heading = quote(self._sheet.columns[words.name].title)
         outcome = "their time is unknown" if rejects else "they were taken to be open"
         for word, count in words.value_counts(sort=True).head(_NAMED_WORDS).iter_rows():
             if word in self._unknown_words or len(self._unknown_words) < _NAMED_WORDS:
                 self._unknown_words.add(word)
                 self._findings.warn(
-                    f"The state {shown(word)} in {heading} is not a known word. {{count}} "
+                    f"The state {quote(word)} in {heading} is not a known word. {{count}} "
                     f"readings have it, and {outcome}. Write it as open or closed.",
                     count,
                 )
@@ -201,7 +201,7 @@ def _docks(frame: pl.DataFrame, meanings: Sequence[str], faults: RowFaults) -> N
 
 
 def _is_capped(cell: str) -> int:
-    return int(as_least(cell) is not None)
+    return int(as_lower_bound(cell) is not None)
 
 
 def _under_stale_feed(polled: Times, updated: Times) -> Mask:

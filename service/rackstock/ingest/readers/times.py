@@ -10,14 +10,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.date_order import decide_order
 from rackstock.ingest.readers.file_zone import checked_zone
 from rackstock.ingest.records import NO_TIME, Layout
 from rackstock.ingest.stamps.parsing import NO_DAY, read_clocks, read_stamps
 from rackstock.ingest.stamps.scanning import NO_CLOCK, NO_OFFSET, UNREADABLE
 from rackstock.ingest.stamps.zones import to_utc
-from rackstock.ingest.values import CLOCK_SKEW, FIRST_TIME, as_count, last_time
+from rackstock.ingest.values import CLOCK_SKEW, FIRST_TIME, as_count, latest_valid_time
 from rackstock.limits import FIRST_YEAR
 from rackstock.model.calendar import to_millis
 from rackstock.model.units import DAY, MINUTE, Ints, Mask
@@ -109,7 +109,7 @@ class TimeReader:
         if date in ("start_date", "start_time") and meaning == "end_time":
             days += clocks.clock < read_clocks(frame["start_time"]).clock
         wall = days * DAY + clocks.clock
-        valid &= (wall >= FIRST_TIME) & (wall <= last_time(self._options.now))
+        valid &= (wall >= FIRST_TIME) & (wall <= latest_valid_time(self._options.now))
         return _Written(wall, clocks.offset, clocks.clock, valid)
 
     def _zone_of(self, meaning: str) -> ZoneInfo:
@@ -149,7 +149,7 @@ class TimeReader:
             cause = "is in the future"
         else:
             cause = f"is not a date and time between {FIRST_YEAR} and now"
-        return f"the {what} {shown(text)} {cause}"
+        return f"the {what} {quote(text)} {cause}"
 
     def _date_of(self, meaning: str) -> str | None:
         """The column that holds the date for this time column, if another does."""
@@ -178,7 +178,7 @@ def _clock_part(cells: pl.Series, faults: RowFaults) -> NDArray[np.int32]:
     most = parts - 1 + from_one
     faults.reject(
         (values < 0) | (values > most),
-        lambda row: f"{cells.name} {shown(cells[row])} is not a whole number from 0 to {most}",
+        lambda row: f"{cells.name} {quote(cells[row])} is not a whole number from 0 to {most}",
     )
     return (values - from_one) * length
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.columns.visit_words import sign_of
-from rackstock.ingest.findings import Findings, shown
+from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.stations import BLANK_CAUSE
 from rackstock.ingest.readers.times import TimeReader
@@ -57,7 +57,7 @@ def _check_is_no_status_log(sheet: Sheet, findings: Findings) -> None:
             "status, or name its columns with `columns`."
         )
     findings.warn(
-        f"{shown(sheet.columns['bikes'].title)} was read as the count after each visit. If it is "
+        f"{quote(sheet.columns['bikes'].title)} was read as the count after each visit. If it is "
         "the bikes added or removed, name it as move with `columns`."
     )
 
@@ -68,14 +68,14 @@ def _stops(
     """A row is one rack, and what a crew did there."""
     time = _times(frame, "time", reader, faults)
     move, added, removed, bikes = (_numbers(frame, name, faults) for name in (*_MOVES, "bikes"))
-    faults.reject(bikes < 0, lambda row: f"bikes {shown(frame['bikes'][row])} is negative")
+    faults.reject(bikes < 0, lambda row: f"bikes {quote(frame['bikes'][row])} is negative")
     given = _given(frame, *_MOVES, "bikes")
     faults.reject(~given, lambda _: "it gives neither the bikes moved nor a count")
     if "action" in frame:
         sign = read_distinct(frame["action"], sign_of)
         faults.reject(
             (move != 0) & ((sign == 0) | ~_given(frame, "action")),
-            lambda row: f"the action {shown(frame['action'][row] or '')} neither adds nor removes",
+            lambda row: f"the action {quote(frame['action'][row] or '')} neither adds nor removes",
         )
         move = np.abs(move) * sign.astype(np.int64)
     move = move + np.abs(added) - np.abs(removed)
@@ -123,7 +123,7 @@ def _numbers(frame: pl.DataFrame, meaning: str, faults: RowFaults) -> Ints:
     faults.reject(
         numbers == _BAD,
         lambda row: (
-            f"{meaning} {shown(frame[meaning][row])} is not a whole number of bikes up to "
+            f"{meaning} {quote(frame[meaning][row])} is not a whole number of bikes up to "
             f"{MAX_CAPACITY:,}"
         ),
     )

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from rackstock.ingest.columns.samples import Column
-from rackstock.ingest.vocabulary import UNKNOWN_WORD, glimpsed_concepts
+from rackstock.ingest.vocabulary import UNKNOWN_WORD, loose_concepts
 
 Role = Literal["bikes", "docks", "capacity"]
 Leaning = dict[Role, float]
@@ -24,8 +24,8 @@ _OTHER_THINGS = {
 
 def words_of(column: Column) -> frozenset[str]:
     """The concepts that speak for a count. In `totals.free.bikes` the last part says it all."""
-    whole = glimpsed_concepts(column.heading)
-    last = glimpsed_concepts(column.heading.rpartition(".")[2])
+    whole = loose_concepts(column.heading)
+    last = loose_concepts(column.heading.rpartition(".")[2])
     return last | (whole & (_KINDS | {"other", "overflow"})) if last & _THINGS else whole
 
 
