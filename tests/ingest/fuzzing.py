@@ -12,7 +12,7 @@ import sys
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.formats.splitting import SEPARATOR, split
+from rackstock.ingest.formats.tokenizer import SEPARATOR, split
 from rackstock.ingest.stamps import scanning
 
 CSV_PIECES = [

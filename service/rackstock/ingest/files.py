@@ -19,13 +19,13 @@ from rackstock.ingest.columns.previews import preview_of
 from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.formats.decoding import Text
+from rackstock.ingest.formats.binary_tables import parquet_table, workbook_tables
 from rackstock.ingest.formats.delimited import DelimitedTable
-from rackstock.ingest.formats.grids import parquet_table, workbook_tables
 from rackstock.ingest.formats.json_table import JsonTable
-from rackstock.ingest.formats.splitting import split
 from rackstock.ingest.formats.tables import Table
-from rackstock.ingest.formats.unpacking import Member, Progress, Upload
+from rackstock.ingest.formats.text_files import TextFile
+from rackstock.ingest.formats.tokenizer import split
+from rackstock.ingest.formats.uploads import Member, ReadProgress, Upload
 from rackstock.ingest.readers.counts import counts_of
 from rackstock.ingest.readers.station_lists import stations_of
 from rackstock.ingest.readers.status import status_of
@@ -66,34 +66,40 @@ def _ignore_progress(fraction: float) -> None:
     """Do nothing. This is the default progress callback."""
 
 
-def read_trips(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Trips:
+def read_trips(
+    path: Path, options: ReadOptions, progress: ReadProgress = _ignore_progress
+) -> Trips:
     """Read a trip export, or a list of single pickups and dropoffs."""
     findings = Findings()
     return trips_of(_mapped_tables(path, "trips", options, progress, findings), findings)
 
 
 def read_status(
-    path: Path, options: ReadOptions, progress: Progress = _ignore_progress
+    path: Path, options: ReadOptions, progress: ReadProgress = _ignore_progress
 ) -> StatusLog:
     """Read a log of racks' bike and dock counts, or saved payloads of a status feed."""
     findings = Findings()
     return status_of(_mapped_tables(path, "status", options, progress, findings), findings)
 
 
-def read_counts(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Counts:
+def read_counts(
+    path: Path, options: ReadOptions, progress: ReadProgress = _ignore_progress
+) -> Counts:
     """Read a table of pickups and dropoffs counted per rack and interval."""
     findings = Findings()
     return counts_of(_mapped_tables(path, "counts", options, progress, findings), findings)
 
 
-def read_visits(path: Path, options: ReadOptions, progress: Progress = _ignore_progress) -> Visits:
+def read_visits(
+    path: Path, options: ReadOptions, progress: ReadProgress = _ignore_progress
+) -> Visits:
     """Read a rebalancing log, which records the bikes that trucks added and removed."""
     findings = Findings()
     return visits_of(_mapped_tables(path, "visits", options, progress, findings), findings)
 
 
 def read_stations(
-    path: Path, options: ReadOptions, progress: Progress = _ignore_progress
+    path: Path, options: ReadOptions, progress: ReadProgress = _ignore_progress
 ) -> Stations:
     """Read a station list, or a saved payload of a feed that lists stations."""
     findings = Findings()
@@ -133,7 +139,7 @@ def warm_up() -> None:
 
 
 def _mapped_tables(
-    path: Path, kind: FileKind, options: ReadOptions, progress: Progress, findings: Findings
+    path: Path, kind: FileKind, options: ReadOptions, progress: ReadProgress, findings: Findings
 ) -> Iterator[Sheet]:
     """Yield each table in the file that is of this kind, with its columns mapped to meanings.
 
@@ -212,7 +218,7 @@ def _member_tables(
         with upload.on_disk(member) as path:
             yield from workbook_tables(member.name, path)
     else:
-        text = Text(member, options.encoding, findings)
+        text = TextFile(member, options.encoding, findings)
         if not text.head.strip():
             raise WrongKindError("The file is empty. Export it again.")
         if _MARKUP.match(text.head):

@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rackstock.ingest.findings import Findings, quote
+from rackstock.ingest.formats.feed_entries import field_at, listed_stations, station_fields
 from rackstock.ingest.formats.json_text import parse_json
-from rackstock.ingest.formats.payloads import field_at, listed_stations, station_fields
 from rackstock.ingest.readers import readings
 from rackstock.ingest.readers.stations import StationList, id_fault
 from rackstock.ingest.records import (

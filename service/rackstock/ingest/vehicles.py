@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from rackstock.ingest.formats.feed_entries import field_at
 from rackstock.ingest.formats.json_text import parse_json
-from rackstock.ingest.formats.payloads import field_at
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.values import as_count, as_text
 

@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 from rackstock.ingest import files, findings
-from rackstock.ingest.formats import delimited, splitting, unpacking
+from rackstock.ingest.formats import delimited, tokenizer, uploads
 from rackstock.ingest.formats import json_text as jsontext
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.stamps import scanning
@@ -248,8 +248,8 @@ def test_each_reader_refuses_the_other_kinds(stations, status, counts):
 @pytest.mark.parametrize(
     ("module", "limit", "content"),
     [
-        (unpacking, "MAX_UNPACKED_BYTES", gzip.compress((TEXT + f"{ROW}\n" * 200).encode())),
-        (unpacking, "MAX_UNPACKED_BYTES", zipped({"a.csv": TEXT, "b.csv": TEXT})),
+        (uploads, "MAX_UNPACKED_BYTES", gzip.compress((TEXT + f"{ROW}\n" * 200).encode())),
+        (uploads, "MAX_UNPACKED_BYTES", zipped({"a.csv": TEXT, "b.csv": TEXT})),
         (findings, "MAX_FILE_ROWS", TEXT + f"{ROW}\n" * 200),
         (jsontext, "MAX_JSON_BYTES", json.dumps([ENTRY] * 2)),
         (delimited, "MAX_LINE_BYTES", TEXT + "x" * 200),
@@ -307,7 +307,7 @@ def test_progress_rises_to_one(saved, monkeypatch, pack):
 
 
 def test_warming_up_leaves_a_reading_nothing_to_compile(trips):
-    kernels = (splitting._split, scanning._scan_stamps, scanning._hash_ids)
+    kernels = (tokenizer._split, scanning._scan_stamps, scanning._hash_ids)
     files.warm_up()
 
     trips(lines(f"ride_id,{TRIP_HEADER}", f"r1,{ROW}"))

@@ -12,7 +12,7 @@ from rackstock.ingest.columns.samples import sampled_columns
 from rackstock.ingest.columns.shapes import SHAPES
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import quote
-from rackstock.ingest.formats.tables import Row, Table
+from rackstock.ingest.formats.tables import HeadRow, Table
 from rackstock.ingest.records import (
     EVERY_COLUMN,
     FileKind,
@@ -90,7 +90,7 @@ def _best_sheet(table: Table, kind: FileKind, options: ReadOptions) -> Sheet:
     return _of_its_kind(examined(fullest))
 
 
-def _as_wide(table: Table, header: Row, options: ReadOptions) -> Sheet | None:
+def _as_wide(table: Table, header: HeadRow, options: ReadOptions) -> Sheet | None:
     mapping = dict(options.columns)
     is_told = mapping.get("bikes") == EVERY_COLUMN
     if not is_told and mapping.keys() - {"time", "date"}:
@@ -102,7 +102,7 @@ def _as_wide(table: Table, header: Row, options: ReadOptions) -> Sheet | None:
     return None
 
 
-def _by_rules(table: Table, header: Row, shape: Shape, options: ReadOptions) -> Sheet | None:
+def _by_rules(table: Table, header: HeadRow, shape: Shape, options: ReadOptions) -> Sheet | None:
     """The meanings that this header gives; None if it lacks a column that the options name."""
     mapping = options.columns
     chosen = {
@@ -114,7 +114,7 @@ def _by_rules(table: Table, header: Row, shape: Shape, options: ReadOptions) -> 
     return replace(sheet, columns=shape.assign(sheet.all_columns, chosen))
 
 
-def _unread(table: Table, header: Row, shape: Shape, options: ReadOptions) -> Sheet:
+def _unread(table: Table, header: HeadRow, shape: Shape, options: ReadOptions) -> Sheet:
     """The columns under a header, with no meanings yet."""
     columns = shape.in_context(sampled_columns(table, header))
     return Sheet(shape, table, header, columns, {}, options, has_header=any(header.cells))
@@ -128,7 +128,7 @@ def _is_counts(visits: Sheet) -> bool:
     return sheet is not None and not sheet.missing
 
 
-def _is_log(table: Table, header: Row, options: ReadOptions) -> bool:
+def _is_log(table: Table, header: HeadRow, options: ReadOptions) -> bool:
     """Whether the values make it a status log, or would once its bikes are named."""
     sheet = _by_rules(table, header, _LOG, options)
     if not sheet or not any(map(samples.times, sheet.all_columns)):
@@ -172,7 +172,7 @@ def _of_its_kind(sheet: Sheet) -> Sheet:
     )
 
 
-def _headers(table: Table, mapping: Mapping[str, str]) -> Iterator[Row]:
+def _headers(table: Table, mapping: Mapping[str, str]) -> Iterator[HeadRow]:
     """The rows that may be the header. Columns given by position need none."""
     top = table.head[:_TITLE_ROWS]
     by_position = mapping and all(name.isdecimal() or not name for name in mapping.values())
@@ -182,7 +182,7 @@ def _headers(table: Table, mapping: Mapping[str, str]) -> Iterator[Row]:
         yield from (row for row in top if sum(map(bool, row.cells)) > 1 and not _is_data(row))
 
 
-def _likely_header(table: Table) -> Row:
+def _likely_header(table: Table) -> HeadRow:
     """The first row that is as wide as the table, or blank headings above it if it is data."""
     top = table.head[:_TITLE_ROWS]
     width = max(sum(map(bool, row.cells)) for row in top)
@@ -193,10 +193,10 @@ def _likely_header(table: Table) -> Row:
     is_dated = [any(map(_DATED.search, row.cells)) for row in (first, *rest[:1])]
     if first.line == 0 or not _is_data(first) or is_dated == [False, True]:
         return first
-    return Row(first.line - 1, [""] * len(first.cells))
+    return HeadRow(first.line - 1, [""] * len(first.cells))
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: HeadRow) -> bool:
     """Whether a row has too many numbers, or any date or address, to be a header."""
     numbers = sum(as_number(cell) is not None for cell in row.cells)
     return 4 * numbers >= len(row.cells) or any(map(_DATED.search, row.cells))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rackstock.ingest.columns.event_words import IS_DROPOFF, IS_PICKUP, event_of, is_staff
-from rackstock.ingest.formats.tables import Row, Table
+from rackstock.ingest.formats.tables import HeadRow, Table
 from rackstock.ingest.stamps.parsing import TimeKind, time_kind_of
 from rackstock.ingest.values import BLANKS, as_count, as_flag, as_lower_bound, as_number, as_state
 from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
@@ -73,7 +73,7 @@ class Column:
         return Counter(self.values)
 
 
-def sampled_columns(table: Table, header: Row) -> list[Column]:
+def sampled_columns(table: Table, header: HeadRow) -> list[Column]:
     """The columns under a header, each with its cells from the table's head."""
     body = [
         row.cells for row in table.head if row.line > header.line and row.cells != header.cells

@@ -13,7 +13,7 @@ from rackstock.ingest.columns.places import split_positions
 from rackstock.ingest.columns.samples import Column, sampled_columns
 from rackstock.ingest.columns.shapes import DURATIONS
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.formats.tables import Row, Table
+from rackstock.ingest.formats.tables import HeadRow, Table
 from rackstock.ingest.records import FileKind, Layout, ReadOptions, UnreadableError
 from rackstock.ingest.values import BLANKS
 from rackstock.model.units import Mask
@@ -29,7 +29,7 @@ class Sheet:
 
     shape: Shape
     table: Table
-    header: Row
+    header: HeadRow
     all_columns: list[Column]
     columns: dict[str, Column]
     """Meaning -> its column. No other column is kept."""
@@ -63,7 +63,7 @@ class Sheet:
         """The shape's needs that no column meets."""
         return self.shape.missing(self.columns)
 
-    def is_headed_by(self, row: Row) -> bool:
+    def is_headed_by(self, row: HeadRow) -> bool:
         """Whether another table that begins with this row can be read `over` this sheet."""
         return row == self.header and all(c in self.all_columns for c in self.columns.values())
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from rackstock.ingest.columns.counting.laws import Laws
 from rackstock.ingest.columns.samples import Column
-from rackstock.ingest.formats.tables import HEAD_ROWS, Row, Table
+from rackstock.ingest.formats.tables import HEAD_ROWS, HeadRow, Table
 from rackstock.ingest.placeholders import UNLIMITED_DOCKS
 from rackstock.model.units import Floats, Ints
 
@@ -20,7 +20,7 @@ _MOST_COLUMNS = 100
 class Survey:
     """The first rows under a header, loaded when first needed. None of it is kept."""
 
-    def __init__(self, table: Table, header: Row, columns: Sequence[Column]) -> None:
+    def __init__(self, table: Table, header: HeadRow, columns: Sequence[Column]) -> None:
         self._table = table
         self._header = header
         self._columns = columns

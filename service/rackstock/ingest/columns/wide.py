@@ -12,7 +12,7 @@ from rackstock.ingest.columns.counting.stock import Stock
 from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.columns.survey import Survey
-from rackstock.ingest.formats.tables import BATCH_ROWS, MAX_COLUMNS, Row, TableFormat
+from rackstock.ingest.formats.tables import BATCH_ROWS, MAX_COLUMNS, HeadRow, TableFormat
 from rackstock.ingest.records import EVERY_COLUMN, UnreadableError
 from rackstock.ingest.values import BLANKS
 
@@ -100,7 +100,7 @@ class _LongTable:
     def form(self) -> TableFormat:
         return self._wide.form
 
-    def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+    def batches(self, header: HeadRow, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         kept = [position for position in positions if position < self._width]
         station, count = str(self._width), str(self._width + 1)
         for batch in self._wide.batches(header, sorted({*kept, *map(int, self._stations)})):

@@ -1,8 +1,10 @@
-"""From bytes to tables of text, whatever the packing, encoding and format.
+"""Convert an uploaded file into tables of text, whatever its compression, encoding and format.
 
-Start with `tables`, the one interface that every format offers. `unpacking` finds the files in an
-upload and `decoding` makes their text UTF-8. The tables are `delimited` (CSV, over the compiled
-`splitting`), `grids` (workbooks and Parquet) and `json_table`. That one parses with `json_text` or
-`xml_text`, finds its rows with `json_rows`, and flattens them with `json_fields` or, for the
-entries of known feeds, `payloads`.
+Start with `tables`, the interface that every format implements. `uploads` unpacks the files in an
+upload, and `text_files` decodes text to UTF-8. The implementations are:
+
+- `delimited`: CSV and TSV, split into cells by the compiled `tokenizer`.
+- `binary_tables`: workbooks and Parquet.
+- `json_table`: JSON, JSON Lines and XML. `json_text` or `xml_text` parses the file, `json_rows`
+  finds and flattens its rows, and `feed_entries` handles the entries of known feeds.
 """

@@ -1,4 +1,4 @@
-"""CSV and its relatives as a table."""
+"""Read CSV and other delimited text as a table."""
 
 import re
 from collections import Counter, deque
@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.formats.decoding import Text
-from rackstock.ingest.formats.splitting import MAX_LINE_BYTES, SEPARATOR, Split, split
-from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
-from rackstock.ingest.formats.unpacking import CHUNK_BYTES, HEAD_BYTES
+from rackstock.ingest.formats.tables import HEAD_ROWS, MAX_COLUMNS, HeadRow, TableFormat
+from rackstock.ingest.formats.text_files import TextFile
+from rackstock.ingest.formats.tokenizer import MAX_LINE_BYTES, SEPARATOR, SplitRows, split
+from rackstock.ingest.formats.uploads import CHUNK_BYTES, HEAD_BYTES
 from rackstock.ingest.records import UnreadableError
 
 _CHUNKS_AHEAD = 2
@@ -22,24 +22,25 @@ _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t;,|:^~])"?[\r\n]', re.IGNORECASE)
 
 
-class _Widths(NamedTuple):
-    """How many cells a sound row may have."""
+class _RowWidths(NamedTuple):
+    """The range of cell counts that a valid row may have."""
 
     fewest: int
     most: int
 
 
 class DelimitedTable:
-    """A `Table` of text whose delimiter is declared in a `sep=` line, or else fits best."""
+    """A `Table` of delimited text. A `sep=` line gives the delimiter, or else it is detected."""
 
-    def __init__(self, name: str, text: Text) -> None:
+    def __init__(self, name: str, text: TextFile) -> None:
         self.name = name
         self._text = text
         declared = _DECLARED.match(text.head)
         heads = {
-            mark: _head(text.head, mark) for mark in (declared[1] if declared else _DELIMITERS)
+            mark: _head_rows(text.head, mark)
+            for mark in (declared[1] if declared else _DELIMITERS)
         }
-        self._delimiter = max(heads, key=lambda mark: _regularity(heads[mark]))
+        self._delimiter = max(heads, key=lambda mark: _delimiter_score(heads[mark]))
         self.head = heads[self._delimiter][bool(declared) :]
 
     @property
@@ -47,9 +48,9 @@ class DelimitedTable:
         name = "tsv" if self._delimiter == "\t" else "csv"
         return TableFormat(name, self._text.encoding_used, self._delimiter)
 
-    def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """A second thread loads the next chunk while the caller works on this one."""
-        loader = _Loader(self._text, self._delimiter, header, positions, self._widths(header))
+    def batches(self, header: HeadRow, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """Yield the rows, loading the next chunks in a second thread while the caller works."""
+        loader = _ChunkLoader(self._text, self._delimiter, header, positions, self._widths(header))
         with ThreadPoolExecutor(1) as thread:
             loading = deque[Future[pl.DataFrame]]()
             for chunk in chain(self._text.chunks(CHUNK_BYTES), [None]):
@@ -58,11 +59,12 @@ class DelimitedTable:
                     yield loading.popleft().result()
             yield from (batch.result() for batch in loading)
 
-    def _widths(self, header: Row) -> _Widths:
-        """How many cells a row may have.
+    def _widths(self, header: HeadRow) -> _RowWidths:
+        """Work out from the first rows how many cells a valid row may have.
 
-        A row with a cell more or less has its values under the wrong headings. Only a habit of
-        the whole file excuses it: a delimiter after every row, or blank last cells left off.
+        A row with a cell too many or too few has its values under the wrong headings. That is
+        accepted only if it is a pattern in the file: a delimiter at the end of every row, or blank
+        trailing cells that are omitted.
         """
         widths = [len(row.cells) for row in self.head if row.line > header.line]
         filled = (at for at, cell in enumerate(header.cells, 1) if cell)
@@ -70,28 +72,30 @@ class DelimitedTable:
         usual = Counter(widths).most_common(1)[0][0] if widths else named
         short = sum(named / 2 < width < named for width in widths)
         padded = any(not row.cells[-1] for row in self.head if row.line > header.line)
-        leaves_off = short >= max(2, len(widths) / 50) and not padded
-        return _Widths(named // 2 + 1 if leaves_off else named, max(usual, len(header.cells)))
+        omits_trailing = short >= max(2, len(widths) / 50) and not padded
+        return _RowWidths(
+            named // 2 + 1 if omits_trailing else named, max(usual, len(header.cells))
+        )
 
 
 @dataclass
-class _Loader:
-    """Turns the chunks of a file, in order, into batches."""
+class _ChunkLoader:
+    """Converts the chunks of a file, which must be given in order, into batches of rows."""
 
-    text: Text
+    text: TextFile
     delimiter: str
-    header: Row
+    header: HeadRow
     positions: Sequence[int]
-    widths: _Widths
+    widths: _RowWidths
     rest: bytes = b""
     line: int = 1
 
     def load(self, chunk: bytes | None) -> pl.DataFrame:
-        """The rows that this chunk completes. None marks the end of the file."""
+        """Return the rows that this chunk completes. Pass None at the end of the file."""
         rows = self._split(chunk)
         names = [str(position) for position in self.positions]
         frame = pl.read_csv(
-            SEPARATOR.join([*names, "end\n"]).encode() + self.text.mend(rows.text),
+            SEPARATOR.join([*names, "end\n"]).encode() + self.text.to_valid_utf8(rows.text),
             separator=SEPARATOR,
             quote_char=None,
             infer_schema=False,
@@ -99,12 +103,12 @@ class _Loader:
         ).with_columns(line=pl.Series(rows.line), fault=self._fault(rows))
         return frame[int(np.searchsorted(rows.line, self.header.line, "right")) :]
 
-    def _split(self, chunk: bytes | None) -> Split:
+    def _split(self, chunk: bytes | None) -> SplitRows:
         if chunk is None:
             data = self.rest.rstrip(b"\x1a\0") + b"\n"
             stop = len(data)
         else:
-            # Rows that begin near the end may go on in the next chunk, so they wait for it.
+            # A row that begins near the end may continue in the next chunk, so keep it for then.
             data = b"".join((self.rest, chunk, b"\n"))
             stop = len(data) - MAX_LINE_BYTES - 2
         wanted = np.isin(np.arange(max(self.positions) + 1), self.positions)
@@ -117,8 +121,8 @@ class _Loader:
         self.rest, self.line = data[rows.bytes_used : -1], rows.next_line
         return rows
 
-    def _fault(self, rows: Split) -> pl.Expr:
-        """What is wrong with each row as a whole; null for a sound one."""
+    def _fault(self, rows: SplitRows) -> pl.Expr:
+        """Return an expression for each row's structural error, which is null for a valid row."""
         (fewest, most), width = self.widths, len(self.header.cells)
         ragged = (rows.cells < fewest) | (rows.cells > most) | (rows.filled > width)
         if not ragged.any() and not rows.bad_quotes.any():
@@ -132,21 +136,21 @@ class _Loader:
         )
 
 
-def _head(text: str, delimiter: str) -> list[Row]:
-    """The first rows of a file, if this is its delimiter."""
+def _head_rows(text: str, delimiter: str) -> list[HeadRow]:
+    """Split the start of a file into rows, using this delimiter."""
     data = text.encode(errors="replace") + b"\n"
     rows = split(data, len(data), 1, delimiter, np.ones(MAX_COLUMNS, np.bool_))
     lines = rows.text.decode().split("\n", HEAD_ROWS)[:-1]
     if len(text) > HEAD_BYTES / 4 and len(lines) < HEAD_ROWS:
-        lines = lines[:-1] or lines  # The head may have ended within this row.
+        lines = lines[:-1] or lines  # The last row may have been cut off.
     return [
-        Row(int(line), cells.split(SEPARATOR)[:-1])
+        HeadRow(int(line), cells.split(SEPARATOR)[:-1])
         for line, cells in zip(rows.line, lines, strict=False)
     ]
 
 
-def _regularity(rows: list[Row]) -> tuple[float, int]:
-    """How well a delimiter fits: it splits most rows alike, and into many cells."""
+def _delimiter_score(rows: list[HeadRow]) -> tuple[float, int]:
+    """Score a delimiter by how many rows it splits to the same width, then by that width."""
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width, alike = widths.most_common(1)[0] if widths else (0, 0)
     return (alike + widths.total()) / max(len(rows), 1), width

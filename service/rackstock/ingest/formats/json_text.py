@@ -1,4 +1,4 @@
-"""Parse JSON from outside, within the limits on size and depth."""
+"""Parse untrusted JSON, enforcing the limits on size and nesting depth."""
 
 import json
 import math
@@ -21,16 +21,16 @@ _BLOCK_BYTES = 2**20
 
 
 def parse_json(body: bytes, *, allow_nan: bool = False) -> object:
-    """The value of a JSON text. NaN and Infinity are not JSON, and are refused by default."""
+    """Parse JSON, or raise `UnreadableError`. NaN and Infinity are refused unless allowed."""
     text = _checked_text(body)
-    with _explaining_faults():
+    with _translated_errors():
         return json.loads(text) if allow_nan else _DECODER.decode(text)
 
 
 def array_items(body: bytes) -> Iterator[object] | None:
-    """The items of a JSON array, each parsed only when it is asked for; None for other JSON.
+    """Iterate over a JSON array, parsing each item on demand. Return None for other JSON.
 
-    NaN and Infinity are let through.
+    NaN and Infinity are accepted.
 
     >>> next(array_items(b'[{"a": 1}, and then no JSON'))
     {'a': 1}
@@ -42,7 +42,7 @@ def array_items(body: bytes) -> Iterator[object] | None:
 
 def _items(text: str, position: int) -> Iterator[object]:
     decode, has_more = json.JSONDecoder().raw_decode, not text.startswith("]", position)
-    with _explaining_faults():
+    with _translated_errors():
         while has_more:
             item, position = decode(text, position)
             yield item
@@ -61,6 +61,7 @@ def _after_space(text: str, position: int) -> int:
 
 
 def _checked_text(body: bytes) -> str:
+    """Decode JSON bytes to text, after checking the limits on size and depth."""
     check_size(len(body))
     try:
         text = body.decode(json.detect_encoding(body))
@@ -76,7 +77,8 @@ def _checked_text(body: bytes) -> str:
 
 
 @contextmanager
-def _explaining_faults() -> Iterator[None]:
+def _translated_errors() -> Iterator[None]:
+    """Convert the errors of the `json` module into `UnreadableError`."""
     try:
         yield
     except json.JSONDecodeError as error:
@@ -91,7 +93,7 @@ def _explaining_faults() -> Iterator[None]:
 
 
 def check_size(length_bytes: int) -> None:
-    """Refuse a JSON text of this many bytes if it is over the limit."""
+    """Raise `UnreadableError` if a JSON text of this many bytes is over the size limit."""
     if length_bytes > MAX_JSON_BYTES:
         raise UnreadableError(
             f"The JSON is larger than the limit of {MAX_JSON_BYTES // 2**20} MiB. "
@@ -100,7 +102,7 @@ def check_size(length_bytes: int) -> None:
 
 
 def _too_deep(body: bytes) -> bool:
-    """Follow the brackets that stand outside strings, without building any value."""
+    """Return whether brackets outside strings nest deeper than the limit, without parsing."""
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     in_string = np.logical_xor.accumulate(marks == ord('"'))

@@ -1,4 +1,4 @@
-"""Every format as one thing: a table of text."""
+"""The interface that every file format implements: a table of text."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -10,7 +10,7 @@ BATCH_ROWS = 200_000
 MAX_COLUMNS = 5_000
 
 
-class Row(NamedTuple):
+class HeadRow(NamedTuple):
     """One of a table's first rows, with its line in the file."""
 
     line: int
@@ -28,22 +28,23 @@ class TableFormat(NamedTuple):
 
 
 class Table(Protocol):
-    """Rows of text. Nothing is converted, since `5905.10` is not `5905.1`."""
+    """Rows of text. Cells are not converted, since the id `5905.10` differs from `5905.1`."""
 
     name: str
-    """The member of a zip or the sheet of a workbook, where a file has several tables."""
-    head: list[Row]
-    """The first rows that are not blank. Names that a format keeps apart are a row on line 0."""
+    """The name of the zip member or workbook sheet, if the file has several tables."""
+    head: list[HeadRow]
+    """The first non-blank rows. In Parquet, JSON and XML, the column names are a row on line 0."""
 
     @property
     def form(self) -> TableFormat:
-        """How it was stored. The encoding is only final once the rows have been read."""
+        """How the table was stored. The encoding is final only after all rows have been read."""
         ...
 
-    def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """The rows after the header, from the start at each call.
+    def batches(self, header: HeadRow, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """Yield batches of the rows after the header. Each call starts again from the top.
 
-        The columns are `line`; `fault`, which is null unless the row is broken; and the trimmed
-        cells of each position, under its number as text. The positions ascend.
+        A batch has the columns `line`, `fault` (null unless the row is malformed), and the trimmed
+        cells of each position, named by that position as text. `positions` must be in ascending
+        order.
         """
         ...

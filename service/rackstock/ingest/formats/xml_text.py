@@ -1,4 +1,4 @@
-"""Parse XML into the values that JSON has, so that its rows are found in the same way."""
+"""Parse XML into JSON-like values, so that its rows can be found in the same way as JSON's."""
 
 import html
 from collections import defaultdict
@@ -9,7 +9,9 @@ from rackstock.limits import MAX_JSON_DEPTH
 
 
 def parse_xml(text: str) -> object:
-    """Attributes and child elements become fields; elements that repeat become a list.
+    """Parse XML into dicts, lists and strings.
+
+    Attributes and child elements become fields, and repeated elements become a list.
 
     >>> parse_xml('<all><s id="1"><bikes>3</bikes></s><s id="2"/></all>')
     {'s': [{'id': '1', 'bikes': '3'}, {'id': '2'}]}
@@ -31,7 +33,7 @@ def _value(element: ElementTree.Element, depth: int) -> object:
         raise UnreadableError(
             f"The XML is nested deeper than the limit of {MAX_JSON_DEPTH} levels. Flatten it."
         )
-    # Feeds escape their names for a web page, even within CDATA.
+    # Feeds HTML-escape station names, even within CDATA.
     text = html.unescape((element.text or "").strip())
     if not len(element) and not element.attrib:
         return text
@@ -44,5 +46,5 @@ def _value(element: ElementTree.Element, depth: int) -> object:
 
 
 def _local(name: str) -> str:
-    """A name without its namespace."""
+    """Return a tag or attribute name without its namespace."""
     return name.rpartition("}")[2]

@@ -9,8 +9,8 @@ import polars as pl
 from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.records import UnreadableError
-from rackstock.ingest.stamps.durations import UNITS, agreement, read_durations
-from rackstock.ingest.stamps.parsing import Stamps, read_clocks, read_stamps
+from rackstock.ingest.stamps.durations import UNITS, matches_elapsed, read_durations
+from rackstock.ingest.stamps.parsing import TimestampParts, read_clocks, read_stamps
 from rackstock.ingest.values import FIRST_TIME, latest_valid_time
 from rackstock.ingest.vocabulary import heading_key
 from rackstock.model.units import DAY, HOUR
@@ -113,7 +113,7 @@ class _Evidence:
         bit = 1 << _ORDERS.index(order)
         return sum(count for orders, count in self._allowed_by.items() if orders & bit)
 
-    def _add_dates(self, cells: pl.Series) -> Stamps:
+    def _add_dates(self, cells: pl.Series) -> TimestampParts:
         stamps = read_stamps(cells)
         loose = stamps.needs_order
         days = np.stack([stamps.days(order)[loose] for order in _ORDERS])
@@ -127,7 +127,9 @@ class _Evidence:
         self.differs |= bool(differing.any())
         return stamps
 
-    def _add_trips(self, frame: pl.DataFrame, sheet: Sheet, start: Stamps, end: Stamps) -> None:
+    def _add_trips(
+        self, frame: pl.DataFrame, sheet: Sheet, start: TimestampParts, end: TimestampParts
+    ) -> None:
         clocks = read_clocks(frame["end_time"]).clock - read_clocks(frame["start_time"]).clock
         duration = sheet.duration
         durations = read_durations(frame[duration], None) if duration else None
@@ -136,7 +138,7 @@ class _Evidence:
             elapsed = days * DAY + clocks
             if durations:
                 lengths = (durations.milliseconds(unit) for unit in UNITS.values())
-                sensible = np.any([agreement(each, elapsed) for each in lengths], axis=0)
+                sensible = np.any([matches_elapsed(each, elapsed) for each in lengths], axis=0)
             else:
                 sensible = (elapsed >= 0) & (elapsed < 12 * HOUR)
             self.overnight[order] += int((sensible & (days != 0)).sum())

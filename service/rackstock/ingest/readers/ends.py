@@ -16,7 +16,12 @@ from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readers.sites import SiteSampler
 from rackstock.ingest.readers.times import TimeReader, Times
 from rackstock.ingest.records import NO_LABEL, NO_TIME, UnreadableError
-from rackstock.ingest.stamps.durations import UNITS, read_durations, unit_by_ends, unit_by_size
+from rackstock.ingest.stamps.durations import (
+    UNITS,
+    read_durations,
+    unit_from_elapsed,
+    unit_from_median,
+)
 from rackstock.ingest.stamps.scanning import hash_ids
 from rackstock.ingest.values import as_flag
 from rackstock.model.units import HOUR, MINUTE, Floats, Ints, Mask
@@ -178,9 +183,9 @@ class EndsReader:
         durations = read_durations(frame[self._sheet.duration], self._unit)
         if not self._unit and not np.isnan(durations.bare).all():
             if (both := (starts.utc != NO_TIME) & (ends.utc != NO_TIME)).any():
-                self._unit = unit_by_ends(durations.bare[both], (ends.utc - starts.utc)[both])
+                self._unit = unit_from_elapsed(durations.bare[both], (ends.utc - starts.utc)[both])
             if not self._unit and ("end_time" not in frame or self.coarse):
-                name = unit_by_size(durations.bare)
+                name = unit_from_median(durations.bare)
                 self._unit = UNITS[name]
                 self._findings.warn(
                     f"The duration has no unit, and by its size was read as {name}. If that is "

@@ -1,6 +1,6 @@
-"""Time stamps and durations, a whole column at a time.
+"""Parse timestamps and durations, a whole column at a time.
 
-Start with `parsing`, which takes stamps apart however they are spelled; `scanning` is its compiled
-fast path. `zones` turns wall-clock times into UTC, and `durations` reads the lengths of trips.
-Nothing here knows which column it is reading: that is `readers.times`.
+Start with `parsing`, which splits timestamps in any notation into their parts; `scanning` is its
+compiled fast path. `zones` converts wall-clock times to UTC, and `durations` parses the lengths of
+trips. `readers.times` applies all of these to the columns of a table.
 """

@@ -1,4 +1,4 @@
-"""Take time stamps apart, however they are spelled, without yet deciding what they mean."""
+"""Split timestamps in any notation into their parts. Date order and time zone come later."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -24,7 +24,7 @@ from rackstock.schemas.imports import DateOrder
 TimeKind = Literal["stamp", "date", "clock"]
 
 NO_DAY = -(2**20)
-# An epoch or a spreadsheet's serial, whose first number is days since 1970.
+# The form of a Unix time or a spreadsheet's serial date. Its first number is days since 1970.
 DAY_COUNT = SHORT_YEAR + 1
 
 _FIRST_YEAR, _YEARS = 1970, 200
@@ -45,8 +45,8 @@ _MONTHS = (
     "nov",
     "dec|déc|dez|dic|des",
 )
-# Rewrites, in order, that bring a stamp in lower case to the digits that `scan_stamps` reads.
-_RESPELLINGS = (
+# Rewrites, applied in order, that turn a lower-case timestamp into one that `scan_stamps` reads.
+_REWRITES = (
     (r"\s+", " "),
     # '2024-07-14 08:05, and 2024-07-14t08:05+02:00[europe/oslo]
     (r"^'|\[.*\]$|\(.*\)$", ""),
@@ -105,8 +105,8 @@ _RESPELLINGS = (
 
 
 @dataclass(frozen=True)
-class Stamps:
-    """A column of stamps as written: the rows of `scan_stamps`."""
+class TimestampParts:
+    """The parts of a column of timestamps as written: the six rows that `scan_stamps` returns."""
 
     form: NDArray[np.int32]
     """How the date is written: UNREADABLE, NO_DATE, YEAR_FIRST and so on."""
@@ -121,20 +121,23 @@ class Stamps:
 
     @property
     def needs_order(self) -> Mask:
-        """Where the date could be day first or month first, as `03/04/2024` could."""
+        """Marks the dates that could be day first or month first, such as `03/04/2024`."""
         return np.asarray((self.form == YEAR_LAST) | (self.form == SHORT_YEAR))
 
     def days(self, order: DateOrder) -> Ints:
-        """Days since 1970, or NO_DAY. A date that begins with a full year needs no order."""
+        """Return each date as days since 1970, or NO_DAY if it is invalid in this order.
+
+        A date that begins with a four-digit year is read as year, month, day in every order.
+        """
         year, month, day = self.first, self.second, self.third
         dated = self.form >= YEAR_FIRST
-        if (loose := self.needs_order).any():
+        if (ambiguous := self.needs_order).any():
             if order == "ymd":
                 dated &= self.form != YEAR_LAST
             else:
-                year, day = np.where(loose, day, year), np.where(loose, year, day)
+                year, day = np.where(ambiguous, day, year), np.where(ambiguous, year, day)
             if order == "mdy":
-                month, day = np.where(loose, day, month), np.where(loose, month, day)
+                month, day = np.where(ambiguous, day, month), np.where(ambiguous, month, day)
             year = np.where(self.form == SHORT_YEAR, year + 2000, year)
         index = 12 * (year - _FIRST_YEAR) + month - 1
         dated &= (month >= 1) & (month <= 12) & (day >= 1) & (index >= 0) & (index < 12 * _YEARS)
@@ -143,50 +146,50 @@ class Stamps:
         return np.where(self.form == DAY_COUNT, self.first, np.where(dated, days, NO_DAY))
 
 
-def read_stamps(cells: pl.Series) -> Stamps:
-    """Take apart a column of text. A cell that is no date or time gets the form UNREADABLE.
+def read_stamps(cells: pl.Series) -> TimestampParts:
+    """Split a column of text into date and time parts. Other cells get the form UNREADABLE.
 
-    Digits take a compiled path. Only what that cannot read is tried as an epoch or a spreadsheet's
-    serial, and then respelled.
+    Each cell is tried with the compiled scanner, then as a Unix time or a spreadsheet's serial
+    date, and last with the scanner again after `_REWRITES`.
 
     >>> stamps = read_stamps(pl.Series(["2024-07-14 20:05", "Sun, 14th July 2024 at 8.05 p.m."]))
     >>> stamps.days("ymd").astype("M8[D]").astype(str).tolist(), (stamps.clock // 60_000).tolist()
     (['2024-07-14', '2024-07-14'], [1205, 1205])
     """
     parts = scan_stamps(cells)
-    for reread in (_scan_numbers, _scan_respelled):
+    for reread in (_scan_numbers, _scan_rewritten):
         if (unread := parts[0] == UNREADABLE).any():
             rows = np.flatnonzero(unread & (cells.fill_null("") != "").to_numpy())
             if len(rows):
                 parts[:, rows] = reread(cells.gather(rows))
     if (early := (parts[0] == YEAR_FIRST) & (parts[1] < _FIRST_YEAR)).any():
         parts[0, early & np.isin(parts[1], _SPREADSHEET_ZERO_YEARS)] = NO_DATE
-    return Stamps(*parts)
+    return TimestampParts(*parts)
 
 
-def read_clocks(cells: pl.Series) -> Stamps:
-    """A column known to hold times of day, in which `08.05.09` is therefore not a date."""
+def read_clocks(cells: pl.Series) -> TimestampParts:
+    """Parse a column known to hold times of day, so that `08.05.09` is not read as a date."""
     dotted = cells.str.contains(r"^\d\d?\.\d\d(\.\d\d)?$")
     if dotted.any():
         cells = cells.str.replace_all(".", ":", literal=True).zip_with(dotted, cells)
     return read_stamps(cells)
 
 
-def _scan_respelled(cells: pl.Series) -> NDArray[np.int32]:
-    """Stamps with words or unusual marks, by way of `_RESPELLINGS`."""
-    # Plain numbers and words are no times, and the patterns are slow to compile.
+def _scan_rewritten(cells: pl.Series) -> NDArray[np.int32]:
+    """Scan timestamps that have words or unusual separators, after applying `_REWRITES`."""
+    # Plain numbers and words cannot be times, and the patterns are slow to compile.
     if cells.str.contains(r"^(\d{1,7}([.,]\d+)?|\D+)$").all():
         return np.zeros((6, len(cells)), np.int32)
     text = pl.first().str.normalize("NFKC").str.to_lowercase()
-    for pattern, replacement in _RESPELLINGS:
+    for pattern, replacement in _REWRITES:
         text = text.str.replace_all(pattern, replacement).str.strip_chars()
     return scan_stamps(cells.to_frame().select(text).to_series())
 
 
 def _scan_numbers(cells: pl.Series) -> NDArray[np.int32]:
-    """Epochs from seconds to nanoseconds, and a spreadsheet's days or fractions of a day."""
+    """Scan Unix times, from seconds to nanoseconds, and spreadsheets' serial dates and times."""
     numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
-    # An epoch shown as 1.72E+12 has lost its last digits.
+    # A Unix time written as 1.72E+12 has lost its last digits.
     rounded = cells.str.contains(r"^\d[.,]?\d{0,8}[eE]\+?\d").to_numpy()
     numbers = np.where((numbers >= 0) & (numbers < 1e20) & ~rounded, numbers, np.nan)
     parts = np.zeros((6, len(cells)), np.int32)
@@ -206,7 +209,11 @@ def _scan_numbers(cells: pl.Series) -> NDArray[np.int32]:
 
 
 def time_kind_of(values: list[str]) -> TimeKind | None:
-    """What most of these are: "stamp", "date" (midnight at most), "clock", or None for no time."""
+    """Classify the majority of these values, or return None if they are not times.
+
+    "stamp" is a date with a time of day, "date" is a date alone or at midnight, and "clock" is a
+    time of day alone.
+    """
     stamps = read_stamps(pl.Series(values, dtype=pl.String))
     dated = stamps.form > NO_DATE
     if 2 * dated.sum() > len(values):

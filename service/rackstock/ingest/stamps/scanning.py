@@ -1,4 +1,4 @@
-"""Compiled passes over the bytes of a column: the parts of time stamps, and hashes of ids."""
+"""Compiled scans over the bytes of a column, to parse timestamps and to hash ids."""
 
 import numpy as np
 import polars as pl
@@ -19,9 +19,11 @@ _LOWER = 0x20
 
 
 def scan_stamps(cells: pl.Series) -> NDArray[np.int32]:
-    """Six rows: the date's form, its three numbers, the clock in ms, the offset in minutes.
+    """Parse a column of numeric timestamps into an array with one column per cell.
 
-    A cell is a date in digits, a clock such as `8:05`, `08:05:09.123+02:00` or `8:05 PM`, or both.
+    The array's six rows are the date's form, its three numbers, the time of day in milliseconds
+    and the UTC offset in minutes. A cell may hold a numeric date, a time of day such as `8:05`,
+    `08:05:09.123+02:00` or `8:05 PM`, or both.
     """
     parts = np.zeros((6, len(cells)), np.int32)
     _scan_stamps(*_packed(cells), parts)
@@ -29,20 +31,20 @@ def scan_stamps(cells: pl.Series) -> NDArray[np.int32]:
 
 
 def hash_ids(cells: pl.Series) -> NDArray[np.uint32]:
-    """32-bit FNV-1a of each id's UTF-8, with 1 in place of 0; and 0 for a blank.
+    """Hash each id's UTF-8 with 32-bit FNV-1a. A blank gives 0, and a hash of 0 becomes 1.
 
-    These keys are stored, so this must never change. An id that a spreadsheet has dressed up,
-    as `1234.0`, `1,234` or `1.234E+03`, counts as `1234`.
+    These hashes are stored, so this function must never change. An id that a spreadsheet has
+    reformatted as `1234.0`, `1,234` or `1.234E+03` is hashed as `1234`.
     """
     if cells.str.contains("[^0-9A-Za-z_-]").any():
-        cells = cells.to_frame().select(_undressed(pl.first())).to_series()
+        cells = cells.to_frame().select(_unformatted(pl.first())).to_series()
     keys = np.empty(len(cells), np.uint32)
     _hash_ids(*_packed(cells), keys)
     return keys
 
 
-def _undressed(cell: pl.Expr) -> pl.Expr:
-    """An id without the thousands marks, exponent or `.0` that a spreadsheet gave it."""
+def _unformatted(cell: pl.Expr) -> pl.Expr:
+    """Remove the thousands marks, exponent or `.0` that a spreadsheet added to an id."""
     cell = cell.str.normalize("NFKC")
     number = cell.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return (
@@ -55,7 +57,7 @@ def _undressed(cell: pl.Expr) -> pl.Expr:
 
 
 def _packed(cells: pl.Series) -> tuple[Bytes, Ints]:
-    """The cells' bytes with a line break after each, and the place of each and of the end."""
+    """Return the cells' bytes joined by line breaks, and the offsets of each cell and the end."""
     cells = cells.fill_null("")
     data = cells.str.join("\n").cast(pl.Binary).item() + b"\n\n"
     starts = np.zeros(len(cells) + 1, np.int64)
@@ -102,7 +104,7 @@ def _scan_stamps(data: Bytes, starts: Ints, parts: NDArray[np.int32]) -> None:
 
 @subroutine
 def _number(data: Bytes, at: int) -> tuple[int, int]:
-    """The value of up to nine digits, and how many there are."""
+    """Parse up to nine digits at `at`, and return their value and how many there were."""
     value = digits = 0
     while digits < 9 and _ZERO <= data[at + digits] <= _NINE:
         value = 10 * value + data[at + digits] - _ZERO
@@ -112,7 +114,7 @@ def _number(data: Bytes, at: int) -> tuple[int, int]:
 
 @subroutine
 def _date_form(first_digits: int, third_digits: int) -> int:
-    """How a date is written, by the lengths of its first and last numbers."""
+    """Return a date's form, given the number of digits in its first and last parts."""
     if first_digits == 4 and 0 < third_digits <= 2:
         return YEAR_FIRST
     if 0 < first_digits <= 2 and third_digits == 4:
@@ -122,7 +124,7 @@ def _date_form(first_digits: int, third_digits: int) -> int:
 
 @subroutine
 def _clock(data: Bytes, at: int) -> tuple[int, int]:
-    """Milliseconds since midnight, and where the clock ends."""
+    """Parse a time of day at `at`; return milliseconds since midnight and the index after it."""
     hour, digits = _number(data, at)
     if not 0 < digits <= 2 or data[at + digits] != _COLON:
         return NO_CLOCK, at
@@ -155,7 +157,7 @@ def _clock(data: Bytes, at: int) -> tuple[int, int]:
 
 @subroutine
 def _offset(data: Bytes, at: int) -> tuple[int, int]:
-    """Minutes ahead of UTC, and where the offset ends."""
+    """Parse a UTC offset at `at`; return minutes ahead of UTC and the index after it."""
     while data[at] == _SPACE:
         at += 1
     if data[at] | _LOWER == _Z:

@@ -1,4 +1,4 @@
-"""Wall-clock times to UTC, a column at a time."""
+"""Convert wall-clock times to UTC, a column at a time."""
 
 from bisect import bisect_left
 from datetime import datetime, timedelta
@@ -10,34 +10,34 @@ import numpy as np
 
 from rackstock.model.units import DAY, MINUTE, SECOND, Ints
 
-# Clock changes are looked up, and remembered, for this long a stretch at a time.
-_STEP = 360 * DAY
+# Clock changes are searched for, and cached, in periods of this length.
+_PERIOD = 360 * DAY
 
 
-class Instants(NamedTuple):
-    """The two ways to read wall-clock times. They differ only at a clock change."""
+class UtcCandidates(NamedTuple):
+    """The two possible UTC times of each wall-clock time. They differ only at a clock change."""
 
     by_old_offset: Ints
     by_new_offset: Ints
-    """Later than the other in the repeated hour, and earlier in the skipped one."""
+    """Later than `by_old_offset` in the repeated hour, and earlier in the skipped hour."""
 
 
-def to_utc(wall: Ints, zone: ZoneInfo) -> Instants:
-    """When the clocks in `zone` showed `wall`, in milliseconds since 1970 on those clocks."""
+def to_utc(wall: Ints, zone: ZoneInfo) -> UtcCandidates:
+    """Convert wall-clock times in `zone`, given as milliseconds since 1970, to UTC."""
     first, last = int(wall.min()) - 2 * DAY, int(wall.max()) + 2 * DAY
     changes = [
         change
-        for step in range(first // _STEP, last // _STEP + 1)
-        for change in _changes(zone, step * _STEP)
+        for period in range(first // _PERIOD, last // _PERIOD + 1)
+        for change in _changes(zone, period * _PERIOD)
         if first < change <= last
     ]
     offsets = np.array([_offset(zone, time) for time in (first, *changes)])
     if not changes:
         utc = wall - offsets[0]
-        return Instants(utc, utc)
+        return UtcCandidates(utc, utc)
     ends = changes + np.maximum(offsets[:-1], offsets[1:])
     begins = changes + np.minimum(offsets[:-1], offsets[1:])
-    return Instants(
+    return UtcCandidates(
         wall - offsets[np.searchsorted(ends, wall, "right")],
         wall - offsets[np.searchsorted(begins, wall, "right")],
     )
@@ -45,14 +45,14 @@ def to_utc(wall: Ints, zone: ZoneInfo) -> Instants:
 
 @lru_cache(maxsize=1024)
 def _changes(zone: ZoneInfo, start: int) -> tuple[int, ...]:
-    """When the zone's offset changes, within a step from `start`."""
-    days = range(start, start + _STEP, DAY)
+    """Return the times at which the zone's offset changes, in the period from `start`."""
+    days = range(start, start + _PERIOD, DAY)
     changing = (day for day in days if _offset(zone, day) != _offset(zone, day + DAY))
     return tuple(_change_within(zone, day) for day in changing)
 
 
 def _change_within(zone: ZoneInfo, day: int) -> int:
-    """The first minute with the new offset, in the 24 hours from the instant `day`."""
+    """Return the first minute with the new offset, in the 24 hours from the time `day`."""
     minutes, before = range(day, day + DAY + 1, MINUTE), _offset(zone, day)
     return minutes[bisect_left(minutes, True, key=lambda time: _offset(zone, time) != before)]
 

@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files as tables."""
+"""Read workbooks and Parquet files as tables."""
 
 import re
 import zipfile
@@ -10,11 +10,17 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from rackstock.ingest.formats.tables import BATCH_ROWS, HEAD_ROWS, MAX_COLUMNS, Row, TableFormat
-from rackstock.ingest.formats.unpacking import CHUNK_BYTES
+from rackstock.ingest.formats.tables import (
+    BATCH_ROWS,
+    HEAD_ROWS,
+    MAX_COLUMNS,
+    HeadRow,
+    TableFormat,
+)
+from rackstock.ingest.formats.uploads import CHUNK_BYTES
 from rackstock.ingest.records import UnreadableError
 
-# A sheet is loaded whole, with room for every cell of the rectangle that it spans.
+# A sheet is loaded whole, and takes memory for every cell of the rectangle that it spans.
 _MAX_WORKBOOK_BYTES = 2**30
 _MAX_SHEET_CELLS = 30_000_000
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,9})"[^>/]*>')
@@ -30,10 +36,10 @@ _LIBRARY_ERRORS = (
 )
 
 
-class GridTable:
-    """A `Table` that polars can slice. A row's line is its number from 1.
+class FrameTable:
+    """A `Table` backed by a polars frame. A row's line is its row number, counted from 1.
 
-    `named` says that the frame's column names are the header, as in Parquet.
+    If `named` is true, the frame's column names are the header, as in Parquet.
     """
 
     def __init__(self, name: str, form: TableFormat, frame: pl.LazyFrame, *, named: bool) -> None:
@@ -44,14 +50,16 @@ class GridTable:
             _as_text(pl.nth(at), kind).alias(str(at)) for at, kind in enumerate(schema.values())
         )
         top = self._frame.head(HEAD_ROWS).collect().fill_null("").rows()
-        self.head = [Row(0, list(schema))] if named else []
-        self.head += [Row(line, list(cells)) for line, cells in enumerate(top, 1) if any(cells)]
+        self.head = [HeadRow(0, list(schema))] if named else []
+        self.head += [
+            HeadRow(line, list(cells)) for line, cells in enumerate(top, 1) if any(cells)
+        ]
 
-    def batches(self, header: Row, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+    def batches(self, header: HeadRow, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         wanted = self._frame.select(str(position) for position in positions)
         start = header.line
         while True:
-            with _refusing(self.form.format):
+            with _translated_errors(self.form.format):
                 batch = wanted.slice(start, BATCH_ROWS).collect()
             if batch.is_empty():
                 return
@@ -63,28 +71,28 @@ class GridTable:
             start += BATCH_ROWS
 
 
-def parquet_table(name: str, path: Path) -> GridTable:
-    """The one table of a Parquet file, read lazily."""
-    with _refusing("parquet"):
-        return GridTable(
+def parquet_table(name: str, path: Path) -> FrameTable:
+    """Open a Parquet file as a table, whose rows are read lazily."""
+    with _translated_errors("parquet"):
+        return FrameTable(
             name, TableFormat("parquet"), pl.scan_parquet(path, glob=False), named=True
         )
 
 
-def workbook_tables(name: str, path: Path) -> Iterator[GridTable]:
-    """A table for each sheet that has cells."""
-    with _refusing("xlsx"):
+def workbook_tables(name: str, path: Path) -> Iterator[FrameTable]:
+    """Yield a table for each sheet of a workbook that has any cells."""
+    with _translated_errors("xlsx"):
         _check_workbook_size(path)
         book = fastexcel.read_excel(path.read_bytes())
         for title in book.sheet_names:
             sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             if sheet.height and sheet.width:
                 place = f"{name} sheet {title}".strip() if len(book.sheet_names) > 1 else name
-                yield GridTable(place, TableFormat("xlsx"), sheet.to_polars().lazy(), named=False)
+                yield FrameTable(place, TableFormat("xlsx"), sheet.to_polars().lazy(), named=False)
 
 
 def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
-    """A typed column as a CSV file would have spelled it."""
+    """Convert a typed column to the text that a CSV file would contain."""
     if isinstance(kind, pl.Duration):
         return pl.format("{}ms", column.dt.total_milliseconds())
     if isinstance(kind, pl.List) and kind.inner == pl.String:
@@ -113,7 +121,7 @@ def _check_workbook_size(path: Path) -> None:
 
 
 def _cells_spanned(book: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
-    """The rectangle from a sheet's first cell to its farthest, without loading it."""
+    """Return a sheet's rows times its columns, found by scanning its XML without loading it."""
     rows = columns = 0
     with book.open(part) as sheet:
         while chunk := sheet.read(CHUNK_BYTES):
@@ -126,8 +134,8 @@ def _cells_spanned(book: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
 
 
 @contextmanager
-def _refusing(format_name: str) -> Iterator[None]:
-    """Turn the libraries' many errors into one refusal."""
+def _translated_errors(format_name: str) -> Iterator[None]:
+    """Convert the errors of the workbook and Parquet libraries into `UnreadableError`."""
     try:
         yield
     except _LIBRARY_ERRORS:

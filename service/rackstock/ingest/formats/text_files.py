@@ -1,8 +1,9 @@
-"""Turn a text file's bytes into UTF-8.
+"""Detect a text file's encoding, and convert its bytes to UTF-8.
 
-Statistical detectors misjudge short files, so an encoding is taken only from the caller, a
-byte-order mark, or a header that makes sense in it. Other bytes that are not UTF-8 are read as
-Windows-1252, with a warning, unless they are plainly another script.
+Statistical detectors misjudge short files. So an encoding is taken only from a byte-order mark,
+the caller, an XML declaration, or a header whose words are recognised in that encoding. Other
+bytes that are not UTF-8 are read as Windows-1252, with a warning. If they are clearly in a
+non-Latin script, the file is refused instead.
 """
 
 import codecs
@@ -11,11 +12,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from rackstock.ingest.findings import Findings
-from rackstock.ingest.formats.unpacking import Member
+from rackstock.ingest.formats.uploads import Member
 from rackstock.ingest.records import UnreadableError, WrongKindError
 from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,6 +32,7 @@ _AS_WINDOWS = "rackstock-cp1252"
 
 
 def _read_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode the invalid bytes as Windows-1252. This is a `codecs` error handler."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -38,19 +40,24 @@ def _read_as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_AS_WINDOWS, _read_as_windows)
 
 
-class Text:
-    """A member that holds text, in the given `encoding` or else the one that it shows."""
+class TextFile:
+    """A text file in an upload, decoded with the given `encoding` or else a detected one."""
 
     def __init__(self, member: Member, encoding: str | None, findings: Findings) -> None:
         head = member.head()
         self._member = member
         self._findings = findings
-        self._mended = False
-        self._chosen = encoding is not None
-        self.encoding = _marked(head) or _checked(encoding) or _declared(head) or _recognised(head)
+        self._used_fallback = False
+        self._is_given = encoding is not None
+        self.encoding = (
+            _bom_encoding(head)
+            or _standard_name(encoding)
+            or _xml_encoding(head)
+            or _detected_encoding(head)
+        )
         errors = _AS_WINDOWS if self.encoding == "utf-8" else "replace"
         self.head = head.decode(self.encoding, errors).lstrip("\ufeff")
-        """The first part of the file, which may end within a line."""
+        """The first part of the file, which may end in the middle of a line."""
         unpadded = self.head.rstrip("\0") or self.head
         if len(_CONTROLS.findall(unpadded)) > max(len(unpadded) / 200, 2):
             raise WrongKindError(
@@ -59,27 +66,35 @@ class Text:
             )
 
     def chunks(self, size: int) -> Iterator[bytes]:
-        """The text as UTF-8, but for stray bytes: pass what is used of it through `mend`."""
+        """Yield the file as UTF-8, in chunks decoded from `size` bytes each.
+
+        A file that is assumed to be UTF-8 is not validated here. Pass the parts that are used
+        through `to_valid_utf8`.
+        """
         if self.encoding == "utf-8":
             for index, chunk in enumerate(self._member.chunks(size)):
                 yield chunk if index else chunk.removeprefix(codecs.BOM_UTF8)
             return
-        errors = "replace" if self.encoding in _CODE_PAGES and not self._chosen else "strict"
+        errors = "replace" if self.encoding in _CODE_PAGES and not self._is_given else "strict"
         try:
             for text in codecs.iterdecode(self._member.chunks(size), self.encoding, errors):
                 yield text.lstrip("\ufeff").encode()
         except UnicodeError:
-            raise self._not_in_encoding() from None
+            raise self._encoding_error() from None
 
-    def mend(self, data: bytes) -> bytes:
-        """Whole lines as valid UTF-8."""
+    def to_valid_utf8(self, data: bytes) -> bytes:
+        """Return `data`, which must be whole lines, with invalid bytes decoded as Windows-1252.
+
+        Raises `UnreadableError` on invalid bytes if the caller chose the encoding, or if they look
+        like a non-Latin script.
+        """
         try:
             if not data.isascii():
                 data.decode()
         except UnicodeDecodeError:
-            if self._chosen:
-                raise self._not_in_encoding() from None
-            if _is_other_script(data):
+            if self._is_given:
+                raise self._encoding_error() from None
+            if _is_non_latin(data):
                 raise UnreadableError(
                     "The file is not UTF-8, and its names are not in Latin letters. Name its "
                     "`encoding` (such as cp1251, cp932, cp949 or gbk), or save it as UTF-8."
@@ -88,48 +103,52 @@ class Text:
                 "The file is not UTF-8, and was read as Windows-1252 (cp1252). "
                 "If names look wrong, name its `encoding`."
             )
-            self._mended = True
+            self._used_fallback = True
             return data.decode("utf-8", _AS_WINDOWS).encode()
         return data
 
     @property
     def encoding_used(self) -> str:
-        """The encoding to report, which allows for what `mend` has met so far."""
-        return "cp1252" if self._mended else self.encoding
+        """The encoding to report: cp1252 if `to_valid_utf8` has had to fall back to it."""
+        return "cp1252" if self._used_fallback else self.encoding
 
-    def _not_in_encoding(self) -> UnreadableError:
+    def _encoding_error(self) -> UnreadableError:
         return UnreadableError(
             f"The file is cut short, or is not {self.encoding} throughout. "
             "Name its true `encoding`, or save it as UTF-8."
         )
 
 
-def _is_other_script(data: bytes) -> bool:
-    """Accented letters stand among plain ones, whereas other scripts fill whole words."""
+def _is_non_latin(data: bytes) -> bool:
+    """Return whether the bytes that are not UTF-8 look like a non-Latin script.
+
+    In Latin text, accented letters are scattered among ASCII ones. In other scripts, whole words
+    consist of non-ASCII bytes.
+    """
     high = len(data) - len(data.translate(None, _HIGH_BYTES))
     invalid = len(data) - len(data.decode(errors="ignore").encode())
     in_words = sum(map(len, _HIGH_WORD.findall(data)))
     return invalid > high / 4 and in_words > high / 2
 
 
-def _marked(head: bytes) -> str | None:
-    """The encoding that a byte-order mark declares."""
+def _bom_encoding(head: bytes) -> str | None:
+    """Return the encoding that a byte-order mark declares, or None if there is no mark."""
     if head.startswith(codecs.BOM_UTF8):
         return "utf-8"
-    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
 
 
-def _declared(head: bytes) -> str | None:
-    """The encoding that XML declares, if it is one that Python knows and that fits the bytes."""
+def _xml_encoding(head: bytes) -> str | None:
+    """Return the encoding in an XML declaration, if Python knows it and it fits the bytes."""
     if declared := _XML_ENCODING.match(head):
         with suppress(UnreadableError):
-            name = _checked(declared[1].decode())
+            name = _standard_name(declared[1].decode())
             return name if name and head[:5].decode(name, "replace") == "<?xml" else None
     return None
 
 
-def _checked(encoding: str | None) -> str | None:
-    """The standard name of an encoding that the caller chose."""
+def _standard_name(encoding: str | None) -> str | None:
+    """Return the standard name of an encoding. Raises `UnreadableError` if it is unknown."""
     if encoding is None:
         return None
     try:
@@ -141,19 +160,20 @@ def _checked(encoding: str | None) -> str | None:
         ) from None
 
 
-def _recognised(head: bytes) -> str:
-    """UTF-16 by its zero bytes, a code page by the words of the header, or else UTF-8."""
+def _detected_encoding(head: bytes) -> str:
+    """Detect UTF-16 by its zero bytes, or a code page by the header's words; default to UTF-8."""
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if abs(even - odd) > min(len(head), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     top = b"\n".join(head[:4096].splitlines()[:10])
-    # A tie goes to the first, so a code page needs a header word that only it makes sense of.
-    return max(("utf-8", *_CODE_PAGES), key=lambda encoding: _known_cells(top, encoding))
+    # UTF-8 wins a tie, so a code page is chosen only if more headings are recognised in it.
+    return max(("utf-8", *_CODE_PAGES), key=lambda encoding: _count_known_headings(top, encoding))
 
 
-def _known_cells(top: bytes, encoding: str) -> int:
+def _count_known_headings(top: bytes, encoding: str) -> int:
+    """Count the non-ASCII cells that decode to known heading words in this encoding."""
     text = top.decode(encoding, _AS_WINDOWS if encoding == "utf-8" else "replace")
     cells = [cell for cell in re.split("[,;\t|\n]", text) if not cell.isascii()]
-    # What a wrong code page leaves of a name is marks and stray letters, which prove nothing.
+    # A wrong code page can reduce a name to punctuation and a few ASCII letters. Ignore those.
     cells = [cell for cell in cells if "\ufffd" not in cell and _FOREIGN_LETTER.search(cell)]
     return sum(bool(found) and UNKNOWN_WORD not in found for found in map(concepts, cells))

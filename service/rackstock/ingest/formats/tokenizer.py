@@ -1,8 +1,8 @@
-"""Split delimited text into rows and cells, compiled.
+"""Split delimited text into rows and cells, in compiled code.
 
-CSV libraries pad short rows, lose count of lines, and let one stray quote swallow the rest of a
-file. This pass finds each row's true line and width, and copies only the wanted cells into a
-form with no quoting, which polars can then load without a guess.
+CSV libraries pad short rows, lose track of line numbers, and let one unmatched quote consume the
+rest of a file. This tokenizer records each row's true line number and width. It copies only the
+wanted cells, in a form without quoting that polars can load unambiguously.
 """
 
 from typing import NamedTuple
@@ -21,31 +21,31 @@ _MAX_CELL_LINES = 20
 _SEPARATOR, _QUOTE, _SPACE, _LF, _CR = (ord(mark) for mark in SEPARATOR + '" \n\r')
 
 
-class Split(NamedTuple):
-    """The rows that are not blank."""
+class SplitRows(NamedTuple):
+    """The result of `split`. Blank rows are left out."""
 
     text: bytes
-    """A line a row, with each wanted cell trimmed and followed by SEPARATOR."""
+    """One line per row, with each wanted cell trimmed and followed by SEPARATOR."""
     line: NDArray[np.int32]
-    """Where in the file each row begins."""
+    """The line of the file on which each row begins."""
     cells: NDArray[np.int32]
     """How many cells each row has, wanted or not."""
     filled: NDArray[np.int32]
-    """Cells up to the last that is not blank."""
+    """The position, from 1, of each row's last cell that is not blank."""
     bad_quotes: NDArray[np.int32]
-    """1 where a quote is not closed, or has swallowed a cell."""
+    """1 for a row in which a quote is not closed, or encloses a neighbouring cell."""
     bytes_used: int
     next_line: int
-    """Where the next call is to go on."""
+    """The line number to pass to the next call."""
     longest_bytes: int
-    """Of any row."""
+    """The length of the longest row."""
 
 
-def split(data: bytes, stop: int, line: int, delimiter: str, wanted: Mask) -> Split:
-    """Split the rows of `data` that begin before the byte `stop`.
+def split(data: bytes, stop: int, line: int, delimiter: str, wanted: Mask) -> SplitRows:
+    """Split into cells the rows of `data` that begin before the byte offset `stop`.
 
-    `data` must end with a line break, and its first row is on `line` of the file. `wanted` marks
-    the positions whose cells are kept.
+    `data` must end with a line break. `line` is the line number of its first row in the file.
+    `wanted` marks the column positions whose cells are kept.
     """
     out = np.empty(2 * len(data), np.uint8)
     rows = np.empty((len(data) // 2 + 1, 4), np.int32)
@@ -53,7 +53,9 @@ def split(data: bytes, stop: int, line: int, delimiter: str, wanted: Mask) -> Sp
         np.frombuffer(data, np.uint8), stop, line, ord(delimiter), wanted, out, rows
     )
     lines, cells, filled, bad_quotes = rows[:count].T.copy()
-    return Split(out[:written].tobytes(), lines, cells, filled, bad_quotes, used, line, longest)
+    return SplitRows(
+        out[:written].tobytes(), lines, cells, filled, bad_quotes, used, line, longest
+    )
 
 
 @in_place
@@ -66,7 +68,10 @@ def _split(
     out: Bytes,
     rows: NDArray[np.int32],
 ) -> tuple[int, int, int, int, int]:
-    """Fill `out` and `rows`; returns their used lengths, then the last three fields of `Split`."""
+    """Write the wanted cells to `out`, and each row's line and counts to `rows`.
+
+    Return the number of rows, the bytes written, and the last three fields of `SplitRows`.
+    """
     at = written = count = longest = 0
     while at < stop:
         row_at, row_written, row_line = at, written, line
@@ -84,7 +89,7 @@ def _split(
                 else:
                     begin, at, line = at + 1, end, line + breaks
                     if inner_quotes % 2 and data[end - 1] == _QUOTE:
-                        suspect |= _holds(data, begin, end, delimiter)
+                        suspect |= _contains(data, begin, end, delimiter)
             at = _cell_end(data, at, delimiter)
             end = end if quoted else at
             while begin < end and data[begin] <= _SPACE:
@@ -108,7 +113,7 @@ def _split(
         out[written] = _LF
         written += 1
         rows[count, 0], rows[count, 1], rows[count, 2] = row_line, cells, filled
-        # A cell such as `Elm,8"` has swallowed its neighbour if the row then ends early.
+        # A cell such as `Elm,8"` has absorbed its neighbour if the row's last cells are blank.
         rows[count, 3] = unclosed or (suspect and filled < cells)
         count += 1
     return count, written, at, line, longest
@@ -116,8 +121,8 @@ def _split(
 
 @subroutine
 def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
-    """The first delimiter or line break from `at` on."""
-    # Unsigned positions spare Numba a test for negative ones at every byte.
+    """Return the offset of the first delimiter or line break at or after `at`."""
+    # With an unsigned index, Numba does not test for a negative one at every byte.
     position = np.uint64(at)
     while data[position] != delimiter and data[position] != _LF and data[position] != _CR:
         position += np.uint64(1)
@@ -126,7 +131,7 @@ def _cell_end(data: Bytes, at: int, delimiter: int) -> int:
 
 @subroutine
 def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]:
-    """Where a quoted cell ends (or -1), and how many line breaks and quotes are within it."""
+    """Return a quoted cell's closing offset (or -1), and its inner line breaks and quotes."""
     breaks = quotes = 0
     while at < len(data) - 1 and breaks < _MAX_CELL_LINES:
         at = _cell_end(data, at, _QUOTE)
@@ -152,7 +157,10 @@ def _closing_quote(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]
 
 @subroutine
 def _copy(data: Bytes, begin: int, end: int, quoted: bool, out: Bytes, written: int) -> int:
-    """Append a cell to `out`, with control bytes as spaces and doubled quotes as single ones."""
+    """Append a cell to `out`, and return the new length of the output.
+
+    Control bytes become spaces, and doubled quotes become single ones.
+    """
     source, target, stop = np.uint64(begin), np.uint64(written), np.uint64(end)
     one = np.uint64(1)
     while source < stop:
@@ -167,7 +175,7 @@ def _copy(data: Bytes, begin: int, end: int, quoted: bool, out: Bytes, written: 
 
 
 @subroutine
-def _holds(data: Bytes, begin: int, end: int, byte: int) -> bool:
+def _contains(data: Bytes, begin: int, end: int, byte: int) -> bool:
     while begin < end and data[begin] != byte:
         begin += 1
     return begin < end

@@ -1,4 +1,4 @@
-"""Find the files inside an upload, by their bytes: plain, gzipped or zipped."""
+"""Unpack the files in an upload: plain, gzip, bzip2, xz or zip, as detected from its bytes."""
 
 import bz2
 import gzip
@@ -17,7 +17,7 @@ from typing import IO, Any
 from rackstock.ingest.records import UnreadableError
 from rackstock.limits import MAX_UNPACKED_BYTES
 
-Progress = Callable[[float], None]
+ReadProgress = Callable[[float], None]
 
 CHUNK_BYTES = 8 * 2**20
 HEAD_BYTES = 256 * 2**10
@@ -28,9 +28,9 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-# What `zipfile` raises besides, for a password, an unknown method or a garbled directory.
-_ZIP_FAULTS = (*_DAMAGE, RuntimeError, ValueError)
+_DAMAGE_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# `zipfile` also raises these for a password, an unknown method or a corrupt directory.
+_ZIP_ERRORS = (*_DAMAGE_ERRORS, RuntimeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -40,30 +40,30 @@ class Member:
     name: str
     """Its path within a zip; empty for the upload itself."""
     chunks: Callable[[int], Iterator[bytes]]
-    """Its bytes from the start, in pieces of the given size."""
+    """Yields its bytes from the start, in chunks of the given size."""
 
     def head(self) -> bytes:
-        """The first bytes, by which a format is recognised."""
+        """Return the first `HEAD_BYTES` bytes, from which the format is detected."""
         return next(self.chunks(HEAD_BYTES), b"")
 
 
 class Upload:
-    """An uploaded file. Reading it tells `progress` how far it has come, from 0 to 1."""
+    """An uploaded file. As it is read, `progress` is called with the fraction done."""
 
-    def __init__(self, path: Path, progress: Progress) -> None:
+    def __init__(self, path: Path, progress: ReadProgress) -> None:
         self._path = path
         self._progress = progress
-        self._reached = 0.0
+        self._fraction_done = 0.0
         self._unpacked_bytes = 0
         self._zip_bytes = 0
 
     def members(self) -> Iterator[Member]:
-        """Each file in turn. One is readable until the next is asked for."""
+        """Yield each unpacked file. A member can be read only until the next one is requested."""
         return self._unpack(Member("", self._own_chunks), depth=0)
 
     @contextmanager
     def on_disk(self, member: Member) -> Iterator[Path]:
-        """The member as a file, for formats that are not read from front to back."""
+        """Provide a path to the member's contents, for formats that need random access."""
         if member.chunks == self._own_chunks:
             yield self._path
             return
@@ -77,11 +77,11 @@ class Upload:
             total = self._path.stat().st_size
             while chunk := file.read(size):
                 yield chunk
-                self._reach(file.tell() / total)
+                self._report_progress(file.tell() / total)
 
-    def _reach(self, fraction: float) -> None:
-        if self._reached < fraction <= 1:
-            self._reached = fraction
+    def _report_progress(self, fraction: float) -> None:
+        if self._fraction_done < fraction <= 1:
+            self._fraction_done = fraction
             self._progress(fraction)
 
     def _unpack(self, member: Member, depth: int) -> Iterator[Member]:
@@ -92,14 +92,16 @@ class Upload:
         elif depth == _MAX_NESTING:
             raise UnreadableError("The file is archives within archives. Unpack it first.")
         elif opener:
-            inner = self._inner(member.name, lambda: opener(_Stream(member.chunks(HEAD_BYTES))))
+            inner = self._inner_member(
+                member.name, lambda: opener(_ChunkStream(member.chunks(HEAD_BYTES)))
+            )
             yield from self._unpack(inner, depth + 1)
         else:
             yield from self._unzip(member, depth)
 
     def _unzip(self, member: Member, depth: int) -> Iterator[Member]:
         with self.on_disk(member) as path, _opened(zipfile.ZipFile, path) as archive:
-            entries = [entry for entry in archive.infolist() if not _is_litter(entry.filename)]
+            entries = [entry for entry in archive.infolist() if not _is_ignored(entry.filename)]
             _check_size(sum(entry.file_size for entry in entries))
             if not depth:
                 self._zip_bytes = sum(entry.file_size for entry in entries)
@@ -109,11 +111,14 @@ class Upload:
                 yield member
                 return
             for entry in sorted(entries, key=lambda each: each.filename):
-                inner = self._inner(entry.filename, partial(archive.open, entry))
+                inner = self._inner_member(entry.filename, partial(archive.open, entry))
                 yield from self._unpack(inner, depth + 1)
 
-    def _inner(self, name: str, open_stream: Callable[[], IO[bytes]]) -> Member:
-        """A member inside a packed one, whose bytes count towards the limit once."""
+    def _inner_member(self, name: str, open_stream: Callable[[], IO[bytes]]) -> Member:
+        """Wrap a compressed stream as a member.
+
+        Its bytes count towards the unpacked size limit only once, however often it is read.
+        """
         counted = 0
 
         def chunks(size: int) -> Iterator[bytes]:
@@ -126,13 +131,15 @@ class Upload:
                     counted = max(position, counted)
                     _check_size(self._unpacked_bytes)
                     yield chunk
-                    self._reach(self._unpacked_bytes / self._zip_bytes if self._zip_bytes else 0)
+                    self._report_progress(
+                        self._unpacked_bytes / self._zip_bytes if self._zip_bytes else 0
+                    )
 
         return Member(name, chunks)
 
 
-class _Stream(io.RawIOBase):
-    """Chunks as a file object, for the decompressors."""
+class _ChunkStream(io.RawIOBase):
+    """A file object that reads from an iterator of chunks, for the decompressors."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = chunks
@@ -149,7 +156,7 @@ class _Stream(io.RawIOBase):
 def _opened(opener: Callable[..., Any], *arguments: object) -> Any:
     try:
         return opener(*arguments)
-    except _ZIP_FAULTS:
+    except _ZIP_ERRORS:
         raise UnreadableError(
             "The zip is cut short, damaged, locked by a password or packed by an unusual method. "
             "Download it again, or unpack it and send its files."
@@ -159,7 +166,7 @@ def _opened(opener: Callable[..., Any], *arguments: object) -> Any:
 def _read(stream: IO[bytes], size: int) -> bytes:
     try:
         return stream.read(size)
-    except _DAMAGE:
+    except _DAMAGE_ERRORS:
         raise UnreadableError(
             "The compressed file is cut short or damaged. Download or pack it again."
         ) from None
@@ -173,8 +180,8 @@ def _check_size(unpacked_bytes: int) -> None:
         )
 
 
-def _is_litter(name: str) -> bool:
-    """Whether a zip's entry is a folder, or a file that an operating system left there."""
+def _is_ignored(name: str) -> bool:
+    """Return whether a zip entry is a folder, a hidden file or an operating system's metadata."""
     parts = PurePosixPath(name).parts
     hidden = any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in parts)
     return hidden or name.endswith(("/", "Thumbs.db", "desktop.ini"))
