@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.columns.headers import find_sheet, kind_of_table
-from rackstock.ingest.columns.mappings import confirmed
-from rackstock.ingest.columns.previews import preview_of
+from rackstock.ingest.columns.headers import kind_of_table, map_table
+from rackstock.ingest.columns.mapped_tables import MappedTable
+from rackstock.ingest.columns.mappings import confirmed_mapping
+from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.columns.shapes import SHAPES
-from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.columns.wide_logs import station_columns
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.binary_tables import parquet_table, workbook_tables
 from rackstock.ingest.formats.delimited import DelimitedTable
@@ -32,9 +33,11 @@ from rackstock.ingest.readers.status import status_of
 from rackstock.ingest.readers.trips import trips_of
 from rackstock.ingest.readers.visits import visits_of
 from rackstock.ingest.records import (
+    EVERY_COLUMN,
     Counts,
     FileKind,
     Preview,
+    PreviewColumn,
     ReadOptions,
     Stations,
     StatusLog,
@@ -53,6 +56,9 @@ _MARKUP = re.compile(
 )
 _XML = re.compile(r"\s*<[?!\w][^,;\t]*>")
 _MAX_NAMED_SKIPS = 10
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS, _PREVIEW_CHARACTERS = 5, 60, 40
+_WITHHELD = "(withheld)"
 
 
 class _SkippedMember(NamedTuple):
@@ -123,12 +129,12 @@ def preview(path: Path, kind: FileKind, options: ReadOptions) -> Preview | None:
     with suppress(UnreadableError):
         for table in _tables(Upload(path, _ignore_progress), options, Findings(), []):
             with suppress(WrongKindError):
-                sheet = find_sheet(table, kind, options)
-                if not sheet.refusal:
-                    return preview_of(sheet)
-                if nearest is None or len(sheet.columns) > len(nearest.columns):
-                    nearest = sheet
-    return preview_of(nearest) if nearest else None
+                mapped = map_table(table, kind, options)
+                if not mapped.refusal:
+                    return _preview_of(mapped)
+                if nearest is None or len(mapped.columns) > len(nearest.columns):
+                    nearest = mapped
+    return _preview_of(nearest) if nearest else None
 
 
 def warm_up() -> None:
@@ -140,31 +146,33 @@ def warm_up() -> None:
 
 def _mapped_tables(
     path: Path, kind: FileKind, options: ReadOptions, progress: ReadProgress, findings: Findings
-) -> Iterator[Sheet]:
+) -> Iterator[MappedTable]:
     """Yield each table in the file that is of this kind, with its columns mapped to meanings.
 
     Other tables and members, such as a README in a zip, are named in a warning. Raises
     `UnreadableError` if no table is of this kind.
     """
     skipped: list[_SkippedMember] = []
-    found: dict[tuple[str, ...], Sheet] = {}
+    found: dict[tuple[str, ...], MappedTable] = {}
     for table in _tables(Upload(path, progress), options, findings, skipped):
         try:
-            sheet = _map_with_cache(table, kind, options, found)
+            mapped = _map_with_cache(table, kind, options, found)
         except WrongKindError as error:
             skipped.append(_SkippedMember(table.name, error))
             continue
-        for warning in sheet.warnings:
+        for warning in mapped.warnings:
             findings.warn(warning)
         if options.columns or options.rows or options.file_zone:
-            mapping = confirmed(sheet.all_columns, sheet.options, has_header=sheet.has_header)
+            mapping = confirmed_mapping(
+                mapped.all_columns, mapped.options, has_header=mapped.has_header
+            )
             findings.confirmed[mapping.headings] = mapping
-        if sheet.remembered:
+        if mapped.remembered:
             findings.warn(
                 "The file was read with the mapping that was confirmed for these headings "
                 "before. To change it, send `columns`, or undo the import that confirmed it."
             )
-        yield sheet
+        yield mapped
     causes = [f"{name}: {error}" if name else str(error) for name, error in skipped]
     if not found:
         raise UnreadableError(" ".join(causes[:3]) or "The file is empty. Export it again.")
@@ -175,21 +183,21 @@ def _mapped_tables(
 
 
 def _map_with_cache(
-    table: Table, kind: FileKind, options: ReadOptions, found: dict[tuple[str, ...], Sheet]
-) -> Sheet:
+    table: Table, kind: FileKind, options: ReadOptions, found: dict[tuple[str, ...], MappedTable]
+) -> MappedTable:
     """Map a table's columns to meanings, or raise `WrongKindError`.
 
     `found` caches the result by header, so that an upload's tables with the same header are all
     read in the same way.
     """
     top = table.head[0] if table.head else None
-    if top and (earlier := found.get(tuple(top.cells))) and earlier.is_headed_by(top):
-        return earlier.over(table)
-    sheet = find_sheet(table, kind, options)
-    if sheet.refusal:
-        raise WrongKindError(sheet.refusal)
-    found[tuple(sheet.header.cells)] = sheet
-    return sheet
+    if top and (earlier := found.get(tuple(top.cells))) and earlier.fits_header(top):
+        return earlier.applied_to(table)
+    mapped = map_table(table, kind, options)
+    if mapped.refusal:
+        raise WrongKindError(mapped.refusal)
+    found[tuple(mapped.header.cells)] = mapped
+    return mapped
 
 
 def _tables(
@@ -230,3 +238,34 @@ def _member_tables(
             yield JsonTable(member.name, text, options, findings)
         else:
             yield DelimitedTable(member.name, text)
+
+
+def _preview_of(mapped: MappedTable) -> Preview:
+    """Return a table's first rows and columns, with the meaning given to each column."""
+    meanings = {column: meaning for meaning, column in mapped.columns.items()}
+    if "bikes" in mapped.columns and mapped.columns["bikes"].heading == EVERY_COLUMN:
+        meanings |= dict.fromkeys(station_columns(mapped), EVERY_COLUMN)
+    shapes = [mapped.shape, *(shape for shape in SHAPES if shape.kind == mapped.kind)]
+    choices = list(dict.fromkeys(meaning for shape in shapes for meaning in shape.meanings))
+    return Preview(
+        columns=[
+            PreviewColumn(
+                column.title[:_PREVIEW_CHARACTERS],
+                meanings.get(column),
+                _preview_cells(column, column in meanings),
+            )
+            for column in mapped.all_columns[:_PREVIEW_COLUMNS]
+        ],
+        meanings=choices + [EVERY_COLUMN] * (mapped.kind == "status"),
+        in_doubt=bool(mapped.refusal or mapped.warnings),
+    )
+
+
+def _preview_cells(column: Column, is_used: bool) -> list[str]:
+    """Return a column's first cells, withholding those that may identify a rider."""
+    is_personal = not is_used and bool(column.concepts & {"rider", "other"})
+    is_personal &= not column.concepts & {"bike", "dock"}
+    return [
+        _WITHHELD if cell and (is_personal or "@" in cell) else cell[:_PREVIEW_CHARACTERS]
+        for cell in column.cells[:_PREVIEW_ROWS]
+    ]

@@ -1,14 +1,17 @@
-"""What the columns of a table mean.
+"""Work out what the columns of a table mean.
 
-A *meaning* is a role such as `start_time` or `bikes`. Start with `headers.find_sheet`, which finds
-the header and returns a `sheets.Sheet`: the table with a column for each meaning. Its steps are:
+A *meaning* is the role of a column, such as `start_time` or `bikes`. Start with
+`headers.map_table`, which finds the header and returns a `mapped_tables.MappedTable`: the table
+with a column for each meaning. It has four steps:
 
-1. `mappings`: what the caller says, or has said of such a file before.
-2. `shapes`: the layouts that a file may have, as `meanings.Rule`s over a heading's words and the
-   tests of values in `samples`. A new layout is usually a word in `vocabulary` or a rule here.
-3. `examining`: the values of a `survey` of the rows. `guesses` finds times, racks and states by
-   them, and `counting` the counts, by the laws that they keep.
-4. `doubts`: the warnings, or the reason to refuse.
+1. `mappings` applies the caller's options, or those remembered from an earlier file.
+2. `shapes` assigns meanings by rules over each heading's words and the value tests in `samples`.
+   Supporting a new layout usually takes a word in `vocabulary` or a rule in `shapes`.
+3. `inference` finds times, rack ids and states from their values. `count_search` finds the bike
+   and dock counts, by weighing their headings (`count_roles`) against the `invariants` that the
+   numbers should satisfy.
+4. `diagnostics` adds the warnings, or the reason to refuse the file.
 
-`wide` is for a log with a column a station, and `previews` shows a sheet to a person.
+`wide_logs` handles logs with a column per station, and `coordinates` tells latitude from
+longitude. `event_words` and `visit_words` hold the words of event lists and rebalancing logs.
 """

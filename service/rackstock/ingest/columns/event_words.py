@@ -1,4 +1,4 @@
-"""The words by which a file says what happened in an event, and who made a trip."""
+"""Recognise the words for pickups and dropoffs in event lists, and for trips made by staff."""
 
 import re
 
@@ -6,7 +6,7 @@ from rackstock.ingest.values import plain
 
 NO_EVENT, IS_PICKUP, IS_DROPOFF, CANCELLED = range(4)
 
-# The first that fits decides.
+# The first pattern that matches decides.
 _EVENT_WORDS = {
     NO_EVENT: "^reserv(?!.*trip)|^service|jurisdiction|fail|error|denied",
     CANCELLED: "cancel",
@@ -24,7 +24,7 @@ _STAFF = re.compile(
 
 
 def event_of(value: str) -> int:
-    """What the word in a list of single events says happened.
+    """Classify an event's word as IS_PICKUP, IS_DROPOFF, CANCELLED or NO_EVENT.
 
     >>> event_of("Check Out") == IS_PICKUP, event_of("reservation_start") == NO_EVENT
     (True, True)
@@ -35,7 +35,7 @@ def event_of(value: str) -> int:
 
 
 def is_staff(value: str) -> bool:
-    """Whether a rider's role or a trip's type says that the operator moved the bike.
+    """Return whether a rider's role or a trip's type says that staff moved the bike.
 
     >>> is_staff("Maintenance"), is_staff("non-staff")
     (True, False)

@@ -1,6 +1,6 @@
-"""A column as the readers size it up: the sense of its heading, and a sample of its values.
+"""A column's heading and a sample of its values, with tests of what the column may hold.
 
-The functions here test the sample, and are named for what the column could then hold.
+A test passes if more than half of the sampled values fit, unless its docstring says otherwise.
 """
 
 import re
@@ -17,7 +17,7 @@ from rackstock.ingest.vocabulary import UNKNOWN_WORD, concepts
 from rackstock.limits import MAX_CAPACITY, MAX_ID_LENGTH
 
 _MAYBE_TIME = re.compile(r"\d\D+\d|\d{5}|\d ?[ap]\.?m", re.IGNORECASE)
-# A clock, a date in digits or with a word and a year, an epoch, or a spreadsheet's serial.
+# Matches a time of day, a date in digits or with a month's name, or a spreadsheet's serial date.
 _PLAINLY_TIME = re.compile(
     r"\d[:h]\d\d\b|\d:\d\d|\d[-/.年년] ?\d\d?[-/.月월] ?\d|^\d{8}[T_ -]?\d{2,}|\d\W+20\d\d\b"
     r"|^\d\d?\W\w{3,9}\W+\d\d|^\d{5}[.,]\d{3}"
@@ -29,15 +29,15 @@ POSITION = r"(-?\d{1,3}\.\d+)[^\d.-]+(-?\d{1,3}\.\d+)"
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column of a table, before it has a meaning."""
+    """One column of a table, before it is given a meaning."""
 
     position: int
-    """From 0."""
+    """The column's index, from 0."""
     heading: str
     concepts: frozenset[str]
-    """What the heading speaks of: see `vocabulary.concepts`."""
+    """The concepts of the heading's words: see `vocabulary.concepts`."""
     cells: list[str]
-    """Those of the table's first rows, with "" for a blank, so that columns line up."""
+    """The cells of the table's first rows. Blanks are kept as "", so that columns line up."""
 
     @cached_property
     def values(self) -> list[str]:
@@ -46,35 +46,35 @@ class Column:
 
     @property
     def title(self) -> str:
-        """What a message calls it."""
+        """The name to use in messages: the heading, or else the column's number."""
         return self.heading or f"column {self.position + 1}"
 
     @property
-    def is_understood(self) -> bool:
-        """Whether it has a heading, and each of its words is in the vocabulary."""
+    def has_known_heading(self) -> bool:
+        """Whether the column has a heading, all of whose words are in the vocabulary."""
         return bool(self.concepts) and UNKNOWN_WORD not in self.concepts
 
     @cached_property
     def time_kind(self) -> TimeKind | None:
-        """For a column of times: "stamp", "date" or "clock"."""
+        """The type of time in the column: "stamp", "date" or "clock", or None for other values."""
         dotted = self.mostly(re.compile(r"\d\d?\.\d\d(\.\d\d)?").fullmatch)
         if dotted and "time" in self.concepts and "date" not in self.concepts:
             return "clock"
-        # Most columns are plainly no times, and looking closer is slow.
+        # Parsing is slow, and most columns are clearly not times.
         return time_kind_of(self.values) if self.mostly(_MAYBE_TIME.search) else None
 
-    def mostly(self, holds: Callable[[str], object]) -> bool:
-        """Whether more than half of the sampled values pass the test `holds`."""
-        passed = sum(count for value, count in self._tally.items() if holds(value))
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        """Return whether more than half of the sampled values pass `test`."""
+        passed = sum(count for value, count in self._value_counts.items() if test(value))
         return 2 * passed > len(self.values)
 
     @cached_property
-    def _tally(self) -> Counter[str]:
+    def _value_counts(self) -> Counter[str]:
         return Counter(self.values)
 
 
 def sampled_columns(table: Table, header: HeadRow) -> list[Column]:
-    """The columns under a header, each with its cells from the table's head."""
+    """Return the columns under a header, each with its cells from the table's first rows."""
     body = [
         row.cells for row in table.head if row.line > header.line and row.cells != header.cells
     ]
@@ -89,100 +89,100 @@ def _cell(row: list[str], position: int) -> str:
     return "" if cell in BLANKS else cell[:MAX_ID_LENGTH]
 
 
-def anything(column: Column) -> bool:
-    """For a rule that goes by the heading alone."""
+def any_values(column: Column) -> bool:
+    """Accept any column. This is the test for rules that use only the heading."""
     return True
 
 
-def stamps(column: Column) -> bool:
-    """Dates with times of day."""
+def has_timestamps(column: Column) -> bool:
+    """Test for dates with times of day."""
     return column.time_kind == "stamp"
 
 
-def clocks(column: Column) -> bool:
-    """Times of day with no date."""
+def has_times_of_day(column: Column) -> bool:
+    """Test for times of day with no date."""
     return column.time_kind == "clock"
 
 
-def dates(column: Column) -> bool:
-    """Dates, with or without a time of day."""
+def has_dates(column: Column) -> bool:
+    """Test for dates, with or without a time of day."""
     return column.time_kind in ("date", "stamp")
 
 
-def lengths(column: Column) -> bool:
-    """Durations: anything but dated times, though a large number may look like an epoch."""
+def has_durations(column: Column) -> bool:
+    """Test for anything but timestamps. Numbers pass even if they look like Unix times."""
     return column.time_kind != "stamp" or column.mostly(lambda value: as_number(value) is not None)
 
 
-def counts(column: Column) -> bool:
-    """At least one whole number."""
+def has_any_count(column: Column) -> bool:
+    """Test for at least one whole number."""
     return any(as_count(value) is not None for value in column.values)
 
 
-def small_counts(column: Column) -> bool:
-    """Whole numbers below 60, as parts of a clock are."""
+def has_clock_parts(column: Column) -> bool:
+    """Test for whole numbers below 60, such as hours or minutes."""
     return column.mostly(lambda value: as_count(value) in range(60))
 
 
-def flags(column: Column) -> bool:
-    """Yes and no, in any spelling."""
+def has_flags(column: Column) -> bool:
+    """Test for yes and no, in any spelling."""
     return column.mostly(lambda value: as_flag(value) is not None)
 
 
-def events(column: Column) -> bool:
-    """A few words, most of which name a pickup or a dropoff."""
+def has_events(column: Column) -> bool:
+    """Test for at most 20 distinct words, which name pickups, dropoffs or cancellations."""
     return len(set(column.values)) <= 20 and column.mostly(event_of)
 
 
-def both_events(column: Column) -> bool:
-    """Events, with pickups and dropoffs both among them."""
-    return events(column) and {IS_PICKUP, IS_DROPOFF} <= set(map(event_of, set(column.values)))
+def has_both_events(column: Column) -> bool:
+    """Test for event words that include both a pickup and a dropoff."""
+    return has_events(column) and {IS_PICKUP, IS_DROPOFF} <= set(map(event_of, set(column.values)))
 
 
-def some_events(column: Column) -> bool:
-    """At least one word that names a pickup or a dropoff."""
+def has_any_event(column: Column) -> bool:
+    """Test for at least one word that names a pickup, a dropoff or a cancellation."""
     return any(map(event_of, set(column.values)))
 
 
-def staff_words(column: Column) -> bool:
-    """At least one word that names staff."""
+def has_staff_words(column: Column) -> bool:
+    """Test for at least one word that names staff."""
     return any(map(is_staff, set(column.values)))
 
 
-def racks(column: Column) -> bool:
-    """Could be ids or names of racks: neither times nor points on a map."""
+def has_labels(column: Column) -> bool:
+    """Test for values that could be racks' ids or names: neither times nor coordinates."""
     point = re.compile(r"-?\d+\.\d{4,}\W+-?\d+\.\d{4,}|^-?\d+\.\d{5,}$")
     return not column.mostly(point.search) and not column.mostly(re.compile(r"\d:\d\d").search)
 
 
-def wordy(column: Column) -> bool:
-    """More like names than ids."""
-    return racks(column) and column.mostly(re.compile(r"\S \S|^\D{4,}$|[^\x00-\x7f]").search)
+def has_names(column: Column) -> bool:
+    """Test for values that look more like racks' names than their ids."""
+    return has_labels(column) and column.mostly(re.compile(r"\S \S|^\D{4,}$|[^\x00-\x7f]").search)
 
 
-def own_names(column: Column) -> bool:
-    """Names that seldom repeat, as those of racks in a list do and those of towns do not."""
-    return wordy(column) and len(set(column.values)) > max(0.9 * len(column.values), 1)
+def has_unique_names(column: Column) -> bool:
+    """Test for names that are over 90% distinct, as racks' are in a list but towns' are not."""
+    return has_names(column) and len(set(column.values)) > max(0.9 * len(column.values), 1)
 
 
-def distinct(column: Column) -> bool:
-    """Values that seldom repeat, as the ids of trips."""
+def has_varied_values(column: Column) -> bool:
+    """Test that there are at least a third as many distinct values as rows, as with trip ids."""
     return 3 * len(set(column.values)) >= len(column.values)
 
 
-def second_ids(column: Column) -> bool:
-    """Distinct, and not just the numbers of the rows."""
-    return not row_numbers(column) and len(set(column.values)) >= 0.9 * len(column.values)
+def has_unique_ids(column: Column) -> bool:
+    """Test for values that are at least 90% distinct, and are not just row numbers."""
+    return not has_row_numbers(column) and len(set(column.values)) >= 0.9 * len(column.values)
 
 
-def row_numbers(column: Column) -> bool:
-    """Counting up from 0 or 1."""
+def has_row_numbers(column: Column) -> bool:
+    """Test whether all the values count up from 0 or 1."""
     numbers = [as_count(value) for value in column.values]
     return numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
 
 
-def rack_counts(column: Column) -> bool:
-    """Whole numbers no larger than a rack can hold, some perhaps capped as `5+`."""
+def has_rack_counts(column: Column) -> bool:
+    """Test for whole numbers no larger than a rack can hold, or capped counts such as `5+`."""
     return column.mostly(
         lambda value: (
             as_count(value) in range(MAX_CAPACITY + 1) or as_lower_bound(value) is not None
@@ -190,18 +190,18 @@ def rack_counts(column: Column) -> bool:
     )
 
 
-def state_words(column: Column) -> bool:
-    """Words such as `In Service` or `Closed`, which need no heading to be understood."""
+def has_state_words(column: Column) -> bool:
+    """Test for words such as `In Service` or `Closed`."""
     return column.mostly(lambda value: as_state(value) is not None)
 
 
-def few_words(column: Column) -> bool:
-    """Text that takes only a few values, as states do."""
+def has_few_words(column: Column) -> bool:
+    """Test for text with at most 12 distinct values, as in a column of states."""
     return len(set(column.values)) <= 12 and column.mostly(lambda value: not value[0].isdigit())
 
 
-def degrees(column: Column) -> bool:
-    """Decimal numbers within 180 that all lie near each other, as a city's coordinates do."""
+def has_degrees(column: Column) -> bool:
+    """Test for decimal degrees that lie close together, as one city's coordinates do."""
     if not column.mostly(_DEGREES.fullmatch):
         return False
     numbers = sorted(filter(None, map(as_number, column.values))) or [0.0]
@@ -209,11 +209,15 @@ def degrees(column: Column) -> bool:
     return high - low < 1 and 0 < abs(low) <= 180
 
 
-def positions(column: Column) -> bool:
-    """Latitude and longitude in one cell."""
+def has_positions(column: Column) -> bool:
+    """Test for latitude and longitude in one cell."""
     return column.mostly(re.compile(rf"^\D*?{POSITION}(?:[, |]+[\d.]+)?\D*$").search)
 
 
-def times(column: Column) -> bool:
-    """Times whatever the heading: not ids or coordinates that would pass for serial days."""
-    return column.mostly(_PLAINLY_TIME.search) and not positions(column) and bool(column.time_kind)
+def has_times(column: Column) -> bool:
+    """Test for times strictly enough that ids and coordinates do not pass for serial dates."""
+    return (
+        column.mostly(_PLAINLY_TIME.search)
+        and not has_positions(column)
+        and bool(column.time_kind)
+    )

@@ -1,6 +1,7 @@
-"""The words of a rebalancing log, which mean something else in other files and so stand apart.
+"""Recognise the headings and action words of rebalancing logs.
 
-Each test takes a column, and is for a `meanings.Rule`.
+These words are kept out of `vocabulary`, because they mean something else in other files. The
+functions that take a column are the value tests of `shapes.Rule`s.
 """
 
 import re
@@ -11,7 +12,7 @@ from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.values import as_number, plain
 from rackstock.ingest.vocabulary import heading_key
 
-# A truck picks up what it removes from a rack, and loads it.
+# The words take the truck's view: it picks up, or loads, the bikes that it removes from a rack.
 _ADDED = (
     "add(ed)?|drop(ped)?(off)?|deliver(ed|y)?|unload(ed)?|placed|ajoutes?|deposes?|anadidas?"
     "|dejadas?|aggiunte|hinzugefugt|abgeladen|geliefert"
@@ -23,11 +24,11 @@ _REMOVED = (
 _BIKES = "bikes|bicycles|cycles|vehicles|velos|bicis|bicicletas|biciclette|rader|fahrrader"
 _AMOUNT = "n|nb|no|num|number|count|qty|quantity|amount|nombre|quantite|cantidad|anzahl|menge"
 _FILLER = f"(?:{_BIKES}|{_AMOUNT}|bike|of|de|total)*"
-_LARGEST_LOAD = 100
+_MAX_LOAD = 100
 
 
-def _headed(words: str) -> Callable[[Column], bool]:
-    """A test for a column of numbers whose heading is one of the `words`, and fillers."""
+def _heading_test(words: str) -> Callable[[Column], bool]:
+    """Build a test for a numeric column headed by one of `words`, plus any filler words."""
     pattern = re.compile(f"{_FILLER}(?:{words}){_FILLER}")
 
     def fits(column: Column) -> bool:
@@ -37,32 +38,34 @@ def _headed(words: str) -> Callable[[Column], bool]:
     return fits
 
 
-added = _headed(_ADDED)
-removed = _headed(_REMOVED)
-moved = _headed("(net)?move[ds]?|movement|rebalanced|relocated|deplaces?|movidas?|bewegt")
-changed = _headed("(net)?(change|delta|diff|difference|adjustment)|net")
-count_after = _headed("(level|stock)?(after(wards)?|apres|despues|dopo|nachher|danach)(visit)?")
-bikes = _headed(f"{_BIKES}|level|stock")
-amount = _headed(f"{_BIKES}|{_AMOUNT}")
+added = _heading_test(_ADDED)
+removed = _heading_test(_REMOVED)
+moved = _heading_test("(net)?move[ds]?|movement|rebalanced|relocated|deplaces?|movidas?|bewegt")
+changed = _heading_test("(net)?(change|delta|diff|difference|adjustment)|net")
+count_after = _heading_test(
+    "(level|stock)?(after(wards)?|apres|despues|dopo|nachher|danach)(visit)?"
+)
+bikes = _heading_test(f"{_BIKES}|level|stock")
+amount = _heading_test(f"{_BIKES}|{_AMOUNT}")
 
 
 def signed_amount(column: Column) -> bool:
-    """An `amount` with some negative numbers, which no count of bikes has."""
+    """Test for an `amount` with some negative numbers, which a count of bikes cannot have."""
     return amount(column) and any((as_number(value) or 0) < 0 for value in column.values)
 
 
 def load(column: Column) -> bool:
-    """An `amount` that a truck could carry, as a bike's number is not."""
-    return amount(column) and column.mostly(lambda cell: (as_number(cell) or 0) < _LARGEST_LOAD)
+    """Test for an `amount` small enough for a truck to carry, which rules out bikes' ids."""
+    return amount(column) and column.mostly(lambda cell: (as_number(cell) or 0) < _MAX_LOAD)
 
 
 def actions(column: Column) -> bool:
-    """A few words, most of which say that bikes were added or removed."""
+    """Test for at most 20 distinct words, which mostly say that bikes were added or removed."""
     return bool(column.values) and len(set(column.values)) <= 20 and column.mostly(sign_of)
 
 
 def sign_of(action: str) -> int:
-    """1 if a crew's action adds bikes to the rack, -1 if it removes some, and otherwise 0.
+    """Return 1 if a crew's action adds bikes to the rack, -1 if it removes some, or else 0.
 
     >>> [sign_of(word) for word in ("Unload", "Load", "pick-up", "repair")]
     [1, -1, -1, 0]

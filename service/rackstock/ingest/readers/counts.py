@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
+from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.times import TimeReader, in_log_order, with_clock
@@ -19,13 +19,13 @@ from rackstock.model.units import DAY, HOUR, MINUTE
 _BAD = -1
 
 
-def counts_of(sheets: Iterable[Sheet], findings: Findings) -> Counts:
+def counts_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Counts:
     """The counts of all an upload's sheets, with each rack's interval once."""
     index = LabelIndex(findings)
     tables, layouts = [], []
-    for sheet in sheets:
-        reader = TimeReader(sheet, findings)
-        if frames := list(sheet.rows(findings)):
+    for mapped in mapped_tables:
+        reader = TimeReader(mapped, findings)
+        if frames := list(mapped.rows(findings)):
             tables.append(_table(pl.concat(frames), reader, index, findings))
         layouts.append(reader.layout())
     findings.require_rows()
@@ -84,7 +84,7 @@ def _table(
         "pickups": pickups,
         "dropoffs": dropoffs,
     }
-    return pl.DataFrame(table).filter(pl.Series(faults.sound))
+    return pl.DataFrame(table).filter(pl.Series(faults.valid))
 
 
 def _count(value: str) -> int:

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.columns.mapped_tables import MappedTable
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.stamps.durations import UNITS, matches_elapsed, read_durations
@@ -32,11 +32,11 @@ _LAYOUTS: dict[str, DateOrder] = {
 _SLIPS = 0.02
 
 
-def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
+def decide_order(mapped: MappedTable, now: datetime, findings: Findings) -> DateOrder:
     """By the dates that only one order allows, then by trips over midnight, then by custom."""
     evidence = _Evidence(now)
-    for frame in sheet.cells():
-        evidence.add(frame, sheet)
+    for frame in mapped.cells():
+        evidence.add(frame, mapped)
     orders = evidence.possible_orders()
     if len(orders) == 1:
         return orders[0]
@@ -45,7 +45,7 @@ def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
     best, runner_up = sorted(orders, key=lambda order: -evidence.overnight[order])[:2]
     if evidence.overnight[best] > 2 * evidence.overnight[runner_up]:
         return best
-    headings = {heading_key(heading) for heading in sheet.header.cells}
+    headings = {heading_key(heading) for heading in mapped.header.cells}
     known = (order for layout, order in _LAYOUTS.items() if headings >= set(layout.split()))
     customary = "dmy" if "." in evidence.example[:3] else next(known, None)
     if customary and customary in orders:
@@ -54,7 +54,7 @@ def decide_order(sheet: Sheet, now: datetime, findings: Findings) -> DateOrder:
             "in this layout. If that is wrong, set `date_order`."
         )
         return customary
-    place = f" in {sheet.table.name}" if sheet.table.name else ""
+    place = f" in {mapped.table.name}" if mapped.table.name else ""
     raise UnreadableError(
         f"Dates such as {quote(evidence.example)}{place} could be "
         f"{' or '.join(_NAMES[order] for order in orders)}, and nothing in the file says which. "
@@ -75,16 +75,16 @@ class _Evidence:
         self.differs = False
         self.example = ""
 
-    def add(self, frame: pl.DataFrame, sheet: Sheet) -> None:
+    def add(self, frame: pl.DataFrame, mapped: MappedTable) -> None:
         """Weigh one batch of rows."""
         dates = {}
         for prefix in ("", "start_", "end_"):
-            if (meaning := sheet.first_of(prefix + "date", prefix + "time")) is not None:
+            if (meaning := mapped.first_of(prefix + "date", prefix + "time")) is not None:
                 dates[prefix] = self._add_dates(frame[meaning])
         for meaning in {"last_updated", "last_reported"} & set(frame.columns):
             self._add_dates(frame[meaning])
         if "start_" in dates and "end_" in dates and "end_time" in frame.columns:
-            self._add_trips(frame, sheet, dates["start_"], dates["end_"])
+            self._add_trips(frame, mapped, dates["start_"], dates["end_"])
 
     def possible_orders(self) -> list[DateOrder]:
         """The orders that allow the most dates."""
@@ -128,10 +128,10 @@ class _Evidence:
         return stamps
 
     def _add_trips(
-        self, frame: pl.DataFrame, sheet: Sheet, start: TimestampParts, end: TimestampParts
+        self, frame: pl.DataFrame, mapped: MappedTable, start: TimestampParts, end: TimestampParts
     ) -> None:
         clocks = read_clocks(frame["end_time"]).clock - read_clocks(frame["start_time"]).clock
-        duration = sheet.duration
+        duration = mapped.duration
         durations = read_durations(frame[duration], None) if duration else None
         for order in _ORDERS:
             days = end.days(order) - start.days(order)

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns import event_words
-from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
+from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import TOO_LONG, TOO_LONG_CAUSE, LabelIndex
 from rackstock.ingest.readers.sites import SiteSampler
@@ -57,18 +57,18 @@ class EndsReader:
 
     def __init__(
         self,
-        sheet: Sheet,
+        mapped: MappedTable,
         findings: Findings,
         index: LabelIndex,
         sampler: SiteSampler,
     ) -> None:
-        self._sheet = sheet
+        self._mapped = mapped
         self._findings = findings
         self._index = index
         self._sampler = sampler
-        self.times = TimeReader(sheet, findings)
-        duration = sheet.duration or ""
-        headed = next((UNITS[unit] for unit in UNITS if sheet.says(duration, unit)), None)
+        self.times = TimeReader(mapped, findings)
+        duration = mapped.duration or ""
+        headed = next((UNITS[unit] for unit in UNITS if mapped.heading_has(duration, unit)), None)
         self._unit = UNITS.get(duration.removeprefix("duration_"), headed)
         self._seen = _Seen()
 
@@ -79,13 +79,13 @@ class EndsReader:
 
     def batches(self) -> Iterator[TripBatch]:
         """The sound rows, a batch at a time."""
-        read = self._events if "event" in self._sheet.columns else self._trips
+        read = self._events if "event" in self._mapped.columns else self._trips
         rows = 0
-        for frame in self._sheet.rows(self._findings):
+        for frame in self._mapped.rows(self._findings):
             faults = RowFaults(frame, self._findings)
             batch = read(frame, faults)
-            rows += int(faults.sound.sum())
-            yield TripBatch._make(column[faults.sound] for column in batch)
+            rows += int(faults.valid.sum())
+            yield TripBatch._make(column[faults.valid] for column in batch)
         if rows:
             self._check_whole(rows)
 
@@ -111,7 +111,7 @@ class EndsReader:
                 return "the trip ends before it starts"
             if "end_time" in frame:
                 return self.times.cause(frame, "end_time", row)
-            return f"the duration {quote(frame[self._sheet.duration or ''][row])} is not usable"
+            return f"the duration {quote(frame[self._mapped.duration or ''][row])} is not usable"
 
         faults.reject(no_start & (no_end | self.times.blank(frame, "start_time")), start_cause)
         faults.add_problems(no_start, lambda row: f"{start_cause(row)}; only the dropoff is kept")
@@ -178,9 +178,9 @@ class EndsReader:
 
     def _lengths(self, frame: pl.DataFrame, starts: Times, ends: Times) -> Floats:
         """The duration column in milliseconds; NaN where it is absent or of no known unit."""
-        if not self._sheet.duration:
+        if not self._mapped.duration:
             return np.full(len(frame), np.nan)
-        durations = read_durations(frame[self._sheet.duration], self._unit)
+        durations = read_durations(frame[self._mapped.duration], self._unit)
         if not self._unit and not np.isnan(durations.bare).all():
             if (both := (starts.utc != NO_TIME) & (ends.utc != NO_TIME)).any():
                 self._unit = unit_from_elapsed(durations.bare[both], (ends.utc - starts.utc)[both])
@@ -196,7 +196,7 @@ class EndsReader:
     def _labels(
         self, frame: pl.DataFrame, faults: RowFaults, side: str, time: Ints
     ) -> NDArray[np.int32]:
-        rows = faults.sound & (time != NO_TIME)
+        rows = faults.valid & (time != NO_TIME)
         label = self._index.positions(frame, f"{side or 'rack_'}id", f"{side}name", rows)
         faults.add_problems(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
         label = np.maximum(label, NO_LABEL)

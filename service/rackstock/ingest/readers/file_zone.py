@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from rackstock.ingest.columns import samples
+from rackstock.ingest.columns.mapped_tables import MappedTable
 from rackstock.ingest.columns.samples import Column
-from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.records import NO_TIME
 from rackstock.ingest.stamps.parsing import NO_DAY, read_stamps
@@ -23,7 +23,7 @@ _ZONE_STEP, _WIDEST_GAP = 30 * MINUTE, 15 * HOUR
 
 
 def checked_zone(
-    sheet: Sheet, meaning: str, wall: Ints, order: DateOrder | None, findings: Findings
+    mapped: MappedTable, meaning: str, wall: Ints, order: DateOrder | None, findings: Findings
 ) -> ZoneInfo:
     """The zone in which to read a column, whose first rows show the clock times `wall`.
 
@@ -31,11 +31,15 @@ def checked_zone(
     half hours, that is said; and if reading UTC closes the gap and the caller named no zone, it is
     UTC.
     """
-    assumed = sheet.options.file_zone or sheet.options.zone
-    own, ends = sheet.columns[meaning], sheet.columns.get("end_time")
+    assumed = mapped.options.file_zone or mapped.options.zone
+    own, ends = mapped.columns[meaning], mapped.columns.get("end_time")
     warning, zone = None, assumed
-    for witness in sheet.all_columns:
-        if witness in (own, ends) or not samples.times(witness) or not samples.stamps(witness):
+    for witness in mapped.all_columns:
+        if (
+            witness in (own, ends)
+            or not samples.has_times(witness)
+            or not samples.has_timestamps(witness)
+        ):
             continue
         marked = _marked_times(witness, order)
         if not (both := (wall != NO_TIME) & (marked != NO_TIME)).any():
@@ -51,7 +55,7 @@ def checked_zone(
             f"{abs(gap) / HOUR:g} h {'after' if gap > 0 else 'before'} those of "
             f"{quote(witness.title)}, which gives its zone. "
         )
-        if is_utc and not sheet.options.file_zone:
+        if is_utc and not mapped.options.file_zone:
             zone = _UTC
             warning += (
                 "They agree in UTC, and were read so. If that is wrong, set `file_timezone`."
@@ -75,5 +79,5 @@ def _marked_times(column: Column, order: DateOrder | None) -> Ints:
 def _steady_gap(gaps: Ints) -> int | None:
     """The difference between zones that most of these gaps lie near, if there is one."""
     gap = round(float(np.median(gaps)) / _ZONE_STEP) * _ZONE_STEP
-    is_steady = np.mean(np.abs(gaps - gap) <= _SAME_MOMENT) > 0.6
-    return gap if is_steady and abs(gap) <= _WIDEST_GAP else None
+    is_constant = np.mean(np.abs(gaps - gap) <= _SAME_MOMENT) > 0.6
+    return gap if is_constant and abs(gap) <= _WIDEST_GAP else None

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import RowFaults
+from rackstock.ingest.columns.mapped_tables import RowFaults
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.placeholders import is_no_station
 from rackstock.ingest.readers.stations import BLANK_CAUSE, MAX_STATIONS, no_station_cause
@@ -94,7 +94,7 @@ class LabelIndex:
 
 def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: RowFaults) -> NDArray[np.int32]:
     """The label of each sound row. Call it last, so that no label comes from a rejected row."""
-    label = index.positions(frame, "rack_id", "name", faults.sound)
+    label = index.positions(frame, "rack_id", "name", faults.valid)
     faults.reject(label == NO_LABEL, lambda row: _no_label_cause(frame, row))
     faults.reject(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
     return label

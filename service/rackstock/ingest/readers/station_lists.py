@@ -2,24 +2,24 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from rackstock.ingest.columns.mapped_tables import MappedTable
 from rackstock.ingest.columns.shapes import ALIASES, BIKE_KINDS, BIKES, CAPACITY, DOCKS
-from rackstock.ingest.columns.sheets import Sheet
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.stations import StationList
 from rackstock.ingest.records import Stations
 from rackstock.ingest.values import as_count, as_timestamp
 
 
-def stations_of(sheets: Iterable[Sheet], findings: Findings) -> Stations:
+def stations_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Stations:
     """The stations of all an upload's sheets, in the order listed."""
     listing = StationList(findings)
     layouts, stamps = [], set()
-    for sheet in sheets:
-        aliases = [meaning for meaning in ALIASES if meaning in sheet.columns]
-        parts = _parts_of_capacity(sheet, findings)
+    for mapped in mapped_tables:
+        aliases = [meaning for meaning in ALIASES if meaning in mapped.columns]
+        parts = _parts_of_capacity(mapped, findings)
         # A list may be a log, in which bikes + docks vary; a station's first row speaks for it.
         sums: dict[object, int | None] = {}
-        for frame in sheet.rows(findings):
+        for frame in mapped.rows(findings):
             for fields in frame.iter_rows(named=True):
                 fields["aliases"] = "|".join(fields[meaning] or "" for meaning in aliases)
                 if len(parts) > 1:
@@ -27,19 +27,19 @@ def stations_of(sheets: Iterable[Sheet], findings: Findings) -> Stations:
                     fields["capacity"] = sums.setdefault(rack, _sum(fields, parts))
                 listing.add(fields["line"], fields)
                 stamps.add(fields.get("last_updated"))
-        layouts.append(sheet.layout())
+        layouts.append(mapped.layout())
     published = max(filter(None, map(as_timestamp, stamps)), default=None)
     return Stations(findings.report(layouts[0]), listing.stations, published)
 
 
-def _parts_of_capacity(sheet: Sheet, findings: Findings) -> list[str]:
+def _parts_of_capacity(mapped: MappedTable, findings: Findings) -> list[str]:
     """The meanings that add up to the capacity: its kinds, or else bikes and free docks."""
-    if "capacity" in sheet.columns or "docks" not in sheet.columns:
-        return [meaning for meaning in CAPACITY if meaning in sheet.columns]
-    parts = [meaning for meaning in (*BIKES, *BIKE_KINDS, *DOCKS) if meaning in sheet.columns]
+    if "capacity" in mapped.columns or "docks" not in mapped.columns:
+        return [meaning for meaning in CAPACITY if meaning in mapped.columns]
+    parts = [meaning for meaning in (*BIKES, *BIKE_KINDS, *DOCKS) if meaning in mapped.columns]
     findings.warn(
         "The list gives bikes and free docks, not all docks, so each capacity was taken as "
-        f"{' + '.join(quote(sheet.columns[part].title) for part in parts)}. "
+        f"{' + '.join(quote(mapped.columns[part].title) for part in parts)}. "
         "That leaves out docks that were broken at the time."
     )
     return parts

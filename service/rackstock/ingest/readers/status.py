@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rackstock.ingest.columns import samples
+from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.columns.shapes import BIKE_KINDS, BIKES, CAPACITY, DOCKS, FEED_STAMPS, OPEN
-from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.placeholders import UNLIMITED_DOCKS
 from rackstock.ingest.readers import readings
@@ -32,26 +32,26 @@ class _Batch(NamedTuple):
     rows: StatusRows
     other_time: NDArray[np.int32]
     """How far the other reading of each time lies from it, at a clock change."""
-    sound: Mask
+    valid: Mask
     """Not rejected. The labels of the others are positions in the index of rejected rows."""
 
 
-def status_of(sheets: Iterable[Sheet], findings: Findings) -> StatusLog:
+def status_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> StatusLog:
     """The readings of all an upload's sheets."""
     # Rejected rows have an index of their own, so that no rack comes from them alone.
     index, rejected_index = LabelIndex(findings), LabelIndex(Findings())
     tables, gaps, layouts = [], [], []
-    for sheet in sheets:
-        reader = _LogReader(sheet, findings, index, rejected_index)
-        batches = [reader.read(frame) for frame in sheet.rows(findings)]
+    for mapped in mapped_tables:
+        reader = _LogReader(mapped, findings, index, rejected_index)
+        batches = [reader.read(frame) for frame in mapped.rows(findings)]
         layouts.append(reader.times.layout())
         if batches:
-            table, other, sound = (np.concatenate(parts) for parts in zip(*batches, strict=True))
-            if not sound.all():
-                table["label"][~sound] = _positions(rejected_index, index)[table["label"][~sound]]
+            table, other, valid = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+            if not valid.all():
+                table["label"][~valid] = _positions(rejected_index, index)[table["label"][~valid]]
             table["time"] = in_log_order(table["time"], table["time"] + other, table["label"])
-            tables.append(table if sound.all() else table[sound])
-            gaps.append(table[~sound & (table["label"] >= 0)])
+            tables.append(table if valid.all() else table[valid])
+            gaps.append(table[~valid & (table["label"] >= 0)])
     findings.require_rows()
     log = readings.status_log(
         np.concatenate(tables), index.labels, layouts[0], findings, np.concatenate(gaps)
@@ -74,14 +74,18 @@ class _LogReader:
     """Reads the batches of one sheet."""
 
     def __init__(
-        self, sheet: Sheet, findings: Findings, index: LabelIndex, rejected_index: LabelIndex
+        self,
+        mapped: MappedTable,
+        findings: Findings,
+        index: LabelIndex,
+        rejected_index: LabelIndex,
     ) -> None:
-        self._sheet = sheet
+        self._mapped = mapped
         self._findings = findings
         self._index = index
         self._rejected_index = rejected_index
         self._unknown_words: set[str] = set()
-        self.times = TimeReader(sheet, findings)
+        self.times = TimeReader(mapped, findings)
 
     def read(self, frame: pl.DataFrame) -> _Batch:
         faults = RowFaults(frame, self._findings)
@@ -90,7 +94,7 @@ class _LogReader:
         times = self.times.read(frame, clock)
         stamps = {clock: times} | {m: self.times.read(frame, m, may_be_ahead=True) for m in others}
         faults.reject(times.utc == NO_TIME, lambda row: self.times.cause(frame, clock, row))
-        timed = faults.sound.copy()
+        timed = faults.valid.copy()
 
         table = np.empty(len(frame), STATUS_ROW)
         table["line"], table["time"] = frame["line"].to_numpy(), times.utc
@@ -99,13 +103,13 @@ class _LogReader:
         table["installed"] = _column(frame, "installed", readings.read_flag, faults)
         table["renting"] = _column(frame, "renting", readings.read_flag, faults) & is_open
         table["returning"] = _column(frame, "returning", readings.read_flag, faults) & is_open
-        rejected = timed & ~faults.sound
+        rejected = timed & ~faults.valid
         table["label"] = rack_labels(frame, self._index, faults)
         if rejected.any():
             labels = self._rejected_index.positions(frame, "rack_id", "name", rejected)
             table["label"][rejected] = labels[rejected]
 
-        stale = faults.sound & _under_stale_feed(times, stamps.get("last_updated", times))
+        stale = faults.valid & _under_stale_feed(times, stamps.get("last_updated", times))
         table["bikes"][stale] = table["docks"][stale] = UNKNOWN
         self._findings.warn(
             "{count} readings were taken from a stale feed (last_updated long before the poll); "
@@ -113,11 +117,11 @@ class _LogReader:
             int(stale.sum()),
         )
         if reported := stamps.get("last_reported"):
-            used = faults.sound & ~stale
+            used = faults.valid & ~stale
             readings.warn_of_old_reports(times.utc[used], reported.utc[used], self._findings)
         kept = table["label"] >= 0
         other_time = (times.other - times.utc).astype(np.int32)
-        return _Batch(table[kept], other_time[kept], faults.sound[kept])
+        return _Batch(table[kept], other_time[kept], faults.valid[kept])
 
     def _counts(
         self, frame: pl.DataFrame, faults: RowFaults
@@ -154,11 +158,11 @@ class _LogReader:
         flags as well, it is passed over.
         """
         is_open = np.ones(len(frame), np.bool_)
-        has_flags = bool(self._sheet.first_of("renting", "returning"))
+        has_flags = bool(self._mapped.first_of("renting", "returning"))
         for meaning in (meaning for meaning in (*OPEN, "closed") if meaning in frame):
             cells = frame[meaning]
             flags = read_distinct(cells, readings.read_flag)
-            rejects = samples.flags(self._sheet.columns[meaning]) and not has_flags
+            rejects = samples.has_flags(self._mapped.columns[meaning]) and not has_flags
             if (unknown := flags == BAD).any():
                 self._name_words(cells.filter(unknown), rejects=rejects)
             if rejects:
@@ -170,7 +174,7 @@ class _LogReader:
         return is_open
 
     def _name_words(self, words: pl.Series, *, rejects: bool) -> None:
-        heading = quote(self._sheet.columns[words.name].title)
+        heading = quote(self._mapped.columns[words.name].title)
         outcome = "their time is unknown" if rejects else "they were taken to be open"
         for word, count in words.value_counts(sort=True).head(_NAMED_WORDS).iter_rows():
             if word in self._unknown_words or len(self._unknown_words) < _NAMED_WORDS:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
+from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.date_order import decide_order
 from rackstock.ingest.readers.file_zone import checked_zone
@@ -50,12 +50,12 @@ class _Written(NamedTuple):
 class TimeReader:
     """Reads the time columns of one sheet, all in the same order of day and month."""
 
-    def __init__(self, sheet: Sheet, findings: Findings) -> None:
-        if "hour" in sheet.columns:
+    def __init__(self, mapped: MappedTable, findings: Findings) -> None:
+        if "hour" in mapped.columns:
             # Beside an hour column, the time column is only the date.
-            sheet = replace(sheet, columns={"date": sheet.columns["time"]} | sheet.columns)
-        self._sheet = sheet
-        self._options = options = sheet.options
+            mapped = replace(mapped, columns={"date": mapped.columns["time"]} | mapped.columns)
+        self._mapped = mapped
+        self._options = options = mapped.options
         self._findings = findings
         self._zones: dict[str, ZoneInfo] = {}
         self.latest = to_millis(options.now) + CLOCK_SKEW
@@ -66,7 +66,7 @@ class TimeReader:
     def layout(self) -> Layout:
         """How the sheet was read, once its rows have been."""
         own = (zone for zone in self._zones.values() if zone is not self._options.zone)
-        return self._sheet.layout(self._order, next(own, None))
+        return self._mapped.layout(self._order, next(own, None))
 
     def read(self, frame: pl.DataFrame, meaning: str, *, may_be_ahead: bool = False) -> Times:
         """The column with this meaning, joined with its date column if it has one.
@@ -78,7 +78,7 @@ class TimeReader:
         local = valid & (offset == NO_OFFSET)
         utc = np.where(valid, wall - np.where(local, 0, offset).astype(np.int64) * MINUTE, NO_TIME)
         other = utc.copy()
-        if local.any() and not self._sheet.says(meaning, "utc"):
+        if local.any() and not self._mapped.heading_has(meaning, "utc"):
             zone = self._zones.get(meaning) or self._zones.setdefault(
                 meaning, self._zone_of(meaning)
             )
@@ -103,7 +103,7 @@ class TimeReader:
         dates = read_stamps(frame[date or meaning])
         clocks = read_clocks(frame[meaning]) if date else dates
         if self._order is None and dates.needs_order.any():
-            self._order = decide_order(self._sheet, self._options.now, self._findings)
+            self._order = decide_order(self._mapped, self._options.now, self._findings)
         days = dates.days(self._order or "ymd")
         valid = (days != NO_DAY) & (clocks.form != UNREADABLE) & (clocks.clock != NO_CLOCK)
         if date in ("start_date", "start_time") and meaning == "end_time":
@@ -115,16 +115,16 @@ class TimeReader:
     def _zone_of(self, meaning: str) -> ZoneInfo:
         """The zone of a column's unmarked times. A trip's end is in that of its start."""
         assumed = self._options.file_zone or self._options.zone
-        if meaning == "end_time" or "hour" in self._sheet.columns:
+        if meaning == "end_time" or "hour" in self._mapped.columns:
             return self._zones.get("start_time", assumed)
         head = pl.DataFrame(
             pl.Series(each, column.cells, pl.String)
-            for each, column in self._sheet.columns.items()
+            for each, column in self._mapped.columns.items()
             if each in (meaning, self._date_of(meaning))
         )
         written = self._written(head, meaning)
         wall = np.where(written.valid & (written.offset == NO_OFFSET), written.wall, NO_TIME)
-        return checked_zone(self._sheet, meaning, wall, self._order, self._findings)
+        return checked_zone(self._mapped, meaning, wall, self._order, self._findings)
 
     def blank(self, frame: pl.DataFrame, meaning: str) -> Mask:
         """Where the time or its date is not given at all."""
@@ -153,9 +153,11 @@ class TimeReader:
 
     def _date_of(self, meaning: str) -> str | None:
         """The column that holds the date for this time column, if another does."""
-        if meaning == "end_time" and self._sheet.columns[meaning].time_kind == "clock":
-            return self._sheet.first_of("end_date", "start_date", "start_time")
-        return self._sheet.first_of(meaning.replace("time", "date")) if "time" in meaning else None
+        if meaning == "end_time" and self._mapped.columns[meaning].time_kind == "clock":
+            return self._mapped.first_of("end_date", "start_date", "start_time")
+        return (
+            self._mapped.first_of(meaning.replace("time", "date")) if "time" in meaning else None
+        )
 
 
 def with_clock(frame: pl.DataFrame, faults: RowFaults) -> pl.DataFrame:

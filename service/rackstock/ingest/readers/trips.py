@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import Sheet
+from rackstock.ingest.columns.mapped_tables import MappedTable
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.tables import BATCH_ROWS
 from rackstock.ingest.readers.ends import EndsReader, TripBatch
@@ -19,14 +19,14 @@ _TYPES = (np.int32, np.int32, np.int64, np.int64, np.uint32, np.bool_, np.bool_)
 """Of the columns of a `TripBatch`."""
 
 
-def trips_of(sheets: Iterable[Sheet], findings: Findings) -> Trips:
+def trips_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Trips:
     """The trips of all an upload's sheets, in file order."""
     index, sampler = LabelIndex(findings), SiteSampler()
     # A buffer grows in place, where joining a list of batches would hold everything twice.
     buffers = [bytearray() for _ in _TYPES]
     layouts, table_ends, coarse = [], [], False
-    for sheet in sheets:
-        reader = EndsReader(sheet, findings, index, sampler)
+    for mapped in mapped_tables:
+        reader = EndsReader(mapped, findings, index, sampler)
         for batch in reader.batches():
             for at, kind in enumerate(_TYPES):
                 buffers[at] += batch[at].astype(kind, copy=False).data

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.sheets import RowFaults, Sheet, read_distinct
+from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.columns.visit_words import sign_of
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
@@ -24,14 +24,14 @@ _LEDGER_MINUS = re.compile(r"^(?:\((\d+)\)|(\d+)-)$")
 _MOVES = ("move", "added", "removed")
 
 
-def visits_of(sheets: Iterable[Sheet], findings: Findings) -> Visits:
+def visits_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Visits:
     """The visits of all an upload's sheets. Rows that are alike in every field count once."""
     index = LabelIndex(findings)
     tables, layouts, first_row = [], [], 0
-    for sheet in sheets:
-        _check_is_no_status_log(sheet, findings)
-        reader = TimeReader(sheet, findings)
-        if frames := list(sheet.rows(findings)):
+    for mapped in mapped_tables:
+        _check_is_no_status_log(mapped, findings)
+        reader = TimeReader(mapped, findings)
+        if frames := list(mapped.rows(findings)):
             frame = pl.concat(frames)
             read = _loads if "start_time" in frame else _stops
             for table in read(frame, reader, index, RowFaults(frame, findings)):
@@ -48,16 +48,16 @@ def visits_of(sheets: Iterable[Sheet], findings: Findings) -> Visits:
     return Visits(findings.report(layouts[0]), index.labels, **columns)
 
 
-def _check_is_no_status_log(sheet: Sheet, findings: Findings) -> None:
-    if sheet.columns.keys() & set(_MOVES) or "bikes" in sheet.chosen:
+def _check_is_no_status_log(mapped: MappedTable, findings: Findings) -> None:
+    if mapped.columns.keys() & set(_MOVES) or "bikes" in mapped.chosen:
         return
-    if any("dock" in column.concepts for column in sheet.all_columns):
+    if any("dock" in column.concepts for column in mapped.all_columns):
         raise UnreadableError(
             "The file has bikes and docks but no bikes moved, as a status log does. Send it as "
             "status, or name its columns with `columns`."
         )
     findings.warn(
-        f"{quote(sheet.columns['bikes'].title)} was read as the count after each visit. If it is "
+        f"{quote(mapped.columns['bikes'].title)} was read as the count after each visit. If it is "
         "the bikes added or removed, name it as move with `columns`."
     )
 
@@ -81,7 +81,7 @@ def _stops(
     move = move + np.abs(added) - np.abs(removed)
     bikes = np.where(_given(frame, "bikes"), bikes, UNKNOWN)
     label = rack_labels(frame, index, faults)
-    yield _table(faults.sound, label, time, move, bikes)
+    yield _table(faults.valid, label, time, move, bikes)
 
 
 def _loads(
@@ -96,12 +96,12 @@ def _loads(
     bikes = _numbers(frame, "move", faults)
     faults.reject(bikes <= 0, lambda _: "the bikes moved are not a number above 0")
     origin, destination = (
-        index.positions(frame, f"{side}_id", f"{side}_name", faults.sound)
+        index.positions(frame, f"{side}_id", f"{side}_name", faults.valid)
         for side in ("start", "end")
     )
     faults.reject((origin < 0) & (destination < 0), lambda _: BLANK_CAUSE)
     for label, time, move in ((origin, start, -bikes), (destination, end, bikes)):
-        yield _table(faults.sound & (label >= 0), label, time, move, np.full(len(move), UNKNOWN))
+        yield _table(faults.valid & (label >= 0), label, time, move, np.full(len(move), UNKNOWN))
 
 
 def _times(frame: pl.DataFrame, meaning: str, reader: TimeReader, faults: RowFaults) -> Ints:
@@ -137,7 +137,7 @@ def _whole(cell: str) -> int:
 
 
 def _table(
-    sound: Mask, label: NDArray[np.int32], time: Ints, move: Ints, bikes: Ints
+    valid: Mask, label: NDArray[np.int32], time: Ints, move: Ints, bikes: Ints
 ) -> pl.DataFrame:
     columns = {"label": label, "time": time, "move": move, "bikes": bikes}
-    return pl.DataFrame({"row": np.arange(len(sound)), **columns}).filter(pl.Series(sound))
+    return pl.DataFrame({"row": np.arange(len(valid)), **columns}).filter(pl.Series(valid))

@@ -1,4 +1,4 @@
-"""Coordinates whose headings do not say which is the latitude."""
+"""Tell latitude from longitude where the headings do not say which is which."""
 
 import re
 from datetime import timedelta
@@ -10,7 +10,7 @@ from rackstock.ingest.columns.samples import POSITION, Column
 from rackstock.ingest.records import ReadOptions
 from rackstock.ingest.values import as_number
 
-# WKT and GeoJSON put the longitude first, and so may a heading.
+# WKT and GeoJSON put the longitude first. A heading such as `lon_lat` also says so.
 _LONGITUDE_FIRST = re.compile(r"point|coordinates", re.IGNORECASE)
 _HEADED_LONGITUDE_FIRST = re.compile(r"(lon|lng).*lat|^x\W?y$", re.IGNORECASE)
 # A city lies within this many degrees of the meridian that its clocks are set by.
@@ -18,10 +18,10 @@ _ZONE_DEGREES = 25
 
 
 def is_longitude_first(columns: list[Column], options: ReadOptions) -> bool:
-    """Whether two columns of degrees, or one of pairs, have the longitude first.
+    """Return whether two columns of degrees, or one of pairs, have the longitude first.
 
-    The latitude comes first unless the notation says otherwise, or it would be past a pole, or
-    only the other order puts the racks in the system's time zone.
+    The latitude is assumed to come first, unless the notation or heading says otherwise, the first
+    value is beyond 90 degrees, or only the other order puts the racks in the system's time zone.
     """
     if len(columns) == 1:
         (column,) = columns
@@ -49,7 +49,7 @@ def is_longitude_first(columns: list[Column], options: ReadOptions) -> bool:
 
 
 def split_positions(frame: pl.DataFrame, meaning: str, *, longitude_first: bool) -> pl.DataFrame:
-    """The frame with `lat` and `lon` in place of `position`, or `start_lat` and so on."""
+    """Replace a `position` column by `lat` and `lon`, keeping a `start_` or `end_` prefix."""
     names = [meaning.replace("position", part) for part in ("lat", "lon")]
     pair = pl.col(meaning).str.extract_groups(POSITION).struct
     return frame.with_columns(

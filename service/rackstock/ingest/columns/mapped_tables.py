@@ -1,4 +1,4 @@
-"""A table whose header has been found and whose columns have their meanings."""
+"""A table whose columns are mapped to meanings, and helpers for reading its rows."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rackstock.ingest.columns.meanings import Shape
-from rackstock.ingest.columns.places import split_positions
+from rackstock.ingest.columns.coordinates import split_positions
 from rackstock.ingest.columns.samples import Column, sampled_columns
-from rackstock.ingest.columns.shapes import DURATIONS
+from rackstock.ingest.columns.shapes import DURATIONS, Shape
 from rackstock.ingest.findings import Findings
 from rackstock.ingest.formats.tables import HeadRow, Table
 from rackstock.ingest.records import FileKind, Layout, ReadOptions, UnreadableError
@@ -24,30 +23,30 @@ _LONGEST_BLANK = max(map(len, BLANKS))
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """A table that can be read by meaning, as a file of one kind."""
+class MappedTable:
+    """A table with its header found and its columns mapped, as one kind of file."""
 
     shape: Shape
     table: Table
     header: HeadRow
     all_columns: list[Column]
     columns: dict[str, Column]
-    """Meaning -> its column. No other column is kept."""
+    """Meaning -> its column. Only these columns are read."""
     options: ReadOptions
-    """The caller's, with what is remembered for these headings."""
+    """The caller's options, plus any that are remembered for these headings."""
     has_header: bool = True
     remembered: bool = False
-    """Some of the `options` are remembered ones."""
+    """Whether any of the `options` came from a remembered mapping."""
     longitude_first: frozenset[str] = frozenset()
     """The meanings whose cells hold both coordinates, with the longitude first."""
     unused: dict[str, str] = field(default_factory=dict)
-    """As in `Layout`."""
+    """See `Layout.unused`."""
     warnings: tuple[str, ...] = ()
-    """What is in doubt about the meanings."""
+    """Warnings about meanings that may be wrong or missing."""
     refusal: str | None = None
-    """Why the table cannot be read with these meanings."""
+    """The reason that the table cannot be read with these meanings, if any."""
     is_undecided: bool = False
-    """It lacks only to be told which of its counts is the bikes."""
+    """Whether all that is missing is which count is bikes and which is free docks."""
 
     @property
     def kind(self) -> FileKind:
@@ -60,34 +59,34 @@ class Sheet:
 
     @property
     def missing(self) -> list[str]:
-        """The shape's needs that no column meets."""
+        """The required meanings that have no column."""
         return self.shape.missing(self.columns)
 
-    def is_headed_by(self, row: HeadRow) -> bool:
-        """Whether another table that begins with this row can be read `over` this sheet."""
+    def fits_header(self, row: HeadRow) -> bool:
+        """Return whether this mapping can be reused for a table that begins with `row`."""
         return row == self.header and all(c in self.all_columns for c in self.columns.values())
 
-    def over(self, table: Table) -> "Sheet":
-        """The same meanings, for another table with the same header."""
+    def applied_to(self, table: Table) -> "MappedTable":
+        """Return this mapping applied to another table with the same header."""
         columns = self.shape.in_context(sampled_columns(table, self.header))
         meanings = {meaning: columns[column.position] for meaning, column in self.columns.items()}
         return replace(self, table=table, all_columns=columns, columns=meanings)
 
     def first_of(self, *meanings: str) -> str | None:
-        """The first of these meanings that has a column."""
+        """Return the first of these meanings that has a column, or None."""
         return next((meaning for meaning in meanings if meaning in self.columns), None)
 
     @property
     def duration(self) -> str | None:
-        """Which of the meanings for a trip's length has a column."""
+        """The duration meaning, such as `duration_seconds`, that has a column, or None."""
         return self.first_of(*DURATIONS)
 
-    def says(self, meaning: str, concept: str) -> bool:
-        """Whether the heading of this meaning's column has the concept."""
+    def heading_has(self, meaning: str, concept: str) -> bool:
+        """Return whether this meaning has a column whose heading includes the concept."""
         return meaning in self.columns and concept in self.columns[meaning].concepts
 
     def layout(self, order: DateOrder | None = None, zone: ZoneInfo | None = None) -> Layout:
-        """How the sheet was read: with this `order` of dates, and in a `zone` of its own."""
+        """Describe how the table was read. Pass `zone` only if it is not the system's."""
         form = self.table.form
         return Layout(
             format=form.format,
@@ -102,7 +101,7 @@ class Sheet:
         )
 
     def cells(self) -> Iterator[pl.DataFrame]:
-        """Batches with `line`, `fault` and a column for each meaning, in which blanks are null."""
+        """Yield batches with `line`, `fault` and a column for each meaning. Blanks are null."""
         positions = sorted({column.position for column in self.columns.values()})
         for batch in filter(len, self.table.batches(self.header, positions)):
             frame = batch.select(
@@ -117,7 +116,7 @@ class Sheet:
             yield frame
 
     def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
-        """The batches of `cells`, counted, and with broken rows reported and left out."""
+        """Yield the batches of `cells` without malformed rows, recording both in `findings`."""
         findings.start_table(self.table.name)
         for frame in self.cells():
             findings.count_rows(len(frame))
@@ -129,7 +128,7 @@ class Sheet:
                 yield frame
 
     def _without_headers(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Drop the headers that remain where files were joined end to end."""
+        """Drop the repeated header rows that remain where files were concatenated."""
         headings = [cell for cell in self.header.cells if cell and not cell.isdecimal()]
         probes = list(self.columns)[:2]
         if not headings or not any(frame[meaning].is_in(headings).any() for meaning in probes):
@@ -148,14 +147,16 @@ class Sheet:
 
 
 def _with_null_blanks(frame: pl.DataFrame) -> pl.DataFrame:
-    # Measuring cells is much quicker than comparing them, and times and ids are long.
+    """Replace blanks such as `N/A` by null, in the columns after `line` and `fault`."""
+    # Skip columns of long cells, such as times and ids: lengths are much faster to check than
+    # text.
     shortest = frame.select(pl.nth(range(2, frame.width)).str.len_bytes().min()).row(0, named=True)
     short = [name for name, length in shortest.items() if (length or 0) <= _LONGEST_BLANK]
     return frame.with_columns(pl.when(~pl.col(name).is_in(_BLANKS)).then(name) for name in short)
 
 
 def read_distinct(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.int32]:
-    """Read a column that has few different values, each of them once. A blank is ""."""
+    """Apply `read` to every cell, calling it once per distinct value. Blanks are passed as ""."""
     cells = cells.fill_null("")
     values = cells.unique()
     results = pl.Series([read(value) for value in values], dtype=pl.Int32)
@@ -163,25 +164,25 @@ def read_distinct(cells: pl.Series, read: Callable[[str], int]) -> NDArray[np.in
 
 
 class RowFaults:
-    """The rows of a batch that cannot be used, each with the first cause found.
+    """Tracks which rows of a batch are rejected, and reports the first cause for each.
 
-    `sound` marks those not rejected so far. A `cause` words the problem for a row's place in the
-    batch, and is only called for rows that are reported.
+    `valid` marks the rows not rejected so far. A `cause` takes a row's index in the batch and
+    returns the message. It is called only for rows that are reported.
     """
 
     def __init__(self, frame: pl.DataFrame, findings: Findings) -> None:
         self._lines = frame["line"].to_numpy()
         self._findings = findings
-        self.sound = np.ones(len(frame), np.bool_)
+        self.valid = np.ones(len(frame), np.bool_)
 
     def add_problems(self, rows: Mask, cause: Callable[[int], str]) -> None:
-        """Report these rows, though part of each is still used."""
+        """Report a problem for each of these rows that is still valid, without rejecting it."""
         if rows.any():
-            found = np.flatnonzero(rows & self.sound)
+            found = np.flatnonzero(rows & self.valid)
             self._findings.add_problems((int(self._lines[row]), cause(int(row))) for row in found)
 
     def reject(self, rows: Mask, cause: Callable[[int], str]) -> None:
-        """Report these rows, and take them out of `sound`."""
+        """Report a problem for each of these rows that is still valid, and reject it."""
         self.add_problems(rows, cause)
-        self._findings.rows_rejected += int((rows & self.sound).sum())
-        self.sound &= ~rows
+        self._findings.rows_rejected += int((rows & self.valid).sum())
+        self.valid &= ~rows
