@@ -28,12 +28,13 @@ class Planner:
     Args:
         capacity: The rack's docks, 1 to 1,000.
         policy: `"adaptive"` follows weekdays, seasons and uneven days. `"paper"` is the published
-            algorithm, which takes all days to be alike; `"exact"` is that without sampling error.
+            algorithm, which assumes that all days are alike. `"exact"` is the same algorithm
+            without sampling error.
         seed: Zero or more. The same seed and days give the same answers.
         holidays: Dates that `"adaptive"` treats as days off.
-        weekend: Names of the weekdays that it treats so, such as `["friday", "saturday"]`. None is
-            Saturday and Sunday.
-        bin_minutes: Demand is taken as steady within bins of this width: 5 to 240 minutes, and a
+        weekend: Names of the weekdays that `"adaptive"` treats as days off, such as
+            `["friday", "saturday"]`. None means Saturday and Sunday.
+        bin_minutes: Rates are assumed constant within bins of this width: 5 to 240 minutes, and a
             divisor of the day.
         pickup_cost: What a rider who finds the rack empty costs; zero or more.
         dropoff_cost: What a rider who finds it full costs; zero or more.
@@ -42,7 +43,7 @@ class Planner:
         sample_power: See `sample_scale`. The other policies ignore both.
 
     Raises:
-        ValueError: An argument is bad, here or in a method. The message names it.
+        ValueError: An argument is invalid, here or in a method. The message names it.
 
     >>> planner = Planner(20, policy="exact")
     >>> planner.recommend(Date(2026, 6, 1)).level
@@ -89,9 +90,10 @@ class Planner:
         pickups: Sequence[float] | Floats,
         dropoffs: Sequence[float] | Floats,
     ) -> None:
-        """Record the riders served on a day. Days may come in any order; a repeat replaces.
+        """Record the riders served on a day, replacing any earlier record of that day.
 
-        The time spent empty and full is worked out from these, so leave out riders turned away.
+        Days may be recorded in any order. The time spent empty and full is derived from the start
+        level and the events, so leave out riders who were turned away.
 
         Args:
             date: The service day.
@@ -119,7 +121,7 @@ class Planner:
         )
 
     def recommend(self, date: Date) -> Decision:
-        """Choose a day's start level. With nothing to learn from, it is half full.
+        """Recommend a day's start level. With no earlier days observed, it is half the capacity.
 
         Args:
             date: The service day. Only the observed days before it count.
@@ -128,6 +130,7 @@ class Planner:
 
 
 def _plain_date(name: str, value: object) -> Date:
+    """Return a date, or the date of a datetime. Raise `ValueError` for anything else."""
     if isinstance(value, datetime):
         return value.date()
     if isinstance(value, Date):
@@ -136,6 +139,7 @@ def _plain_date(name: str, value: object) -> Date:
 
 
 def _weekend(names: Iterable[str] | None) -> frozenset[int]:
+    """Validate the `weekend` argument, and return its weekday numbers."""
     if names is None:
         return SATURDAY_AND_SUNDAY
     if isinstance(names, str) or not isinstance(names, Iterable):
@@ -147,6 +151,7 @@ def _weekend(names: Iterable[str] | None) -> frozenset[int]:
 
 
 def _hours(name: str, values: Sequence[float] | Floats) -> Floats:
+    """Validate a list of times of day, in hours from 0 to 24, and return it as an array."""
     remedy = "use a list of hours since the day began, from 0 to 24"
     try:
         hours = np.asarray(values, np.float64)

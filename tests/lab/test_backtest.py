@@ -43,7 +43,7 @@ def test_ignoring_censoring_loses_more_riders():
     assert scores["exact"].lost < scores["uncorrected"].lost < scores["half_full"].lost
 
 
-def test_the_result_adds_up_and_is_json_and_progress_is_told():
+def test_the_result_adds_up_and_is_json_and_progress_is_reported():
     racks, told = [commuter(4), RackDemand("idle", 5, {}), commuter(2)], []
 
     result = backtest(racks, progress=lambda *step: told.append(step))

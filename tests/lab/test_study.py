@@ -51,7 +51,7 @@ def test_the_study_decides_as_a_planner_does(variant):
 
 
 @pytest.mark.parametrize("size", [3, 4, 20])
-def test_margins_are_students(size):
+def test_margins_use_students_t_distribution(size):
     values = np.random.default_rng(0).normal(size=size)
 
     assert margin(values) == pytest.approx(stats.t.ppf(0.975, size - 1) * stats.sem(values), 0.01)

@@ -111,8 +111,8 @@ def coverage(policy, days, racks, weather=0.0):
     return float(np.mean(rate_hits)), float(np.mean(loss_hits))
 
 
-def foretell(rack):
-    """Follow `adaptive` through a rack's days: riders foretold to be lost, lost, and avoidable."""
+def predict_losses(rack):
+    """Follow `adaptive` through a rack's days: predicted, actual and avoidable losses."""
     days = sorted(rack.days)
     history = blank_history(len(days))
     history.days[:] = [day.toordinal() for day in days]
@@ -128,8 +128,10 @@ def foretell(rack):
 
 
 def calibration(racks):
-    """Foretold over realised loss at the quieter half and the busier half, and avoidable loss."""
-    totals = np.array([foretell(rack) for rack in sorted(racks, key=lambda rack: rack.attempts)])
+    """Predicted over actual loss at the quieter half and the busier half, and avoidable loss."""
+    totals = np.array(
+        [predict_losses(rack) for rack in sorted(racks, key=lambda rack: rack.attempts)]
+    )
     quiet, busy = (half.sum(axis=0) for half in np.split(totals, [len(racks) // 2]))
     return float(quiet[0] / quiet[1]), float(busy[0] / busy[1]), int(quiet[2] + busy[2])
 
@@ -200,8 +202,8 @@ def main():
         racks = city(Path(os.environ["RACKSTOCK_TEST_DATA"]))
         scores = backtest(racks, None, ("adaptive", "exact", "uncorrected", "half_full")).scores
         print(city.__name__, len(racks), {name: score.avoidable for name, score in scores.items()})
-        print(city.__name__, "foretold over realised, quiet and busy:", calibration(racks)[:2])
-    print("Poisson, foretold over realised:", calibration(poisson_racks(40, 120))[:2])
+        print(city.__name__, "predicted over realised, quiet and busy:", calibration(racks)[:2])
+    print("Poisson, predicted over realised:", calibration(poisson_racks(40, 120))[:2])
     for policy in ("adaptive", "exact"):
         for stuck_full in (False, True):
             runs = [hidden_regret(policy, stuck_full, seed) for seed in range(10)]

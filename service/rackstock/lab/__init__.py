@@ -1,13 +1,14 @@
 """Experiments that check the method. None needs a database or a server.
 
-Start at `simulate`, which draws a day of riders and plays it through a rack. On it stand:
+Start at `simulate`, which draws a day of riders and simulates a rack serving them. These use it:
 
-- `backtest`: policies compared on the demand that `recorded` reads from an operator's files.
-- `truck_replay`: the same demand in a city of `live_rack`s with trucks on the road, routed by our
-  search or by the `greedy` rule.
-- `study`: the paper's numerical study rerun, on `paper_rack`, with `regret` measuring each run and
-  `claims` judging the paper's findings.
-- `city`: a made-up city whose true demand is known, for the demo and the tests.
+- `backtest` compares policies on the demand that `recorded` reads from an operator's files.
+- `truck_replay` simulates the same demand in a city of `live_rack`s with trucks, which are routed
+  by our search or by the `greedy` rule.
+- `study` reruns the paper's numerical study on `paper_rack`. `regret` measures each run, and
+  `claims` tests the paper's claims against the results.
+- `city` simulates a city whose true demand is known, for the demo and the tests.
 
-`backtest_report`, `truck_report` and `study_report` make HTML pages, with the charts of `report`.
+`backtest_report`, `truck_report` and `study_report` make HTML pages, with the charts in
+`report`.
 """

@@ -1,7 +1,7 @@
-"""Replay recorded demand through a rack, and count the riders that each policy would lose.
+"""A backtest: the riders that each policy would have lost on recorded demand.
 
-Each day a policy picks a level, the day's demand is played through the rack, and the policy sees
-only the riders served. Avoidable loss is what it loses beyond that day's best level in hindsight.
+Each day a policy picks a level, the day is simulated, and the policy sees only the riders served.
+Avoidable loss is the riders lost minus those that the day's best level in hindsight would lose.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -40,14 +40,14 @@ class RackDemand:
     def from_counts(
         cls, rack: str, capacity: int, counts: Mapping[date, Ints], random: np.random.Generator
     ) -> Self:
-        """Spread each day's counts, shape (2, intervals), evenly at random in their intervals."""
+        """Build demand from daily counts of shape (2, intervals), at uniform random times."""
         return cls(
             rack, capacity, {day: spread_counts(counts[day], random) for day in sorted(counts)}
         )
 
     @property
     def attempts(self) -> int:
-        """Pickups and dropoffs tried on all its days."""
+        """Return the total number of attempted pickups and dropoffs."""
         return sum(len(day.pickups) + len(day.dropoffs) for day in self.days.values())
 
 
@@ -57,12 +57,12 @@ class Score:
 
     lost: int
     avoidable: int
-    """Those beyond what each day's best level, in hindsight, would have lost."""
+    """`lost` minus the riders that each day's best level in hindsight would have lost."""
 
 
 @dataclass(frozen=True)
 class RackResult:
-    """One rack's size, its record, and what each contender lost there."""
+    """One rack's capacity, its amount of data, and what each contender lost there."""
 
     rack: str
     capacity: int
@@ -73,7 +73,7 @@ class RackResult:
 
 @dataclass(frozen=True)
 class Backtest:
-    """Riders lost in all, at each rack, and on each day."""
+    """The riders that each contender lost: in total, at each rack, and on each day."""
 
     scores: dict[Contender, Score]
     racks: list[RackResult]
@@ -83,7 +83,7 @@ class Backtest:
     caveats: tuple[str, ...] = CAVEATS
 
     def as_json(self) -> dict[str, Any]:
-        """The content of `backtest.json`."""
+        """Return the content of `backtest.json`."""
         return asdict(self) | {"dates": [day.isoformat() for day in self.dates]}
 
 
@@ -93,11 +93,11 @@ def backtest(
     contenders: Sequence[Contender] = CONTENDERS,
     progress: Callable[[int, int], None] | None = None,
 ) -> Backtest:
-    """Replay every rack under every contender, each starting with no history.
+    """Simulate every rack under every contender, each starting with no history.
 
-    The policies take all of `settings` but its `policy`. Racks are played with their capacity as
-    a hard limit, and every lost rider counts as one. `progress` is told the rack-days done and
-    their total after each rack.
+    The policies use all of `settings` except `policy` and `overflow`: capacity is a hard limit.
+    Every lost rider counts as one, whatever the costs. After each rack, `progress` is called with
+    the days simulated so far and the total, both summed over racks.
     """
     settings = replace(settings or PolicySettings(), overflow=False)
     if unknown := set(contenders) - set(CONTENDERS):
@@ -133,7 +133,7 @@ def backtest(
 def _levels(
     contender: Contender, rack: RackDemand, curves: Ints, settings: PolicySettings
 ) -> Ints:
-    """The level that a contender picks on each of the rack's days, oldest first."""
+    """Return the level that a contender picks on each of the rack's days, oldest first."""
     if contender == "hindsight":
         return np.asarray(curves.argmin(axis=1))
     if contender == "half_full":

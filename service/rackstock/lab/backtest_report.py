@@ -1,4 +1,4 @@
-"""A backtest as a page: the totals, their course over time, and every rack."""
+"""The HTML report of a backtest: totals, losses over time, and results for each rack."""
 
 from collections.abc import Mapping
 from html import escape
@@ -6,23 +6,23 @@ from itertools import accumulate
 
 from rackstock.lab.backtest import Backtest, Contender
 from rackstock.lab.recorded import Recorded
-from rackstock.lab.report import COLOURS, INK, Chart, line, render
+from rackstock.lab.report import COLOURS, INK, ReportChart, line, render
 
 MEANINGS: dict[Contender, str] = {
     "adaptive": "The default policy",
-    "exact": "The paper's rates, with unlimited paths",
+    "exact": "The paper's algorithm, with no sampling error",
     "paper": "The paper's Algorithm 1",
-    "uncorrected": "As exact, with rates that ignore censoring",
+    "uncorrected": "Like exact, but ignoring the time spent empty or full",
     "half_full": "Always half full",
     "hindsight": "Each day's best level, known only afterwards",
 }
 _STYLES = {name: {"color": colour} for name, colour in zip(MEANINGS, COLOURS, strict=False)}
-# It all but coincides with `exact`, which a solid line would hide.
+# The line for `paper` nearly coincides with that for `exact`, and would hide it if it were solid.
 _STYLES["paper"]["dash"] = "dot"
 
 
 def backtest_page(result: Backtest, recorded: Recorded, inputs: Mapping[str, object]) -> str:
-    """The HTML report. `inputs` are the command's arguments, which the page lists."""
+    """Return the HTML report. `inputs` are the command's arguments, which the page lists."""
     charts = [_over_time(result)]
     if {"adaptive", "exact"} <= result.scores.keys():
         charts.append(_by_rack(result, recorded.names))
@@ -36,17 +36,17 @@ def backtest_page(result: Backtest, recorded: Recorded, inputs: Mapping[str, obj
     )
 
 
-def _over_time(result: Backtest) -> Chart:
+def _over_time(result: Backtest) -> ReportChart:
     dates = [day.isoformat() for day in result.dates]
     lines = [
         line(contender, dates, list(accumulate(losses)), **_STYLES[contender])
         for contender, losses in result.daily_avoidable.items()
         if contender != "hindsight"
     ]
-    return Chart("Avoidable loss over time", "Day", "Riders, cumulative", lines)
+    return ReportChart("Avoidable loss over time", "Day", "Riders, cumulative", lines)
 
 
-def _by_rack(result: Backtest, names: Mapping[str, str]) -> Chart:
+def _by_rack(result: Backtest, names: Mapping[str, str]) -> ReportChart:
     exact = [rack.scores["exact"].avoidable / rack.days for rack in result.racks]
     racks = {
         "name": "a rack",
@@ -57,5 +57,7 @@ def _by_rack(result: Backtest, names: Mapping[str, str]) -> Chart:
         "hovertemplate": "%{text}<br>exact %{x:.2f}, adaptive %{y:.2f}<extra></extra>",
     }
     ends = [0, max(exact)]
-    equal = line("equal; adaptive wins below", ends, ends, color=INK, dash="dot")
-    return Chart("Avoidable loss a day, by rack", "exact", "adaptive", [racks, equal])
+    equal = line(
+        "equal loss (adaptive is better below this line)", ends, ends, color=INK, dash="dot"
+    )
+    return ReportChart("Avoidable loss a day, by rack", "exact", "adaptive", [racks, equal])

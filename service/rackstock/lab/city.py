@@ -1,4 +1,4 @@
-"""A made-up city whose true demand is known, for the demo and for benchmarks."""
+"""A simulated city whose true demand is known, for the demo and for benchmarks."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -27,7 +27,7 @@ _NAME_ENDS = ("bank", "bridge", "brook", "field", "gate", "hill", "market", "mea
 
 
 def _peak(hour: float, width_hours: float) -> Floats:
-    """Rates by quarter hour that bring one rider in all, at about this hour."""
+    """Return hourly rates for each quarter hour: a normal density centred on `hour`."""
     return np.exp(-0.5 * ((_HOURS - hour) / width_hours) ** 2) / (
         width_hours * math.sqrt(math.tau)
     )
@@ -38,7 +38,7 @@ _NOON, _AFTERNOON = _peak(11.5, 2.0), _peak(16.5, 2.2)
 
 
 class _Kind(NamedTuple):
-    """A sort of place. Rates are (pickups, dropoffs) an hour for each dock."""
+    """A type of location. Rates are (pickups, dropoffs) an hour for each dock."""
 
     name: str
     place: str
@@ -84,7 +84,7 @@ class CityRack:
     id: str
     name: str
     kind: str
-    """The sort of place: homes, offices, station or park."""
+    """The type of location: homes, offices, station or park."""
     capacity: int
     lat: float
     lon: float
@@ -94,11 +94,11 @@ class CityRack:
 
 
 def simulate_city(racks: int, first_day: date, days: int, seed: int) -> Iterator[CityRack]:
-    """Yield the racks of a city one by one, so that a large one need not fit in memory.
+    """Yield the racks of a city one by one, so that a large city need not fit in memory.
 
-    All racks share the weather. The operator is a naive one: most nights a truck leaves a rack
-    about half full, and on the others it stays as it was. Asking for more racks or more days
-    changes none of those already given.
+    All racks share the weather. On most nights a truck resets a rack to about half full, and on
+    the other nights the level carries over. Asking for more racks or more days does not change the
+    earlier ones.
     """
     random = np.random.default_rng([seed, 0])
     weather = {first_day + timedelta(day): _draw_weather(random) for day in range(days)}
@@ -107,7 +107,7 @@ def simulate_city(racks: int, first_day: date, days: int, seed: int) -> Iterator
 
 
 def _draw_weather(random: np.random.Generator) -> float:
-    """The factor by which one day's demand differs from the usual, all over the city."""
+    """Draw the factor that multiplies one day's demand throughout the city."""
     rain = _RAIN_FACTOR if random.random() < _RAIN_CHANCE else 1.0
     return rain * random.lognormal(0, 0.15)
 
@@ -136,14 +136,14 @@ def _simulate_rack(
 
 
 def _district(number: int) -> str:
-    """A name of its own for each number, such as "Birchbridge" and later "Birchbridge 2"."""
+    """Return a unique name for each number, such as "Birchbridge" and later "Birchbridge 2"."""
     lap, index = divmod(number, len(_NAME_STARTS) * len(_NAME_ENDS))
     name = _NAME_STARTS[index % len(_NAME_STARTS)] + _NAME_ENDS[index % len(_NAME_ENDS)]
     return f"{name} {lap + 1}" if lap else name
 
 
 def _position(number: int) -> tuple[float, float]:
-    """Latitude and longitude on a sunflower spiral, which spaces any number of racks evenly."""
+    """Return a latitude and longitude on a sunflower spiral, which spaces racks evenly."""
     radius = math.sqrt(number / (math.pi * _RACKS_PER_SQUARE_KM)) / _KM_PER_DEGREE
     angle = number * _GOLDEN_ANGLE
     lat, lon = _CENTRE

@@ -1,4 +1,4 @@
-"""Judge each claim of the paper's numerical study by the numbers of a rerun."""
+"""Tests of the claims in the paper's numerical study, against the results of a rerun."""
 
 import itertools
 import math
@@ -14,14 +14,14 @@ from rackstock.model.units import Floats
 
 Verdict = Literal["holds", "does not hold", "undecided"]
 
-_NORMAL_SPREAD = NormalDist().inv_cdf(0.975)
-# What "about 20" and "broadly similar" are taken to allow, as a share.
-_ROUGHLY = 0.2
+_Z_95 = NormalDist().inv_cdf(0.975)
+# The relative tolerance for the paper's phrases "about 20" and "broadly similar".
+_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One of the paper's claims, whether the rerun bears it out, and the figures that say so."""
+    """One of the paper's claims, whether the rerun supports it, and the figures behind that."""
 
     claim: str
     verdict: Verdict
@@ -29,12 +29,12 @@ class Finding:
 
 
 def margin(values: Floats) -> float:
-    """Half the width of the 95% interval for the mean of three or more replications.
+    """Return the half-width of the 95% t interval for the mean of three or more values.
 
     >>> round(margin(np.arange(10.0)), 2)
     2.17
     """
-    z, freedom = _NORMAL_SPREAD, len(values) - 1
+    z, freedom = _Z_95, len(values) - 1
     # Student's quantile by Fisher's expansion in 1 / freedom.
     terms = (
         z,
@@ -43,12 +43,16 @@ def margin(values: Floats) -> float:
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
-    spread = sum(term / freedom**order for order, term in enumerate(terms))
-    return spread * float(values.std(ddof=1)) / math.sqrt(len(values))
+    quantile = sum(term / freedom**order for order, term in enumerate(terms))
+    return quantile * float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
 def all_positive(claim: str, measure: str, differences: Mapping[str, Floats]) -> Finding:
-    """Judge a claim that every one of these differences, paired by replication, is above zero."""
+    """Test a claim that each of the paired `differences` has a positive mean.
+
+    The claim holds if every 95% interval is above zero, and does not hold if any is entirely at or
+    below zero. Otherwise it is undecided. `measure` describes the differences in the report.
+    """
     means = np.array([values.mean() for values in differences.values()])
     margins = np.array([margin(values) for values in differences.values()])
     verdict: Verdict = "undecided"
@@ -64,36 +68,40 @@ def all_positive(claim: str, measure: str, differences: Mapping[str, Floats]) ->
 
 
 def rack_findings(curve: Floats) -> list[Finding]:
-    """The claims about the true curve, which need no replications."""
-    level, least, bend = int(curve.argmin()), curve.min(), np.diff(curve, 2).min()
+    """Test the claims about the true curve, which need no replications."""
+    level, least, curvature = int(curve.argmin()), curve.min(), np.diff(curve, 2).min()
     swapped = true_curve(paper_rates()[::-1])
     return [
         Finding(
             f"The best level is {STATED_LEVEL}.",
-            _plainly(level == STATED_LEVEL),
+            _verdict(level == STATED_LEVEL),
             f"The printed rates give {level}; with the two swapped, {swapped.argmin()}.",
         ),
         Finding(
             f"About {STATED_LOST:.0f} riders a day are lost at the best level.",
-            _plainly(abs(least - STATED_LOST) <= _ROUGHLY * STATED_LOST),
+            _verdict(abs(least - STATED_LOST) <= _TOLERANCE * STATED_LOST),
             f"The printed rates give {least:.2f}; with the two swapped, {swapped.min():.2f}.",
         ),
         Finding(
             "The curve is convex.",
-            _plainly(bend >= 0),
-            f"Its least second difference is {bend:+.1e}.",
+            _verdict(curvature >= 0),
+            f"Its smallest second difference is {curvature:+.1e}.",
         ),
     ]
 
 
 def bin_findings(regret: Mapping[int, Floats], budget: str) -> list[Finding]:
-    """The claims of Figure 3a, from cumulative regret (replications, days) by rising bin count."""
+    """Test the claims of Figure 3a, about the number of bins.
+
+    `regret` maps each bin count, in ascending order, to cumulative regret of shape (replications,
+    days). `budget` describes the number of sample paths in the report.
+    """
     final = {bins: runs[:, -1] for bins, runs in regret.items()}
     *coarser, finest = final
     return [
         all_positive(
             f"Regret grows sublinearly at every bin count ({budget}).",
-            "Regret in the second quarter of the days less that in the last",
+            "Regret in the second quarter of the days minus regret in the last quarter",
             {f"{bins} bins": _slowing(runs) for bins, runs in regret.items()},
         ),
         all_positive(
@@ -110,38 +118,44 @@ def bin_findings(regret: Mapping[int, Floats], budget: str) -> list[Finding]:
 
 
 def budget_findings(regret: Mapping[float, Floats]) -> list[Finding]:
-    """The claims of Figure 3b, from cumulative regret by the power of t that spreads the paths."""
+    """Test the claims of Figure 3b, about how sample paths are allocated over the days.
+
+    `regret` maps each power p to the cumulative regret when day t gets paths in proportion to t^p.
+    """
     final = {power: runs[:, -1] for power, runs in regret.items()}
     slower = [power for power in final if power < 1]
     return [
         all_positive(
-            "Spreading paths linearly is worse than every slower spread.",
-            "Final regret of the linear spread less that of each other",
+            "Increasing the daily paths linearly is worse than every slower schedule.",
+            "Final regret of the linear schedule minus that of each slower one",
             {f"t^{power:g}": final[1] - final[power] for power in slower},
         ),
         all_positive(
-            "The slower spreads perform broadly alike.",
-            f"How far each stays below {1 + _ROUGHLY} times the final regret of the best",
+            "The slower schedules perform about equally well.",
+            f"How far each stays below {1 + _TOLERANCE} times the final regret of the best",
             {
-                f"t^{power:g}": (1 + _ROUGHLY) * min((final[p] for p in slower), key=np.mean)
+                f"t^{power:g}": (1 + _TOLERANCE) * min((final[p] for p in slower), key=np.mean)
                 - final[power]
                 for power in slower
             },
         ),
         all_positive(
-            "The spread t^0.25 is the best.",
-            "Final regret of each other spread less that of t^0.25",
+            "The schedule t^0.25 is the best.",
+            "Final regret of each other schedule minus that of t^0.25",
             {f"t^{power:g}": final[power] - final[0.25] for power in final if power != 0.25},
         ),
     ]
 
 
 def _slowing(runs: Floats) -> Floats:
-    """The first quarter is left out: after a costly start, even linear growth looks slower."""
+    """Return each run's regret in the second quarter of the days minus that in the last.
+
+    The first quarter is excluded, because after a costly start even linear growth appears to slow.
+    """
     quarter = runs.shape[1] // 4
     second = runs[:, 2 * quarter - 1] - runs[:, quarter - 1]
     return second - (runs[:, -1] - runs[:, -1 - quarter])
 
 
-def _plainly(holds: bool) -> Verdict:
+def _verdict(holds: bool) -> Verdict:
     return "holds" if holds else "does not hold"

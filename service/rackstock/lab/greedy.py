@@ -1,4 +1,4 @@
-"""The rule that a dispatcher might follow without a search, as a baseline for our routes."""
+"""A greedy routing rule, such as a dispatcher might follow, as a baseline for the search."""
 
 import numpy as np
 
@@ -6,10 +6,10 @@ from rackstock.model.fleet.route_problem import DEPOT, RoutePlan, RouteProblem
 
 
 def greedy_routes(problem: RouteProblem) -> RoutePlan:
-    """The truck that is free first takes the stop and amount that gain most for each second.
+    """Build routes greedily: the next free truck takes the stop that gains most per second.
 
-    A stop's gain is net of the cost of driving to it. A truck goes home when none gains anything
-    or leaves it time to get back.
+    Each stop's amount is chosen in the same way, and its gain is net of the cost of driving to it.
+    A truck returns to the depot when no stop that it has time for has a positive gain.
     """
     gains, travel = problem.gains(), problem.travel_seconds
     amounts = np.arange(gains.shape[1]) - gains.shape[1] // 2

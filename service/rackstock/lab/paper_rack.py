@@ -14,10 +14,10 @@ STATED_LOST = 20.0
 
 
 def paper_rates(bins: int = MINUTES_PER_DAY) -> Floats:
-    """Mean attempts an hour in each bin, shape (2, bins). By default they are all but smooth.
+    """Return the mean attempts an hour in each bin, shape (2, bins). Bins default to a minute.
 
-    At hour s, pickups come at 8 + 200 / (pi (s - 17)^2 + 4 pi) an hour, and dropoffs at
-    7 + 180 / (pi (s - 7)^2 + 4 pi).
+    At hour s, pickups come at 8 + 200 / (pi (s - 17)^2 + 4 pi) an hour, and dropoffs at 7 + 180 /
+    (pi (s - 7)^2 + 4 pi).
     """
     edges = np.linspace(0, HOURS_PER_DAY, bins + 1)
     attempts_so_far = [
@@ -28,6 +28,6 @@ def paper_rates(bins: int = MINUTES_PER_DAY) -> Floats:
 
 
 def true_curve(rates: Floats) -> Floats:
-    """Expected riders lost from each start level of the paper's rack, under these rates."""
+    """Return the expected riders lost from each start level of the paper's rack at `rates`."""
     curve: Floats = exact_lost(CAPACITY, rates * (HOURS_PER_DAY / rates.shape[1])).sum(axis=0)
     return curve

@@ -1,4 +1,4 @@
-"""Let one policy learn the paper's rack day by day, and measure what its levels cost."""
+"""The regret of a policy that learns the paper's rack day by day."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -27,11 +27,14 @@ class Variant:
     policy: Policy
     bins: int = 24
     power: float | None = None
-    """For `paper` alone: its paths grow as t ** power."""
+    """Only for `paper`: the paths drawn after day t are proportional to t ** power."""
 
 
 def cumulative_regret(variant: Variant, days: int, seed: int) -> Floats:
-    """The running sum of F(level) - F(best level). A seed gives every variant the same riders."""
+    """Simulate a variant, and return the running sum of F(chosen level) - F(best level).
+
+    F is the true expected loss. The same seed gives every variant the same riders.
+    """
     run = _run_adaptive if variant.policy == "adaptive" else _run_algorithm_1
     curve = true_curve(paper_rates())
     return np.cumsum(curve[run(variant, paper_demand(days, seed), seed)] - curve.min())
@@ -39,13 +42,16 @@ def cumulative_regret(variant: Variant, days: int, seed: int) -> Floats:
 
 @lru_cache(maxsize=1)
 def paper_demand(days: int, seed: int) -> dict[date, Demand]:
-    """Every attempt at the paper's rack on so many days."""
+    """Draw `days` days of demand at the paper's rack."""
     rates, random = paper_rates(), np.random.default_rng(seed)
     return {FIRST_DAY + timedelta(day): draw_demand(rates, random) for day in range(days)}
 
 
 def spread_budget(days: int, power: float) -> Ints:
-    """Paths drawn after each day: ceil(scale * t ** power), at the largest scale in budget."""
+    """Return the paths to draw after each day t: ceil(scale * t ** power).
+
+    The scale is the largest for which the total is at most `PATHS_PER_DAY * days`.
+    """
     shape, budget = np.arange(1, days + 1) ** power, PATHS_PER_DAY * days
     low, high = 0.0, budget / shape.sum()
     for _ in range(50):
@@ -55,6 +61,7 @@ def spread_budget(days: int, power: float) -> Ints:
 
 
 def _run_adaptive(variant: Variant, demand: dict[date, Demand], seed: int) -> list[int]:
+    """Return the level that a `Planner` chooses on each day, as it learns from the days before."""
     planner = Planner(CAPACITY, variant.policy, seed, bin_minutes=MINUTES_PER_DAY // variant.bins)
     levels = []
     for day, attempts in demand.items():
@@ -65,7 +72,10 @@ def _run_adaptive(variant: Variant, demand: dict[date, Demand], seed: int) -> li
 
 
 def _run_algorithm_1(variant: Variant, demand: dict[date, Demand], seed: int) -> list[int]:
-    """Algorithm 1 reads only sums over all days, so one row of sums stands in for the history."""
+    """Return the level that the paper's Algorithm 1 chooses on each day.
+
+    The algorithm uses only totals over all days, so the history is kept as one row of totals.
+    """
     bin_minutes, shape = MINUTES_PER_DAY // variant.bins, (1, 2, variant.bins)
     first_day, basis = np.array([FIRST_DAY.toordinal()]), np.array([Basis.BOTH.value])
     sums = History(first_day, basis, np.zeros(shape), np.zeros(shape))

@@ -24,22 +24,22 @@ _TEMPLATES.filters["number"] = lambda value, places=0: f"{value:,.{places}f}"
 
 
 @dataclass(frozen=True)
-class Chart:
+class ReportChart:
     """One figure of a report."""
 
     title: str
     x_title: str
     y_title: str
     traces: Sequence[Trace]
-    """As plotly takes them. Plotly reads markup in text, so escape any that a user wrote."""
+    """Plotly traces. Plotly interprets markup in text, so escape any text that a user wrote."""
 
 
 def line(name: str, x: Sequence[object], y: Sequence[float], **style: str) -> Trace:
-    """A line of a chart. `style` takes plotly's names, such as `color` and `dash`."""
+    """Return a line trace. `style` takes plotly's line properties, such as `color` and `dash`."""
     return {"name": name, "x": x, "y": y, "mode": "lines", "line": style}
 
 
 def render(template: str, **values: object) -> str:
-    """A page that carries plotly's script within it, and may load nothing else."""
+    """Render a template as a self-contained HTML page, with plotly's script embedded."""
     page = _TEMPLATES.get_template(template)
     return page.render(plotly_script=get_plotlyjs(), colours=COLOURS, **values)

@@ -1,4 +1,4 @@
-"""Draw a day of demand, and play it through a rack."""
+"""Simulation of one day at one rack: random demand, and the riders that the rack serves."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ class Demand:
 
 @dataclass(frozen=True)
 class PlayedDay:
-    """What became of a day's demand. `pickups` and `dropoffs` are the hours of riders served."""
+    """The outcome of a simulated day. `pickups` and `dropoffs` are the hours of riders served."""
 
     start_level: int
     pickups: Floats
@@ -38,7 +38,7 @@ class PlayedDay:
 
 
 def spread_counts(counts: Ints, random: np.random.Generator) -> Demand:
-    """Place attempts evenly at random within their bins; `counts` has shape (2, bins)."""
+    """Give each counted attempt a uniform random time in its bin. `counts` is (2, bins)."""
     bins = counts.shape[1]
 
     def hours(side: int) -> Floats:
@@ -51,12 +51,14 @@ def spread_counts(counts: Ints, random: np.random.Generator) -> Demand:
 
 
 def draw_demand(rates: Floats, random: np.random.Generator) -> Demand:
-    """One day of Poisson demand; `rates` are attempts an hour, shape (2, bins)."""
+    """Draw one day of Poisson demand. `rates` are attempts an hour, shape (2, bins)."""
     return spread_counts(random.poisson(rates * (HOURS_PER_DAY / rates.shape[1])), random)
 
 
 def play_day(capacity: int, start_level: int, demand: Demand) -> PlayedDay:
-    """Serve whom the rack can. Of two attempts at the same instant, the dropoff comes first.
+    """Simulate a rack through a day's demand, and return the riders served and lost.
+
+    If a pickup and a dropoff come at the same instant, the dropoff is handled first.
 
     >>> day = play_day(5, 1, Demand(pickups=np.array([7.0, 8.0]), dropoffs=np.array([9.0])))
     >>> day.lost_pickups, day.end_level
@@ -70,7 +72,7 @@ def play_day(capacity: int, start_level: int, demand: Demand) -> PlayedDay:
 
 
 def lost_by_level(capacity: int, demand: Demand) -> Ints:
-    """Riders lost from each start level, 0 to capacity: the day's curve in hindsight.
+    """Return the riders that a day's demand would lose from each start level, 0 to capacity.
 
     >>> lost_by_level(2, Demand(np.array([7.0]), np.array([9.0, 10.0]))).tolist()
     [1, 0, 1]
@@ -80,7 +82,7 @@ def lost_by_level(capacity: int, demand: Demand) -> Ints:
 
 @compiled
 def _serve(capacity: int, level: int, pickups: Floats, dropoffs: Floats) -> tuple[Mask, Mask]:
-    """Which pickups found a bike, and which dropoffs a dock."""
+    """Return masks of the pickups that find a bike and of the dropoffs that find a dock."""
     took = np.zeros(len(pickups), np.bool_)
     left = np.zeros(len(dropoffs), np.bool_)
     pickup = dropoff = 0

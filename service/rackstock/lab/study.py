@@ -1,4 +1,4 @@
-"""Rerun the paper's numerical study, beside our own policies."""
+"""A rerun of the paper's numerical study, with our own policies added for comparison."""
 
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +20,7 @@ BIN_COUNTS = (6, 12, 24, 48, 96)
 POWERS = (0.1, 0.25, 0.5, 1.0)
 START_LEVELS = (0, 20, 40, 60, 80, 100)
 
-# The paper does not say what budget its comparison of bin counts had, so both ends are run.
+# The paper gives no budget for its comparison of bin counts, so it is run with and without one.
 SAMPLED_BY_BINS = {bins: Variant("paper", bins, 1.0) for bins in BIN_COUNTS}
 EXACT_BY_BINS = {bins: Variant("exact", bins) for bins in BIN_COUNTS}
 BY_POWER = {power: Variant("paper", power=power) for power in POWERS}
@@ -31,8 +31,8 @@ VARIANTS = tuple(
     )
 )
 
-_FINE = PolicySettings(bin_minutes=10)
-_MOST_CHECKPOINTS = 200
+_FINE_SETTINGS = PolicySettings(bin_minutes=10)
+_MAX_CHECKPOINTS = 200
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,19 @@ class Regret:
     """One variant's cumulative regret."""
 
     mean: list[float]
-    """Over replications, at each of the study's checkpoints."""
+    """The mean over replications, at each of the study's checkpoints."""
     finals: list[float]
-    """On the last day, in each replication."""
+    """The value on the last day, in each replication."""
     margin: float
     """Half the width of the 95% interval for the last mean."""
 
 
 @dataclass(frozen=True)
 class DayProfile:
-    """The paper's rack through a day (its Figure 2). Chances are given for each start level."""
+    """The rates and the probabilities of empty and full through the day (the paper's Figure 2).
+
+    The probabilities are keyed by start level.
+    """
 
     hours: list[float]
     pickup_rates: list[float]
@@ -60,23 +63,23 @@ class DayProfile:
 
 @dataclass(frozen=True)
 class Study:
-    """All that a rerun of the study found."""
+    """The results of a rerun of the study."""
 
     days: int
     replications: int
     seed: int
     paths: int
-    """The budget that each run of `paper` spreads over its days."""
+    """The total number of sample paths that each run of `paper` may draw."""
     findings: list[Finding]
     curve: list[float]
     """The true expected loss from each start level."""
     profile: DayProfile
     checkpoints: list[int]
-    """Days, counted from 1."""
+    """The days, counted from 1, at which mean regret is reported."""
     regret: dict[Variant, Regret]
 
     def as_json(self) -> dict[str, Any]:
-        """The content of `study.json`."""
+        """Return the content of `study.json`."""
         runs = [asdict(variant) | asdict(regret) for variant, regret in self.regret.items()]
         return vars(self) | {
             "findings": [asdict(finding) for finding in self.findings],
@@ -88,9 +91,10 @@ class Study:
 def run_study(
     days: int, replications: int, seed: int, workers: int, progress: Callable[[int, int], None]
 ) -> Study:
-    """Run every variant on the same days. `progress` is told the runs done and their total.
+    """Run every variant on the same simulated days, and test the paper's claims.
 
-    It needs four days and three replications at least. The result does not depend on `workers`.
+    It needs at least four days and three replications. The result does not depend on `workers`.
+    After each run, `progress` is called with the number of runs done and the total.
     """
     seeds = np.random.SeedSequence(seed).generate_state(replications).tolist()
     jobs = [(variant, days, run_seed) for run_seed in seeds for variant in VARIANTS]
@@ -110,7 +114,7 @@ def run_study(
         *bin_findings({b: runs[v] for b, v in EXACT_BY_BINS.items()}, "unlimited paths"),
         *budget_findings({power: runs[variant] for power, variant in BY_POWER.items()}),
     ]
-    checkpoints = np.linspace(1, days, min(days, _MOST_CHECKPOINTS)).round().astype(int)
+    checkpoints = np.linspace(1, days, min(days, _MAX_CHECKPOINTS)).round().astype(int)
     return Study(
         days=days,
         replications=replications,
@@ -140,10 +144,12 @@ def _summarise(runs: Floats) -> Regret:
 
 
 def _profile() -> DayProfile:
-    rates = paper_rates(_FINE.bins)
-    outlooks = {level: outlook(rates, CAPACITY, level, _FINE) for level in START_LEVELS}
+    rates = paper_rates(_FINE_SETTINGS.bins)
+    outlooks = {level: outlook(rates, CAPACITY, level, _FINE_SETTINGS) for level in START_LEVELS}
     return DayProfile(
-        hours=((np.arange(_FINE.bins) + 0.5) * HOURS_PER_DAY / _FINE.bins).tolist(),
+        hours=(
+            (np.arange(_FINE_SETTINGS.bins) + 0.5) * HOURS_PER_DAY / _FINE_SETTINGS.bins
+        ).tolist(),
         pickup_rates=rates[PICKUP].tolist(),
         dropoff_rates=rates[DROPOFF].tolist(),
         empty_chance={level: day.empty_chance.tolist() for level, day in outlooks.items()},

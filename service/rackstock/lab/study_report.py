@@ -1,14 +1,14 @@
-"""The study as a page: the verdicts, then the paper's figures redrawn."""
+"""The HTML report of the study: a verdict on each claim, and the paper's figures redrawn."""
 
 from collections.abc import Mapping
 
 from rackstock.lab.regret import Variant
-from rackstock.lab.report import INK, Chart, line, render
+from rackstock.lab.report import INK, ReportChart, line, render
 from rackstock.lab.study import ADAPTIVE, BY_POWER, EXACT_BY_BINS, SAMPLED_BY_BINS, Study
 
 
 def study_page(study: Study) -> str:
-    """The HTML report."""
+    """Return the HTML report."""
     return render(
         "study.html",
         study=study,
@@ -17,7 +17,7 @@ def study_page(study: Study) -> str:
     )
 
 
-def _rack_charts(study: Study) -> list[Chart]:
+def _rack_charts(study: Study) -> list[ReportChart]:
     day = study.profile
     rates = [
         line("pickups", day.hours, day.pickup_rates),
@@ -25,10 +25,10 @@ def _rack_charts(study: Study) -> list[Chart]:
     ]
     curve = line("curve", list(range(len(study.curve))), study.curve)
     return [
-        Chart("Rates (Figure 2a)", "Hour", "Attempts an hour", rates),
-        Chart("The true curve", "Start level", "Expected riders lost", [curve]),
+        ReportChart("Rates (Figure 2a)", "Hour", "Attempts an hour", rates),
+        ReportChart("The true curve", "Start level", "Expected riders lost", [curve]),
         *(
-            Chart(
+            ReportChart(
                 f"Chance of being {state}, by start level (Figure 2b)",
                 "Hour",
                 "Chance",
@@ -39,16 +39,16 @@ def _rack_charts(study: Study) -> list[Chart]:
     ]
 
 
-def _regret_charts(study: Study) -> list[Chart]:
-    def chart(title: str, variants: Mapping[str, Variant]) -> Chart:
+def _regret_charts(study: Study) -> list[ReportChart]:
+    def chart(title: str, variants: Mapping[str, Variant]) -> ReportChart:
         days = study.checkpoints
         lines = [line(name, days, study.regret[each].mean) for name, each in variants.items()]
         ours = line("adaptive", days, study.regret[ADAPTIVE].mean, color=INK, dash="dot")
-        return Chart(title, "Day", "Mean cumulative regret", [*lines, ours])
+        return ReportChart(title, "Day", "Mean cumulative regret", [*lines, ours])
 
     return [
         chart(
-            f"By bin count, {study.paths:,} paths spread as t (Figure 3a)",
+            f"By bin count, {study.paths:,} paths on a linear schedule (Figure 3a)",
             {f"{bins} bins": variant for bins, variant in SAMPLED_BY_BINS.items()},
         ),
         chart(
@@ -56,7 +56,7 @@ def _regret_charts(study: Study) -> list[Chart]:
             {f"{bins} bins": variant for bins, variant in EXACT_BY_BINS.items()},
         ),
         chart(
-            f"By spread of {study.paths:,} paths (Figure 3b)",
+            f"By schedule, {study.paths:,} paths in total (Figure 3b)",
             {f"t^{power:g}": variant for power, variant in BY_POWER.items()},
         ),
         chart("Our policies, at 24 bins", {"exact": Variant("exact")}),

@@ -1,7 +1,7 @@
-"""Replay a city with trucks on the road, and count the riders that each way of routing saves.
+"""A simulation of a city with trucks, which counts the riders that each routing rule saves.
 
-Levels are carried from day to day. Before each shift the racks are counted and routes planned; the
-trucks then drive them while riders come and go. Forecasts learn only from the riders served.
+Levels carry over from day to day. Before each shift the racks are counted and routes are planned.
+The trucks then drive those routes while riders come and go. Forecasts use only the riders served.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,7 @@ from rackstock.model.units import DAY, HOUR, SECOND, Floats
 Rule = Literal["routes", "greedy", "half_full"]
 """Our search, the greedy rule on our curves, and the greedy rule toward half full."""
 Timing = Literal["night", "spread"]
-"""One shift as the service day begins, or its minutes shared among three through the day."""
+"""One shift at the start of the service day, or the same minutes split into three shifts."""
 Point = tuple[float, float]
 """Latitude and longitude."""
 
@@ -34,27 +34,27 @@ SHIFT_HOURS: dict[Timing, tuple[int, ...]] = {"night": (0,), "spread": (0, 8, 16
 TRUCK_CAVEATS = (
     CAVEATS[0],
     "Driving times are estimated from coordinates.",
-    "Each rack is played alone: a rider who is turned away does not try the next one.",
+    "Each rack is simulated separately: a rider who is turned away does not try the next one.",
 )
-# A search runs for every shift. This much effort is within about 1% of the default's plans.
+# Every shift needs a search. This effort gives plans within about 1% of those at the default.
 _EFFORT = 0.05
 _WEEKS_IN_TURN = 3
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """The trucks of a replay. They are alike, start half full, and keep their load overnight."""
+    """The trucks of a replay. They are identical, start half full and keep loads overnight."""
 
     trucks: int
     capacity: int = 25
     shift_minutes: float = 300
     """Each truck's working time in a day."""
     depot: Point | None = None
-    """None puts it at the rack that is nearest to the city's riders."""
+    """None puts the depot at the rack with the least demand-weighted driving time to all racks."""
 
 
 class Contender(NamedTuple):
-    """One way of working the trucks."""
+    """A routing rule, a timing of shifts and a number of trucks."""
 
     rule: Rule
     timing: Timing
@@ -63,16 +63,16 @@ class Contender(NamedTuple):
 
 @dataclass(frozen=True)
 class TruckScore:
-    """What came of a contender, summed over the replay."""
+    """A contender's results over the whole replay."""
 
     daily_lost: list[int]
     saved: int
-    """Riders lost with no trucks at all, less those lost with these."""
+    """Riders lost with no trucks, minus riders lost with this contender's trucks."""
     promised: float | None
-    """What its plans said that their stops would save. The rule toward half full says nothing."""
+    """The riders that the plans predicted their stops would save. None for the half-full rule."""
     delivered: int
-    """What they did save, reckoned as the promise is: against leaving the rack as it was found,
-    until 24 hours after the shift began."""
+    """The riders that the stops really saved, measured like `promised`: compared with leaving each
+    rack as it was found, until 24 hours after the shift began."""
     stops: int
     bikes_moved: int
 
@@ -89,16 +89,13 @@ class TruckReplay:
     caveats: tuple[str, ...] = TRUCK_CAVEATS
 
     def saved_by_each_truck(self) -> list[float]:
-        """The riders a day that the first truck saves, what the second adds, and so on.
-
-        They are on our routes, by night.
-        """
+        """Return the extra riders a day that each successive truck saves, on our night routes."""
         fleets = range(1, self.fleet.trucks + 1)
         saved = [self.scores[Contender("routes", "night", trucks)].saved for trucks in fleets]
         return [float(more) / len(self.dates) for more in np.diff([0, *saved])]
 
     def as_json(self) -> dict[str, Any]:
-        """The content of `trucks.json`."""
+        """Return the content of `trucks.json`."""
         return vars(self) | {
             "fleet": asdict(self.fleet),
             "dates": [day.isoformat() for day in self.dates],
@@ -108,21 +105,22 @@ class TruckReplay:
 
 
 class _Visit(NamedTuple):
-    """A line of a crew's sheet."""
+    """A planned stop, with the level to leave and the riders that it is predicted to save."""
 
     rack: int
-    """Its place in the table of driving times."""
+    """The rack's row in the matrix of driving times."""
     level: int
     promise: float
 
 
 def source_days(recorded: Sequence[date]) -> dict[date, date]:
-    """For each day to replay, the recorded day whose riders it gets.
+    """Map each day of the replay to the recorded day whose demand it uses.
 
-    Recorded trips fit the level that the real rack had, which the day before left it at. Played in
-    their true order they would flatter doing nothing. So days take, in turn, the riders of the
-    same weekday 0, 1 and 2 weeks on. A record of six weeks or more gives up its last two for that;
-    a shorter one wraps round to its start.
+    Recorded trips are only those that the real rack could serve from the level at which the
+    previous day left it. Replaying days in their true order would therefore make doing nothing
+    look too good. So successive days use the demand of the same weekday 0, 1 and 2 weeks later. If
+    there are at least six weeks of records, the last two are used only as sources. A shorter
+    record wraps around to its start.
 
     >>> days = [date(2026, 6, day) for day in range(1, 22)]
     >>> [source.day for source in source_days(days).values()][:5]
@@ -146,12 +144,12 @@ def replay_trucks(
     """Replay the racks with no trucks, under each rule and timing, and with each smaller fleet.
 
     Args:
-        racks: True demand. Capacity is a hard limit.
-        places: Where racks are, by id. One that is missing is played but never visited.
-            At least one must have a place.
+        racks: The true demand. Capacity is a hard limit.
+        places: Each rack's coordinates, by id. A rack with none is simulated but never visited. At
+            least one rack must have coordinates.
         fleet: The trucks.
-        settings: How forecasts are made. Every contender starts with no history.
-        progress: Is told the days replayed so far, over all contenders, and their total.
+        settings: The settings for forecasts. Every contender starts with no history.
+        progress: Called with the days replayed so far, summed over contenders, and the total.
     """
     city = _City(racks, places, fleet, settings or PolicySettings())
     contenders = [
@@ -179,7 +177,7 @@ def replay_trucks(
 
 
 class _City:
-    """What all contenders share. The racks that have a place come first."""
+    """The inputs that all contenders share. Racks that have coordinates come first."""
 
     def __init__(
         self,
@@ -217,7 +215,7 @@ class _Run:
         self._promised, self._delivered, self._stops, self._bikes_moved = 0.0, 0, 0, 0
 
     def play(self, day_done: Callable[[], None]) -> TruckScore:
-        """Its score, but for `saved`, which takes another run to know."""
+        """Simulate every day and return the score. `saved` is left at 0 for the caller to set."""
         settings, learns = self._city.settings, self._contender.rule != "half_full"
         daily_lost = []
         for day in self._city.sources:
@@ -248,7 +246,7 @@ class _Run:
         forecasts: Sequence[dict[int, DayForecast]],
         start: int,
     ) -> list[list[_Visit]]:
-        """Each truck's sheet for a shift that begins at the instant `start`."""
+        """Plan each truck's visits for a shift that begins at the instant `start`."""
         settings, places = self._city.settings, list(racks)
         travel = self._city.travel[np.ix_([DEPOT, *places], [DEPOT, *places])]
         trucks = [Truck(self._city.fleet.capacity, load, self._seconds) for load in self._loads]
@@ -281,7 +279,7 @@ class _Run:
         ]
 
     def _drive(self, truck: int, visits: Sequence[_Visit], start: float) -> None:
-        """The crew leaves each rack at its level, as far as the load and the time left allow."""
+        """Simulate one truck's route, setting each planned level as far as load and time allow."""
         travel, capacity = self._city.travel, self._city.fleet.capacity
         stop_seconds, bike_seconds = RouteProblem.stop_seconds, RouteProblem.bike_seconds
         place, spent = DEPOT, 0.0

@@ -1,11 +1,11 @@
-"""A replay with trucks as a page: what each truck saves, and how the ways of routing compare."""
+"""The HTML report of a truck replay: riders saved by each truck and by each routing rule."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from rackstock.lab.recorded import Recorded
-from rackstock.lab.report import COLOURS, Chart, line, render
+from rackstock.lab.report import COLOURS, ReportChart, line, render
 from rackstock.lab.truck_replay import Rule, Timing, TruckReplay
 
 RULES: dict[Rule, str] = {
@@ -17,7 +17,7 @@ TIMINGS: dict[Timing, str] = {"night": "by night", "spread": "spread over the da
 
 
 def truck_page(result: TruckReplay, recorded: Recorded, inputs: Mapping[str, object]) -> str:
-    """The HTML report. `inputs` are the command's arguments, which the page lists."""
+    """Return the HTML report. `inputs` are the command's arguments, which the page lists."""
     dates, colours = (
         [day.isoformat() for day in result.dates],
         dict(zip(RULES, COLOURS, strict=False)),
@@ -40,5 +40,5 @@ def truck_page(result: TruckReplay, recorded: Recorded, inputs: Mapping[str, obj
         inputs=inputs,
         rules=RULES,
         timings=TIMINGS,
-        charts=[Chart("Riders saved over time", "Day", "Riders, cumulative", lines)],
+        charts=[ReportChart("Riders saved over time", "Day", "Riders, cumulative", lines)],
     )

@@ -1,4 +1,4 @@
-"""Checks of the numbers that callers of the Python interface pass in."""
+"""Validation of the numbers that callers pass to the Python interface."""
 
 import math
 import sys
@@ -13,8 +13,10 @@ NUMBERS = (float, int, np.integer, np.floating)
 MAX_AMOUNT = sys.float_info.max / (100 * MAX_EVENTS_PER_DAY)
 
 
-def whole_number(name: str, value: object, least: int, most: float) -> int:
-    """Return an integer argument that is in range, or raise `ValueError`. A bool is not one.
+def whole_number(name: str, value: object, minimum: int, maximum: float) -> int:
+    """Return `value` as an int, or raise `ValueError` unless it is an integer in the range.
+
+    The range includes both ends. A bool does not count as an integer.
 
     >>> whole_number("capacity", 2.5, 1, 1000)
     Traceback (most recent call last):
@@ -22,14 +24,14 @@ def whole_number(name: str, value: object, least: int, most: float) -> int:
     """
     if isinstance(value, INTEGERS) and not isinstance(value, bool):
         number = int(value)
-        if least <= number <= most:
+        if minimum <= number <= maximum:
             return number
-    span = f", {least} or more" if math.isinf(most) else f" from {least} to {most:,}"
+    span = f", {minimum} or more" if math.isinf(maximum) else f" from {minimum} to {maximum:,}"
     raise ValueError(f"{name} is {value!r}; use a whole number{span}")
 
 
 def amount(name: str, value: object) -> float:
-    """Return an argument that is a finite number, zero or more, or raise `ValueError`."""
+    """Return `value` as a float, or raise `ValueError` unless it is from 0 to `MAX_AMOUNT`."""
     if isinstance(value, NUMBERS) and 0 <= value <= MAX_AMOUNT:
         return float(value)
     raise ValueError(f"{name} is {value!r}; use a number from 0 to {MAX_AMOUNT:.0e}")

@@ -17,38 +17,39 @@ _MILLISECOND = timedelta(milliseconds=1)
 
 
 def to_millis(moment: datetime) -> int:
-    """An aware time as milliseconds since 1970 in UTC."""
+    """Convert a timezone-aware datetime to milliseconds since 1970 in UTC."""
     return (moment - _EPOCH) // _MILLISECOND
 
 
 def from_millis(millis: int) -> datetime:
-    """Milliseconds since 1970 as a time in UTC."""
+    """Convert milliseconds since 1970 to a datetime in UTC."""
     return _EPOCH + millis * _MILLISECOND
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A run of service days, cut into pieces of real time that each lie in one bin.
+    """Consecutive service days, divided into pieces of real time that each lie in one bin.
 
-    A bin has two pieces where the clocks go back, and may have none where they go forward.
+    A bin normally has one piece. It can have two when the clocks go back, and none when they go
+    forward.
     """
 
     first_day: int
     bins: int
-    """In a day."""
+    """The number of bins in a day."""
     day_edges: Ints
-    """When each day starts, and last when the run ends."""
+    """The start of each day, followed by the end of the last day."""
     edges: Ints
-    """When each piece starts, and last when the run ends."""
+    """The start of each piece, followed by the end of the last piece."""
     slots: Ints
-    """For each piece, its day's position in the run times `bins`, plus its bin."""
+    """For each piece, (its day - `first_day`) * `bins` + its bin."""
 
     @property
     def days(self) -> int:
         return len(self.day_edges) - 1
 
     def bin_hours(self) -> Floats:
-        """The real length of each bin, shape (days, bins)."""
+        """Return the real length of each bin in hours, shape (days, bins)."""
         hours = np.bincount(self.slots, np.diff(self.edges) / HOUR, self.days * self.bins)
         return hours.astype(np.float64).reshape(self.days, self.bins)
 
@@ -70,40 +71,43 @@ class Calendar:
     """Minutes after local midnight."""
 
     def start(self, day: int) -> int:
-        """The instant at which a service day begins."""
+        """Return the instant at which a service day begins."""
         return _start(self, day)
 
     def starts(self, first_day: int, last_day: int) -> Ints:
-        """`start` for each day from the first to the last. The array is shared: only read it."""
+        """Return the start of each day from `first_day` to `last_day`, inclusive.
+
+        The array is cached, so the caller must not modify it.
+        """
         return _starts(self, first_day, last_day)
 
     def span(self, day: int) -> Span:
-        """A service day's time: 23 or 25 hours when the clocks change."""
+        """Return a service day's start and end: 23 or 25 hours apart if the clocks change."""
         return Span(self.start(day), self.start(day + 1))
 
     def day_of(self, millis: int) -> int:
-        """The service day that holds an instant."""
+        """Return the service day that contains an instant."""
         day = EPOCH_DAY + millis // DAY + 1
         while self.start(day) > millis:
             day -= 1
         return day
 
     def days_of(self, times: Ints) -> Ints:
-        """`day_of` for each of a non-empty array of instants."""
+        """Return the service day of each instant in a non-empty array."""
         first, last = self.day_of(int(times.min())), self.day_of(int(times.max()))
         return self.starts(first, last).searchsorted(times, side="right") + first - 1
 
     def grid(self, first_day: int, last_day: int, bin_minutes: int) -> Grid:
-        """The days from the first to the last, cut into wall-clock bins."""
+        """Divide the days from `first_day` to `last_day`, inclusive, into wall-clock bins."""
         return _grid(self, first_day, last_day, bin_minutes)
 
     def clock(self, minutes: int) -> str:
-        """The local time, as HH:MM, so many wall-clock minutes into a service day."""
+        """Return the local time, as HH:MM, at `minutes` wall-clock minutes into a service day."""
         hour, minute = divmod((self.day_start + minutes) % MINUTES_PER_DAY, 60)
         return f"{hour:02}:{minute:02}"
 
     def wall_start(self, day: int) -> datetime:
-        """When a service day begins by the local clock, with no zone attached."""
+        """Return the local time at which a service day begins, as a naive datetime."""
         return datetime.combine(date.fromordinal(day), time(*divmod(self.day_start, 60)))
 
 
@@ -133,7 +137,7 @@ def _grid(calendar: Calendar, first_day: int, last_day: int, bin_minutes: int) -
 
 @lru_cache(maxsize=1 << 13)
 def _pieces(calendar: Calendar, day: int, bin_minutes: int) -> tuple[Ints, Ints]:
-    """When each piece of one day starts, and its bin."""
+    """Return the start and the bin of each of one day's pieces (see `Grid`)."""
     span = calendar.span(day)
     bins = MINUTES_PER_DAY // bin_minutes
     if span.end - span.start == DAY:

@@ -1,7 +1,8 @@
-"""The ways that rackstock compiles a function.
+"""Decorators that compile a function with Numba. A compiled function is called a kernel.
 
-All use Numba, compile on first use and release the GIL. Compiling is most of the wait for a new
-install's first answer, so choose the last of the three that will do: it compiles soonest.
+Each one compiles on first use and releases the GIL. Compiling is most of the wait for a new
+install's first answer. `subroutine` compiles fastest, then `in_place`, then `compiled`, so use the
+fastest one whose restrictions the function meets.
 """
 
 import gc
@@ -15,20 +16,21 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that may make and return arrays. Its machine code is kept on disk."""
+    """Compile a function that may allocate and return arrays, and cache it on disk."""
     return _compile(function, cache=True)
 
 
 def in_place(function: Function) -> Function:
-    """A kernel that neither makes nor returns an array, but works in those that it is given.
+    """Compile a function that neither allocates nor returns an array, and cache it on disk.
 
-    It counts no references to them, which also makes its inner calls cheap.
+    The caller passes in the output and scratch arrays. Reference counting is turned off, which
+    also makes calls to other kernels cheap.
     """
     return _compile(function, cache=True, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
-    """As `in_place`, for a function that only kernels call. Python must not call it."""
+    """Compile a function that only kernels may call, with the restrictions of `in_place`."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -36,7 +38,7 @@ def _compile(function: Function, **options: bool) -> Function:
     kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
-    # Left to itself, Numba compiles a function again for each constant that a kernel passes it.
+    # By default, Numba compiles a function again for each constant that a kernel passes to it.
     resolve = kernel.get_call_template
     kernel.get_call_template = lambda types, named: resolve(
         tuple(map(numba.types.unliteral, types)), named
@@ -45,7 +47,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 class _PauseCollector(event.Listener):  # type: ignore[misc]
-    """Compiling makes so many objects that looking among them for garbage takes a tenth of it."""
+    """Pauses garbage collection while Numba compiles, which saves a tenth of the time."""
 
     def __init__(self) -> None:
         self._was_enabled: list[bool] = []

@@ -1,4 +1,4 @@
-"""What a policy is told, and what it answers."""
+"""The settings that a policy takes, and the decision that it returns."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ BIN_MINUTES = tuple(width for width in range(5, 241) if MINUTES_PER_DAY % width 
 
 
 def check_bin_minutes(bin_minutes: int) -> int:
-    """Return a bin width that is allowed, or raise `ValueError`."""
+    """Return `bin_minutes`, or raise `ValueError` unless it is one of `BIN_MINUTES`."""
     if bin_minutes not in BIN_MINUTES:
         raise ValueError(
             f"bin_minutes is {bin_minutes!r}; use a width from 5 to 240 that divides the day, "
@@ -27,23 +27,24 @@ def check_bin_minutes(bin_minutes: int) -> int:
 
 @dataclass(frozen=True)
 class PolicySettings:
-    """Everything but the data, the capacity and the date that a decision depends on."""
+    """The choice of policy, and the options that its decisions depend on."""
 
     policy: Policy = "adaptive"
     bin_minutes: int = 60
-    """Demand is taken as steady within a bin of this width."""
+    """Demand rates are assumed constant within a bin of this width."""
     pickup_cost: float = 1.0
+    """The cost of one rider who finds the rack empty."""
     dropoff_cost: float = 1.0
-    """What a rider who finds the rack empty, and one who finds it full, adds to the curve."""
+    """The cost of one rider who finds the rack full."""
     overflow: bool = False
     """The rack takes returns when it is full, so no dropoff is ever lost."""
     holidays: frozenset[date] = frozenset()
     weekend: frozenset[int] = SATURDAY_AND_SUNDAY
     """The weekdays that are days off; Monday is 0."""
     calendar_warnings: tuple[str, ...] = ()
-    """Doubts about those two, which a policy that uses them passes on."""
+    """Warnings about `holidays` and `weekend`. A policy that uses those repeats the warnings."""
     seed: int = 0
-    """With the date, it fixes every random number."""
+    """The seed and the date together determine every random number."""
     sample_scale: float = 100.0
     sample_power: float = 1.0
     """The `paper` policy draws ceil(sample_scale * t ** sample_power) paths after t days."""
@@ -63,7 +64,7 @@ class PolicySettings:
 
     @property
     def rider_cost(self) -> float:
-        """What a typical lost rider costs, which puts a number of riders on the curve's scale."""
+        """Return the mean cost of a lost rider, which converts riders to units of the curve."""
         return self.pickup_cost if self.overflow else (self.pickup_cost + self.dropoff_cost) / 2
 
     @property
@@ -71,22 +72,23 @@ class PolicySettings:
         return _shared_days_off(self.holidays, self.weekend)
 
 
-# A system's racks share one, so that its holidays are indexed once.
+# A system's racks share one `DaysOff`, so that its holidays are indexed only once.
 _shared_days_off = lru_cache(maxsize=256)(DaysOff)
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Demand corrected for censoring. Each array has shape (2, bins)."""
+    """Estimated demand rates, corrected for censoring. Each array has shape (2, bins)."""
 
     rate: Floats
     """Attempts an hour."""
     low: Floats
     high: Floats
-    """The ends of the interval for the rate; always finite."""
+    """`low` and `high` are the ends of the rate's 90% interval. They are always finite."""
     counts: Floats
+    """Riders served, summed without weights over the days that the policy used."""
     exposure: Floats
-    """Plain sums of riders served and of exposure hours, over the days that the policy used."""
+    """Hours of exposure, summed over the same days."""
 
 
 class Band(NamedTuple):
@@ -96,8 +98,8 @@ class Band(NamedTuple):
     high: int
 
 
-class Interval(NamedTuple):
-    """A range that aims to hold the truth nine times in ten."""
+class LossInterval(NamedTuple):
+    """An approximate 90% confidence interval for an expected loss."""
 
     low: float
     high: float
@@ -105,31 +107,32 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
-    """A policy's answer for one rack and service day. Its losses assume that no truck calls.
+    """A policy's answer for one rack and service day. The losses assume that no truck visits.
 
     Args:
         level: The bikes to start the day with.
-        band: The lowest and highest level that are nearly as good as the best; it holds `level`.
+        band: The lowest and highest level that are nearly as good as the best. It contains
+            `level`.
         expected_lost_pickups: Riders expected to find the rack empty, starting from `level`.
-        expected_lost_dropoffs: Riders expected to find it full.
-        expected_lost_interval: How far `expected_lost` may be off, since the rates are estimates.
-            It is a 90% interval for the mean of such days, not for one day's loss.
-        riders_saved: Expected riders lost when starting half full, less those lost at `level`.
+        expected_lost_dropoffs: Riders expected to find the rack full, starting from `level`.
+        expected_lost_interval: A 90% confidence interval for `expected_lost`, which is uncertain
+            because the rates are estimates. It covers the mean loss, not one day's actual loss.
+        riders_saved: Expected riders lost when starting half full, minus those lost from `level`.
         curve: Expected cost from each level, 0 to capacity: riders lost, when both costs are 1.
-        samples: Sample paths drawn; 0 where the curve is exact.
-        days_observed: The past days that the policy could learn from.
-        rates: The demand behind the answer: `rate`, `low` and `high`, in attempts an hour. Each
-            has a row for pickups and one for dropoffs, with a value for each bin.
-        warnings: Sentences for the dispatcher, on anything that makes the answer less sure.
-        unweighted_curve: Riders lost from each level, whatever they cost. None if both costs are
-            1, since that is `curve`.
+        samples: The number of sample paths drawn, or 0 if the curve is exact.
+        days_observed: The number of past days that the policy could learn from.
+        rates: The estimated demand: `rate`, `low` and `high`, in attempts an hour. Each has a row
+            for pickups and one for dropoffs, with a value for each bin.
+        warnings: Sentences for the dispatcher about anything that makes the answer less certain.
+        unweighted_curve: Expected riders lost from each level, ignoring the costs. None if both
+            costs are 1, because it then equals `curve`.
     """
 
     level: int
     band: Band
     expected_lost_pickups: float
     expected_lost_dropoffs: float
-    expected_lost_interval: Interval
+    expected_lost_interval: LossInterval
     riders_saved: float
     curve: Floats
     samples: int
@@ -140,5 +143,5 @@ class Decision:
 
     @property
     def expected_lost(self) -> float:
-        """Riders expected to be lost from `level`: pickups plus dropoffs, whatever they cost."""
+        """Return the expected lost pickups plus lost dropoffs from `level`, ignoring costs."""
         return self.expected_lost_pickups + self.expected_lost_dropoffs

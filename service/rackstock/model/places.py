@@ -1,30 +1,30 @@
-"""Notice when a rack's id has been given to another site, whose demand is not the old one's."""
+"""Rack locations, and detection of a rack that has moved to a site with different demand."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-# Racks are nudged along a street for road works; beyond this, they serve other riders.
+# Racks are often moved a short way for road works. Beyond this distance they serve other riders.
 MOVE_METRES = 500
 METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True, order=True)
 class Place:
-    """Where a rack stood, in degrees."""
+    """A location of a rack, in degrees."""
 
     since: int
-    """The instant at which it was first seen there."""
+    """The instant at which the rack was first seen there."""
     lat: float
     lon: float
 
     def is_far_from(self, other: "Place") -> bool:
-        """Whether the two are different sites, and not one site measured twice."""
+        """Return whether the two are over `MOVE_METRES` apart, and so are different sites."""
         return metres_between(self.lat, self.lon, other.lat, other.lon) > MOVE_METRES
 
 
 def metres_between(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
-    """The distance between two points, on a flat map: good within a city.
+    """Return the distance between two points on a flat map, which is accurate within a city.
 
     >>> round(metres_between(60.0, 10.0, 60.0, 10.01))
     556
@@ -34,9 +34,10 @@ def metres_between(lat: float, lon: float, other_lat: float, other_lon: float) -
 
 
 def last_move(places: Iterable[Place]) -> int | None:
-    """When the rack first came to where it now stands, if it stood elsewhere before.
+    """Return when the rack was first seen at its present site, or None if it began there.
 
-    A spell elsewhere between two at the same place is taken for stray coordinates.
+    If the rack appears to leave the site and come back, the coordinates in between are assumed to
+    be errors and are ignored.
     """
     ordered = sorted(places)
     arrival = next((place for place in ordered if not place.is_far_from(ordered[-1])), None)

@@ -1,4 +1,4 @@
-"""What a dispatcher knows of a day that the data does not."""
+"""The combined effect of a dispatcher's overrides on one rack and day."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,14 @@ from rackstock.model.decision import Band
 
 @dataclass(frozen=True)
 class Steering:
-    """The joint effect of the overrides on one rack and day. By default it changes nothing.
+    """The combined effect of the overrides on one rack and day. The defaults change nothing.
 
     Args:
         closed: The rack gets no level and no visit.
         min_level: The lowest level allowed.
-        max_level: The highest.
-        demand_factor: What the forecast is multiplied by.
-        notes: What the dispatcher wrote of them.
+        max_level: The highest level allowed.
+        demand_factor: The factor by which forecast demand is multiplied.
+        notes: The dispatcher's notes on the overrides.
     """
 
     closed: bool = False
@@ -25,7 +25,7 @@ class Steering:
     notes: tuple[str, ...] = ()
 
     def allowed(self, docks: int) -> Band:
-        """The levels that a rack with so many usable docks may be given. The docks come first.
+        """Return the range from `min_level` to `max_level`, with both capped at `docks`.
 
         >>> Steering(min_level=4).allowed(10), Steering(min_level=12).allowed(10)
         (Band(low=4, high=10), Band(low=10, high=10))

@@ -16,10 +16,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-# Positions on the axis that every array of counts, exposure or rates has for the two demands.
+# Every array of counts, exposure or rates has an axis of length 2 with these indexes. The code
+# calls an index on that axis a side.
 PICKUP, DROPOFF = 0, 1
 
 
 def hours_per_bin(by_bin: Floats) -> float:
-    """The width of a bin, for an array whose last axis runs over the bins of a whole day."""
+    """Return the width of a bin in hours, given an array whose last axis is one day's bins."""
     return 24 / int(by_bin.shape[-1])

@@ -1,4 +1,4 @@
-"""Which days are alike: by day of the week, and by type (working day or day off)."""
+"""Classification of days by weekday and by day type (working day or day off)."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ WEEKDAY_NAMES: tuple[WeekdayName, ...] = get_args(WeekdayName)
 """A weekday's number is its position here, as in `date.weekday()`."""
 SATURDAY_AND_SUNDAY = frozenset({5, 6})
 NO_WEEKDAY = 7
-"""The weekday of a holiday, in a week that has no weekend for it to resemble."""
+"""The weekday number given to a holiday when the system has no weekend."""
 
 
 def weekday_name(text: object) -> WeekdayName:
-    """Read a weekday's English name or its first three letters, in any case.
+    """Parse a weekday's English name or its first three letters, in any letter case.
 
     >>> weekday_name("Fri")
     'friday'
@@ -31,17 +31,17 @@ def weekday_name(text: object) -> WeekdayName:
 
 
 def weekend_of(names: Iterable[str]) -> frozenset[int]:
-    """The numbers of the weekdays so named."""
+    """Convert weekday names to their numbers. Monday is 0."""
     return frozenset(WEEKDAY_NAMES.index(weekday_name(name)) for name in names)
 
 
 class DayKinds(NamedTuple):
-    """What sort of day each of some days is. Both arrays have shape (days,)."""
+    """The weekday and day type of each of a sequence of days. Both arrays have shape (days,)."""
 
     weekday: Ints
     """Monday (0) to Sunday (6). A holiday counts as the weekend's last day."""
     day_off: Mask
-    """Whether it is a weekend day or a holiday."""
+    """Whether the day is a weekend day or a holiday. As an index, this is the day type."""
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ class DaysOff:
 
     holidays: frozenset[date] = frozenset()
     weekend: frozenset[int] = SATURDAY_AND_SUNDAY
-    """Monday is 0. It may be empty."""
+    """Weekday numbers, where Monday is 0. The set may be empty."""
 
     def kinds(self, days: Ints) -> DayKinds:
-        """Classify some days, given as rising `date.toordinal()` numbers.
+        """Return the weekday and day type of `days`, which are ascending date ordinals.
 
         >>> from_thursday = date(2026, 1, 1).toordinal() + np.arange(4)
         >>> DaysOff(weekend=weekend_of(["fri", "sat"])).kinds(from_thursday).day_off.tolist()

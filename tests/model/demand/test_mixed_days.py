@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rackstock.model.decision import PolicySettings
-from rackstock.model.demand.mixed_days import even_days
+from rackstock.model.demand.mixed_days import correct_days
 from rackstock.model.demand.params import DEFAULT_PARAMS
 from rackstock.model.demand.profile import system_profile
 from rackstock.model.history import History
@@ -28,9 +28,9 @@ def steady(bases):
     return history
 
 
-def evened(history, days_off=NO_DAYS_OFF):
+def corrected(history, days_off=NO_DAYS_OFF):
     kinds = days_off.kinds(np.append(history.days, history.days[-1] + 1))
-    return even_days(history, kinds, DEFAULT_PARAMS)
+    return correct_days(history, kinds, DEFAULT_PARAMS)
 
 
 def next_decision(history):
@@ -57,7 +57,7 @@ def test_days_without_a_log_take_the_logged_days_share_of_a_bin():
     history = steady([TRIPS] * 40 + [BOTH] * 20)
     history.exposure[40:, PICKUP, 8] = 0.5
 
-    exposure, rates = evened(history).exposure, next_decision(history).rates
+    exposure, rates = corrected(history).exposure, next_decision(history).rates
 
     assert exposure[0, PICKUP, 7:10] == pytest.approx([1, 0.5, 1], abs=0.04)
     assert exposure[0, DROPOFF] == pytest.approx(1, abs=0.04)
@@ -76,18 +76,18 @@ def test_a_quieter_season_is_not_taken_for_censoring():
     history = steady([TRIPS] * 40 + [BOTH] * 20)
     history.counts[:40] /= 2
 
-    assert evened(history).exposure[0] == pytest.approx(1, abs=0.05)
+    assert corrected(history).exposure[0] == pytest.approx(1, abs=0.05)
 
 
 def test_a_gap_in_the_log_is_not_taken_for_censoring():
     history = steady([TRIPS] * 40 + [BOTH] * 20)
     history.counts[40:, :, 3] = history.exposure[40:, :, 3] = 0
 
-    assert evened(history).exposure[0, :, 3].tolist() == [1, 1]
+    assert corrected(history).exposure[0, :, 3].tolist() == [1, 1]
 
 
 @pytest.mark.parametrize(("weekend_pickups", "share"), [(12, 0.5), (0, 1)])
-def test_a_log_of_working_days_speaks_for_days_off_if_their_trips_look_alike(
+def test_a_log_of_working_days_is_used_for_days_off_if_their_trips_are_similar(
     weekend_pickups, share
 ):
     history = steady([TRIPS] * 56 + [BOTH] * 5)
@@ -96,14 +96,14 @@ def test_a_log_of_working_days_speaks_for_days_off_if_their_trips_look_alike(
     history.counts[day_off, PICKUP, 8] = weekend_pickups
     history.counts[day_off, DROPOFF, 8] = 16 - weekend_pickups
 
-    assert evened(history, DaysOff()).exposure[5, PICKUP, 8] == pytest.approx(share, abs=0.08)
+    assert corrected(history, DaysOff()).exposure[5, PICKUP, 8] == pytest.approx(share, abs=0.08)
 
 
 def test_pairs_that_cancelled_between_readings_are_put_back():
     history = steady([BOTH] * 20 + [READINGS] * 10)
     history.counts[20:] -= 0.5
 
-    counts = evened(history).counts[-1]
+    counts = corrected(history).counts[-1]
 
     assert counts.sum() == pytest.approx(history.counts[0].sum(), rel=0.01)
     assert counts[PICKUP] - counts[DROPOFF] == pytest.approx(8 * np.eye(24)[8])

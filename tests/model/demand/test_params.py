@@ -40,8 +40,8 @@ def test_a_change_reaches_kernels_that_are_already_compiled():
         params = replace(DEFAULT_PARAMS, **changes)
         return estimate_volumes(history.counts, history.exposure, kinds.day_off, params).coming
 
-    assert weights() != weights(steadying_hours=1.0)
-    assert len({volume(), volume(steadying_hours=1.0), volume(other_type_volume=1.0)}) == 3
+    assert weights() != weights(prior_hours=1.0)
+    assert len({volume(), volume(prior_hours=1.0), volume(other_type_volume=1.0)}) == 3
 
 
 def test_a_decision_uses_the_numbers_that_it_is_given():

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rackstock import plan_routes
-from rackstock.model.fleet.route_problem import RouteProblem, Stop, Truck
+from rackstock.model.fleet.route_problem import RouteProblem, RouteStop, Truck
 from rackstock.model.fleet.search import search_routes
 from tests.model.fleet.route_checks import best_score_of_one_truck, checked_score, instances
 
@@ -91,7 +91,9 @@ def test_washington_beats_its_baselines_at_a_fifth_of_the_default_effort(real_da
 def test_a_stop_says_when_the_truck_comes_and_what_it_leaves():
     plan = plan_routes(**TWO_RACKS)
 
-    assert plan.routes == [[Stop(0, -3, 0, 3, 60, 6), Stop(1, 3, 3, 0, 60 + 120 + 180 + 60, 9)]]
+    assert plan.routes == [
+        [RouteStop(0, -3, 0, 3, 60, 6), RouteStop(1, 3, 3, 0, 60 + 120 + 180 + 60, 9)]
+    ]
     assert (plan.riders_saved, plan.minutes, plan.driving_minutes) == (15, [13], [3])
 
 

@@ -45,7 +45,7 @@ def test_estimates_are_nearly_unbiased(city):
     assert estimated == pytest.approx(sum(truth.sum() for _, truth in city), rel=0.05)
 
 
-def test_intervals_cover_days_with_a_loss_to_speak_of(city):
+def test_intervals_cover_days_with_a_substantial_loss(city):
     covered = [holds(losses.daily_intervals(), truth)[losses.lost >= 3] for losses, truth in city]
 
     assert 0.85 <= np.concatenate(covered).mean() <= 0.95
@@ -157,7 +157,7 @@ def test_racks_add_up_over_the_same_days_only():
         long + estimate_losses(*steady_days(3), DaysOff())
 
 
-def test_racks_misjudge_a_days_busyness_together():
+def test_errors_in_a_days_volume_are_correlated_between_racks():
     history, censored = steady_days(30)
     hide(history, censored, np.s_[15, PICKUP])
     one = estimate_losses(history, censored, DaysOff())

@@ -30,7 +30,7 @@ def commuter(days):
     ("city", "most"),
     [(trials.new_york, 0.578), (trials.jersey_city, 0.77), (trials.bay_area, 0.809)],
 )
-def test_real_losses_are_foretold_and_fewer_than_under_exact(real_data, city, most):
+def test_real_losses_are_predicted_and_fewer_than_under_exact(real_data, city, most):
     racks = city(real_data)
 
     quiet, busy, avoidable = trials.calibration(racks)
@@ -40,7 +40,7 @@ def test_real_losses_are_foretold_and_fewer_than_under_exact(real_data, city, mo
     assert 1 / 1.3 <= busy <= 1.3
 
 
-def test_poisson_losses_are_foretold():
+def test_poisson_losses_are_predicted():
     quiet, busy, _ = trials.calibration(trials.poisson_racks(16, 90))
 
     assert 1 / 1.1 <= quiet <= 1.1

@@ -8,7 +8,7 @@ from rackstock.model.units import DROPOFF, PICKUP
 
 
 def oracle(rates, hours, docks, level):
-    """By matrix exponentials, for each bin: the level's law as it starts, the share of it spent
+    """By matrix exponentials, for each bin: the starting level's distribution, the share spent
     empty and full, and the pickups and dropoffs still to be lost from each level."""
     size = docks + 1
     moves, times = [], []

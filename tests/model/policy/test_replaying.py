@@ -5,7 +5,7 @@ import pytest
 
 from rackstock.model.decision import PolicySettings
 from rackstock.model.demand import past_days
-from rackstock.model.demand.swings import riders_after_swings
+from rackstock.model.demand.slowdown import riders_after_swings
 from rackstock.model.policy.policies import decide
 from rackstock.model.steering import Steering
 from rackstock.model.units import DROPOFF, PICKUP

@@ -1,9 +1,21 @@
-"""From a rack's past days to a forecast of the riders who will come, served or not.
+"""Forecasts of a rack's demand, including the riders who would be turned away.
 
-`usable_days` chooses the days to learn from. `rates` is the paper's estimator, which `paper` and
-`exact` use. The rest is the `adaptive` policy: start at `adaptive.adaptive_forecast`, which calls
-`mixed_days`, `volume`, `day_weights`, `past_days` and `scenarios` in turn. The first of those
-mends days that lack a log (`open_shares`) or trips (`inferred_days`). `probe` uncovers demand that
-the level itself hides, `swings` finds riders who come less as a rack runs out, `profile` helps new
-racks, and `params` holds every number to tune.
+`usable_days` chooses the days to learn from, and `rates` holds the paper's estimator, which the
+`paper` and `exact` policies use. The other modules make up the `adaptive` policy. Start at
+`adaptive.adaptive_forecast`, which calls these in order:
+
+- `mixed_days` corrects days that have no readings (with `exposed_shares`) or no trips (with
+  `inferred_days`).
+- `volume` estimates how busy each day was, and forecasts how busy the coming day will be.
+- `day_weights` weights the past days.
+- `past_days` resamples past days for replay, and uses `slowdown` to measure whether demand falls
+  as the rack nears empty or full.
+- `scenarios` draws possible demand for the coming day.
+
+`probe` explores demand that the chosen level would hide, `profile` gives new racks a prior, and
+`params` holds the tunable parameters.
+
+A day has trips, readings or both (see `Basis`). A "logged" day has readings, so its time empty and
+full is known. An "inferred" day has readings only, so its counts were inferred from changes in the
+level. A "cell" is one side (pickups or dropoffs) of one bin.
 """

@@ -1,8 +1,12 @@
-"""How much each past day says about the coming one.
+"""The weight of each past day in the forecast of the coming day.
 
-Several memories, short and long, with and without day types, each forecast every past day from
-the days before it. Those that best foretold the cumulative net flow, which is what empties and
-fills a rack, get the most trust.
+A candidate weighting combines a half-life h with a `Similarity`, and gives a past day the weight
+
+    2^(-age / h) * (any_day + same_type * [same day type] + same_weekday * [same weekday])
+
+Each candidate predicts every past day from the days before it. The candidates are then averaged,
+with most weight on those that best predicted the cumulative net flow (dropoffs minus pickups),
+because that is what empties and fills a rack.
 """
 
 import numpy as np
@@ -16,39 +20,44 @@ from rackstock.model.week import NO_WEEKDAY, DayKinds
 WORKING_DAYS, DAYS_OFF, ALL_DAYS = range(NO_WEEKDAY + 1, NO_WEEKDAY + 4)
 
 
-def trust(errors: Floats, days: int, sharpness: float) -> Floats:
-    """Trust in each candidate, from its squared errors over so many days. The best gets 1.
+def candidate_weights(errors: Floats, days: int, sharpness: float) -> Floats:
+    """Return an unnormalised weight for each candidate, from its total squared error.
 
-    Trust falls by a factor of e for each 1 / `sharpness` days' worth of further error.
+        weight = exp(-sharpness * days * (error - smallest error) / smallest error)
 
-    >>> trust(np.array([10.0, 11.0]), days=10, sharpness=1.0).round(2).tolist()
+    `days` is the number of days over which the errors were summed. The best candidate gets 1.
+
+    >>> candidate_weights(np.array([10.0, 11.0]), days=10, sharpness=1.0).round(2).tolist()
     [1.0, 0.37]
     """
-    least = errors.min()
-    return np.asarray(np.exp(-sharpness * days * (errors - least) / (least or 1.0)))
+    smallest = errors.min()
+    return np.asarray(np.exp(-sharpness * days * (errors - smallest) / (smallest or 1.0)))
 
 
 def day_weights(
     counts: Floats, exposure: Floats, kinds: DayKinds, params: AdaptiveParams
 ) -> Floats:
-    """The weight of each past day; they sum to one.
+    """Return the weight of each past day in the forecast. The weights sum to one.
 
-    `counts` and `exposure` have shape (days, 2, bins). `kinds` has one more day: the coming one.
+    `counts` and `exposure` have shape (days, 2, bins). `kinds` also includes the coming day, last.
     """
     days, (weekday, day_off) = len(counts), kinds
-    half_lives, likenesses = np.array(params.half_lives, float), np.array(params.likenesses, float)
-    errors = _flow_errors(
-        counts, exposure, weekday, day_off, half_lives, likenesses, float(params.steadying_hours)
+    half_lives, similarities = (
+        np.array(params.half_lives, float),
+        np.array(params.similarities, float),
     )
-    prior = np.multiply.outer(params.half_life_prior, params.likeness_prior)
-    shares = prior * trust(errors, days, params.sharpness)
+    errors = _flow_errors(
+        counts, exposure, weekday, day_off, half_lives, similarities, float(params.prior_hours)
+    )
+    prior = np.multiply.outer(params.half_life_prior, params.similarity_prior)
+    shares = prior * candidate_weights(errors, days, params.sharpness)
 
     recency = np.exp2(np.arange(1 - days, 1) / half_lives[:, np.newaxis])
     same_type, same_weekday = day_off[:-1] == day_off[-1], weekday[:-1] == weekday[-1]
-    likeness = likenesses @ np.array([np.ones(days), same_type, same_weekday])
+    similarity = similarities @ np.array([np.ones(days), same_type, same_weekday])
     # Each candidate's weights are scaled to sum to one before they are blended.
-    shares /= recency @ likeness.T
-    weights = ((shares @ likeness) * recency).sum(axis=0)
+    shares /= recency @ similarity.T
+    weights = ((shares @ similarity) * recency).sum(axis=0)
     return np.asarray(weights / weights.sum())
 
 
@@ -58,28 +67,28 @@ def _flow_errors(
     weekdays: Ints,
     day_off: Mask,
     half_lives: Floats,
-    likenesses: Floats,
-    steadying_hours: float,
+    similarities: Floats,
+    prior_hours: float,
 ) -> Floats:
-    """Each candidate's squared error in cumulative net flow, shape (half-lives, likenesses).
+    """Return each candidate's sum of squared one-day-ahead errors in cumulative net flow.
 
-    A cell is one side of one bin. Each day is forecast from the running sums, then added to them.
+    The result has shape (half-lives, similarities).
     """
     days, _, bins = counts.shape
     cells = 2 * bins
     served, exposed = counts.reshape(days, cells), exposure.reshape(days, cells)
-    errors = np.zeros((len(half_lives), len(likenesses)))
-    sums, misses = np.zeros((2 * len(half_lives), ALL_DAYS + 1, cells)), np.empty(cells)
+    errors = np.zeros((len(half_lives), len(similarities)))
+    sums, residuals = np.zeros((2 * len(half_lives), ALL_DAYS + 1, cells)), np.empty(cells)
     _add_flow_errors(
         served,
         exposed,
         weekdays,
         day_off,
         half_lives,
-        likenesses,
-        steadying_hours,
+        similarities,
+        prior_hours,
         sums,
-        misses,
+        residuals,
         errors,
     )
     return errors
@@ -92,40 +101,44 @@ def _add_flow_errors(
     weekdays: Ints,
     day_off: Mask,
     half_lives: Floats,
-    likenesses: Floats,
-    steadying_hours: float,
+    similarities: Floats,
+    prior_hours: float,
     sums: Floats,
-    misses: Floats,
+    residuals: Floats,
     errors: Floats,
 ) -> None:
-    """`sums` is room for each half-life's riders and hours, and `misses` for one day's."""
+    """Predict each day from the earlier days, and add the squared flow errors to `errors`.
+
+    `served` and `exposed` have shape (days, cells). `sums` is zeroed scratch space for the running
+    sums of counts and exposure at each half-life, and `residuals` is scratch space for one day.
+    """
     days, cells = served.shape
     bins = cells // 2
     for life in range(len(half_lives)):
         riders, hours = sums[2 * life], sums[2 * life + 1]
-        # Giving each day more weight than the last is the same as fading the sums, and cheaper.
+        # Growing the weight of each new day is equivalent to decaying the sums, and cheaper.
         weight, growth = 1.0, 2.0 ** (1 / half_lives[life])
         for day in range(days):
             weekday = weekdays[day]
             day_type = DAYS_OFF if day_off[day] else WORKING_DAYS
-            for like in range(len(likenesses)):
+            for choice in range(len(similarities)):
                 base, by_type, by_day = (
-                    likenesses[like, 0],
-                    likenesses[like, 1],
-                    likenesses[like, 2],
+                    similarities[choice, 0],
+                    similarities[choice, 1],
+                    similarities[choice, 2],
                 )
-                steadying = base * weight * steadying_hours
+                prior_exposure = base * weight * prior_hours
                 for cell in range(cells):
                     count = base * riders[ALL_DAYS, cell]
                     count += by_type * riders[day_type, cell] + by_day * riders[weekday, cell]
-                    span = base * hours[ALL_DAYS, cell] + steadying
+                    span = base * hours[ALL_DAYS, cell] + prior_exposure
                     span += by_type * hours[day_type, cell] + by_day * hours[weekday, cell]
-                    misses[cell] = served[day, cell] - exposed[day, cell] * count / span
+                    residuals[cell] = served[day, cell] - exposed[day, cell] * count / span
                 flow = error = 0.0
                 for bin_ in range(bins):
-                    flow += misses[DROPOFF * bins + bin_] - misses[PICKUP * bins + bin_]
+                    flow += residuals[DROPOFF * bins + bin_] - residuals[PICKUP * bins + bin_]
                     error += flow * flow
-                errors[life, like] += error
+                errors[life, choice] += error
             for group in (weekday, day_type, ALL_DAYS):
                 for cell in range(cells):
                     riders[group, cell] += weight * served[day, cell]

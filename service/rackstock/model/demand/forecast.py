@@ -1,4 +1,4 @@
-"""What a policy believes about the coming day's demand."""
+"""A policy's forecast of the coming day's demand."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,30 +17,30 @@ IMPLAUSIBLE = (
 
 @dataclass(frozen=True)
 class Forecast:
-    """The demand to expect, and the days that it might turn out to be."""
+    """Estimated rates for the coming day, their uncertainty, and scenarios of its demand."""
 
     rates: Rates
-    """As they are reported, with their intervals."""
+    """The rates and intervals that are reported."""
     variance: Floats
-    """Of each rate as an estimate, from Poisson noise alone; shape (2, bins)."""
+    """The sampling variance of each estimated rate, from Poisson noise only; shape (2, bins)."""
     scenarios: Floats
     """Equally likely days: expected attempts in each bin, shape (scenarios, 2, bins)."""
     days: float
-    """How many equally weighted days the forecast is worth; at least 1."""
+    """The effective sample size in days, 1 / sum(weight^2). It is at least 1."""
     warnings: tuple[str, ...]
     volume_variance: float = 0.0
-    """Of a factor that all the rates share, relative to its square."""
+    """The relative variance (variance / mean^2) of the volume, which multiplies all the rates."""
     past_days: PastDays | None = None
-    """The rack's own days, to be played again at these rates. Only `adaptive` has them."""
+    """Resampled past days to replay at these rates. Only `adaptive` provides them."""
 
     @cached_property
     def demand(self) -> Floats:
-        """The mean scenario."""
+        """Return the expected attempts in each bin, averaged over the scenarios: (2, bins)."""
         mean: Floats = self.scenarios.sum(axis=0) / len(self.scenarios)
         return mean
 
     def scaled(self, factor: float) -> Self:
-        """With `factor` times the demand. The counts and exposure behind it stay as observed."""
+        """Return a copy with demand multiplied by `factor`, but the same counts and exposure."""
         if factor == 1:
             return self
         old = self.rates
@@ -54,7 +54,11 @@ class Forecast:
         )
 
     def bounded(self) -> Self:
-        """Scale absurd demand down, so that no history can make the kernels run for long."""
+        """Return the forecast with its scenarios scaled to at most `MAX_EVENTS_PER_DAY`.
+
+        This limits the kernels' running time whatever the history holds. A forecast that had to be
+        scaled down gains a warning and loses its past days.
+        """
         events = self.demand.sum()
         if events <= MAX_EVENTS_PER_DAY:
             return self

@@ -1,8 +1,8 @@
-"""Put days with trips alone, readings alone and both on one footing.
+"""Corrections that let days with trips only, readings only and both be used together.
 
-A day with trips alone hides its censoring: taken as it stands, a rack that runs out each morning
-looks quiet. A day with readings alone shows its censoring, and misses riders. Each kind is mended
-with what the other kinds show, so that all can then be learnt from together.
+A day with trips only does not show when the rack was empty or full, so a rack that runs out each
+morning looks quiet. A day with readings only shows those times, but undercounts riders. Each kind
+of day is corrected with information from the other kinds.
 """
 
 from typing import NamedTuple
@@ -10,34 +10,34 @@ from typing import NamedTuple
 import numpy as np
 
 from rackstock.model.compiled import in_place
-from rackstock.model.demand.inferred_days import top_up_inferred
-from rackstock.model.demand.open_shares import Totals, open_shares
+from rackstock.model.demand.exposed_shares import DayTypeTotals, exposed_shares
+from rackstock.model.demand.inferred_days import correct_inferred_counts
 from rackstock.model.demand.params import AdaptiveParams
-from rackstock.model.demand.rates import TINY, mended_exposure
+from rackstock.model.demand.rates import TINY, corrected_exposure
 from rackstock.model.history import Basis, History
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask, hours_per_bin
 from rackstock.model.week import DayKinds
 
 
-class EvenDays(NamedTuple):
-    """A history's days, each as it would have been seen with both trips and readings."""
+class CorrectedDays(NamedTuple):
+    """A history's days, with estimates of what both trips and readings would have shown."""
 
     counts: Floats
     exposure: Floats
-    """Both have shape (days, 2, bins)."""
+    """`counts` and `exposure` have shape (days, 2, bins)."""
     basis: Ints
     kinds: DayKinds
-    """Of each day, and last of the coming one."""
+    """The weekday and type of each day, followed by the coming day's."""
     reliability: Floats
-    """What each day's weight is multiplied by, shape (days,): 1 unless others are better."""
+    """A multiplier for each day's weight, shape (days,). It is 1 if all days have one basis."""
     shares: Floats
-    """Of each bin, for which days with trips alone were exposed; shape (day types, 2, bins)."""
-    doubt: Floats
-    """What those add to each rate's variance, relative to its square; of the same shape."""
+    """The estimated exposed share of each cell on days with trips only: (day types, 2, bins)."""
+    share_variance: Floats
+    """The relative variance that uncertainty in `shares` adds to each rate; same shape."""
 
-    def reliable(self, least: float) -> "EvenDays":
-        """Without the days of less reliability, which have told all that they can."""
-        kept = self.reliability >= min(least, self.reliability.max())
+    def drop_unreliable(self, minimum: float) -> "CorrectedDays":
+        """Return the days whose reliability is at least `minimum`, or else the most reliable."""
+        kept = self.reliability >= min(minimum, self.reliability.max())
         if kept.all():
             return self
         return self._replace(
@@ -49,75 +49,100 @@ class EvenDays(NamedTuple):
         )
 
 
-def even_days(history: History, kinds: DayKinds, params: AdaptiveParams) -> EvenDays:
-    """Estimate what each day's basis leaves out. Days that are all of one basis stay as they are.
+def correct_days(history: History, kinds: DayKinds, params: AdaptiveParams) -> CorrectedDays:
+    """Correct the counts of days with readings only, and the exposure of days with trips only.
+
+    If all the days have the same basis, only `corrected_exposure` is applied.
 
     Args:
         history: One or more days.
-        kinds: Of each of them, and last of the coming one. A day off is day type 1.
-        params: The policy's numbers.
+        kinds: The weekday and type of each day, followed by the coming day's.
+        params: The policy's parameters.
     """
     by_type = (2, *history.counts.shape[1:])
-    even = EvenDays(
+    corrected = CorrectedDays(
         history.counts,
-        mended_exposure(history),
+        corrected_exposure(history),
         history.basis,
         kinds,
         reliability=np.ones(len(history)),
         shares=np.ones(by_type),
-        doubt=np.zeros(by_type),
+        share_variance=np.zeros(by_type),
     )
     if history.basis.min() == history.basis.max():
-        return even
+        return corrected
 
-    watched = _watched_hours(even.exposure)
+    open_hours = _open_hours(corrected.exposure)
     if np.any(history.basis == Basis.READINGS.value):
-        counts, reliability = top_up_inferred(history, even.exposure, watched, kinds, params)
-        even = even._replace(counts=counts, reliability=reliability)
+        counts, reliability = correct_inferred_counts(
+            history, corrected.exposure, open_hours, kinds, params
+        )
+        corrected = corrected._replace(counts=counts, reliability=reliability)
     if np.any(history.basis == Basis.TRIPS.value):
-        _censor_unlogged(even, watched, params)
-    return even
+        _estimate_unlogged_exposure(corrected, open_hours, params)
+    return corrected
 
 
-def _censor_unlogged(even: EvenDays, watched: Floats, params: AdaptiveParams) -> None:
-    """Fill in `shares` and `doubt`, and cut the exposure of the days with trips alone to suit."""
-    basis, day_off = even.basis, even.kinds.day_off[:-1]
+def _estimate_unlogged_exposure(
+    corrected: CorrectedDays, open_hours: Floats, params: AdaptiveParams
+) -> None:
+    """Estimate the exposure of the days with trips only, and update `corrected` in place.
+
+    This sets `shares`, `share_variance`, and the `exposure` and `reliability` of those days.
+    """
+    basis, day_off = corrected.basis, corrected.kinds.day_off[:-1]
     unlogged, types = basis == Basis.TRIPS.value, np.array([~day_off, day_off])
-    even.reliability[unlogged] = params.unlogged_weight
-    trips = Totals.of(1.0 * (types & unlogged), even.counts, even.exposure, watched)
-    log_weights = np.where(types, 1.0, _likeness_of_types(trips, params)) * ~unlogged
-    logged = Totals.of(log_weights, even.counts, even.exposure, watched)
-    inferred_share = log_weights @ (basis == Basis.READINGS.value) / (log_weights.sum(1) + TINY)
+    corrected.reliability[unlogged] = params.unlogged_weight
+    trips = DayTypeTotals.of(
+        1.0 * (types & unlogged), corrected.counts, corrected.exposure, open_hours
+    )
+    logged_weights = np.where(types, 1.0, _similarity_of_types(trips, params)) * ~unlogged
+    logged = DayTypeTotals.of(logged_weights, corrected.counts, corrected.exposure, open_hours)
+    inferred_share = (
+        logged_weights @ (basis == Basis.READINGS.value) / (logged_weights.sum(1) + TINY)
+    )
 
-    rows, at_limit = np.flatnonzero(unlogged), np.zeros(even.shares.shape)
-    _count_days_at_limit(even.counts, day_off, rows, at_limit)
+    rows, at_limit = np.flatnonzero(unlogged), np.zeros(corrected.shares.shape)
+    _count_days_at_limit(corrected.counts, day_off, rows, at_limit)
     at_limit /= np.maximum((types & unlogged).sum(axis=1), 1)[:, np.newaxis, np.newaxis]
-    even.shares[:], even.doubt[:] = open_shares(logged, trips, at_limit, inferred_share, params)
+    corrected.shares[:], corrected.share_variance[:] = exposed_shares(
+        logged, trips, at_limit, inferred_share, params
+    )
 
-    # A day's count varies with its exposure and by chance. `spread` is the first over the second.
-    served = trips.riders / (trips.watched + TINY)
-    spread = params.share_spread * (1 / even.shares - 1) * served * hours_per_bin(served)
-    by_count = np.minimum(spread / (spread + 1), 1 / even.shares - 1)
-    per_hour, per_rider = even.shares * (1 - by_count), even.shares * by_count / (served + TINY)
-    _deal_exposure(even.counts, day_off, rows, per_hour, per_rider, even.exposure)
+    # A cell's count varies between days because its exposure does, and from Poisson noise.
+    # `spread` is the ratio of those two variances. The larger it is, the more a high count implies
+    # a long exposure, so the more of the exposure is assigned in proportion to the count.
+    served = trips.riders / (trips.open_hours + TINY)
+    spread = params.share_spread * (1 / corrected.shares - 1) * served * hours_per_bin(served)
+    by_count = np.minimum(spread / (spread + 1), 1 / corrected.shares - 1)
+    per_hour, per_rider = (
+        corrected.shares * (1 - by_count),
+        corrected.shares * by_count / (served + TINY),
+    )
+    _assign_exposure(corrected.counts, day_off, rows, per_hour, per_rider, corrected.exposure)
 
 
-def _watched_hours(exposure: Floats) -> Floats:
-    """The hours of each bin that were neither closed nor unknown, shape (days, 1, bins).
+def _open_hours(exposure: Floats) -> Floats:
+    """Return the hours of each bin in which the rack was known to be open: (days, 1, bins).
 
-    A rack is never empty and full at once. So sides that differ show censoring, while sides that
-    fall short alike show a gap in the log.
+    A rack is never empty and full at once. So unequal exposures on the two sides mean that it was
+    empty or full, while equally short ones mean that it was closed or that readings are missing.
     """
     pickups, dropoffs = exposure[:, :1], exposure[:, 1:]
     either = np.minimum(pickups + dropoffs, hours_per_bin(exposure)) * (pickups != dropoffs)
     return np.asarray(np.maximum(np.maximum(pickups, dropoffs), either))
 
 
-def _likeness_of_types(trips: Totals, params: AdaptiveParams) -> float:
-    """How far the log of one day type may stand for the other: 1 if their trips look the same."""
-    if not trips.watched.any(axis=(1, 2)).all():
+def _similarity_of_types(trips: DayTypeTotals, params: AdaptiveParams) -> float:
+    """Return the weight, from 0 to 1, of one day type's logged days in the other's estimate.
+
+    The weight is exp(-D / type_difference). D is the sum of squared differences between the two
+    types' rates of trips, less the part due to Poisson noise, over the sum of their squared rates.
+    The weight is 0 if either type has no days with trips only.
+    """
+    if not trips.open_hours.any(axis=(1, 2)).all():
         return 0.0
-    hours = trips.watched + params.steadying_hours
+    hours = trips.open_hours + params.prior_hours
     served = trips.riders / hours
     excess = np.square(served[0] - served[1]).sum() - (served / hours).sum()
     difference = max(excess, 0) / (np.square(served).sum() + TINY)
@@ -126,9 +151,11 @@ def _likeness_of_types(trips: Totals, params: AdaptiveParams) -> float:
 
 @in_place
 def _count_days_at_limit(counts: Floats, day_off: Mask, rows: Ints, days: Floats) -> None:
-    """Count by type the days that end each bin at their lowest level, and at their highest.
+    """Count in `days` the `rows` that end each bin within one bike of the day's extreme level.
 
-    Where no truck calls, only then can the rack have been empty, or full.
+    `days` is indexed by day type, side and bin. The pickup side counts the lowest level and the
+    dropoff side the highest, provided that it is more than two bikes from the start level. Unless
+    a truck visited, those are the only times at which the rack can have been empty or full.
     """
     for row in rows:
         day_type, level, lowest, highest = int(day_off[row]), 0.0, 0.0, 0.0
@@ -143,14 +170,14 @@ def _count_days_at_limit(counts: Floats, day_off: Mask, rows: Ints, days: Floats
 
 
 @in_place
-def _deal_exposure(
+def _assign_exposure(
     counts: Floats, day_off: Mask, rows: Ints, per_hour: Floats, per_rider: Floats, hours: Floats
 ) -> None:
-    """Turn those rows of `hours` into exposure, of which the days that served most get most."""
+    """Replace the given rows of `hours` with per_hour * hours + per_rider * counts."""
     for row in rows:
         day_type = int(day_off[row])
         for side in range(2):
             for bin_ in range(counts.shape[2]):
-                dealt = per_hour[day_type, side, bin_] * hours[row, side, bin_]
-                dealt += per_rider[day_type, side, bin_] * counts[row, side, bin_]
-                hours[row, side, bin_] = dealt
+                assigned = per_hour[day_type, side, bin_] * hours[row, side, bin_]
+                assigned += per_rider[day_type, side, bin_] * counts[row, side, bin_]
+                hours[row, side, bin_] = assigned

@@ -1,6 +1,6 @@
-"""Every number that shapes the `adaptive` policy. One set serves all racks and cities.
+"""The parameters of the `adaptive` policy. The same values are used for all racks and cities.
 
-They are passed to the compiled kernels as arguments, so a change takes effect at once.
+They are passed to the compiled kernels as arguments, so a change needs no recompilation.
 """
 
 import math
@@ -9,18 +9,22 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 
-class Likeness(NamedTuple):
-    """One way of weighing a past day by how like the coming one it is. The parts add up."""
+class Similarity(NamedTuple):
+    """Weights for a past day by its similarity to the coming day. Those that apply are added."""
 
     any_day: float
+    """Applies to every day."""
     same_type: float
-    """Gained if both are working days, or both are days off."""
+    """Applies if both are working days, or both are days off."""
     same_weekday: float
+    """Applies if both fall on the same day of the week."""
 
 
-def _checked(remedy: str, holds: Callable[[Any], bool]) -> Callable[[Any], Any]:
-    """A maker of dataclass fields that carry their own rule."""
-    return lambda default: field(default=default, metadata={"holds": holds, "remedy": remedy})
+def _checked(remedy: str, is_valid: Callable[[Any], bool]) -> Callable[[Any], Any]:
+    """Return a function that makes a dataclass field with the validation rule `is_valid`."""
+    return lambda default: field(
+        default=default, metadata={"is_valid": is_valid, "remedy": remedy}
+    )
 
 
 _amount = _checked("a finite number, zero or more", lambda value: 0 <= value < math.inf)
@@ -40,7 +44,7 @@ _half_lives = _checked(
 _weights = _checked(
     "finite weights above zero", lambda values: all(0 < value < math.inf for value in values)
 )
-_likenesses = _checked(
+_similarities = _checked(
     "one or more of three finite weights, the first above zero and none negative",
     lambda rows: (
         len(rows) > 0
@@ -53,145 +57,195 @@ _likenesses = _checked(
 
 @dataclass(frozen=True)
 class AdaptiveParams:
-    """The numbers of the `adaptive` policy. Half-lives count observed days, not calendar days.
+    """The parameters of the `adaptive` policy.
+
+    The comment above each group gives the formulas, and each field names its symbol in them.
+    Half-lives count observed days, not calendar days.
 
     >>> AdaptiveParams(scenarios=7)
     Traceback (most recent call last):
     ValueError: scenarios is 7; use an even number, 2 or more
     """
 
-    # --- Evidence.
-    uneven_errors: float = _amount(2.0)
-    """Days count as unlike Poisson days only beyond this many standard errors."""
-    steadying_hours: float = _positive(1 / 60)
-    """Added to every bin's exposure, so that one rider seen in a few seconds is not a crowd."""
+    # --- Estimation (`rates`, `scenarios`, `volume`).
+    #   rate = count / (exposure + e0)
+    #   dispersion = max(1, variance / Poisson variance - z * standard error of that ratio)
+    dispersion_errors: float = _amount(2.0)
+    """z: the standard errors by which variance must exceed Poisson's to count as
+    overdispersion."""
+    prior_hours: float = _positive(1 / 60)
+    """e0: hours added to each cell's exposure, so that one rider in a few seconds of exposure does
+    not give a huge rate."""
     warning_weight: float = _share(0.1)
-    """Days of a doubtful basis bring a warning once they carry this share of the weight."""
+    """Days with trips only, or with readings only, cause a warning if they have at least this
+    share of the total weight."""
 
-    # --- Volume: how busy each day is as a whole.
+    # --- Volume: how busy each day is as a whole (`volume`). Each candidate forecast is a mean of
+    # past volumes. It has the squared error E over n days, and the best candidate has E_min.
+    #   weight of a day = 2^(-age / h_v) * (1 if it has the coming day's type, else w_o)
+    #   weight of a candidate = exp(-eta_v * n * (E - E_min) / E_min)
     volume_half_lives: tuple[float, ...] = _half_lives((1.5, 4.0, 12.0, math.inf))
-    """Of the running means that compete to forecast the coming day's volume."""
+    """h_v: the half-life of each candidate."""
     volume_sharpness: float = _amount(0.1)
-    """How fast trust leaves a half-life that forecasts worse than the best."""
+    """eta_v: how strongly the candidates with smaller errors are preferred."""
     other_type_volume: float = _share(0.4)
-    """How much a day's volume says about a day of the other type (working day or day off)."""
+    """w_o: the weight of a working day in forecasting a day off, and the reverse."""
 
-    # --- Memory: which past days show how the coming one's riders will be spread.
+    # --- Day weights: which past days the rates come from (`day_weights`). Each pair of a
+    # half-life and a similarity is a candidate. E is its squared error in cumulative net flow.
+    #   weight of a day = 2^(-age / h) * (a + b * [same day type] + c * [same weekday])
+    #   weight of a candidate = p_h * p_s * exp(-eta * n * (E - E_min) / E_min)
     half_lives: tuple[float, ...] = _half_lives((6.0, 20.0, 60.0, math.inf))
-    likenesses: tuple[Likeness, ...] = _likenesses(
-        (Likeness(1.0, 0.0, 0.0), Likeness(0.02, 1.0, 0.0), Likeness(0.02, 1.0, 3.0))
+    """h: the candidate half-lives."""
+    similarities: tuple[Similarity, ...] = _similarities(
+        (Similarity(1.0, 0.0, 0.0), Similarity(0.02, 1.0, 0.0), Similarity(0.02, 1.0, 3.0))
     )
-    """Each pair of a half-life and a likeness is one candidate memory."""
+    """(a, b, c): the candidate similarities."""
     half_life_prior: tuple[float, ...] = _weights((1.0, 1.0, 1.0, 5.0))
-    likeness_prior: tuple[float, ...] = _weights((1.5, 1.0, 0.7))
-    """Trust in each half-life and each likeness before any has been tested."""
+    """p_h: the prior weight of each half-life."""
+    similarity_prior: tuple[float, ...] = _weights((1.5, 1.0, 0.7))
+    """p_s: the prior weight of each similarity."""
     sharpness: float = _amount(0.5)
-    """How fast trust leaves a candidate that forecasts worse than the best."""
+    """eta: how strongly the candidates with smaller errors are preferred."""
 
-    # --- Scenarios: the days that the coming one might be.
+    # --- Scenarios: possible demand for the coming day (`scenarios`).
+    #   sample paths = S * P
+    #   volume factor of a scenario = min(its past day's volume / that day's forecast, r_max)
+    #   level = middle of the levels whose cost is at most the minimum + epsilon * rider_cost
     scenarios: int = _even_count(24)
-    """They come in pairs, whose rates err in opposite directions."""
+    """S: the number of scenarios. It is even because they are drawn in antithetic pairs."""
     paths_per_scenario: int = _count(64)
-    most_surprise: float = _positive(1.4)
-    """No scenario is busier than this multiple of the forecast. A day that was had mostly
-    followed a storm or a holiday, which the forecast had taken for the new level."""
+    """P: the number of sample paths drawn for each scenario."""
+    max_volume_ratio: float = _positive(1.4)
+    """r_max: the cap on a scenario's volume factor. Larger ratios were mostly rebounds after a
+    storm or a holiday had lowered the forecast."""
     flat_riders: float = _amount(0.05)
-    """Levels within this many riders of the best are a flat stretch, whose middle is taken."""
+    """epsilon: levels within this many lost riders of the best count as equally good."""
 
-    # --- Past days: played again as they happened, beside the scenarios.
+    # --- Replay of past days, which corrects the scenarios' losses (`past_days`, `slowdown`). n is
+    # the effective number of days. O and X are the observed and expected riders in the bins that
+    # follow a large swing in the level, and phi is the dispersion of a cell's count.
+    #   correction = n / (n + k) * (mean loss over R replays - mean loss over the scenarios)
+    #   curve that chooses the level = scenario loss + alpha * correction
+    #   slowdown = clip((X - O - z_s * sqrt(X)) / (X + X0) / s_full, 0, 1)
+    #   rush = clip(phi - phi0, 0, 1)
+    #   loss factor = (1 - rush) * (1 - c_s * slowdown) + rush * (1 + g)
     replays: int = _count(128)
-    """How many are played. A day of great weight is played several times."""
+    """R: the number of days replayed. A day with a large weight is replayed several times."""
     replay_days: float = _positive(1.0)
-    """The scenarios' word on how many riders are lost weighs as much as this many past days."""
+    """k: the number of past days at which the replays and the scenarios have equal weight."""
     replay_shape: float = _fraction(0.5)
-    """The most say that past days have in the curve's shape, and so in the level."""
+    """alpha: the share of the correction that is applied to the curve's shape."""
     swing_share: float = _share(0.4)
-    """Riders are watched for slackening once the level has swung by this share of the docks."""
-    slackening_days: int = _count(180)
-    """How many of the latest days are watched for it."""
-    slackening_errors: float = _amount(0.75)
-    slackening_riders: float = _positive(30.0)
-    """A shortfall counts beyond so many standard errors, and is steadied by so many riders."""
-    plain_slackening: float = _positive(0.06)
-    """A shortfall of this share or more counts in full."""
-    slackening_cut: float = _fraction(0.4)
-    """The share of a replayed loss that does not come true, where riders plainly slacken."""
-    rush_burstiness: float = _positive(1.5)
+    """A swing is large once the day's range of levels reaches this share of the capacity."""
+    slowdown_days: int = _count(180)
+    """O and X are summed over this many of the latest days that have both trips and readings."""
+    slowdown_errors: float = _amount(0.75)
+    """z_s: the standard errors of the shortfall X - O that are attributed to chance."""
+    slowdown_prior_riders: float = _positive(30.0)
+    """X0: riders added to X, which shrinks the slowdown toward 0 when there is little data."""
+    full_slowdown: float = _positive(0.06)
+    """s_full: the relative shortfall at which the slowdown reaches 1."""
+    slowdown_cut: float = _fraction(0.4)
+    """c_s: the share by which losses are reduced at a slowdown of 1."""
+    rush_dispersion: float = _positive(1.5)
+    """phi0: the dispersion above which riders are considered to come in rushes."""
     rush_gain: float = _amount(0.2)
-    """Where bins vary by that multiple of Poisson's variance, the cut begins to give way to this
-    gain. It has done so wholly by one multiple more."""
+    """g: the share by which losses are increased at a rush of 1."""
 
-    # --- Days with trips alone, beside days with readings.
+    # --- Days with trips only, in a history that also has readings (`mixed_days`,
+    # `exposed_shares`). s is a cell's exposed share on those days. Its share on the n logged days
+    # is s_log. f is the fraction of days with trips only that end the bin at their extreme level.
+    #   base(s) = p1 * [s = 1] + (1 - p1) * uniform(s)
+    #   m = m1 * n / (1 + n / n_max)
+    #   as_logged(s) is proportional to base(s) * s^(m * s_log) * (1.01 - s)^(m * (1 - s_log))
+    #   prior(s) = (1 - q) * as_logged(s) + q * uniform(s), where q = q0 + q1 * f
     unlogged_weight: float = _share(0.2)
-    """Of such a day, beside a day with both."""
+    """The weight of a day with trips only, relative to a day with trips and readings."""
     uncensored_chance: float = _fraction(0.4)
-    """Before any log is read, the chance that a bin is never empty, or never full."""
-    looks_per_day: float = _positive(2.0)
-    most_share_days: float = _positive(20.0)
-    """A logged day tells as much of a bin's exposed share as this many looks at random instants,
-    and all logged days together no more than `most_share_days` of them."""
+    """p1: the prior probability that a cell is never censored."""
+    observations_per_day: float = _positive(2.0)
+    """m1: the number of independent observations of the share that one logged day is worth."""
+    max_share_days: float = _positive(20.0)
+    """n_max: the limit on the effective number of logged days."""
     restocked_chance: float = _share(0.03)
+    """q0: the prior probability that a cell's share is unrelated to that on the logged days."""
     limit_chance: float = _fraction(0.8)
-    """The chance that a bin was censored quite unlike on the logged days; and what that gains if
-    every day without a log ends the bin at its lowest level, or its highest."""
+    """q1: the increase in that probability when f is 1."""
     type_difference: float = _positive(0.03)
-    """One day type's log counts for the other's less by a factor of e, each time that their
-    squared difference in trips grows by this share of their squares."""
+    """D0 in exp(-D / D0), the weight of logged days of the other day type. D is the relative
+    squared difference between the two types' rates of trips."""
     share_spread: float = _amount(0.6)
-    """The variance of a bin's exposed share between days, over that of an all-or-nothing one."""
+    """v in v * s * (1 - s), the variance of a cell's exposed share between days. At 1, the cell is
+    either wholly exposed or wholly censored on each day."""
     redraw_power: float = _amount(3.0)
-    """A replay keeps a bin's exposed share, to this power, of what such a day served."""
+    """gamma in s^gamma, the part of a cell that a replay takes from the recorded count. The rest
+    is drawn from the forecast rate."""
 
-    # --- Days with readings alone, beside days with trips.
+    # --- Days with readings only, in a history that also has trips (`inferred_days`). u is the
+    # share of riders that the readings miss (negative if they overcount), and t is the number of
+    # days since the last trips.
+    #   weight of such a day = max(w_r * exp(-(u / u0)^2), clip(t / T, 0, 1)^4)
     inferred_weight: float = _share(0.5)
+    """w_r: the weight of such a day if the readings miss no riders."""
     missed_share: float = _positive(0.2)
-    """The weight of such a day; it is less by a factor of e where they miss this share of the
-    riders, or show as many too many."""
+    """u0: the missed share at which that weight falls by a factor of e."""
     takeover_days: float = _positive(42.0)
-    """Whatever they miss, their weight grows to 1 by so many days after the last trips."""
-    least_weight: float = _share(0.05)
-    """With less weight than this, a day only tells when the rack was empty or full."""
+    """T: the days after the last trips at which the weight reaches 1, whatever is missed."""
+    min_weight: float = _share(0.05)
+    """A day with a lower weight is used only to estimate when the rack was empty or full."""
     inferred_discount: float = _fraction(0.8)
-    """The share of their evidence against a rate above their own that is ignored."""
-    most_pairs: float = _amount(4.0)
-    """Bounds the riders put back on such days: at 2, a bin gains up to as many as it shows."""
+    """d in 1 - d * (share of logged days with no trips). That factor scales the log likelihood of
+    the exposed shares that imply a higher rate than the logged days show."""
+    max_pairs: float = _amount(4.0)
+    """The cap on c in c * p * d / (p + d), the pairs added to a bin that has p pickups and d
+    dropoffs. At 2, a bin's count can at most double."""
     rush_riders: float = _positive(10.0)
-    """A net flow of so many bikes an hour may be mistaken for a truck between two readings."""
+    """The net flow, in bikes an hour, at which readings may mistake riders for a truck."""
 
-    # --- Probing: one bike more or less, to see a stretch of the day that the level has hidden.
+    # --- Probing: starting with one bike more or fewer, to observe a censored cell (`probe`).
+    #   a cell is unseen if its exposure over the last N_u days < s_u * bin width
+    #   a cell is rarely seen if its exposure over the last N_r days < s_r * N_r * bin width
     unseen_days: int = _count(5)
+    """N_u: the number of recent days, of the coming day's type, that are checked for exposure."""
     unseen_share: float = _amount(0.25)
-    """A bin is unseen when its last `unseen_days` add up to under this share of one full view."""
+    """s_u: the total exposure, in bin widths, below which a cell is unseen."""
     probe_gain: float = _share(0.25)
-    """A probe must raise the chance of seeing such a bin by this much."""
-    glimpse_days: int = _count(4)
-    glimpse_share: float = _share(0.35)
-    """A bin is only glimpsed when it was seen for under this share of the last `glimpse_days`."""
-    glimpse_evidence: float = _amount(2.5)
-    """Such a bin forgets its earlier days if its riders since are too many to be chance: if their
-    log likelihood ratio is above this."""
+    """A probe must raise the probability that an unseen cell is exposed by at least this much."""
+    recent_days: int = _count(4)
+    """N_r: the number of recent days from which a rarely seen cell's rate may be re-estimated."""
+    rarely_seen_share: float = _share(0.35)
+    """s_r: the mean exposed share below which a cell is rarely seen."""
+    recent_rate_threshold: float = _amount(2.5)
+    """A rarely seen cell takes its recent, higher rate if the log likelihood ratio against its
+    usual rate exceeds this threshold times the dispersion."""
 
-    # --- New racks.
+    # --- New racks (`profile`). The rack has n usable days.
+    #   w = k_p * (1 - n / N_y) * bin width
+    #   weight of the system's profile in a cell = w / (w + the cell's exposure)
     young_days: int = _count(7)
-    """The system's profile helps a rack until it has this many usable days of its own."""
+    """N_y: the number of usable days at which a rack stops using the profile."""
     profile_days: float = _positive(0.5)
-    """At first the profile weighs as much as this many of the rack's own days."""
+    """k_p: the profile's initial weight, in days of the rack's own data."""
     profile_racks: int = _count(24)
-    """The profile keeps at most this many racks."""
+    """The maximum number of racks that the profile keeps."""
 
     def __post_init__(self) -> None:
         for entry in fields(self):
             value = getattr(self, entry.name)
-            if not entry.metadata["holds"](value):
+            if not entry.metadata["is_valid"](value):
                 raise ValueError(f"{entry.name} is {value!r}; use {entry.metadata['remedy']}")
         if self.restocked_chance + self.limit_chance > 1:
             raise ValueError("restocked_chance and limit_chance must add up to at most 1")
-        for prior, choices in ("half_life_prior", "half_lives"), ("likeness_prior", "likenesses"):
+        for prior, choices in (
+            ("half_life_prior", "half_lives"),
+            ("similarity_prior", "similarities"),
+        ):
             if len(getattr(self, prior)) != len(getattr(self, choices)):
                 raise ValueError(f"{prior} must have one weight for each of {choices}")
 
 
 DEFAULT_PARAMS = AdaptiveParams()
-"""What the service and `Planner` use."""
+"""The values that the service and `Planner` use."""
 YOUNG_DAYS = DEFAULT_PARAMS.young_days
 """The service keeps a profile only while some rack has fewer usable days than this."""

@@ -1,8 +1,8 @@
-"""A rack's own past days, made ready to be played again as the coming one.
+"""A rack's past days, resampled and rescaled so that they can be replayed as the coming day.
 
 Real riders are not Poisson: a surplus of bikes is largely undone later the same day. Scenarios
-cannot show that, since the kernel adds Poisson noise to them. A past day that is played as it
-happened does show it.
+cannot reproduce that, because the kernel adds independent Poisson noise to them. Replaying a day's
+actual counts does reproduce it.
 """
 
 import math
@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from rackstock.model.demand.mixed_days import EvenDays
+from rackstock.model.demand.mixed_days import CorrectedDays
 from rackstock.model.demand.params import AdaptiveParams
-from rackstock.model.demand.scenarios import pick_days
-from rackstock.model.demand.swings import riders_after_swings
+from rackstock.model.demand.scenarios import resample_days
+from rackstock.model.demand.slowdown import riders_after_swings
 from rackstock.model.demand.volume import Volumes
 from rackstock.model.history import Basis
 from rackstock.model.units import Floats, hours_per_bin
@@ -22,98 +22,101 @@ from rackstock.model.units import Floats, hours_per_bin
 
 @dataclass(frozen=True)
 class PastDays:
-    """Equally likely days, told by how they strayed from the forecast that they are laid on."""
+    """Equally likely past days, stored as deviations that can be applied to any forecast."""
 
     volumes: Floats
-    """How busy each is, as a multiple of the forecast; shape (days,)."""
-    seen: Floats
+    """Each day's volume as a multiple of the forecast, shape (days,)."""
+    exposed: Floats
     """The share of each bin that was exposed, shape (days, 2, bins)."""
-    misses: Floats
-    """Riders served less those expected in that share, with a mean of 0 over the days."""
+    residuals: Floats
+    """Riders served minus those expected in the exposed time, centred to a mean of 0 over days."""
     loss_factor: float
-    """From `loss_factor`: what the riders lost in playing them are to be multiplied by."""
+    """The multiplier for the riders lost in a replay. See the function `loss_factor`."""
 
     def scaled(self, factor: float) -> Self:
-        """For a forecast of `factor` times the demand, whose noise grows as the square root."""
-        return replace(self, misses=self.misses * math.sqrt(factor))
+        """Return a copy for `factor` times the demand: the residuals grow by sqrt(factor)."""
+        return replace(self, residuals=self.residuals * math.sqrt(factor))
 
     def attempts(self, demand: Floats) -> tuple[Floats, Floats]:
-        """Each day's riders in the time seen, and the mean of those in the rest of it.
+        """Return each day's riders in its exposed time, and its Poisson mean for censored time.
 
-        `demand` is the forecast of the attempts in each bin, shape (2, bins).
+        Both have shape (days, 2, bins). `demand` is the forecast attempts, shape (2, bins).
         """
         mean = self.volumes[:, np.newaxis, np.newaxis] * demand
-        seen = mean * self.seen
-        return seen + self.misses, mean - seen
+        exposed = mean * self.exposed
+        return exposed + self.residuals, mean - exposed
 
 
-def pick_past_days(
-    days: EvenDays,
+def resample_past_days(
+    days: CorrectedDays,
     volumes: Volumes,
     weights: Floats,
     rate: Floats,
-    burstiness: float,
+    dispersion: float,
     capacity: int,
     params: AdaptiveParams,
 ) -> PastDays:
-    """Choose the days to play, as often as their weights say, at the coming day's volume.
+    """Resample past days in proportion to their weights, and scale them to the coming day.
 
     Args:
         days: The rack's days.
-        volumes: How busy each was, and the coming one will be.
-        weights: Of each day; they sum to one.
-        rate: The usual attempts an hour at volume 1, shape (2, bins).
-        burstiness: The variance of a bin's count, as a multiple of Poisson's.
+        volumes: The volume of each day, and the forecast volume of the coming day.
+        weights: The weight of each day. They sum to one.
+        rate: The attempts an hour at volume 1, shape (2, bins).
+        dispersion: The variance of a cell's count divided by its Poisson variance.
         capacity: The rack's usable docks.
-        params: The policy's numbers.
+        params: The policy's parameters.
     """
-    rows = pick_days(weights, params.replays)
-    busyness, exposure = volumes.past[rows], days.exposure[rows]
-    misses = days.counts[rows] - rate * exposure * busyness[:, np.newaxis, np.newaxis]
-    seen = np.minimum(exposure / hours_per_bin(exposure), 1)
+    rows = resample_days(weights, params.replays)
+    day_volumes, exposure = volumes.past[rows], days.exposure[rows]
+    residuals = days.counts[rows] - rate * exposure * day_volumes[:, np.newaxis, np.newaxis]
+    exposed = np.minimum(exposure / hours_per_bin(exposure), 1)
     if days.shares.min() < 1:
-        # With no log, the count of a bin that tends to be censored shows the bikes that were
-        # there, more than the riders who came. Such bins are largely drawn afresh.
+        # On a day with no readings, the count in an often censored cell reflects the bikes or
+        # docks available more than the demand. Most of such a cell is drawn from the forecast.
         unlogged = days.basis[rows] == Basis.TRIPS.value
         kept = (days.shares**params.redraw_power)[days.kinds.day_off[rows[unlogged]].astype(int)]
-        seen[unlogged] *= kept
-        misses[unlogged] *= np.sqrt(kept)
-    misses -= misses.sum(axis=0) / len(rows)
+        exposed[unlogged] *= kept
+        residuals[unlogged] *= np.sqrt(kept)
+    residuals -= residuals.sum(axis=0) / len(rows)
 
-    # A rack whose riders slacken limits its own losses, and loses little more in a busy season.
-    slackening = measure_slackening(days, volumes.past, capacity, params)
-    growth = (volumes.coming * len(rows) / busyness.sum()) ** (1 - slackening)
-    misses *= math.sqrt(growth)
+    # Where demand slows as the rack nears a limit, losses grow little in a busy season. So the
+    # greater the slowdown, the less the past days are scaled to the coming day's volume.
+    slowdown = estimate_slowdown(days, volumes.past, capacity, params)
+    growth = (volumes.coming * len(rows) / day_volumes.sum()) ** (1 - slowdown)
+    residuals *= math.sqrt(growth)
     return PastDays(
-        busyness * (growth / volumes.coming),
-        seen,
-        misses,
-        loss_factor(slackening, burstiness, params),
+        day_volumes * (growth / volumes.coming),
+        exposed,
+        residuals,
+        loss_factor(slowdown, dispersion, params),
     )
 
 
-def loss_factor(slackening: float, burstiness: float, params: AdaptiveParams) -> float:
-    """Riders truly lost, over those lost when censored time is filled at the usual rate.
+def loss_factor(slowdown: float, dispersion: float, params: AdaptiveParams) -> float:
+    """Return the multiplier that corrects a replay's losses for demand that is not Poisson.
 
-    That rate is too high where riders slacken as the rack runs out. It is too low where they come
-    in rushes, since it was a rush that emptied the rack. For Poisson riders it is right.
+    A replay fills censored time at the mean rate.
+    That rate is too high if demand slows as the rack nears empty or full. It is too low if
+    riders come in rushes, because a rush probably caused the censoring. The ratio is 1 for Poisson
+    riders. `AdaptiveParams` gives the formula.
 
     >>> [round(loss_factor(*signs, AdaptiveParams()), 2) for signs in [(0, 1), (1, 1), (1, 3)]]
     [1.0, 0.6, 1.2]
     """
-    rush = min(max(burstiness - params.rush_burstiness, 0), 1)
-    return (1 - rush) * (1 - params.slackening_cut * slackening) + rush * (1 + params.rush_gain)
+    rush = min(max(dispersion - params.rush_dispersion, 0), 1)
+    return (1 - rush) * (1 - params.slowdown_cut * slowdown) + rush * (1 + params.rush_gain)
 
 
-def measure_slackening(
-    days: EvenDays, volumes: Floats, capacity: int, params: AdaptiveParams
+def estimate_slowdown(
+    days: CorrectedDays, volumes: Floats, capacity: int, params: AdaptiveParams
 ) -> float:
-    """How plainly riders fall short once they have pushed the rack far their way, from 0 to 1.
+    """Score from 0 to 1 how far demand falls below its mean as the rack nears empty or full.
 
-    Poisson riders come regardless, and give 0. So does a shortfall that chance explains.
-    Only days with trips and readings count, since unseen censoring would look the same.
+    The score is 0 for Poisson riders, and for a shortfall that chance can explain. Only days with
+    both trips and readings are used, because undetected censoring would look like a slowdown.
     """
-    rows = np.flatnonzero(days.basis == Basis.BOTH.value)[-params.slackening_days :]
+    rows = np.flatnonzero(days.basis == Basis.BOTH.value)[-params.slowdown_days :]
     served, expected, _ = riders_after_swings(
         days.counts,
         days.exposure,
@@ -122,6 +125,6 @@ def measure_slackening(
         rows,
         params.swing_share * capacity,
     )
-    shortfall = expected - served - params.slackening_errors * math.sqrt(expected)
-    share = max(shortfall, 0.0) / (expected + params.slackening_riders)
-    return min(share / params.plain_slackening, 1.0)
+    shortfall = expected - served - params.slowdown_errors * math.sqrt(expected)
+    share = max(shortfall, 0.0) / (expected + params.slowdown_prior_riders)
+    return min(share / params.full_slowdown, 1.0)

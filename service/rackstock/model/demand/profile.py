@@ -1,4 +1,4 @@
-"""What a system's established racks can tell a new one."""
+"""A system's profile: the demand of its established racks, used as a prior for new racks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rackstock.model.demand.forecast import Forecast
-from rackstock.model.demand.mixed_days import even_days
+from rackstock.model.demand.mixed_days import correct_days
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
 from rackstock.model.demand.rates import estimate_rates
 from rackstock.model.history import History
@@ -27,14 +27,15 @@ def system_profile(
     days_off: DaysOff,
     params: AdaptiveParams = DEFAULT_PARAMS,
 ) -> Floats | None:
-    """Sum up established racks, each a capacity and its last weeks. None if none has any days.
+    """Return the hourly demand per dock of a sample of the racks, or None if none has any days.
 
-    The result serves racks of any capacity and bin width.
+    Each of `racks` is a capacity and the rack's recent history. The result is a flattened array of
+    `SHAPE`, and can be used for a rack of any capacity and bin width.
     """
     known = [_per_dock(capacity, days, days_off, params) for capacity, days in racks if len(days)]
     if not known:
         return None
-    # Racks evenly spaced from the quietest to the busiest stand for them all.
+    # Keep racks at evenly spaced ranks from the quietest to the busiest.
     known.sort(key=lambda demand: (demand.sum(), demand.tobytes()))
     kept = min(len(known), params.profile_racks)
     return np.ravel([known[int((rank + 0.5) * len(known) / kept)] for rank in range(kept)])
@@ -48,21 +49,21 @@ def with_profile(
     day_off: bool,
     params: AdaptiveParams,
 ) -> Forecast:
-    """Blend a young rack's forecast with the profiled racks, most where it has seen least.
+    """Shrink a young rack's forecast toward the profile, most where the rack has least exposure.
 
     Args:
-        forecast: From the rack's own days.
-        days: How many those are; fewer than `young_days`.
-        profile: From `system_profile`.
-        capacity: The rack's docks, which scale the profile until its own riders do.
-        day_off: Whether the coming day is one.
-        params: The policy's numbers.
+        forecast: The forecast from the rack's own days.
+        days: The number of those days, which is less than `young_days`.
+        profile: The result of `system_profile`.
+        capacity: The rack's docks. They set the profile's scale until the rack has its own counts.
+        day_off: Whether the coming day is a day off.
+        params: The policy's parameters.
     """
     own = forecast.rates
     bins = own.rate.shape[1]
     bin_hours = HOURS / bins
     others = capacity * _rebin(profile.reshape(SHAPE)[:, int(day_off)], bins) / bin_hours
-    # The others are made as busy as this rack has been, in the time that it has seen.
+    # Scale the profile to match this rack's total count over its exposed time.
     others *= (own.counts.sum() + 1) / (np.vdot(others.mean(axis=0), own.exposure) + 1)
 
     weight = params.profile_days * (1 - days / params.young_days) * bin_hours
@@ -72,15 +73,15 @@ def with_profile(
         return np.asarray((1 - share) * mine + share * theirs)
 
     tail = (1 - INTERVAL_COVERAGE) / 2
-    least, most = np.quantile(others, [tail, 1 - tail], axis=0)
+    lower, upper = np.quantile(others, [tail, 1 - tail], axis=0)
     rate = blend(own.rate, others.mean(axis=0))
-    low, high = np.minimum(blend(own.low, least), rate), np.maximum(blend(own.high, most), rate)
-    dealt = others[np.arange(params.scenarios) % len(others)]
+    low, high = np.minimum(blend(own.low, lower), rate), np.maximum(blend(own.high, upper), rate)
+    assigned = others[np.arange(params.scenarios) % len(others)]
     return replace(
         forecast,
         rates=replace(own, rate=rate, low=low, high=high),
         variance=(1 - share) ** 2 * forecast.variance,
-        scenarios=blend(forecast.scenarios, dealt * bin_hours),
+        scenarios=blend(forecast.scenarios, assigned * bin_hours),
         warnings=(*forecast.warnings, FEW_DAYS) if days else (NO_DAYS,),
     )
 
@@ -88,19 +89,21 @@ def with_profile(
 def _per_dock(
     capacity: int, history: History, days_off: DaysOff, params: AdaptiveParams
 ) -> Floats:
-    """Attempts per dock in each hour, shape (day types, 2, hours); working days come first."""
-    # The coming day, which `even_days` expects last, makes no difference here.
+    """Return a rack's attempts per dock, shape (day types, 2, hours). Working days come first."""
+    # The coming day, which `correct_days` expects last, makes no difference here.
     kinds = days_off.kinds(np.append(history.days, history.days[-1] + 1))
-    even = even_days(history, kinds, params).reliable(params.least_weight)
-    day_off = even.kinds.day_off[:-1]
-    evened = History(np.arange(len(day_off)), even.basis, even.counts, even.exposure)
-    types = [evened.select(days) if days.any() else evened for days in (~day_off, day_off)]
+    corrected = correct_days(history, kinds, params).drop_unreliable(params.min_weight)
+    day_off = corrected.kinds.day_off[:-1]
+    combined = History(
+        np.arange(len(day_off)), corrected.basis, corrected.counts, corrected.exposure
+    )
+    types = [combined.select(days) if days.any() else combined for days in (~day_off, day_off)]
     rates = np.array([estimate_rates(days).rates.rate for days in types])
     return _rebin(rates * (HOURS / rates.shape[-1] / capacity), HOURS)
 
 
 def _rebin(demand: Floats, bins: int) -> Floats:
-    """Share the attempts on the last axis among other bins, by how far the bins overlap.
+    """Redistribute the attempts on the last axis into `bins` bins, in proportion to overlap.
 
     >>> _rebin(np.array([4.0, 0.0, 2.0]), 2).round(6).tolist()
     [4.0, 2.0]

@@ -1,7 +1,8 @@
-"""Days that the coming one might be: the rack's own past days, with what it missed filled in.
+"""Scenarios of the coming day's demand: the forecast plus the residuals of resampled past days.
 
-The kernel adds Poisson noise to a scenario, and a past day already holds some. So a scenario
-keeps only the part of its day that Poisson noise does not explain: none, on a steady rack.
+The kernel adds Poisson noise to a scenario, and a past day's residuals already contain such noise.
+So the residuals are shrunk until only their variance in excess of Poisson remains. On a rack with
+no overdispersion they are dropped entirely.
 """
 
 import math
@@ -17,28 +18,33 @@ from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Unevenness:
-    """Variance between days of the same volume, as a multiple of Poisson's; at least 1."""
+class Dispersion:
+    """Variance between days of equal volume, divided by the Poisson variance. It is at least 1."""
 
     flow: float
-    """Of the cumulative net flow."""
+    """The ratio for the cumulative net flow."""
     counts: float
-    """Of the count in one bin."""
+    """The ratio for the count in one cell."""
 
 
-def measure_unevenness(
+def estimate_dispersion(
     counts: Floats, exposure: Floats, rate: Floats, weights: Floats, params: AdaptiveParams
-) -> Unevenness:
-    """Compare the weighted days with `rate`. A difference that chance explains is ignored."""
+) -> Dispersion:
+    """Estimate overdispersion from the weighted days' residuals around `rate`.
+
+    Each ratio is reduced by `dispersion_errors` standard errors, so that chance alone rarely
+    raises it above 1.
+    """
     flow, poisson_flow, single, poisson_single = _variances(counts, exposure, rate, weights)
-    concentration = float(weights @ weights)
-    # The rates were fitted to these same days, which makes the days look closer to them.
-    freedom = 1 - concentration
+    squared_weights = float(weights @ weights)
+    # Correct for degrees of freedom, because the rates were fitted to these same days.
+    freedom = 1 - squared_weights
     if min(flow, poisson_flow, freedom) < TINY:
-        return Unevenness(1.0, 1.0)
-    # A day gives about two samples of the first ratio, and one of the second for every bin.
-    slack = params.uneven_errors * math.sqrt(concentration / freedom)
-    return Unevenness(
+        return Dispersion(1.0, 1.0)
+    # A day gives about two independent samples of the flow ratio, and one sample of the count
+    # ratio for each cell.
+    slack = params.dispersion_errors * math.sqrt(squared_weights / freedom)
+    return Dispersion(
         flow=max(1.0, flow / poisson_flow / freedom - slack),
         counts=max(1.0, single / poisson_single / freedom - slack * math.sqrt(2 / rate.size)),
     )
@@ -48,7 +54,10 @@ def measure_unevenness(
 def _variances(
     counts: Floats, exposure: Floats, rate: Floats, weights: Floats
 ) -> tuple[float, float, float, float]:
-    """Weighted squared misses of cumulative net flow and of single counts, each with Poisson's."""
+    """Return weighted sums of squared residuals, and their expectations for Poisson counts.
+
+    The order is: cumulative net flow, its expectation, single counts, their expectation.
+    """
     flow = poisson_flow = single = poisson_single = 0.0
     for day in range(len(counts)):
         weight = weights[day]
@@ -67,50 +76,58 @@ def _variances(
     return flow, poisson_flow, single, poisson_single
 
 
-def pick_days(weights: Floats, scenarios: int) -> Ints:
-    """The row of the past day behind each scenario. Days come up as often as their weights say.
+def resample_days(weights: Floats, count: int) -> Ints:
+    """Return `count` row numbers, chosen in proportion to `weights` by systematic resampling.
 
-    >>> pick_days(np.array([0.25, 0.0, 0.75]), 4).tolist()
+    >>> resample_days(np.array([0.25, 0.0, 0.75]), 4).tolist()
     [0, 2, 2, 2]
     """
-    return np.asarray(weights.cumsum().searchsorted((np.arange(scenarios) + 0.5) / scenarios))
+    return np.asarray(weights.cumsum().searchsorted((np.arange(count) + 0.5) / count))
 
 
 def draw_scenarios(
     mean: Floats,
     error: Floats,
-    misses: Floats,
+    residuals: Floats,
     volumes: Floats,
-    unevenness: Unevenness,
+    dispersion: Dispersion,
     stream: Words,
 ) -> Floats:
-    """Expected attempts in each bin of each scenario, shape (scenarios, 2, bins).
+    """Return the expected attempts in each bin of each scenario, shape (scenarios, 2, bins).
+
+    Before the adjustments that the comments describe, a scenario is
+
+        (mean + sqrt(1 - 1 / the larger dispersion) * residuals) * volume * (1 +/- error)
 
     Args:
-        mean: The forecast of the attempts in each bin, shape (2, bins).
-        error: Its standard error, as a share of it.
-        misses: For each scenario's past day, riders served less those expected in the time seen.
-        volumes: For each scenario's past day, its volume over what had been forecast for it.
-        unevenness: Decides how much of the misses is kept: none, where days are Poisson.
+        mean: The forecast attempts in each bin, shape (2, bins).
+        error: The relative standard error of `mean`.
+        residuals: For each scenario's past day, riders served minus those expected.
+        volumes: For each scenario's past day, its volume divided by the forecast made for it.
+        dispersion: The rack's overdispersion.
         stream: The random generator, which this advances.
     """
-    kept = math.sqrt(1 - 1 / max(unevenness.flow, unevenness.counts))
-    scenarios = np.maximum(mean + kept * misses, TINY * mean) * volumes[:, np.newaxis, np.newaxis]
+    shrinkage = math.sqrt(1 - 1 / max(dispersion.flow, dispersion.counts))
+    scenarios = (
+        np.maximum(mean + shrinkage * residuals, TINY * mean) * volumes[:, np.newaxis, np.newaxis]
+    )
 
-    # Rates are uncertain: each bin goes up in one scenario of a pair, and down in the other.
+    # Antithetic pairs: each cell goes up one standard error in one scenario, and down in the
+    # other.
     words = np.zeros(scenarios.size // 2, np.uint64)
     fill(stream, words, len(words))
-    nudges = np.copysign(
+    perturbations = np.copysign(
         np.minimum(error, 1 - TINY), words.view(np.int64).reshape(-1, *mean.shape)
     )
-    scenarios[0::2] *= 1 + nudges
-    scenarios[1::2] *= 1 - nudges
+    scenarios[0::2] *= 1 + perturbations
+    scenarios[1::2] *= 1 - perturbations
 
-    # So few scenarios would miss the mean by chance, and that error would move the level.
+    # Match the scenarios' mean to the forecast. Otherwise sampling error would move the level.
     totals = scenarios.sum(axis=0)
     scenarios *= len(scenarios) * mean / np.where(totals > 0, totals, 1.0)
 
-    # Bursts of pickups and of dropoffs largely offset each other, so the net flow needs less noise
-    # on top of them. Cancelling the two takes some out, and leaves the mean flow alone.
-    scenarios -= (1 - 1 / unevenness.counts) * np.minimum(scenarios[:, :1], scenarios[:, 1:])
+    # Bursts of pickups and dropoffs largely offset each other, so Poisson noise on both would
+    # overstate the variance of the net flow. Removing equal demand from both sides reduces that
+    # variance and leaves the mean net flow unchanged.
+    scenarios -= (1 - 1 / dispersion.counts) * np.minimum(scenarios[:, :1], scenarios[:, 1:])
     return scenarios

@@ -1,7 +1,7 @@
-"""How busy each day was as a whole, and how busy the coming one will be.
+"""Each day's volume: a factor that scales all of that day's rates.
 
-Weather and seasons scale a whole day's demand. Taking that out lets a long memory learn how
-riders are spread through the day, while a short one follows how many they are.
+Weather and seasons scale a whole day's demand. Separating out that factor lets the time-of-day
+pattern be estimated from many days, while the volume follows the most recent days.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rackstock.model.compiled import in_place
-from rackstock.model.demand.day_weights import trust
+from rackstock.model.demand.day_weights import candidate_weights
 from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.units import Floats, Mask
 
@@ -20,52 +20,60 @@ class Volumes:
     """Demand as a multiple of that on the rack's average day of the same type."""
 
     past: Floats
-    """Of each past day, drawn toward 1 as far as chance could explain its count."""
-    surprises: Floats
-    """Each past day's volume over what had been forecast for it."""
+    """Each past day's volume, shrunk toward 1."""
+    forecast_ratios: Floats
+    """Each past day's volume divided by its forecast from the days before it."""
     coming: float
     """The forecast for the coming day."""
     coming_variance: float
-    """Of `coming` as an estimate, relative to its square."""
+    """The relative variance (variance / mean^2) of `coming` as an estimate."""
 
 
 def estimate_volumes(
     counts: Floats, exposure: Floats, day_off: Mask, params: AdaptiveParams
 ) -> Volumes:
-    """Measure each past day's volume, and forecast the next.
+    """Estimate each past day's volume, and forecast the coming day's.
 
-    `counts` and `exposure` have shape (days, 2, bins); `day_off` also has the coming day, last.
-    Every volume is 1 on a rack whose daily totals vary no more than Poisson counts do.
+    Volumes have a gamma prior with mean 1 and variance v, where v is fitted by the method of
+    moments. A day's volume is its posterior mean, (1 + v * served) / (1 + v * expected). The
+    forecast is a weighted average of exponential moving averages of those volumes. Every volume is
+    1 if the daily totals are not significantly overdispersed.
+
+    `counts` and `exposure` have shape (days, 2, bins). `day_off` also includes the coming day,
+    last.
     """
     days = len(counts)
-    served, expected = _daily_totals(counts, exposure, day_off, float(params.steadying_hours))
-    misses = served - expected
-    excess = misses @ misses - expected.sum() * (1 + params.uneven_errors * math.sqrt(2 / days))
+    served, expected = _daily_totals(counts, exposure, day_off, float(params.prior_hours))
+    residuals = served - expected
+    excess = residuals @ residuals - expected.sum() * (
+        1 + params.dispersion_errors * math.sqrt(2 / days)
+    )
     if excess <= 0:
         return Volumes(np.ones(days), np.ones(days), 1.0, 0.0)
 
-    # The mean of a gamma-distributed volume of this variance, given the day's count.
     variance = excess / (expected @ expected)
     past = (1 + variance * served) / (1 + variance * expected)
     half_lives, other_type = np.array(params.volume_half_lives, float), params.other_type_volume
-    candidates, concentration = _running_means(past, day_off, half_lives, float(other_type))
-    shares = trust(np.square(candidates[:, :-1] - past).sum(axis=1), days, params.volume_sharpness)
+    candidates, squared_weights = _running_means(past, day_off, half_lives, float(other_type))
+    shares = candidate_weights(
+        np.square(candidates[:, :-1] - past).sum(axis=1), days, params.volume_sharpness
+    )
     shares /= shares.sum()
     forecasts = shares @ candidates
-    surprises = past / forecasts[:-1]
-    relative = (surprises / surprises.mean()).var() * (shares @ concentration)
-    return Volumes(past, surprises, float(forecasts[-1]), float(relative))
+    forecast_ratios = past / forecasts[:-1]
+    relative = (forecast_ratios / forecast_ratios.mean()).var() * (shares @ squared_weights)
+    return Volumes(past, forecast_ratios, float(forecasts[-1]), float(relative))
 
 
 def _daily_totals(
-    counts: Floats, exposure: Floats, day_off: Mask, steadying_hours: float
+    counts: Floats, exposure: Floats, day_off: Mask, prior_hours: float
 ) -> tuple[Floats, Floats]:
-    """Riders served each day, and those that its type's average rates would have brought."""
+    """Return each day's riders served, and the number expected at its day type's mean rates."""
     days, cells = len(counts), 2 * counts.shape[2]
     riders, hours = counts.reshape(days, cells), exposure.reshape(days, cells)
     served, expected = np.empty(days), np.empty(days)
     rate, type_hours = np.zeros((2, cells)), np.zeros((2, cells))
-    _fill_daily_totals(riders, hours, day_off, steadying_hours, rate, type_hours, served, expected)
+    _fill_daily_totals(riders, hours, day_off, prior_hours, rate, type_hours, served, expected)
     return served, expected
 
 
@@ -74,12 +82,13 @@ def _fill_daily_totals(
     riders: Floats,
     hours: Floats,
     day_off: Mask,
-    steadying_hours: float,
+    prior_hours: float,
     rate: Floats,
     type_hours: Floats,
     served: Floats,
     expected: Floats,
 ) -> None:
+    """Fill `served` and `expected`. `rate` and `type_hours` are zeroed scratch arrays."""
     days, cells = riders.shape
     for day in range(days):
         day_type = 1 if day_off[day] else 0
@@ -88,7 +97,7 @@ def _fill_daily_totals(
             type_hours[day_type, cell] += hours[day, cell]
     for day_type in range(2):
         for cell in range(cells):
-            rate[day_type, cell] /= type_hours[day_type, cell] + steadying_hours
+            rate[day_type, cell] /= type_hours[day_type, cell] + prior_hours
 
     for day in range(days):
         day_type = 1 if day_off[day] else 0
@@ -102,15 +111,16 @@ def _fill_daily_totals(
 def _running_means(
     volumes: Floats, day_off: Mask, half_lives: Floats, other_type: float
 ) -> tuple[Floats, Floats]:
-    """Each half-life's forecast of every day from those before, shape (half-lives, days + 1).
+    """Forecast each day's volume from earlier days, by a moving average for each half-life.
 
-    Also the sum of the squared weights in its last forecast. A day of the other type than the
-    one being forecast has the weight `other_type`.
+    Returns the forecasts, shape (half-lives, days + 1), and for each half-life the sum of the
+    squared normalised weights in its last forecast. A day whose type differs from that of the day
+    being forecast has its weight multiplied by `other_type`.
     """
     means = np.zeros((len(half_lives), len(day_off)))
-    concentration = np.zeros(len(half_lives))
-    _fill_running_means(volumes, day_off, half_lives, other_type, means, concentration)
-    return means, concentration
+    squared_weights = np.zeros(len(half_lives))
+    _fill_running_means(volumes, day_off, half_lives, other_type, means, squared_weights)
+    return means, squared_weights
 
 
 @in_place
@@ -120,19 +130,19 @@ def _fill_running_means(
     half_lives: Floats,
     other_type: float,
     means: Floats,
-    concentration: Floats,
+    squared_weights: Floats,
 ) -> None:
     for life in range(len(half_lives)):
-        fade = 0.5 ** (1 / half_lives[life])
+        decay = 0.5 ** (1 / half_lives[life])
         means[life, 0] = volumes[0]
         for day_type in range(2):
             total = weights = squares = 0.0
             for day in range(len(volumes)):
                 weight = 1.0 if day_off[day] == day_type else other_type
-                total = fade * total + weight * volumes[day]
-                weights = fade * weights + weight
-                squares = fade * fade * squares + weight * weight
+                total = decay * total + weight * volumes[day]
+                weights = decay * weights + weight
+                squares = decay * decay * squares + weight * weight
                 if day_off[day + 1] == day_type:
                     means[life, day + 1] = total / weights
             if day_off[-1] == day_type:
-                concentration[life] = squares / (weights * weights)
+                squared_weights[life] = squares / (weights * weights)

@@ -1,10 +1,12 @@
-"""Decisions over many racks at once, made from each rack's curve.
+"""Decisions about many racks at once, based on each rack's cost curve.
 
-`plan.plan_moves` gives the best levels for a limited fleet, with limits on visits and on bikes
-moved. It works on `steps`, the curves as the worth of each further bike, and asks `visits` which
-racks to choose when not all can be visited.
+`plan.plan_moves` gives the best levels for a limited number of bikes, with optional limits on
+visits and on bikes moved. `marginal_costs` solves that problem when any rack may be visited, and
+`visits` chooses the racks when the number of visits is limited.
 
-`routes.plan_routes` gives routes for trucks. It checks its arguments, and puts a
-`route_problem.RouteProblem` to `search.search_routes`, which the service calls directly. Its
-work is compiled: `annealing` tries random `changes`, and `loading` finds the bikes for each stop.
+`routes.plan_routes` gives routes for trucks. It validates its arguments and passes a
+`route_problem.RouteProblem` to `search.search_routes`. The search is compiled: `annealing` accepts
+or rejects the random changes from `proposals`, and `loading` chooses how many bikes to move at
+each stop. The service plans through `shift`, which repeats the search on the curves that
+`visit_curve` gives for the time of each visit. `driving` estimates driving times from coordinates.
 """

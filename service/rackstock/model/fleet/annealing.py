@@ -1,8 +1,9 @@
-"""Simulated annealing over the trucks' routes, with the best amounts found anew for each change.
+"""Simulated annealing over the trucks' routes, with the amounts optimised for each proposal.
 
-For every route it keeps, at each gap between stops and for each load, the value of the stops
-before the gap and of those after it (see `loading`). A change is first bounded from those, at the
-cost of only the stops that it touches. Few pass that test and are worked out in full.
+For every route it caches two tables from the dynamic programme in `loading`: for each gap between
+stops and each load, the value of the stops before the gap, and of the stops after it. Those tables
+give an upper bound on a proposal's value in time proportional to the stops that it changes. Only
+the few proposals whose bound is high enough are evaluated in full.
 """
 
 import math
@@ -11,106 +12,111 @@ from typing import NamedTuple
 import numpy as np
 
 from rackstock.model.compiled import in_place, subroutine
-from rackstock.model.fleet.changes import NONE, Geography, Orders, propose
 from rackstock.model.fleet.loading import (
     BACKWARD,
     FORWARD,
+    adjust_amounts,
     best_amount,
-    pass_stop,
-    settle_amounts,
+    extend_over_stop,
 )
+from rackstock.model.fleet.proposals import NONE, Geography, StopOrders, propose
 from rackstock.model.kernels.random_bits import Words, draw
 from rackstock.model.units import Floats, Ints
 
-# Work is counted in steps of the dynamic programme. So many is what other things cost.
-_TRY_WORK, _STOP_WORK, _SCAN_WORK = 60, 12, 2
+# The cost of a proposal, a stop and a scan, in steps of the dynamic programme (the unit of work).
+_PROPOSAL_WORK, _STOP_WORK, _SCAN_WORK = 60, 12, 2
 _DRAWS = 2**30
 
 
-class Terms(NamedTuple):
-    """What the search is asked. Values are in units of a typical gain; see `search`."""
+class SearchInputs(NamedTuple):
+    """The routing problem as arrays. Values are in units of the largest gain of any stop."""
 
     gains: Floats
-    """For each place and amount, concave. See `loading`."""
+    """The gain for each place and amount, made concave in the amount. See `loading`."""
     true_gains: Floats
-    """The same before they were made concave. Routes are valued by these."""
+    """The gains before they were made concave. A route's value is computed from these."""
     starts: Ints
     capacities: Ints
     loads: Ints
     seconds: Floats
-    """These four have an entry for each truck."""
+    """`starts`, `capacities`, `loads` and `seconds` have an entry for each truck."""
     stop_seconds: float
     bike_seconds: float
     second_cost: float
-    """Of driving."""
-    least_price: float
-    """A bike that gains less than this is not worth handling."""
+    """The cost of one second of driving."""
+    min_price: float
+    """A bike is only worth handling if it gains more than this."""
 
 
 class Valuation(NamedTuple):
-    """What is known of the present routes. The first axis is the truck."""
+    """The amounts, values and cached tables of the current routes. The first axis is the truck."""
 
     amounts: Ints
     values: Floats
     prices: Floats
-    """What one more bike handled would gain."""
+    """The Lagrange multiplier of the time limit: the gain from handling one more bike."""
     so_far: Floats
-    """Shape (trucks, gaps, loads): the best priced gain of the stops before each gap."""
+    """Shape (trucks, gaps, loads): the best gain of the stops before each gap, net of the
+    price."""
     to_come: Floats
-    """The same for the stops after it. Gaps count from the route's end."""
+    """The same for the stops after each gap. Here gaps are counted from the end of the route."""
 
 
 class Scratch(NamedTuple):
-    """Room for one change: two routes with their amounts, and one table."""
+    """Scratch space for one proposal: two routes with their amounts, and one table."""
 
     racks: Ints
     amounts: Ints
     table: Floats
 
 
-class Best(NamedTuple):
-    """The best routes met so far."""
+class BestRoutes(NamedTuple):
+    """The best routes found so far."""
 
     racks: Ints
     amounts: Ints
     stops: Ints
     value: Floats
-    """One number."""
+    """Their total value, in an array of length 1 so that a kernel can update it."""
 
 
 @in_place
 def anneal(
-    terms: Terms,
+    inputs: SearchInputs,
     geography: Geography,
-    orders: Orders,
+    orders: StopOrders,
     valuation: Valuation,
     scratch: Scratch,
-    best: Best,
+    best: BestRoutes,
     stream: Words,
     work: int,
     temperature: float,
 ) -> None:
-    """Try changes at one temperature until `work` is spent, and keep the best routes met."""
+    """Run annealing at one temperature until `work` is used up, and update `best`.
+
+    A proposal is accepted if new value >= old value + temperature * log(U), with U uniform on (0,
+    1]. Accepted proposals update `orders` and `valuation` in place.
+    """
     values = valuation.values
     total = 0.0
     for truck in range(len(values)):
         total += values[truck]
     while work > 0:
         truck, stops, other, other_stops = propose(
-            orders, geography, terms.starts, stream, scratch.racks
+            orders, geography, inputs.starts, stream, scratch.racks
         )
-        work -= _TRY_WORK + stops + other_stops
+        work -= _PROPOSAL_WORK + stops + other_stops
         if truck == NONE or max(stops, other_stops) >= scratch.table.shape[0]:
             continue
         sides = 1 if other == NONE else 2
         before = values[truck] + (values[other] if other != NONE else 0.0)
-        needed = before + temperature * math.log((1 + draw(stream, _DRAWS)) / _DRAWS)
+        threshold = before + temperature * math.log((1 + draw(stream, _DRAWS)) / _DRAWS)
 
         first = second = first_price = second_price = 0.0
         for side in range(sides):
             second = first
-            first, spent = _bound(
-                terms,
+            first, spent = _upper_bound(
+                inputs,
                 geography.travel,
                 orders,
                 valuation,
@@ -124,11 +130,11 @@ def anneal(
             first, second = second, first
 
         for side in range(sides):
-            if first + second < needed:
+            if first + second < threshold:
                 break
             changed = other if side else truck
-            value, price, size, spent = _value(
-                terms,
+            value, price, size, spent = _evaluate(
+                inputs,
                 geography.travel,
                 changed,
                 scratch.racks[side],
@@ -142,7 +148,7 @@ def anneal(
                 second, second_price, other_stops = value, price, size
             else:
                 first, first_price, stops = value, price, size
-        if first + second < needed:
+        if first + second < threshold:
             continue
 
         for side in range(sides):
@@ -155,10 +161,10 @@ def anneal(
             values[changed] = second if side else first
             valuation.prices[changed] = second_price if side else first_price
             work -= _adopt(
-                terms, orders, valuation, changed, scratch.racks[side], scratch.amounts[side]
+                inputs, orders, valuation, changed, scratch.racks[side], scratch.amounts[side]
             )
         total += first + second - before
-        if total > best.value[0] + terms.least_price:
+        if total > best.value[0] + inputs.min_price:
             best.value[0] = total
             for truck in range(len(values)):
                 best.stops[truck] = orders.stops[truck]
@@ -168,39 +174,44 @@ def anneal(
 
 
 @subroutine
-def _drive(terms: Terms, travel: Floats, truck: int, racks: Ints, stops: int) -> tuple[float, int]:
-    """What a route's driving costs, and how many bikes there is then time to handle.
+def _cost_and_bike_limit(
+    inputs: SearchInputs, travel: Floats, truck: int, racks: Ints, stops: int
+) -> tuple[float, int]:
+    """Return a route's driving cost, and the number of bikes that there is time to handle.
 
-    That number is negative if there is not even time for one at each stop.
+    That number is -1 if there is not enough time for one bike at each stop.
     """
-    seconds, place = 0.0, np.uint64(terms.starts[truck])
+    seconds, place = 0.0, np.uint64(inputs.starts[truck])
     for stop in range(stops):
         seconds += travel[place, np.uint64(racks[stop])]
         place = np.uint64(racks[stop])
     if place:
         seconds += travel[place, 0]
-    left = terms.seconds[truck] - seconds - stops * terms.stop_seconds
-    bikes = stops * terms.capacities[truck]
-    if stops and left < stops * terms.bike_seconds:
+    left = inputs.seconds[truck] - seconds - stops * inputs.stop_seconds
+    bikes = stops * inputs.capacities[truck]
+    if stops and left < stops * inputs.bike_seconds:
         bikes = -1
-    elif stops and left < bikes * terms.bike_seconds:
-        bikes = np.int64(left / terms.bike_seconds)
-    return seconds * terms.second_cost, bikes
+    elif stops and left < bikes * inputs.bike_seconds:
+        bikes = np.int64(left / inputs.bike_seconds)
+    return seconds * inputs.second_cost, bikes
 
 
 @subroutine
-def _bound(
-    terms: Terms,
+def _upper_bound(
+    inputs: SearchInputs,
     travel: Floats,
-    orders: Orders,
+    orders: StopOrders,
     valuation: Valuation,
     truck: int,
     racks: Ints,
     stops: int,
     table: Floats,
 ) -> tuple[float, int]:
-    """The most that a truck's route could be worth with these stops, and the work done."""
-    cost, bikes = _drive(terms, travel, truck, racks, stops)
+    """Return an upper bound on the value of a proposed route for a truck, and the work done.
+
+    The stops that it shares with the start and the end of the current route use the cached tables.
+    """
+    cost, bikes = _cost_and_bike_limit(inputs, travel, truck, racks, stops)
     if bikes < 0:
         return -np.inf, 0
     old, old_stops = orders.racks[truck], orders.stops[truck]
@@ -211,10 +222,10 @@ def _bound(
     while head + tail < shared and racks[stops - 1 - tail] == old[old_stops - 1 - tail]:
         tail += 1
 
-    capacity, price = terms.capacities[truck], valuation.prices[truck]
+    capacity, price = inputs.capacities[truck], valuation.prices[truck]
     so_far, to_come = valuation.so_far[truck, head], valuation.to_come[truck, tail]
     for stop in range(head, stops - tail):
-        pass_stop(terms.gains[racks[stop]], price, capacity, FORWARD, so_far, table[stop])
+        extend_over_stop(inputs.gains[racks[stop]], price, capacity, FORWARD, so_far, table[stop])
         so_far = table[stop]
     most = -np.inf
     for load in range(capacity + 1):
@@ -223,8 +234,8 @@ def _bound(
 
 
 @subroutine
-def _value(
-    terms: Terms,
+def _evaluate(
+    inputs: SearchInputs,
     travel: Floats,
     truck: int,
     racks: Ints,
@@ -233,42 +244,43 @@ def _value(
     price: float,
     table: Floats,
 ) -> tuple[float, float, int, int]:
-    """Choose a route's amounts, and drop the stops at which no bike would move.
+    """Optimise a route's amounts in place, and remove the stops at which no bike would move.
 
-    Returns its value, its price, the stops that are left, and the work done.
+    Returns the route's value (minus infinity if it takes too long), its price, the number of stops
+    that remain, and the work done.
     """
-    capacity, work = terms.capacities[truck], 0
-    cost, bikes = _drive(terms, travel, truck, racks, stops)
+    capacity, work = inputs.capacities[truck], 0
+    cost, bikes = _cost_and_bike_limit(inputs, travel, truck, racks, stops)
     while bikes >= 0:
-        _fill_to_come(terms.gains, racks, stops, price, capacity, table)
-        load, spare = terms.loads[truck], bikes
+        _fill_to_come(inputs.gains, racks, stops, price, capacity, table)
+        load, spare = inputs.loads[truck], bikes
         for stop in range(stops):
             to_come = table[stops - 1 - stop]
-            amounts[stop] = best_amount(terms.gains[racks[stop]], price, capacity, load, to_come)
+            amounts[stop] = best_amount(inputs.gains[racks[stop]], price, capacity, load, to_come)
             load += amounts[stop]
             spare -= abs(amounts[stop])
-        price = settle_amounts(
-            terms.gains,
+        price = adjust_amounts(
+            inputs.gains,
             racks,
             amounts,
             stops,
             capacity,
-            terms.loads[truck],
+            inputs.loads[truck],
             spare,
             price,
-            terms.least_price,
+            inputs.min_price,
         )
         value, kept = -cost, 0
         for stop in range(stops):
             if amounts[stop]:
                 racks[kept], amounts[kept] = racks[stop], amounts[stop]
-                value += terms.true_gains[racks[kept], terms.gains.shape[1] // 2 + amounts[kept]]
+                value += inputs.true_gains[racks[kept], inputs.gains.shape[1] // 2 + amounts[kept]]
                 kept += 1
         work += stops * (capacity + 2 * _STOP_WORK + _SCAN_WORK * min(abs(spare), 4))
         if kept == stops:
             return value, price, stops, work
         stops = kept
-        cost, bikes = _drive(terms, travel, truck, racks, stops)
+        cost, bikes = _cost_and_bike_limit(inputs, travel, truck, racks, stops)
     return -np.inf, price, stops, work
 
 
@@ -276,26 +288,32 @@ def _value(
 def _fill_to_come(
     gains: Floats, racks: Ints, stops: int, price: float, capacity: int, table: Floats
 ) -> None:
+    """Fill table[k, load] with the best gain, net of the price, of the route's last k stops."""
     for load in range(capacity + 1):
         table[0, load] = 0.0
     for behind in range(stops):
         row = gains[racks[stops - 1 - behind]]
-        pass_stop(row, price, capacity, BACKWARD, table[behind], table[behind + 1])
+        extend_over_stop(row, price, capacity, BACKWARD, table[behind], table[behind + 1])
 
 
 @subroutine
 def _adopt(
-    terms: Terms, orders: Orders, valuation: Valuation, truck: int, racks: Ints, amounts: Ints
+    inputs: SearchInputs,
+    orders: StopOrders,
+    valuation: Valuation,
+    truck: int,
+    racks: Ints,
+    amounts: Ints,
 ) -> int:
-    """Make these a truck's stops, and work out its tables again. Return the work done."""
-    stops, capacity = orders.stops[truck], terms.capacities[truck]
+    """Make `racks` and `amounts` a truck's route, rebuild its tables, and return the work done."""
+    stops, capacity = orders.stops[truck], inputs.capacities[truck]
     price, so_far = valuation.prices[truck], valuation.so_far[truck]
     for stop in range(stops):
         rack = racks[stop]
         orders.racks[truck, stop], valuation.amounts[truck, stop] = rack, amounts[stop]
         orders.truck_of[rack], orders.position[rack] = truck, stop
-        row = terms.gains[rack]
-        pass_stop(row, price, capacity, FORWARD, so_far[stop], so_far[stop + 1])
-    _fill_to_come(terms.gains, racks, stops, price, capacity, valuation.to_come[truck])
+        row = inputs.gains[rack]
+        extend_over_stop(row, price, capacity, FORWARD, so_far[stop], so_far[stop + 1])
+    _fill_to_come(inputs.gains, racks, stops, price, capacity, valuation.to_come[truck])
     work: int = 2 * stops * (capacity + _STOP_WORK)
     return work

@@ -1,27 +1,29 @@
-"""Driving times from coordinates alone, for where nothing knows the roads."""
+"""Driving times estimated from coordinates, for use when no road network is available."""
 
 import numpy as np
 
 from rackstock.model.places import METRES_PER_DEGREE
 from rackstock.model.units import Floats
 
-# One speed would make short trips far too quick: pulling out, turning and one-way streets take
-# about the same on every trip.
+# A single speed would make short trips far too quick, because pulling out, turning and one-way
+# streets add about the same time to every trip.
 TRIP_SECONDS, KILOMETRE_SECONDS = 150, 96
 MARGIN = 0.2
-"""The share that is added to an estimate, so that a truck seldom comes home late."""
+"""The share that is added to an estimate, so that a truck seldom returns late."""
 
 
 def estimate_seconds(places: Floats, margin: float = MARGIN) -> Floats:
-    """The time to drive from each place (row) to each (column), with a margin.
+    """Estimate the seconds to drive from each place (row) to each place (column).
 
-    `places` has a row of latitude and longitude for each. Two at one spot are no time apart.
+        seconds = (TRIP_SECONDS + KILOMETRE_SECONDS * straight-line kilometres) * (1 + margin)
+
+    Each row of `places` is a latitude and a longitude. Identical places are 0 seconds apart.
 
     >>> estimate_seconds(np.array([[60.0, 10.0], [60.009, 10.0]]), margin=0).round().tolist()
     [[0.0, 246.0], [246.0, 0.0]]
     """
     lat, lon = np.radians(places).T
-    # Straight through the globe: within a city that is the distance along it, even across 180°.
+    # The chord length is as good as the surface distance within a city, and works across 180°.
     points = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     seconds: Floats = np.zeros((len(places), len(places)))
     for axis in points:

@@ -4,7 +4,7 @@ Each rack's gain is concave in the bikes taken from it, the load must fit the tr
 and the time that driving leaves allows only so many bikes to be handled. Putting a price on each
 bike handled, in place of that last limit, leaves a dynamic programme over the load alone. Its
 value bounds the route's from above at any price, which lets the search refuse most changes
-cheaply. `settle_amounts` then goes from the priced amounts to those that just fill the time.
+cheaply. `adjust_amounts` then goes from the priced amounts to those that just fill the time.
 
 An amount is the number of bikes taken aboard, so it is negative where bikes are left. A rack's row
 of `gains` has amount zero in its middle, and minus infinity wherever an amount is impossible, both
@@ -20,16 +20,18 @@ FORWARD, BACKWARD = 1, -1
 
 
 @subroutine
-def pass_stop(
+def extend_over_stop(
     gains: Floats, price: float, capacity: int, direction: int, known: Floats, result: Floats
 ) -> None:
-    """From the best value at each load on one side of a stop, work out that on its other side.
+    """Do one step of the dynamic programme: extend the best value at each load over one stop.
 
-    `known` is that of the stops before it if `direction` is FORWARD, and else of those after.
-    Both it and `gains` are concave, so each further bike aboard comes from the one that offers
-    more for it.
+        result[load] = max over a of known[load - direction * a] + gain(a) - price * |a|
+
+    `known` is the value of the stops before this one if `direction` is FORWARD, and of the stops
+    after it if BACKWARD. Both `known` and `gains` are concave, so the maximum for every load is
+    found in one pass, by taking each further bike from whichever gains more from it.
     """
-    # Unsigned indexes spare each look-up a test of its sign.
+    # Unsigned indexes let Numba skip the check for a negative index.
     at = np.uint64
     middle = len(gains) // 2
     load = 0
@@ -56,7 +58,10 @@ def pass_stop(
 
 @subroutine
 def best_amount(gains: Floats, price: float, capacity: int, load: int, to_come: Floats) -> int:
-    """The amount for a truck that arrives with `load`, given the value of each load afterwards."""
+    """Return the best amount at a stop, for a truck that arrives with `load` bikes.
+
+    It maximises gain(amount) - price * |amount| + to_come[load + amount].
+    """
     middle = len(gains) // 2
     amount = 0
     while load + amount < capacity and (
@@ -75,7 +80,7 @@ def best_amount(gains: Floats, price: float, capacity: int, load: int, to_come: 
 
 
 @subroutine
-def settle_amounts(
+def adjust_amounts(
     gains: Floats,
     racks: Ints,
     amounts: Ints,
@@ -84,14 +89,14 @@ def settle_amounts(
     load: int,
     spare: int,
     price: float,
-    least_price: float,
+    min_price: float,
 ) -> float:
-    """Change amounts that are best at `price` until they handle `spare` more bikes (or fewer).
+    """Adjust `amounts` in place to handle `spare` more bikes, or fewer if `spare` is negative.
 
-    It stops sooner if no further bike gains `least_price`. Each step is the one that gains most,
-    or gives up least, for each bike handled, so the amounts stay the best for their number of
-    bikes; only an odd last bike can leave them a little short. Returns the price at which they
-    are the best.
+    The amounts must be optimal at `price`. Each step is the one that gains most, or loses least,
+    per bike handled, so they stay optimal for their number of bikes, except that an odd last bike
+    can leave them slightly worse. It stops early if no further bike gains more than `min_price`.
+    Returns the price at which the new amounts are optimal.
     """
     while spare:
         sign = 1 if spare > 0 else -1
@@ -99,9 +104,9 @@ def settle_amounts(
             gains, racks, amounts, stops, capacity, load, sign
         )
         each = max(pair / 2, single)
-        if sign > 0 and each <= least_price:
-            return least_price
-        price = max(abs(each), least_price)
+        if sign > 0 and each <= min_price:
+            return min_price
+        price = max(abs(each), min_price)
         if single >= pair / 2:
             _carry(amounts, lone_source, lone_sink)
             spare -= sign
@@ -109,7 +114,7 @@ def settle_amounts(
         _carry(amounts, source, sink)
         spare -= 2 * sign
         if spare * sign < 0:
-            # One bike too far. Either take one back, or make do with a single step instead.
+            # The pair overshot by one bike. Either undo one bike, or use a single step instead.
             _, _, _, back, back_source, back_sink = _best_steps(
                 gains, racks, amounts, stops, capacity, load, -sign
             )
@@ -136,10 +141,11 @@ def _carry(amounts: Ints, source: int, sink: int) -> None:
 def _best_steps(
     gains: Floats, racks: Ints, amounts: Ints, stops: int, capacity: int, load: int, sign: int
 ) -> tuple[float, int, int, float, int, int]:
-    """The best ways to handle two bikes more (`sign` 1) or fewer (-1), and one bike.
+    """Find the best change that handles two more bikes, and the best that handles one more.
 
-    Each is a gain, the stop whose amount rises, and the stop whose amount falls. For one bike, one
-    of the two is `stops`, the depot: the truck comes home with a different load.
+    With `sign` -1 the changes handle fewer bikes instead. Each is returned as three values: its
+    gain, the stop whose amount rises, and the stop whose amount falls. In the one-bike change, one
+    of those stops is the index `stops`, meaning that the truck returns with a different load.
     """
     middle = gains.shape[1] // 2
     pair = rise = fall = -np.inf
@@ -161,7 +167,7 @@ def _best_steps(
             rise, riser = up, stop
         if down > fall:
             fall, faller = down, stop
-        # No extra bike can pass a leg on which the truck is full, nor one fewer where it is empty.
+        # The load cannot rise on a leg where the truck is full, or fall where it is empty.
         load += amount
         if load == capacity:
             rise = -np.inf

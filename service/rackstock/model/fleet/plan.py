@@ -1,10 +1,10 @@
-"""Share a limited fleet among racks, and plan the moves that get it there."""
+"""The best levels for many racks, under limits on bikes, visits and bikes moved."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from rackstock.model.fleet.steps import Limits, Steps, best_moves
+from rackstock.model.fleet.marginal_costs import MarginalCosts, MoveLimits, best_moves
 from rackstock.model.fleet.visits import best_visits
 from rackstock.model.units import Floats
 
@@ -12,10 +12,10 @@ from rackstock.model.units import Floats
 def split_fleet(
     curves: Sequence[Floats], bikes: int, *, exactly: bool, preferred: Sequence[int]
 ) -> list[int]:
-    """The levels of lowest total cost that use at most, or exactly, so many bikes.
+    """Return the levels of lowest total cost that use at most, or `exactly`, `bikes` bikes.
 
-    Curves must be convex, up to float noise. Of equally good splits, this is the one nearest to
-    the `preferred` levels. Raises `ValueError` if the bikes must all be placed and do not fit.
+    Curves must be convex, up to rounding error. Ties are broken toward the `preferred` levels.
+    Raises `ValueError` if the bikes must all be placed and do not fit.
 
     Three bikes go where each saves most: two to the first rack (5 and 3), one to the second (4).
 
@@ -36,18 +36,19 @@ def plan_moves(
     max_visits: int | None = None,
     max_bikes_moved: int | None = None,
 ) -> list[int]:
-    """The levels to leave racks at, given those that they hold now.
+    """Return the levels of lowest total cost that the limits allow, starting from `current`.
 
-    A rack that holds more than its capacity may keep them but gets no more; its curve goes on
-    level, or at its last slope if that rises.
+    A rack that holds more than its capacity may keep those bikes, but gets no more. Its curve is
+    extended at its last slope if that is positive, and is otherwise extended flat.
 
-    The plan is optimal unless `max_visits` binds together with another limit among more than 13
-    racks. Then the choice of racks is a heuristic (see `visits`), and their levels are optimal.
+    The plan is optimal unless `max_visits` and another limit both bind and there are more than 13
+    racks. In that case the racks are chosen by a heuristic (see `visits`), and their levels are
+    optimal for that choice.
 
     Args:
         curves: Each rack's cost from each level, 0 to its capacity. They must be convex.
         current: The bikes that each rack holds.
-        bikes: What the levels may sum to; None for no limit.
+        bikes: The maximum sum of the levels, or None for no limit.
         exactly: Whether they must sum to `bikes`, with none left in the depot.
         preferred: The levels toward which ties are broken.
         max_visits: The most racks whose level may change.
@@ -70,25 +71,25 @@ def plan_moves(
     if not len(curves):
         return []
 
-    most_net = (space if bikes is None else min(bikes, space)) - held
-    least_net = most_net if exactly and bikes is not None else -held
-    most_moved = space if max_bikes_moved is None else min(max_bikes_moved, space)
-    limits = Limits(least_net, most_net, most_moved)
-    steps = Steps.of(curves, current, preferred)
-    plan = best_moves(steps, np.arange(len(curves)), limits)
+    max_net = (space if bikes is None else min(bikes, space)) - held
+    min_net = max_net if exactly and bikes is not None else -held
+    max_moved = space if max_bikes_moved is None else min(max_bikes_moved, space)
+    limits = MoveLimits(min_net, max_net, max_moved)
+    marginals = MarginalCosts.of(curves, current, preferred)
+    plan = best_moves(marginals, np.arange(len(curves)), limits)
     if plan is None:
         raise ValueError(
-            f"going from {held} bikes to {bikes} moves at least {abs(most_net)}, but "
+            f"going from {held} bikes to {bikes} moves at least {abs(max_net)}, but "
             f"max_bikes_moved is {max_bikes_moved}; raise it, or keep nearer to {held} bikes"
         )
 
     moves = plan.added
     if max_visits is not None and np.count_nonzero(moves) > max_visits:
-        capped = best_visits(steps, limits, max_visits)
+        capped = best_visits(marginals, limits, max_visits)
         if capped is None:
             raise ValueError(
                 f"going from {held} bikes to {bikes} takes more visits than max_visits, which is "
                 f"{max_visits}; raise it, or keep nearer to {held} bikes"
             )
         moves = capped
-    return [int(level) for level in steps.current + moves]
+    return [int(level) for level in marginals.current + moves]

@@ -1,4 +1,4 @@
-"""What a search for routes is asked, and what it answers."""
+"""The input and the result of the search for truck routes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ DEPOT = 0
 
 
 class Truck(NamedTuple):
-    """A truck as it sets out, from the depot or from wherever it has got to."""
+    """A truck at the start of its route, which may be at the depot or elsewhere."""
 
     capacity: int
     load: int
@@ -24,7 +24,7 @@ class Truck(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stop:
+class RouteStop:
     """One visit of a truck to a rack."""
 
     rack: int
@@ -36,9 +36,9 @@ class Stop:
     load: int
     """Bikes aboard the truck afterwards."""
     arrival_seconds: float
-    """When the truck gets there, counted from when it sets out."""
+    """The time from the start of the route until the truck arrives."""
     riders_saved: float
-    """How far the rack's curve falls. It is negative where bikes are fetched for other racks."""
+    """The decrease in the rack's curve. It can be negative if bikes are taken for other racks."""
 
 
 @dataclass(frozen=True)
@@ -47,39 +47,38 @@ class RoutePlan:
 
     riders_saved: float
     """The sum over all stops, before any cost of driving."""
-    routes: list[list[Stop]]
+    routes: list[list[RouteStop]]
     """Each truck's stops, in order. A truck that has nothing worth doing has none."""
     minutes: list[float]
     """How long each truck takes, until it is back at the depot."""
     driving_minutes: list[float]
-    """How much of that time it spends driving."""
+    """The part of `minutes` that each truck spends driving."""
 
 
 @dataclass(frozen=True)
 class RouteProblem:
-    """The racks, the trucks and the roads. Nothing here is checked; see `routes.plan_routes`."""
+    """The racks, trucks and driving times. `routes.plan_routes` validates them; this does not."""
 
     curves: Sequence[Floats]
     """Each rack's expected loss from each level."""
     levels: Sequence[int]
-    """The bikes in each rack. One that overflows may hold more than its curve reaches."""
+    """The bikes in each rack. A rack that takes overflow may be above the end of its curve."""
     travel_seconds: Floats
-    """From each place to each: the depot, the racks, then any others at which trucks start."""
+    """Between every two places: the depot, the racks, then any other places where trucks start."""
     trucks: Sequence[Truck]
     stop_seconds: float = 120
     bike_seconds: float = 60
     drive_cost: float = 4.0
-    """Riders that an hour of driving must save."""
+    """The cost of an hour of driving, in lost riders."""
     lowest: Sequence[int] | None = None
     highest: Sequence[int] | None = None
-    """A stop leaves each rack between these levels: by default, anywhere on its curve.
+    """A stop must leave each rack between `lowest` and `highest`. The default is any level.
 
-    To keep trucks from a rack, make both its present level. A rack that is outside its bounds
-    draws a truck as if each bike by which it is outside lost one more rider.
-    """
+    To exclude a rack, set both to its current level. If a rack is outside its bounds, a stop there
+    gains one extra rider for each bike by which it is outside."""
 
     def costs(self, rack: int, levels: Ints) -> Floats:
-        """A rack's curve at some levels. Past its end it is flat, or keeps its last rise."""
+        """Return a rack's curve at `levels`, extended at max(last slope, 0) beyond its end."""
         curve = self.curves[rack]
         top = len(curve) - 1
         rise = max(curve[top] - curve[top - 1], 0) if top else 0
@@ -87,16 +86,16 @@ class RouteProblem:
         return costs
 
     def bounds(self, rack: int) -> tuple[int, int]:
-        """The lowest and highest level at which a stop may leave a rack."""
+        """Return the lowest and highest level at which a stop may leave a rack."""
         top = max(len(self.curves[rack]) - 1, self.levels[rack])
         lowest = 0 if self.lowest is None else max(self.lowest[rack], 0)
         return lowest, top if self.highest is None else min(self.highest[rack], top)
 
     def gains(self) -> Floats:
-        """What a stop at each place (row) gains by each number of bikes taken aboard (column).
+        """Return the gain of a stop at each place (row) for each number of bikes loaded (column).
 
-        The middle column is for none, and those before it are for bikes left. Whatever is
-        impossible has minus infinity, as do the first and last columns.
+        The middle column is for zero bikes, and the columns before it are for bikes unloaded.
+        Impossible amounts have minus infinity, as do the first and last columns.
         """
         bounds = [self.bounds(rack) for rack in range(len(self.curves))]
         largest_rack = max([0, *(highest for _, highest in bounds), *self.levels])
@@ -110,21 +109,23 @@ class RouteProblem:
         return gains
 
     def schedule(self, visits: Sequence[Sequence[tuple[int, int]]]) -> RoutePlan:
-        """Follow each truck through its (rack, move) pairs, and note times, loads and savings."""
+        """Build a plan, with times, loads and savings, from each truck's (rack, move) pairs."""
         routes, minutes, driving_minutes = [], [], []
         for truck, pairs in zip(self.trucks, visits, strict=True):
-            place, load, driven, stood = truck.place, truck.load, 0.0, 0.0
+            place, load, driven, handling = truck.place, truck.load, 0.0, 0.0
             stops = []
             for rack, move in pairs:
                 driven += float(self.travel_seconds[place, rack + 1])
                 place, load, level = rack + 1, load - move, self.levels[rack] + move
                 before, after = self.costs(rack, np.array([level - move, level]))
-                stops.append(Stop(rack, move, level, load, driven + stood, float(before - after)))
-                stood += self.stop_seconds + self.bike_seconds * abs(move)
+                stops.append(
+                    RouteStop(rack, move, level, load, driven + handling, float(before - after))
+                )
+                handling += self.stop_seconds + self.bike_seconds * abs(move)
             if place != DEPOT:
                 driven += float(self.travel_seconds[place, DEPOT])
             routes.append(stops)
-            minutes.append((driven + stood) / 60)
+            minutes.append((driven + handling) / 60)
             driving_minutes.append(driven / 60)
         saved = sum((stop.riders_saved for stops in routes for stop in stops), 0.0)
         return RoutePlan(saved, routes, minutes, driving_minutes)

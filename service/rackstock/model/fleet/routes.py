@@ -1,4 +1,4 @@
-"""Truck routes for a shift, from arguments that a caller of the Python interface gives."""
+"""`plan_routes`, the public function that plans truck routes, and its argument validation."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,9 +26,8 @@ def plan_routes(
 ) -> RoutePlan:
     """Choose the racks that each truck visits, their order, and the bikes to move at each.
 
-    The plan saves as many riders as the search can find, less `drive_cost` for each hour of
-    driving. Every truck leaves the depot and is back within the shift, with any load. A rack is
-    visited at most once.
+    The search maximises riders saved minus `drive_cost` times the hours of driving. Every truck
+    leaves the depot and is back within the shift, with any load. A rack is visited at most once.
 
     An empty truck takes two bikes from a full rack to an empty one:
 
@@ -39,22 +38,22 @@ def plan_routes(
 
     Args:
         curves: For each rack, the riders it would lose from each level, 0 to its capacity, such as
-            `Solution.curve`. The search is made for convex curves; others are valued rightly, but
-            their plans may be further from the best.
+            `Solution.curve`. The search is designed for convex curves. Other curves are evaluated
+            correctly, but their plans may be further from the best.
         levels: The bikes in each rack when the trucks come.
         travel_seconds: Driving times from each place (row) to each (column): the depot first, then
             the racks. They need not be the same both ways.
         trucks: For each truck, its capacity and the bikes aboard as it leaves the depot.
         shift_minutes: The time in which each truck must be back.
-        stop_seconds: What a stop takes, apart from its bikes.
-        bike_seconds: What each bike loaded or unloaded takes.
+        stop_seconds: The fixed time that each stop takes.
+        bike_seconds: The time to load or unload one bike.
         drive_cost: The riders that an hour of driving must save to be worth it.
         effort: How much work the search does; above 0, and at most 100. At 1 it takes up to ten
             seconds of one core for 250 racks, and less for fewer.
         seed: The same arguments and seed always give the same plan.
 
     Raises:
-        ValueError: An argument is bad or past a limit. The message names it.
+        ValueError: An argument is invalid or exceeds a limit. The message names it.
     """
     count = _count("curves", curves, MAX_ROUTED_RACKS, "a curve for each rack")
     checked = [_curve(f"curves[{rack}]", curve) for rack, curve in enumerate(curves)]
@@ -81,7 +80,7 @@ def plan_routes(
 
 
 def _count(name: str, values: object, most: int, content: str) -> int:
-    """The length of an argument that must be a list."""
+    """Return the length of an argument, or raise `ValueError` if it is too long or no list."""
     is_array = isinstance(values, np.ndarray) and values.ndim > 0
     if isinstance(values, str | bytes) or not (isinstance(values, Sequence) or is_array):
         raise ValueError(f"{name} is a {type(values).__name__}; use a list with {content}")
@@ -92,7 +91,7 @@ def _count(name: str, values: object, most: int, content: str) -> int:
 
 
 def _numbers(values: Any) -> Floats:
-    """An array of the values, or an empty one unless they are all finite numbers."""
+    """Return the values as a float array, or an empty array unless all are finite numbers."""
     try:
         array = np.asarray(values)
     except ValueError:  # Its rows differ in length.
@@ -104,6 +103,7 @@ def _numbers(values: Any) -> Floats:
 
 
 def _curve(name: str, values: object) -> Floats:
+    """Validate one rack's curve, and return it as an array."""
     curve = _numbers(values)
     if curve.ndim != 1 or not len(curve):
         raise ValueError(f"{name} must list a finite number for each level, from 0 to capacity")
@@ -115,6 +115,7 @@ def _curve(name: str, values: object) -> Floats:
 
 
 def _travel(values: object, racks: int) -> Floats:
+    """Validate the matrix of driving times, and return it as an array."""
     travel = _numbers(values)
     if travel.shape != (racks + 1, racks + 1):
         found = f"has shape {travel.shape}" if travel.size else "is not a table of finite numbers"
@@ -131,6 +132,7 @@ def _travel(values: object, racks: int) -> Floats:
 
 
 def _truck(name: str, pair: Any, seconds: float) -> Truck:
+    """Validate a (capacity, start load) pair, and return a truck at the depot."""
     try:
         capacity, load = pair
     except (TypeError, ValueError):

@@ -1,9 +1,10 @@
-"""Plan a shift: choose the routes, then fit each stop to the hour at which its truck gets there.
+"""Plans for a shift, in which a rack's curve depends on when the truck arrives.
 
-The search knows one curve for each rack, so it is given those of the middle of the shift. That
-suits a night. By day it would miss whatever has to be done before a rush hour, so a busy shift is
-also planned in stages, each on the curves of its own hour, and the best plan is taken. Either
-way, each route is searched once more, in its own order, on the curves of its arrival times.
+The route search takes one curve for each rack, so it is given the curves for the middle of the
+shift. That works at night, but by day it would miss stops that must come before a rush hour. So a
+busy shift is also planned in consecutive stages, each with the curves for its own time, and the
+best plan is kept. Finally each route's moves are optimised again, with its order fixed and with
+the curves for its arrival times.
 """
 
 import math
@@ -20,11 +21,11 @@ from rackstock.model.fleet.search import search_routes
 from rackstock.model.fleet.visit_curve import RackForecast, VisitCurve
 from rackstock.model.units import DAY, SECOND, Floats
 
-# A route whose order is fixed leaves little to search.
+# Little effort is needed once the order of a route is fixed.
 _FITTING_EFFORT = 0.02
-# A shift is busy if this share of the riding in its 24 hours comes while the trucks are out.
+# A shift is busy if over this share of the demand in its 24 hours comes while the trucks are out.
 _BUSY_SHARE = 0.1
-_STAGE_SECONDS, _MOST_STAGES = 75 * 60, 12
+_STAGE_SECONDS, _MAX_STAGES = 75 * 60, 12
 
 
 class ShiftStop(NamedTuple):
@@ -33,13 +34,13 @@ class ShiftStop(NamedTuple):
     rack: int
     """The rack's index in `Shift.racks`."""
     arrival: int
-    """An instant."""
+    """The instant at which the truck arrives."""
     move: int
     """Bikes added to the rack; negative if they are taken from it."""
     level: int
     """Bikes in the rack afterwards."""
     riders: Floats
-    """The riders that it would lose from each level, less a constant."""
+    """The riders that the rack would lose from each level, up to an additive constant."""
 
     @property
     def riders_saved(self) -> float:
@@ -53,22 +54,22 @@ class ShiftRoute(NamedTuple):
     back_at: int
     """The instant at which it is back at the depot."""
     worth: float
-    """What the search values it at: the fall in its racks' costs, less the cost of driving."""
+    """The objective of the search: the decrease in the racks' costs, minus the cost of driving."""
 
 
 _Order = list[tuple[int, float]]
-"""A truck's racks by index, each with the seconds after setting out at which it gets there."""
+"""A truck's stops, as (rack index, seconds from the start of the route until arrival)."""
 
 
 @dataclass(frozen=True)
 class Shift:
-    """Racks, roads and a span of time. Riders count for the 24 hours from `start`."""
+    """The racks, driving times and hours of a shift. Losses count for 24 hours from `start`."""
 
     racks: Sequence[RackForecast]
     bounds: Sequence[Band]
     """For each rack, the levels at which a stop may leave it."""
     travel_seconds: Floats
-    """From each place to each: the depot, the racks, then any others at which trucks start."""
+    """Between every two places: the depot, the racks, then any other places where trucks start."""
     start: int
     end: int
     """The instant by which every truck must be back."""
@@ -79,14 +80,14 @@ class Shift:
     def plan(
         self, trucks: Sequence[Truck], effort: float = 1.0, seed: int = 0
     ) -> list[ShiftRoute]:
-        """A route for each truck, which sets out its `seconds` before the shift's end.
+        """Return a route for each truck. A truck starts `truck.seconds` before the shift's end.
 
         See `routes.plan_routes` for `effort` and `seed`.
         """
         seconds = max(truck.seconds for truck in trucks)
         choices = [1]
         if seconds > _STAGE_SECONDS and self._is_busy(self._before_end(seconds)):
-            choices = sorted({1, 2, min(math.ceil(seconds / _STAGE_SECONDS), _MOST_STAGES)})
+            choices = sorted({1, 2, min(math.ceil(seconds / _STAGE_SECONDS), _MAX_STAGES)})
         plans = []
         for stages in choices:
             orders = self._choose_orders(trucks, stages, effort / len(choices) / stages, seed)
@@ -106,7 +107,10 @@ class Shift:
     def _choose_orders(
         self, trucks: Sequence[Truck], stages: int, effort: float, seed: int
     ) -> list[_Order]:
-        """Cut the time into equal stages, and search each from where the last left the trucks."""
+        """Choose each truck's racks and their order, by searching `stages` equal periods in turn.
+
+        Each stage starts from the trucks' places and loads at the end of the one before.
+        """
         stage_seconds = max(truck.seconds for truck in trucks) / stages
         orders: list[_Order] = [[] for _ in trucks]
         under_way = list(trucks)
@@ -118,23 +122,23 @@ class Shift:
             for rack, _ in chain.from_iterable(orders):
                 bounds[rack] = Band(curves[rack].level, curves[rack].level)
             if later:
-                # A stage may end anywhere from which the later ones leave time to get home.
+                # A stage may end at any place from which the later stages leave time to return.
                 travel = travel.copy()
                 travel[:, DEPOT] = np.maximum(travel[:, DEPOT] - later, 0)
             in_stage = [it._replace(seconds=max(it.seconds - later, 0)) for it in under_way]
             plan = search_routes(self._problem(curves, bounds, travel, in_stage), effort, seed)
             for position, stops in enumerate(plan.routes):
                 truck = under_way[position]
-                gone = trucks[position].seconds - truck.seconds
-                orders[position] += [(stop.rack, gone + stop.arrival_seconds) for stop in stops]
+                elapsed = trucks[position].seconds - truck.seconds
+                orders[position] += [(stop.rack, elapsed + stop.arrival_seconds) for stop in stops]
                 for last in stops[-1:]:
-                    stood = self.stop_seconds + self.bike_seconds * abs(last.move)
-                    left = truck.seconds - last.arrival_seconds - stood
+                    handling = self.stop_seconds + self.bike_seconds * abs(last.move)
+                    left = truck.seconds - last.arrival_seconds - handling
                     under_way[position] = Truck(truck.capacity, last.load, left, last.rack + 1)
         return orders
 
     def _fit(self, truck: Truck, order: _Order, seed: int) -> ShiftRoute:
-        """Choose a route's moves again for its arrival times, and drop stops of no use by then."""
+        """Optimise a route's moves for its arrival times, and drop the stops that gain nothing."""
 
         def instant(seconds: float) -> int:
             return self._before_end(truck.seconds - seconds)
@@ -146,7 +150,7 @@ class Shift:
         ]
         places = [DEPOT, *(rack + 1 for rack in racks), truck.place]
         travel = self.travel_seconds[np.ix_(places, places)].astype(np.float64)
-        # Going back to an earlier stop is made to take longer than the shift.
+        # To fix the order, make driving to an earlier stop take longer than the whole shift.
         travel[1:-1, 1:-1] += np.tri(len(racks), k=-1) * (2 * truck.seconds + 1)
         alone = truck if truck.place == DEPOT else truck._replace(place=len(places) - 1)
         problem = self._problem(curves, [self.bounds[rack] for rack in racks], travel, [alone])

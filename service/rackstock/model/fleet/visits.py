@@ -1,9 +1,9 @@
-"""Choose which racks to visit, when visits are capped.
+"""The choice of racks to visit when visits are limited, by Lagrangian relaxation.
 
-Putting a price on each bike added and removed, in place of the limits, gives every rack a gain of
-its own. Whatever the prices, the summed gains of a set of racks bound what visiting them can save
-(a Lagrangian bound). So sets are tried in falling order of that sum, each solved exactly, until
-the bound proves that no later one can win, or the tries run out.
+Replacing the limits on bikes with prices (Lagrange multipliers) gives each rack an independent
+gain. At any prices, the total gain of a set of racks, plus a constant, is an upper bound on what
+visiting that set can save. So sets are solved exactly in descending order of total gain, until the
+bound shows that no later set can be better or the limit on tries is reached.
 """
 
 import heapq
@@ -14,109 +14,117 @@ from typing import NamedTuple
 import numpy as np
 
 from rackstock.model.compiled import in_place
-from rackstock.model.fleet.steps import Limits, Steps, best_moves
+from rackstock.model.fleet.marginal_costs import MarginalCosts, MoveLimits, best_moves
 from rackstock.model.units import Floats, Ints
 
-# Thirteen racks have at most 1,716 sets of one size, so up to there every set gets its try.
-_MOST_TRIES = 2_000
-_MOST_RACKS_TRIED = 50_000
+# Thirteen racks have at most 1,716 subsets of one size, so up to 13 the search is exhaustive.
+_MAX_TRIES = 2_000
+_MAX_RACKS_TRIED = 50_000
 _MOVE_PRICE_HALVINGS = 14
 _FLEET_PRICE_HALVINGS = 30
-# Racks that are alike would all change places at one price. Gains raised by up to this share,
-# each by its own amount, let them do so one by one, and are still upper bounds.
-_NUDGE = 1e-3
+# Identical racks would all enter the chosen set at the same price, which defeats bisection. So
+# each gain is raised by a random share up to this one. The gains remain upper bounds.
+_JITTER = 1e-3
 
 
 class _Response(NamedTuple):
-    """What the racks would do at some prices."""
+    """The racks' optimal moves at given prices."""
 
     gains: Floats
     """Each rack's saving, net of the prices."""
     net: int
-    """Bikes added less bikes removed, at the racks that gain most."""
+    """Bikes added minus bikes removed, over the racks with the largest gains."""
     moved: int
     """Bikes added plus bikes removed, at those racks."""
 
 
-class _Balance(NamedTuple):
-    """The price on a bike that keeps the fleet within its limits, and the bikes moved at it."""
+class _FleetPrice(NamedTuple):
+    """The price of a bike that keeps the net change within its limits, and the bikes moved."""
 
     fleet_price: float
     moved: float
 
 
-def best_visits(steps: Steps, limits: Limits, visits: int) -> Ints | None:
-    """Bikes to add to each rack, at no more than `visits` of them; None if no plan exists.
+def best_visits(marginals: MarginalCosts, limits: MoveLimits, visits: int) -> Ints | None:
+    """Return the best number of bikes to add to each rack, changing at most `visits` racks.
 
-    `visits` must be less than the number of racks.
+    Returns None if no such plan meets the limits. `visits` must be less than the number of racks.
     """
-    # If any racks can meet the limits, those with the most to give or take can.
-    reach = steps.room if limits.least_net > 0 else steps.current
+    # If any set of racks can meet the limits, the set with the most bikes or free docks can.
+    reach = marginals.room if limits.min_net > 0 else marginals.current
     best_racks = np.argsort(-reach, kind="stable")[:visits]
-    best = best_moves(steps, best_racks, limits)
+    best = best_moves(marginals, best_racks, limits)
     if best is None:
         return None
 
-    gains, allowance = _priced_gains(steps, limits, visits)
-    tries = min(_MOST_TRIES, 1 + _MOST_RACKS_TRIED // (visits + 1))
+    gains, constant = _priced_gains(marginals, limits, visits)
+    tries = min(_MAX_TRIES, 1 + _MAX_RACKS_TRIED // (visits + 1))
     for racks in islice(_sets_by_gain(gains, visits), tries):
-        if gains[racks].sum() + allowance <= best.saving:
+        if gains[racks].sum() + constant <= best.saving:
             break
-        plan = best_moves(steps, racks, limits)
+        plan = best_moves(marginals, racks, limits)
         if plan is not None and plan.saving > best.saving:
             best_racks, best = racks, plan
 
-    moves = np.zeros_like(steps.current)
+    moves = np.zeros_like(marginals.current)
     moves[best_racks] = best.added
     return moves
 
 
-def _priced_gains(steps: Steps, limits: Limits, visits: int) -> tuple[Floats, float]:
-    """Each rack's gain at the prices that make the bound tightest, and the bound's constant."""
-    nudge = 1 + _NUDGE * np.random.default_rng(0).random(len(steps.current))
-    dearest = 2 * np.abs(steps.slopes).max() * np.diff(steps.edges).max()
+def _priced_gains(
+    marginals: MarginalCosts, limits: MoveLimits, visits: int
+) -> tuple[Floats, float]:
+    """Find by bisection the prices that minimise the bound. Return its gains and its constant."""
+    jitter = 1 + _JITTER * np.random.default_rng(0).random(len(marginals.current))
+    max_price = 2 * np.abs(marginals.slopes).max() * np.diff(marginals.edges).max()
 
     def respond(move_price: float, fleet_price: float) -> _Response:
-        gains, moves = np.empty(len(nudge)), np.empty(len(nudge), np.int64)
+        gains, moves = np.empty(len(jitter)), np.empty(len(jitter), np.int64)
         _fill_gains(
-            steps.slopes, steps.edges, steps.current, move_price, fleet_price, gains, moves
+            marginals.slopes,
+            marginals.edges,
+            marginals.current,
+            move_price,
+            fleet_price,
+            gains,
+            moves,
         )
-        gains *= nudge
+        gains *= jitter
         chosen = moves[np.argpartition(-gains, visits)[:visits]]
         return _Response(gains, int(chosen.sum()), int(np.abs(chosen).sum()))
 
-    def balance(move_price: float) -> _Balance:
-        low, high = -dearest - move_price, dearest + move_price
+    def find_fleet_price(move_price: float) -> _FleetPrice:
+        low, high = -max_price - move_price, max_price + move_price
         over = under = (0, 0)
         for _ in range(_FLEET_PRICE_HALVINGS):
             price = (low + high) / 2
             _, net, moved = respond(move_price, price)
-            allowed = min(max(net, limits.least_net), limits.most_net)
+            allowed = min(max(net, limits.min_net), limits.max_net)
             excess = net - (_binding_net(limits, price) if price else allowed)
             if excess == 0:
-                return _Balance(price, moved)
+                return _FleetPrice(price, moved)
             if excess > 0:
                 low, over = price, (excess, moved)
             else:
                 high, under = price, (excess, moved)
-        # No price meets the limit exactly, but a blend of the answers on either side does.
-        return _Balance(price, float(np.interp(0, (under[0], over[0]), (under[1], over[1]))))
+        # No price meets the limit exactly, so interpolate between the responses on either side.
+        return _FleetPrice(price, float(np.interp(0, (under[0], over[0]), (under[1], over[1]))))
 
     move_price = 0.0
-    if balance(move_price).moved > limits.most_moved:
-        stride = dearest
+    if find_fleet_price(move_price).moved > limits.max_moved:
+        stride = max_price
         for _ in range(_MOVE_PRICE_HALVINGS):
             stride /= 2
-            if balance(move_price + stride).moved > limits.most_moved:
+            if find_fleet_price(move_price + stride).moved > limits.max_moved:
                 move_price += stride
-    fleet_price = balance(move_price).fleet_price
-    allowance = move_price * limits.most_moved + fleet_price * _binding_net(limits, fleet_price)
-    return respond(move_price, fleet_price).gains, allowance
+    fleet_price = find_fleet_price(move_price).fleet_price
+    constant = move_price * limits.max_moved + fleet_price * _binding_net(limits, fleet_price)
+    return respond(move_price, fleet_price).gains, constant
 
 
-def _binding_net(limits: Limits, fleet_price: float) -> int:
-    """A price on bikes enforces the upper limit; a reward, the lower one."""
-    return limits.most_net if fleet_price > 0 else limits.least_net
+def _binding_net(limits: MoveLimits, fleet_price: float) -> int:
+    """Return the limit that a price enforces: the upper one if it is positive, else the lower."""
+    return limits.max_net if fleet_price > 0 else limits.min_net
 
 
 @in_place
@@ -129,7 +137,7 @@ def _fill_gains(
     gains: Floats,
     moves: Ints,
 ) -> None:
-    """The most that each rack can save net of prices, and the bikes that it adds to do so."""
+    """Write each rack's best saving net of prices to `gains`, and its bikes added to `moves`."""
     for rack in range(len(current)):
         start = at = edges[rack] + current[rack]
         gain = 0.0
@@ -143,10 +151,10 @@ def _fill_gains(
 
 
 def _sets_by_gain(gains: Floats, size: int) -> Iterator[Ints]:
-    """Every set of `size` racks, once, in falling order of summed gain.
+    """Yield every set of `size` racks once, in descending order of total gain.
 
-    A set is the top of the ranking with its last few members slid down it: the last by
-    slides[0] places, the one before by slides[1] <= slides[0], and so on.
+    A set is encoded as the top `size` racks by gain, with its last few members moved down the
+    ranking: the last by slides[0] places, the one before by slides[1] <= slides[0], and so on.
     """
     ranking = np.argsort(-gains, kind="stable")
     ranked = gains[ranking]

@@ -1,18 +1,19 @@
-"""From riders lost at each start level to a cost curve, and from the curve to a level."""
+"""The cost curve (the cost of the riders lost from each start level) and its best levels."""
 
 import numpy as np
 
 from rackstock.model.compiled import in_place
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
-# Costs that differ by less than this share are tied: the difference is rounding error.
+# Costs whose relative difference is less than this are tied, because it is rounding error.
 TIE = 1e-12
 
 
 def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats, int]:
-    """The cost from each start level, and the lowest of the levels at which it is least.
+    """Return the cost from each start level, and the lowest level that minimises it.
 
-    `lost` holds lost pickups and dropoffs, shape (2, capacity + 1). The costs are a rider's each.
+    The cost is pickup_cost * lost pickups + dropoff_cost * lost dropoffs. `lost` holds those two
+    rows, shape (2, capacity + 1).
     """
     curve = np.empty(lost.shape[1])
     return curve, _weigh(np.ascontiguousarray(lost), pickup_cost, dropoff_cost, curve)
@@ -32,7 +33,7 @@ def _weigh(lost: Floats, pickup_cost: float, dropoff_cost: float, curve: Floats)
 
 
 def levels_within(curve: Floats, margin: float) -> tuple[int, int]:
-    """The lowest and highest level that cost at most `margin` more than the best.
+    """Return the lowest and highest level that cost at most `margin` more than the best.
 
     >>> levels_within(np.array([3.0, 1.2, 1.0, 1.1, 2.0]), margin=0.5)
     (1, 3)
@@ -42,7 +43,7 @@ def levels_within(curve: Floats, margin: float) -> tuple[int, int]:
 
 
 def middle_level(curve: Floats, margin: float) -> int:
-    """The middle of the levels within `margin` of the best; of two middles, the cheaper.
+    """Return the middle of the levels within `margin` of the best. Of two, take the cheaper.
 
     >>> middle_level(np.array([1.0, 1.3, 1.2, 1.4, 9.0]), margin=0.5)
     2

@@ -1,8 +1,14 @@
 """The exact kernel: expected riders lost from every start level, by uniformisation.
 
-Within a bin the rates are constant, so the number of attempts is Poisson, and each is a pickup
-with a fixed chance. The loss still to come is worked out from the day's end backward: for each
-bin, as the mean over that number of what so many steps of the level lead to.
+Within a bin the rates are constant, so the number of attempts N is Poisson, and each attempt is a
+pickup with a fixed probability p. Let V(b) be the expected loss from level b at the end of the
+bin. One more attempt before that point gives
+
+    (T V)(b) = p V(b - 1) + (1 - p) V(b + 1)
+
+where a step below 0 or above the capacity leaves the level unchanged and adds one lost rider. The
+loss from the start of the bin is the sum over n of P(N = n) T^n V. The kernel applies this to each
+bin, from the end of the day backward.
 """
 
 import math
@@ -13,15 +19,15 @@ from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.kernels.vectors import Lanes, choose, load, repeat, rotate, store
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
-# A bin that expects more events is cut into equal pieces, so that exp(-events) cannot underflow.
+# A bin that expects more events is split into equal pieces, so that exp(-events) cannot underflow.
 PIECE_EVENTS = 500.0
-MOST_TERMS = 700
-# Poisson terms past the mean are dropped from the first that is less likely than this.
+MAX_TERMS = 700
+# The Poisson series is cut off at the first term past the mean with a probability below this.
 NEGLIGIBLE = 1e-12
 
-# Values are laid out for the stencil. The levels are cut into four runs that stand side by side,
-# so a row holds both losses of four levels, and the next level up is a whole row further on.
-# A row is one vector. A spare row at the end holds the level above each run's last.
+# The memory layout suits SIMD. The levels are split into four runs of equal length, and row i
+# holds both losses for the i-th level of each run. A row is one vector, so the levels above and
+# below are in the adjacent rows. An extra row at the end holds the level that follows each run.
 RUNS = 4
 ROW = 2 * RUNS
 _VALUES, _PLACES = Lanes("float64", ROW), Lanes("int64", ROW)
@@ -29,7 +35,7 @@ _LANE_NUMBERS = np.arange(ROW, dtype=np.int64)
 
 
 def exact_lost(capacity: int, demand: Floats) -> Floats:
-    """Expected lost pickups and dropoffs from each start level, shape (2, capacity + 1).
+    """Return the expected lost pickups and dropoffs from each start level: (2, capacity + 1).
 
     `demand` is the expected number of attempts in each bin, shape (2, bins). The work is
     about `capacity * demand.sum()` steps.
@@ -39,21 +45,27 @@ def exact_lost(capacity: int, demand: Floats) -> Floats:
 
 
 def lost_to_come(capacity: int, demand: Floats, kept: int) -> Floats:
-    """`exact_lost` from the start of each of the first `kept` bins: (kept, 2, capacity + 1)."""
+    """Return the expected losses from the start of each of the first `kept` bins onward.
+
+    The shape is (kept, 2, capacity + 1). `demand` is as in `exact_lost`.
+    """
     lost = np.zeros((kept, 2, capacity + 1))
-    room = np.zeros(MOST_TERMS + 2 * ROW * (capacity // RUNS + 3))
-    _work_backward(np.ascontiguousarray(demand), room, lost)
+    scratch = np.zeros(MAX_TERMS + 2 * ROW * (capacity // RUNS + 3))
+    _work_backward(np.ascontiguousarray(demand), scratch, lost)
     return lost
 
 
 @in_place
-def _work_backward(demand: Floats, room: Floats, lost: Floats) -> None:
-    """Fill in `lost`. `room` holds the Poisson chances, then two sets of values, and is zero."""
+def _work_backward(demand: Floats, scratch: Floats, lost: Floats) -> None:
+    """Fill `lost` as `lost_to_come` describes.
+
+    `scratch` starts as zeros. It holds the Poisson probabilities, followed by two sets of values.
+    """
     capacity = lost.shape[2] - 1
     rows = capacity // RUNS + 1
     size = ROW * rows
-    # Rows that start on a multiple of their own size are quicker to load and store.
-    later = MOST_TERMS + -(np.int64(room.ctypes.data) // 8 + MOST_TERMS) % ROW
+    # Align the rows in memory, which makes them quicker to load and store.
+    later = MAX_TERMS + -(np.int64(scratch.ctypes.data) // 8 + MAX_TERMS) % ROW
     after = later + size + ROW
     top_row, top_lane = ROW * (capacity % rows), 2 * (capacity // rows)
 
@@ -70,25 +82,30 @@ def _work_backward(demand: Floats, room: Floats, lost: Floats) -> None:
         pieces = math.ceil(events / PIECE_EVENTS)
         for _ in range(pieces):
             for row in range(0, size, ROW):
-                store(room, after + row, zero)
-            # Horner's rule. After `term` events the piece ends, or with `more` it goes on.
+                store(scratch, after + row, zero)
+            # Sum the series by Horner's rule. `ends` is P(N = term) and `more` is P(N > term).
             more = zero
-            for term in range(poisson_chances(events / pieces, room) - 1, -1, -1):
+            for term in range(poisson_chances(events / pieces, scratch) - 1, -1, -1):
                 # A step off either end leaves the level where it was, and loses one rider.
-                first, last = load(_VALUES, room, after), load(_VALUES, room, after + size - ROW)
+                first, last = (
+                    load(_VALUES, scratch, after),
+                    load(_VALUES, scratch, after + size - ROW),
+                )
                 below = choose(
                     at_bottom, first + choose(loses_pickup, more, zero), rotate(last, 2)
                 )
-                store(room, after + size, rotate(first, -2))
-                top = load(_VALUES, room, after + top_row) + choose(loses_dropoff, more, zero)
+                store(scratch, after + size, rotate(first, -2))
+                top = load(_VALUES, scratch, after + top_row) + choose(loses_dropoff, more, zero)
                 past_top = after + top_row + ROW
-                store(room, past_top, choose(at_top, top, load(_VALUES, room, past_top)))
+                store(scratch, past_top, choose(at_top, top, load(_VALUES, scratch, past_top)))
 
-                ends, here, row = repeat(_VALUES, room[np.uint64(term)]), first, 0
+                ends, here, row = repeat(_VALUES, scratch[np.uint64(term)]), first, 0
                 while row < size:
-                    above = load(_VALUES, room, after + row + ROW)
-                    stays = ends * load(_VALUES, room, later + row)
-                    store(room, after + row, stays + pickup_share * below + dropoff_share * above)
+                    above = load(_VALUES, scratch, after + row + ROW)
+                    stays = ends * load(_VALUES, scratch, later + row)
+                    store(
+                        scratch, after + row, stays + pickup_share * below + dropoff_share * above
+                    )
                     below, here, row = here, above, row + ROW
                 more = more + ends
             later, after = after, later
@@ -96,13 +113,16 @@ def _work_backward(demand: Floats, room: Floats, lost: Floats) -> None:
         if bin_ < len(lost):
             for level in range(capacity + 1):
                 place = later + ROW * (level % rows) + 2 * (level // rows)
-                lost[bin_, PICKUP, level] = room[place + PICKUP]
-                lost[bin_, DROPOFF, level] = room[place + DROPOFF]
+                lost[bin_, PICKUP, level] = scratch[place + PICKUP]
+                lost[bin_, DROPOFF, level] = scratch[place + DROPOFF]
 
 
 @subroutine
 def poisson_chances(mean: float, chances: Floats) -> int:
-    """Write the chances of 0, 1, 2, ... events, scaled to sum to one. Return how many."""
+    """Write the Poisson probabilities of 0, 1, 2, ... into `chances`, and return their number.
+
+    The series is truncated at `NEGLIGIBLE` and then normalised to sum to one.
+    """
     chance = math.exp(-mean)
     terms, total = 0, 0.0
     while terms < mean + 1 or chance > NEGLIGIBLE:

@@ -1,7 +1,8 @@
 """The replay kernel: riders lost from every start level, on days whose counts are mostly given.
 
-`saa` draws every rider afresh. This keeps each bin's given riders, and draws only their order and
-the riders who went unseen. It finds all levels' losses from two walks, as `saa` explains.
+`saa` draws every rider at random. This kernel keeps each bin's given riders, and draws only their
+order and the riders who came in censored time. Like `saa`, it derives the losses of all start
+levels from two walks, one from an empty rack and one from a full rack.
 """
 
 import math
@@ -12,21 +13,21 @@ from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.kernels.random_bits import Words, fill
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
-# Knuth's 64-bit linear congruential generator. Only its top bits, the good ones, are used.
+# Knuth's 64-bit linear congruential generator. Its low bits are weak, so only high bits are used.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 # A larger Poisson mean is drawn in pieces, so that exp(-mean) stays far from underflow.
 _PIECE_RIDERS = 64.0
 
 
 def replayed_lost(docks: int, levels: int, given: Floats, unseen: Floats, stream: Words) -> Floats:
-    """Lost pickups and dropoffs on one path through each day, shape (days, 2, levels).
+    """Simulate each day once, and return its lost pickups and dropoffs: (days, 2, levels).
 
     Args:
-        docks: The size of the rack.
-        levels: How many start levels to answer for, from 0 up.
-        given: Riders who surely come, shape (days, 2, bins). A fraction is carried on to the next
-            bin, and a rider fewer than none becomes one of the other kind.
-        unseen: The mean of the Poisson riders who come besides, of the same shape.
+        docks: The capacity of the rack.
+        levels: The number of start levels to evaluate, counting from 0.
+        given: The riders who come for certain, shape (days, 2, bins). A fraction of a rider is
+            carried to the next bin, and a negative count becomes riders of the other side.
+        unseen: The mean number of additional Poisson riders, of the same shape.
         stream: The random generator, which this advances.
 
     >>> three_out_then_five_in = np.array([[[3.0, 0.0], [0.0, 5.0]]])
@@ -44,7 +45,10 @@ def replayed_lost(docks: int, levels: int, given: Floats, unseen: Floats, stream
 
 @in_place
 def _walk_days(docks: int, given: Floats, unseen: Floats, seeds: Words, ends: Floats) -> None:
-    """Write each side's loss from its best start level and its worst, shape (days, 2, 2)."""
+    """Simulate each day from an empty and a full rack, and write the losses to `ends`.
+
+    `ends` is indexed by day, by side, and then by that side's best (0) or worst (1) start level.
+    """
     for day in range(len(given)):
         state = seeds[day]
         empty, full = 0, docks
@@ -63,7 +67,7 @@ def _walk_days(docks: int, given: Floats, unseen: Floats, seeds: Words, ends: Fl
             flow += dropoffs - pickups
             for to_come in range(pickups + dropoffs, 0, -1):
                 state = state * _MULTIPLIER + _INCREMENT
-                # Shifts read the signs: a branch on a coin is mispredicted half the time.
+                # Shifts extract sign bits, because a random branch is mispredicted half the time.
                 coin = int(np.int64(state >> np.uint64(32)))
                 is_pickup = -((coin * to_come - (pickups << 32)) >> 63)
                 pickups -= is_pickup
@@ -73,7 +77,7 @@ def _walk_days(docks: int, given: Floats, unseen: Floats, seeds: Words, ends: Fl
                     full_pickups - (full >> 63),
                 )
                 empty, full = min(max(empty, 0), docks), min(max(full, 0), docks)
-        # A walk ends at its start, plus the net flow and its lost pickups, less its lost dropoffs.
+        # end level = start level + net flow + lost pickups - lost dropoffs
         ends[day, PICKUP, 0], ends[day, PICKUP, 1] = full_pickups, empty_pickups
         ends[day, DROPOFF, 0] = flow + empty_pickups - empty
         ends[day, DROPOFF, 1] = docks + flow + full_pickups - full
@@ -81,13 +85,13 @@ def _walk_days(docks: int, given: Floats, unseen: Floats, seeds: Words, ends: Fl
 
 @subroutine
 def _uniform(state: np.uint64) -> float:
-    """The generator's state as a number from 0 up to 1."""
+    """Convert the generator's state to a number in [0, 1)."""
     return float(np.int64(state >> np.uint64(24))) * 2.0**-40
 
 
 @subroutine
 def _poisson(state: np.uint64, mean: float) -> tuple[np.uint64, int]:
-    """The generator's next state, and a Poisson count drawn by inversion."""
+    """Draw a Poisson count by inversion, and return the generator's new state and the count."""
     total = 0
     while mean > 0:
         piece = min(mean, _PIECE_RIDERS)

@@ -1,23 +1,24 @@
-"""How a day unfolds from one start level, and how its loss depends on each bin's demand."""
+"""The distribution of the level through a day, and the gradient of the loss in the demand."""
 
 import math
 
 import numpy as np
 
 from rackstock.model.compiled import in_place
-from rackstock.model.kernels.exact import MOST_TERMS, PIECE_EVENTS, lost_to_come, poisson_chances
+from rackstock.model.kernels.exact import MAX_TERMS, PIECE_EVENTS, lost_to_come, poisson_chances
 from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 
 def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
-    """The chance of each level at each edge of the bins, shape (bins + 1, capacity + 1).
+    """Return the probability of each level at each bin boundary: (bins + 1, capacity + 1).
 
-    `demand` is the expected number of attempts in each bin, shape (2, bins).
+    The day begins at `start_level`. `demand` is the expected attempts in each bin, shape (2,
+    bins).
     """
     edges = np.zeros((demand.shape[1] + 1, capacity + 1))
     edges[0, start_level] = 1.0
     now, then = np.empty((2, capacity + 1))
-    _work_forward(np.ascontiguousarray(demand), edges, np.empty(MOST_TERMS), now, then)
+    _work_forward(np.ascontiguousarray(demand), edges, np.empty(MAX_TERMS), now, then)
     return edges
 
 
@@ -25,7 +26,7 @@ def level_chances(capacity: int, demand: Floats, start_level: int) -> Floats:
 def _work_forward(
     demand: Floats, edges: Floats, chances: Floats, now: Floats, then: Floats
 ) -> None:
-    """Fill in `edges` from its first row. The other arrays are room to work in."""
+    """Fill `edges` from its first row, by uniformisation. The other arrays are scratch space."""
     capacity = len(now) - 1
     for bin_ in range(demand.shape[1]):
         events = demand[PICKUP, bin_] + demand[DROPOFF, bin_]
@@ -49,9 +50,10 @@ def _work_forward(
 
 
 def loss_gradient(capacity: int, demand: Floats, start_level: int, overflow: bool) -> Floats:
-    """Riders lost for each further attempt in each bin, shape (2, bins).
+    """Return the derivative of the expected loss in each bin's demand, shape (2, bins).
 
-    It is the mean of the effects at the bin's two edges. With `overflow`, only pickups count.
+    This is the extra loss caused by one extra attempt, averaged over the start and the end of the
+    bin. With `overflow`, only lost pickups count.
     """
     chances = level_chances(capacity, demand, start_level)
     lost = lost_to_come(capacity, demand, len(chances))

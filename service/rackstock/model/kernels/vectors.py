@@ -1,11 +1,11 @@
-"""Short vectors of numbers that kernels can hold in the processor's registers.
+"""SIMD vector types and operations for Numba kernels.
 
-Numba can only hope that a loop becomes vector code, and then keeps the loop's state in memory.
-With these types the vector code is written out. They are LLVM's portable vectors, which it splits
-to suit whatever processor it finds, so results are the same on all. They exist only in kernels.
+Numba's automatic vectorisation is unreliable, and it keeps a loop's state in memory. These types
+let a kernel use vector registers explicitly. They are LLVM's portable vectors, which LLVM adapts
+to the processor, so results are the same on every processor. They can only be used inside kernels.
 
-Two vectors of one type take the operators `+ - * ^ & | >> < > ==`, lane by lane. Whole numbers
-wrap around. A comparison gives a mask, which `choose` takes and `convert` makes ones and zeros.
+Two vectors of the same type support `+ - * ^ & | >> < > ==`, lane by lane. Integers wrap around. A
+comparison gives a mask, which can be passed to `choose`, or to `convert` to get ones and zeros.
 """
 
 import operator
@@ -18,14 +18,14 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
 Vector = Any
-"""What the functions here take and give, as far as a type checker can know."""
+"""A stand-in for any vector type in annotations, since mypy cannot check Numba types."""
 
 _Typed = tuple[Any, Callable[..., Any]]
 _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """The type of a vector: so many lanes of one kind of number, named as NumPy names it."""
+    """The Numba type of a vector with `count` lanes, each of the NumPy type named `number`."""
 
     def __init__(self, number: str, count: int) -> None:
         self.number = types.boolean if number == "bool" else getattr(types, number)
@@ -51,7 +51,7 @@ class _Model(numba.extending.models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _intrinsic(typer: Callable[..., _Typed]) -> Callable[..., Vector]:
-    """`typer` gets the arguments' types, and returns a signature and what writes the code."""
+    """Make a Numba intrinsic of `typer`, which maps argument types to (signature, codegen)."""
     return numba.extending.intrinsic(prefer_literal=True)(typer)  # type: ignore[no-any-return]
 
 
@@ -62,7 +62,7 @@ def _pointer(context: Any, builder: Any, array_type: Any, values: Any, lanes: La
 
 @_intrinsic
 def load(_: Any, kind: Any, array: Any, at: Any) -> _Typed:
-    """The vector of this `kind` that starts at array[at]. Nothing checks the array's bounds."""
+    """Load a vector of type `kind` starting at array[at], with no bounds check."""
     lanes = kind.instance_type
 
     def write(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -74,7 +74,7 @@ def load(_: Any, kind: Any, array: Any, at: Any) -> _Typed:
 
 @_intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> _Typed:
-    """Write a vector from array[at] on. Nothing checks the array's bounds."""
+    """Store a vector starting at array[at], with no bounds check."""
 
     def write(context: Any, builder: Any, _: Any, values: Any) -> Any:
         builder.store(values[2], _pointer(context, builder, array, values, vector), align=1)
@@ -85,7 +85,7 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> _Typed:
 
 @_intrinsic
 def repeat(_: Any, kind: Any, number: Any) -> _Typed:
-    """A vector of this `kind` with one number in every lane."""
+    """Return a vector of type `kind` with `number` in every lane."""
     lanes = kind.instance_type
 
     def write(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -98,7 +98,7 @@ def repeat(_: Any, kind: Any, number: Any) -> _Typed:
 
 @_intrinsic
 def convert(_: Any, kind: Any, vector: Any) -> _Typed:
-    """The same whole numbers in wider or narrower lanes."""
+    """Convert a vector of integers to the wider or narrower lanes of `kind`."""
     lanes = kind.instance_type
 
     def write(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -110,8 +110,8 @@ def convert(_: Any, kind: Any, vector: Any) -> _Typed:
 
 
 @_intrinsic
-def recut(_: Any, kind: Any, vector: Any) -> _Typed:
-    """The same bits, cut into other lanes."""
+def reinterpret(_: Any, kind: Any, vector: Any) -> _Typed:
+    """Reinterpret a vector's bits as the type `kind`, which must have the same total size."""
     lanes = kind.instance_type
     return lanes(kind, vector), lambda _, builder, __, values: builder.bitcast(
         values[1], lanes.llvm
@@ -120,13 +120,13 @@ def recut(_: Any, kind: Any, vector: Any) -> _Typed:
 
 @_intrinsic
 def choose(_: Any, mask: Any, yes: Any, no: Any) -> _Typed:
-    """`yes` in the lanes where the mask holds, and `no` in the others."""
+    """Return `yes` in the lanes where `mask` is true, and `no` in the others."""
     return yes(mask, yes, no), lambda _, builder, __, values: builder.select(*values)
 
 
 @_intrinsic
 def rotate(_: Any, vector: Any, places: Any) -> _Typed:
-    """Each lane moved up by a constant number of places; the last come round to the front."""
+    """Move lane i to lane (i + places) modulo the lane count. `places` must be a constant."""
     order = [(lane - places.literal_value) % vector.count for lane in range(vector.count)]
     return vector(vector, places), lambda _, builder, __, values: _shuffle(
         builder, values[0], order
@@ -135,7 +135,7 @@ def rotate(_: Any, vector: Any, places: Any) -> _Typed:
 
 @_intrinsic
 def extremes(_: Any, vector: Any) -> _Typed:
-    """The smallest and the largest of a vector's unsigned numbers."""
+    """Return the minimum and maximum of a vector of unsigned integers."""
     pair = numba.types.UniTuple(vector.number, 2)
 
     def write(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -153,7 +153,7 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    """Give vectors an operator, by the name of LLVM's instruction or of a comparison."""
+    """Implement a Python operator for vectors as an LLVM instruction or comparison."""
     compares = instruction in ("<", ">", "==")
 
     @infer_global(operation)

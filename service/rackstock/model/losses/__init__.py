@@ -1,5 +1,5 @@
-"""The riders that past days lost, with intervals, estimated from the time spent empty and full.
+"""Estimates of the riders that past days lost, from the time that racks spent empty and full.
 
-Start at `estimate.estimate_losses`. `kernels` holds the compiled loops behind it, and `evidence`
-tells when its intervals must be wider than Poisson riders would need.
+Start at `estimate.estimate_losses`, which also gives intervals. `local_rates` holds the compiled
+code that fits each day's rates from the days around it.
 """

@@ -1,6 +1,6 @@
-"""From demand to a start level.
+"""The choice of a start level from a forecast of demand.
 
-Start at `policies.decide`, which every policy goes through. `expected_loss` runs its forecast
-through a kernel, and `replaying` corrects that by the rack's own days. `solve` answers for rates
-that are already known, and `outlook` follows a day hour by hour from a chosen level.
+Start at `policies.decide`, the entry point of every policy. `expected_loss` runs the forecast
+through a kernel, and `replaying` corrects the result by replaying the rack's past days. `solve`
+finds the best level for known rates, and `outlook` predicts a day bin by bin from a given level.
 """

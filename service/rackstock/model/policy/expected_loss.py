@@ -1,4 +1,4 @@
-"""Run a forecast through a kernel: the riders that each start level would lose."""
+"""The riders that each start level is expected to lose under a forecast, with an interval."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from rackstock.model.decision import Interval
+from rackstock.model.decision import LossInterval
 from rackstock.model.demand.forecast import Forecast
 from rackstock.model.demand.rates import TINY
-from rackstock.model.intervals import INTERVAL_SPREAD
+from rackstock.model.intervals import INTERVAL_Z
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.kernels.random_bits import Words
 from rackstock.model.kernels.saa import sampled_lost
@@ -17,31 +17,31 @@ from rackstock.model.kernels.sensitivity import loss_gradient
 from rackstock.model.units import DROPOFF, Floats, hours_per_bin
 
 # An overflowing rack is modelled as a larger one, of at most this many docks.
-MOST_OVERFLOW_DOCKS = 4_000
+MAX_OVERFLOW_DOCKS = 4_000
 
 
 @dataclass(frozen=True)
 class ExpectedLoss:
-    """The riders that a forecast would lose from each start level."""
+    """The expected riders lost from each start level under a forecast."""
 
     forecast: Forecast
     docks: int
-    """The size of the rack as modelled: its capacity, unless it overflows."""
+    """The capacity used in the model. It exceeds the real one if the rack takes overflow."""
     overflow: bool
     samples: int
-    """Paths drawn in all; 0 where the losses are exact."""
+    """The total number of paths drawn, or 0 if the losses are exact."""
     by_scenario: Floats
     """Expected lost pickups and dropoffs, shape (scenarios, 2, capacity + 1)."""
     lost: Floats
-    """Shape (2, capacity + 1): their mean over the scenarios, until `choose_level` corrects it."""
+    """The mean over scenarios, shape (2, capacity + 1). `choose_level` may correct it."""
     replay_variance: float | None = None
-    """Of that correction at the chosen level, if there was one."""
+    """The variance of the replayed loss at the chosen level, or None if no days were replayed."""
 
     @classmethod
     def of(
         cls, forecast: Forecast, capacity: int, overflow: bool, paths: int, stream: Words
     ) -> Self:
-        """Sample so many paths of each scenario. With none, compute each scenario exactly."""
+        """Compute each scenario's losses from `paths` sample paths, or exactly if `paths` is 0."""
         scenarios = forecast.scenarios
         docks = _overflow_docks(capacity, scenarios) if overflow else capacity
         if paths:
@@ -55,11 +55,13 @@ class ExpectedLoss:
             forecast, docks, overflow, paths * len(lost), lost, lost.sum(axis=0) / len(lost)
         )
 
-    def interval(self, level: int, riders: float) -> Interval:
-        """Where the true expected loss from `level` may lie, if its estimate is `riders`.
+    def interval(self, level: int, riders: float) -> LossInterval:
+        """Return a 90% interval for the expected loss from `level`, whose estimate is `riders`.
 
-        The delta method carries the rates' errors to the loss. Differences between scenarios, and
-        sampling, add to them.
+        The variance is the sum over cells of gradient^2 * variance of the rate (the delta method),
+        plus terms for the volume, the spread between scenarios, sampling and replay. The interval
+        runs from centre / f to centre * f, where f = exp(asinh(z * standard error / riders)) and
+        the centre is `riders` corrected for bias. It is extended to include `riders`.
         """
         forecast = self.forecast
         bin_hours = hours_per_bin(forecast.variance)
@@ -73,34 +75,39 @@ class ExpectedLoss:
         )
         if self.samples:
             variance *= 1 + forecast.days / self.samples
-        # The loss is convex in the rates, so their noise raises it by about half a day's worth.
-        # Scenarios that spread the rates by their uncertainty do so a second time.
-        excess = (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days
+        # The loss is convex in the rates, so noise in them raises it by a share of about 0.5 /
+        # days. Scenarios that perturb the rates by their standard errors double that bias.
+        bias = (1.0 if len(forecast.scenarios) > 1 else 0.5) / forecast.days
         if self.replay_variance is not None:
             modelled = float(self.by_scenario[:, :, level].sum()) / len(self.by_scenario)
             parts = variance * riders / max(modelled, riders, TINY), self.replay_variance
             # The rates were fitted to the days that are replayed, so the two errors overlap.
             variance = max(parts) + min(parts) / 2
-            excess = 0.0
+            bias = 0.0
         if riders <= 0:
-            return Interval(0.0, 0.0)
-        # A loss cannot be negative, and errs further up than down. Near the estimate this is an
-        # interval on the log scale; far from it, it does not run away.
-        factor = math.exp(math.asinh(INTERVAL_SPREAD * math.sqrt(variance) / riders))
-        centre = riders / (1 + excess)
-        return Interval(centre / factor, max(centre * factor, riders))
+            return LossInterval(0.0, 0.0)
+        # A loss is positive and its error is skewed upward. For small errors this is an interval
+        # on the log scale. For large errors, asinh makes the factor grow only linearly.
+        factor = math.exp(math.asinh(INTERVAL_Z * math.sqrt(variance) / riders))
+        centre = riders / (1 + bias)
+        return LossInterval(centre / factor, max(centre * factor, riders))
 
 
 def _overflow_docks(capacity: int, scenarios: Floats) -> int:
-    """Enough docks that the rack never fills, or that once full it could not empty again."""
+    """Return a capacity large enough to model a rack with no upper limit.
+
+    Either the rack almost never fills, or once it is full the day's pickups cannot empty it.
+    """
     pickups, dropoffs = scenarios.sum(axis=2).max(axis=0)
     return max(capacity, ample_docks(0, min(pickups, capacity + dropoffs)))
 
 
 def ample_docks(level: int, riders: float) -> int:
-    """So many docks that a Poisson count with the mean `riders`, on top of `level`, stays within.
+    """Return a capacity that `level` plus a Poisson count of mean `riders` almost never exceeds.
+
+    It allows eight standard deviations plus eight docks, up to `MAX_OVERFLOW_DOCKS`.
 
     >>> ample_docks(10, 100)
     198
     """
-    return min(math.ceil(level + riders + 8 * math.sqrt(riders) + 8), MOST_OVERFLOW_DOCKS)
+    return min(math.ceil(level + riders + 8 * math.sqrt(riders) + 8), MAX_OVERFLOW_DOCKS)

@@ -1,4 +1,4 @@
-"""How a rack's day is likely to go, and what a visit at each hour could save."""
+"""A prediction of a rack's day: when it will be empty or full, and what a visit would save."""
 
 from dataclasses import dataclass
 
@@ -12,34 +12,36 @@ from rackstock.model.kernels.sensitivity import level_chances
 from rackstock.model.policy.expected_loss import ample_docks
 from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints
 
-# Chances are measured as the share of riders turned away, so every bin needs a trace of demand.
-_LEAST_DEMAND = 1e-12
+# Probabilities are computed as the share of riders turned away, so no bin may have zero demand.
+_MIN_DEMAND = 1e-12
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """A day that starts at a given level. Each of its arrays has one value a bin."""
+class DayOutlook:
+    """The prediction for a day that starts at a given level. Each array has a value per bin."""
 
     empty_chance: Floats
+    """The probability that the rack is empty, averaged over the bin."""
     full_chance: Floats
-    """Averages over the bin. A rack that takes overflow is never full."""
+    """The same for being full. It is 0 for a rack that takes overflow."""
     best_level: Ints
-    """The lowest level that is best for the rest of the day, if set as the bin starts."""
+    """The best level for the rest of the day, if set at the start of the bin. Ties go low."""
     riders_saved: Floats
-    """Riders lost in the rest of the day with no visit, less those lost with this one."""
+    """The expected riders saved over the rest of the day by a visit that sets `best_level`."""
     lost: float
-    """Riders lost in the whole day with no visit."""
+    """The expected riders lost in the whole day with no visit."""
 
 
-def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) -> Outlook:
-    """The exact outlook under Poisson demand at `rates`: attempts an hour, shape (2, bins).
+def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) -> DayOutlook:
+    """Predict a day that starts at `level`, exactly, under Poisson demand.
 
-    Costs decide the best level, but riders saved are counted plainly: under unequal costs the
-    cheaper level may lose more riders. A visit leaves a rack's overflowing bikes where they are.
+    `rates` are attempts an hour, shape (2, bins). The best level minimises the cost, but riders
+    saved are counted without costs, so they can be negative when the two costs differ. A visit is
+    assumed to save nothing if the rack holds more bikes than its capacity.
     """
     if level < 0 or (level > capacity and not settings.overflow):
         raise ValueError(f"level is {level}; use a level from 0 to the capacity, {capacity}")
-    demand = np.maximum(rates * (settings.bin_minutes / 60), _LEAST_DEMAND)
+    demand = np.maximum(rates * (settings.bin_minutes / 60), _MIN_DEMAND)
     demand *= min(MAX_EVENTS_PER_DAY / demand.sum(), 1)
     docks = capacity
     if settings.overflow:
@@ -57,7 +59,7 @@ def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) 
     best = np.array([weigh(lost[:, : capacity + 1].copy(), *costs)[1] for lost in to_come])
     riders = to_come[:, :, : capacity + 1].sum(axis=1)
     saved = np.vecdot(chances[:, : capacity + 1], riders - riders[np.arange(bins), best, None])
-    return Outlook(
+    return DayOutlook(
         refused[PICKUP],
         refused[DROPOFF],
         best,

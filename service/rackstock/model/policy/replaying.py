@@ -1,8 +1,8 @@
-"""Correct the scenarios' losses by playing the rack's own past days again.
+"""Correction of the scenarios' losses by replaying the rack's own past days.
 
-The two disagree on real racks, and each is good for one thing. Scenarios give a smooth curve, so
-they keep half the say in its shape, which decides the level. Past days come far closer to the
-riders then lost, so they set its height.
+Scenarios and replays disagree on real racks, and each is better at one thing. Scenarios give a
+smooth curve, so they keep at least half the weight in its shape, which determines the level.
+Replays predict the number of riders lost much better, so they determine its height.
 """
 
 from dataclasses import replace
@@ -18,12 +18,12 @@ from rackstock.model.kernels.replay import replayed_lost
 from rackstock.model.policy.expected_loss import ExpectedLoss
 from rackstock.model.units import DROPOFF, Floats, hours_per_bin
 
-# What the past days' `loss_factor` adds or takes off is only known to this share of itself.
+# The standard error of the adjustment made by `loss_factor`, as a share of that adjustment.
 _FACTOR_ERROR = 0.5
 
 
 class Choice(NamedTuple):
-    """A level, and the losses that go with it."""
+    """A chosen level, and the corrected losses."""
 
     level: int
     expected: ExpectedLoss
@@ -32,10 +32,17 @@ class Choice(NamedTuple):
 def choose_level(
     expected: ExpectedLoss, settings: PolicySettings, stream: Words, params: AdaptiveParams
 ) -> Choice:
-    """The middle of the best levels, with the losses as the forecast's past days correct them.
+    """Correct the losses by replaying past days, and choose the middle of the best levels.
 
-    Each side's losses are raised or lowered as a whole, flattened evenly and cut off at zero, so
-    they stay convex.
+    With M for the scenarios' losses, n for the effective number of days, and f for the loss
+    factor:
+
+        C = n / (n + replay_days) * (mean replayed losses - M)
+        S = M + replay_shape * C, from which the level is chosen
+        lost(b) = max(0, min(f, 1) * (S(b) - S(level)) + f * (M + C)(level))
+
+    The last step only shifts, scales and clips each side's losses, so they stay convex. If the
+    forecast has no past days, the level is chosen from M and the losses are unchanged.
     """
     forecast, modelled = expected.forecast, expected.lost
 
@@ -57,8 +64,8 @@ def choose_level(
     level = middle(shape)
     height = modelled[:, level] + correction[:, level]
     factor = forecast.past_days.loss_factor
-    # A cut holds at every level, and so also for what a better level saves. A gain cannot steepen
-    # the curve, since a bike saves one rider at most.
+    # A factor below 1 applies at every level, so it also flattens the curve. A factor above 1 must
+    # not steepen the curve, because one bike can save at most one rider.
     beyond = min(factor, 1) * (shape - shape[:, level, np.newaxis])
     lost = np.maximum(beyond + factor * height[:, np.newaxis], 0)
 

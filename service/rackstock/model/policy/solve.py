@@ -18,19 +18,19 @@ from rackstock.model.units import DROPOFF, PICKUP, Floats
 
 Method = Literal["exact", "saa"]
 
-# Even a quiet bin costs a kernel about as much as this many events.
+# A kernel's fixed cost for each bin is about that of this many events.
 EVENTS_PER_BIN = 10
 
 
 @dataclass(frozen=True)
 class Solution:
-    """What `solve` returns: the best start level, and what each level would lose.
+    """The result of `solve`: the best start level, and the cost of each level.
 
     Args:
-        level: The lowest of the levels at which the curve is least.
-        expected_lost: Riders lost when starting at `level`, whatever they cost.
-        expected_lost_pickups: Those of them who find the rack empty.
-        expected_lost_dropoffs: Those of them who find it full.
+        level: The lowest level that minimises the curve.
+        expected_lost: Expected riders lost when starting at `level`, ignoring the costs.
+        expected_lost_pickups: The part of `expected_lost` who find the rack empty.
+        expected_lost_dropoffs: The part of `expected_lost` who find the rack full.
         curve: Expected cost from each level, 0 to capacity: riders lost, when both costs are 1.
     """
 
@@ -55,13 +55,13 @@ def solve(
 ) -> Solution:
     """Find the start level that loses the fewest riders, each weighted by its cost.
 
-    Riders come as Poisson streams at the given rates, and no truck calls meanwhile.
+    Riders arrive as Poisson processes at the given rates, and no truck visits during the day.
 
     Args:
         capacity: The rack's docks, 1 to 1,000.
         pickup_rates: Riders an hour who want a bike, served or not, for each bin in turn. The bins
             need not fill a day.
-        dropoff_rates: The same for riders who want a dock; as many values.
+        dropoff_rates: The same for riders who want a dock. It must have the same length.
         bin_minutes: The width of a bin: 5 to 240 minutes, and a divisor of the day.
         method: `"exact"` computes the curve. `"saa"` averages random paths, as the paper does.
         samples: How many paths `"saa"` draws, 1 to 1,000,000.
@@ -70,7 +70,7 @@ def solve(
         dropoff_cost: What a rider who finds it full costs; zero or more.
 
     Raises:
-        ValueError: An argument is bad, or the work would be too long. The message names which.
+        ValueError: An argument is invalid, or the work would take too long. The message says why.
 
     >>> solve(10, pickup_rates=[6, 0], dropoff_rates=[0, 9]).level
     7
@@ -101,7 +101,7 @@ def _demand(
     dropoff_rates: Sequence[float] | Floats,
     bin_minutes: int,
 ) -> tuple[Floats, float]:
-    """Expected attempts in each bin, shape (2, bins), and their sum."""
+    """Validate the rates, and return the expected attempts, shape (2, bins), and their sum."""
     pickups = _rates("pickup_rates", pickup_rates)
     dropoffs = _rates("dropoff_rates", dropoff_rates)
     if len(pickups) != len(dropoffs):
@@ -120,6 +120,7 @@ def _demand(
 
 
 def _rates(name: str, values: Sequence[float] | Floats) -> list[float]:
+    """Return `values` as a list, or raise `ValueError` unless all are finite and not negative."""
     try:
         rates = list(values.tolist() if isinstance(values, np.ndarray) else values)
         if min(rates) >= 0 and math.isfinite(math.fsum(rates)):

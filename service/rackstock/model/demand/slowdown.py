@@ -1,7 +1,8 @@
-"""Do riders keep coming once they have pushed a rack far their way?
+"""Measurement of whether demand slows down as a rack nears empty or full.
 
-Poisson riders do. Recorded riders come less: a pickup needed a bike, and a rider who sees the rack
-nearly empty may try another. The usual rate then overstates those who came while it was empty.
+Poisson demand does not depend on the level. Recorded demand does: a pickup needs a bike, and a
+rider who sees a nearly empty rack may go to another. The mean rate then overstates the number of
+riders who came while the rack was empty.
 """
 
 from typing import NamedTuple
@@ -14,38 +15,41 @@ from rackstock.model.units import DROPOFF, PICKUP, Floats, Ints, Mask
 
 
 class AfterSwings(NamedTuple):
-    """Riders who took the level further still, after a long swing."""
+    """Riders who moved the level further in the direction of a large swing."""
 
     served: float
     expected: float
-    """At the usual rates."""
+    """The number expected at the mean rates."""
     usual_rates: Floats
-    """Those rates at volume 1, shape (day types, 2, bins); working days come first."""
+    """The mean rates at volume 1, shape (day types, 2, bins). Working days come first."""
 
 
 def riders_after_swings(
     counts: Floats, exposure: Floats, volumes: Floats, day_off: Mask, rows: Ints, swing: float
 ) -> AfterSwings:
-    """Count the pickups of bins that begin at the day's lowest level so far, and likewise the
-    dropoffs at its highest. A bin is chosen by what came before it, so chance favours neither sum.
+    """Return the observed and expected riders in the bins that start at an extreme level.
+
+    This counts pickups in bins that start at the day's lowest level so far, and dropoffs in bins
+    that start at its highest. The choice of a bin depends only on earlier bins, so it does not
+    bias the comparison.
 
     Args:
         counts: Riders served, shape (days, 2, bins).
         exposure: Hours, of the same shape.
-        volumes: How busy each day was.
-        day_off: Whether each is a day off.
-        rows: The days to look at.
-        swing: How far apart, in bikes, the day's lowest and highest level so far must be.
+        volumes: The volume of each day.
+        day_off: Whether each day is a day off.
+        rows: The indexes of the days to use.
+        swing: A bin counts only if the day's range of levels so far is at least this many bikes.
     """
     riders, hours = np.zeros((2, *counts.shape[1:])), np.full((2, *counts.shape[1:]), TINY)
-    served, expected = _add_up(
+    served, expected = _sum_after_swings(
         counts, exposure, volumes, day_off, rows, float(swing), riders, hours
     )
     return AfterSwings(served, expected, riders / hours)
 
 
 @in_place
-def _add_up(
+def _sum_after_swings(
     counts: Floats,
     exposure: Floats,
     volumes: Floats,
@@ -55,7 +59,7 @@ def _add_up(
     riders: Floats,
     hours: Floats,
 ) -> tuple[float, float]:
-    """Add the days' totals to `riders` and `hours`; then return the riders served and expected."""
+    """Sum counts into `riders` and exposure into `hours`, then return (served, expected)."""
     for row in rows:
         day_type = int(day_off[row])
         for side in range(2):

@@ -1,7 +1,7 @@
-"""Many racks' curves as steps of one bike, and the best levels when any rack may be visited.
+"""The marginal cost of each bike at each rack, and the best levels if any rack may be visited.
 
-Curves are convex, so each bike added to a rack (or taken from it) is worth no more than the one
-before. The best plan therefore takes the cheapest steps, in order, wherever they are.
+Curves are convex, so each bike added to a rack (or removed from it) saves no more than the one
+before. A greedy choice of the cheapest additions and removals over all racks is therefore optimal.
 """
 
 from collections.abc import Sequence
@@ -12,36 +12,37 @@ import numpy as np
 
 from rackstock.model.units import Floats, Ints
 
-# Slopes are rounded to this many parts of the steepest one, which turns float noise into ties.
+# Slopes are rounded to multiples of the steepest / _RESOLUTION, so rounding errors become ties.
 _RESOLUTION = 2**32
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Bounds on bikes added less bikes removed (net), and on their sum (moved)."""
+class MoveLimits:
+    """Bounds on bikes added minus bikes removed (net), and on bikes added plus removed (moved)."""
 
-    least_net: int
-    most_net: int
-    most_moved: int
+    min_net: int
+    max_net: int
+    max_moved: int
 
 
 class Moves(NamedTuple):
     """A plan for some racks."""
 
     added: Ints
-    """Bikes to add to each; negative to remove."""
+    """Bikes to add to each rack, negative to remove."""
     saving: float
-    """The fall in total cost, in the units of `Steps.slopes`."""
+    """The decrease in total cost, in the units of `MarginalCosts.slopes`."""
 
 
 @dataclass(frozen=True)
-class Steps:
-    """The change in cost from each level of each rack to the next, rack after rack."""
+class MarginalCosts:
+    """The change in cost from each level to the next, for all racks in one array."""
 
     slopes: Floats
-    """Strictly rising within a rack; in units of their own."""
+    """Strictly increasing within a rack, and scaled so that the steepest is about
+    `_RESOLUTION`."""
     edges: Ints
-    """Rack i owns slopes[edges[i] : edges[i + 1]]."""
+    """Rack i has slopes[edges[i] : edges[i + 1]]."""
     current: Ints
     """The level of each rack before any move."""
 
@@ -49,7 +50,7 @@ class Steps:
     def of(
         cls, curves: Sequence[Floats], current: Sequence[int], preferred: Sequence[int]
     ) -> Self:
-        """Steps for at least one rack, with every tie broken toward the preferred levels."""
+        """Compute the slopes of one or more curves, with ties broken toward `preferred` levels."""
         ends = np.array([len(curve) - 1 for curve in curves])
         sizes = np.maximum(ends, current)
         rack, level = _groups_and_places(sizes)
@@ -60,25 +61,25 @@ class Steps:
         below, above = (first + np.minimum(at, ends[rack]) for at in (level, level + 1))
         slopes = values[above] - values[below]
         steepest = np.abs(slopes).max(initial=0) or 1.0
-        whole = np.rint(slopes / steepest * _RESOLUTION).astype(np.int64)
+        rounded = np.rint(slopes / steepest * _RESOLUTION).astype(np.int64)
 
-        # Lifting each rack above the one before lets one running maximum serve them all.
-        lift = rack * 4 * _RESOLUTION
-        convex = np.maximum.accumulate(whole + lift) - lift
-        pull = (level + 0.5 - np.asarray(preferred)[rack]) / (2 * sizes.max() + 1)
-        return cls(convex + pull, np.append(0, np.cumsum(sizes)), np.array(current, np.int64))
+        # Offsetting each rack above the previous one lets one running maximum cover all the racks.
+        offset = rack * 4 * _RESOLUTION
+        convex = np.maximum.accumulate(rounded + offset) - offset
+        tie_break = (level + 0.5 - np.asarray(preferred)[rack]) / (2 * sizes.max() + 1)
+        return cls(convex + tie_break, np.append(0, np.cumsum(sizes)), np.array(current, np.int64))
 
     @property
     def room(self) -> Ints:
-        """Bikes that each rack can still take."""
+        """Return the number of bikes that can still be added to each rack."""
         return np.diff(self.edges) - self.current
 
 
-def best_moves(steps: Steps, racks: Ints, limits: Limits) -> Moves | None:
-    """The optimal moves among these racks (indexes), or None if they cannot meet the limits."""
-    owner, level = _groups_and_places(steps.edges[racks + 1] - steps.edges[racks])
-    slopes = steps.slopes[steps.edges[racks][owner] + level]
-    upward = level >= steps.current[racks][owner]
+def best_moves(marginals: MarginalCosts, racks: Ints, limits: MoveLimits) -> Moves | None:
+    """Return the optimal moves at the given rack indexes, or None if the limits cannot be met."""
+    owner, level = _groups_and_places(marginals.edges[racks + 1] - marginals.edges[racks])
+    slopes = marginals.slopes[marginals.edges[racks][owner] + level]
+    upward = level >= marginals.current[racks][owner]
     add_cost, add_owner = _cheapest_first(slopes[upward], owner[upward])
     remove_cost, remove_owner = _cheapest_first(-slopes[~upward], owner[~upward])
 
@@ -91,11 +92,16 @@ def best_moves(steps: Steps, racks: Ints, limits: Limits) -> Moves | None:
     return Moves(moves, -float(add_cost[:added].sum() + remove_cost[:removed].sum()))
 
 
-def _best_counts(add_cost: Floats, remove_cost: Floats, limits: Limits) -> tuple[int, int] | None:
-    """How many of the cheapest additions, and of the cheapest removals, to make."""
+def _best_counts(
+    add_cost: Floats, remove_cost: Floats, limits: MoveLimits
+) -> tuple[int, int] | None:
+    """Return the optimal numbers of additions and removals, or None if none meet the limits.
+
+    Both arrays of costs must be in ascending order.
+    """
     removed = np.arange(len(remove_cost) + 1)
-    fewest = np.maximum(limits.least_net + removed, 0)
-    most = np.minimum(limits.most_net + removed, limits.most_moved - removed)
+    fewest = np.maximum(limits.min_net + removed, 0)
+    most = np.minimum(limits.max_net + removed, limits.max_moved - removed)
     most = np.minimum(most, len(add_cost))
     possible = fewest <= most
     if not possible.any():
@@ -116,7 +122,7 @@ def _cheapest_first(costs: Floats, owners: Ints) -> tuple[Floats, Ints]:
 
 
 def _groups_and_places(sizes: Ints) -> tuple[Ints, Ints]:
-    """For groups of these sizes laid end to end: each item's group, and its place in it.
+    """Return each item's group and index within it, for consecutive groups of these sizes.
 
     >>> [part.tolist() for part in _groups_and_places(np.array([2, 1]))]
     [[0, 0, 1], [0, 1, 0]]

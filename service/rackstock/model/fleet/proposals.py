@@ -1,8 +1,9 @@
-"""The random changes that the search tries on its routes.
+"""The random changes to routes that simulated annealing proposes.
 
-Every change begins at an anchor, a random stop or the start of a random truck, and brings a rack
-that lies near it to be its neighbour in the route. Now and then the rack is instead one from
-anywhere that has much to gain.
+Most proposals pick a random gap in a random route, and bring a nearby rack into that gap. The rack
+may be unvisited, elsewhere in the same route, or in another truck's route. Some proposals instead
+pick a rack from anywhere, in proportion to its possible gain, and a few remove stops or reverse a
+route. Gap i is the position just before stop i, and a run is a sequence of consecutive stops.
 """
 
 from typing import NamedTuple
@@ -16,11 +17,11 @@ from rackstock.model.units import Floats, Ints
 NONE = -1
 
 
-class Orders(NamedTuple):
+class StopOrders(NamedTuple):
     """Which racks each truck visits, and in what order. Racks are numbered as places, from 1."""
 
     racks: Ints
-    """Shape (trucks, room). A row counts as far as its `stops`."""
+    """Shape (trucks, maximum stops). Only the first `stops[truck]` entries of a row are used."""
     stops: Ints
     truck_of: Ints
     """For each place, the truck that visits it, or NONE."""
@@ -29,24 +30,24 @@ class Orders(NamedTuple):
 
 
 class Geography(NamedTuple):
-    """Where the racks are, as far as the search needs to know."""
+    """Driving times, and the lists from which proposals draw racks."""
 
     travel: Floats
     """Seconds from place to place, with the depot first."""
     near: Ints
-    """For each place, some racks that are worth a stop, nearest first."""
+    """For each place, the nearest racks at which bikes can be moved, nearest first."""
     rewarding: Ints
-    """Racks to draw from evenly: each stands here in proportion to what it could gain."""
+    """Racks, each repeated in proportion to its largest possible gain, for uniform sampling."""
 
 
 @subroutine
 def propose(
-    orders: Orders, geography: Geography, starts: Ints, stream: Words, trial: Ints
+    orders: StopOrders, geography: Geography, starts: Ints, stream: Words, trial: Ints
 ) -> tuple[int, int, int, int]:
-    """Write the changed routes of one or two trucks into the two rows of `trial`.
+    """Draw a change to one or two routes, and write the new routes into the rows of `trial`.
 
-    Returns the first truck and its number of stops, then the second and its. A truck is NONE if
-    there is no second, or if the draw made no change.
+    Returns (first truck, its number of stops, second truck, its number of stops). The second truck
+    is NONE if only one route changed, and the first is NONE too if nothing changed.
     """
     truck = draw(stream, len(starts))
     route, stops, out = orders.racks[truck], orders.stops[truck], trial[0]
@@ -76,7 +77,7 @@ def propose(
         size = _reorder(route, stops, gap, at, follows, stream, out)
         return (truck if size else NONE), size, NONE, 0
 
-    # So many stops beside the gap, from `first` up to `last`, make way for the newcomers.
+    # The new stops replace up to `cut` stops beside the gap, from `first` up to `last`.
     cut = _length(stream, stops) if draw(stream, 2) else 0
     if other == NONE:
         first, last = _run(gap, cut, stops, follows)
@@ -92,7 +93,7 @@ def propose(
                 size += 1
         size = _copy(route, last, stops, out, size)
         if not cut and size > 1 and draw(stream, 2):
-            # Time is made for them elsewhere on the route.
+            # Remove one or two stops at random, to make time for the new ones.
             gap = draw(stream, size)
             size = _copy(out, min(gap + 1 + draw(stream, 2), size), size, out, gap)
         return truck, size, NONE, 0
@@ -101,10 +102,10 @@ def propose(
     how, backward = draw(stream, 8), draw(stream, 2) == 0
     count = 1 + draw(stream, donor_stops) if how == 0 else _length(stream, donor_stops)
     if how == 0:
-        # Long runs can only change places if they take about as long as each other.
+        # Swap long runs of nearly equal length, since otherwise one route would take too long.
         cut = count + draw(stream, 3) - 1
     elif how < 3:
-        # The two routes swap all that lies on one side.
+        # Swap everything on one side of the gap (a 2-opt* move).
         count, cut = donor_stops, stops
     first, last = _run(gap, cut, stops, follows)
     low, high = _run(at + (follows == backward), count, donor_stops, follows != backward)
@@ -118,7 +119,10 @@ def propose(
 def _reorder(
     route: Ints, stops: int, gap: int, at: int, follows: bool, stream: Words, out: Ints
 ) -> int:
-    """Bring the stop at `at` to the gap, by a swap, a reversal or moving a run of stops."""
+    """Bring the stop at index `at` to the gap, by a swap, a reversal or moving a run of stops.
+
+    Writes the new route to `out` and returns its length, or returns 0 if nothing changed.
+    """
     how = draw(stream, 8)
     if how == 0:
         partner = gap if follows else gap - 1
@@ -147,7 +151,7 @@ def _reorder(
 
 @subroutine
 def _run(gap: int, count: int, stops: int, onward: bool) -> tuple[int, int]:
-    """The ends of a run of up to `count` stops that begins at a gap, or that ends there."""
+    """Return the bounds of up to `count` stops: after the gap if `onward`, else before it."""
     return (gap, min(gap + count, stops)) if onward else (max(gap - count, 0), gap)
 
 
@@ -163,7 +167,10 @@ def _splice(
     backward: bool,
     out: Ints,
 ) -> int:
-    """Write the route with donor[low:high] in place of route[first:last]. Return its length."""
+    """Write `route` to `out` with donor[low:high] in place of route[first:last].
+
+    The inserted stops are reversed if `backward`. Returns the new length.
+    """
     size = _copy(route, 0, first, out, 0)
     for step in range(high - low):
         out[size + step] = donor[high - 1 - step if backward else low + step]
@@ -172,7 +179,7 @@ def _splice(
 
 @subroutine
 def _copy(route: Ints, first: int, last: int, out: Ints, size: int) -> int:
-    """Append route[first:last] to the `size` racks in `out`, and return how many that makes."""
+    """Copy route[first:last] to `out` after its first `size` racks, and return the new size."""
     while first < last:
         out[np.uint64(size)] = route[np.uint64(first)]
         first, size = first + 1, size + 1
@@ -181,21 +188,21 @@ def _copy(route: Ints, first: int, last: int, out: Ints, size: int) -> int:
 
 @subroutine
 def _length(stream: Words, stops: int) -> int:
-    """How many stops a change takes together: mostly one or two, sometimes up to all."""
+    """Draw the length of a run: usually 1 to 3 stops, and sometimes up to the whole route."""
     kind = draw(stream, 8)
     return 1 if kind < 4 else 2 + draw(stream, 2) if kind < 7 else 1 + draw(stream, stops + 1)
 
 
 @subroutine
 def _near(near: Ints, place: int, stream: Words) -> int:
-    """A rack near a place; the nearer, the likelier."""
+    """Draw a rack from those near `place`, with nearer racks more likely."""
     rack: int = near[place, draw(stream, 1 + draw(stream, near.shape[1]))]
     return rack
 
 
 @subroutine
 def _cheapest_gap(travel: Floats, start: int, route: Ints, stops: int, rack: int) -> int:
-    """Where in a route a rack adds least driving."""
+    """Return the gap in a route at which inserting `rack` adds the least driving time."""
     best, least, before = 0, np.inf, start
     for gap in range(stops + 1):
         after = route[gap] if gap < stops else 0

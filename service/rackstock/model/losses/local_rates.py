@@ -1,8 +1,9 @@
-"""The kernels behind `estimate`: fit each day's rates from the days around it.
+"""Each day's rates, fitted from its peers, and the riders that those rates imply it lost.
 
-A first pass measures how busy each day was against its peers: the days of its type within reach.
-A second pass takes the rates again, with each peer's exposure scaled by its busyness. Without it
-the rates would be too low, since it is on busy days that racks are empty or full.
+A day's peers are the days of the same type within `PEER_DAYS` of it, including itself. A first
+pass estimates each day's volume relative to its peers. A second pass fits the rates again, with
+each peer's exposure multiplied by its volume. Without the second pass the rates would be too low,
+because racks are empty or full mostly on busy days. A cell is one side of one bin.
 """
 
 import math
@@ -13,54 +14,65 @@ import numpy as np
 from rackstock.model.compiled import in_place, subroutine
 from rackstock.model.units import Floats, Ints, Mask
 
-REACH_DAYS = 14
+PEER_DAYS = 14
 """A day's peers lie at most this many days before or after it."""
 
-# A bin's rate leans on that of the hour either side, as much as on this many riders of its own.
+# Each cell's rate is shrunk toward that of the surrounding hours, with a prior of this many
+# riders.
 _PRIOR_RIDERS = 0.5
-# Until a rack's days show otherwise, their busyness is taken to have this variance, with the
-# weight of this many days.
-_PRIOR_UNEVENNESS = 0.1
+# The prior for the variance of daily volume, its weight in days, and a floor on the measured
+# value.
+_PRIOR_VOLUME_VARIANCE = 0.1
 _PRIOR_DAYS = 2.0
-_LEAST_UNEVENNESS = 0.01
+_MIN_VOLUME_VARIANCE = 0.01
 
 
 class UnseenRiders(NamedTuple):
-    """The riders that each day lost, and the errors of their sum. The first axis is the day."""
+    """The estimated riders lost on each day, with errors. The first axis is the day."""
 
     lost: Floats
     """Pickups and dropoffs, shape (days, 2)."""
     shared_error: Floats
-    """The standard error that other racks may share."""
+    """The part of the total's standard error that is correlated with other racks."""
     variance: Floats
-    """Of the rack's own error."""
+    """The variance of the rest of the total's error."""
     rate_errors: Floats
-    """Its part from each bin's rate, as standard errors, shape (days, 2 * bins)."""
+    """The standard error that each cell's rate contributes, shape (days, 2 * bins)."""
 
 
 def unseen_riders(
     days: Ints, day_off: Mask, basis: Ints, counts: Floats, exposure: Floats, censored: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The fields of `UnseenRiders`, for the days of a `History`. A cell is a side of a bin."""
+) -> UnseenRiders:
+    """Estimate the riders lost on each day, given a `History`'s arrays and its censored hours.
+
+    A cell loses rate * volume * burst * censored hours. The volume of the day and the burst factor
+    of the cell are posterior means under gamma priors with mean 1:
+
+        volume = (1 + v * day's count) / (1 + v * day's expected count)
+        burst  = (1 + b * cell's count) / (1 + b * cell's expected count)
+
+    The prior variances v and b are estimated from the day's peers.
+    """
     size, cells = len(days), 2 * counts.shape[2]
     counts, exposure = counts.reshape(size, cells), exposure.reshape(size, cells)
     censored = censored.reshape(size, cells)
     peers = _peers(days, day_off, basis)
     riders = _sum_over_peers(peers, counts, np.ones(size))
-    rates = _lean_rates(riders, _sum_over_peers(peers, exposure, np.ones(size)))
+    rates = _shrunk_rates(riders, _sum_over_peers(peers, exposure, np.ones(size)))
 
-    seen, usual, scatter = _residuals(counts, exposure, rates)
-    # Each peer's busyness must rest on its own peers alone, to keep within twice the reach.
-    rough_busyness = (seen + 1 / _PRIOR_UNEVENNESS) / (usual + 1 / _PRIOR_UNEVENNESS)
-    rates = _lean_rates(riders, _sum_over_peers(peers, exposure, rough_busyness))
+    seen, usual, dispersion_sums = _residuals(counts, exposure, rates)
+    # Use the fixed prior variance here. An estimated one would make a day depend on days more than
+    # 2 * PEER_DAYS away.
+    rough_volumes = (seen + 1 / _PRIOR_VOLUME_VARIANCE) / (usual + 1 / _PRIOR_VOLUME_VARIANCE)
+    rates = _shrunk_rates(riders, _sum_over_peers(peers, exposure, rough_volumes))
 
     lost, shared_error, variance = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
     rate_errors = np.zeros((size, cells))
     _fill_unseen(
-        *(peers, counts, exposure, censored, riders, rates, seen, usual, scatter),
+        *(peers, counts, exposure, censored, riders, rates, seen, usual, dispersion_sums),
         *(lost, shared_error, variance, rate_errors),
     )
-    return lost, shared_error, variance, rate_errors
+    return UnseenRiders(lost, shared_error, variance, rate_errors)
 
 
 @in_place
@@ -73,48 +85,53 @@ def _fill_unseen(
     rates: Floats,
     seen: Floats,
     usual: Floats,
-    scatter: Floats,
+    dispersion_sums: Floats,
     lost: Floats,
     shared_error: Floats,
     variance: Floats,
     rate_errors: Floats,
 ) -> None:
+    """Fill the last four arrays, which start as zeros, with the fields of `UnseenRiders`."""
     size, cells = counts.shape
     for day in range(size):
-        prior = 1 / _unevenness(peers[day], seen, usual)
-        burstiness = _burstiness(peers[day], scatter)
+        prior = 1 / _volume_variance(peers[day], seen, usual)
+        burst_variance = _burst_variance(peers[day], dispersion_sums)
         expected = burst_error = 0.0
         for cell in range(cells):
             expected += rates[day, cell] * exposure[day, cell]
-        busyness = (seen[day] + prior) / (expected + prior)
+        volume = (seen[day] + prior) / (expected + prior)
         for cell in range(cells):
             if censored[day, cell] > 0:
                 # A rack that ran out in a rush was probably still in that rush.
-                rate = busyness * rates[day, cell]
-                rush = 1 + burstiness * counts[day, cell]
-                mean = rate * rush / (1 + burstiness * rate * exposure[day, cell])
+                rate = volume * rates[day, cell]
+                rush = 1 + burst_variance * counts[day, cell]
+                mean = rate * rush / (1 + burst_variance * rate * exposure[day, cell])
                 mean *= censored[day, cell]
-                burst_error += mean * math.sqrt(burstiness / rush)
+                burst_error += mean * math.sqrt(burst_variance / rush)
                 lost[day, 2 * cell // cells] += mean
                 rate_errors[day, cell] = mean / math.sqrt(riders[day, cell] + _PRIOR_RIDERS)
                 variance[day] += mean + rate_errors[day, cell] ** 2
 
-        # Of the doubt about busyness, the prior's share is common to all racks on a day of rain
-        # or sun. The rest is the chance in this rack's own count.
-        doubt = (lost[day, 0] + lost[day, 1]) ** 2 / (seen[day] + prior)
+        # Split the variance due to the volume. The prior's share is common to all racks, as
+        # weather is. The rest is Poisson noise in this rack's own count.
+        from_volume = (lost[day, 0] + lost[day, 1]) ** 2 / (seen[day] + prior)
         shared = prior / (expected + prior)
-        variance[day] += (1 - shared) * doubt + burst_error**2
-        shared_error[day] = math.sqrt(shared * doubt)
+        variance[day] += (1 - shared) * from_volume + burst_error**2
+        shared_error[day] = math.sqrt(shared * from_volume)
 
 
 def covariance_sum(days: Ints, day_off: Mask, rate_errors: Floats) -> float:
-    """What the variance of a sum over days gains, since days that share peers share errors."""
+    """Return the covariance terms of the variance of the total loss over `days`.
+
+    Two days of the same type share peers, so their rate errors are correlated. The correlation is
+    taken to be the overlap of their windows, 1 - distance / (2 * PEER_DAYS + 1).
+    """
     return _sum_covariances(days, day_off, rate_errors, np.empty(rate_errors.shape[1]))
 
 
 @in_place
 def _sum_covariances(days: Ints, day_off: Mask, rate_errors: Floats, errors: Floats) -> float:
-    window = 2 * REACH_DAYS + 1
+    window = 2 * PEER_DAYS + 1
     total = 0.0
     for day in range(len(days)):
         for cell in range(len(errors)):
@@ -132,8 +149,11 @@ def _sum_covariances(days: Ints, day_off: Mask, rate_errors: Floats, errors: Flo
 
 
 def _peers(days: Ints, day_off: Mask, basis: Ints) -> Ints:
-    """The rows that inform each day, itself among them. Each list ends with a -1."""
-    peers = np.full((len(days), 2 * REACH_DAYS + 2), -1)
+    """Return the row numbers of each day's peers, padded with at least one -1.
+
+    A day with readings only is not a peer of a day with trips.
+    """
+    peers = np.full((len(days), 2 * PEER_DAYS + 2), -1)
     _list_peers(days, day_off, basis, peers)
     return peers
 
@@ -142,15 +162,15 @@ def _peers(days: Ints, day_off: Mask, basis: Ints) -> Ints:
 def _list_peers(days: Ints, day_off: Mask, basis: Ints, peers: Ints) -> None:
     for day in range(len(days)):
         found = 0
-        for other in range(max(day - REACH_DAYS, 0), min(day + REACH_DAYS + 1, len(days))):
-            near = abs(days[other] - days[day]) <= REACH_DAYS
+        for other in range(max(day - PEER_DAYS, 0), min(day + PEER_DAYS + 1, len(days))):
+            near = abs(days[other] - days[day]) <= PEER_DAYS
             if near and day_off[other] == day_off[day] and basis[other] <= basis[day]:
                 peers[day, found] = other
                 found += 1
 
 
 def _sum_over_peers(peers: Ints, values: Floats, weights: Floats) -> Floats:
-    """For each day, the weighted sum of its peers' rows of `values`."""
+    """Return, for each day, the weighted sum of its peers' rows of `values`."""
     sums = np.zeros(values.shape)
     _add_peers(peers, values, weights, sums)
     return sums
@@ -167,10 +187,14 @@ def _add_peers(peers: Ints, values: Floats, weights: Floats, sums: Floats) -> No
                 sums[day, cell] += weight * values[peer, cell]
 
 
-def _lean_rates(riders: Floats, hours: Floats) -> Floats:
-    """Riders / hours, leaning on the bins either side, and they on the whole day's mean."""
+def _shrunk_rates(riders: Floats, hours: Floats) -> Floats:
+    """Return riders / hours for each day and cell, with two levels of shrinkage.
+
+    A cell is shrunk toward the rate of the bins around it (about an hour on each side), and that
+    rate is shrunk toward the mean of the whole day.
+    """
     rates = np.zeros(riders.shape)
-    # Running totals over a day's cells, from which any stretch of them is one subtraction.
+    # Scratch space for prefix sums over a day's cells.
     riders_before, hours_before = np.zeros((2, riders.shape[1] + 1))
     _fill_rates(riders, hours, riders_before, hours_before, rates)
     return rates
@@ -181,7 +205,7 @@ def _fill_rates(
     riders: Floats, hours: Floats, riders_before: Floats, hours_before: Floats, rates: Floats
 ) -> None:
     bins = riders.shape[1] // 2
-    side = max(bins // 24, 1)
+    half_window = max(bins // 24, 1)
     for day in range(len(rates)):
         all_riders = all_hours = 0.0
         for cell in range(2 * bins):
@@ -192,7 +216,7 @@ def _fill_rates(
         prior_hours = _PRIOR_RIDERS * max(all_hours, 1.0) / (all_riders + _PRIOR_RIDERS)
         for cell in range(2 * bins):
             first = bins * (cell >= bins)
-            start, end = max(cell - side, first), min(cell + side + 1, first + bins)
+            start, end = max(cell - half_window, first), min(cell + half_window + 1, first + bins)
             near_riders = riders_before[end] - riders_before[start] + _PRIOR_RIDERS
             near_hours = hours_before[end] - hours_before[start] + prior_hours
             weight = hours[day, cell] * near_riders + _PRIOR_RIDERS * near_hours
@@ -200,18 +224,28 @@ def _fill_rates(
 
 
 def _residuals(counts: Floats, exposure: Floats, rates: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each day: riders seen, riders usual in its exposure, and how its bins scatter.
+    """Return each day's total count, its expected total, and two sums that measure dispersion.
 
-    Scatter is a pair: squared residuals beyond Poisson's, and squared means to scale them by.
+    The sums are over cells, with the expected counts scaled to the day's total: the squared
+    residuals minus their Poisson expectation, and the squared expected counts.
     """
-    seen, usual, scatter = np.zeros(len(rates)), np.zeros(len(rates)), np.zeros((len(rates), 2))
-    _fill_residuals(counts, exposure, rates, seen, usual, scatter)
-    return seen, usual, scatter
+    seen, usual, dispersion_sums = (
+        np.zeros(len(rates)),
+        np.zeros(len(rates)),
+        np.zeros((len(rates), 2)),
+    )
+    _fill_residuals(counts, exposure, rates, seen, usual, dispersion_sums)
+    return seen, usual, dispersion_sums
 
 
 @in_place
 def _fill_residuals(
-    counts: Floats, exposure: Floats, rates: Floats, seen: Floats, usual: Floats, scatter: Floats
+    counts: Floats,
+    exposure: Floats,
+    rates: Floats,
+    seen: Floats,
+    usual: Floats,
+    dispersion_sums: Floats,
 ) -> None:
     for day in range(len(rates)):
         riders = means = rider_squares = mean_squares = products = 0.0
@@ -224,25 +258,27 @@ def _fill_residuals(
             products += count * mean
         seen[day], usual[day] = riders, means
         scale = riders / means if means else 0.0
-        scatter[day, 1] = scale**2 * mean_squares
-        scatter[day, 0] = rider_squares - 2 * scale * products + scatter[day, 1] - riders
+        dispersion_sums[day, 1] = scale**2 * mean_squares
+        dispersion_sums[day, 0] = (
+            rider_squares - 2 * scale * products + dispersion_sums[day, 1] - riders
+        )
 
 
 @subroutine
-def _burstiness(peers: Ints, scatter: Floats) -> float:
-    """The relative variance of a bin's rate among these days, once busyness is allowed for."""
+def _burst_variance(peers: Ints, dispersion_sums: Floats) -> float:
+    """Estimate the relative variance of a cell's rate among the peers, given daily volume."""
     excess = scale = 0.0
     for peer in peers:
         if peer < 0:
             break
-        excess += scatter[peer, 0]
-        scale += scatter[peer, 1]
+        excess += dispersion_sums[peer, 0]
+        scale += dispersion_sums[peer, 1]
     return min(max(excess / max(scale, 1.0), 0.0), 1.0)
 
 
 @subroutine
-def _unevenness(peers: Ints, seen: Floats, usual: Floats) -> float:
-    """The variance of busyness among these days, beyond what Poisson counts would show."""
+def _volume_variance(peers: Ints, seen: Floats, usual: Floats) -> float:
+    """Estimate the variance of the peers' volumes, net of Poisson noise and with shrinkage."""
     excess = scale = days = 0.0
     for peer in peers:
         if peer < 0:
@@ -250,5 +286,7 @@ def _unevenness(peers: Ints, seen: Floats, usual: Floats) -> float:
         excess += (seen[peer] - usual[peer]) ** 2 - usual[peer]
         scale += usual[peer] ** 2
         days += 1
-    measured = max(excess / max(scale, 1.0), _LEAST_UNEVENNESS)
-    return ((days - 1) * measured + _PRIOR_DAYS * _PRIOR_UNEVENNESS) / (days - 1 + _PRIOR_DAYS)
+    measured = max(excess / max(scale, 1.0), _MIN_VOLUME_VARIANCE)
+    return ((days - 1) * measured + _PRIOR_DAYS * _PRIOR_VOLUME_VARIANCE) / (
+        days - 1 + _PRIOR_DAYS
+    )
