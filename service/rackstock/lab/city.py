@@ -21,7 +21,7 @@ _NIGHT_RATE = 0.002
 _RAIN_CHANCE, _RAIN_FACTOR = 0.15, 0.55
 _NO_TRUCK_CHANCE = 0.25
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-# Trees and stones, so that no name is a person's.
+# Names are made from trees and stones, so that none is a person's name.
 _NAME_STARTS = ("Alder", "Birch", "Cedar", "Elm", "Flint", "Hazel", "Larch", "Maple", "Oak", "Yew")
 _NAME_ENDS = ("bank", "bridge", "brook", "field", "gate", "hill", "market", "mead", "well")
 

@@ -35,7 +35,7 @@ def margin(values: Floats) -> float:
     2.17
     """
     z, freedom = _Z_95, len(values) - 1
-    # Student's quantile by Fisher's expansion in 1 / freedom.
+    # The quantile of Student's t, from Fisher's expansion in 1 / degrees of freedom.
     terms = (
         z,
         (z**3 + z) / 4,

@@ -60,7 +60,7 @@ def propose(
         end = min(gap + _length(stream, stops), stops)
         return truck, _copy(route, end, stops, out, _copy(route, 0, gap, out, 0)), NONE, 0
 
-    # The rack goes into the gap. It is near the place before the gap, or near that after it.
+    # Choose a rack for the gap: near the place before it if `follows`, else near the place after.
     follows = draw(stream, 2) == 0
     if kind < 20:
         rack = geography.rewarding[draw(stream, len(geography.rewarding))]

@@ -18,7 +18,7 @@ class Truck(NamedTuple):
     load: int
     """Bikes aboard."""
     seconds: float
-    """The time in which it must be back at the depot."""
+    """The time that it has to finish its route and return to the depot."""
     place: int = DEPOT
     """Where it is, as a row of `RouteProblem.travel_seconds`: rack i is place i + 1."""
 

@@ -52,7 +52,7 @@ class ShiftRoute(NamedTuple):
 
     stops: list[ShiftStop]
     back_at: int
-    """The instant at which it is back at the depot."""
+    """The instant at which the truck is back at the depot."""
     worth: float
     """The objective of the search: the decrease in the racks' costs, minus the cost of driving."""
 

@@ -86,7 +86,7 @@ def _work_backward(demand: Floats, scratch: Floats, lost: Floats) -> None:
             # Sum the series by Horner's rule. `ends` is P(N = term) and `more` is P(N > term).
             more = zero
             for term in range(poisson_chances(events / pieces, scratch) - 1, -1, -1):
-                # A step off either end leaves the level where it was, and loses one rider.
+                # A pickup at level 0 or a dropoff at capacity keeps the level and loses a rider.
                 first, last = (
                     load(_VALUES, scratch, after),
                     load(_VALUES, scratch, after + size - ROW),

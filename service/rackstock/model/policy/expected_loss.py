@@ -68,7 +68,8 @@ class ExpectedLoss:
         gradient = loss_gradient(self.docks, forecast.demand, level, self.overflow) * bin_hours
         variance = float(np.vdot(gradient**2, forecast.variance))
         spread = float(self.by_scenario[:, :, level].sum(axis=1).var())
-        # Scenarios differ mostly in volume, so these two errors overlap: take the larger.
+        # Scenarios differ mostly in volume, so adding the volume's variance and the scenarios'
+        # would count it twice. Take the larger.
         variance += max(
             float(np.vdot(gradient, forecast.rates.rate)) ** 2 * forecast.volume_variance,
             spread / forecast.days + spread / len(self.by_scenario),
@@ -81,7 +82,8 @@ class ExpectedLoss:
         if self.replay_variance is not None:
             modelled = float(self.by_scenario[:, :, level].sum()) / len(self.by_scenario)
             parts = variance * riders / max(modelled, riders, TINY), self.replay_variance
-            # The rates were fitted to the days that are replayed, so the two errors overlap.
+            # The rates were fitted to the days that are replayed, so the two variances partly
+            # measure the same error. Count only half of the smaller.
             variance = max(parts) + min(parts) / 2
             bias = 0.0
         if riders <= 0:
