@@ -7,7 +7,10 @@ MAX_JSON_BYTES = 64 * 2**20
 MAX_JSON_DEPTH = 32
 MAX_ID_LENGTH = 200
 MAX_CAPACITY = 1_000
+# At one rack on one service day. The first limits riders, and separately readings.
 MAX_EVENTS_PER_DAY = 100_000
+MAX_VISITS_PER_DAY = 1_000
+MAX_EVENTS_PER_CALL = 100_000
 MAX_SAMPLES = 1_000_000
 # Steps that one call of `POST /v1/solve` may take: a few seconds of one core.
 MAX_SOLVE_WORK = 2_000_000_000

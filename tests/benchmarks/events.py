@@ -14,8 +14,9 @@ from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh
 from rackstock.operations.backend import Backend
 from rackstock.operations.events.appending import append_events
+from rackstock.operations.events.entries import validate_events
 from rackstock.operations.events.filing import file_events
-from rackstock.operations.racks.stock import stock_now
+from rackstock.operations.history.stocks import stock_now
 from rackstock.schemas.events import Event
 from rackstock.settings import Settings
 from rackstock.store import racks, systems
@@ -119,5 +120,7 @@ def _fill_the_day(backend):
 def _event_seconds(backend, event):
     started = time.perf_counter()
     with backend.change("city") as change:
-        assert append_events(change, [event]).stored == 1
+        assert (
+            append_events(change, validate_events(change.connection, change.system, [event])) == 1
+        )
     return time.perf_counter() - started

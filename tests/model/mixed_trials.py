@@ -15,11 +15,11 @@ from rackstock.model.history import Basis, History
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.logs import make_readings
 from rackstock.model.policy.policies import decide
-from rackstock.model.tallying.cadence import Log
-from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.reconciliation.cadence import Log
 from rackstock.model.tallying.exposure import tally_day
 from rackstock.model.tallying.tally import tally
 from rackstock.model.units import DROPOFF, MINUTE, PICKUP
+from tests.model.histories import history_of
 from tests.model.trials import MONDAY, bay_area, jersey_city, new_york
 
 BOTH, TRIPS, READINGS = Basis
@@ -67,8 +67,8 @@ def _poll(capacity, day, played, poll_minutes):
     took, left = (times.searchsorted(minutes / 60) for times in (played.pickups, played.dropoffs))
     bikes = played.start_level + left - took
     readings = make_readings(span.start + minutes * MINUTE, bikes, capacity - bikes)
-    evidence = Evidence(_CALENDAR, logs=[Log(readings, poll_minutes * MINUTE, span.end - 1)])
-    tallied = tally(evidence, _CALENDAR.grid(day, day, 60), capacity, False)
+    history = history_of(_CALENDAR, logs=[Log(readings, poll_minutes * MINUTE, span.end - 1)])
+    tallied = tally(history, _CALENDAR.grid(day, day, 60), capacity, False)
     return tallied.counts[0], tallied.exposure[0]
 
 

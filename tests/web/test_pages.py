@@ -38,7 +38,9 @@ def test_the_downloads_are_the_apis_own(city, dispatcher):
     levels = dispatcher.get(page_of(city, "levels.csv"))
     plan = dispatcher.read(page_of(city, "plan.csv"), bikes=100, max_visits="")
 
-    assert levels.text == city.call("GET", "/recommendations", format="csv").text
+    without_moves = [row[:-3] for row in csv.reader(io.StringIO(levels.text))]
+    of_api = city.call("GET", "/recommendations", format="csv").text
+    assert without_moves == list(csv.reader(io.StringIO(of_api)))
     assert levels.headers["content-disposition"].endswith(f"{city.id}-levels-{june(8)}.csv")
     assert plan == city.call("POST", "/plans", {"bikes": 100}, format="csv").text
 

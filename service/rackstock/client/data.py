@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rackstock.client import importing
 from rackstock.client.transport import Caller, all_items, parse, route_of
+from rackstock.limits import MAX_EVENTS_PER_CALL
 from rackstock.schemas.common import Page
 from rackstock.schemas.events import EventReceipt
 from rackstock.schemas.feeds import Feed
@@ -36,6 +37,8 @@ class DataCalls(Caller):
     ) -> EventReceipt:
         """Add events to what is held, in any order: all or none. One sent again changes nothing.
 
+        More than 100,000 events are sent in several calls, and "all or none" then holds for each.
+
         Args:
             system: The system's id.
             events: One event or many. Each has its `rack`, a `time` (ISO text or a datetime,
@@ -44,7 +47,19 @@ class DataCalls(Caller):
                 "visit", with the bikes added in `move`, the `bikes` afterwards, or both.
         """
         body = [dict(event) for event in ([events] if isinstance(events, Mapping) else events)]
-        return parse(EventReceipt, self._call("POST", route_of(system, "events"), body))
+        parts = (
+            body[at : at + MAX_EVENTS_PER_CALL]
+            for at in range(0, len(body) or 1, MAX_EVENTS_PER_CALL)
+        )
+        route = route_of(system, "events")
+        receipts = [parse(EventReceipt, self._call("POST", route, part)) for part in parts]
+        return EventReceipt(
+            stored=sum(receipt.stored for receipt in receipts),
+            repeated=sum(receipt.repeated for receipt in receipts),
+            next_date=receipts[-1].next_date,
+            stale=any(receipt.stale for receipt in receipts),
+            warnings=list(dict.fromkeys(text for each in receipts for text in each.warnings)),
+        )
 
     def observation(self, system: str, rack: str, date: date) -> Observation:
         """A day as the service holds it, whether it was posted, imported, polled or streamed.

@@ -14,7 +14,7 @@ import numpy as np
 from rackstock.ingest.records import NO_LABEL, NO_TIME, Label, Trips
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, NOT_DEMAND, ROUNDED, Events
-from rackstock.model.tallying.survey import Activity
+from rackstock.model.reconciliation.survey import Activity
 from rackstock.model.units import DROPOFF, MINUTE, PICKUP, SECOND, Ints
 
 # An odd multiplier that spreads durations over all 32 bits. Stored hashes depend on it.

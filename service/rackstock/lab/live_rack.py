@@ -13,8 +13,9 @@ from rackstock.lab.simulate import HOURS_PER_DAY, Demand, PlayedDay, play_day
 from rackstock.model.calendar import Calendar
 from rackstock.model.history import History
 from rackstock.model.logs import by_time, make_events, make_readings
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.reconcile import reconcile
+from rackstock.model.reconciliation.sources import from_posted
 from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
 
@@ -87,6 +88,6 @@ class LiveRack:
         events = by_time(make_events(instants(np.append(dropoffs, pickups)), kinds))
         levels = {hour: played.start_level for hour, played in stretches}
         readings = make_readings(instants(np.array(list(levels))), list(levels.values()))
-        evidence = Evidence(CLOCK, [PostedDay(day, 0, events, readings)])
-        fresh = tally(evidence, CLOCK.grid(day, day, bin_minutes), self.capacity, overflow=False)
+        history = reconcile(CLOCK, from_posted(CLOCK, [PostedDay(day, 0, events, readings)]))
+        fresh = tally(history, CLOCK.grid(day, day, bin_minutes), self.capacity, overflow=False)
         self._tallies = self._tallies.replace(day, day, fresh) if self._tallies else fresh

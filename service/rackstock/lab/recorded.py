@@ -1,7 +1,7 @@
 """Turn an operator's trips or counts, and their station list, into demand to replay.
 
 Repeated trips, covered days and rounded times are settled by the service's own rules, in
-`model.tallying`, so a backtest sees the riders that an import of the same files would.
+`model.reconciliation`, so a backtest sees the riders that an import of the same files would.
 """
 
 from collections import defaultdict
@@ -29,9 +29,10 @@ from rackstock.lab.backtest import RackDemand
 from rackstock.lab.simulate import HOURS_PER_DAY, Demand
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, NOT_DEMAND, READING, Events, make_events
-from rackstock.model.tallying.events import distinct, spread_rounded
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.survey import Activity, TripFile, survey
+from rackstock.model.reconciliation.sources import covered_days
+from rackstock.model.reconciliation.survey import Activity, TripFile, survey
+from rackstock.model.reconciliation.trip_files import distinct
+from rackstock.model.tallying.inference import spread_rounded
 from rackstock.model.units import DROPOFF, MINUTE, PICKUP, Floats, Ints
 
 
@@ -122,7 +123,7 @@ def read_recorded(
         events = _merge(sources, station.id, random)
         repeated += sum(len(file.events[station.id]) for file in sources) - len(events)
         first_day = calendar.day_of(int(events["time"].min()))
-        days = Evidence(calendar, coverage=coverage, first_trip_day=first_day).file_days - partial
+        days = covered_days(calendar, coverage, first_day) - partial
         ridden += bool(days)
         if days and station.capacity:
             demand = _by_day(events, calendar, sorted(days))

@@ -2,7 +2,8 @@
 
 A rack's data passes through the folders in this order:
 
-- `tallying` turns its raw events and readings into counts and exposure: a `History`.
+- `reconciliation` combines what its sources say into one `RackHistory`.
+- `tallying` turns that into daily counts and exposure: a `History`.
 - `demand` turns the history into a `Forecast` of the coming day.
 - `policy` turns the forecast into a `Decision`, with the loss curves that `kernels` computes.
 - `fleet` shares bikes and visits among racks, from their curves.

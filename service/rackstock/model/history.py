@@ -35,6 +35,8 @@ class History:
 
     It may be zero under a positive count, and above the bin's width on a 25-hour day.
     """
+    partly_logged: Mask | None = None
+    """The days of basis `BOTH` whose readings miss much of the day. None if there are none."""
 
     @classmethod
     def empty(cls, bins: int) -> Self:
@@ -47,4 +49,11 @@ class History:
 
     def select(self, rows: Mask | slice) -> "History":
         """Only some of the days, chosen by position."""
-        return History(self.days[rows], self.basis[rows], self.counts[rows], self.exposure[rows])
+        partly_logged = None if self.partly_logged is None else self.partly_logged[rows]
+        return History(
+            self.days[rows],
+            self.basis[rows],
+            self.counts[rows],
+            self.exposure[rows],
+            partly_logged,
+        )

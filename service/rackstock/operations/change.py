@@ -1,7 +1,7 @@
 """One write to a system, and the recomputing that it calls for."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import sqlalchemy as sa
@@ -9,8 +9,10 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.job_engine.queue import Queue
 from rackstock.model.logs import Span
-from rackstock.model.tallying.survey import survey
-from rackstock.store import racks, systems
+from rackstock.model.reconciliation.entries import Entry
+from rackstock.model.reconciliation.stock import stock_at_reading
+from rackstock.model.reconciliation.survey import survey
+from rackstock.store import racks, recommendations, systems
 from rackstock.store.database import batched
 from rackstock.store.files import coverage, labels
 from rackstock.store.racks import ALL_DAYS, Days
@@ -37,6 +39,7 @@ class Change:
         self._newest_day = system.newest_day
         self._touched: dict[Days | None, set[int]] = defaultdict(set)
         self._requeue_all = False
+        self._expired: set[int] = set()
 
     def touch(self, rack_pks: Iterable[int], days: Days | None = None) -> None:
         """The racks need new answers, and before that new tallies for `days`."""
@@ -55,6 +58,30 @@ class Change:
         """
         retally = rebinned or not _TALLIED_COLUMNS.isdisjoint(columns)
         self.touch([rack_pk], ALL_DAYS if retally else None)
+
+    def note_readings(self, newest: Mapping[int, Entry]) -> None:
+        """Expire the coming days' levels of racks whose `newest` reading shows other docks.
+
+        Today's readings are not tallied until the day ends, but tomorrow's level must fit the
+        docks that are usable tonight, and say if the rack is closed.
+        """
+        if not newest:
+            return
+        changed = set()
+        for answer in recommendations.last_readings(
+            self.connection, list(newest), self.system.today
+        ):
+            stock = stock_at_reading(newest[answer.rack_pk], answer.overflow)
+            docks, closed = answer.seen or (None, False)
+            if stock.closed != closed or stock.usable_docks not in (None, docks):
+                changed.add(answer.rack_pk)
+        self.expire_coming_days(changed)
+
+    def expire_coming_days(self, rack_pks: Collection[int]) -> None:
+        """Have the racks' answers worked out again for the days that have not begun, only."""
+        if rack_pks:
+            recommendations.expire(self.connection, sorted(rack_pks), self.system.today)
+            self._expired.update(rack_pks)
 
     def days_of(self, span: Span) -> Days:
         """The first and last service day that a span of time reaches into."""
@@ -93,6 +120,9 @@ class Change:
 
     def finish(self, queue: Queue) -> None:
         """Raise the system's revision, mark the touched racks and enqueue their jobs."""
+        # The worker's own round looks after any other date that has expired.
+        if self._expired and self.system.next_day > self.system.today:
+            self._enqueue(queue, sorted(self._expired))
         new_date = self._newest_day != self.system.newest_day
         if not (self._touched or new_date or self._requeue_all):
             return
@@ -111,5 +141,8 @@ class Change:
         if not owed:
             # The system's profile may still have to follow, as when a rack is deleted.
             queue.enqueue(self.connection, self.system.pk, "refresh", [])
-        for batch in batched(racks.mark_queued(self.connection, owed, now()), RACKS_PER_JOB):
+        self._enqueue(queue, owed)
+
+    def _enqueue(self, queue: Queue, rack_pks: Sequence[int]) -> None:
+        for batch in batched(racks.mark_queued(self.connection, rack_pks, now()), RACKS_PER_JOB):
             queue.enqueue(self.connection, self.system.pk, "refresh", list(batch))

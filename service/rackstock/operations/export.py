@@ -7,15 +7,16 @@ import sqlalchemy as sa
 from pydantic_core import to_json
 
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.evidence import gather, observed_days
-from rackstock.operations.observations import showing
+from rackstock.operations.history.loading import load_histories, observed_days
+from rackstock.operations.history.stocks import bounds_of
+from rackstock.operations.observations.showing import DayViews
 from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.describing import as_given
 from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
 from rackstock.store import exporting, overrides, packing, racks, shifts, systems
 from rackstock.store.database import Database
-from rackstock.store.files import labels, mappings
+from rackstock.store.files import mappings
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 
@@ -69,10 +70,13 @@ def _in_parts(days: Days) -> Iterator[Days]:
 def _observations(
     connection: sa.Connection, system: System, rack: Rack, days: Days
 ) -> Iterator[bytes]:
-    rack_labels = labels.of_racks(connection, [rack.pk])
-    [evidence] = gather(connection, system, rack_labels, [rack.pk], days, unfiled=True)
+    [history] = load_histories(connection, system, [rack.pk], days, unfiled=True)
+    views = DayViews(history, bounds_of(system, rack), for_export=True)
     for day in range(days[0], days[1] + 1):
-        if observation := showing.to_json(evidence, day, with_gaps=True):
+        # A day that has ended may only be waiting for the worker to file it.
+        is_waiting = system.filing and day < system.today
+        is_observed = day <= (system.newest_day or 0) or is_waiting
+        if observation := views.show(day, **({} if is_observed else {"observed": False})):
             fields = observation.model_dump(exclude_unset=True)
             yield _line("observation", {"rack": rack.id, **fields})
 

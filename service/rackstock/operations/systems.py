@@ -99,8 +99,8 @@ def _store(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
         if old.timezone != body.timezone and systems.has_local_times(connection, old):
             raise ConflictError(
                 f"this system holds days or times that are local to {old.timezone}, and they "
-                "would be hours off; undo its imports and delete its posted days first, or make "
-                "a new system",
+                "would be hours off; undo its imports and delete its posted and streamed days "
+                "first, or make a new system",
                 field="timezone",
             )
         systems.update(connection, old, **_columns(body))

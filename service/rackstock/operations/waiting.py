@@ -69,11 +69,11 @@ async def wait_for_tallies(backend: Backend, seconds: float, system_id: str) -> 
 def _has_taken_in(backend: Backend, system_id: str, connection: sa.Connection) -> bool:
     """Whether nothing is left to import or file. Events are not left to gather for a waiter."""
     system = systems.get(connection, system_id)
-    if system.importing and schedule.any_due(connection, now(), system, awaited=True):
+    if system.filing and schedule.any_due(connection, now(), system, awaited=True):
         with backend.database.write() as writing:
             for system_pk in schedule.claim_due(writing, now(), system, awaited=True):
                 backend.queue.enqueue(writing, system_pk, "events")
-    return not system.importing
+    return not system.has_pending_data
 
 
 def is_answered(

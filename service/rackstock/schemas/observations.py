@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
-from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY
+from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY, MAX_VISITS_PER_DAY
 from rackstock.schemas.common import Bikes, Day, Input, Number, RackRef, example
 from rackstock.schemas.systems import BinMinutes
 
@@ -77,9 +77,19 @@ class Observation(Input):
         None, description="Totals for each bin of the day, from its start."
     )
     bin_minutes: BinMinutes | None = Field(None, description="Of `bins`, if not the rack's own.")
-    visits: Annotated[list[Visit], Field(max_length=1000)] | None = None
+    visits: Annotated[list[Visit], Field(max_length=MAX_VISITS_PER_DAY)] | None = None
     gaps: Annotated[list[RecordGap], Field(max_length=100)] | None = Field(
         None, description="In order. An export gives them; a GET does not."
+    )
+    poll_seconds: Annotated[float, Field(gt=0, le=86_400), Number] | None = Field(
+        None,
+        description="How often `levels` were polled. If given, each is valid until the next, and "
+        "only a reading with null `bikes` marks an outage. An export gives it.",
+    )
+    observed: StrictBool = Field(
+        True,
+        description="False: it does not move the default date, and is not learnt from until it "
+        "has ended. An export gives it.",
     )
 
     @model_validator(mode="after")

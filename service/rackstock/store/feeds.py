@@ -1,12 +1,15 @@
 """Each system's live feed, and its polls until their day is closed."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any, TypedDict
 
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.logs import Readings, make_readings
+from rackstock.model.logs import READING, Readings, make_readings
+from rackstock.model.reconciliation.cadence import Log
 from rackstock.model.units import Ints
 from rackstock.schemas.feeds import FeedState
 from rackstock.store import packing
@@ -124,6 +127,34 @@ def polls_before(connection: sa.Connection, system_pk: int, end: int) -> list[St
     """The polls stamped before `end`, oldest first."""
     query = sa.select(polls).where(polls.c.system_pk == system_pk, polls.c.time < end)
     return [_unpack(row) for row in connection.execute(query.order_by(polls.c.time))]
+
+
+def polls_from(connection: sa.Connection, system_pk: int, start: int) -> list[StoredPoll]:
+    """Return the polls from `start` on, oldest first, after the last one before `start`."""
+    own = polls.c.system_pk == system_pk
+    before = sa.select(sa.func.max(polls.c.time)).where(own, polls.c.time < start).correlate(None)
+    first = sa.func.coalesce(before.scalar_subquery(), start)
+    query = sa.select(polls).where(own, polls.c.time >= first).order_by(polls.c.time)
+    return [_unpack(row) for row in connection.execute(query)]
+
+
+def logs_by_label(
+    polled: Sequence[StoredPoll], only: Collection[int] | None = None
+) -> dict[int, Log]:
+    """Regroup polls, oldest first, into a log for every label or for `only` some, by key."""
+    if not polled:
+        return {}
+    interval = int(np.median([poll.interval for poll in polled]))
+    end = int(polled[-1].readings["time"][0])
+    label = np.concatenate([poll.labels for poll in polled])
+    readings = np.concatenate([poll.readings for poll in polled], dtype=READING)
+    rows = np.arange(len(label)) if only is None else np.flatnonzero(np.isin(label, list(only)))
+    rows = rows[label[rows].argsort(kind="stable")]
+    bounds = np.flatnonzero(np.diff(label[rows], prepend=-1, append=-1))
+    return {
+        int(label[rows[start]]): Log(readings.take(rows[start:stop]), interval, end)
+        for start, stop in pairwise(bounds)
+    }
 
 
 def newest_polls(connection: sa.Connection, system_pk: int) -> list[StoredPoll]:

@@ -9,7 +9,7 @@ from zstandard import ZstdError
 
 from rackstock.model.calendar import EPOCH_DAY
 from rackstock.model.logs import Span
-from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.units import DAY
 from rackstock.store import packing
 from rackstock.store.database import upsert
@@ -36,6 +36,7 @@ def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
     if day.visits is not None:
         row["visits"] = packing.pack_entries(day.visits, origin)
     row |= {"gaps": [[gap.start, gap.end] for gap in day.gaps] or None, "sent_at": day.sent_at}
+    row |= {"poll_interval": day.poll_interval, "observed": day.observed}
     return row | {"rack_pk": rack_pk, "day": day.day, "day_start": day.day_start}
 
 
@@ -53,7 +54,7 @@ def load(
     )
     posted = defaultdict(list)
     for row in connection.execute(query.order_by(observations.c.rack_pk, observations.c.day)):
-        rack_pk, day, day_start, events, readings, bins, visits, gaps, sent_at = row
+        rack_pk, day, day_start, events, readings, bins, visits, gaps, sent_at = row[:9]
         origin = _origin(day)
         posted[rack_pk].append(
             PostedDay(
@@ -65,6 +66,8 @@ def load(
                 visits and packing.unpack_entries(visits, origin),
                 tuple(Span(*gap) for gap in gaps or ()),
                 sent_at,
+                row.poll_interval,
+                row.observed is not False,
             )
         )
     return posted
@@ -85,6 +88,14 @@ def count_readings(connection: sa.Connection, rack_pks: Sequence[int], day: int)
     return counts
 
 
+def unobserved(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> set[int]:
+    """Return the racks for which a day was posted with `observed` false."""
+    query = sa.select(observations.c.rack_pk).where(
+        observations.c.day == day, observations.c.observed.is_(False)
+    )
+    return set(connection.scalars(query.where(among(observations.c.rack_pk, rack_pks))))
+
+
 def under_another_day_start(
     connection: sa.Connection, system: System, rack_pks: Sequence[int], days: Days
 ) -> set[int]:
@@ -101,9 +112,9 @@ def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
     return connection.execute(observations.delete().where(key)).rowcount > 0
 
 
-def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Days]:
-    """The first and last posted day of each rack that has any."""
+def extents(connection: sa.Connection, rack_pks: Sequence[int], since: int = 0) -> dict[int, Days]:
+    """Return each rack's first and last posted day, of those from the day `since` on."""
     day, rack = observations.c.day, observations.c.rack_pk
     query = sa.select(rack, sa.func.min(day), sa.func.max(day)).group_by(rack)
-    rows = connection.execute(query.where(among(rack, rack_pks)))
+    rows = connection.execute(query.where(among(rack, rack_pks), day >= since))
     return {pk: (first, last) for pk, first, last in rows}

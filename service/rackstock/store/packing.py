@@ -10,7 +10,7 @@ import zstandard
 from numpy.typing import DTypeLike, NDArray
 
 from rackstock.model.logs import EVENT, Events, Readings, make_readings
-from rackstock.model.tallying.stream import ENTRY, Entries
+from rackstock.model.reconciliation.entries import ENTRY, Entries
 from rackstock.model.units import Floats
 
 LONGEST_RUN = 2**32 - 1

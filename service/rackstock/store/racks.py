@@ -108,6 +108,9 @@ class RackColumns(TypedDict, total=False):
 
 
 _SELECT = sa.select(*(racks.c[name] for name in Rack._fields))
+_BY_ID = _SELECT.where(
+    racks.c.system_pk == sa.bindparam("system_pk"), racks.c.id.in_(sa.bindparam("ids"))
+)
 
 
 def missing(system_id: str, rack_id: str) -> NotFoundError:
@@ -127,9 +130,10 @@ def get(connection: sa.Connection, system: System, rack_id: str) -> Rack:
 
 def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict[str, Rack]:
     """Those of the racks with these ids that exist."""
-    query = _SELECT.where(racks.c.system_pk == system.pk)
     rows = (
-        r for part in batched(ids) for r in connection.execute(query.where(racks.c.id.in_(part)))
+        row
+        for part in batched(ids)
+        for row in connection.execute(_BY_ID, {"system_pk": system.pk, "ids": part})
     )
     return {row.id: Rack(*row) for row in rows}
 
@@ -224,7 +228,7 @@ def behind(
 ) -> dict[int, int]:
     """The attempts so far at each of some racks, or of all, that is owed an answer for `day`."""
     query = sa.select(racks.c.pk, racks.c.attempts).where(
-        _some_or_all(system, pks), racks.c.attempts < MAX_ATTEMPTS, is_behind(day)
+        some_or_all(system, pks), racks.c.attempts < MAX_ATTEMPTS, is_behind(day)
     )
     return {row.pk: row.attempts for row in connection.execute(query)}
 
@@ -272,9 +276,10 @@ def _any(
 ) -> bool:
     """Whether any of these racks, or with None of all the system's, meets the condition."""
     return bool(
-        connection.scalar(sa.select(sa.exists().where(_some_or_all(system, pks), condition)))
+        connection.scalar(sa.select(sa.exists().where(some_or_all(system, pks), condition)))
     )
 
 
-def _some_or_all(system: System, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
+def some_or_all(system: System, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
+    """Return the condition that a rack has one of these keys or, with None, is the system's."""
     return racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)

@@ -11,7 +11,7 @@ from rackstock.model.decision import Rates
 from rackstock.model.units import Floats
 from rackstock.store import packing
 from rackstock.store.database import upsert
-from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days
+from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days, some_or_all
 from rackstock.store.sql.among import among
 from rackstock.store.systems import COLUMNS as SYSTEM_COLUMNS
 from rackstock.store.systems import System
@@ -43,6 +43,8 @@ class Summary(TypedDict):
     newest_trip_day: NotRequired[int | None]
     # Nor has it this: riders lost from each level up to `usable_docks`, if a cost is not 1.
     unweighted_curve: NotRequired[list[float]]
+    # Nor this: `Stock.usable_docks` and `Stock.closed` when the answer was made.
+    last_reading: NotRequired[tuple[int | None, bool]]
 
 
 class AnswerRow(TypedDict):
@@ -137,13 +139,17 @@ def page(
     *,
     after: str = "",
     limit: int | None = None,
+    only: Sequence[int] | None = None,
     curves: bool = False,
 ) -> list[Answer]:
-    """Up to `limit` racks in order of id, after the id `after`, each with its answer for `day`."""
+    """Up to `limit` racks in order of id, after the id `after`, each with its answer for `day`.
+
+    If `only` is given, it lists the keys of the racks to consider.
+    """
     query = (
         sa.select(*_answer_columns(curves=curves))
         .outerjoin_from(racks, recommendations, _of_rack(day))
-        .where(racks.c.system_pk == system.pk, racks.c.id > after)
+        .where(some_or_all(system, only), racks.c.id > after)
     )
     return [Answer(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
 
@@ -179,6 +185,37 @@ def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> di
     return {row.rack_pk: row.revision for row in connection.execute(query)}
 
 
+class LastReading(NamedTuple):
+    """What a rack's newest reading showed when its answer for a coming day was made."""
+
+    rack_pk: int
+    overflow: bool
+    seen: list[Any] | None
+    """`Summary.last_reading`, which answers of earlier releases lack."""
+
+
+_LAST_READINGS = (
+    sa.select(racks.c.pk, racks.c.overflow, recommendations.c.summary["last_reading"])
+    .join_from(racks, recommendations)
+    .where(among(racks.c.pk, "pks"), recommendations.c.day > sa.bindparam("today"))
+    .where(recommendations.c.level.is_not(None), recommendations.c.revision >= 0)
+)
+
+
+def last_readings(
+    connection: sa.Connection, rack_pks: Sequence[int], today: int
+) -> list[LastReading]:
+    """Return what each of the racks' levels for the days after `today` is based on."""
+    rows = connection.execute(_LAST_READINGS, {"pks": rack_pks, "today": today})
+    return list(map(LastReading._make, rows))
+
+
+def expire(connection: sa.Connection, rack_pks: Sequence[int], today: int) -> None:
+    """Mark the racks' answers for the days after `today` as out of date."""
+    coming = among(recommendations.c.rack_pk, rack_pks), recommendations.c.day > today
+    connection.execute(recommendations.update().where(*coming).values(revision=-1))
+
+
 def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
     """The rates behind a rack's answer for a day. That answer must have a level."""
     query = sa.select(recommendations.c.rates).where(
@@ -187,12 +224,14 @@ def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
     return _unpack_rates(connection.execute(query).scalar_one())
 
 
-def mean_rates(connection: sa.Connection, system: System, day: int) -> dict[int, Floats]:
+def mean_rates(
+    connection: sa.Connection, system: System, day: int, only: Sequence[int] | None = None
+) -> dict[int, Floats]:
     """`Rates.rate` for a day, by the key of each rack whose answer has a level."""
     query = (
         sa.select(racks.c.pk, recommendations.c.rates)
         .join_from(racks, recommendations, _of_rack(day))
-        .where(racks.c.system_pk == system.pk, recommendations.c.level.is_not(None))
+        .where(some_or_all(system, only), recommendations.c.level.is_not(None))
     )
     return {row.pk: _unpack_rates(row.rates).rate for row in connection.execute(query)}
 

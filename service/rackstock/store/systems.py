@@ -31,8 +31,14 @@ class System:
     newest_day: int | None
     profile_revision: int
     importing: bool
-    """A file that it was sent is still queued or being read, or streamed events of a day that has
-    ended are yet to be filed."""
+    """A file that it was sent is still queued or being read."""
+    filing: bool
+    """It has streamed events of a day that has ended, and the worker has not filed them yet."""
+
+    @property
+    def has_pending_data(self) -> bool:
+        """Whether data has arrived that may still change the default date and every answer."""
+        return self.importing or self.filing
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -91,16 +97,19 @@ _FILING = sa.exists().where(
     filings.c.due_at <= sa.bindparam("clock", callable_=now, type_=sa.BigInteger),
 )
 COLUMNS = [
-    *(systems.c[field.name] for field in fields(System)[:-1]),
-    (_IMPORTING | _FILING).label("importing"),
+    *(systems.c[field.name] for field in fields(System)[:-2]),
+    _IMPORTING.label("importing"),
+    _FILING.label("filing"),
 ]
 _SELECT = sa.select(*COLUMNS)
+# Built once, since nearly every request runs one of them.
+_BY_ID = _SELECT.where(systems.c.id == sa.bindparam("id"))
+_LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 
 
 def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System | None:
     """`get`, but None where there is no such system."""
-    query = _SELECT.where(systems.c.id == system_id)
-    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
+    row = connection.execute(_LOCK_BY_ID if lock else _BY_ID, {"id": system_id}).first()
     return System(*row) if row else None
 
 
@@ -175,6 +184,7 @@ def find_newest_day(connection: sa.Connection, system: System) -> int | None:
     of_rack = sa.select(sa.func.max(observations.c.day)).where(
         observations.c.rack_pk == racks.c.pk,
         sa.or_(*(part.is_not(None) for part in observations.c["events", "readings", "bins"])),
+        observations.c.observed.is_not(False),
     )
     posted = connection.scalar(
         sa.select(sa.func.max(of_rack.scalar_subquery()))

@@ -117,6 +117,9 @@ observations = sa.Table(
     # Pairs of instants between which it lacks riders, and when it was sent if it had not ended.
     Column("gaps", OptionalJson),
     Column("sent_at", BigInteger),
+    # As in `PostedDay`. Null for `observed` means true.
+    Column("poll_interval", BigInteger),
+    Column("observed", Boolean),
 )
 
 # Streamed events, until their day has ended. Equal rows are the same event, so all is the key.
@@ -175,7 +178,7 @@ surveys = sa.Table(
     _required("stream", JSON),
 )
 
-# Derived: each rack's newest count, moved on by the events since. See `model.tallying.stock`.
+# Derived: each rack's newest count plus the changes since. See `model.reconciliation.stock`.
 stocks = sa.Table(
     "stocks",
     metadata,

@@ -13,8 +13,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.history import History
-from rackstock.model.tallying.tally import FACTS, Facts, Tallies
-from rackstock.model.units import Floats, Ints
+from rackstock.model.tallying.tally import FACTS, Facts, Tallies, is_partly_logged
+from rackstock.model.units import Floats, Ints, Mask
 from rackstock.store import packing
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
@@ -25,7 +25,7 @@ BLOCK_DAYS = 32
 # Counts and seconds are whole numbers nearly always, and so exact in single precision.
 _SINGLE = np.dtype("<f4")
 _SECONDS = 3600
-_NO_DAY = 255
+_NO_DAY, _PARTLY_LOGGED = 255, 4
 
 
 class BlockRow(TypedDict):
@@ -44,29 +44,34 @@ class DayIndex:
 
     days: Ints
     basis: Ints
+    partly_logged: Mask
 
     @classmethod
     def unpack(cls, blob: bytes | None) -> "DayIndex":
-        """From the stored form: the first day in four bytes, then a byte of basis a day."""
+        """Read the stored form: the first day in four bytes, and then a byte for each day.
+
+        That byte is the basis, plus `_PARTLY_LOGGED` if the day is; or `_NO_DAY`.
+        """
         blob = blob or bytes(4)
-        basis = np.frombuffer(blob, np.uint8, offset=4)
-        offsets = np.flatnonzero(basis != _NO_DAY)
-        return cls(offsets + int.from_bytes(blob[:4], "little"), basis[offsets].astype(np.int64))
+        codes = np.frombuffer(blob, np.uint8, offset=4)
+        offsets = np.flatnonzero(codes != _NO_DAY)
+        codes = codes[offsets]
+        days = offsets + int.from_bytes(blob[:4], "little")
+        return cls(days, (codes % _PARTLY_LOGGED).astype(np.int64), codes >= _PARTLY_LOGGED)
 
     def pack(self) -> bytes | None:
         if not len(self.days):
             return None
-        basis = np.full(self.days[-1] - self.days[0] + 1, _NO_DAY, np.uint8)
-        basis[self.days - self.days[0]] = self.basis
-        return int(self.days[0]).to_bytes(4, "little") + basis.tobytes()
+        codes = np.full(self.days[-1] - self.days[0] + 1, _NO_DAY, np.uint8)
+        codes[self.days - self.days[0]] = self.basis + self.partly_logged * _PARTLY_LOGGED
+        return int(self.days[0]).to_bytes(4, "little") + codes.tobytes()
 
     def replace(self, days: Days, facts: Facts) -> "DayIndex":
-        """This index, with the days of `facts` in place of all that it had within `days`."""
+        """Return this index with the days of `facts` in place of all that it had within `days`."""
         start, stop = self.days.searchsorted((days[0], days[1] + 1))
-        return DayIndex(
-            np.concatenate([self.days[:start], facts["day"], self.days[stop:]]),
-            np.concatenate([self.basis[:start], facts["basis"], self.basis[stop:]]),
-        )
+        fresh = facts["day"], facts["basis"], is_partly_logged(facts)
+        pairs = zip(vars(self).values(), fresh, strict=True)
+        return DayIndex(*(np.concatenate([old[:start], new, old[stop:]]) for old, new in pairs))
 
 
 def day_indexes(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, DayIndex]:
@@ -129,7 +134,7 @@ def load_histories(
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand"):
         facts, counts, exposure = _demand(blobs)
         held_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
-        yield pk, facts, History(held_days, basis, counts, exposure)
+        yield pk, facts, History(held_days, basis, counts, exposure, is_partly_logged(facts))
 
 
 def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Facts]:

@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from rackstock.model.calendar import Calendar
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.tallying.tally import tally
 from rackstock.model.units import DROPOFF, PICKUP
+from tests.model.histories import history_of
 
 DAY = date(2026, 6, 1).toordinal()
 
 
 def tallied(bins, posted_start=0, day_start=0, days=(DAY, DAY), bin_minutes=60, overflow=False):
     calendar = Calendar(ZoneInfo("UTC"), day_start)
-    evidence = Evidence(calendar, [PostedDay(DAY, posted_start, bins=bins)])
-    return tally(evidence, calendar.grid(*days, bin_minutes), 10, overflow)
+    history = history_of(calendar, [PostedDay(DAY, posted_start, bins=bins)])
+    return tally(history, calendar.grid(*days, bin_minutes), 10, overflow)
 
 
 def numbered_hours():

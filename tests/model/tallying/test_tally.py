@@ -18,13 +18,13 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.tallying.cadence import Log, find_poll_interval, thin
-from rackstock.model.tallying.coverage import Coverage
-from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.reconciliation.cadence import Log, find_poll_interval, thin
+from rackstock.model.reconciliation.coverage import Coverage
+from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.tallying.exposure import tally_day
-from rackstock.model.tallying.posted_day import PostedDay
 from rackstock.model.tallying.tally import tally
 from rackstock.model.units import DAY, DROPOFF, HOUR, MINUTE, PICKUP
+from tests.model.histories import history_of
 
 UTC = Calendar(ZoneInfo("UTC"))
 FIRST = date(2026, 6, 1).toordinal()
@@ -49,16 +49,16 @@ def readings(*rows):
 
 
 def posted(seen, log, capacity=10, overflow=False):
-    evidence = Evidence(UTC, [PostedDay(FIRST, 0, seen, log)])
-    return tally(evidence, UTC.grid(FIRST, FIRST, 60), capacity, overflow)
+    history = history_of(UTC, [PostedDay(FIRST, 0, seen, log)])
+    return tally(history, UTC.grid(FIRST, FIRST, 60), capacity, overflow)
 
 
 def filed(seen, log, days=1, *, polled=None, trip_days=None):
     """As from one trip file and one status file."""
     trip_days = frozenset(range(FIRST, FIRST + days) if trip_days is None else trip_days)
     logs = [] if log is None else [Log(log, polled, int(log["time"][-1]))]
-    evidence = Evidence(UTC, (), [seen], logs, Coverage(trip_days), FIRST if trip_days else None)
-    return tally(evidence, UTC.grid(FIRST, FIRST + days - 1, 60), 10, False)
+    history = history_of(UTC, (), [seen], logs, Coverage(trip_days), FIRST if trip_days else None)
+    return tally(history, UTC.grid(FIRST, FIRST + days - 1, 60), 10, False)
 
 
 @given(
@@ -250,9 +250,9 @@ def test_days_of_23_and_25_hours_keep_wall_clock_bins(day, hour, hours):
     zone = ZoneInfo("America/New_York")
     calendar, ordinal = Calendar(zone), day.toordinal()
     noon = make_events([to_millis(datetime(*day.timetuple()[:3], 12, tzinfo=zone))], PICKUP)
-    evidence = Evidence(calendar, [PostedDay(ordinal, 0, noon)])
+    history = history_of(calendar, [PostedDay(ordinal, 0, noon)])
 
-    tallied = tally(evidence, calendar.grid(ordinal, ordinal, 60), 10, False)
+    tallied = tally(history, calendar.grid(ordinal, ordinal, 60), 10, False)
 
     assert tallied.exposure[0, PICKUP].tolist() == [hours if h == hour else 1 for h in range(24)]
     assert tallied.counts[0, PICKUP, 12] == 1

@@ -5,8 +5,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from rackstock.operations import upkeep
-from rackstock.operations.events.appending import retract_events
-from rackstock.schemas.events import Event
 from tests.operating import TRIPS, Operator, june, refused, table
 from tests.operating import clock as time_of
 from tests.operations.events.support import (
@@ -176,14 +174,37 @@ def test_deleting_a_day_or_a_rack_takes_its_events_and_the_days_that_they_covere
 
 
 @pytest.mark.parametrize("day", [1, TODAY])
-def test_an_event_can_be_taken_back_whether_or_not_it_is_filed(service, city, day):
-    visit = event("visit", day, "09:00", move=4)
-    send(city, event("reading", day, "08:00", bikes=3), visit)
+def test_an_event_with_the_same_id_and_a_time_close_by_corrects_the_first(city, day):
+    first, later = (event("pickup", day, time, id="t1") for time in ("08:00:05", "08:00:47"))
+    earlier = event("pickup", day, "07:59:50", id="t1")
+    send(city, event("reading", day, "07:00", bikes=3), first)
 
-    with service.backend.change(city.id) as change:
-        retract_events(change, [Event(**visit)])
+    for correction in (later, earlier):
+        assert send(city, correction)["stored"] == 1
+        assert times(city, "a", day) == [correction["time"][11:]]
 
-    assert city.get("/racks/a")["bikes"] == 3
+    # A late repeat of the first message does not undo the corrections.
+    assert send(city, first, later)["repeated"] == 2
+    assert (times(city, "a", day), city.get("/racks/a")["bikes"]) == (["07:59:50"], 2)
+
+
+@on_sqlite
+def test_a_reading_and_a_visit_are_corrected_in_the_same_way(city):
+    for bikes, move in ((9, 5), (3, 4)):
+        reading = event("reading", TODAY, "08:00", id="r", bikes=bikes)
+        send(city, reading, event("visit", TODAY, "09:00", id="v", move=move))
+
+    assert city.get("/racks/a")["bikes"] == 3 + 4
+
+
+@on_sqlite
+def test_later_uses_of_a_bikes_number_are_other_riders(city):
+    rides = [("pickup", "08:00"), ("dropoff", "08:02"), ("pickup", "08:03"), ("pickup", "08:30")]
+
+    for kind, time in reversed(rides):
+        send(city, event(kind, 1, time, id="bike-7"))
+
+    assert times(city, "a", 1) == ["08:00:00", "08:03:00", "08:30:00"]
 
 
 @on_sqlite

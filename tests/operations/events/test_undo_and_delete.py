@@ -41,7 +41,9 @@ def test_reading_a_station_list_again_keeps_the_events(service, empty_city):
         assert empty_city.get(f"/imports/{first['id']}")["state"] == "done"
         send(empty_city, event("pickup", 1, "08:00:05"))
 
-        visitor.submit(f"{page}/{first['id']}/columns", {"meaning": ["rack_id", "name", "capacity"]})
+        visitor.submit(
+            f"{page}/{first['id']}/columns", {"meaning": ["rack_id", "name", "capacity"]}
+        )
 
     assert times(empty_city, "a", 1) == ["08:00:05"]
     assert empty_city.get(f"/imports/{first['id']}")["state"] == "undone"

@@ -6,6 +6,7 @@ checked an item at a time, and given up once there are enough faults to report. 
 """
 
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, get_args, get_origin
 
 from fastapi import Request
@@ -30,7 +31,8 @@ def check_length(request: Request, most: int, remedy: str, received: int = 0) ->
 class BodyReader:
     """Reads the bodies of one route, whose `kind` is a model or a list of models."""
 
-    def __init__(self, kind: Any) -> None:
+    def __init__(self, kind: Any, max_items: int | None = None) -> None:
+        self._max_items = max_items
         self._whole: TypeAdapter[object] = TypeAdapter(kind)
         self._item: TypeAdapter[object] | None = None
         if get_origin(kind) is list:
@@ -51,6 +53,7 @@ class BodyReader:
 
     def _check(self, body: bytes) -> object:
         try:
+            self._check_item_count(body)
             if self._item and (items := array_items(body)) is not None:
                 return _check_items(self._item, items)
             # NaN is let through so that the schema, which refuses it, can name its field.
@@ -60,6 +63,16 @@ class BodyReader:
             raise RefusalError(str(error), field="body") from None
         except ValidationError as invalid:
             raise RequestValidationError(_faults(invalid)) from None
+
+    def _check_item_count(self, body: bytes) -> None:
+        """Refuse a list of too many objects, before any of them is validated."""
+        most = self._max_items
+        if most and body.count(b"{") > most:
+            count = sum(1 for _ in islice(array_items(body) or (), most + 1))
+            if count > most:
+                raise TooLargeError(
+                    f"The body lists more than the limit of {most:,} items. Send them in parts."
+                )
 
 
 def _check_items(kind: TypeAdapter[object], items: Iterable[object]) -> list[object]:

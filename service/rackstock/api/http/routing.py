@@ -16,12 +16,17 @@ RACK = SYSTEM + "/racks/{rack}"
 # Stands for %2F while a path is routed, so that an id may hold a slash. No id holds this.
 ESCAPED_SLASH = "\ud800"
 
-_ROLE = "x-role"
+_ROLE, _MAX_ITEMS = "x-role", "x-max-items"
 
 
 def needs(role: Role) -> dict[str, Any]:
     """As a route's `openapi_extra`. By default a GET needs `read`, and all else `write`."""
     return {_ROLE: role}
+
+
+def at_most(items: int) -> dict[str, Any]:
+    """Return the `openapi_extra` of a route whose body is a list of up to so many items."""
+    return {_MAX_ITEMS: items}
 
 
 def new_router(tag: str) -> APIRouter:
@@ -39,8 +44,10 @@ class GuardedRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        role = (self.openapi_extra or {})[_ROLE]
-        reader = BodyReader(self.body_field.field_info.annotation) if self.body_field else None
+        extra, reader = self.openapi_extra or {}, None
+        role = extra[_ROLE]
+        if self.body_field:
+            reader = BodyReader(self.body_field.field_info.annotation, extra.get(_MAX_ITEMS))
 
         async def guarded(request: Request) -> Response:
             path = request.scope["path_params"]

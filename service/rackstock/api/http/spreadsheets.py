@@ -3,9 +3,19 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from rackstock.schemas.recommendations import Plan, PlanItem, Recommendations
+from rackstock.schemas.recommendations import (
+    Plan,
+    PlanItem,
+    Recommendations,
+    RecommendationSummary,
+)
 from rackstock.schemas.shifts import Shift, Stop
+
+if TYPE_CHECKING:
+    # The command line writes CSV too, and must not load the model to do so.
+    from rackstock.operations.answers.board import Board
 
 # A spreadsheet runs a cell that begins with one of these.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -27,17 +37,23 @@ _CSV_COLUMNS = (
 
 
 def recommendations_csv(page: Recommendations) -> bytes:
-    """A row for each rack that has a level."""
+    """Return a row for each rack that has a level."""
+    return to_csv(_CSV_COLUMNS, map(_recommendation_cells, page.items))
+
+
+def board_csv(board: "Board") -> bytes:
+    """Return the rows of `recommendations_csv`, each with the move that the Levels page shows."""
     rows = (
-        vars(item)
-        | {
-            "band_low": item.band.low,
-            "band_high": item.band.high,
-            "warnings": " ".join(item.warnings),
-        }
-        for item in page.items
+        [*_recommendation_cells(row.recommendation), row.bikes, row.expected_bikes, row.move]
+        for row in board.rows
     )
-    return to_csv(_CSV_COLUMNS, ([row[name] for name in _CSV_COLUMNS] for row in rows))
+    return to_csv([*_CSV_COLUMNS, "bikes", "expected_bikes", "move"], rows)
+
+
+def _recommendation_cells(item: RecommendationSummary) -> list[object]:
+    cells = vars(item) | {"band_low": item.band.low, "band_high": item.band.high}
+    cells["warnings"] = " ".join(item.warnings)
+    return [cells[name] for name in _CSV_COLUMNS]
 
 
 def plan_csv(plan: Plan) -> bytes:

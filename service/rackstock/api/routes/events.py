@@ -5,14 +5,15 @@ from typing import Annotated
 from fastapi import Body, Request
 
 from rackstock.api.http.parameters import SystemId, Wait, backend_of
-from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.api.http.routing import SYSTEM, at_most, new_router
+from rackstock.limits import MAX_EVENTS_PER_CALL
 from rackstock.operations.events import appending
 from rackstock.schemas.events import Event, EventReceipt
 
 router = new_router("events")
 
 
-@router.post(SYSTEM + "/events")
+@router.post(SYSTEM + "/events", openapi_extra=at_most(MAX_EVENTS_PER_CALL))
 async def post_events(
     request: Request, system: SystemId, body: Annotated[list[Event], Body()], wait: Wait = 0
 ) -> EventReceipt:

@@ -46,5 +46,5 @@ async def get_observation(
 async def delete_observation(
     request: Request, system: SystemId, rack: RackId, day: ServiceDate, wait: Wait = 0
 ) -> None:
-    """Delete a posted day. Whatever files or a feed say of it counts again."""
+    """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
     await days.delete_day(backend_of(request), system, rack, day, wait)

@@ -7,8 +7,9 @@ from rackstock.ingest import files
 from rackstock.model.calendar import EPOCH_DAY, Calendar
 from rackstock.model.logs import make_events, make_readings
 from rackstock.model.policy import policies
-from rackstock.model.tallying.cadence import Log
-from rackstock.model.tallying.evidence import Evidence
+from rackstock.model.reconciliation.cadence import Log
+from rackstock.model.reconciliation.reconcile import reconcile
+from rackstock.model.reconciliation.sources import from_files
 from rackstock.model.tallying.tally import tally
 
 
@@ -22,11 +23,7 @@ def warm_up_answers() -> None:
     """Those that a recommendation needs. A worker takes no job before it has them."""
     policies.warm_up()
     calendar, events = Calendar(ZoneInfo("UTC")), make_events([0], 0)
-    tally(
-        Evidence(calendar, files=[events, events], logs=[Log(make_readings([0], 1), None, 0)]),
-        calendar.grid(EPOCH_DAY, EPOCH_DAY, 60),
-        1,
-        False,
-    )
+    source = from_files(calendar, [events, events], [Log(make_readings([0], 1), None, 0)])
+    tally(reconcile(calendar, [source]), calendar.grid(EPOCH_DAY, EPOCH_DAY, 60), 1, False)
     # What has been loaded by now stays for good. Walking it would add 0.1 s to each collection.
     gc.freeze()

@@ -33,17 +33,25 @@ INFERRED_DAYS = (
 )
 
 
-def usable_days(days: Ints, basis: Ints, policy: Policy) -> Mask:
+def usable_days(
+    days: Ints, basis: Ints, policy: Policy, partly_logged: Mask | None = None
+) -> Mask:
     """Mark the days whose riders a policy counts. Applied to its own choice, it keeps them all.
 
-    `paper` and `exact` take the days of the best basis that the rack has. `adaptive` takes every
-    day with trips, unless the trips have long stopped while the readings went on. It reads
-    the other days as well, for what `mixed_days` can take from them.
+    `paper` and `exact` take the days of the best basis that the rack has. If every day with both
+    trips and readings is only `partly_logged`, they take the days with trips alone too: a few
+    logged hours say nothing about the rest of the day.
+
+    `adaptive` takes every day with trips, unless the trips stopped long ago while the readings
+    went on. It also reads the other days, to estimate what the days it counts are missing.
     """
     if not len(days):
         return np.zeros(0, np.bool_)
     if policy != "adaptive":
-        return np.asarray(basis == basis.min())
+        best: Mask = basis == basis.min()
+        if partly_logged is not None and partly_logged[best].all():
+            return np.asarray(basis != Basis.READINGS.value)
+        return best
 
     with_trips: Mask = basis != Basis.READINGS.value
     if not with_trips.any():
@@ -62,11 +70,11 @@ def basis_warnings(basis: Ints, weighty: Mask) -> tuple[str, ...]:
     return tuple(text for doubtful, text in texts.items() if weighty[doubtful])
 
 
-def days_read(days: Ints, basis: Ints, policy: Policy) -> Mask:
+def days_read(days: Ints, basis: Ints, policy: Policy, partly_logged: Mask | None = None) -> Mask:
     """Mark the days that a policy looks at: all that a caller need load for it.
 
     For `adaptive` they are the `MEMORY_DAYS` that end with the newest, of whatever basis.
     """
     if policy == "adaptive":
         return np.asarray(days > days.max(initial=0) - MEMORY_DAYS)
-    return usable_days(days, basis, policy)
+    return usable_days(days, basis, policy, partly_logged)

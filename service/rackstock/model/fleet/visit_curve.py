@@ -69,12 +69,9 @@ class RackForecast:
         Riders come and go between the count and the visit, so the level is uncertain. The curves
         are averaged over it: they give what moving so many bikes is worth, whatever is found.
         """
-        riding = self._demand(min(self.counted_at, visit_at), visit_at)
         ahead = self._demand(visit_at, max(until, visit_at))
-        top = max(self.docks, self.bikes)
-        docks = self._modelled_docks(top, riding[DROPOFF].sum() + ahead[DROPOFF].sum())
-        chances = level_chances(docks, riding, min(self.bikes, docks))[-1]
-        level = round(float(chances @ np.arange(docks + 1)))
+        chances = self._level_chances(visit_at, ahead[DROPOFF].sum())
+        top, docks, level = max(self.docks, self.bikes), len(chances) - 1, _mean_level(chances)
 
         curves = self._corrected(self._poisson_curves(docks, ahead), visit_at)
         found = np.flatnonzero(chances > 1e-9)
@@ -82,9 +79,26 @@ class RackForecast:
         costs, riders = curves.take(after, axis=1, mode="clip") @ chances[found]
         return VisitCurve(level, costs, riders)
 
+    def level_at(self, time: int) -> int:
+        """Return the bikes expected in the rack at an instant, if no truck calls before then."""
+        if time <= self.counted_at:
+            return self.bikes
+        return _mean_level(self._level_chances(time, later_dropoffs=0))
+
     def riders_between(self, begin: int, end: int) -> float:
         """The pickups and dropoffs that are expected to be tried between two instants."""
         return float(self._demand(begin, end).sum())
+
+    def _level_chances(self, time: int, later_dropoffs: float) -> Floats:
+        """Return the probability of each level at an instant, given the riding since the count.
+
+        A rack with overflow is modelled with enough docks for `later_dropoffs` as well.
+        """
+        riding = self._demand(min(self.counted_at, time), time)
+        top = max(self.docks, self.bikes)
+        docks = self._modelled_docks(top, riding[DROPOFF].sum() + later_dropoffs)
+        chances: Floats = level_chances(docks, riding, min(self.bikes, docks))[-1]
+        return chances
 
     def _day(self, day: int) -> DayForecast:
         return self.days[min(self.days, key=lambda known: abs(known - day))]
@@ -137,6 +151,10 @@ class RackForecast:
         remainder = (own - scale * poisson).take(np.arange(curves.shape[1]), axis=1, mode="clip")
         corrected: Floats = scale * curves + nearness * remainder
         return corrected
+
+
+def _mean_level(chances: Floats) -> int:
+    return round(float(chances @ np.arange(len(chances))))
 
 
 def _bounded(demand: Floats, days: float) -> Floats:

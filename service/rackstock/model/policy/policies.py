@@ -50,8 +50,8 @@ def decide(
         params: The numbers of `adaptive`.
     """
     past = history.select(slice(int(history.days.searchsorted(day.toordinal()))))
-    observed = int(usable_days(past.days, past.basis, settings.policy).sum())
-    read = days_read(past.days, past.basis, settings.policy)
+    observed = int(usable_days(past.days, past.basis, settings.policy, past.partly_logged).sum())
+    read = days_read(past.days, past.basis, settings.policy, past.partly_logged)
     past = past if read.all() else past.select(read)
     stream = new_stream(settings.seed, day.toordinal())
     if settings.policy == "adaptive" and (observed or profile is not None):
@@ -80,9 +80,9 @@ def decide(
 
 
 def _paper_forecast(history: History) -> Forecast:
-    """One scenario: count / exposure over all the days, which are of one basis."""
+    """One scenario: count / exposure over all the days."""
     rates, variance = estimate_rates(history)
-    warning = BASIS_WARNINGS.get(Basis(history.basis[0])) if len(history) else NO_DATA
+    warning = BASIS_WARNINGS.get(Basis(history.basis.max())) if len(history) else NO_DATA
     demand = rates.rate[np.newaxis] * hours_per_bin(rates.rate)
     return Forecast(rates, variance, demand, max(len(history), 1), (warning,) if warning else ())
 

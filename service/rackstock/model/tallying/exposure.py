@@ -8,11 +8,13 @@ import numpy as np
 from rackstock.model.compiled import in_place
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import (
+    NO_CHANGES,
     NOT_DEMAND,
     RENTING,
     RETURNING,
     ROUNDED,
     UNKNOWN,
+    Changes,
     Events,
     Readings,
     by_time,
@@ -64,6 +66,7 @@ def follow(
     totals: Floats,
     capacity: int,
     overflow: bool,
+    moves: Changes = NO_CHANGES,
 ) -> tuple[Ints, Ints]:
     """Walk the rack from reading to reading, and total what happened in each piece of time.
 
@@ -77,19 +80,22 @@ def follow(
         totals: Shape (rows, COLUMNS). It is added to.
         capacity: The rack's size, used where a reading gives no free docks.
         overflow: Whether the rack takes returns when its docks are full.
+        moves: The bikes that trucks added or removed.
 
     Returns:
         The level as each piece begins, and the level as it ends; UNKNOWN where no reading holds.
     """
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
-    _walk(events, readings, edges, slots, totals, capacity, overflow, opening, closing)
+    _walk(events, *moves, readings, edges, slots, totals, capacity, overflow, opening, closing)
     return opening, closing
 
 
 @in_place
 def _walk(
     events: Events,
+    move_times: Ints,
+    move_bikes: Ints,
     readings: Readings,
     edges: Ints,
     slots: Ints,
@@ -101,13 +107,15 @@ def _walk(
 ) -> None:
     level = size = flags = mismatch = mismatch_slot = 0
     known_until = mismatch_time = _LONG_AGO
-    event = reading = 0
+    event = move = reading = 0
     piece = -1
     now = edges[0]
     if len(readings):
         now = min(now, readings[0]["time"])
     while event < len(events) and events[event]["time"] < now:
         event += 1
+    while move < len(move_times) and move_times[move] < now:
+        move += 1
 
     while now < edges[-1]:
         begins = now == edges[piece + 1]
@@ -121,6 +129,9 @@ def _walk(
             if not kind & ROUNDED:
                 net += 1 if kind & DROPOFF else -1
             event += 1
+        while move < len(move_times) and move_times[move] == now:
+            net += move_bikes[move]
+            move += 1
 
         while reading < len(readings) and readings[reading]["time"] == now:
             seen = readings[reading]
@@ -147,6 +158,8 @@ def _walk(
         after = edges[piece + 1]
         if event < len(events):
             after = min(after, events[event]["time"])
+        if move < len(move_times):
+            after = min(after, move_times[move])
         if reading < len(readings):
             after = min(after, readings[reading]["time"])
         if known:

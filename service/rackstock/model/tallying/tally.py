@@ -1,4 +1,4 @@
-"""Reduce a rack's evidence to one tally a service day."""
+"""Reduce a rack's history to one tally for each service day."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rackstock.model.calendar import Grid
+from rackstock.model.calendar import Calendar, Grid
 from rackstock.model.compiled import in_place
+from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.history import Basis, History
-from rackstock.model.logs import ROUNDED, UNKNOWN, Readings
-from rackstock.model.tallying.events import infer_events, spread_rounded
-from rackstock.model.tallying.evidence import Evidence, merge_in_time
+from rackstock.model.logs import ROUNDED, UNKNOWN, Readings, within
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.reconcile import RackHistory
 from rackstock.model.tallying.exposure import (
     CENSORED,
     CLOSED,
@@ -24,9 +25,8 @@ from rackstock.model.tallying.exposure import (
     WATCHED,
     follow,
 )
-from rackstock.model.tallying.posted_day import add_bins
-from rackstock.model.tallying.visits import add_visits
-from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
+from rackstock.model.tallying.levels import level_path
+from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, Floats, Ints, Mask
 
 # What is kept of each day beside its bins. Levels and docks are UNKNOWN where nothing shows them.
 FACTS = np.dtype(
@@ -49,6 +49,7 @@ FACTS = np.dtype(
 Facts = NDArray[np.void]
 
 _BOTH, _TRIPS, _READINGS = map(int, Basis)
+_MAX_UNKNOWN_HOURS = 6
 
 
 @dataclass(frozen=True)
@@ -83,56 +84,89 @@ class Tallies:
     def history(self) -> History:
         """The part of the tallies that policies learn from."""
         days, basis = (self.facts[name].astype(np.int64) for name in ("day", "basis"))
-        return History(days, basis, self.counts, self.exposure)
+        return History(days, basis, self.counts, self.exposure, is_partly_logged(self.facts))
 
 
-def tally(evidence: Evidence, grid: Grid, capacity: int, overflow: bool) -> Tallies:
-    """Tally the days of `grid`, from evidence that reaches `cadence.REACH` beyond it.
+def is_partly_logged(facts: Facts) -> Mask:
+    """Mark the days that have trips and readings, but whose readings miss much of the day."""
+    return np.asarray((facts["basis"] == _BOTH) & (facts["unknown_hours"] > _MAX_UNKNOWN_HOURS))
+
+
+def tally(history: RackHistory, grid: Grid, capacity: int, overflow: bool) -> Tallies:
+    """Tally the days of `grid`. The history must reach `cadence.REACH` beyond them on each side.
 
     A day with both trips and readings counts only the time that both cover. A day with
     neither has no row. `capacity` and `overflow` are as for `exposure.follow`.
     """
-    edges, slots = _cut_pieces(evidence, grid)
+    edges, slots = _cut_pieces(history, grid)
     starts, slot_count = edges[:-1], grid.days * grid.bins
-    # Time without trips is totalled apart, in a second set of rows.
-    slots = np.where(evidence.has_trips(starts), slots, slots + slot_count)
+    # Time without trips is totalled separately, in a second set of rows.
+    slots = np.where(within(history.covered, starts), slots, slots + slot_count)
     totals = np.zeros((2 * slot_count, COLUMNS))
     facts = _blank_facts(grid.first_day, grid.days).copy()
-    recorded, visits = evidence.events, evidence.visits
 
-    for speaks_for, readings in evidence.timelines(starts):
-        events = spread_rounded(recorded, readings)
-        if events is not recorded:
-            rounded = recorded["time"][recorded["kind"] & ROUNDED > 0]
-            facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
-        moves = None
-        if len(visits):
-            hold_until = evidence.counts_hold_until(visits["time"], readings)
-            readings, moves = add_visits(readings, events, visits, hold_until)
-        if len(readings) > 1:
-            inferred = infer_events(readings, moves)
-            events = merge_in_time(
-                [
-                    events[evidence.has_trips(events["time"])],
-                    inferred[~evidence.has_trips(inferred["time"])],
-                ]
-            )
-        if moves is not None:
-            events = merge_in_time([events, moves])
-        timeline_slots = np.where(speaks_for, slots, -1)
-        levels = follow(events, readings, edges, timeline_slots, totals, capacity, overflow)
+    for timeline in history.timelines:
+        is_used = within(timeline.spans, starts)
+        if not is_used.any():
+            continue
+        readings, events, moves = level_path(history, timeline)
+        own_slots = np.where(is_used, slots, -1)
+        levels = follow(events, readings, edges, own_slots, totals, capacity, overflow, moves)
         if len(readings):
-            _note_levels(facts, grid.day_edges, edges, timeline_slots, *levels, readings)
-    for day in evidence.posted:
-        if day.bins is not None:
-            add_bins(totals[:slot_count], day, evidence.calendar, grid, overflow)
-            if day.readings is not None:
-                facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
+            _note_levels(facts, grid.day_edges, edges, own_slots, *levels, readings)
+    rounded = history.riders["time"][history.riders["kind"] & ROUNDED > 0]
+    if len(rounded):
+        facts["rounded_times"] = np.diff(rounded.searchsorted(grid.day_edges)) > 0
+    for day in history.totals:
+        _add_bins(totals[:slot_count], day, history.calendar, grid, overflow)
+        if day.readings is not None:
+            facts["start_level"][facts["day"] == day.day] = day.readings["bikes"][0]
 
     by_day = totals.reshape(2, grid.days, grid.bins, -1)
     arrays = np.zeros((3, grid.days, 2, grid.bins))
     days = _settle_days(by_day, facts, grid.day_edges, np.zeros((2, COLUMNS)), arrays)
     return Tallies(facts[:days], *arrays[:, :days])
+
+
+def _add_bins(
+    totals: Floats, posted: PostedDay, calendar: Calendar, grid: Grid, overflow: bool
+) -> None:
+    """Add a day of bins to the totals of a grid; a bin that the grid cuts is shared by time.
+
+    `totals` has a row for each bin of each of the grid's days, and the columns of `exposure`.
+    With `overflow`, minutes posted as full still count as exposure to dropoffs.
+    """
+    assert posted.bins is not None
+    width = MINUTES_PER_DAY // len(posted.bins)
+    posted_grid = Calendar(calendar.zone, posted.day_start).grid(posted.day, posted.day, width)
+    elapsed = posted_grid.bin_hours().T * HOUR
+    for gap in posted.unknown(calendar):
+        lacking = np.diff(np.clip(posted_grid.edges, gap.start, gap.end))
+        elapsed[:, 0] -= np.bincount(posted_grid.slots, lacking, len(elapsed))
+    elapsed = np.maximum(elapsed, 0)
+    censored = np.minimum(posted.bins[:, 2:] * MINUTE * (1, not overflow), elapsed)
+    posted_totals = np.zeros((len(posted.bins), COLUMNS))
+    posted_totals[:, RECORDED : RECORDED + 2] = posted_totals[:, WATCHED : WATCHED + 2] = (
+        posted.bins[:, :2]
+    )
+    posted_totals[:, CENSORED : CENSORED + 2] = censored
+    posted_totals[:, EXPOSED : EXPOSED + 2] = elapsed - censored
+    posted_totals[:, [KNOWN, ELAPSED]] = elapsed
+
+    # Both sets of bins, in wall-clock minutes since the grid began.
+    grid_width = MINUTES_PER_DAY // grid.bins
+    begins = (
+        (posted.day - grid.first_day) * MINUTES_PER_DAY + posted.day_start - calendar.day_start
+    )
+    posted_edges = begins + np.arange(len(posted_totals) + 1) * width
+    slots = np.arange(
+        max(begins // grid_width, 0), min(posted_edges[-1] // grid_width + 1, len(totals))
+    )
+    starts = slots[:, None] * grid_width
+    overlap = np.minimum(starts + grid_width, posted_edges[1:]) - np.maximum(
+        starts, posted_edges[:-1]
+    )
+    totals[slots] += np.maximum(overlap, 0) / width @ posted_totals
 
 
 @lru_cache(maxsize=64)
@@ -144,11 +178,14 @@ def _blank_facts(first_day: int, days: int) -> Facts:
     return facts
 
 
-def _cut_pieces(evidence: Evidence, grid: Grid) -> tuple[Ints, Ints]:
-    """The grid's pieces, cut wherever a source starts or stops."""
-    if not evidence.edges:
+def _cut_pieces(history: RackHistory, grid: Grid) -> tuple[Ints, Ints]:
+    """Return the edges and slots of the grid's pieces, cut wherever a source starts or stops."""
+    day_edges = grid.day_edges.tolist()
+    spans = [*history.covered, *(span for each in history.timelines for span in each.spans)]
+    ends = {edge for span in spans for edge in (span.start, span.end)}.difference(day_edges)
+    cuts = [edge for edge in ends if day_edges[0] < edge < day_edges[-1]]
+    if not cuts:
         return grid.edges, grid.slots
-    cuts = np.clip(evidence.edges, grid.edges[0], grid.edges[-1])
     # Nearly sorted already, which a stable sort makes use of and `np.union1d` does not.
     edges = np.sort(np.concatenate([grid.edges, cuts]), kind="stable")
     edges = edges[np.concatenate([[True], edges[1:] != edges[:-1]])]

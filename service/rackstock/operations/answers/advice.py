@@ -10,10 +10,12 @@ from rackstock.model.decision import PolicySettings
 from rackstock.model.history import Basis, History
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.policy.policies import decide
+from rackstock.model.reconciliation.stock import Stock
 from rackstock.model.steering import Steering
 from rackstock.model.tallying.tally import Facts
 from rackstock.model.units import Floats
 from rackstock.operations.answers.warnings import steering_warnings, why_closed
+from rackstock.operations.racks.state import usable_docks
 from rackstock.store import recommendations
 from rackstock.store.racks import Rack
 from rackstock.store.recommendations import Summary
@@ -41,6 +43,9 @@ class Case:
     recent: Facts
     """The `RECENT_DAYS` up to its newest day, whatever their basis."""
     moved_day: int | None
+    stock: Stock | None = None
+    is_stock_newest: bool = False
+    """Whether its count is at least as new as `recent`, and from a day that is learnt from."""
 
     @property
     def capacity(self) -> int | None:
@@ -67,7 +72,8 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
         reason = Summary(warnings=[rack.inactive or closed or NO_CAPACITY])
         return recommendations.to_row(rack.pk, day, rack.revision, reason)
 
-    usable = capacity if rack.overflow else min(_usable_docks(case.recent) or capacity, capacity)
+    stock = case.stock if case.is_stock_newest else None
+    usable = usable_docks(rack, capacity, stock, _tallied_docks(case.recent))
     decision = decide(
         case.history, usable, date.fromordinal(day), case.settings, profile, steering=case.steering
     )
@@ -93,13 +99,16 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
         newest_trip_day=int(case.history.days[case.history.basis != Basis.READINGS].max(initial=0))
         or None,
     )
+    if case.stock:
+        summary["last_reading"] = case.stock.usable_docks, case.stock.closed
     if decision.unweighted_curve is not None:
         summary["unweighted_curve"] = decision.unweighted_curve.round(5).tolist()
     answer = decision.level, np.concatenate([decision.curve, no_dock]), decision.rates
     return recommendations.to_row(rack.pk, day, rack.revision, summary, answer)
 
 
-def _usable_docks(recent: Facts) -> int | None:
+def _tallied_docks(recent: Facts) -> int | None:
+    """Return bikes + docks at the last reading of the newest week of tallies, if it has one."""
     if not len(recent):
         return None
     # A day on which the rack was only seen closed shows its size, but not which docks work.
@@ -124,10 +133,8 @@ def _warnings(case: Case, capacity: int, usable: int) -> list[str]:
             f"This rack moved to another site on {date.fromordinal(case.moved_day)}. "
             "Only the days since then were used."
         )
-    if len(case.recent):
-        newest = case.recent[-1]
-        if newest["ends_closed"]:
-            warnings.append("The rack was closed at its last reading.")
-        if case.recent["rounded_times"].any():
-            warnings.append("Trip times are coarse: they are rounded to the hour.")
+    if case.stock and case.stock.closed:
+        warnings.append("The rack was closed at its last reading.")
+    if case.recent["rounded_times"].any():
+        warnings.append("Trip times are coarse: they are rounded to the hour.")
     return warnings

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,11 +16,13 @@ from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import saving, unweighted_curve
 from rackstock.operations.answers.warnings import FRESH_DAYS, OVERRIDE
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.describing import describe_all, recent_bikes
+from rackstock.operations.racks.describing import describe_rack
+from rackstock.operations.racks.state import Forecasts, RackState, rack_states
 from rackstock.operations.threads import read
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSummary
 from rackstock.schemas.systems import Rack
+from rackstock.store import racks
 from rackstock.store.recommendations import Answer, Summary
 from rackstock.store.systems import System
 
@@ -36,8 +38,11 @@ class Row:
     recommendation: RecommendationSummary
     bikes: int | None
     """Now. None unless its count is recent."""
+    expected_bikes: int | None
+    """When the day starts, after the riding until then. None if `bikes` is."""
+    usable_docks: int
     saved_by_visit: float | None
-    """Riders, by setting the level and not leaving `bikes`. None if those are not known."""
+    """Riders saved by starting at the level and not at `expected_bikes`, if those are known."""
     is_closed: bool
     """At its newest reading. It keeps its level, for when it opens again, but gets no visit."""
     overrides: list[str]
@@ -64,10 +69,10 @@ class Row:
         """Bikes to add, or to remove if negative. 0 within the band; None if not known."""
         if self.is_closed:
             return 0
-        if self.bikes is None:
+        if self.expected_bikes is None:
             return None
-        band = self.recommendation.band
-        return 0 if band.low <= self.bikes <= band.high else self.recommendation.level - self.bikes
+        band, level = self.recommendation.band, min(self.recommendation.level, self.usable_docks)
+        return 0 if band.low <= self.expected_bikes <= band.high else level - self.expected_bikes
 
 
 class Unanswered(NamedTuple):
@@ -154,13 +159,20 @@ async def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Bo
     query, answers = await many_answers(backend, system_id, wanted, 0, curves=True)
 
     def load(connection: sa.Connection) -> Board:
-        racks = describe_all(connection, query.system)
+        system = query.system
+        states = rack_states(connection, system, racks.page(connection, system), query.day)
         # A rack may have been deleted since its answer was read.
-        ready, skipped, pending = query.partition([each for each in answers if each.rack in racks])
+        ready, skipped, pending = query.partition(
+            [each for each in answers if each.rack in states]
+        )
         return Board(
             query.date,
-            [_row(query, racks[answer.rack], answer) for answer in ready],
-            [Unanswered(racks[each.rack], each.reason) for each in skipped],
+            _rows(connection, query, states, ready),
+            [
+                Unanswered(describe_rack(system, state.rack, state.stock), each.reason)
+                for each in skipped
+                for state in [states[each.rack]]
+            ],
             pending,
         )
 
@@ -179,8 +191,10 @@ async def explain_rack(
         return None
 
     def load(connection: sa.Connection) -> Explanation:
+        stored = racks.get(connection, query.system, rack.id)
+        states = rack_states(connection, query.system, [stored], query.day)
         return Explanation(
-            _row(query, rack, answer),
+            _rows(connection, query, states, [answer])[0],
             unweighted_curve(answer).tolist(),
             rates_of(connection, query, answer),
             outlook_of(connection, query, answer, None, to_scale=True),
@@ -189,19 +203,39 @@ async def explain_rack(
     return await read(backend, load)
 
 
-def _row(query: AnswerQuery, rack: Rack, answer: Answer) -> Row:
+def _rows(
+    connection: sa.Connection,
+    query: AnswerQuery,
+    states: Mapping[str, RackState],
+    ready: Sequence[Answer],
+) -> list[Row]:
+    """Return a row for each answer, with the bikes expected when the day starts."""
+    system, start = query.system, query.system.calendar.start(query.day)
+    counted = [states[answer.rack] for answer in ready if states[answer.rack].is_recent]
+    expected: dict[str, int] = {}
+    if counted and not query.is_past:
+        days = dict.fromkeys([query.day, *range(min(system.today, query.day), query.day)])
+        forecasts = Forecasts(connection, system, days, [state.rack.pk for state in counted])
+        for state in counted:
+            if state.stock and forecasts.with_levels(state.rack):
+                forecast = forecasts.of_rack(state, state.stock.bikes, state.stock.known_at)
+                expected[state.rack.id] = forecast.level_at(start)
+    return [_row(query, states[each.rack], each, expected.get(each.rack)) for each in ready]
+
+
+def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> Row:
     assert answer.summary
     recommendation, warnings = query.summarise(answer), answer.summary["warnings"]
-    bikes = None if query.is_past else recent_bikes(query.system, rack, query.day)
-    is_closed = rack.closed and not query.is_past
+    is_closed, docks = state.is_closed and not query.is_past, state.usable_docks(answer)
     newest_trips = answer.summary.get("newest_trip_day")
-    saved = (
-        None if bikes is None else saving(unweighted_curve(answer), bikes, recommendation.level)
-    )
+    level = min(recommendation.level, docks)
+    saved = None if expected is None else saving(unweighted_curve(answer), expected, level)
     return Row(
-        rack,
+        describe_rack(query.system, state.rack, state.stock),
         recommendation,
-        bikes,
+        None if expected is None else state.bikes,
+        expected,
+        docks,
         0.0 if is_closed else saved,
         is_closed=is_closed,
         overrides=[text.removeprefix(OVERRIDE) for text in warnings if text.startswith(OVERRIDE)],

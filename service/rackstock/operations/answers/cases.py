@@ -1,7 +1,7 @@
 """Load what racks' answers rest on, and no more of their history than the policy reads."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +11,12 @@ import sqlalchemy as sa
 from rackstock.model.demand.usable_days import days_read, usable_days
 from rackstock.model.history import History
 from rackstock.model.places import last_move
+from rackstock.model.reconciliation.stock import Stock
 from rackstock.model.tallying.tally import FACTS
 from rackstock.model.units import Ints
 from rackstock.operations.answers.advice import RECENT_DAYS, Case
 from rackstock.operations.racks.settings import settings_of
-from rackstock.store import overrides, tallies
+from rackstock.store import observations, overrides, tallies
 from rackstock.store.files import labels
 from rackstock.store.racks import ALL_DAYS, Days, Rack
 from rackstock.store.systems import System
@@ -36,10 +37,12 @@ def load_cases(
     day: int,
     *,
     window_days: int | None = None,
+    stocks: Mapping[int, Stock] | None = None,
 ) -> Iterator[Case]:
     """A case for each rack, from its days before `day`, or the last `window_days` of them.
 
     Days that an override closes or ignores are left out, as if they had not been observed.
+    `stocks` are by the rack's key.
     """
     by_pk = {rack.pk: rack for rack in tallied}
     indexes = tallies.day_indexes(connection, list(by_pk))
@@ -47,6 +50,8 @@ def load_cases(
     steered = overrides.of_system(connection, system)
     # A day that is partly in may show the docks that work, unless it is the day asked about.
     end = day if day < system.next_day else ALL_DAYS[1]
+    # Like streamed events, an export's copy of today is only learnt from once the day has ended.
+    under_way = observations.unobserved(connection, list(by_pk), system.today)
     wanted: dict[int, _Wanted] = {}
     groups: dict[Days, list[int]] = defaultdict(list)
     for pk, rack in by_pk.items():
@@ -56,9 +61,17 @@ def load_cases(
             & (index.days >= moved.get(pk, 0))
             & (index.days < end)
         )
+        if pk in under_way:
+            kept &= index.days != system.today
         days, basis = index.days[kept], index.basis[kept]
         earlier = slice(days.searchsorted(day))
-        usable = days[earlier][usable_days(days[earlier], basis[earlier], settings.policy)]
+        choice = days[earlier], basis[earlier], settings.policy, index.partly_logged[kept][earlier]
+        usable = days[earlier][usable_days(*choice)]
+        stock, is_stock_newest = (stocks or {}).get(pk), False
+        if stock:
+            counted = system.calendar.day_of(stock.counted_at)
+            is_newest = max(days[-1] if len(days) else 0, moved.get(pk, 0)) <= counted < end
+            is_stock_newest = bool(is_newest and steered.learnt_from(rack.id, np.array([counted])))
         case = Case(
             rack,
             settings,
@@ -67,11 +80,13 @@ def load_cases(
             len(usable),
             np.zeros(0, FACTS),
             moved.get(pk),
+            stock,
+            is_stock_newest,
         )
         if not len(days):
             yield case
             continue
-        learnt = days[earlier][days_read(days[earlier], basis[earlier], settings.policy)]
+        learnt = days[earlier][days_read(*choice)]
         if window_days:
             learnt = learnt[learnt > usable.max(initial=0) - window_days]
         recent = days[days > days[-1] - RECENT_DAYS]

@@ -8,13 +8,14 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.errors import InvalidError
+from rackstock.limits import MAX_CAPACITY
 from rackstock.model.fleet.plan import plan_moves, split_fleet
 from rackstock.model.units import Floats
 from rackstock.operations.answers.finding import many_answers
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.stock import is_recent, stock_now
+from rackstock.operations.racks.state import is_recent, rack_states
 from rackstock.operations.threads import read
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
 from rackstock.store import overrides, racks
@@ -30,6 +31,8 @@ class _Current(NamedTuple):
     unusable: dict[str, str]
     """Why each other rack cannot."""
     warnings: list[str]
+    docks: dict[str, int]
+    """The usable docks of each rack in `bikes`."""
 
 
 async def make_plan(
@@ -59,12 +62,15 @@ def _plan(
 ) -> Plan:
     current = None
     warnings: list[str] = []
+    docks: dict[str, int] = {}
     if body.current is not None:
-        current, unusable, warnings = _current(connection, query, ready, body)
+        current, unusable, warnings, docks = _current(connection, query, ready, body)
         skipped += [Skipped(rack=rack, reason=reason) for rack, reason in unusable.items()]
         ready = [answer for answer in ready if answer.rack in current]
-    curves = [usable_curve(answer) for answer in ready]
-    recommended = [answer.level or 0 for answer in ready]
+    curves = [usable_curve(answer)[: docks.get(answer.rack, MAX_CAPACITY) + 1] for answer in ready]
+    recommended = [
+        min(answer.level or 0, len(curve) - 1) for answer, curve in zip(ready, curves, strict=True)
+    ]
     held = None if current is None else [current[answer.rack] for answer in ready]
     levels = _levels(_steered(connection, query, ready, curves, body), held, recommended, body)
 
@@ -158,24 +164,27 @@ def _current(
     sent = body.current if isinstance(body.current, dict) else {}
     for rack_id in sorted(sent.keys() - {rack.id for rack in rows}):
         raise InvalidError(racks.missing(system.id, rack_id).detail, field="current")
-    stocks, is_replay = stock_now(connection, system, rows), query.day < system.today
-    current, old_days = _Current({}, {}, []), []
-    for rack_id in (answer.rack for answer in ready):
-        stock = stocks.get(rack_id)
-        is_fresh = stock is not None and is_recent(system, stock.counted_at)
-        if stock and stock.closed and (is_fresh or rack_id not in sent):
-            current.unusable[rack_id] = _CLOSED
-        elif rack_id in sent:
-            current.bikes[rack_id] = sent[rack_id]
-        elif stock is None:
-            current.unusable[rack_id] = _UNSEEN
+    states, is_replay = (
+        rack_states(connection, system, rows, query.day, sent),
+        query.day < system.today,
+    )
+    current, old_days = _Current({}, {}, [], {}), []
+    for answer in ready:
+        state = states[answer.rack]
+        current.docks[answer.rack] = state.usable_docks(answer)
+        if state.is_closed:
+            current.unusable[answer.rack] = _CLOSED
+        elif state.given_bikes is not None:
+            current.bikes[answer.rack] = state.given_bikes
+        elif state.stock is None:
+            current.unusable[answer.rack] = _UNSEEN
         else:
-            counted_on = date.fromordinal(system.calendar.day_of(stock.counted_at))
-            old_days += [] if is_fresh else [counted_on]
-            if is_fresh or is_replay:
-                current.bikes[rack_id] = stock.bikes
+            counted_on = date.fromordinal(system.calendar.day_of(state.stock.counted_at))
+            old_days += [] if is_recent(system, state.stock, system.today) else [counted_on]
+            if state.is_recent or is_replay:
+                current.bikes[answer.rack] = state.stock.bikes
             else:
-                current.unusable[rack_id] = (
+                current.unusable[answer.rack] = (
                     f"Its newest count is from {counted_on}, which is too old to go by. Send a "
                     "reading, or give its level in `current`."
                 )

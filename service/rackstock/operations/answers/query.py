@@ -52,7 +52,7 @@ class AnswerQuery:
 
     def is_stale(self, answer: Answer) -> bool:
         """Whether the system holds data that the answer has yet to take in."""
-        return (answer.is_behind or self.system.importing) and not self.is_past
+        return (answer.is_behind or self.system.has_pending_data) and not self.is_past
 
     def is_pending(self, answer: Answer) -> bool:
         """There is nothing to show yet, but there will be."""

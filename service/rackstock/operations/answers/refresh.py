@@ -1,22 +1,26 @@
 """Work out racks' recommendations, and store them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rackstock.errors import NotFoundError
 from rackstock.model.demand.params import YOUNG_DAYS
 from rackstock.model.units import Floats
 from rackstock.operations.answers.advice import Case, advise
 from rackstock.operations.answers.cases import load_cases
 from rackstock.operations.answers.profile import profile_before, tally_sample, update_profile
 from rackstock.operations.backend import Backend
+from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.history.tallying import tally_racks
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import Rack, RackColumns
+from rackstock.store.stream import stocks
 from rackstock.store.systems import System
 
 
@@ -74,13 +78,35 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
     with backend.database.write() as connection:
         if not (system := systems.by_pk(connection, system_pk, hold=True)):
             return {}
-        if systems.profile(connection, system) == packed:
+        is_profile_current = systems.profile(connection, system) == packed
+        if is_profile_current:
             # What was recommended for a day that has passed is never rewritten.
             _save(
                 connection, rack_pks, day, answers if system.is_answerable(day) else {}, failures
             )
-            return failures
-    return _answer(backend, system_pk, rack_pks, day)
+    if not is_profile_current:
+        return _answer(backend, system_pk, rack_pks, day)
+    if day > system.today and answers:
+        _expire_if_read_meanwhile(backend, system, owed, answers)
+    return failures
+
+
+def _expire_if_read_meanwhile(
+    backend: Backend, system: System, batch: Sequence[Rack], answers: dict[int, _Answer]
+) -> None:
+    """A reading that arrived while an answer was being made could not expire that answer."""
+    with_level = [rack for rack in batch if rack.pk in answers and answers[rack.pk].row["curve"]]
+    with backend.database.read() as connection:
+        held = stock_now(connection, system, with_level)
+    changed = [
+        pk
+        for pk, stock in held.items()
+        if (stock.usable_docks, stock.closed)
+        != answers[pk].row["summary"].get("last_reading", (None, False))
+    ]
+    if changed:
+        with suppress(NotFoundError), backend.change(system.id) as change:
+            change.expire_coming_days(changed)
 
 
 def _decide(
@@ -90,7 +116,12 @@ def _decide(
     profile: Floats | None,
     batch: Sequence[Rack],
 ) -> Iterator[tuple[int, _Answer]]:
-    for case in load_cases(connection, system, batch, day):
+    # A day that has begun is not affected by the readings that come during it.
+    if day > system.today:
+        held = stock_now(connection, system, batch)
+    else:
+        held = stocks.load(connection, [rack.pk for rack in batch])
+    for case in load_cases(connection, system, batch, day, stocks=held):
         columns = _columns(case) if day >= system.next_day else {}
         yield case.rack.pk, _Answer(advise(case, day, profile), columns)
 
@@ -135,7 +166,7 @@ def _announce(backend: Backend, system_pk: int) -> None:
             return
     with backend.change(system.id) as change:
         connection, system = change.connection, change.system
-        if system.importing or racks.any_awaited(connection, system, system.next_day):
+        if system.has_pending_data or racks.any_awaited(connection, system, system.next_day):
             return
         day = date.fromordinal(system.next_day).isoformat()
         if webhooks.record_announcement(

@@ -1,4 +1,4 @@
-"""Add events to what a system holds, or take some back."""
+"""Add events to what a system holds, or delete some."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,34 +6,39 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+import sqlalchemy as sa
 
 from rackstock.clock import now
-from rackstock.errors import InvalidError
-from rackstock.model.logs import Span
-from rackstock.model.tallying.stream import ENTRY, NO_ENTRIES, Entry
-from rackstock.model.units import DAY
+from rackstock.model.logs import Span, within
+from rackstock.model.reconciliation.entries import ENTRY, READ, REPORTED, Entry
+from rackstock.model.units import DROPOFF
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
-from rackstock.operations.events.entries import to_entries
+from rackstock.operations.events.entries import ValidEvents, validate_events
 from rackstock.operations.events.filing import refile
+from rackstock.operations.history.overlaps import RIDER_CONFLICTS, find_overlaps, overlap_warnings
 from rackstock.operations.threads import in_thread, read
 from rackstock.operations.waiting import wait_for_answers, wait_for_imports
 from rackstock.schemas.events import Event, EventReceipt
-from rackstock.store import racks, systems
+from rackstock.store import observations, racks, systems
+from rackstock.store.files import labels
 from rackstock.store.stream import filed, schedule, unfiled
-from rackstock.store.stream.unfiled import RackEntry
 from rackstock.store.systems import System
+
+# A larger call is validated before the write lock is taken, so that other writers need not wait.
+_VALIDATED_UNDER_LOCK = 100
+# A call with fewer of today's riders is not compared with files, which seldom hold today.
+_RIDERS_WORTH_COMPARING = 6
 
 
 class Appended(NamedTuple):
-    """What came of some events."""
+    """The result of storing some events."""
 
     stored: int
     """How many were new."""
     late_racks: list[int]
     """The keys of the racks with events of days that have ended, which answers must take in."""
-    is_news: bool
-    """Whether any of those late events was new."""
+    any_late_is_new: bool
     warnings: list[str]
 
 
@@ -42,12 +47,12 @@ async def post_events(
 ) -> EventReceipt:
     """Store events: all of them, or none. An error names the position of the bad one."""
     system, appended = await _store(backend, system_id, events)
-    stale = appended.is_news or (bool(appended.late_racks) and system.importing)
+    stale = appended.any_late_is_new or (bool(appended.late_racks) and system.has_pending_data)
     if wait and appended.late_racks:
         wait = await wait_for_imports(backend, wait, system_id)
         system = await read(backend, lambda connection: systems.get(connection, system_id))
         is_answered = await wait_for_answers(backend, wait, system, appended.late_racks)
-        stale = system.importing or not is_answered
+        stale = system.has_pending_data or not is_answered
     return EventReceipt(
         stored=appended.stored,
         repeated=len(events) - appended.stored,
@@ -57,80 +62,103 @@ async def post_events(
     )
 
 
-def append_events(change: Change, events: Sequence[Event]) -> Appended:
-    """Store those of the events that are not held yet. Racks' stocks follow at once.
+@in_thread
+def _store(backend: Backend, system_id: str, events: Sequence[Event]) -> tuple[System, Appended]:
+    valid = None
+    if len(events) > _VALIDATED_UNDER_LOCK:
+        with backend.database.read() as connection:
+            valid = validate_events(connection, systems.get(connection, system_id), events)
+    with backend.change(system_id) as change:
+        connection, system = change.connection, change.system
+        if valid is None or _is_outdated(change, valid):
+            valid = validate_events(connection, system, events)
+        stored = append_events(change, valid)
+        today = system.calendar.start(system.today)
+        any_late_is_new = stored > 0 and any(entry.time < today for _, entry in valid.new)
+        if any_late_is_new:
+            for system_pk in schedule.claim_due(connection, now(), system):
+                backend.queue.enqueue(connection, system_pk, "events")
 
-    Raises `InvalidError` for an unknown rack, or a time that has not happened.
-    """
+    warnings = sorted(valid.warnings)
+    riders = sum(entry.kind <= DROPOFF for _, entry in valid.new)
+    may_overlap = any_late_is_new or system.today <= (system.newest_day or 0)
+    if riders >= (1 if may_overlap else _RIDERS_WORTH_COMPARING):
+        with backend.database.read() as connection:
+            warnings += _conflict_warnings(connection, system, valid)
+    return change.system, Appended(stored, valid.late_racks, any_late_is_new, warnings)
+
+
+def _is_outdated(change: Change, valid: ValidEvents) -> bool:
+    """Return whether a rack was deleted, or the calendar changed, since the validation."""
+    present = set(racks.keys(change.connection, change.system).values())
+    return valid.calendar != change.system.calendar or not present.issuperset(valid.racks)
+
+
+def append_events(change: Change, valid: ValidEvents) -> int:
+    """Store the new events, and return how many they were. Racks' stocks follow at once."""
     connection, system = change.connection, change.system
-    warnings: set[str] = set()
-    sent = _resolve(change, events, warnings)
-    day_began = system.calendar.start(system.today)
-    late = [(pk, entry) for pk, entry in sent if entry.time < day_began]
-    times = unfiled.add(connection, sorted(sent - _already_filed(change, late)))
-    if times:
-        local_times = any(event.time.tzinfo is None for event in events)
-        schedule.record_arrival(connection, system, min(times), local_times=local_times)
-    is_news = min(times, default=day_began) < day_began
-    return Appended(len(times), sorted({pk for pk, _ in late}), is_news, sorted(warnings))
+    stored = unfiled.add(connection, valid.new)
+    if stored:
+        oldest = min(entry.time for _, entry in valid.new)
+        schedule.record_arrival(connection, system, oldest, local_times=valid.local_times)
+        change.note_readings({pk: entry for pk, entry in valid.new if entry.kind == READ})
+    return stored
 
 
-def retract_events(change: Change, events: Sequence[Event]) -> None:
-    """Take back events that were appended. One that is not held is passed over."""
-    sent = _resolve(change, events, set())
-    for pk, entry in sent:
-        unfiled.remove(change.connection, pk, entry)
-    for pk, entry in _already_filed(change, list(sent)):
-        old = filed.load_packs(change.connection, [pk], Span(entry.time, entry.time + 1))
-        gone = np.array(entry, ENTRY)
-        refile(change, old, {key: pack[pack != gone] for key, pack in old.items()})
-        change.recount_days()
+def _conflict_warnings(connection: sa.Connection, system: System, valid: ValidEvents) -> list[str]:
+    """Return warnings about the new riders that disagree with a file or a posted day."""
+    days_of_rack = defaultdict(set)
+    for pk, entry in valid.new:
+        if entry.kind <= DROPOFF:
+            days_of_rack[pk].add(system.calendar.day_of(entry.time))
+    pks, first_day = list(days_of_rack), min(map(min, days_of_rack.values()))
+    has_others = {
+        *(
+            pk
+            for pk, own in labels.of_racks(connection, pks).items()
+            if any(at.first_trip for at in own)
+        ),
+        *observations.extents(connection, pks, since=first_day),
+    }
+    wanted = [(valid.racks[pk], days) for pk, days in days_of_rack.items() if pk in has_others]
+    overlaps = find_overlaps(connection, system, wanted)
+    return overlap_warnings(each for each in overlaps if each[1].kind in RIDER_CONFLICTS)
+
+
+def replace_reported_visit(
+    change: Change, rack_pk: int, old: Entry | None, new: Entry | None
+) -> None:
+    """Store the visit of a stop report in place of the `old` one. Either may be None."""
+    connection, system = change.connection, change.system
+    if old and old != new:
+        unfiled.remove(connection, rack_pk, old)
+        packs = filed.load_packs(connection, [rack_pk], Span(old.time, old.time + 1))
+        gone = np.array(old, ENTRY)
+        if refile(change, packs, {key: pack[pack != gone] for key, pack in packs.items()}):
+            change.recount_days()
+    if new:
+        held = filed.load(connection, [rack_pk], Span(new.time, new.time + 1))
+        is_filed = rack_pk in held and new in held[rack_pk].tolist()
+        if not is_filed and unfiled.add(connection, [(rack_pk, new)]):
+            schedule.record_arrival(connection, system, new.time, local_times=False)
 
 
 def delete_events(change: Change, rack_pk: int, span: Span) -> bool:
-    """Delete a rack's events within a span of time, and say whether it had any.
+    """Delete a rack's streamed events within a span, and return whether it had any.
 
-    Call `change.recount_days` afterwards.
+    The visits of stop reports are kept. Call `change.recount_days` afterwards.
     """
     old = filed.load_packs(change.connection, [rack_pk], span)
     kept = {
-        key: pack[(pack["time"] < span.start) | (pack["time"] >= span.end)]
+        key: pack[~within([span], pack["time"]) | (pack["flags"] & REPORTED > 0)]
         for key, pack in old.items()
     }
     were_filed = refile(change, old, kept)
-    return bool(unfiled.delete(change.connection, [rack_pk], span) or were_filed)
+    return bool(unfiled.delete_streamed(change.connection, rack_pk, span) or were_filed)
 
 
-@in_thread
-def _store(backend: Backend, system_id: str, events: Sequence[Event]) -> tuple[System, Appended]:
-    with backend.change(system_id) as change:
-        appended = append_events(change, events)
-        if appended.is_news:
-            for system_pk in schedule.claim_due(change.connection, now(), change.system):
-                backend.queue.enqueue(change.connection, system_pk, "events")
-    return change.system, appended
-
-
-def _resolve(change: Change, events: Sequence[Event], warnings: set[str]) -> set[RackEntry]:
-    system = change.system
-    known = racks.by_id(change.connection, system, list({event.rack for event in events}))
-    for position, event in enumerate(events):
-        if event.rack not in known:
-            detail = racks.missing(system.id, event.rack).detail
-            raise InvalidError(detail, field=f"[{position}].rack")
-    entries = to_entries(system.calendar, events, warnings)
-    return {(known[event.rack].pk, entry) for event, entry in zip(events, entries, strict=True)}
-
-
-def _already_filed(change: Change, sent: Sequence[RackEntry]) -> set[RackEntry]:
-    by_midnight: dict[int, dict[int, set[Entry]]] = defaultdict(lambda: defaultdict(set))
-    for pk, entry in sent:
-        by_midnight[entry.time // DAY * DAY][pk].add(entry)
-    held = set()
-    for midnight, by_rack in by_midnight.items():
-        packs = filed.load_packs(change.connection, list(by_rack), Span(midnight, midnight + 1))
-        for pk, own in by_rack.items():
-            pack = packs.get((pk, midnight), NO_ENTRIES)
-            near = pack[np.isin(pack["time"], [entry.time for entry in own])]
-            held |= {(pk, Entry._make(entry)) for entry in near.tolist() if entry in own}
-    return held
+def forget_local_times_if_none_left(change: Change) -> None:
+    """Allow the time zone to change again, once the last streamed event has been deleted."""
+    connection, system = change.connection, change.system
+    if not (unfiled.any_streamed(connection, system) or filed.any_streamed(connection, system)):
+        schedule.forget_local_times(connection, system)

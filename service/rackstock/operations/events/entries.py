@@ -1,26 +1,176 @@
-"""From an event's JSON to the entry that is stored."""
+"""Turn the events of a call into the entries to store: validate them and drop the repeats."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
+from itertools import chain
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.errors import InvalidError
 from rackstock.ingest.stamps.scanning import hash_ids
 from rackstock.ingest.values import CLOCK_SKEW
-from rackstock.limits import FIRST_YEAR
+from rackstock.limits import FIRST_YEAR, MAX_EVENTS_PER_DAY, MAX_VISITS_PER_DAY
 from rackstock.model.calendar import Calendar, from_millis, to_millis
-from rackstock.model.logs import RENTING, RETURNING, UNKNOWN
-from rackstock.model.tallying.stream import READ, VISIT, Entry
+from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Span, rows_within
+from rackstock.model.reconciliation.entries import CORRECTION_WINDOW, READ, VISIT, Entry
 from rackstock.model.units import DROPOFF, PICKUP
 from rackstock.schemas.events import Event
+from rackstock.store import racks
+from rackstock.store.database import batched
+from rackstock.store.racks import Rack
+from rackstock.store.stream import filed, unfiled
+from rackstock.store.stream.unfiled import RackEntry
+from rackstock.store.systems import System
 
 _KINDS = {"pickup": PICKUP, "dropoff": DROPOFF, "reading": READ, "visit": VISIT}
+# For each limit of a rack and day: its name, the range of kinds that it counts, and its size.
+_DAY_LIMITS = (
+    ("riders", (PICKUP, DROPOFF), MAX_EVENTS_PER_DAY),
+    ("readings", (READ, READ), MAX_EVENTS_PER_DAY),
+    ("visits", (VISIT, VISIT), MAX_VISITS_PER_DAY),
+)
+_RACKS_AT_ONCE = 20
+
+
+class ValidEvents(NamedTuple):
+    """The events of one call, ready to be stored."""
+
+    calendar: Calendar
+    """The calendar by which their times were read."""
+    racks: dict[int, Rack]
+    """The racks that they name, by key."""
+    new: list[RackEntry]
+    """Those that are not held yet, sorted."""
+    late_racks: list[int]
+    """The keys of the racks with events, new or not, of days that have ended."""
+    local_times: bool
+    """Whether any time came with no offset."""
+    warnings: set[str]
+
+
+def validate_events(
+    connection: sa.Connection, system: System, events: Sequence[Event]
+) -> ValidEvents:
+    """Find which events are new. This only reads, so it need not hold the system's lock.
+
+    Raises `InvalidError` for an unknown rack, a time that has not happened, or a rack and day that
+    would exceed a limit.
+    """
+    known = racks.by_id(connection, system, list({event.rack for event in events}))
+    for position, event in enumerate(events):
+        if event.rack not in known:
+            detail = racks.missing(system.id, event.rack).detail
+            raise InvalidError(detail, field=f"[{position}].rack")
+    warnings: set[str] = set()
+    entries = to_entries(system.calendar, events, warnings)
+    sent = [(known[event.rack].pk, entry) for event, entry in zip(events, entries, strict=True)]
+    by_pk = {rack.pk: rack for rack in known.values()}
+
+    by_day: dict[int, dict[int, list[RackEntry]]] = defaultdict(lambda: defaultdict(list))
+    for pk, entry in sent:
+        by_day[system.calendar.day_of(entry.time)][pk].append((pk, entry))
+    held: set[RackEntry] = set()
+    for day, by_rack in by_day.items():
+        for pks in batched(list(by_rack), _RACKS_AT_ONCE):
+            batch = [each for pk in pks for each in by_rack[pk]]
+            held |= _check_day(connection, system, day, batch, by_pk)
+
+    late = sorted({pk for day, by_rack in by_day.items() if day < system.today for pk in by_rack})
+    local_times = any(event.time.tzinfo is None for event in events)
+    return ValidEvents(
+        system.calendar, by_pk, _new_versions(sent, held), late, local_times, warnings
+    )
+
+
+def _check_day(
+    connection: sa.Connection,
+    system: System,
+    day: int,
+    sent: Sequence[RackEntry],
+    by_pk: dict[int, Rack],
+) -> set[RackEntry]:
+    """Enforce the limits for some racks' entries of one day.
+
+    Returns the held entries that those may repeat or correct.
+    """
+    pks, span = list({pk for pk, _ in sent}), system.calendar.span(day)
+    times = [entry.time for _, entry in sent]
+    near = Span(min(times) - CORRECTION_WINDOW, max(times) + CORRECTION_WINDOW + 1)
+    candidates = unfiled.similar(connection, sent, near)
+    packed = {}
+    if near.start < system.calendar.start(system.today):
+        around = Span(span.start - CORRECTION_WINDOW, span.end + CORRECTION_WINDOW)
+        packed = filed.load(connection, pks, around)
+        trips = [entry.trip for _, entry in sent if entry.trip]
+        candidates = chain(
+            candidates,
+            (
+                (pk, Entry._make(entry))
+                for pk, own in packed.items()
+                for entry in own[
+                    np.isin(own["time"], times) | np.isin(own["trip"], trips)
+                ].tolist()
+            ),
+        )
+    unique, ids = set(sent), {(pk, entry.trip) for pk, entry in sent if entry.trip}
+    held = {
+        (pk, entry) for pk, entry in candidates if (pk, entry) in unique or (pk, entry.trip) in ids
+    }
+
+    new = unique - {(pk, entry.with_version(0)) for pk, entry in held}
+    for name, (lowest, highest), limit in _DAY_LIMITS:
+        if counts := Counter(pk for pk, entry in new if lowest <= entry.kind <= highest):
+            counts.update(unfiled.count(connection, list(counts), span, (lowest, highest)))
+            for pk in counts.keys() & packed.keys():
+                kinds = rows_within(packed[pk], span)["kind"]
+                counts[pk] += int(np.count_nonzero((kinds >= lowest) & (kinds <= highest)))
+            pk, count = counts.most_common(1)[0]
+            if count > limit:
+                raise InvalidError(
+                    f"rack {by_pk[pk].id!r} would have {count:,} {name} on "
+                    f"{date.fromordinal(day)}, and the limit for one rack and day is {limit:,}; "
+                    "check the sender for a loop",
+                    field="body",
+                )
+    return held
+
+
+def _new_versions(sent: Sequence[RackEntry], held: set[RackEntry]) -> list[RackEntry]:
+    """Return the entries that are not held, each with a higher version than any it may correct.
+
+    The corrected entry is kept, so that a late repeat of it is recognised and changes nothing.
+    """
+    seen = {(pk, entry.with_version(0)) for pk, entry in held}
+    # The highest version by rack, kind, id and period of time.
+    highest: dict[tuple[int, int, int, int], int] = {}
+
+    def remember(pk: int, entry: Entry) -> None:
+        key = pk, entry.kind, entry.trip, entry.time // CORRECTION_WINDOW
+        highest[key] = max(highest.get(key, 0), entry.version)
+
+    for pk, entry in held:
+        remember(pk, entry)
+    new = []
+    for pk, entry in sent:
+        if (pk, entry) in seen:
+            continue
+        seen.add((pk, entry))
+        if entry.trip:
+            period = entry.time // CORRECTION_WINDOW
+            keys = ((pk, entry.kind, entry.trip, period + step) for step in (-1, 0, 1))
+            entry = entry.with_version(1 + max(highest.get(key, -1) for key in keys))
+            remember(pk, entry)
+        new.append((pk, entry))
+    return sorted(new)
 
 
 def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) -> list[Entry]:
-    """Check the events' times, and give them their stored form.
+    """Validate the events' times, and return the events in their stored form.
 
     Remarks for the receipt are added to `warnings`. Raises `InvalidError`, naming the position.
     """

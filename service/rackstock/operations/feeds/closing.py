@@ -1,15 +1,12 @@
 """Close a feed's service days: turn the polls of all racks into a log for each."""
 
-from itertools import pairwise
+from dataclasses import replace
 
-import numpy as np
-
-from rackstock.model.logs import READING, Span
-from rackstock.model.tallying.cadence import Log, thin
+from rackstock.model.logs import Span
+from rackstock.model.reconciliation.cadence import thin
 from rackstock.model.units import MINUTE
 from rackstock.operations.backend import Backend
 from rackstock.store import feeds, systems
-from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import labels, records
 from rackstock.store.systems import System
 
@@ -28,7 +25,13 @@ def close_days(backend: Backend, system: System, *, before: int) -> None:
             end = min(calendar.start(calendar.day_of(first) + 1), before)
             polls = feeds.polls_before(connection, system.pk, end)
         last = int(polls[-1].readings["time"][0])
-        rows = _by_label(polls, last)
+        rows = [
+            row
+            for label_pk, log in feeds.logs_by_label(polls).items()
+            for row in records.log_rows(
+                label_pk, replace(log, readings=thin(log.readings, _KEEP_EVERY))
+            )
+        ]
         with backend.change(system.id) as change:
             connection = change.connection
             if feeds.count_polls(connection, system.pk, end) != len(polls):
@@ -41,19 +44,3 @@ def close_days(backend: Backend, system: System, *, before: int) -> None:
             change.touch({at.rack_pk for at in known if at.rack_pk and at.pk in polled}, days)
             systems.record_closed_poll(connection, system, last)
             change.observed(days[1])
-
-
-def _by_label(polls: list[StoredPoll], last: int) -> list[records.Row]:
-    interval = int(np.median([poll.interval for poll in polls]))
-    label = np.concatenate([poll.labels for poll in polls])
-    readings = np.concatenate([poll.readings for poll in polls], dtype=READING)
-    order = label.argsort(kind="stable")
-    bounds = np.flatnonzero(np.diff(label[order], prepend=-1, append=-1))
-    return [
-        row
-        for start, stop in pairwise(bounds)
-        for row in records.log_rows(
-            int(label[order[start]]),
-            Log(thin(readings.take(order[start:stop]), _KEEP_EVERY), interval, last),
-        )
-    ]

@@ -4,6 +4,8 @@ import numpy as np
 
 from rackstock.clock import now
 from rackstock.ingest.records import Poll, Stations, UnreadableError
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.reconciliation.entries import READ, Entry
 from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
@@ -81,8 +83,18 @@ def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHe
     clear_false_zeros(change, poll, stored)
     label_pks = np.array([label.pk for label in stored])[log.label]
     time = int(log.time[0])
+    readings = to_readings(log)
     feeds.add_poll(
-        change.connection, feed.system_pk, time, StoredPoll(interval, label_pks, to_readings(log))
+        change.connection, feed.system_pk, time, StoredPoll(interval, label_pks, readings)
+    )
+    change.note_readings(
+        {
+            rack_pk: Entry(time, READ, bikes=bikes, docks=docks, flags=flags)
+            for position, (_, bikes, docks, flags, _, _) in zip(
+                log.label, readings.tolist(), strict=True
+            )
+            if (rack_pk := stored[position].rack_pk) and bikes != UNKNOWN
+        }
     )
     if poll.stale:
         error = "The feed answers, but its last_updated is too old to trust."

@@ -7,11 +7,9 @@ from datetime import date
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.clock import now
-from rackstock.model.calendar import from_millis
 from rackstock.model.demand.usable_days import usable_days
 from rackstock.model.history import Basis
-from rackstock.model.tallying.tally import Facts
+from rackstock.model.tallying.tally import Facts, is_partly_logged
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
@@ -72,9 +70,8 @@ def data_health(backend: Backend, system_id: str) -> DataHealth:
     def days_lacking(quality: Quality) -> int:
         return days_behind(quality) + quality.days_missing
 
-    today = from_millis(now()).astimezone(system.calendar.zone).toordinal()
     return DataHealth(
-        days_old=today - system.next_day + 1,
+        days_old=system.today - system.next_day + 1,
         active=active,
         behind=list(filter(days_behind, active)),
         with_gaps=[quality for quality in active if quality.days_missing],
@@ -89,12 +86,14 @@ def _qualities(connection: sa.Connection, system: System, rows: Sequence[Rack]) 
 
 
 def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
-    stale = system.importing or rack.dirty_first is not None
+    stale = system.has_pending_data or rack.dirty_first is not None
     if facts is None:
         return Quality(rack=rack.id, stale=stale)
     days, basis = facts["day"].astype(np.int64), facts["basis"].astype(np.int64)
     first, last = int(days[0]), int(days[-1])
-    usable = days[usable_days(days, basis, settings_of(system, rack).policy)]
+    usable = days[
+        usable_days(days, basis, settings_of(system, rack).policy, is_partly_logged(facts))
+    ]
     fenced = np.concatenate([[first - 1], usable, [last + 1]])
     before_gap = np.flatnonzero(np.diff(fenced) > 1)[-_LISTED_GAPS:]
     hours = {

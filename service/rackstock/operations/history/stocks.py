@@ -1,80 +1,213 @@
-"""Find racks' stocks from their raw data, reading no more of it than is needed."""
+"""Find what racks hold, reading no more of their history than is needed.
+
+`model.reconciliation.stock.stock_of` defines a rack's stock. The worker caches its result in the
+table `stocks`, and `stock_now` adds what has arrived since.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.stock import Bounds, Stock, newest_stock
-from rackstock.operations.history.evidence import gather, in_batches, observed_days
-from rackstock.store.files import labels
+from rackstock.model.logs import STREAMED, UNKNOWN
+from rackstock.model.reconciliation.entries import (
+    ENTRY,
+    NO_ENTRIES,
+    READ,
+    VISIT,
+    Entries,
+    Entry,
+    apply_corrections,
+)
+from rackstock.model.reconciliation.reconcile import RackHistory
+from rackstock.model.reconciliation.stock import Bounds, Stock, advance, stock_of
+from rackstock.model.reconciliation.visits import VISIT_TIME_ERROR
+from rackstock.model.units import HOUR
+from rackstock.operations.history.loading import in_batches, load_histories, observed_days
+from rackstock.store import feeds, observations
+from rackstock.store.feeds import StoredPoll
+from rackstock.store.files import labels, records
 from rackstock.store.racks import Days, Rack
+from rackstock.store.stream import filed, stocks, unfiled
 from rackstock.store.systems import System
+
+# Two sources may put one rider this far apart: an hour of rounding, and a clock offset.
+_DUPLICATES_WITHIN = HOUR + VISIT_TIME_ERROR
+
+
+class _Search(NamedTuple):
+    """A rack whose stock must be found from its history."""
+
+    rack: Rack
+    cached: Stock | None
+    """Nothing before this count matters, unless the count has since been removed."""
+    changed_since: int
+    """If nothing is cached, the first day on which the rack may have gained a count."""
 
 
 def bounds_of(system: System, rack: Rack) -> Bounds:
-    """What keeps a rack's stock within it."""
+    """Return the limits of a rack's level."""
     capacity = rack.capacity or rack.inferred_capacity or MAX_CAPACITY
     return Bounds(system.calendar, capacity, rack.overflow)
 
 
-class Retallied(NamedTuple):
-    """What was read to tally a rack again."""
+def stock_now(
+    connection: sa.Connection, system: System, racks: Sequence[Rack]
+) -> dict[int, Stock]:
+    """Return, by key, the stock of each of these racks that has ever been counted.
 
-    evidence: Evidence
-    days: Days
-    """The days that it is for. Nothing has changed outside them."""
-    newest_day: int
-    """The rack has no events after this day."""
+    It includes the feed and streamed events at once, and files and posted days once the worker
+    has tallied them.
+    """
+    pks = [rack.pk for rack in racks]
+    cached = stocks.load(connection, pks)
+    polls = feeds.newest_polls(connection, system.pk)
+    live = _live_entries(connection, pks, cached, polls)
+    dirty = [rack.pk for rack in racks if rack.dirty_first]
+    refiled = filed.extents(connection, dirty) if dirty else {}
+    others_end = _end_of_other_sources(connection, system, list(live)) if live else {}
+
+    found: dict[int, Stock | None] = {}
+    searches = []
+    for rack in racks:
+        stock, entries = cached.get(rack.pk), live.get(rack.pk)
+        if entries is None and rack.pk not in refiled:
+            found[rack.pk] = stock
+        elif entries is not None and _can_advance(
+            system, rack, stock, entries, others_end.get(rack.pk, 0)
+        ):
+            found[rack.pk] = advance(stock, entries, bounds_of(system, rack))
+        else:
+            first_time = now() if entries is None else int(entries["time"][0])
+            since = min(rack.dirty_first or system.today, system.calendar.day_of(first_time))
+            searches.append(_Search(rack, stock, since))
+    if searches and polls:
+        # A visit is compared with the polls just before it, which may already show its move.
+        recent = int(polls[0].readings["time"][0]) - VISIT_TIME_ERROR
+        polls = feeds.polls_from(connection, system.pk, recent)
+    found |= _search(connection, system, searches, polls)
+    return {pk: stock for pk, stock in found.items() if stock}
 
 
-class Search(NamedTuple):
-    """A rack whose stock is sought, and how far back to look."""
+def _can_advance(
+    system: System, rack: Rack, cached: Stock | None, entries: Entries, others_end: int
+) -> bool:
+    """Return whether the live entries just follow the cached stock, with nothing to match."""
+    first = int(entries["time"][0])
+    if first < system.calendar.start(system.today) or (entries["kind"] == VISIT).any():
+        return False
+    if first <= others_end + _DUPLICATES_WITHIN:
+        return False
+    if (entries["kind"][entries["time"] == first] == READ).any():
+        return cached is None or cached.known_at < first
+    return not rack.dirty_first and (
+        cached is None or cached.known_at + _DUPLICATES_WITHIN < first
+    )
 
-    rack: Rack
-    before: Stock | None
-    """Its stock as last stored. Nothing before that count matters, unless the count has gone."""
-    changed_since: int
-    """The first day on which it may have gained a count, if it had none."""
+
+def _end_of_other_sources(
+    connection: sa.Connection, system: System, pks: Sequence[int]
+) -> dict[int, int]:
+    """Return when each rack's files or posted days end, if they reach into today."""
+    start = system.calendar.start(system.today)
+    ends = records.ends_after(connection, pks, start)
+    for pk, (_, last_day) in observations.extents(connection, pks, since=system.today).items():
+        ends[pk] = max(ends.get(pk, 0), system.calendar.start(last_day + 1))
+    return ends
 
 
-def restock(
-    connection: sa.Connection, system: System, rack: Rack, before: Stock | None, read: Retallied
+def _live_entries(
+    connection: sa.Connection,
+    pks: Sequence[int],
+    cached: dict[int, Stock],
+    polls: Sequence[StoredPoll],
+) -> dict[int, Entries]:
+    """Return each rack's newest poll and unfiled entries, from the newest of those readings on."""
+    rack_labels = labels.of_racks(connection, pks) if polls else {}
+    rack_of = {label.pk: pk for pk, own in rack_labels.items() for label in own}
+    polled = {
+        rack_of[label]: Entry(time, READ, bikes=bikes, docks=docks, flags=flags)
+        for poll in polls
+        for label, (time, bikes, docks, flags, _, _) in zip(
+            poll.labels.tolist(), poll.readings.tolist(), strict=True
+        )
+        if label in rack_of and bikes != UNKNOWN
+    }
+    polled = {
+        pk: poll
+        for pk, poll in polled.items()
+        if pk not in cached or poll.time >= cached[pk].counted_at
+    }
+    oldest_poll = min((poll.time for poll in polled.values()), default=0)
+    counted = [pk for pk in pks if pk in cached and pk not in polled]
+    uncounted = [pk for pk in pks if pk not in cached and pk not in polled]
+    streamed = (
+        unfiled.since_newest_count(connection, list(polled), oldest_poll)
+        | unfiled.since_newest_count(connection, counted, 0)
+        | unfiled.since_newest_count(connection, uncounted, None)
+    )
+
+    live = {pk: np.array([poll], ENTRY) for pk, poll in polled.items()}
+    for pk, own in streamed.items():
+        # Of a poll and a streamed reading at one instant, the streamed one comes last and wins.
+        entries = np.concatenate([live.get(pk, NO_ENTRIES), apply_corrections(own)], dtype=ENTRY)
+        entries = entries[entries["time"].argsort(kind="stable")]
+        read_at = entries["time"][entries["kind"] == READ]
+        live[pk] = entries[entries["time"] >= read_at[-1]] if len(read_at) else entries
+    return live
+
+
+def stock_to_cache(
+    connection: sa.Connection,
+    system: System,
+    rack: Rack,
+    cached: Stock | None,
+    history: RackHistory,
+    changed: Days,
+    newest_day: int,
 ) -> Stock | None:
-    """The stock of a rack that had another `before`; nearly always from what was just `read`."""
-    evidence, (first, last), day_of = read.evidence, read.days, system.calendar.day_of
-    if before and day_of(before.counted_at) > last:
-        return before
-    stock = newest_stock(evidence, bounds_of(system, rack), now())
+    """Return a rack's stock after its data has changed on some days, and on no others.
+
+    `history` was loaded to tally the `changed` days, and is nearly always enough. The rack has no
+    data after `newest_day`.
+    """
+    (first, last), day_of = changed, system.calendar.day_of
+    if cached and day_of(cached.counted_at) > last:
+        return cached
+    stock = stock_of(history, bounds_of(system, rack), now())
     if stock and day_of(stock.counted_at) >= first:
-        if read.newest_day <= last:
+        if newest_day <= last:
             return stock
-    elif before is None:
+    elif cached is None:
         return None
-    elif day_of(before.known_at) < first - 1 and not (
-        len(evidence.streamed) or len(evidence.visits)
+    elif day_of(cached.known_at) < first - 1 and not (
+        len(history.visits) or (history.riders["kind"] & STREAMED).any()
     ):
-        return before
-    return find_stocks(connection, system, [Search(rack, before, first)])[rack.pk]
+        return cached
+    return _search(connection, system, [_Search(rack, cached, first)], None)[rack.pk]
 
 
-def find_stocks(
-    connection: sa.Connection, system: System, searches: Sequence[Search], *, unfiled: bool = False
+def _search(
+    connection: sa.Connection,
+    system: System,
+    searches: Sequence[_Search],
+    polls: Sequence[StoredPoll] | None,
 ) -> dict[int, Stock | None]:
-    """Racks' stocks by key. With `unfiled`, events that the worker has yet to file count too."""
+    """Return racks' stocks by key. Unless `polls` is None, they and unfiled events count too."""
     if not searches:
         return {}
-    pks = [search.rack.pk for search in searches]
-    observed = observed_days(connection, system, pks, unfiled=unfiled)
-    rack_labels = labels.of_racks(connection, pks)
+    pks, is_live = [search.rack.pk for search in searches], polls is not None
+    observed = observed_days(connection, system, pks, unfiled=is_live)
+    if polls:
+        observed = dict.fromkeys(pks, (system.today, system.today)) | observed
     groups: dict[int, list[Rack]] = defaultdict(list)
-    for rack, before, changed_since in searches:
+    for rack, cached, changed_since in searches:
         if rack.pk in observed:
-            since = system.calendar.day_of(before.counted_at) if before else changed_since
+            since = system.calendar.day_of(cached.counted_at) if cached else changed_since
             groups[max(since, observed[rack.pk][0])].append(rack)
 
     found: dict[int, Stock | None] = dict.fromkeys(pks)
@@ -82,9 +215,13 @@ def find_stocks(
         days = first, max(first, *(observed[rack.pk][1] for rack in group))
         for batch in in_batches(group, days):
             keys = [rack.pk for rack in batch]
-            gathered = gather(connection, system, rack_labels, keys, days, unfiled=unfiled)
-            for rack, evidence in zip(batch, gathered, strict=True):
-                found[rack.pk] = newest_stock(evidence, bounds_of(system, rack), now())
+            histories = load_histories(
+                connection, system, keys, days, unfiled=is_live, polls=polls or ()
+            )
+            for rack, history in zip(batch, histories, strict=True):
+                found[rack.pk] = stock_of(history, bounds_of(system, rack), now())
     # These have lost the count that they had, and may have an older one.
-    lost = [Search(rack, None, 0) for rack, before, _ in searches if before and not found[rack.pk]]
-    return found | find_stocks(connection, system, lost, unfiled=unfiled)
+    lost = [
+        _Search(rack, None, 0) for rack, cached, _ in searches if cached and not found[rack.pk]
+    ]
+    return found | _search(connection, system, lost, polls)

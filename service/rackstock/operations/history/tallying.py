@@ -8,19 +8,19 @@ from functools import partial
 import sqlalchemy as sa
 
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.stock import Stock
+from rackstock.model.reconciliation.reconcile import RackHistory
+from rackstock.model.reconciliation.stock import Stock
 from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.evidence import (
+from rackstock.operations.history.loading import (
     REACH_DAYS,
     across_silences,
     day_of_first_trip,
-    gather,
     in_batches,
+    load_histories,
     observed_days,
 )
-from rackstock.operations.history.stocks import Retallied, restock
+from rackstock.operations.history.stocks import stock_to_cache
 from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import racks, systems, tallies
@@ -75,30 +75,33 @@ def _compute(
         for batch in in_batches(group, days):
             pks = [rack.pk for rack in batch]
             kept = {} if afresh else tallies.load(connection, pks, cleared)
-            gathered = gather(connection, system, rack_labels, pks, days)
-            for rack, evidence in zip(batch, gathered, strict=True):
-                fresh = tally_rack(system, rack, evidence, days)
+            histories = load_histories(connection, system, pks, days)
+            for rack, history in zip(batch, histories, strict=True):
+                fresh = tally_rack(system, rack, history, days)
                 whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
-                index = indexes[rack.pk].replace(ALL_DAYS if afresh else days, fresh.facts)
+                changed = ALL_DAYS if afresh else days
+                index = indexes[rack.pk].replace(changed, fresh.facts)
                 columns = RackColumns(
-                    day_index=index.pack(), first_trip_day=evidence.first_trip_day
+                    day_index=index.pack(),
+                    first_trip_day=day_of_first_trip(system, rack_labels[rack.pk]),
                 )
                 newest_day = int(index.days.max(initial=0))
                 if rack.pk in streams:
                     newest_day = max(newest_day, system.calendar.day_of(streams[rack.pk].span.end))
-                change = Retallied(evidence, ALL_DAYS if afresh else days, newest_day)
-                stock = restock(connection, system, rack, counted.get(rack.pk), change)
+                stock = stock_to_cache(
+                    connection, system, rack, counted.get(rack.pk), history, changed, newest_day
+                )
                 rows = list(tallies.to_rows(rack.pk, whole))
                 yield _Tallied(rack, cleared, rows, columns, stock)
 
 
-def tally_rack(system: System, rack: Rack, evidence: Evidence, days: Days) -> Tallies:
+def tally_rack(system: System, rack: Rack, history: RackHistory, days: Days) -> Tallies:
     """A rack's tallies for `days`, each day by the capacity that the rack then had."""
     grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
-    tallied = tally(evidence, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
+    tallied = tally(history, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
     for last_day, capacity in reversed(rack.former_capacities or ()):
         if last_day >= days[0]:
-            earlier = tally(evidence, grid, capacity, rack.overflow).between(days[0], last_day)
+            earlier = tally(history, grid, capacity, rack.overflow).between(days[0], last_day)
             tallied = tallied.replace(days[0], last_day, earlier)
     return tallied
 

@@ -50,14 +50,19 @@ class Naming:
             return None
         return self.rack_ids[position] or self.labels[position].id or self.labels[position].name
 
-    def earlier(
-        self, connection: sa.Connection, span: Span, kind: records.Kind
-    ) -> Iterator[tuple[list[int], records.Filed]]:
-        """For each rack that already has data in a span: its labels' positions, and that data."""
+    def positions_by_rack(self) -> dict[int, list[int]]:
+        """Return the positions of the labels that mean each existing rack, by the rack's key."""
         found: dict[int, list[int]] = {}
         for position, rack_id in enumerate(self.rack_ids):
             if rack_id in self.rack_pks:
                 found.setdefault(self.rack_pks[rack_id], []).append(position)
+        return found
+
+    def earlier(
+        self, connection: sa.Connection, span: Span, kind: records.Kind
+    ) -> Iterator[tuple[list[int], records.Filed]]:
+        """For each rack that already has data in a span: its labels' positions, and that data."""
+        found = self.positions_by_rack()
         for some in batched(list(found), _RACKS_AT_ONCE):
             own = labels.of_racks(connection, some)
             rack_of_label = {label.pk: pk for pk in own for label in own[pk]}

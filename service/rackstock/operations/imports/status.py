@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from rackstock.ingest.records import StatusLog
 from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, make_readings
-from rackstock.model.tallying.cadence import Log, find_poll_interval, long_silences
-from rackstock.model.tallying.survey import without_far_strays
+from rackstock.model.reconciliation.cadence import Log, find_poll_interval, long_silences
+from rackstock.model.reconciliation.survey import without_far_strays
 from rackstock.model.units import SECOND
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks

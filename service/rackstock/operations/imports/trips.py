@@ -10,14 +10,20 @@ from rackstock.ingest.records import NO_LABEL, Trips
 from rackstock.ingest.trip_events import TripEvents, covering_starts
 from rackstock.model.logs import Span
 from rackstock.model.places import Place
-from rackstock.model.tallying.events import SAME_TRIP_WITHIN, already_held
-from rackstock.model.tallying.survey import Activity, TripFile, survey
+from rackstock.model.reconciliation.matching import SAME_TRIP_WITHIN
+from rackstock.model.reconciliation.reconcile import reconcile
+from rackstock.model.reconciliation.sources import from_files
+from rackstock.model.reconciliation.survey import Activity, TripFile, survey
+from rackstock.model.reconciliation.trip_files import already_held
 from rackstock.operations.change import Change
+from rackstock.operations.history.loading import in_batches, load_sources
+from rackstock.operations.history.overlaps import RIDER_CONFLICTS, overlap_warnings
 from rackstock.operations.imports.naming import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.stream import filed as filed_entries
+from rackstock.store.stream import unfiled
 from rackstock.store.systems import System
 
 
@@ -39,13 +45,14 @@ class TripImport:
             connection, system, trips.labels, self._events.counts, trips.sites, options, outcome
         )
         outcome.set_aside(
-            duplicate=self._count_known(connection),
+            duplicate=self._count_known(connection, system),
             rejected=self._count_unmatched(),
         )
         outcome.false_starts = int(trips.false_start.sum())
         outcome.staff_moves = int(trips.staff.sum())
         outcome.set_dates(system, first, last)
         outcome.warnings += _doubts(connection, system, self._starts, trips.report.local_times)
+        outcome.warnings += self._conflicts_with_stream(connection, system)
         outcome.sample = [
             {
                 "start_rack": self._naming.rack_of(int(trips.start_label[row])),
@@ -89,14 +96,36 @@ class TripImport:
         dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
         return int(np.sum(~counted & ~dockless))
 
-    def _count_known(self, connection: sa.Connection) -> int:
+    def _count_known(self, connection: sa.Connection, system: System) -> int:
         """How many of the trips an earlier file already had."""
         near = Span(self._span.start - SAME_TRIP_WITHIN, self._span.end + SAME_TRIP_WITHIN)
         known = np.zeros(len(self._trips.start_time), bool)
         for positions, filed in self._naming.earlier(connection, near, "events"):
             events, rows = self._events.at(positions)
-            known[rows[already_held(events, filed.files)]] = True
+            known[rows[already_held(system.calendar, events, filed.files)]] = True
         return int(known.sum())
+
+    def _conflicts_with_stream(self, connection: sa.Connection, system: System) -> list[str]:
+        """Return warnings about the days on which the file disagrees with the stream."""
+        calendar, positions = system.calendar, self._naming.positions_by_rack()
+        rack_ids = {pk: rack_id for rack_id, pk in self._naming.rack_pks.items()}
+        streaming = {
+            *filed_entries.extents(connection, list(positions)),
+            *unfiled.oldest(connection, system, list(positions)),
+        }
+        days = calendar.day_of(self._span.start), calendar.day_of(self._span.end - 1)
+        overlaps = []
+        for pks in in_batches(sorted(streaming), days):
+            loaded = load_sources(connection, system, pks, days, unfiled=True)
+            for pk, sources in zip(pks, loaded, strict=True):
+                if len(events := self._events.at(positions[pk]).events):
+                    history = reconcile(calendar, [*sources, from_files(calendar, [events])])
+                    overlaps += [
+                        (rack_ids[pk], overlap)
+                        for overlap in history.overlaps
+                        if overlap.kind in RIDER_CONFLICTS and days[0] <= overlap.day <= days[1]
+                    ]
+        return overlap_warnings(overlaps)
 
 
 def _doubts(

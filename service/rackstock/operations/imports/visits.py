@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from rackstock.ingest.records import Visits
 from rackstock.model.logs import UNKNOWN, Span
-from rackstock.model.tallying.stream import ENTRY, VISIT, Entry
+from rackstock.model.reconciliation.entries import ENTRY, VISIT, Entry
 from rackstock.model.units import Ints, Mask
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks

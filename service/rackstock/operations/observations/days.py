@@ -1,25 +1,30 @@
 """Post, read and delete what a rack saw on a service day."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
-from rackstock.model.tallying.posted_day import PostedDay
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.reconcile import Overlap
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
-from rackstock.operations.events.appending import delete_events
-from rackstock.operations.history.evidence import gather
-from rackstock.operations.observations import posted, showing
-from rackstock.operations.observations.overlaps import overlap_warnings
+from rackstock.operations.events.appending import delete_events, forget_local_times_if_none_left
+from rackstock.operations.history.loading import load_histories
+from rackstock.operations.history.overlaps import RackOverlap, find_overlaps, overlap_warnings
+from rackstock.operations.history.stocks import bounds_of
+from rackstock.operations.observations import posted
+from rackstock.operations.observations.showing import DayViews
 from rackstock.operations.threads import in_thread
 from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
-from rackstock.store import observations, racks, systems
+from rackstock.store import feeds, observations, racks, systems
 from rackstock.store.files import labels
-from rackstock.store.racks import Days
+from rackstock.store.racks import Days, Rack
+from rackstock.store.stream import filed, unfiled
 from rackstock.store.systems import System
 
 
@@ -53,7 +58,7 @@ def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observ
     """A day as the service holds it, whether it was posted, imported, polled or streamed."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
-        if held := _held(connection, system, racks.get(connection, system, rack_id).pk, day):
+        if held := _held(connection, system, racks.get(connection, system, rack_id), day):
             return held
     raise _no_day(rack_id, day)
 
@@ -61,7 +66,7 @@ def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observ
 async def delete_day(
     backend: Backend, system_id: str, rack_id: str, day: date, wait: float = 0
 ) -> None:
-    """Delete what was posted or streamed of a day. What files or a feed say of it stands."""
+    """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
     system, pk = await _delete(backend, system_id, rack_id, day)
     await wait_for_answers(backend, wait, system, [pk])
 
@@ -97,11 +102,53 @@ def _store(
                 prefix = f"[{position}]." if batch else ""
                 raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None
             stored[known[rack_id].pk, day.day] = day
+        by_pk = {rack.pk: rack for rack in known.values()}
+        overlaps = list(_replaced_logs(change.connection, stored, by_pk))
         if stored:
-            rack_ids = {rack.pk: rack.id for rack in known.values()}
-            warnings.update(overlap_warnings(change.connection, system, stored, rack_ids))
             _save(change, stored)
-    return _Stored(change.system, list(stored), sorted(warnings))
+    with backend.database.read() as connection:
+        overlaps += _overlaps_with_other_sources(connection, system, list(stored), by_pk)
+    return _Stored(change.system, list(stored), sorted([*warnings, *overlap_warnings(overlaps)]))
+
+
+def _replaced_logs(
+    connection: sa.Connection, days: Mapping[tuple[int, int], PostedDay], by_pk: Mapping[int, Rack]
+) -> Iterator[RackOverlap]:
+    """Yield the days that are about to replace a posted day that has more readings."""
+    racks_by_day = defaultdict(list)
+    for pk, day in days:
+        racks_by_day[day].append(pk)
+    for day, pks in racks_by_day.items():
+        for pk, before in observations.count_readings(connection, pks, day).items():
+            readings = days[pk, day].readings
+            own = 0 if readings is None else len(readings)
+            # Losing a mere start level is not worth a warning.
+            if max(own, 1) < before:
+                yield by_pk[pk].id, Overlap("posted_replaced", day, own, before)
+
+
+def _overlaps_with_other_sources(
+    connection: sa.Connection,
+    system: System,
+    rack_days: Sequence[tuple[int, int]],
+    by_pk: Mapping[int, Rack],
+) -> list[RackOverlap]:
+    pks = list(by_pk)
+    has_others = {
+        *labels.of_racks(connection, pks),
+        *filed.extents(connection, pks),
+        *unfiled.oldest(connection, system, pks),
+    }
+    days_of_rack = defaultdict(set)
+    for pk, day in rack_days:
+        if pk in has_others:
+            days_of_rack[pk].add(day)
+    if not days_of_rack:
+        return []
+    end = system.calendar.start(max(day for _, day in rack_days) + 1)
+    polls = feeds.polls_before(connection, system.pk, end)
+    wanted = [(by_pk[pk], days) for pk, days in days_of_rack.items()]
+    return find_overlaps(connection, system, wanted, polls)
 
 
 def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
@@ -118,36 +165,33 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
     for pk, (first, last) in spans.items():
         margin = pk in overlapping
         change.touch([pk], (first - margin, last + margin))
-    # A day that only lists trucks' visits says nothing of riders.
-    if observed := [day for (_, day), own in days.items() if own.is_observed]:
+    if observed := [day for (_, day), own in days.items() if own.moves_default_date]:
         change.observed(max(observed))
 
 
 @in_thread
 def _delete(backend: Backend, system_id: str, rack_id: str, day: date) -> tuple[System, int]:
     with backend.change(system_id) as change:
-        pk, ordinal = racks.get(change.connection, change.system, rack_id).pk, day.toordinal()
+        rack = racks.get(change.connection, change.system, rack_id)
+        pk, ordinal = rack.pk, day.toordinal()
         was_streamed = delete_events(change, pk, change.system.calendar.span(ordinal))
         if not (observations.delete(change.connection, pk, ordinal) or was_streamed):
-            if _held(change.connection, change.system, pk, day):
+            if _held(change.connection, change.system, rack, day):
                 raise ConflictError(
-                    f"{day} was not posted: it came from a file or a feed. "
-                    "Undo that import, or post the day to replace it."
+                    f"{day} was not posted: it came from a file, a feed or a stop report. "
+                    "Undo that import, correct that report, or post the day to replace it."
                 )
             raise _no_day(rack_id, day)
         change.touch([pk], (ordinal - 1, ordinal + 1))
         change.recount_days()
+        forget_local_times_if_none_left(change)
     return change.system, pk
 
 
-def _held(
-    connection: sa.Connection, system: System, rack_pk: int, day: date
-) -> Observation | None:
-    ordinal, own_labels = day.toordinal(), labels.of_racks(connection, [rack_pk])
-    [evidence] = gather(
-        connection, system, own_labels, [rack_pk], (ordinal, ordinal), unfiled=True
-    )
-    return showing.to_json(evidence, ordinal)
+def _held(connection: sa.Connection, system: System, rack: Rack, day: date) -> Observation | None:
+    ordinal = day.toordinal()
+    [history] = load_histories(connection, system, [rack.pk], (ordinal, ordinal), unfiled=True)
+    return DayViews(history, bounds_of(system, rack)).show(ordinal)
 
 
 def _no_day(rack_id: str, day: date) -> NotFoundError:

@@ -1,5 +1,6 @@
 """From an observation's JSON to the day that is stored."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +22,9 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.tallying.posted_day import PostedDay
-from rackstock.model.tallying.stream import ENTRY, VISIT, Entries, Entry
-from rackstock.model.units import DROPOFF, PICKUP, Floats
+from rackstock.model.reconciliation.entries import ENTRY, VISIT, Entries, Entry
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.units import DROPOFF, PICKUP, SECOND, Floats
 from rackstock.operations.observations.day_clock import DayClock
 from rackstock.operations.racks.settings import settings_of
 from rackstock.schemas.observations import Observation
@@ -42,7 +43,7 @@ def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str])
     day, today = sent.date.toordinal(), system.calendar.day_of(now())
     if day > today + _MOST_DAYS_AHEAD:
         raise InvalidError(f"{sent.date} is years from now; check the year", field="date")
-    if day > today:
+    if day > today and sent.observed:
         warnings.add("A posted day is in the future, and the default date has moved on with it.")
     clock = DayClock(system.calendar, day)
     if clock.span.start == clock.span.end:
@@ -51,7 +52,17 @@ def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str])
     has_riders = sent.pickups is not None or sent.dropoffs is not None
     events = _events(clock, sent) if has_riders and bins is None else None
     readings, visits = _readings(clock, rack, sent), _visits(clock, sent)
-    posted = PostedDay(day, system.day_start, events, readings, bins, visits, _gaps(clock, sent))
+    posted = PostedDay(
+        day,
+        system.day_start,
+        events,
+        readings,
+        bins,
+        visits,
+        _gaps(clock, sent),
+        poll_interval=math.ceil(sent.poll_seconds * SECOND) if sent.poll_seconds else None,
+        observed=sent.observed,
+    )
     warnings.update(clock.warnings)
     if day == today and (sent_at := _known_until(system.calendar, posted)):
         warnings.add(

@@ -1,56 +1,153 @@
-"""A day as the service holds it from every source, in the form in which a day is posted."""
+"""One day of a rack's history, in the form in which a day is posted."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 
-from rackstock.clock import now
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.logs import NOT_DEMAND, RENTING, RETURNING, UNKNOWN, Readings, Span
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.posted_day import PostedDay
-from rackstock.model.tallying.stream import Entry
-from rackstock.model.units import DROPOFF, PICKUP
+from rackstock.model.logs import (
+    NOT_DEMAND,
+    READING,
+    RENTING,
+    RETURNING,
+    ROUNDED,
+    STREAMED,
+    UNKNOWN,
+    Events,
+    Readings,
+    Span,
+    by_time,
+    changes_of,
+    make_readings,
+    rows_within,
+    subtract,
+    within,
+)
+from rackstock.model.reconciliation.entries import Entry
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.reconcile import RackHistory
+from rackstock.model.reconciliation.stock import Bounds
+from rackstock.model.tallying.levels import LevelPath, level_path
+from rackstock.model.units import DROPOFF, PICKUP, SECOND
 from rackstock.operations.observations.day_clock import DayClock
 from rackstock.schemas.observations import BinTotals, Observation, Reading, RecordGap, Visit
 
-Fields = dict[str, object]
+Fields = dict[str, Any]
 
 
-def to_json(evidence: Evidence, day: int, *, with_gaps: bool = False) -> Observation | None:
-    """None if nothing is held of the day.
+class DayViews:
+    """Shows the days of one rack's history."""
 
-    `with_gaps` adds the time that is not on record, so that posting it gives the same tallies.
-    """
-    clock = DayClock(evidence.calendar, day)
-    posted = next((each for each in evidence.posted if each.day == day), None)
-    span = posted.span(evidence.calendar) if posted else clock.span
-    if posted and posted.bins is not None:
-        shown, gaps = _totals(posted), posted.unknown(evidence.calendar)
-    else:
-        gaps = _time_without_trips(evidence, span)
-        shown = _riders(evidence, clock, span) if _has_riders(evidence, span, gaps) else {}
-        gaps = gaps if shown else []
-        shown |= _levels(evidence, clock, span, posted, with_gaps)
-    visits = evidence.visits[slice(*evidence.visits["time"].searchsorted((span.start, span.end)))]
-    if len(visits):
-        shown["visits"] = [_visit(clock, Entry._make(visit)) for visit in visits.tolist()]
-    if with_gaps and gaps:
-        shown["gaps"] = [
-            RecordGap(
-                start=clock.show(gap.start),
-                end=clock.show(gap.end) if gap.end < span.end else None,
-            )
-            for gap in gaps
+    def __init__(self, history: RackHistory, rack: Bounds, *, for_export: bool = False) -> None:
+        """With `for_export`, a day also has what is needed for posting it to give the same tally.
+
+        That is the time without riders or readings, staff moves, and how late readings may be.
+        """
+        self._history, self._rack, self._for_export = history, rack, for_export
+        self._paths = [level_path(history, timeline) for timeline in history.timelines]
+
+    def show(self, day: int, **extra: object) -> Observation | None:
+        """Return a day with any `extra` fields, or None if nothing is known of that day."""
+        history = self._history
+        clock = DayClock(history.calendar, day)
+        span = history.posted_spans.get(day, clock.span)
+        totals = next((posted for posted in history.totals if posted.day == day), None)
+        riders = rows_within(history.riders, span)
+        if totals:
+            shown, gaps = _totals(totals), totals.unknown(history.calendar)
+        else:
+            gaps = subtract([span], history.covered)
+            shown = self._riders(clock, span, gaps) | self._levels(clock, span, gaps)
+
+        visits = [
+            _visit(clock, Entry._make(each)) for each in rows_within(history.visits, span).tolist()
         ]
-    return Observation(date=date.fromordinal(day), **shown) if shown else None
+        if self._for_export and not totals:
+            visits += _staff_moves(clock, riders)
+        if self._for_export and gaps and shown:
+            shown["gaps"] = [
+                RecordGap(
+                    start=clock.show(gap.start),
+                    end=clock.show(gap.end) if gap.end < span.end else None,
+                )
+                for gap in gaps
+            ]
+        shown |= {"visits": visits} if visits else {}
+        # Not validated: several sources together may exceed what one request is allowed.
+        fields: Fields = {"date": date.fromordinal(day), **shown, **extra}
+        return Observation.model_construct(**fields) if shown else None
+
+    def _riders(self, clock: DayClock, span: Span, gaps: list[Span]) -> Fields:
+        riders = rows_within(self._history.riders, span)
+        # On a day that no file covers, a few trips that spill over midnight would look like a
+        # quiet day. An export lists them, because its gaps say that the day is not covered.
+        is_listed = len(riders) > 0 if self._for_export else (riders["kind"] & STREAMED).any()
+        if gaps == [span] and not is_listed:
+            return {}
+        if self._for_export and (riders["kind"] & ROUNDED).any():
+            riders = self._spread_riders(span, riders)
+        kinds = riders["kind"] & (DROPOFF | NOT_DEMAND)
+        return {
+            name: [clock.show(time) for time in riders["time"][kinds == side].tolist()]
+            for name, side in (("pickups", PICKUP), ("dropoffs", DROPOFF))
+        }
+
+    def _spread_riders(self, span: Span, riders: Events) -> Events:
+        """Give the riders that are only known to the hour the times that the tallies gave them."""
+        is_posted = within(self._history.timelines[-1].spans, np.array([span.start]))[0]
+        spread = rows_within(self._paths[-1 if is_posted else 0].events, span)
+        exact = riders[riders["kind"] & ROUNDED == 0]
+        return by_time(np.concatenate([exact, spread[spread["kind"] & ROUNDED > 0]]))
+
+    def _levels(self, clock: DayClock, span: Span, gaps: list[Span]) -> Fields:
+        shown: Fields = {}
+        parts = []
+        for position, timeline in enumerate(self._history.timelines):
+            for part in subtract([span], subtract([span], timeline.spans)):
+                readings = self._readings(timeline.readings, self._paths[position], part, span)
+                parts.append(readings)
+                is_start = len(readings) and readings["time"][0] == span.start
+                if position and is_start and readings["bikes"][0] != UNKNOWN:
+                    shown["start_level"] = int(readings["bikes"][0])
+        readings = by_time(np.concatenate([np.zeros(0, READING), *parts], dtype=READING))
+        if not len(readings):
+            return {}
+        shown["levels"] = [_reading(clock, each) for each in readings.tolist()]
+        if self._for_export:
+            lags = readings["lag"][readings["lag"] > 0]
+            shown["poll_seconds"] = float(np.median(lags)) / SECOND
+        return shown
+
+    def _readings(self, timeline: Readings, path: LevelPath, part: Span, day: Span) -> Readings:
+        """Return one timeline's readings for the `part` of a day in which it is used."""
+        readings = rows_within(timeline, part)
+        if not len(readings) or readings["time"][0] > part.start:
+            carried = path.reading_before(part.start, self._rack)
+            carried = carried[carried["until"] > part.start]
+            readings = np.concatenate([carried, readings], dtype=READING)
+        if not (self._for_export and len(readings)):
+            return readings
+
+        next_times = np.append(readings["time"][1:], day.end)
+        ends = np.minimum(readings["until"], part.end)
+        is_cut = (ends < next_times) & (readings["bikes"] != UNKNOWN)
+        # The next part of the day, if it has readings, begins with one at this same instant.
+        extra = [make_readings(ends[is_cut], UNKNOWN)]
+        # Riders inferred from a reading of the next day may fall in this one.
+        inferred = rows_within(path.events, Span(int(readings["time"][-1]) + 1, day.end))
+        if not is_cut[-1] and not within(self._history.covered, inferred["time"]).all():
+            last = path.reading_before(day.end, self._rack)
+            last["time"] -= 1
+            extra.append(last)
+        return by_time(np.concatenate([readings, *extra], dtype=READING))
 
 
 def _totals(posted: PostedDay) -> Fields:
     assert posted.bins is not None
     names = tuple(BinTotals.model_fields)
     shown: Fields = {
-        "bins": [dict(zip(names, row, strict=True)) for row in posted.bins.tolist()],
+        "bins": [BinTotals(**dict(zip(names, row, strict=True))) for row in posted.bins.tolist()],
         "bin_minutes": MINUTES_PER_DAY // len(posted.bins),
     }
     if posted.readings is not None:
@@ -58,76 +155,25 @@ def _totals(posted: PostedDay) -> Fields:
     return shown
 
 
-def _time_without_trips(evidence: Evidence, span: Span) -> list[Span]:
-    edges = np.unique(np.clip([span.start, span.end, *evidence.edges], span.start, span.end))
-    turns = np.diff(evidence.has_trips(edges[:-1]), prepend=True, append=True)
-    gaps = [Span(*ends) for ends in edges[turns].reshape(-1, 2).tolist()]
-    # The stream's coverage is only worked out once a day has ended. Until then it runs to now.
-    if gaps == [span] and span.start <= now() < span.end and _streams_riders(evidence, span):
-        return [Span(now(), span.end)]
-    return gaps
-
-
-def _has_riders(evidence: Evidence, span: Span, gaps: list[Span]) -> bool:
-    """Whether the day's riders are shown: they are on record for some of it, or were streamed."""
-    return gaps != [span] or _streams_riders(evidence, span)
-
-
-def _streams_riders(evidence: Evidence, span: Span) -> bool:
-    own = slice(*evidence.streamed["time"].searchsorted((span.start, span.end)))
-    return bool((evidence.streamed["kind"][own] <= DROPOFF).any())
-
-
-def _riders(evidence: Evidence, clock: DayClock, span: Span) -> Fields:
-    events = evidence.events[slice(*evidence.events["time"].searchsorted((span.start, span.end)))]
-    kinds = events["kind"] & (DROPOFF | NOT_DEMAND)
-    return {
-        name: [clock.show(time) for time in events["time"][kinds == side].tolist()]
-        for name, side in (("pickups", PICKUP), ("dropoffs", DROPOFF))
-    }
-
-
-def _levels(
-    evidence: Evidence, clock: DayClock, span: Span, posted: PostedDay | None, with_gaps: bool
-) -> Fields:
-    shown: Fields = {}
-    if posted is None or posted.readings is None:
-        levels = _logged(evidence, clock, span, span.start)
-    else:
-        known = posted.known_span(evidence.calendar)
-        levels = _readings(clock, span.start, evidence.with_streamed(posted.readings, known))
-        if posted.readings["time"][0] == span.start and posted.readings["bikes"][0] != UNKNOWN:
-            shown["start_level"] = int(posted.readings["bikes"][0])
-        if known.end < span.end:
-            rest = _logged(evidence, clock, span, known.end)
-            unknown = [Reading(time=clock.show(known.end), bikes=None)]
-            levels += rest or (unknown if with_gaps else [])
-    return shown | {"levels": levels} if levels else shown
-
-
-def _logged(evidence: Evidence, clock: DayClock, span: Span, since: int) -> list[Reading]:
-    readings = evidence.logged_readings()
-    first, stop = readings["time"].searchsorted((since + 1, span.end))
-    # The level that a log carries into the day is part of it.
-    if first and readings["until"][first - 1] > since:
-        first -= 1
-    return _readings(clock, since, readings[first:stop])
-
-
-def _readings(clock: DayClock, since: int, readings: Readings) -> list[Reading]:
-    return [
-        Reading(
-            time=clock.show(max(time, since)),
-            bikes=None if bikes == UNKNOWN else bikes,
-            docks=None if docks == UNKNOWN else docks,
-            renting=bool(flags & RENTING),
-            returning=bool(flags & RETURNING),
-        )
-        for time, bikes, docks, flags, _, _ in readings.tolist()
-    ]
+def _reading(clock: DayClock, reading: tuple[int, ...]) -> Reading:
+    time, bikes, docks, flags, _, _ = reading
+    return Reading(
+        time=clock.show(time),
+        bikes=None if bikes == UNKNOWN else bikes,
+        docks=None if docks == UNKNOWN else docks,
+        renting=bool(flags & RENTING),
+        returning=bool(flags & RETURNING),
+    )
 
 
 def _visit(clock: DayClock, visit: Entry) -> Visit:
     bikes = None if visit.bikes == UNKNOWN else visit.bikes
     move = visit.move if visit.move or bikes is None else None
     return Visit(time=clock.show(visit.time), move=move, bikes=bikes)
+
+
+def _staff_moves(clock: DayClock, riders: Events) -> list[Visit]:
+    """Return a visit of one bike for each staff move and false start: neither is demand."""
+    changes = changes_of(riders[riders["kind"] & (NOT_DEMAND | ROUNDED) == NOT_DEMAND])
+    pairs = zip(changes.time.tolist(), changes.bikes.tolist(), strict=True)
+    return [Visit(time=clock.show(time), move=move, bikes=None) for time, move in pairs]

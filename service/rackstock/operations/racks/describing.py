@@ -6,10 +6,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from rackstock.model.calendar import from_millis, to_millis
+from rackstock.model.calendar import from_millis
+from rackstock.model.reconciliation.stock import Stock
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.stock import is_recent, stock_now
+from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import Rack
@@ -38,13 +39,6 @@ def get_rack(backend: Backend, system_id: str, rack_id: str) -> Rack:
         return _describe(connection, system, [racks.get(connection, system, rack_id)])[0]
 
 
-def describe_all(connection: sa.Connection, system: System) -> dict[str, Rack]:
-    """Every rack of a system, by id."""
-    return {
-        rack.id: rack for rack in _describe(connection, system, racks.page(connection, system))
-    }
-
-
 def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
     """The body of a PUT that would make this rack again."""
     return {
@@ -60,25 +54,19 @@ def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
     }
 
 
-def recent_bikes(system: System, rack: Rack, day: int) -> int | None:
-    """A rack's bikes, if its count is fresh enough to plan a service day by."""
-    is_fresh = rack.counted_at and is_recent(system, to_millis(rack.counted_at), day)
-    return rack.bikes if is_fresh else None
+def describe_rack(system: System, rack: racks.Rack, stock: Stock | None) -> Rack:
+    """Return a rack and its stock as callers see them."""
+    calendar = system.calendar
+    return Rack(
+        **as_given(system, rack) | {"capacity": rack.capacity or rack.inferred_capacity},
+        capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
+        bikes=stock and stock.bikes,
+        bikes_date=stock and date.fromordinal(calendar.day_of(stock.known_at)),
+        counted_at=stock and from_millis(stock.counted_at).astimezone(calendar.zone),
+        closed=bool(stock and stock.closed),
+    )
 
 
 def _describe(connection: sa.Connection, system: System, rows: Sequence[racks.Rack]) -> list[Rack]:
-    stocks, calendar = stock_now(connection, system, rows), system.calendar
-    described = []
-    for rack in rows:
-        stock = stocks.get(rack.id)
-        described.append(
-            Rack(
-                **as_given(system, rack) | {"capacity": rack.capacity or rack.inferred_capacity},
-                capacity_inferred=rack.capacity is None and rack.inferred_capacity is not None,
-                bikes=stock and stock.bikes,
-                bikes_date=stock and date.fromordinal(calendar.day_of(stock.known_at)),
-                counted_at=stock and from_millis(stock.counted_at).astimezone(calendar.zone),
-                closed=bool(stock and stock.closed),
-            )
-        )
-    return described
+    stocks = stock_now(connection, system, rows)
+    return [describe_rack(system, rack, stocks.get(rack.pk)) for rack in rows]

@@ -8,7 +8,7 @@ from rackstock.clock import now
 from rackstock.model.logs import Span
 from rackstock.model.units import DAY
 from rackstock.operations.change import Change
-from rackstock.operations.events.appending import delete_events
+from rackstock.operations.events.appending import delete_events, forget_local_times_if_none_left
 from rackstock.store import observations, overrides, racks
 from rackstock.store.files import records
 from rackstock.store.racks import Rack
@@ -50,3 +50,4 @@ def remove_rack(change: Change, rack: Rack) -> None:
     delete_events(change, rack.pk, Span(0, now() + DAY))
     overrides.remove_rack(change.connection, change.system, rack.id)
     racks.delete(change.connection, [rack.pk])
+    forget_local_times_if_none_left(change)

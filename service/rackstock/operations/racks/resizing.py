@@ -2,9 +2,8 @@
 
 import sqlalchemy as sa
 
-from rackstock.operations.history.evidence import gather, observed_days
+from rackstock.operations.history.loading import load_histories, observed_days
 from rackstock.operations.history.tallying import tally_rack
-from rackstock.store.files import labels
 from rackstock.store.racks import Rack, RackColumns
 from rackstock.store.systems import System
 
@@ -33,8 +32,6 @@ def _last_day_above(
 ) -> int | None:
     if not (days := observed_days(connection, system, [rack.pk]).get(rack.pk)):
         return None
-    [evidence] = gather(
-        connection, system, labels.of_racks(connection, [rack.pk]), [rack.pk], days
-    )
-    facts = tally_rack(system, rack, evidence, days).facts
+    [history] = load_histories(connection, system, [rack.pk], days)
+    facts = tally_rack(system, rack, history, days).facts
     return int(facts["day"][facts["peak_level"] > level].max(initial=0)) or None

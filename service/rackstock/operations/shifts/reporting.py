@@ -1,10 +1,12 @@
-"""Crews' reports of their stops. Each becomes an event of its rack."""
+"""Crews' reports of their stops. Each becomes a visit in its rack's history."""
 
 from rackstock.clock import now
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.model.calendar import from_millis
+from rackstock.model.reconciliation.entries import REPORTED, Entry
 from rackstock.operations.backend import Backend
-from rackstock.operations.events.appending import append_events, retract_events
+from rackstock.operations.events.appending import replace_reported_visit
+from rackstock.operations.events.entries import to_entries
 from rackstock.operations.shifts.managing import ask_for_routes, get_shift
 from rackstock.operations.shifts.progress import Progress, load_progress
 from rackstock.operations.threads import in_thread
@@ -52,11 +54,11 @@ def _store(
         shift, earlier = progress.shift, progress.reports.get(rack_id)
         report = _report(progress, rack_id, body, truck)
         rack = racks.by_id(connection, change.system, [rack_id]).get(rack_id)
+        if rack:
+            old, new = (_visit(change.system, shift, each) for each in (earlier, report))
+            replace_reported_visit(change, rack.pk, old, new)
         if report != earlier:
             shifts.save_report(connection, shift, report)
-            if rack:
-                retract_events(change, _events(shift, earlier))
-                append_events(change, _events(shift, report))
             departs = report.move != (earlier.move if earlier else report.stop.move)
             # A route that is being planned sets out from where the truck was before this.
             if report.truck in shift.owed or (departs and truck is not None):
@@ -96,10 +98,10 @@ def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int
     )
 
 
-def _events(shift: StoredShift, report: Report | None) -> list[Event]:
-    """The visit that a report speaks of, unless the crew neither moved nor counted bikes."""
+def _visit(system: System, shift: StoredShift, report: Report | None) -> Entry | None:
+    """Return a report's visit, unless the crew neither moved nor counted bikes."""
     if report is None or not (report.move or report.bikes is not None):
-        return []
+        return None
     visit = Event(
         rack=report.stop.rack,
         time=from_millis(report.time),
@@ -108,4 +110,5 @@ def _events(shift: StoredShift, report: Report | None) -> list[Event]:
         move=report.move,
         bikes=report.bikes,
     )
-    return [visit]
+    [entry] = to_entries(system.calendar, [visit], set())
+    return entry._replace(flags=REPORTED)

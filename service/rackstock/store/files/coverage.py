@@ -11,8 +11,8 @@ import sqlalchemy as sa
 
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import Span
-from rackstock.model.tallying.coverage import Coverage
-from rackstock.model.tallying.survey import Activity, Survey, TripFile, at_face_value
+from rackstock.model.reconciliation.coverage import Coverage
+from rackstock.model.reconciliation.survey import Activity, Survey, TripFile, at_face_value
 from rackstock.model.units import DAY, MINUTE
 from rackstock.store import packing
 from rackstock.store.database import upsert

@@ -8,10 +8,9 @@ from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from rackstock.model.logs import Events, Span
-from rackstock.model.tallying.cadence import Log
-from rackstock.model.tallying.evidence import merge_in_time
-from rackstock.model.tallying.stream import Entries, merge_entries
+from rackstock.model.logs import Events, Span, merge_by_time, rows_within
+from rackstock.model.reconciliation.cadence import Log
+from rackstock.model.reconciliation.entries import Entries, merge_entries
 from rackstock.model.units import DAY
 from rackstock.store import packing
 from rackstock.store.sql.among import among
@@ -110,8 +109,7 @@ def load(
     filed: dict[int, Filed] = defaultdict(Filed)
     for row in connection.execute(query.order_by(records.c.pk)).all() if rack_of_label else ():
         _, label_pk, import_pk, kind, first, _, poll_interval, log_end, content = row
-        run = _UNPACK[kind](content, first)
-        run = run[slice(*run["time"].searchsorted((span.start, span.end)))]
+        run = rows_within(_UNPACK[kind](content, first), span)
         if not len(run):
             continue
         if kind == "events":
@@ -121,7 +119,7 @@ def load(
         else:
             filed[rack_of_label[label_pk]].logs.append(Log(run, poll_interval, log_end))
     for (rack_pk, _), runs in files.items():
-        filed[rack_pk].files.append(merge_in_time(runs))
+        filed[rack_pk].files.append(merge_by_time(runs))
     for (rack_pk, _), runs in visits.items():
         filed[rack_pk].visits.append(merge_entries(runs))
     return filed
@@ -137,6 +135,18 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tup
         .group_by(labels.c.rack_pk)
     )
     return {pk: (first, last) for pk, first, last in connection.execute(query)}
+
+
+def ends_after(connection: sa.Connection, rack_pks: Sequence[int], time: int) -> dict[int, int]:
+    """Return the last instant on record for each rack that has any record from `time` on."""
+    query = (
+        sa.select(labels.c.rack_pk, sa.func.max(records.c.last))
+        .join_from(labels, records)
+        .where(among(labels.c.rack_pk, rack_pks), records.c.first > time - RUN)
+        .where(records.c.last >= time)
+        .group_by(labels.c.rack_pk)
+    )
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def racks_in_feed(connection: sa.Connection, rack_pks: Sequence[int]) -> list[int]:

@@ -16,8 +16,13 @@ class _Among(FunctionElement[bool]):
     inherit_cache = True
 
 
-def among(column: sa.ColumnElement[int], keys: Iterable[int]) -> sa.ColumnElement[bool]:
-    """The condition that `column` is one of `keys`, of which there may be any number or none."""
+def among(column: sa.ColumnElement[int], keys: Iterable[int] | str) -> sa.ColumnElement[bool]:
+    """Return the condition that `column` is one of `keys`, of which there may be any number.
+
+    For a statement that is built once, `keys` is the name of the parameter that will list them.
+    """
+    if isinstance(keys, str):
+        return _Among(column, sa.bindparam(keys, type_=_KEYS))
     return _Among(column, sa.literal(list(keys), _KEYS))
 
 

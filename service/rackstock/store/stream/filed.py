@@ -11,9 +11,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.decision import MINUTES_PER_DAY
-from rackstock.model.logs import Span
-from rackstock.model.tallying.stream import ENTRY, NO_ENTRIES, VISIT, Entries
-from rackstock.model.tallying.survey import Activity, Streamed
+from rackstock.model.logs import Span, rows_within
+from rackstock.model.reconciliation.entries import ENTRY, NO_ENTRIES, REPORTED, VISIT, Entries
+from rackstock.model.reconciliation.survey import Activity, Streamed
 from rackstock.model.units import DAY, DROPOFF, MINUTE, Ints
 from rackstock.store import packing
 from rackstock.store.database import upsert
@@ -58,7 +58,7 @@ def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict
     """The entries within a span of time, for each of the racks that has a pack there."""
     by_rack = defaultdict(list)
     for (pk, _), pack in load_packs(connection, rack_pks, span).items():
-        by_rack[pk].append(pack[slice(*pack["time"].searchsorted((span.start, span.end)))])
+        by_rack[pk].append(rows_within(pack, span))
     return {pk: np.concatenate(packs, dtype=ENTRY) for pk, packs in by_rack.items()}
 
 
@@ -113,6 +113,17 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Ext
         for pk, first, last, first_rider in rows
         if first is not None
     }
+
+
+def any_streamed(connection: sa.Connection, system: System) -> bool:
+    """Return whether the system has any filed entry that did not come from a stop report."""
+    query = sa.select(*entry_days.c["midnight", "content"]).join_from(entry_days, racks)
+    if any(counts.any() for counts in _minutes(connection, system).values()):
+        return True
+    # Only visits are left, since the counts by minute include all else.
+    rows = connection.execute(query.where(racks.c.system_pk == system.pk)).all()
+    packs = (packing.unpack_entries(content, midnight) for midnight, content in rows)
+    return any((pack["flags"] & REPORTED == 0).any() for pack in packs)
 
 
 def activity(connection: sa.Connection, system: System) -> Streamed:

@@ -36,6 +36,13 @@ def reschedule(connection: sa.Connection, system: System, oldest: int | None) ->
     )
 
 
+def forget_local_times(connection: sa.Connection, system: System) -> None:
+    """Record that the system no longer holds any event whose time came with no offset."""
+    connection.execute(
+        filings.update().where(filings.c.system_pk == system.pk).values(local_times=False)
+    )
+
+
 def release(connection: sa.Connection, system: System, rest_until: int) -> None:
     """End a claim. Until `rest_until`, only a call that waits brings another job."""
     change = filings.update().where(filings.c.system_pk == system.pk)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sqlalchemy as sa
 
-from rackstock.model.tallying.stock import Stock
+from rackstock.model.reconciliation.stock import Stock
 from rackstock.store.database import upsert
 from rackstock.store.sql.among import among
 from rackstock.store.tables import stocks

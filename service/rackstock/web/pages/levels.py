@@ -7,9 +7,8 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from rackstock.api.http.parameters import SystemId, backend_of
-from rackstock.api.http.spreadsheets import recommendations_csv
+from rackstock.api.http.spreadsheets import board_csv
 from rackstock.operations.answers.board import load_board
-from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.systems import get_system
 from rackstock.web.charts.rack_map import rack_map
 from rackstock.web.links import system_link
@@ -64,7 +63,7 @@ async def map_part(request: Request, system: SystemId, date: ForDate = "tomorrow
 
 @router.get(SYSTEM + "/levels.csv")
 async def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
-    page = await list_recommendations(backend_of(request), system, date)
-    if page.pending:
+    board = await load_board(backend_of(request), system, date)
+    if board.pending:
         raise not_ready()
-    return csv_download(recommendations_csv(page), system, "levels", page.date)
+    return csv_download(board_csv(board), system, "levels", board.date)

@@ -31,7 +31,9 @@ class Log:
     poll_interval: int | None
     """Milliseconds between polls; None for a change-only log, where silence means no change."""
     end: int
-    """No reading holds beyond this, unless another log takes over."""
+    """No reading is valid beyond this, unless another log takes over."""
+    max_lag: int | None = None
+    """If given, each reading is valid until the next, and shows a change at most this late."""
 
 
 def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int | None:
@@ -45,6 +47,8 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
     >>> find_poll_interval(make_readings(np.arange(10) ** 2 * MINUTE, bikes=range(10))) is None
     True
     """
+    if len(readings) <= _FEWEST_GAPS:
+        return None
     gaps = np.diff(readings["time"])
     follows = gaps > 0 if same_rack is None else same_rack & (gaps > 0)
     if np.count_nonzero(follows) < _FEWEST_GAPS:
@@ -90,7 +94,8 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
     interval = np.repeat([log.poll_interval or 0 for log in logs], sizes)
     log_end = np.repeat([log.end for log in logs], sizes)
     readings["until"] = np.where(interval, np.minimum(time + interval, log_end), log_end)
-    readings["lag"] = np.maximum(interval, MINUTE)
+    lags = [max(log.max_lag or log.poll_interval or 0, MINUTE) for log in logs]
+    readings["lag"] = np.repeat(lags, sizes)
     outage = np.repeat([_outage_after(log.poll_interval or REACH) for log in logs], sizes)
 
     if len(logs) > 1:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rackstock.model.logs import make_readings
-from rackstock.model.tallying.cadence import Log, find_poll_interval, merge_readings
+from rackstock.model.reconciliation.cadence import Log, find_poll_interval, merge_readings
 from rackstock.model.units import DAY, HOUR, MINUTE
 
 

@@ -2,7 +2,7 @@ from zoneinfo import ZoneInfo
 
 from rackstock.model.calendar import EPOCH_DAY, Calendar
 from rackstock.model.logs import Span
-from rackstock.model.tallying.coverage import Coverage, FileDays
+from rackstock.model.reconciliation.coverage import Coverage, FileDays
 from rackstock.model.units import DAY, HOUR
 
 UTC = Calendar(ZoneInfo("UTC"))

@@ -8,7 +8,7 @@ from rackstock.ingest.files import read_trips
 from rackstock.ingest.records import ReadOptions
 from rackstock.ingest.trip_events import covering_starts
 from rackstock.model.calendar import EPOCH_DAY, Calendar
-from rackstock.model.tallying.survey import (
+from rackstock.model.reconciliation.survey import (
     Activity,
     Streamed,
     TripFile,

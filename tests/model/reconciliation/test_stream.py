@@ -16,16 +16,29 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.tallying.coverage import Coverage
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.posted_day import PostedDay
-from rackstock.model.tallying.stream import ENTRY, READ, VISIT, Entry, join_riders, merge_entries
+from rackstock.model.reconciliation.coverage import Coverage
+from rackstock.model.reconciliation.entries import (
+    ENTRY,
+    READ,
+    VISIT,
+    Entry,
+    merge_entries,
+)
+from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.reconcile import reconcile
+from rackstock.model.reconciliation.sources import Origin, Source
+from rackstock.model.reconciliation.visits import merge_visits
 from rackstock.model.tallying.tally import tally
-from rackstock.model.tallying.visits import merge_visits
 from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, SECOND
 from rackstock.store.packing import pack_entries, unpack_entries
+from tests.model.histories import history_of
 
-NONE = make_events([], PICKUP)
+UTC = Calendar(ZoneInfo("UTC"))
+
+
+def join_riders(streamed, exported):
+    sources = [Source(Origin.STREAM, [streamed]), Source(Origin.FILES, [exported])]
+    return reconcile(UTC, sources).riders
 
 
 def riders(*rows):
@@ -63,10 +76,10 @@ def test_days_streamed_in_any_order_across_a_clock_change_tally_as_if_posted(day
     streamed = merge_entries([np.array(entries, ENTRY)])
 
     live, whole = (
-        tally(evidence, calendar.grid(first - 1, first + 3, 60), 4, False)
-        for evidence in (
-            Evidence(calendar, streamed=streamed, stream_coverage=covered),
-            Evidence(calendar, posted),
+        tally(history, calendar.grid(first - 1, first + 3, 60), 4, False)
+        for history in (
+            history_of(calendar, streamed=streamed, stream_coverage=covered),
+            history_of(calendar, posted),
         )
     )
 
@@ -86,25 +99,25 @@ def test_an_export_of_the_streamed_trips_adds_none_however_it_rounds(trips, unit
     exported["time"] = (exported["time"] + int(unit * nearest)) // unit * unit
     exported["kind"] |= ROUNDED * (unit == HOUR)
 
-    assert join_riders(streamed, exported, NONE).tolist() == streamed.tolist()
+    assert join_riders(streamed, exported).tolist() == streamed.tolist()
 
 
-@pytest.mark.parametrize(("apart", "count"), [(4, 1), (6, 2)])
-def test_exact_times_are_one_rider_only_within_seconds(apart, count):
-    streamed, exported = (riders((time * SECOND, PICKUP, 0)) for time in (10, 10 + apart))
+@pytest.mark.parametrize(("apart", "count"), [(4, 1), (60, 1), (600, 2)])
+def test_a_lone_rider_in_each_source_is_one_rider_if_the_clocks_could_explain_it(apart, count):
+    streamed, exported = (riders((time * SECOND, PICKUP, 0)) for time in (11, 11 + apart))
 
-    assert len(join_riders(streamed, exported, NONE)) == count
+    assert len(join_riders(streamed, exported)) == count
 
 
 def test_a_pickup_is_never_the_twin_of_a_dropoff():
-    assert len(join_riders(riders((5, PICKUP, 7)), riders((5, DROPOFF, 7)), NONE)) == 2
+    assert len(join_riders(riders((5, PICKUP, 7)), riders((5, DROPOFF, 7)))) == 2
 
 
 def test_where_ids_match_they_decide_whatever_the_times():
     streamed = riders((0, PICKUP, 1), (HOUR, PICKUP, 2))
     exported = riders((10 * MINUTE, PICKUP | NOT_DEMAND, 1), (HOUR, PICKUP, 3))
 
-    joined = join_riders(streamed, exported, NONE)
+    joined = join_riders(streamed, exported)
 
     assert joined[["time", "kind", "trip"]].tolist() == [
         (0, PICKUP | NOT_DEMAND, 1),
@@ -117,7 +130,7 @@ def test_an_id_that_is_used_again_pairs_each_trip_with_its_own():
     streamed = riders(*((hour * HOUR, PICKUP, 9) for hour in range(3)))
     exported = riders(*((hour * HOUR + 2 * MINUTE, PICKUP, 9) for hour in range(4)))
 
-    assert len(join_riders(streamed, exported, NONE)) == 4
+    assert len(join_riders(streamed, exported)) == 4
 
 
 @pytest.mark.parametrize(

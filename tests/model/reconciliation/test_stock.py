@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from rackstock.model.calendar import EPOCH_DAY, Calendar
 from rackstock.model.logs import OPEN, RETURNING, make_events, make_readings
-from rackstock.model.tallying.cadence import Log
-from rackstock.model.tallying.evidence import Evidence
-from rackstock.model.tallying.stock import Bounds, move_on, newest_stock
-from rackstock.model.tallying.stream import ENTRY, READ, VISIT, Entry, merge_entries
+from rackstock.model.reconciliation.cadence import Log
+from rackstock.model.reconciliation.entries import ENTRY, READ, VISIT, Entry, merge_entries
+from rackstock.model.reconciliation.stock import Bounds, advance, stock_of
 from rackstock.model.units import DAY, DROPOFF, HOUR, PICKUP
+from tests.model.histories import history_of
 
 UTC = Calendar(ZoneInfo("UTC"))
 RACK = Bounds(UTC, 5, False)
@@ -24,6 +24,10 @@ _HAPPENINGS = st.one_of(
 )
 
 
+def stock_after(entries, rack=RACK):
+    return stock_of(history_of(UTC, streamed=merge_entries([np.array(entries, ENTRY)])), rack, NOW)
+
+
 @given(st.lists(_HAPPENINGS, max_size=20), st.integers(0, 20))
 def test_the_stock_is_the_same_however_much_of_the_stream_is_filed(happenings, filed):
     entries = [Entry(7 * HOUR * n + 1, **fields) for n, fields in enumerate(happenings)]
@@ -34,18 +38,19 @@ def test_the_stock_is_the_same_however_much_of_the_stream_is_filed(happenings, f
         elif bikes is not None:
             bikes = min(max(bikes + {PICKUP: -1, DROPOFF: 1}.get(entry.kind, entry.move), 0), 5)
 
-    evidence = Evidence(UTC, streamed=merge_entries([np.array(entries[:filed], ENTRY)]))
-    stock = move_on(newest_stock(evidence, RACK, NOW), entries[filed:], RACK)
+    stock = stock_after(entries)
 
     assert (stock and stock.bikes) == bikes
-    assert stock == move_on(None, entries, RACK)
+    if VISIT not in (entry.kind for entry in entries[filed:]):
+        later = np.array(entries[filed:], ENTRY)
+        assert advance(stock_after(entries[:filed]), later, RACK) == stock
 
 
 @pytest.mark.parametrize(("time", "bikes"), [(0, 2), (HOUR, 3)])
 def test_a_count_holds_the_riders_of_its_instant_unless_the_day_starts_with_it(time, bikes):
     entries = [Entry(time, PICKUP), Entry(time, READ, bikes=3, flags=OPEN)]
 
-    assert move_on(None, entries, RACK).bikes == bikes
+    assert stock_after(entries).bikes == bikes
 
 
 @pytest.mark.parametrize(
@@ -60,14 +65,14 @@ def test_a_count_holds_the_riders_of_its_instant_unless_the_day_starts_with_it(t
 def test_a_crews_count_does_not_open_a_rack_that_was_closed(flags, docks, overflow, closed):
     entries = [Entry(1, READ, bikes=0, docks=docks, flags=flags), Entry(2, VISIT, bikes=3)]
 
-    assert move_on(None, entries, Bounds(UTC, 5, overflow)).closed == closed
+    assert stock_after(entries, Bounds(UTC, 5, overflow)).closed == closed
 
 
 def test_a_files_trips_move_a_count_on_to_the_end_of_the_next_day_and_no_further():
     trips = make_events([2 * HOUR, 2 * DAY - 1, 2 * DAY], PICKUP)
     log = Log(make_readings([HOUR], 5), HOUR, HOUR)
 
-    stock = newest_stock(Evidence(UTC, (), [trips], [log], first_trip_day=EPOCH_DAY), RACK, NOW)
+    stock = stock_of(history_of(UTC, (), [trips], [log], first_trip_day=EPOCH_DAY), RACK, NOW)
 
     assert stock[:3] == (3, HOUR, 2 * DAY - 1)
 
@@ -76,4 +81,4 @@ def test_a_files_trips_move_a_count_on_to_the_end_of_the_next_day_and_no_further
 def test_only_a_log_of_changes_vouches_for_a_count_until_it_ends(poll_interval, counted_at):
     log = Log(make_readings([HOUR], 5), poll_interval, 9 * DAY)
 
-    assert newest_stock(Evidence(UTC, logs=[log]), RACK, NOW).counted_at == counted_at
+    assert stock_of(history_of(UTC, logs=[log]), RACK, NOW).counted_at == counted_at

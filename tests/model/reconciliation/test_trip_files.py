@@ -1,14 +1,24 @@
 from collections import Counter
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, by_time
-from rackstock.model.tallying.events import already_held, merge_events
+from rackstock.model.reconciliation.trip_files import already_held
 from rackstock.model.units import DAY, MINUTE
+from tests.model.histories import history_of
 
 Trip = st.tuples(st.integers(0, 3), st.integers(0, 1), st.integers(1, 2))
+
+
+UTC = Calendar(ZoneInfo("UTC"))
+
+
+def merge_events(files):
+    return history_of(UTC, files=files).riders
 
 
 def file(*trips):
@@ -41,7 +51,7 @@ def test_a_file_adds_just_the_trips_that_are_not_already_held_with_ids_or_withou
 
     added = len(merge_events([*earlier, new])) - len(merge_events(earlier))
 
-    assert np.sum(~already_held(new, earlier)) == added
+    assert np.sum(~already_held(UTC, new, earlier)) == added
 
 
 def test_identical_trips_with_different_ids_are_two_riders_across_files_too():

@@ -13,7 +13,7 @@ import numpy as np
 
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import Span
-from rackstock.model.tallying.coverage import Coverage, FileDays, file_span
+from rackstock.model.reconciliation.coverage import Coverage, FileDays, file_span
 from rackstock.model.units import DAY, HOUR, MINUTE, Ints
 
 _DAYS_COMPARED = 28

@@ -1,0 +1,350 @@
+"""Find the riders that two sources both have, although their clocks and rounding differ.
+
+Riders are paired by id where they can be, and otherwise by time. Nothing is assumed about the
+clocks. For each service day we search for the window [low, low + width] that holds the
+differences `second time - first time` of the true pairs. The width must allow for rounding and
+for varying delay, and the position is the clock offset.
+
+A window pairs k riders. If the sources were unrelated it would pair about E, and
+
+    evidence = k log(k / E) - (k - E) - log(1 + 2 |offset| / width)
+
+is the Poisson log-likelihood ratio, less a penalty for the number of positions tried.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rackstock.model.calendar import Calendar
+from rackstock.model.compiled import in_place
+from rackstock.model.logs import ROUNDED, Events
+from rackstock.model.units import DAY, DROPOFF, HOUR, MINUTE, SECOND, Ints, Mask
+
+SAME_TRIP_WITHIN = 6 * HOUR
+"""Some operators number each file's trips from 1 again, so an id only counts this near in time."""
+POOLED_DAYS = 2
+"""A quiet day has too few riders to judge by, so this many days on each side are used too."""
+
+# Clocks are expected to agree within the first, and are searched up to the second.
+_USUAL_OFFSET, _MAX_OFFSET = 90 * SECOND, 15 * MINUTE
+# Regular trips can fit a large offset by accident, so its evidence counts for less.
+_LARGE_OFFSET_WEIGHT = 0.7
+# The width allowed for varying delay grows fourfold from the first to the second.
+_MIN_SLACK, _MAX_SLACK = 2 * SECOND, 8 * MINUTE
+_MAX_STEPS = 90
+# With this threshold a lone rider in each source is paired up to about a minute apart.
+_MIN_EVIDENCE = 3.0
+_MAX_WINDOWS = 3
+# The units that times may be rounded to. An hour is only taken from a file's `ROUNDED` flag.
+_UNITS = np.array([0, 1, 5, 10, 15, 60]) * MINUTE
+_MARK_SHIFT = 4
+_ROUND_SHARE, _QUIET_DAY_RIDERS = 0.8, 5
+# Riders that could be paired within this, a time zone's error, show that both cover the same time.
+_SAME_TIME_WITHIN = 2 * HOUR + 5 * MINUTE
+# Added to the times of dropoffs, so that one sorted array keeps them apart from pickups.
+_SIDE_SHIFT = 2**50
+
+
+def mark_rounding(calendar: Calendar, riders: Events, *, is_export: bool) -> Events:
+    """Return one source's riders, each marked with the unit to which its time seems rounded.
+
+    A time is rounded to a unit if it and most other times of its day are multiples of the unit.
+    People type round times that are exact, so unless the source `is_export`, a unit above a
+    minute also needs three riders. The marks are bits of `kind`, which `without_marks` clears.
+    """
+    if not len(riders):
+        return riders
+    times = riders["time"]
+    days = calendar.days_of(times)
+    days -= days[0]
+
+    def count(chosen: Mask) -> Ints:
+        """Count the chosen riders of each rider's day, and of the days around a quiet day."""
+        own = np.bincount(days[chosen], minlength=days[-1] + 1)
+        pooled = np.convolve(own, np.ones(2 * POOLED_DAYS + 1, np.int64))[POOLED_DAYS:-POOLED_DAYS]
+        return np.where(np.bincount(days) < _QUIET_DAY_RIDERS, pooled, own)[days]
+
+    total, marks = count(np.ones(len(times), bool)), np.zeros(len(times), np.uint8)
+    for mark, unit in enumerate(_UNITS[1:-1].tolist(), 1):
+        is_round = times % unit == 0
+        if not is_round.any():
+            break
+        is_round &= count(is_round) >= _ROUND_SHARE * total
+        marks[is_round & (is_export or unit == MINUTE or total >= 3)] = mark
+    marks[riders["kind"] & ROUNDED > 0] = len(_UNITS) - 1
+    marked = without_marks(riders)
+    marked["kind"] |= marks << _MARK_SHIFT
+    return marked
+
+
+def without_marks(riders: Events) -> Events:
+    """Return the riders without the marks of `mark_rounding`."""
+    plain = riders.copy()
+    plain["kind"] &= (1 << _MARK_SHIFT) - 1
+    return plain
+
+
+def rounding_of(riders: Events) -> Ints:
+    """Return the unit of each rider's time in milliseconds, or 0 where the time is exact."""
+    return np.asarray(_UNITS[riders["kind"] >> _MARK_SHIFT])
+
+
+class DayMatch(NamedTuple):
+    """How well two sources agree on one service day."""
+
+    day: int
+    first: slice
+    """The positions of the day's riders in the first source."""
+    second: slice
+    """The same in the second source."""
+    proven: int
+    """The pairs found by id, or by a window that chance does not explain."""
+    paired: int
+    """Those, and the pairs that are merely close enough to be the same riders."""
+    overlap: int
+    """The pairs that a window of some hours would give: how much both cover the same time."""
+    large_offset: int
+    """The second clock less the first, if that is well beyond a minute and the rounding; or 0."""
+
+    @property
+    def is_mismatch(self) -> bool:
+        """Whether both have similar numbers of riders at the same hours, and cannot be matched."""
+        larger = max(self.first.stop - self.first.start, self.second.stop - self.second.start)
+        same_time = 2 * self.overlap >= larger and 10 * (self.overlap - self.paired) >= larger
+        return same_time and 2 * self.proven < self.overlap
+
+
+class Match(NamedTuple):
+    """The result of `match_riders`."""
+
+    partner: Ints
+    """For each rider of the first source, the position of the same rider in the second, or -1."""
+    days: list[DayMatch]
+    """The days on which both have riders, in order."""
+
+    def pooled(self, day: int) -> list[DayMatch]:
+        """Return the results for a day and for the `POOLED_DAYS` on each side of it."""
+        return [each for each in self.days if abs(each.day - day) <= POOLED_DAYS]
+
+
+def match_riders(calendar: Calendar, own: Events, other: Events) -> Match:
+    """Pair each rider of the first source with the same rider in the second, if it has them.
+
+    Both must be sorted by time and marked by `mark_rounding`. A pickup is only paired with a pickup,
+    and a dropoff with a dropoff.
+
+    >>> from zoneinfo import ZoneInfo
+    >>> from rackstock.model.logs import make_events
+    >>> live = make_events([HOUR + 7, 2 * HOUR + 9, 3 * HOUR + 1], 0)
+    >>> late = make_events([HOUR + 40_007, 3 * HOUR + 40_001], 0)
+    >>> match_riders(Calendar(ZoneInfo("UTC")), live, late).partner.tolist()
+    [0, -1, 1]
+    """
+    if not (len(own) and len(other)):
+        return Match(np.full(len(own), -1), [])
+    partner = _pair_by_id(own, other)
+    is_free = np.ones(len(other), bool)
+    is_free[partner[partner >= 0]] = False
+    days = []
+    for day in np.unique(calendar.days_of(own["time"])).tolist():
+        start, end = calendar.start(day), calendar.start(day + 1)
+        rows, theirs = _between(own, start, end), _between(other, start, end)
+        reach = _between(other, start - HOUR - _MAX_OFFSET, end + HOUR + _MAX_OFFSET)
+        if reach.start == reach.stop:
+            continue
+        rounding = int(max(rounding_of(own[rows]).max(), rounding_of(other[reach]).max()))
+        by_id = _count_pairs(partner[rows])
+        proven = by_id
+        for own_ids, other_ids in _comparable(has_shared_ids=by_id > 0):
+            candidates = _select(own, rows, partner[rows] < 0, own_ids)
+            others = _select(other, reach, is_free[reach], other_ids)
+            if len(candidates) and len(others):
+                found, certain = _pair_by_time(own[candidates], other[others], rounding)
+                partner[candidates[found >= 0]] = others[found[found >= 0]]
+                is_free[others[found[found >= 0]]] = False
+                proven += certain
+
+        matched = partner[rows] >= 0
+        differences = other["time"][partner[rows][matched]] - own["time"][rows][matched]
+        offset = int(np.median(differences)) if len(differences) >= 3 else 0
+        loose = _pair(
+            np.sort(_keys(own[rows])),
+            np.sort(_keys(other[theirs])),
+            -_SAME_TIME_WITHIN,
+            2 * _SAME_TIME_WITHIN,
+        )
+        days.append(
+            DayMatch(
+                day,
+                rows,
+                theirs,
+                proven,
+                paired=len(differences),
+                overlap=_count_pairs(loose),
+                large_offset=offset if abs(offset) > rounding + 2 * _USUAL_OFFSET else 0,
+            )
+        )
+    return Match(partner, days)
+
+
+def _comparable(*, has_shared_ids: bool) -> Iterator[tuple[bool | None, bool | None]]:
+    """Yield which riders of each source may be paired by time: with an id, without, or any.
+
+    Once some ids match, the sources number trips alike, so two different ids are two riders.
+    """
+    if has_shared_ids:
+        yield from ((False, None), (True, False))
+    else:
+        yield None, None
+
+
+def _select(events: Events, rows: slice, is_free: Mask, has_id: bool | None) -> Ints:
+    """Return the positions of the free riders among `rows`: pickups by time, then dropoffs."""
+    if has_id is not None:
+        is_free = is_free & ((events["trip"][rows] > 0) == has_id)
+    positions: Ints = rows.start + np.flatnonzero(is_free)
+    return positions[_keys(events[positions]).argsort(kind="stable")]
+
+
+def _pair_by_id(own: Events, other: Events) -> Ints:
+    """Return, for each of `own`, the position of the nearest of `other` with its id, or -1."""
+    partner = np.full(len(own), -1)
+    if not (own["trip"].any() and other["trip"].any()):
+        return partner
+    both = np.concatenate([own, other], dtype=own.dtype)
+    key, time = both["trip"].astype(np.int64) * 2 + (both["kind"] & DROPOFF), both["time"]
+    named = np.flatnonzero(both["trip"])
+    named = named[np.lexsort((time[named], key[named]))]
+    ours, theirs = np.sort([named[:-1], named[1:]], axis=0)
+    same_id, apart = key[ours] == key[theirs], np.abs(time[ours] - time[theirs])
+    crosses = (ours < len(own)) & (theirs >= len(own))
+
+    # An id that one source uses twice in a day is a bike's number. Hours later it is a new rider.
+    by_source = named[(named >= len(own)).argsort(kind="stable")]
+    is_reused = (np.diff(key[by_source]) == 0) & (np.diff(time[by_source] // DAY) == 0)
+    is_reused &= np.diff(by_source >= len(own)) == 0
+    reuse_days = time[by_source[1:][is_reused]] // DAY
+    is_rounded = (both["kind"][ours] | both["kind"][theirs]) & ROUNDED > 0
+    within = np.where(
+        np.isin(time[ours] // DAY, reuse_days), _MAX_OFFSET + HOUR * is_rounded, SAME_TRIP_WITHIN
+    )
+
+    pairs = np.flatnonzero(crosses & same_id & (apart <= within))
+    pairs = pairs[apart[pairs].argsort(kind="stable")]
+    for positions in (ours, theirs):
+        pairs = pairs[np.sort(np.unique(positions[pairs], return_index=True)[1])]
+    partner[ours[pairs]] = theirs[pairs] - len(own)
+    return partner
+
+
+def _pair_by_time(first: Events, second: Events, coarsest: int) -> tuple[Ints, int]:
+    """Pair riders that are sorted by `_keys`. Return each partner or -1, and the proven pairs.
+
+    The best window is applied, and the search is repeated on the riders that are left, since
+    some may be delayed or rounded differently. What is then left is paired within the usual
+    offset and the `coarsest` rounding, if that pairs half of it: two sources normally list the
+    same riders.
+    """
+    own, other = _keys(first), _keys(second)
+    partner, free = np.full(len(own), -1), np.arange(len(other))
+    offset = proven = 0
+    for attempt in range(_MAX_WINDOWS + 1):
+        rows = np.flatnonzero(partner < 0)
+        if not (len(rows) and len(free)):
+            break
+        window = None
+        if attempt < _MAX_WINDOWS:
+            units = np.sort(rounding_of(first[rows])), np.sort(rounding_of(second[free]))
+            usual = int(max(each[len(each) // 2] for each in units))
+            window = _best_window(own[rows], other[free], usual, offset)
+        margin = coarsest + _USUAL_OFFSET
+        found = _pair(own[rows], other[free], *(window or (offset - margin, 2 * margin)))
+        if window or 2 * _count_pairs(found) >= min(len(rows), len(free)):
+            partner[rows[found >= 0]] = free[found[found >= 0]]
+            free = np.delete(free, found[found >= 0])
+        if window is None:
+            break
+        proven += _count_pairs(found)
+        if attempt == 0:
+            offset = int(np.median(other[partner[partner >= 0]] - own[partner >= 0]))
+    return partner, proven
+
+
+def _best_window(own: Ints, other: Ints, rounding: int, offset: int) -> tuple[int, int] | None:
+    """Return the low end and the width of the window with the most evidence, if it has enough.
+
+    The search is centred on `offset`. Times may have been rounded down, up or to the nearest
+    unit, so a window up to half the `rounding` from there still means the same offset.
+    """
+    fewer, more = (own, other) if len(own) <= len(other) else (other, own)
+    neighbours = more.searchsorted(fewer + HOUR, "right") - more.searchsorted(fewer - HOUR)
+    rates = np.maximum(neighbours, 1) / (2 * HOUR)
+    unused = np.empty(len(own), np.int64)
+
+    best, best_evidence = None, _MIN_EVIDENCE
+    slack = max(_MIN_SLACK, rounding // 16)
+    while slack <= _MAX_SLACK:
+        width, step = rounding + slack, slack // 2
+        steps = (rounding // 2 + min(_MAX_OFFSET, _MAX_STEPS * step)) // step
+        # 0, 1, -1, 2, -2 and so on, so that of equally good windows the nearest comes first.
+        shifts = np.stack([-np.arange(steps + 1), np.arange(1, steps + 2)], axis=1).ravel() * step
+        lows, counts = offset + shifts - width // 2, np.zeros(len(shifts), np.int64)
+        _pair_in_windows(own, other, lows, width, unused, counts)
+
+        expected = float(-np.expm1(-rates * width).sum())
+        offsets = np.maximum(np.abs(shifts) - rounding // 2, 0)
+        usual = int(counts[offsets <= _USUAL_OFFSET].argmax())
+        for at, weight in ((usual, 1), (int(counts.argmax()), _LARGE_OFFSET_WEIGHT)):
+            if (pairs := int(counts[at])) > expected:
+                ratio = pairs * math.log(pairs / expected) - (pairs - expected)
+                evidence = weight * (ratio - math.log1p(2 * offsets[at] / width))
+                if evidence > best_evidence:
+                    best, best_evidence = (int(lows[at]), width), evidence
+        if counts[usual] == len(fewer):
+            break
+        slack *= 4
+    return best
+
+
+def _pair(own: Ints, other: Ints, low: int, width: int) -> Ints:
+    """Return each time's partner in one window, or -1."""
+    partner = np.empty(len(own), np.int64)
+    _pair_in_windows(own, other, np.array([low]), width, partner, np.zeros(1, np.int64))
+    return partner
+
+
+@in_place
+def _pair_in_windows(
+    own: Ints, other: Ints, lows: Ints, width: int, partner: Ints, counts: Ints
+) -> None:
+    """Add to `counts` the pairs with `low <= other - own <= low + width`, for each of `lows`.
+
+    Each of `own` takes the earliest free time in its window. Both lists are sorted, so this finds
+    the most pairs that there can be. `partner` is left with the pairs of the last window.
+    """
+    for window in range(len(lows)):
+        position = 0
+        for index in range(len(own)):
+            earliest = own[index] + lows[window]
+            while position < len(other) and other[position] < earliest:
+                position += 1
+            partner[index] = -1
+            if position < len(other) and other[position] <= earliest + width:
+                partner[index] = position
+                position += 1
+                counts[window] += 1
+
+
+def _keys(events: Events) -> Ints:
+    return np.asarray(events["time"] + (events["kind"] & DROPOFF).astype(np.int64) * _SIDE_SHIFT)
+
+
+def _count_pairs(partner: Ints) -> int:
+    return int(np.count_nonzero(partner >= 0))
+
+
+def _between(events: Events, start: int, end: int) -> slice:
+    return slice(*events["time"].searchsorted((start, end)).tolist())

@@ -1,0 +1,163 @@
+"""Load racks' data from every store, and reconcile it."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+import sqlalchemy as sa
+
+from rackstock.clock import now
+from rackstock.model.calendar import Calendar
+from rackstock.model.logs import Span, union
+from rackstock.model.reconciliation.cadence import REACH
+from rackstock.model.reconciliation.coverage import Coverage
+from rackstock.model.reconciliation.entries import NO_ENTRIES, Entries, merge_entries
+from rackstock.model.reconciliation.reconcile import RackHistory, reconcile
+from rackstock.model.reconciliation.sources import (
+    Source,
+    covered_spans,
+    from_files,
+    from_posted,
+    from_stream,
+)
+from rackstock.model.units import DAY, DROPOFF
+from rackstock.store import feeds, observations
+from rackstock.store.database import batched
+from rackstock.store.feeds import StoredPoll
+from rackstock.store.files import coverage, labels, records
+from rackstock.store.files.labels import StoredLabel
+from rackstock.store.racks import Days
+from rackstock.store.stream import filed as filed_entries
+from rackstock.store.stream import unfiled as unfiled_entries
+from rackstock.store.systems import System
+
+Item = TypeVar("Item")
+
+REACH_DAYS = REACH // DAY + 1
+"""How many days away a reading or a rider can still affect a day's history."""
+# How much raw history is in memory at once.
+_RACK_DAYS_AT_ONCE = 20_000
+
+
+def load_histories(
+    connection: sa.Connection,
+    system: System,
+    rack_pks: Sequence[int],
+    days: Days,
+    *,
+    unfiled: bool = False,
+    polls: Sequence[StoredPoll] = (),
+) -> Iterator[RackHistory]:
+    """Yield each rack's history in turn. The arguments are those of `load_sources`."""
+    for sources in load_sources(connection, system, rack_pks, days, unfiled=unfiled, polls=polls):
+        yield reconcile(system.calendar, sources)
+
+
+def load_sources(
+    connection: sa.Connection,
+    system: System,
+    rack_pks: Sequence[int],
+    days: Days,
+    *,
+    unfiled: bool = False,
+    polls: Sequence[StoredPoll] = (),
+) -> Iterator[list[Source]]:
+    """Yield each rack's sources in turn, for `days` and the days around them that affect those.
+
+    With `unfiled`, they include the streamed events that the worker has not filed yet, such as
+    today's. `polls` are polls to include from a day that the feed has not closed yet.
+    """
+    calendar, rack_labels = system.calendar, labels.of_racks(connection, rack_pks)
+    all_labels = [label for own in rack_labels.values() for label in own]
+    rack_of_label = {label.pk: label.rack_pk for label in all_labels if label.rack_pk}
+    streams = filed_entries.extents(connection, rack_pks)
+    first = across_silences(system, all_labels, days)[0]
+    span = Span(calendar.start(first) - REACH, calendar.start(days[1] + 1) + REACH)
+    live = unfiled_entries.load(connection, rack_pks, span) if unfiled else {}
+    # A day posted under another day start overlaps its neighbours.
+    margin = REACH_DAYS if all_labels or streams or live else 1
+    around = first - margin, days[1] + margin
+    posted = observations.load(connection, rack_pks, around)
+    filed = records.load(connection, rack_of_label, span)
+    for label_pk, log in feeds.logs_by_label(polls, rack_of_label).items():
+        filed[rack_of_label[label_pk]].logs.append(log)
+    streamed = filed_entries.load(connection, list(streams), span)
+    by_files = by_stream = Coverage()
+    if all_labels or streams:
+        covered = coverage.load(connection, system)
+        by_files, by_stream = (part.between(calendar, *around) for part in covered[:2])
+
+    for pk in rack_pks:
+        sources, sent = [], posted[pk]
+        if rack_labels[pk]:
+            own, first_trip = filed[pk], day_of_first_trip(system, rack_labels[pk])
+            sources.append(
+                from_files(calendar, own.files, own.logs, own.visits, by_files, first_trip)
+            )
+        if pk in streams or pk in live:
+            entries, covers = streamed.get(pk, NO_ENTRIES), list[Span]()
+            # Not every rack need be in the stream, so it covers one only from its first rider on.
+            if pk in streams and (first_rider := streams[pk].first_rider):
+                since = by_stream.between(calendar, calendar.day_of(first_rider), around[1])
+                covers += covered_spans(calendar, since)
+            if pk in live:
+                entries = merge_entries([entries, live[pk]])
+                covers = union([*covers, *_days_so_far(calendar, live[pk])])
+            sources += from_stream(calendar, entries, covers)
+        if not sources and all(day.day_start == calendar.day_start for day in sent):
+            sent = [day for day in sent if days[0] <= day.day <= days[1]]
+        yield sources + from_posted(calendar, sent)
+
+
+def _days_so_far(calendar: Calendar, unfiled: Entries) -> list[Span]:
+    """Return the days of unfiled riders up to now. Outages are only found once a day is filed."""
+    times = unfiled["time"][unfiled["kind"] <= DROPOFF]
+    if not len(times):
+        return []
+    spans = map(calendar.span, np.unique(calendar.days_of(times)).tolist())
+    return [Span(span.start, min(span.end, max(now(), int(times[-1]) + 1))) for span in spans]
+
+
+def in_batches(racks: Sequence[Item], days: Days) -> Iterator[Sequence[Item]]:
+    """Split racks into batches whose histories for these days fit in memory together."""
+    return batched(racks, max(_RACK_DAYS_AT_ONCE // (days[1] - days[0] + 1), 1))
+
+
+def across_silences(system: System, rack_labels: Sequence[StoredLabel], days: Days) -> Days:
+    """Widen the days to include any long silence of a change-only log that is near them."""
+    first, last = days
+    for label in rack_labels:
+        if label.silent_from and label.silent_until:
+            since, until = map(system.calendar.day_of, (label.silent_from, label.silent_until))
+            if since <= days[1] + REACH_DAYS and until >= days[0] - REACH_DAYS:
+                first, last = min(first, since), max(last, until)
+    return first, last
+
+
+def day_of_first_trip(system: System, rack_labels: Sequence[StoredLabel]) -> int | None:
+    """Return the service day of the first imported trip at any of a rack's labels."""
+    times = [label.first_trip for label in rack_labels if label.first_trip is not None]
+    return system.calendar.day_of(min(times)) if times else None
+
+
+def observed_days(
+    connection: sa.Connection, system: System, rack_pks: Sequence[int], *, unfiled: bool = False
+) -> dict[int, Days]:
+    """Return a first and a last day that enclose all of a rack's data, for each that has any.
+
+    `unfiled` is as for `load_sources`.
+    """
+    extents = observations.extents(connection, rack_pks)
+    times = list(records.extents(connection, rack_pks).items())
+    for pk, extent in filed_entries.extents(connection, rack_pks).items():
+        times.append((pk, (extent.span.start, extent.span.end)))
+    if unfiled:
+        oldest = unfiled_entries.oldest(connection, system, rack_pks)
+        times += [(pk, (time, now())) for pk, time in oldest.items()]
+    # A reading stays valid for a while, and other racks' trips show that this one was quiet.
+    covered = coverage.load(connection, system)[:2] if times else ()
+    last_covered = max((day for part in covered for day in part.days), default=0)
+    for pk, (first, last) in times:
+        days = [*map(system.calendar.day_of, (first, last + REACH)), *extents.get(pk, ())]
+        extents[pk] = min(days), max(*days, last_covered)
+    return extents
