@@ -1,4 +1,4 @@
-"""Lists and logs in disguise are read rightly, refused or warned of, but never silently wrong.
+"""Lists and logs in disguise are read correctly, refused or flagged, but never silently wrong.
 
 A disguise renames headings to unknown words, shuffles the columns, splits bikes into kinds and
 adds decoys. `python -m tests.ingest.test_disguises` prints the shares over many more of them.
@@ -37,8 +37,8 @@ DECOYS = [
     lambda chance, row, at: chance.choice(["true", "false"]),
     lambda chance, row, at: round(chance.uniform(5, 25), 1),
 ]
-# What the warnings say when they put a column in doubt.
-DOUBT = "`columns`"
+# Every warning or refusal about a column names this option.
+REMEDY = "`columns`"
 
 
 def made_up(chance):
@@ -126,10 +126,10 @@ def outcome(path, chance, source, renamed):
     try:
         result = (files.read_status if kind == "status" else files.read_stations)(path, options())
     except UnreadableError as error:
-        return "refused" if DOUBT in str(error) else "refused with no remedy"
+        return "refused" if REMEDY in str(error) else "refused with no remedy"
     if is_right(kind, result, rows):
         return "right"
-    return "warned" if any(DOUBT in each for each in result.report.warnings) else "silently wrong"
+    return "warned" if any(REMEDY in each for each in result.report.warnings) else "silently wrong"
 
 
 def outcomes(path, sources, renamed, seeds):

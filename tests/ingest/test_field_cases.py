@@ -100,7 +100,7 @@ def test_a_name_in_a_japanese_code_page(stations):
     assert stations(content, encoding="cp932").stations[0].name == "詳靖表ォアキゴ"
 
 
-def test_a_column_a_station(status):
+def test_a_column_per_station(status):
     log = status(field_case("wide-log.csv"))
 
     assert [label.id for label in log.labels] == ["ELM_STREET", "OAK_QUAY", "MILL_ROAD"]

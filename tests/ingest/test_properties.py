@@ -1,4 +1,4 @@
-"""Laws of the readers over many inputs. The runs are seeded."""
+"""Properties of the readers over many inputs. The runs are seeded."""
 
 import contextlib
 import csv

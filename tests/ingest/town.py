@@ -1,4 +1,4 @@
-"""Made-up racks whose counts keep the laws, as rows with every field that a file might have."""
+"""Made-up racks with consistent counts, as rows with every field that a file might have."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""One made-up town, written down in many operators' manners and languages."""
+"""One made-up town, written in many operators' layouts and languages."""
 
 import json
 from datetime import UTC, datetime
@@ -94,7 +94,7 @@ def test_a_count_does_not_pass_for_the_rack_in_a_poll_where_each_has_its_own_tim
     assert_readings(status(table(rows, "id=id time=time bikes=bikes free=free row=qz")), rows)
 
 
-def test_a_count_that_no_law_explains_is_named_and_not_used(stations):
+def test_a_count_that_no_invariant_explains_is_named_and_not_used(stations):
     listed = stations(table(POLL, "id=id name=name size=hoehe"))
 
     assert {station.capacity for station in listed.stations} == {None}
@@ -112,7 +112,7 @@ def test_broken_bikes_under_an_unknown_heading_are_not_added(status):
     assert warned(log, "'qq' (a count)")
 
 
-def test_a_callers_mapping_stands_though_it_breaks_a_law(status):
+def test_a_callers_mapping_is_kept_though_it_violates_an_invariant(status):
     text = table(LOG, "id=id time=time bikes=bikes free=xa")
 
     log = status(text, columns={"capacity": "xa"})
@@ -267,7 +267,7 @@ def test_xml_is_read_in_the_encoding_that_it_declares(stations):
     assert stations(text.encode("cp1251")).stations[0].name == "Арбатская"
 
 
-def test_a_column_a_station_can_be_asked_for(status):
+def test_a_column_per_station_can_be_asked_for(status):
     text = lines("time,Elm,Oak,remark", "2024-06-01 08:00,3,4,dry", "2024-06-01 09:00,2,5,dry")
 
     with pytest.raises(UnreadableError, match=r"bikes=\*"):
@@ -296,7 +296,7 @@ def test_bad_xml_is_refused_as_xml(status, text, cause):
 
 
 @pytest.mark.parametrize("key", ["id", "name"])
-def test_a_column_a_station(status, key):
+def test_a_column_per_station(status, key):
     polls = by_time(LOG)
     headings = ["when", *(row[key] for row in polls[LOG[0]["time"]])]
 
@@ -305,7 +305,7 @@ def test_a_column_a_station(status, key):
     assert_readings(log, [row | {"free": UNKNOWN} for row in LOG], key)
 
 
-def test_one_racks_log_is_not_taken_for_a_column_a_station(status):
+def test_one_racks_log_is_not_taken_for_a_column_per_station(status):
     rows = by_rack(LOG)[LOG[0]["id"]]
 
     with pytest.raises(UnreadableError):

@@ -92,7 +92,7 @@ def test_every_way_of_saving_gives_the_same_trip(trips, form):
     assert (result.report.rows_read, result.report.problems) == (1, [])
 
 
-def test_a_guessed_code_page_is_said(trips):
+def test_a_guessed_code_page_is_reported(trips):
     result = trips(SAVED["cp1252"])
 
     assert result.report.layout.encoding == "cp1252"
@@ -166,7 +166,7 @@ def test_problems_have_true_line_numbers(trips):
     ]
 
 
-def test_blank_last_cells_may_be_left_off_by_habit(trips):
+def test_blank_last_cells_may_be_omitted_if_the_file_does_so_throughout(trips):
     rows = [f"{ROW},10001", ROW, ROW]
 
     assert trip_rows(trips(lines(f"{TRIP_HEADER},zip", *rows))) == [TRIP] * 3
@@ -298,12 +298,12 @@ def test_archives_within_archives_end_somewhere(trips):
 @pytest.mark.parametrize("pack", [str, lambda text: zipped({"t.csv": text})], ids=["csv", "zip"])
 def test_progress_rises_to_one(saved, monkeypatch, pack):
     monkeypatch.setattr(delimited, "CHUNK_BYTES", 100_000)
-    told = []
+    fractions = []
 
-    files.read_trips(saved(pack(TEXT + f"{ROW}\n" * 9000)), options(), told.append)
+    files.read_trips(saved(pack(TEXT + f"{ROW}\n" * 9000)), options(), fractions.append)
 
-    assert told == sorted(told)
-    assert 0 < told[0] < told[-1] == 1
+    assert fractions == sorted(fractions)
+    assert 0 < fractions[0] < fractions[-1] == 1
 
 
 def test_warming_up_leaves_a_reading_nothing_to_compile(trips):

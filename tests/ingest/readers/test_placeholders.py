@@ -25,7 +25,7 @@ def test_docks_that_ignore_the_bikes_are_unknown(status, docks):
     assert result.docks.tolist() == [UNKNOWN] * 5 + [7, 0]
 
 
-def test_a_full_rack_and_a_shut_one_keep_their_zeros(status):
+def test_a_full_rack_and_a_closed_one_keep_their_zeros(status):
     result = status(log(A=[(20, 0), (20, 0), (19, 0), (20, 0)], B=[(0, 0)] * 4))
 
     assert result.docks.tolist() == [0] * 8

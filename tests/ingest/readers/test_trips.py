@@ -205,10 +205,10 @@ def test_an_id_given_to_a_station_elsewhere_has_two_sites(trips):
     ]
 
 
-@pytest.mark.parametrize("stray_day", [1, 6, 12])
-def test_a_stray_position_is_no_move(trips, stray_day):
+@pytest.mark.parametrize("outlier_day", [1, 6, 12])
+def test_an_outlying_position_is_no_move(trips, outlier_day):
     rows = [
-        placed(f"05-{day:02}", 40.75 if day == stray_day else 40.7, -74) for day in range(1, 13)
+        placed(f"05-{day:02}", 40.75 if day == outlier_day else 40.7, -74) for day in range(1, 13)
     ]
 
     (site,) = trips(lines(PLACED, *rows)).sites

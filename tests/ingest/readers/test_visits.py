@@ -58,7 +58,7 @@ def rows(visits):
         ("bikes", "12", "3", [("a", "22:14", 0, 12), ("b", "22:40", 0, 3)]),
     ],
 )
-def test_the_usual_layouts_of_a_stop_a_row_are_read(file, header, first, second, expected):
+def test_the_usual_layouts_with_a_row_per_stop_are_read(file, header, first, second, expected):
     path = file(f"station_id,time,{header}", f"a,{T1},{first}", f"b,{T2},{second}")
 
     assert rows(read_visits(path, options())) == expected

@@ -56,6 +56,7 @@ def role_costs(column: Column) -> RoleCosts:
 
 
 def _base_costs(words: frozenset[str]) -> RoleCosts:
+    """Return the cost of each role for a heading with these concepts, before penalties."""
     vacant = bool(words & {"available", "free"})
     bikes = bool(words & {"bike", "stock"}) or (bool(words & _KINDS) and "dock" not in words)
     taking = bool(words & {"start", "rent"})

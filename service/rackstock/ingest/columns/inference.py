@@ -194,6 +194,7 @@ class _MeaningInference:
         return with_diagnostics(mapped, self._guessed, self._roles)
 
     def _find_time(self) -> None:
+        """Find the time from the values if no heading gives it, or gives only a part of it."""
         time = self.found.get("time")
         is_dated = time is not None and time.time_kind == "date"
         if not is_dated:

@@ -104,6 +104,7 @@ def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
 
 
 def _check_workbook_size(path: Path) -> None:
+    """Raise `UnreadableError` if loading the workbook would take too much memory."""
     too_large = path.stat().st_size > _MAX_WORKBOOK_BYTES
     if not too_large and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as book:

@@ -104,6 +104,7 @@ class _ChunkLoader:
         return frame[int(np.searchsorted(rows.line, self.header.line, "right")) :]
 
     def _split(self, chunk: bytes | None) -> SplitRows:
+        """Split the rows that this chunk completes, and keep the rest for the next call."""
         if chunk is None:
             data = self.rest.rstrip(b"\x1a\0") + b"\n"
             stop = len(data)

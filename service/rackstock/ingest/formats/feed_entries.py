@@ -60,6 +60,7 @@ def _is_citybikes(entry: FeedEntry) -> bool:
 
 
 def _gbfs(entry: FeedEntry, findings: Findings) -> dict[str, Any]:
+    """Convert a GBFS entry, and warn if its total of bikes contradicts its counts by type."""
     field = entry.get
     bikes = _first_given(field("num_bikes_available"), field("num_vehicles_available"))
     by_type = _total(field("vehicle_types_available"))

@@ -181,6 +181,7 @@ class JsonTable:
             yield self._cells(found, inherited, findings)
 
     def _cells(self, found: RawRow, inherited: Cells, findings: Findings) -> Cells | None:
+        """Flatten a row and add its inherited fields. Return None if it is not an object."""
         if not isinstance(entry := found.entry, dict):
             return None
         if not self._is_feed:

@@ -41,6 +41,7 @@ def array_items(body: bytes) -> Iterator[object] | None:
 
 
 def _items(text: str, position: int) -> Iterator[object]:
+    """Yield the items of the array whose first item, or closing bracket, is at `position`."""
     decode, has_more = json.JSONDecoder().raw_decode, not text.startswith("]", position)
     with _translated_errors():
         while has_more:

@@ -85,6 +85,7 @@ class Upload:
             self._progress(fraction)
 
     def _unpack(self, member: Member, depth: int) -> Iterator[Member]:
+        """Yield the member itself if it is not compressed, or else the files inside it."""
         head = member.head()
         opener = next((o for magic, o in _DECOMPRESSORS.items() if head.startswith(magic)), None)
         if not opener and not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -100,6 +101,7 @@ class Upload:
             yield from self._unzip(member, depth)
 
     def _unzip(self, member: Member, depth: int) -> Iterator[Member]:
+        """Yield the files in a zip in order of name, or the zip itself if it is a workbook."""
         with self.on_disk(member) as path, _opened(zipfile.ZipFile, path) as archive:
             entries = [entry for entry in archive.infolist() if not _is_ignored(entry.filename)]
             _check_size(sum(entry.file_size for entry in entries))

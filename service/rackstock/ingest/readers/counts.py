@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
-from rackstock.ingest.readers.times import TimeReader, in_log_order, with_clock
+from rackstock.ingest.readers.times import TimeReader, resolve_repeated_hour, with_clock
 from rackstock.ingest.records import NO_TIME, Counts, UnreadableError
 from rackstock.ingest.values import as_count
 from rackstock.limits import MAX_EVENTS_PER_DAY
@@ -20,13 +20,13 @@ _BAD = -1
 
 
 def counts_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Counts:
-    """The counts of all an upload's sheets, with each rack's interval once."""
+    """Read the counts in an upload's tables, keeping one row per rack and interval."""
     index = LabelIndex(findings)
     tables, layouts = [], []
     for mapped in mapped_tables:
         reader = TimeReader(mapped, findings)
         if frames := list(mapped.rows(findings)):
-            tables.append(_table(pl.concat(frames), reader, index, findings))
+            tables.append(_valid_rows(pl.concat(frames), reader, index, findings))
         layouts.append(reader.layout())
     findings.require_rows()
 
@@ -39,7 +39,7 @@ def counts_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Count
     findings.add_problems(
         (line, "conflict: this interval is counted before") for line in conflicts
     )
-    # Counts in the skipped spring hour join those of the hour after it.
+    # Counts in the hour that the clocks skip in spring are added to those of the next hour.
     totals = (
         distinct.filter(is_first)
         .group_by("label", "time")
@@ -54,10 +54,10 @@ def counts_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Count
     )
 
 
-def _table(
+def _valid_rows(
     frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, findings: Findings
 ) -> pl.DataFrame:
-    """The sound rows of one sheet, with their times in UTC."""
+    """Parse one table's rows, and return the valid ones with their times in UTC."""
     faults = RowFaults(frame, findings)
 
     def column(meaning: str, most: int) -> NDArray[np.int32]:
@@ -78,7 +78,7 @@ def _table(
     table = {
         "line": frame["line"],
         "label": label,
-        "time": in_log_order(times.utc, times.other, label),
+        "time": resolve_repeated_hour(times.utc, times.other, label),
         "clock": times.clock,
         "skipped": times.other < times.utc,
         "pickups": pickups,
@@ -93,7 +93,11 @@ def _count(value: str) -> int:
 
 
 def _interval_minutes(clocks: NDArray[np.int32]) -> int:
-    """The longest step that all the times keep to. Intervals with no riders may be left out."""
+    """Infer the interval length, as the greatest common divisor of the times' differences.
+
+    Intervals with no riders may be missing from the file. Raises `UnreadableError` if the result
+    is not a whole number of minutes, or is a whole day.
+    """
     interval = int(np.gcd.reduce(np.unique(clocks - clocks[0]), initial=DAY))
     if interval % HOUR:
         interval = math.gcd(interval, HOUR)

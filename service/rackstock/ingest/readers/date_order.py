@@ -18,7 +18,7 @@ from rackstock.schemas.imports import DateOrder
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-# Headings that only one publisher's layout has, and the order that it has always used.
+# Headings that identify one publisher's layout, and the date order that it has always used.
 _LAYOUTS: dict[str, DateOrder] = {
     "rentalid bikeid startdate enddate startstationname": "dmy",  # London, to 2022
     "number startdate startstationnumber bikemodel": "dmy",  # London, later
@@ -28,13 +28,17 @@ _LAYOUTS: dict[str, DateOrder] = {
     "tripid startdate startterminal endterminal bike": "mdy",  # Bay Area
     "tripid checkoutdatelocal checkoutkioskname": "mdy",  # BCycle
 }
-# The share of dates that may contradict the file's order and count as slips.
-_SLIPS = 0.02
+# The share of dates that may contradict the file's order before the file is refused.
+_MAX_CONTRADICTING = 0.02
 
 
 def decide_order(mapped: MappedTable, now: datetime, findings: Findings) -> DateOrder:
-    """By the dates that only one order allows, then by trips over midnight, then by custom."""
-    evidence = _Evidence(now)
+    """Infer the order of day, month and year in a table's dates, or raise `UnreadableError`.
+
+    The evidence is tried in this order: dates that are valid in only one order, the lengths of
+    trips over midnight, and then, with a warning, the custom of the layout.
+    """
+    evidence = _DateOrderEvidence(now)
     for frame in mapped.cells():
         evidence.add(frame, mapped)
     orders = evidence.possible_orders()
@@ -62,21 +66,21 @@ def decide_order(mapped: MappedTable, now: datetime, findings: Findings) -> Date
     )
 
 
-class _Evidence:
-    """What a table's dates say for and against each order."""
+class _DateOrderEvidence:
+    """Accumulates the evidence in a table's dates for each order."""
 
     def __init__(self, now: datetime) -> None:
         self._last_day = latest_valid_time(now) // DAY
         self._allowed_by: Counter[int] = Counter()
-        """How many dates each set of orders allows, the set being a bit for each order."""
+        """A bit mask of orders -> the number of dates that are valid in exactly those orders."""
         self._days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
         self.overnight: Counter[DateOrder] = Counter()
-        """Trips that end on another date, and whose length makes sense in this order."""
+        """For each order, the trips that end on a later date and have a plausible length."""
         self.differs = False
         self.example = ""
 
     def add(self, frame: pl.DataFrame, mapped: MappedTable) -> None:
-        """Weigh one batch of rows."""
+        """Add the evidence in one batch of rows."""
         dates = {}
         for prefix in ("", "start_", "end_"):
             if (meaning := mapped.first_of(prefix + "date", prefix + "time")) is not None:
@@ -87,11 +91,11 @@ class _Evidence:
             self._add_trips(frame, mapped, dates["start_"], dates["end_"])
 
     def possible_orders(self) -> list[DateOrder]:
-        """The orders that allow the most dates."""
+        """Return the orders in which the most dates are valid. Refuse a file that mixes orders."""
         allowed = {order: self._count(order) for order in _ORDERS}
         best = max(allowed.values())
         possible = sum(count for orders, count in self._allowed_by.items() if orders)
-        if possible - best > _SLIPS * best:
+        if possible - best > _MAX_CONTRADICTING * best:
             raise UnreadableError(
                 "Some of the file's dates are day first and others month first, as happens in a "
                 "spreadsheet. Export it again, or set `date_order` to keep one kind."
@@ -101,35 +105,37 @@ class _Evidence:
             return ["dmy"]
         if "ymd" not in orders or len(orders) == 1:
             return orders
-        # With two-digit years, mistaking days for years spreads a month over decades.
+        # With two-digit years, reading days as years spreads one month's dates over decades.
         spans = {order: max(self._days[order]) - min(self._days[order]) for order in orders}
         year_first = spans.pop("ymd")
         if 10 * year_first < min(spans.values()):
             return ["ymd"]
-        doubtful = year_first <= min(spans.values()) and "." not in self.example[:3]
-        return orders if doubtful else list(spans)
+        may_be_year_first = year_first <= min(spans.values()) and "." not in self.example[:3]
+        return orders if may_be_year_first else list(spans)
 
     def _count(self, order: DateOrder) -> int:
         bit = 1 << _ORDERS.index(order)
         return sum(count for orders, count in self._allowed_by.items() if orders & bit)
 
     def _add_dates(self, cells: pl.Series) -> TimestampParts:
+        """Parse a column, and record the orders in which each ambiguous date is valid."""
         stamps = read_stamps(cells)
-        loose = stamps.needs_order
-        days = np.stack([stamps.days(order)[loose] for order in _ORDERS])
+        ambiguous = stamps.needs_order
+        days = np.stack([stamps.days(order)[ambiguous] for order in _ORDERS])
         valid = (days >= FIRST_TIME // DAY) & (days <= self._last_day)
         self._allowed_by.update(dict(enumerate(np.bincount([1, 2, 4] @ valid).tolist())))
         for order, order_days, order_valid in zip(_ORDERS, days, valid, strict=True):
             self._days[order].update(np.unique(order_days[order_valid]).tolist())
         differing = (days[0] != days[1]) & valid[0] & valid[1]
-        if loose.any() and not self.differs:
-            self.example = cells[int(np.flatnonzero(loose)[differing.argmax()])]
+        if ambiguous.any() and not self.differs:
+            self.example = cells[int(np.flatnonzero(ambiguous)[differing.argmax()])]
         self.differs |= bool(differing.any())
         return stamps
 
     def _add_trips(
         self, frame: pl.DataFrame, mapped: MappedTable, start: TimestampParts, end: TimestampParts
     ) -> None:
+        """Count, for each order, the trips over midnight whose length is plausible."""
         clocks = read_clocks(frame["end_time"]).clock - read_clocks(frame["start_time"]).clock
         duration = mapped.duration
         durations = read_durations(frame[duration], None) if duration else None
@@ -138,7 +144,7 @@ class _Evidence:
             elapsed = days * DAY + clocks
             if durations:
                 lengths = (durations.milliseconds(unit) for unit in UNITS.values())
-                sensible = np.any([matches_elapsed(each, elapsed) for each in lengths], axis=0)
+                plausible = np.any([matches_elapsed(each, elapsed) for each in lengths], axis=0)
             else:
-                sensible = (elapsed >= 0) & (elapsed < 12 * HOUR)
-            self.overnight[order] += int((sensible & (days != 0)).sum())
+                plausible = (elapsed >= 0) & (elapsed < 12 * HOUR)
+            self.overnight[order] += int((plausible & (days != 0)).sum())

@@ -1,4 +1,4 @@
-"""Number the labels by which a file names its racks."""
+"""Assign an index to each distinct label (station id and name) in a file."""
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ _NO_STATION, _UNSEEN = -3, -4
 
 
 class LabelIndex:
-    """Labels in the order first seen."""
+    """The distinct labels of an upload, indexed in the order first seen."""
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
@@ -35,9 +35,11 @@ class LabelIndex:
     def positions(
         self, frame: pl.DataFrame, rack: str, name: str, rows: Mask
     ) -> NDArray[np.int32]:
-        """The label in these two columns, either of which may be absent, for these rows.
+        """Return each row's label index, adding the labels that are new.
 
-        It is NO_LABEL for other rows, blanks and loose bikes, and TOO_LONG for what is no label.
+        `rack` and `name` are the id and name columns, either of which may be absent. The index is
+        NO_LABEL for rows outside the mask `rows`, blanks and placeholders. It is TOO_LONG for text
+        that is too long to be an id.
         """
         cells = frame.select(
             pl.col(meaning) if meaning in frame.columns else pl.lit(None, pl.String).alias(meaning)
@@ -49,10 +51,11 @@ class LabelIndex:
             new = (
                 cells.with_columns(hash=hashes).filter(unseen).unique("hash", maintain_order=True)
             )
-            places = [
-                self._place(row[0], row[1], file_has_ids=rack in frame) for row in new.iter_rows()
+            indices = [
+                self._index_of(row[0], row[1], file_has_ids=rack in frame)
+                for row in new.iter_rows()
             ]
-            added = new.select("hash", position=pl.Series(places, dtype=pl.Int32))
+            added = new.select("hash", position=pl.Series(indices, dtype=pl.Int32))
             self._by_hash = pl.concat([self._by_hash, added], rechunk=True)
             found = self._look_up(hashes)
         if len(self._by_hash) > MAX_STATIONS:
@@ -63,13 +66,13 @@ class LabelIndex:
         positions = np.full(len(frame), NO_LABEL, np.int32)
         positions[rows] = found.to_numpy()
         if self._example:
-            nowhere = positions == _NO_STATION
+            no_station = positions == _NO_STATION
             self._findings.warn(
                 f"Loose bikes and places such as {quote(self._example)} are no stations, and "
                 "were left out {count} times.",
-                int(nowhere.sum()),
+                int(no_station.sum()),
             )
-            positions[nowhere] = NO_LABEL
+            positions[no_station] = NO_LABEL
         return positions
 
     def _look_up(self, hashes: pl.Series) -> pl.Series:
@@ -78,8 +81,8 @@ class LabelIndex:
             known["hash"], known["position"], default=_UNSEEN, return_dtype=pl.Int32
         )
 
-    def _place(self, rack: str | None, name: str | None, *, file_has_ids: bool) -> int:
-        """The position of the label with this id and name, which is added if it is new."""
+    def _index_of(self, rack: str | None, name: str | None, *, file_has_ids: bool) -> int:
+        """Return the index of the label with this id and name, adding the label if it is new."""
         rack, name = as_text(rack), as_text(name)
         if not rack and not name:
             return NO_LABEL
@@ -93,7 +96,10 @@ class LabelIndex:
 
 
 def rack_labels(frame: pl.DataFrame, index: LabelIndex, faults: RowFaults) -> NDArray[np.int32]:
-    """The label of each sound row. Call it last, so that no label comes from a rejected row."""
+    """Return each valid row's label index, and reject the rows that have no usable label.
+
+    Call this after the other checks, so that no label is added from a rejected row.
+    """
     label = index.positions(frame, "rack_id", "name", faults.valid)
     faults.reject(label == NO_LABEL, lambda row: _no_label_cause(frame, row))
     faults.reject(label == TOO_LONG, lambda _: TOO_LONG_CAUSE)
@@ -106,10 +112,10 @@ def _no_label_cause(frame: pl.DataFrame, row: int) -> str:
 
 
 def rack_numbers(labels: list[Label]) -> NDArray[np.int32]:
-    """A number for each label that is equal where labels plainly mean one rack.
+    """Number the labels so that those which clearly refer to one rack share a number.
 
-    That is so for one id under two names, for `72` and `72.0`, and for a name without the id
-    that it has elsewhere. One more entry at the end lets NO_LABEL stand for itself.
+    That covers one id with two names, `72` and `72.0`, and a name that appears with and without
+    its id. The array has an extra last entry, so that indexing it by NO_LABEL gives NO_LABEL.
     """
     id_of_name = {label.name: label.id for label in labels if label.id}
     numbers: dict[str, int] = {}

@@ -1,4 +1,4 @@
-"""The rules for readings that hold for a status log and for a live feed alike."""
+"""Validate and clean readings. These rules apply to both status logs and live feeds."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.model.logs import UNKNOWN
 from rackstock.model.units import DAY, MINUTE, Ints
 
-# GBFS allows five minutes; real feeds that work are often a little later than that.
+# GBFS allows a feed to be five minutes old, but working feeds are often a little older.
 STALE_AFTER = 30 * MINUTE
 BAD = -2
 FLAGS = ("installed", "renting", "returning")
@@ -25,14 +25,18 @@ StatusRows = NDArray[np.void]
 
 
 def read_bikes(value: object) -> int:
-    """A count of bikes, or BAD. One that is capped, as `5+`, is the least that it can be."""
+    """Parse a count of bikes, or return BAD. A capped count such as `5+` gives its minimum."""
     count = as_count(value)
     count = as_lower_bound(value) if count is None else count
     return BAD if count is None or count > MAX_CAPACITY else count
 
 
 def read_docks(value: object) -> int:
-    """Free docks, or BAD. Feeds write a huge number, -1 or none where docking is unlimited."""
+    """Parse a count of free docks, or return BAD.
+
+    A blank, -1 or a capped count gives UNKNOWN. A huge number is clipped, and `status_log` later
+    treats it as a placeholder. Feeds write these where docking is unlimited.
+    """
     count = as_count(value)
     if count is None:
         is_blank = (
@@ -43,7 +47,7 @@ def read_docks(value: object) -> int:
 
 
 def read_flag(value: object) -> int:
-    """1 or 0. What a log does not forbid is allowed."""
+    """Parse a flag as 1 or 0, or return BAD. A blank is 1."""
     flag = as_flag(value)
     if flag is None:
         return BAD if as_text(value) else 1
@@ -51,7 +55,7 @@ def read_flag(value: object) -> int:
 
 
 def bad_value(meaning: str, value: object) -> str:
-    """The cause to report for a value that was read as BAD."""
+    """Return the message for a value that was parsed as BAD."""
     if meaning.startswith(("open", "closed")):
         return f"the state {quote(value)} is not a word that is known to mean open or closed"
     if meaning in FLAGS:
@@ -60,7 +64,10 @@ def bad_value(meaning: str, value: object) -> str:
 
 
 def warn_of_old_reports(time: Ints, reported: Ints, findings: Findings) -> None:
-    """A station's own stamp is often wrong while its counts are right, so it only warns."""
+    """Warn of readings whose `last_reported` is missing or more than a day old.
+
+    The readings are still used, since that timestamp is often wrong while the counts are right.
+    """
     never = reported == NO_TIME
     findings.warn(
         "{count} readings come from stations that never reported (no usable last_reported); "
@@ -75,7 +82,7 @@ def warn_of_old_reports(time: Ints, reported: Ints, findings: Findings) -> None:
 
 
 def _unknown_readings(readings: StatusRows) -> StatusRows:
-    """Rejected rows as readings that say only that their racks' state is not known."""
+    """Convert rejected rows into readings that mark their racks' state as unknown."""
     unknown = readings.copy()
     unknown["bikes"] = unknown["docks"] = UNKNOWN
     for flag in FLAGS:
@@ -90,10 +97,10 @@ def status_log(
     findings: Findings,
     rejected: StatusRows,
 ) -> StatusLog:
-    """Sort the readings, and keep the last of those that share a rack and a time.
+    """Build a `StatusLog`: sort the readings, and keep the last one for each rack and time.
 
-    Placeholders for docks become UNKNOWN. Each of the `rejected` rows, of which only the rack and
-    the time are used, ends the reading before it.
+    Placeholder dock counts become UNKNOWN. Each of the `rejected` rows makes its rack's state
+    unknown from its time until the rack's next reading.
     """
     readings = readings[np.lexsort((readings["time"], readings["label"]))]
     earlier, later = readings[:-1], readings[1:]
@@ -124,24 +131,25 @@ def status_log(
 def _clear_placeholders(
     label: NDArray[np.int32], bikes: CountArray, docks: CountArray, findings: Findings
 ) -> None:
-    absurd = docks >= UNLIMITED_DOCKS
-    docks[absurd] = UNKNOWN
+    """Replace placeholder values in `docks` by UNKNOWN, in place, and warn of them."""
+    unlimited = docks >= UNLIMITED_DOCKS
+    docks[unlimited] = UNKNOWN
     findings.warn(
         f"{{count}} readings have {UNLIMITED_DOCKS} free docks or more, which is a placeholder; "
         "their docks are unknown.",
-        int(absurd.sum()),
+        int(unlimited.sum()),
     )
-    stuck = constant_docks(label, bikes, docks)
-    docks[stuck] = UNKNOWN
+    constant = constant_docks(label, bikes, docks)
+    docks[constant] = UNKNOWN
     findings.warn(
         "{count} readings have free docks that stay the same whatever the bikes, as at a place "
         "with no docks; their docks are unknown, and they do not count as full.",
-        int(stuck.sum()),
+        int(constant.sum()),
     )
 
 
 def _with_gaps(columns: dict[str, NDArray[Any]], gaps: StatusRows) -> dict[str, NDArray[Any]]:
-    """The sorted columns with these rows among them, but for those that a good row replaces."""
+    """Merge the `gaps` rows into sorted columns, unless a reading has the same rack and time."""
     joined = {
         name: np.append(column, np.ones(len(gaps), np.bool_) if name == "rejected" else gaps[name])
         for name, column in columns.items()

@@ -1,4 +1,4 @@
-"""Learn from a sample of trips' coordinates where each label stood, and when it moved."""
+"""Estimate each station's location, and when it moved, from a sample of trips' coordinates."""
 
 from dataclasses import dataclass
 
@@ -10,19 +10,19 @@ from rackstock.ingest.records import Site
 from rackstock.model.places import METRES_PER_DEGREE, metres_between
 from rackstock.model.units import DAY, Ints
 
-# Bikes report their own GPS position, and racks are shifted across the street.
+# A smaller shift is no move: bikes' GPS positions are noisy, and racks are moved across streets.
 _MOVE_METRES = 300
-# With few samples, a stray position cannot be outvoted, so only a long way counts.
+# With few samples an outlier cannot be outvoted, so only a long distance counts as a move.
 _FEW_SAMPLES = 10
 _SURE_MOVE_METRES = 3_000
-# Every trip is sampled until a label has this many, and from then on one in _STRIDE.
-_ENOUGH = 32
+# Sample every trip until a label has this many samples, and then one trip in _STRIDE.
+_ENOUGH_SAMPLES = 32
 _STRIDE = 32
 
 
 @dataclass
 class _Stay:
-    """Days in a row at one place."""
+    """A run of days that a station spent at one location."""
 
     since: int
     lat: float
@@ -44,7 +44,7 @@ class SiteSampler:
         if not names.keys() <= set(frame.columns) or label.max() < 0:
             return
         self._taken = np.pad(self._taken, (0, max(label.max() + 1 - len(self._taken), 0)))
-        wanted = self._taken[label] < _ENOUGH
+        wanted = self._taken[label] < _ENOUGH_SAMPLES
         wanted[::_STRIDE] = True
         rows = np.flatnonzero(wanted & (label >= 0))
         self._taken += np.bincount(label[rows], minlength=len(self._taken))
@@ -57,7 +57,7 @@ class SiteSampler:
         )
 
     def sites(self) -> list[Site]:
-        """For each label with coordinates: its first site, and one for each lasting move."""
+        """Return each label's first site, and one more site for each lasting move."""
         if not self._samples:
             return []
         lat, lon = pl.col("lat"), pl.col("lon")
@@ -66,37 +66,41 @@ class SiteSampler:
         )
         summary = (pl.col("time").min(), lat.median(), lon.median(), pl.len())
         days = samples.group_by("label", day=pl.col("time") // DAY).agg(summary).drop("day")
-        # A degree of longitude is at most one of latitude, so this misses no move.
+        # This is an upper bound: a degree of longitude is never longer than one of latitude.
         spread = (lat.max() - lat.min() + lon.max() - lon.min()) * METRES_PER_DEGREE
-        roams = spread.over("label") > _MOVE_METRES
-        settled = days.filter(~roams).group_by("label").agg(summary).drop("len")
-        sites = [Site(*row) for row in settled.iter_rows()]
-        for (label,), own in days.filter(roams).sort("time").group_by("label"):
-            stays = _lasting([_Stay(*row) for row in own.drop("label").iter_rows()])
+        may_have_moved = spread.over("label") > _MOVE_METRES
+        stationary = days.filter(~may_have_moved).group_by("label").agg(summary).drop("len")
+        sites = [Site(*row) for row in stationary.iter_rows()]
+        for (label,), own in days.filter(may_have_moved).sort("time").group_by("label"):
+            stays = _lasting_stays([_Stay(*row) for row in own.drop("label").iter_rows()])
             sites += [Site(label, stay.since, stay.lat, stay.lon) for stay in stays]
         return sorted(sites, key=lambda site: (site.label, site.since))
 
 
-def _lasting(days: list[_Stay]) -> list[_Stay]:
-    """The stays that are more than stray positions. The first reaches back to the first day."""
+def _lasting_stays(days: list[_Stay]) -> list[_Stay]:
+    """Merge a label's daily positions into stays, and drop the outliers.
+
+    A stay is kept if it has three days, or over a third of the samples. The first stay that is
+    kept is extended back to the first day.
+    """
     total = sum(day.samples for day in days)
     metres = _MOVE_METRES if total >= _FEW_SAMPLES else _SURE_MOVE_METRES
-    stays = _joined(days, metres)
-    weighty = [stay for stay in stays if stay.days >= 3 or 3 * stay.samples > total]
-    lasting = _joined(weighty or [max(stays, key=lambda stay: stay.samples)], metres)
+    stays = _merged(days, metres)
+    significant = [stay for stay in stays if stay.days >= 3 or 3 * stay.samples > total]
+    lasting = _merged(significant or [max(stays, key=lambda stay: stay.samples)], metres)
     lasting[0].since = days[0].since
     return lasting
 
 
-def _joined(stays: list[_Stay], metres: int) -> list[_Stay]:
-    """Merge each stay into the one before, unless it is over `metres` away and a day later."""
-    joined = stays[:1]
+def _merged(stays: list[_Stay], metres: int) -> list[_Stay]:
+    """Merge each stay into the last, unless it is over `metres` away and over 12 hours later."""
+    merged = stays[:1]
     for stay in stays[1:]:
-        last = joined[-1]
+        last = merged[-1]
         far = metres_between(last.lat, last.lon, stay.lat, stay.lon) > metres
         if far and stay.since - last.since > DAY / 2:
-            joined.append(stay)
+            merged.append(stay)
         else:
             last.samples += stay.samples
             last.days += stay.days
-    return joined
+    return merged

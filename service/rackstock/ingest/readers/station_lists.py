@@ -11,13 +11,13 @@ from rackstock.ingest.values import as_count, as_timestamp
 
 
 def stations_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Stations:
-    """The stations of all an upload's sheets, in the order listed."""
+    """Read the stations in an upload's tables, in the order listed."""
     listing = StationList(findings)
     layouts, stamps = [], set()
     for mapped in mapped_tables:
         aliases = [meaning for meaning in ALIASES if meaning in mapped.columns]
         parts = _parts_of_capacity(mapped, findings)
-        # A list may be a log, in which bikes + docks vary; a station's first row speaks for it.
+        # The file may be a log, in which bikes + docks varies, so use each station's first row.
         sums: dict[object, int | None] = {}
         for frame in mapped.rows(findings):
             for fields in frame.iter_rows(named=True):
@@ -33,7 +33,7 @@ def stations_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Sta
 
 
 def _parts_of_capacity(mapped: MappedTable, findings: Findings) -> list[str]:
-    """The meanings that add up to the capacity: its kinds, or else bikes and free docks."""
+    """Return the meanings that add up to the capacity: its kinds, or else bikes and free docks."""
     if "capacity" in mapped.columns or "docks" not in mapped.columns:
         return [meaning for meaning in CAPACITY if meaning in mapped.columns]
     parts = [meaning for meaning in (*BIKES, *BIKE_KINDS, *DOCKS) if meaning in mapped.columns]
@@ -46,7 +46,10 @@ def _parts_of_capacity(mapped: MappedTable, findings: Findings) -> list[str]:
 
 
 def _sum(fields: Mapping[str, object], parts: Sequence[str]) -> int | None:
-    """None where bikes or free docks are not given. A blank kind of dock is none of that kind."""
+    """Add up the parts of a capacity, or return None if bikes or free docks are blank.
+
+    Where the parts are kinds of capacity, a blank counts as zero.
+    """
     counts = {part: as_count(fields[part]) for part in parts}
     if "docks" in counts and None in counts.values():
         return None

@@ -1,4 +1,4 @@
-"""Turn the entries of a station list, from a file or a feed, into stations."""
+"""Validate the entries of a station list, from a file or a feed, and build `Station`s."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _TOTALS = {"total", "totals", "grand total", "totale", "totaal", "sum", "summe",
 
 
 class StationList:
-    """Stations in the order listed. Of two with one id the first is kept."""
+    """Collects stations in the order listed. If an id repeats, the first entry is kept."""
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
@@ -26,7 +26,7 @@ class StationList:
         return list(self._by_id.values())
 
     def add(self, line: int, fields: Mapping[str, object]) -> None:
-        """Take one entry, keyed by meaning. A list with no id column uses names as ids."""
+        """Validate and add one entry, keyed by meaning. With no id column, the name is the id."""
         if self._findings.rows_read > MAX_STATIONS:
             raise UnreadableError(
                 f"The list has more than the limit of {MAX_STATIONS:,} rows. "
@@ -58,7 +58,7 @@ class StationList:
         )
         if rack not in self._by_id:
             self._by_id[rack] = station
-            self._warn_of_place(line, station, expected="lat" in fields)
+            self._warn_of_coordinates(line, station, expected="lat" in fields)
         elif station == self._by_id[rack]:
             self._findings.rows_duplicate += 1
         else:
@@ -67,7 +67,7 @@ class StationList:
             )
 
     def _capacity(self, line: int, rack: str, value: object) -> int | None:
-        """None for a blank, for zero, and for a number that only stands for "no limit"."""
+        """Parse a capacity. Return None for a blank, zero or a placeholder for "no limit"."""
         capacity = as_count(value)
         if capacity and is_unlimited_capacity(capacity):
             self._findings.warn(
@@ -79,7 +79,7 @@ class StationList:
             return None
         return capacity or None
 
-    def _warn_of_place(self, line: int, station: Station, *, expected: bool) -> None:
+    def _warn_of_coordinates(self, line: int, station: Station, *, expected: bool) -> None:
         if station.excluded:
             self._findings.warn("{count} stations are published at (0, 0), and are excluded.")
             self._findings.add_problems([(line, f"station {quote(station.id)} is at (0, 0)")])
@@ -91,7 +91,7 @@ class StationList:
 
 
 def id_fault(rack: str) -> str | None:
-    """Why this text cannot name a rack."""
+    """Return the reason that this text cannot be a rack's id, or None if it can."""
     if not rack:
         return BLANK_CAUSE
     if len(rack) > MAX_ID_LENGTH:
@@ -100,7 +100,7 @@ def id_fault(rack: str) -> str | None:
 
 
 def no_station_cause(text: str) -> str:
-    """What to report of a row whose station is a placeholder."""
+    """Return the message for a row whose station is a placeholder."""
     return f"{quote(text)} is a loose bike or a placeholder, not a station"
 
 

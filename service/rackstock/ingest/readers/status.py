@@ -15,7 +15,7 @@ from rackstock.ingest.placeholders import UNLIMITED_DOCKS
 from rackstock.ingest.readers import readings
 from rackstock.ingest.readers.labels import LabelIndex, rack_labels
 from rackstock.ingest.readers.readings import BAD, STALE_AFTER, STATUS_ROW, StatusRows
-from rackstock.ingest.readers.times import TimeReader, Times, in_log_order, with_clock
+from rackstock.ingest.readers.times import TimeReader, Times, resolve_repeated_hour, with_clock
 from rackstock.ingest.records import NO_TIME, Label, StatusLog
 from rackstock.ingest.values import as_flag, as_lower_bound
 from rackstock.limits import MAX_CAPACITY
@@ -26,19 +26,19 @@ _STAMPS = ("time", *FEED_STAMPS)
 _NAMED_WORDS = 10
 
 
-class _Batch(NamedTuple):
+class _StatusBatch(NamedTuple):
     """The rows of a batch that have a rack and a time."""
 
     rows: StatusRows
     other_time: NDArray[np.int32]
-    """How far the other reading of each time lies from it, at a clock change."""
+    """At a clock change, the other possible UTC time minus the row's `time`; otherwise 0."""
     valid: Mask
-    """Not rejected. The labels of the others are positions in the index of rejected rows."""
+    """False for rejected rows, whose labels refer to the separate index of rejected rows."""
 
 
 def status_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> StatusLog:
-    """The readings of all an upload's sheets."""
-    # Rejected rows have an index of their own, so that no rack comes from them alone.
+    """Read the readings in an upload's tables."""
+    # Rejected rows have a separate label index, so that they alone never create a rack.
     index, rejected_index = LabelIndex(findings), LabelIndex(Findings())
     tables, gaps, layouts = [], [], []
     for mapped in mapped_tables:
@@ -49,7 +49,9 @@ def status_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Statu
             table, other, valid = (np.concatenate(parts) for parts in zip(*batches, strict=True))
             if not valid.all():
                 table["label"][~valid] = _positions(rejected_index, index)[table["label"][~valid]]
-            table["time"] = in_log_order(table["time"], table["time"] + other, table["label"])
+            table["time"] = resolve_repeated_hour(
+                table["time"], table["time"] + other, table["label"]
+            )
             tables.append(table if valid.all() else table[valid])
             gaps.append(table[~valid & (table["label"] >= 0)])
     findings.require_rows()
@@ -65,13 +67,13 @@ def status_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Statu
 
 
 def _positions(rejected: LabelIndex, index: LabelIndex) -> NDArray[np.int32]:
-    """For each label of rejected rows, its position in `index`, or -1."""
+    """Map each label of the rejected rows to its position in `index`, or to -1 if absent."""
     known: dict[Label, int] = {label: at for at, label in enumerate(index.labels)}
     return np.array([known.get(label, -1) for label in rejected.labels], np.int32)
 
 
 class _LogReader:
-    """Reads the batches of one sheet."""
+    """Reads the batches of one table of a status log."""
 
     def __init__(
         self,
@@ -87,7 +89,8 @@ class _LogReader:
         self._unknown_words: set[str] = set()
         self.times = TimeReader(mapped, findings)
 
-    def read(self, frame: pl.DataFrame) -> _Batch:
+    def read(self, frame: pl.DataFrame) -> _StatusBatch:
+        """Parse a batch into readings, and report the rows that are rejected."""
         faults = RowFaults(frame, self._findings)
         frame = with_clock(frame, faults)
         clock, *others = (meaning for meaning in _STAMPS if meaning in frame)
@@ -121,12 +124,12 @@ class _LogReader:
             readings.warn_of_old_reports(times.utc[used], reported.utc[used], self._findings)
         kept = table["label"] >= 0
         other_time = (times.other - times.utc).astype(np.int32)
-        return _Batch(table[kept], other_time[kept], faults.valid[kept])
+        return _StatusBatch(table[kept], other_time[kept], faults.valid[kept])
 
     def _counts(
         self, frame: pl.DataFrame, faults: RowFaults
     ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """The bikes and the free docks, each the sum of its columns."""
+        """Return each row's bikes and free docks, adding up the columns of each."""
         parts = [m for m in (BIKES if "bikes" in frame else BIKE_KINDS) if m in frame]
         bikes = np.sum([_column(frame, m, readings.read_bikes, faults) for m in parts], axis=0)
         faults.reject(bikes > MAX_CAPACITY, lambda row: readings.bad_value("bikes", bikes[row]))
@@ -139,7 +142,7 @@ class _LogReader:
         if "docks" in frame or "capacity" not in frame:
             docks = _docks(frame, DOCKS, faults)
             if "capacity" in frame:
-                # A place that is listed with no docks has none to fill.
+                # A station with a capacity of 0 has no docks, so zero free docks is not "full".
                 has_none = read_distinct(frame["capacity"], readings.read_docks) == 0
                 docks[has_none & (docks == 0) & (bikes > 0)] = UNKNOWN
         else:
@@ -152,10 +155,10 @@ class _LogReader:
         return bikes, np.where(capped, UNKNOWN, docks)
 
     def _is_open(self, frame: pl.DataFrame, faults: RowFaults) -> Mask:
-        """What the columns of states say. A word that is not known is always reported.
+        """Mark the rows that the state columns show as open, and warn of unknown words.
 
-        Among known words it rejects its row. If the column is mostly such words, or the file has
-        flags as well, it is passed over.
+        An unknown word rejects its row. But if the column is mostly unknown words, or the file
+        also has renting or returning flags, the word is ignored instead.
         """
         is_open = np.ones(len(frame), np.bool_)
         has_flags = bool(self._mapped.first_of("renting", "returning"))
@@ -164,7 +167,7 @@ class _LogReader:
             flags = read_distinct(cells, readings.read_flag)
             rejects = samples.has_flags(self._mapped.columns[meaning]) and not has_flags
             if (unknown := flags == BAD).any():
-                self._name_words(cells.filter(unknown), rejects=rejects)
+                self._warn_of_words(cells.filter(unknown), rejects=rejects)
             if rejects:
                 _column(frame, meaning, readings.read_flag, faults)
             if meaning == "closed":
@@ -173,7 +176,7 @@ class _LogReader:
                 is_open &= flags != 0
         return is_open
 
-    def _name_words(self, words: pl.Series, *, rejects: bool) -> None:
+    def _warn_of_words(self, words: pl.Series, *, rejects: bool) -> None:
         heading = quote(self._mapped.columns[words.name].title)
         outcome = "their time is unknown" if rejects else "they were taken to be open"
         for word, count in words.value_counts(sort=True).head(_NAMED_WORDS).iter_rows():
@@ -189,7 +192,7 @@ class _LogReader:
 def _column(
     frame: pl.DataFrame, meaning: str, read: Callable[[object], int], faults: RowFaults
 ) -> NDArray[np.int32]:
-    """A column's values, with the rows of BAD ones rejected. One that is absent reads as blank."""
+    """Parse a column with `read`, and reject the BAD rows. An absent column reads as blank."""
     if meaning not in frame:
         return np.full(len(frame), read(None), np.int32)
     values = read_distinct(frame[meaning], read)
@@ -198,7 +201,7 @@ def _column(
 
 
 def _docks(frame: pl.DataFrame, meanings: Sequence[str], faults: RowFaults) -> NDArray[np.int32]:
-    """The sum of the kinds of dock that a row gives; UNKNOWN if it gives none."""
+    """Add up each row's dock columns. The result is UNKNOWN if all of them are blank."""
     present = [meaning for meaning in meanings if meaning in frame] or meanings[:1]
     parts = np.array([_column(frame, meaning, readings.read_docks, faults) for meaning in present])
     return np.where((parts >= 0).any(axis=0), parts.clip(0).sum(axis=0), UNKNOWN)
@@ -209,7 +212,11 @@ def _is_capped(cell: str) -> int:
 
 
 def _under_stale_feed(polled: Times, updated: Times) -> Mask:
-    """Some logs put each station's own stamp under this heading, so a poll's newest one counts."""
+    """Mark the rows whose feed was last updated more than `STALE_AFTER` before the poll.
+
+    Some logs put each station's own timestamp under `last_updated`, so a poll's newest one is
+    used.
+    """
     newest = np.maximum(updated.utc, updated.other)
     if (polled.utc - newest > STALE_AFTER).any():
         polls = pl.DataFrame({"poll": polled.utc // STALE_AFTER, "updated": newest})

@@ -1,4 +1,4 @@
-"""Read a table's time columns as UTC."""
+"""Parse a table's time columns, choose their time zone, and convert them to UTC."""
 
 import re
 from dataclasses import replace
@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rackstock.ingest.columns import samples
 from rackstock.ingest.columns.mapped_tables import MappedTable, RowFaults, read_distinct
+from rackstock.ingest.columns.samples import Column
 from rackstock.ingest.findings import Findings, quote
 from rackstock.ingest.readers.date_order import decide_order
-from rackstock.ingest.readers.file_zone import checked_zone
 from rackstock.ingest.records import NO_TIME, Layout
 from rackstock.ingest.stamps.parsing import NO_DAY, read_clocks, read_stamps
 from rackstock.ingest.stamps.scanning import NO_CLOCK, NO_OFFSET, UNREADABLE
@@ -20,27 +21,32 @@ from rackstock.ingest.stamps.zones import to_utc
 from rackstock.ingest.values import CLOCK_SKEW, FIRST_TIME, as_count, latest_valid_time
 from rackstock.limits import FIRST_YEAR
 from rackstock.model.calendar import to_millis
-from rackstock.model.units import DAY, MINUTE, Ints, Mask
+from rackstock.model.units import DAY, HOUR, MINUTE, Ints, Mask
+from rackstock.schemas.imports import DateOrder
 
-# Meaning -> its length in minutes, and how many of it make the next larger part.
+# Meaning -> its length in minutes, and how many of it make up a day or an hour.
 _CLOCK_PARTS = {"hour": (60, 24), "quarter": (15, 4), "minute": (1, 60)}
+_UTC = ZoneInfo("UTC")
+# Two timestamps of one reading, such as the station's and the logger's, differ by at most this.
+_SAME_MOMENT = 14 * MINUTE
+_ZONE_STEP, _MAX_ZONE_GAP = 30 * MINUTE, 15 * HOUR
 
 
 class Times(NamedTuple):
-    """A column of times, NO_TIME where blank, unreadable, absurd or in the future."""
+    """A column of times. It has NO_TIME where blank, unreadable, implausible or in the future."""
 
     utc: Ints
     other: Ints
-    """The other reading of a time at a clock change: later if repeated, earlier if skipped."""
+    """The other possible UTC time at a clock change: later if repeated, earlier if skipped."""
     clock: NDArray[np.int32]
     """The time of day as written."""
 
 
-class _Written(NamedTuple):
-    """A column of times before any zone is assumed."""
+class _WallTimes(NamedTuple):
+    """A column of wall-clock times, before any time zone is applied."""
 
     wall: Ints
-    """Milliseconds since 1970 on the clock as written."""
+    """Milliseconds since 1970, as if the time written were UTC."""
     offset: NDArray[np.int32]
     """Minutes ahead of UTC, or NO_OFFSET."""
     clock: NDArray[np.int32]
@@ -48,33 +54,33 @@ class _Written(NamedTuple):
 
 
 class TimeReader:
-    """Reads the time columns of one sheet, all in the same order of day and month."""
+    """Reads the time columns of one table, using the same date order for all of them."""
 
     def __init__(self, mapped: MappedTable, findings: Findings) -> None:
         if "hour" in mapped.columns:
-            # Beside an hour column, the time column is only the date.
+            # If there is an hour column, the time column holds only the date.
             mapped = replace(mapped, columns={"date": mapped.columns["time"]} | mapped.columns)
         self._mapped = mapped
         self._options = options = mapped.options
         self._findings = findings
         self._zones: dict[str, ZoneInfo] = {}
         self.latest = to_millis(options.now) + CLOCK_SKEW
-        """Later times are in the future."""
+        """Any later time counts as being in the future."""
         self._order = options.date_order
-        """Decided at the first date that needs it, from the whole table."""
+        """Inferred from the whole table, when the first ambiguous date is met."""
 
     def layout(self) -> Layout:
-        """How the sheet was read, once its rows have been."""
+        """Describe how the table was read. Call this after reading its rows."""
         own = (zone for zone in self._zones.values() if zone is not self._options.zone)
         return self._mapped.layout(self._order, next(own, None))
 
     def read(self, frame: pl.DataFrame, meaning: str, *, may_be_ahead: bool = False) -> Times:
-        """The column with this meaning, joined with its date column if it has one.
+        """Parse the time column with this meaning, combined with its date column if it has one.
 
-        An end with no date of its own is on the start's date, or the next if that would be
-        before the start. A time in the future is NO_TIME, unless it `may_be_ahead`.
+        A trip's end with no date takes the start's date, or the next day if it would otherwise be
+        before the start. A time in the future becomes NO_TIME, unless `may_be_ahead` is true.
         """
-        wall, offset, clock, valid = self._written(frame, meaning)
+        wall, offset, clock, valid = self._wall_times(frame, meaning)
         local = valid & (offset == NO_OFFSET)
         utc = np.where(valid, wall - np.where(local, 0, offset).astype(np.int64) * MINUTE, NO_TIME)
         other = utc.copy()
@@ -98,7 +104,8 @@ class TimeReader:
             )
         return Times(utc, other, clock)
 
-    def _written(self, frame: pl.DataFrame, meaning: str) -> _Written:
+    def _wall_times(self, frame: pl.DataFrame, meaning: str) -> _WallTimes:
+        """Parse a time column and its date column, inferring the date order if needed."""
         date = self._date_of(meaning)
         dates = read_stamps(frame[date or meaning])
         clocks = read_clocks(frame[meaning]) if date else dates
@@ -110,10 +117,10 @@ class TimeReader:
             days += clocks.clock < read_clocks(frame["start_time"]).clock
         wall = days * DAY + clocks.clock
         valid &= (wall >= FIRST_TIME) & (wall <= latest_valid_time(self._options.now))
-        return _Written(wall, clocks.offset, clocks.clock, valid)
+        return _WallTimes(wall, clocks.offset, clocks.clock, valid)
 
     def _zone_of(self, meaning: str) -> ZoneInfo:
-        """The zone of a column's unmarked times. A trip's end is in that of its start."""
+        """Choose the zone for a column's times that have no offset. Ends use the starts' zone."""
         assumed = self._options.file_zone or self._options.zone
         if meaning == "end_time" or "hour" in self._mapped.columns:
             return self._zones.get("start_time", assumed)
@@ -122,17 +129,17 @@ class TimeReader:
             for each, column in self._mapped.columns.items()
             if each in (meaning, self._date_of(meaning))
         )
-        written = self._written(head, meaning)
-        wall = np.where(written.valid & (written.offset == NO_OFFSET), written.wall, NO_TIME)
-        return checked_zone(self._mapped, meaning, wall, self._order, self._findings)
+        parsed = self._wall_times(head, meaning)
+        wall = np.where(parsed.valid & (parsed.offset == NO_OFFSET), parsed.wall, NO_TIME)
+        return _checked_zone(self._mapped, meaning, wall, self._order, self._findings)
 
     def blank(self, frame: pl.DataFrame, meaning: str) -> Mask:
-        """Where the time or its date is not given at all."""
+        """Mark the rows in which the time or its date is blank."""
         date = self._date_of(meaning) or meaning
         return (frame[meaning].is_null() | frame[date].is_null()).to_numpy()
 
     def cause(self, frame: pl.DataFrame, meaning: str, row: int) -> str:
-        """Why this row has NO_TIME."""
+        """Return the message that explains why this row's time is NO_TIME."""
         date = self._date_of(meaning)
         parts = [frame[column][row] for column in (date, meaning) if column]
         what = meaning.replace("_", " ")
@@ -145,14 +152,14 @@ class TimeReader:
             cause = "has no date"
         elif re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", text):
             cause = "has no time of day"
-        elif self._written(frame[row], meaning).valid[0]:
+        elif self._wall_times(frame[row], meaning).valid[0]:
             cause = "is in the future"
         else:
             cause = f"is not a date and time between {FIRST_YEAR} and now"
         return f"the {what} {quote(text)} {cause}"
 
     def _date_of(self, meaning: str) -> str | None:
-        """The column that holds the date for this time column, if another does."""
+        """Return the meaning of the column that holds this time column's date, if another does."""
         if meaning == "end_time" and self._mapped.columns[meaning].time_kind == "clock":
             return self._mapped.first_of("end_date", "start_date", "start_time")
         return (
@@ -161,7 +168,7 @@ class TimeReader:
 
 
 def with_clock(frame: pl.DataFrame, faults: RowFaults) -> pl.DataFrame:
-    """Where a file has a column for the hour, the frame with a `date` and a `time` of day."""
+    """If the file has an hour column, build `date` and `time` from the date and clock parts."""
     if "hour" not in frame:
         return frame
     minutes = sum(_clock_part(frame[part], faults) for part in _CLOCK_PARTS if part in frame)
@@ -173,7 +180,10 @@ def with_clock(frame: pl.DataFrame, faults: RowFaults) -> pl.DataFrame:
 
 
 def _clock_part(cells: pl.Series, faults: RowFaults) -> NDArray[np.int32]:
-    """In minutes. Hours from 1 to 24, and quarters from 1 to 4, count from one."""
+    """Parse a column of hours, quarters or minutes, and return it in minutes.
+
+    A column that has its highest value (such as hour 24) and no zero is taken to count from one.
+    """
     length, parts = _CLOCK_PARTS[cells.name]
     values = read_distinct(cells, lambda cell: -1 if (n := as_count(cell)) is None else n)
     from_one = int((values == parts).any() and not (values == 0).any())
@@ -185,11 +195,11 @@ def _clock_part(cells: pl.Series, faults: RowFaults) -> NDArray[np.int32]:
     return (values - from_one) * length
 
 
-def in_log_order(utc: Ints, other: Ints, label: NDArray[np.int32]) -> Ints:
-    """Settle the repeated autumn hour for rows that are in order of time within each rack.
+def resolve_repeated_hour(utc: Ints, other: Ints, label: NDArray[np.int32]) -> Ints:
+    """Resolve times in the repeated autumn hour, for rows in time order within each rack.
 
-    The second pass begins where a rack's clock steps back. If the rows were sorted by their
-    wall-clock time there is no such step, and a time's second appearance is the later one.
+    The second pass through the hour begins where a rack's time steps back. Rows that were sorted
+    by wall-clock time have no such step, so there a time's second occurrence is the later one.
     """
     repeated = np.flatnonzero(other > utc)
     if not len(repeated):
@@ -206,6 +216,67 @@ def in_log_order(utc: Ints, other: Ints, label: NDArray[np.int32]) -> Ints:
         .to_series()
         .to_numpy()
     )
-    settled = utc.copy()
-    settled[repeated[second_pass]] = other[repeated[second_pass]]
-    return settled
+    resolved = utc.copy()
+    resolved[repeated[second_pass]] = other[repeated[second_pass]]
+    return resolved
+
+
+def _checked_zone(
+    mapped: MappedTable, meaning: str, wall: Ints, order: DateOrder | None, findings: Findings
+) -> ZoneInfo:
+    """Choose the time zone of a column with no offsets, whose first rows have the times `wall`.
+
+    The default is the caller's `file_zone`, or else the system's zone. It is checked against any
+    other column that gives its own zone, and a steady difference between the two causes a warning.
+    If the two agree when `wall` is read as UTC, and the caller gave no zone, UTC is used instead.
+    """
+    assumed = mapped.options.file_zone or mapped.options.zone
+    own, ends = mapped.columns[meaning], mapped.columns.get("end_time")
+    warning, zone = None, assumed
+    for reference in mapped.all_columns:
+        if (
+            reference in (own, ends)
+            or not samples.has_times(reference)
+            or not samples.has_timestamps(reference)
+        ):
+            continue
+        zoned = _zoned_times(reference, order)
+        if not (both := (wall != NO_TIME) & (zoned != NO_TIME)).any():
+            continue
+        gap = _steady_gap(to_utc(wall[both], assumed).by_old_offset - zoned[both])
+        if gap == 0:
+            return assumed
+        is_utc = _steady_gap(wall[both] - zoned[both]) == 0
+        if gap is None or not (is_utc or abs(gap) >= HOUR):
+            continue
+        warning = (
+            f"Read in {assumed.key}, the times of {quote(own.title)} would be "
+            f"{abs(gap) / HOUR:g} h {'after' if gap > 0 else 'before'} those of "
+            f"{quote(reference.title)}, which gives its zone. "
+        )
+        if is_utc and not mapped.options.file_zone:
+            zone = _UTC
+            warning += (
+                "They agree in UTC, and were read so. If that is wrong, set `file_timezone`."
+            )
+            break
+        warning += "If the file is in another zone, set `file_timezone`."
+    if warning:
+        findings.warn(warning)
+    return zone
+
+
+def _zoned_times(column: Column, order: DateOrder | None) -> Ints:
+    """Return the UTC times of cells that have an offset, are Unix times or are headed UTC."""
+    stamps = read_stamps(pl.Series(column.cells, dtype=pl.String))
+    days, no_offset = stamps.days(order or "ymd"), stamps.offset == NO_OFFSET
+    offset = np.where(no_offset, 0, stamps.offset).astype(np.int64)
+    is_known = (days != NO_DAY) & (~no_offset | ("utc" in column.concepts))
+    return np.where(is_known, days * DAY + stamps.clock - offset * MINUTE, NO_TIME)
+
+
+def _steady_gap(gaps: Ints) -> int | None:
+    """Return the multiple of 30 minutes that most of these gaps are near, or None."""
+    gap = round(float(np.median(gaps)) / _ZONE_STEP) * _ZONE_STEP
+    is_constant = np.mean(np.abs(gaps - gap) <= _SAME_MOMENT) > 0.6
+    return gap if is_constant and abs(gap) <= _MAX_ZONE_GAP else None

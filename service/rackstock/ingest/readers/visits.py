@@ -25,7 +25,7 @@ _MOVES = ("move", "added", "removed")
 
 
 def visits_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Visits:
-    """The visits of all an upload's sheets. Rows that are alike in every field count once."""
+    """Read the visits in an upload's tables. Rows that are equal in every field count once."""
     index = LabelIndex(findings)
     tables, layouts, first_row = [], [], 0
     for mapped in mapped_tables:
@@ -49,6 +49,7 @@ def visits_of(mapped_tables: Iterable[MappedTable], findings: Findings) -> Visit
 
 
 def _check_is_no_status_log(mapped: MappedTable, findings: Findings) -> None:
+    """Refuse a table that looks like a status log, or warn if it gives no bikes moved."""
     if mapped.columns.keys() & set(_MOVES) or "bikes" in mapped.chosen:
         return
     if any("dock" in column.concepts for column in mapped.all_columns):
@@ -65,7 +66,7 @@ def _check_is_no_status_log(mapped: MappedTable, findings: Findings) -> None:
 def _stops(
     frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, faults: RowFaults
 ) -> Iterator[pl.DataFrame]:
-    """A row is one rack, and what a crew did there."""
+    """Parse rows that each give one rack and what the crew did there."""
     time = _times(frame, "time", reader, faults)
     move, added, removed, bikes = (_numbers(frame, name, faults) for name in (*_MOVES, "bikes"))
     faults.reject(bikes < 0, lambda row: f"bikes {quote(frame['bikes'][row])} is negative")
@@ -87,7 +88,10 @@ def _stops(
 def _loads(
     frame: pl.DataFrame, reader: TimeReader, index: LabelIndex, faults: RowFaults
 ) -> Iterator[pl.DataFrame]:
-    """A row is some bikes, taken from one rack to another. Either may be blank, for the depot."""
+    """Parse rows that each move bikes between two racks, as a visit to each rack.
+
+    Either rack may be blank, which means the depot.
+    """
     start = end = _times(frame, "start_time", reader, faults)
     if "end_time" in frame:
         blank = reader.blank(frame, "end_time")
@@ -116,7 +120,7 @@ def _given(frame: pl.DataFrame, *meanings: str) -> Mask:
 
 
 def _numbers(frame: pl.DataFrame, meaning: str, faults: RowFaults) -> Ints:
-    """Whole numbers of bikes, with 0 for a blank or for a column that is not there."""
+    """Parse a column of whole numbers of bikes. A blank or an absent column gives 0."""
     if meaning not in frame:
         return np.zeros(len(frame), np.int64)
     numbers = np.where(_given(frame, meaning), read_distinct(frame[meaning], _whole), 0)
@@ -131,7 +135,7 @@ def _numbers(frame: pl.DataFrame, meaning: str, faults: RowFaults) -> Ints:
 
 
 def _whole(cell: str) -> int:
-    """A ledger's (4) and 4- are both -4."""
+    """Parse a signed whole number, or return _BAD. The accounting forms (4) and 4- are -4."""
     number = as_number(_LEDGER_MINUS.sub(r"-\1\2", cell.removeprefix("+")))
     return _BAD if number is None or number % 1 or abs(number) > MAX_CAPACITY else int(number)
 

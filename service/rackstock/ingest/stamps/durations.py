@@ -87,6 +87,7 @@ def unit_from_median(bare: Floats) -> str:
 
 
 def _read_text(cells: pl.Series, unit: int | None) -> Durations:
+    """Parse lower-case durations that may have units, colons or thousands marks."""
     grouped = cells.str.contains(_THOUSANDS)
     fractional = (cells.str.contains(r"^\d+[.,]\d*[1-9]") & ~grouped).any()
     plain_whole = cells.str.contains(r"^\d+(?:[.,]0+)?$").any()
