@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.lab.simulate import draw_demand, play_day
+from rackstock.lab.simulation import draw_demand, play_day
 from rackstock.store.database import Database
 from tests.benchmarks.machine import fresh_server, peak_megabytes, reset_peak_memory
 from tests.operating import Operator, observation, ok

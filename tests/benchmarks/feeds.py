@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.clock import now
-from rackstock.lab.simulate import draw_demand, play_day
+from rackstock.lab.simulation import draw_demand, play_day
 from rackstock.model.logs import make_readings
 from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh

@@ -8,8 +8,8 @@ import numpy as np
 
 from rackstock import plan_routes
 from rackstock.lab.greedy import greedy_routes
-from rackstock.model.fleet.driving import estimate_seconds
-from rackstock.model.fleet.route_problem import RouteProblem, Truck
+from rackstock.model.fleet.route_problem import RouteProblem, TruckState
+from rackstock.model.fleet.travel_times import estimate_seconds
 from rackstock.model.kernels.exact import exact_lost
 from tests.benchmarks.rows import at_least, at_most
 from tests.model.fleet.route_checks import checked_score, instances
@@ -40,7 +40,7 @@ def _searched(arguments):
 
 
 def _greedy_score(arguments):
-    trucks = [Truck(*truck, 300 * 60) for truck in arguments["trucks"]]
+    trucks = [TruckState(*truck, 300 * 60) for truck in arguments["trucks"]]
     return checked_score(arguments, greedy_routes(RouteProblem(**arguments | {"trucks": trucks})))
 
 

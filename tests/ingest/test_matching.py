@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from rackstock.ingest.matching import Match, Matcher, RackNames
+from rackstock.ingest.matching import LabelMatch, Matcher, RackNames
 from rackstock.ingest.records import Label
 
 MATCHER = Matcher(
@@ -22,15 +22,15 @@ MATCHER = Matcher(
 @pytest.mark.parametrize(
     ("label", "match"),
     [
-        (Label("ab-12"), Match("ab-12", "id")),
-        (Label("6001.05"), Match("ab-12", "alias")),
-        (Label("5905.1"), Match("5905.10", "repaired")),
-        (Label("72.0"), Match("ab-12", "repaired")),
-        (Label("7"), Match("007", "repaired")),
-        (Label("31,252"), Match("31252", "repaired")),
-        (Label("", " CO\u0302TE-vertu"), Match("ab-12", "name")),
-        (Label("Elm  St"), Match("5905.10", "name")),
-        (Label("99", "Elm St"), Match("5905.10", "name")),
+        (Label("ab-12"), LabelMatch("ab-12", "id")),
+        (Label("6001.05"), LabelMatch("ab-12", "alias")),
+        (Label("5905.1"), LabelMatch("5905.10", "repaired")),
+        (Label("72.0"), LabelMatch("ab-12", "repaired")),
+        (Label("7"), LabelMatch("007", "repaired")),
+        (Label("31,252"), LabelMatch("31252", "repaired")),
+        (Label("", " CO\u0302TE-vertu"), LabelMatch("ab-12", "name")),
+        (Label("Elm  St"), LabelMatch("5905.10", "name")),
+        (Label("99", "Elm St"), LabelMatch("5905.10", "name")),
         (Label("99"), None),
         (Label("70"), None),
         (Label("", "Twin"), None),
@@ -41,23 +41,23 @@ def test_ways_to_match(label, match):
 
 
 def test_a_known_id_is_never_repaired_and_a_repair_must_be_the_only_one():
-    assert MATCHER.match(Label("8.1")) == Match("8.1", "id")
+    assert MATCHER.match(Label("8.1")) == LabelMatch("8.1", "id")
     assert MATCHER.match(Label("8.100")) is None
 
 
 def test_a_repair_gives_way_to_a_name_that_says_otherwise():
-    assert MATCHER.match(Label("7", "Elm St")) == Match("5905.10", "name")
+    assert MATCHER.match(Label("7", "Elm St")) == LabelMatch("5905.10", "name")
 
 
 def test_the_name_settles_between_an_id_and_another_racks_alias():
-    assert MATCHER.match(Label("40")) == Match("40", "id")
-    assert MATCHER.match(Label("40", "Elm St")) == Match("40", "id")
-    assert MATCHER.match(Label("40", "Oak St")) == Match("007", "alias")
+    assert MATCHER.match(Label("40")) == LabelMatch("40", "id")
+    assert MATCHER.match(Label("40", "Elm St")) == LabelMatch("40", "id")
+    assert MATCHER.match(Label("40", "Oak St")) == LabelMatch("007", "alias")
 
 
 def test_the_name_settles_a_shared_alias():
     assert MATCHER.match(Label("shared")) is None
-    assert MATCHER.match(Label("shared", "Ash St")) == Match("40", "alias")
+    assert MATCHER.match(Label("shared", "Ash St")) == LabelMatch("40", "alias")
 
 
 def test_what_the_api_imports_loads_neither_polars_nor_numba():

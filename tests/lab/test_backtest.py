@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rackstock.lab.backtest import RackDemand, Score, backtest
-from rackstock.lab.simulate import Demand, play_day
+from rackstock.lab.simulation import Demand, play_day
 from rackstock.planner import Planner
 
 DAY = date(2026, 6, 1)

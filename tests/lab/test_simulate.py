@@ -5,7 +5,7 @@ import pytest
 
 from rackstock.lab.city import simulate_city
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
-from rackstock.lab.simulate import Demand, draw_demand, lost_by_level, play_day, spread_counts
+from rackstock.lab.simulation import Demand, draw_demand, lost_by_level, play_day, spread_counts
 
 MONDAY = date(2026, 3, 2)
 

@@ -5,7 +5,7 @@ from scipy import stats
 from rackstock.lab.claims import all_positive, bin_findings, budget_findings, margin, rack_findings
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.regret import Variant, cumulative_regret, paper_demand, spread_budget
-from rackstock.lab.simulate import play_day
+from rackstock.lab.simulation import play_day
 from rackstock.lab.study import run_study
 from rackstock.planner import Planner
 

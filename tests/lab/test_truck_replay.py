@@ -7,9 +7,9 @@ import pytest
 from rackstock.lab.backtest import RackDemand
 from rackstock.lab.greedy import greedy_routes
 from rackstock.lab.live_rack import LiveRack
-from rackstock.lab.simulate import Demand
+from rackstock.lab.simulation import Demand
 from rackstock.lab.truck_replay import Contender, Fleet, replay_trucks, source_days
-from rackstock.model.fleet.route_problem import RouteProblem, Truck
+from rackstock.model.fleet.route_problem import RouteProblem, TruckState
 from rackstock.model.units import PICKUP
 from tests.lab.truck_trials import simulated
 from tests.model.fleet.route_checks import checked_score, instances
@@ -105,7 +105,7 @@ def test_a_rack_learns_from_the_riders_served_and_the_level_that_a_truck_left():
 def test_the_greedy_rule_scores_what_was_published_for_one_and_two_trucks(real_data):
     for known in instances(real_data, "washington")[:2]:
         given = known["arguments"]
-        trucks = [Truck(*truck, 60 * given["shift_minutes"]) for truck in given["trucks"]]
+        trucks = [TruckState(*truck, 60 * given["shift_minutes"]) for truck in given["trucks"]]
         curves = [np.array(curve) for curve in given["curves"]]
         problem = RouteProblem(curves, given["levels"], np.array(given["travel_seconds"]), trucks)
 

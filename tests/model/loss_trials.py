@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rackstock.lab.city import simulate_city
-from rackstock.lab.simulate import play_day
+from rackstock.lab.simulation import play_day
 from rackstock.model.history import Basis, History
 from rackstock.model.losses.estimate import estimate_losses
 from rackstock.model.tallying.exposure import tally_day

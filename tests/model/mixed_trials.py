@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rackstock.lab.simulate import draw_demand, lost_by_level, play_day
+from rackstock.lab.simulation import draw_demand, lost_by_level, play_day
 from rackstock.model.calendar import Calendar
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import Basis, History

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from rackstock.lab.backtest import RackDemand, backtest
-from rackstock.lab.simulate import Demand, draw_demand, lost_by_level, play_day
+from rackstock.lab.simulation import Demand, draw_demand, lost_by_level, play_day
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import History
 from rackstock.model.kernels.exact import exact_lost

@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, timedelta
 import httpx
 import numpy as np
 
-from rackstock.lab.simulate import draw_demand, play_day
+from rackstock.lab.simulation import draw_demand, play_day
 from tests.operating import TRIPS, clock, observation, table
 from tests.processes import eventually
 

@@ -5,7 +5,13 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from rackstock.ingest.records import ConfirmedMapping, FileProblem, Layout, Report, UnreadableError
+from rackstock.ingest.records import (
+    ConfirmedMapping,
+    FileProblem,
+    FileReport,
+    Layout,
+    UnreadableError,
+)
 from rackstock.limits import MAX_FILE_ROWS
 
 MAX_PROBLEMS = 100
@@ -20,7 +26,7 @@ class _MemberProblem(NamedTuple):
 
 
 class Findings:
-    """Accumulates one upload's row counts, problems and warnings, and builds its `Report`."""
+    """Accumulates one upload's row counts, problems and warnings, and builds its `FileReport`."""
 
     def __init__(self) -> None:
         self.rows_read = 0
@@ -84,14 +90,14 @@ class Findings:
                 f"{line}: {cause}). Export the data again, or name the right `columns`."
             )
 
-    def report(self, layout: Layout) -> Report:
+    def report(self, layout: Layout) -> FileReport:
         """Build the final report. Raises `UnreadableError` if no row was usable."""
         self.require_rows()
         problems = [
             FileProblem(line, self._members[member] + cause)
             for member, line, cause in self._problems
         ]
-        return Report(
+        return FileReport(
             layout=layout,
             rows_read=self.rows_read,
             rows_rejected=self.rows_rejected,

@@ -25,7 +25,7 @@ class RackNames:
 
 
 @dataclass(frozen=True)
-class Match:
+class LabelMatch:
     """The id of the rack that a label refers to, and the method that matched it."""
 
     rack: str
@@ -57,7 +57,7 @@ class Matcher:
             if name := _normalised_name(rack.name or ""):
                 self._by_name[name].add(rack.id)
 
-    def match(self, label: Label) -> Match | None:
+    def match(self, label: Label) -> LabelMatch | None:
         """Return the one rack that the label refers to, or None if there is no unique match.
 
         A column headed just "station" may hold ids or names, so a label that has only an id or
@@ -75,7 +75,7 @@ class Matcher:
             by_alias = (
                 None if key in name_matches else _unique_match(aliased & name_matches, "alias")
             )
-            return by_alias or Match(key, "id")
+            return by_alias or LabelMatch(key, "id")
         if aliased:
             return _unique_match(aliased & name_matches or aliased, "alias")
         spellings = (
@@ -106,5 +106,5 @@ def _normalised_name(name: str) -> str:
     return "".join(folded.split())
 
 
-def _unique_match(racks: set[str], how: MatchMethod) -> Match | None:
-    return Match(next(iter(racks)), how) if len(racks) == 1 else None
+def _unique_match(racks: set[str], how: MatchMethod) -> LabelMatch | None:
+    return LabelMatch(next(iter(racks)), how) if len(racks) == 1 else None

@@ -98,7 +98,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Report:
+class FileReport:
     """The outcome of reading a file. Rows that are not rejected or duplicate are in the result."""
 
     layout: Layout
@@ -183,7 +183,7 @@ class Station:
 class Stations:
     """A station list, in the order listed."""
 
-    report: Report
+    report: FileReport
     stations: list[Station]
     published: int | None = None
     """The list's own timestamp, if it has one."""
@@ -193,7 +193,7 @@ class Stations:
 class Trips:
     """Trips in file order, with one array per column. A single event is a trip with one end."""
 
-    report: Report
+    report: FileReport
     labels: list[Label]
     start_label: NDArray[np.int32]
     end_label: NDArray[np.int32]
@@ -217,7 +217,7 @@ class Trips:
 class StatusLog:
     """Readings sorted by label and then time, with one array per column."""
 
-    report: Report
+    report: FileReport
     labels: list[Label]
     label: NDArray[np.int32]
     time: Ints
@@ -237,7 +237,7 @@ class StatusLog:
 class Counts:
     """Pickups and dropoffs per interval, sorted by label and then time, one array per column."""
 
-    report: Report
+    report: FileReport
     labels: list[Label]
     label: NDArray[np.int32]
     time: Ints
@@ -251,7 +251,7 @@ class Counts:
 class Visits:
     """Trucks' visits to racks, sorted by label and then time, with one array per column."""
 
-    report: Report
+    report: FileReport
     labels: list[Label]
     row: Ints
     """The index of the file's row. A row that moves bikes between two racks gives two visits."""

@@ -1,6 +1,6 @@
 """Experiments that check the method. None needs a database or a server.
 
-Start at `simulate`, which draws a day of riders and simulates a rack serving them. These use it:
+Start at `simulation`, which draws a day of riders and has a rack serve them. These use it:
 
 - `backtest` compares policies on the demand that `recorded` reads from an operator's files.
 - `truck_replay` simulates the same demand in a city of `live_rack`s with trucks, which are routed

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
-from rackstock.lab.simulate import Demand, lost_by_level, play_day, spread_counts
+from rackstock.lab.simulation import Demand, lost_by_level, play_day, spread_counts
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import Basis, History
 from rackstock.model.policy.policies import decide

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.lab.simulate import HOURS_PER_DAY, Demand, PlayedDay, draw_demand, play_day
+from rackstock.lab.simulation import HOURS_PER_DAY, Demand, PlayedDay, draw_demand, play_day
 from rackstock.model.places import METRES_PER_DEGREE
 from rackstock.model.units import Floats
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rackstock.lab.simulate import HOURS_PER_DAY, Demand, PlayedDay, play_day
+from rackstock.lab.simulation import HOURS_PER_DAY, Demand, PlayedDay, play_day
 from rackstock.model.calendar import Calendar
 from rackstock.model.history import History
 from rackstock.model.logs import by_time, make_events, make_readings

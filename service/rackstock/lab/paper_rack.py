@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rackstock.lab.simulate import HOURS_PER_DAY
+from rackstock.lab.simulation import HOURS_PER_DAY
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.units import Floats

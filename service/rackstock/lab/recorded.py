@@ -17,16 +17,16 @@ from rackstock.ingest.files import kind_of, read_counts, read_stations, read_tri
 from rackstock.ingest.matching import Matcher, RackNames
 from rackstock.ingest.records import (
     Counts,
+    FileReport,
     Label,
     ReadOptions,
-    Report,
     Station,
     Trips,
     UnreadableError,
 )
 from rackstock.ingest.trip_events import TripEvents, covering_starts
 from rackstock.lab.backtest import RackDemand
-from rackstock.lab.simulate import HOURS_PER_DAY, Demand
+from rackstock.lab.simulation import HOURS_PER_DAY, Demand
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import EVENT, NOT_DEMAND, READING, Events, make_events
 from rackstock.model.reconciliation.sources import covered_days
@@ -166,7 +166,7 @@ def _read_demand(
     return read_counts(path, options, progress) if counted else read_trips(path, options, progress)
 
 
-def _notes(path: Path, report: Report) -> list[str]:
+def _notes(path: Path, report: FileReport) -> list[str]:
     notes = list(report.warnings)
     if report.rows_rejected:
         causes = "".join(f" The first: {problem.message}" for problem in report.problems[:1])

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
-from rackstock.lab.simulate import Demand, draw_demand, play_day
+from rackstock.lab.simulation import Demand, draw_demand, play_day
 from rackstock.model.decision import MINUTES_PER_DAY, Policy, PolicySettings
 from rackstock.model.history import Basis, History
 from rackstock.model.policy.policies import decide

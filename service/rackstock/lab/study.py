@@ -11,7 +11,7 @@ import numpy as np
 from rackstock.lab.claims import Finding, bin_findings, budget_findings, margin, rack_findings
 from rackstock.lab.paper_rack import CAPACITY, paper_rates, true_curve
 from rackstock.lab.regret import PATHS_PER_DAY, Variant, cumulative_regret
-from rackstock.lab.simulate import HOURS_PER_DAY
+from rackstock.lab.simulation import HOURS_PER_DAY
 from rackstock.model.decision import PolicySettings
 from rackstock.model.policy.outlook import outlook
 from rackstock.model.units import DROPOFF, PICKUP, Floats

@@ -14,11 +14,11 @@ import numpy as np
 from rackstock.lab.backtest import CAVEATS, RackDemand
 from rackstock.lab.greedy import greedy_routes
 from rackstock.lab.live_rack import CLOCK, LiveRack
-from rackstock.lab.simulate import HOURS_PER_DAY
-from rackstock.model.decision import Band, PolicySettings
-from rackstock.model.fleet.driving import estimate_seconds
-from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, Truck
-from rackstock.model.fleet.shift import Shift
+from rackstock.lab.simulation import HOURS_PER_DAY
+from rackstock.model.decision import LevelRange, PolicySettings
+from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, TruckState
+from rackstock.model.fleet.shift import ShiftProblem
+from rackstock.model.fleet.travel_times import estimate_seconds
 from rackstock.model.fleet.visit_curve import DayForecast, RackForecast
 from rackstock.model.policy.policies import decide
 from rackstock.model.units import DAY, HOUR, SECOND, Floats
@@ -249,15 +249,17 @@ class _Run:
         """Plan each truck's visits for a shift that begins at the instant `start`."""
         settings, places = self._city.settings, list(racks)
         travel = self._city.travel[np.ix_([DEPOT, *places], [DEPOT, *places])]
-        trucks = [Truck(self._city.fleet.capacity, load, self._seconds) for load in self._loads]
+        trucks = [
+            TruckState(self._city.fleet.capacity, load, self._seconds) for load in self._loads
+        ]
         end = start + round(self._seconds * SECOND)
         counted = [
             RackForecast(CLOCK, days, settings, rack.capacity, rack.level, start)
             for rack, days in zip(racks.values(), forecasts, strict=False)
         ]
         if self._contender.rule == "routes":
-            bounds = [Band(0, rack.capacity) for rack in racks.values()]
-            routes = Shift(counted, bounds, travel, start, end).plan(
+            bounds = [LevelRange(0, rack.capacity) for rack in racks.values()]
+            routes = ShiftProblem(counted, bounds, travel, start, end).plan(
                 trucks, _EFFORT, settings.seed
             )
             return [

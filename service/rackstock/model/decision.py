@@ -77,7 +77,7 @@ _shared_days_off = lru_cache(maxsize=256)(DaysOff)
 
 
 @dataclass(frozen=True)
-class Rates:
+class RateEstimates:
     """Estimated demand rates, corrected for censoring. Each array has shape (2, bins)."""
 
     rate: Floats
@@ -91,7 +91,7 @@ class Rates:
     """Hours of exposure, summed over the same days."""
 
 
-class Band(NamedTuple):
+class LevelRange(NamedTuple):
     """A range of levels, both ends included."""
 
     low: int
@@ -129,7 +129,7 @@ class Decision:
     """
 
     level: int
-    band: Band
+    band: LevelRange
     expected_lost_pickups: float
     expected_lost_dropoffs: float
     expected_lost_interval: LossInterval
@@ -137,7 +137,7 @@ class Decision:
     curve: Floats
     samples: int
     days_observed: int
-    rates: Rates
+    rates: RateEstimates
     warnings: tuple[str, ...] = ()
     unweighted_curve: Floats | None = None
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.decision import Band
+from rackstock.model.decision import LevelRange
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Steering:
     demand_factor: float = 1.0
     notes: tuple[str, ...] = ()
 
-    def allowed(self, docks: int) -> Band:
+    def allowed(self, docks: int) -> LevelRange:
         """Return the range from `min_level` to `max_level`, with both capped at `docks`.
 
         >>> Steering(min_level=4).allowed(10), Steering(min_level=12).allowed(10)
         (Band(low=4, high=10), Band(low=10, high=10))
         """
-        return Band(min(self.min_level, docks), min(self.max_level, docks))
+        return LevelRange(min(self.min_level, docks), min(self.max_level, docks))
 
 
 UNSTEERED = Steering()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.decision import Rates
+from rackstock.model.decision import RateEstimates
 from rackstock.model.units import Floats
 from rackstock.store import packing
 from rackstock.store.database import upsert
@@ -18,7 +18,7 @@ from rackstock.store.systems import System
 from rackstock.store.tables import racks, recommendations, systems
 
 
-class Interval(TypedDict):
+class StoredInterval(TypedDict):
     low: float
     high: float
 
@@ -27,11 +27,11 @@ class Summary(TypedDict):
     """The fields of a recommendation, under their names in the API. Stored as JSON."""
 
     warnings: list[str]
-    band: NotRequired[Interval]
+    band: NotRequired[StoredInterval]
     expected_lost: NotRequired[float]
     expected_lost_pickups: NotRequired[float]
     expected_lost_dropoffs: NotRequired[float]
-    expected_lost_interval: NotRequired[Interval]
+    expected_lost_interval: NotRequired[StoredInterval]
     riders_saved: NotRequired[float]
     capacity: NotRequired[int]
     usable_docks: NotRequired[int]
@@ -90,7 +90,7 @@ def to_row(
     day: int,
     revision: int,
     summary: Summary,
-    answer: tuple[int, Floats, Rates] | None = None,
+    answer: tuple[int, Floats, RateEstimates] | None = None,
 ) -> AnswerRow:
     """`answer` is the level, curve and rates. Without one, the summary's warning says why."""
     row = AnswerRow(
@@ -216,7 +216,7 @@ def expire(connection: sa.Connection, rack_pks: Sequence[int], today: int) -> No
     connection.execute(recommendations.update().where(*coming).values(revision=-1))
 
 
-def rates(connection: sa.Connection, rack_pk: int, day: int) -> Rates:
+def rates(connection: sa.Connection, rack_pk: int, day: int) -> RateEstimates:
     """The rates behind a rack's answer for a day. That answer must have a level."""
     query = sa.select(recommendations.c.rates).where(
         recommendations.c.rack_pk == rack_pk, recommendations.c.day == day
@@ -236,8 +236,8 @@ def mean_rates(
     return {row.pk: _unpack_rates(row.rates).rate for row in connection.execute(query)}
 
 
-def _unpack_rates(packed: bytes) -> Rates:
-    return Rates(*packing.unpack_array(packed, "<f8").astype(np.float64).reshape(5, 2, -1))
+def _unpack_rates(packed: bytes) -> RateEstimates:
+    return RateEstimates(*packing.unpack_array(packed, "<f8").astype(np.float64).reshape(5, 2, -1))
 
 
 def past_levels(

@@ -39,7 +39,7 @@ class PlannedRoute(BaseModel):
     """When the truck is back at the depot."""
 
 
-class Plan(BaseModel):
+class ShiftPlan(BaseModel):
     """Stored as JSON. It may hold stops that have since been reported."""
 
     made_at: int
@@ -65,7 +65,7 @@ class StoredShift(NamedTuple):
     answered: list[int]
     attempts: int
     error: str | None
-    plan: Plan | None
+    plan: ShiftPlan | None
     has_travel: bool
 
     @property
@@ -78,7 +78,7 @@ class StoredShift(NamedTuple):
         return [truck for truck, asked in enumerate(self.asked) if asked > self.answered[truck]]
 
 
-class Report(NamedTuple):
+class StopReportRow(NamedTuple):
     """A row of `tables.stop_reports`."""
 
     truck: int
@@ -108,7 +108,7 @@ def _shifts(connection: sa.Connection, query: sa.Executable) -> list[StoredShift
     return [
         StoredShift(*row)._replace(
             terms=ShiftTerms.model_validate(row.terms),
-            plan=row.plan and Plan.model_validate(row.plan),
+            plan=row.plan and ShiftPlan.model_validate(row.plan),
         )
         for row in connection.execute(query)
     ]
@@ -184,7 +184,7 @@ def travel_seconds(connection: sa.Connection, shift: StoredShift) -> Floats | No
 def update(
     connection: sa.Connection,
     shift: StoredShift,
-    plan: Plan | None = None,
+    plan: ShiftPlan | None = None,
     **columns: Unpack[ShiftColumns],
 ) -> None:
     """Set some of a shift's columns and, if one is given, its plan."""
@@ -196,16 +196,18 @@ def delete(connection: sa.Connection, shift: StoredShift) -> None:
     connection.execute(shifts.delete().where(shifts.c.pk == shift.pk))
 
 
-def reports(connection: sa.Connection, shift: StoredShift) -> Sequence[Report]:
+def reports(connection: sa.Connection, shift: StoredShift) -> Sequence[StopReportRow]:
     """A shift's reports, in the order in which they first came."""
-    query = sa.select(*(stop_reports.c[name] for name in Report._fields))
+    query = sa.select(*(stop_reports.c[name] for name in StopReportRow._fields))
     rows = connection.execute(
         query.where(stop_reports.c.shift_pk == shift.pk).order_by(stop_reports.c.pk)
     )
-    return [Report(*row)._replace(stop=PlannedStop.model_validate(row.stop)) for row in rows]
+    return [
+        StopReportRow(*row)._replace(stop=PlannedStop.model_validate(row.stop)) for row in rows
+    ]
 
 
-def save_report(connection: sa.Connection, shift: StoredShift, report: Report) -> None:
+def save_report(connection: sa.Connection, shift: StoredShift, report: StopReportRow) -> None:
     """Store a stop's report, or correct the move and count of the one that it has."""
     insert = insert_into(connection, stop_reports).values(
         report._asdict()

@@ -36,7 +36,7 @@ class Contents(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class ApiOperation:
     """One operation of the document."""
 
     name: str
@@ -59,14 +59,14 @@ class Reference:
         self._paths, self._models = document["paths"], document["components"]["schemas"]
         self._address, self._needs_key = address.rstrip("/"), needs_key
 
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[ApiOperation]:
         return [self.route(method, path) for path in self._paths for method in self._paths[path]]
 
-    def route(self, method: str, path: str, **query: object) -> Route:
+    def route(self, method: str, path: str, **query: object) -> ApiOperation:
         """`query` is added to its example."""
         operation = self._paths[path][method]
         body = operation.get("requestBody")
-        return Route(
+        return ApiOperation(
             name=operation["operationId"],
             method=method.upper(),
             path=path,

@@ -23,7 +23,7 @@ Lines = Annotated[
 
 
 @dataclass(frozen=True)
-class Entry:
+class FormValues:
     """What a form's controls hold, by name. The macros of `templates/forms.html` draw it."""
 
     values: Mapping[str, list[str]]
@@ -62,7 +62,7 @@ async def submit(
     request: Request,
     model: type[Fields],
     save: Callable[[Fields], Awaitable[str]],
-    show: Callable[[Entry], Awaitable[Response]],
+    show: Callable[[FormValues], Awaitable[Response]],
 ) -> Response:
     """Carry out a form.
 
@@ -78,12 +78,12 @@ async def submit(
             values.setdefault(name, []).append(value)
     refusal: RefusalError
     try:
-        return redirect(await save(Entry(values).read(model)))
+        return redirect(await save(FormValues(values).read(model)))
     except ValidationError as invalid:
         refusal = invalid_field(invalid.errors())
     except (InvalidError, ConflictError) as error:
         refusal = error
-    return await show(Entry(values, refusal))
+    return await show(FormValues(values, refusal))
 
 
 def _texts(value: object) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from rackstock.errors import InvalidError
 from rackstock.ingest.values import plain
-from rackstock.operations.answers.board import Board, Row
+from rackstock.operations.answers.board import Board, BoardRow
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import list_racks
 from rackstock.schemas.systems import Rack
@@ -17,14 +17,14 @@ Show = Literal["all", "visits", "warnings"]
 
 _MOST_CHOICES = 50_000
 
-_ORDERS: dict[Order, Callable[[Row], Any]] = {
+_ORDERS: dict[Order, Callable[[BoardRow], Any]] = {
     "saved": lambda row: -row.worth,
     "lost": lambda row: -row.recommendation.expected_lost,
     "name": lambda row: plain(row.name),
 }
 
 
-def select_rows(board: Board, search: str, show: Show, order: Order) -> list[Row]:
+def select_rows(board: Board, search: str, show: Show, order: Order) -> list[BoardRow]:
     """The rows to `show` whose rack `is_found`, in `order`."""
     rows = board.rows
     if show == "visits":

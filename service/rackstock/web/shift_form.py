@@ -11,7 +11,7 @@ from rackstock.clock import next_occurrence
 from rackstock.errors import InvalidError
 from rackstock.schemas.shifts import Depot, ShiftCreate, ShiftSummary, ShiftTerms, Truck
 from rackstock.schemas.systems import Rack
-from rackstock.web.forms import Entry
+from rackstock.web.forms import FormValues
 from rackstock.web.glossary import invalid_field
 from rackstock.web.selection import typed_rack
 
@@ -73,11 +73,11 @@ class ShiftForm(BaseModel):
         return trucks
 
 
-def remembered(last: ShiftSummary | None) -> Entry:
+def remembered(last: ShiftSummary | None) -> FormValues:
     """The form as it would ask for the `last` shift again, at the same time of day."""
     terms = last or _FIRST
     starts_at_once = not last or abs(last.start - last.created_at) <= timedelta(seconds=1)
-    return Entry.of(
+    return FormValues.of(
         start=f"{last.start:%H:%M}" if last and not starts_at_once else None,
         hours=round(terms.minutes / 60, 2),
         depot=terms.depot and f"{terms.depot.lat}, {terms.depot.lon}",

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rackstock import plan_routes
-from rackstock.model.fleet.route_problem import RouteProblem, RouteStop, Truck
+from rackstock.model.fleet.route_problem import RouteProblem, RouteStop, TruckState
 from rackstock.model.fleet.search import search_routes
 from tests.model.fleet.route_checks import best_score_of_one_truck, checked_score, instances
 
@@ -187,38 +187,40 @@ def test_a_bad_argument_is_refused_by_name(change, message):
 
 
 def test_a_truck_under_way_goes_on_from_its_own_place_load_and_time():
-    plan = replan([Truck(10, 2, seconds=60 + 120 + 120 + 60, place=3)], places=4)
+    plan = replan([TruckState(10, 2, seconds=60 + 120 + 120 + 60, place=3)], places=4)
 
     assert pairs(plan) == [[(1, 2)]]
     assert plan.minutes == [6]
 
 
 def test_a_truck_that_is_already_late_just_drives_home():
-    plan = replan([Truck(10, 2, seconds=-30, place=1), Truck(10, 0, 3600)])
+    plan = replan([TruckState(10, 2, seconds=-30, place=1), TruckState(10, 0, 3600)])
 
     assert pairs(plan) == [[], [(0, -3), (1, 3)]]
     assert plan.minutes[0] == 1
 
 
 def test_stops_keep_within_each_racks_bounds():
-    plan = replan([Truck(10, 5, 3600)], lowest=[2, 0], highest=[3, 1])
+    plan = replan([TruckState(10, 5, 3600)], lowest=[2, 0], highest=[3, 1])
 
     assert sorted(pairs(plan)[0]) == [(0, -1), (1, 1)]
 
 
 def test_a_rack_whose_bounds_are_its_level_is_not_visited():
-    assert pairs(replan([Truck(10, 5, 3600)], lowest=[3, 0], highest=[3, 3])) == [[(1, 3)]]
+    assert pairs(replan([TruckState(10, 5, 3600)], lowest=[3, 0], highest=[3, 3])) == [[(1, 3)]]
 
 
 @pytest.mark.parametrize(("load", "route"), [(1, []), (2, [(1, 2)])])
 def test_a_rack_below_its_bounds_is_brought_all_the_way_in_or_left_alone(load, route):
-    plan = replan([Truck(10, load, 3600)], lowest=[3, 2], highest=[3, 3])
+    plan = replan([TruckState(10, load, 3600)], lowest=[3, 2], highest=[3, 3])
 
     assert pairs(plan) == [route]
 
 
 def test_a_bound_draws_a_truck_but_is_not_counted_as_riders_saved():
-    flat = RouteProblem([np.zeros(9)], [0], np.full((2, 2), 60.0), [Truck(9, 9, 900)], lowest=[4])
+    flat = RouteProblem(
+        [np.zeros(9)], [0], np.full((2, 2), 60.0), [TruckState(9, 9, 900)], lowest=[4]
+    )
 
     plan = search_routes(flat, 0.1)
 
@@ -226,6 +228,6 @@ def test_a_bound_draws_a_truck_but_is_not_counted_as_riders_saved():
 
 
 def test_an_overflowing_rack_gives_up_bikes_from_beyond_its_curve():
-    plan = replan([Truck(4, 0, 3600)], levels=[9, 3])
+    plan = replan([TruckState(4, 0, 3600)], levels=[9, 3])
 
     assert (pairs(plan), plan.riders_saved) == ([[(0, -4)]], 12)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rackstock.model.decision import Band
-from rackstock.model.fleet.driving import estimate_seconds
-from rackstock.model.fleet.route_problem import Truck
-from rackstock.model.fleet.shift import Shift
+from rackstock.model.decision import LevelRange
+from rackstock.model.fleet.route_problem import TruckState
+from rackstock.model.fleet.shift import ShiftProblem
+from rackstock.model.fleet.travel_times import estimate_seconds
 from rackstock.model.units import HOUR, SECOND
 from tests.model.fleet.test_visit_curve import MONDAY, at, day_of, forecast, hourly
 
@@ -21,9 +21,11 @@ def test_estimates_follow_the_distance_even_across_the_date_line():
 def test_a_stop_is_fitted_to_the_rack_as_it_is_when_the_truck_arrives():
     """By the middle of the shift the rush has emptied the rack; the truck comes before it."""
     rack = forecast({MONDAY: day_of(hourly({7: 25, 12: 25}))}, 12, at(6))
-    shift = Shift([rack], [Band(0, 20)], np.array([[0, 300.0], [300, 0]]), at(6), at(12))
+    shift = ShiftProblem(
+        [rack], [LevelRange(0, 20)], np.array([[0, 300.0], [300, 0]]), at(6), at(12)
+    )
 
-    [route] = shift.plan([Truck(25, 25, 6 * 3600)], effort=0.05)
+    [route] = shift.plan([TruckState(25, 25, 6 * 3600)], effort=0.05)
 
     [stop] = route.stops
     assert (stop.arrival, stop.move, stop.level) == (at(6) + 300 * SECOND, 8, 20)
@@ -38,10 +40,10 @@ def test_every_route_can_be_driven_from_wherever_its_truck_is(seed):
         forecast({MONDAY: day_of(chance.gamma(0.3, 6, (2, 24)))}, int(bikes), start - HOUR)
         for bikes in chance.integers(0, 21, count)
     ]
-    bounds = [Band(*sorted(chance.integers(0, 21, 2).tolist())) for _ in racks]
+    bounds = [LevelRange(*sorted(chance.integers(0, 21, 2).tolist())) for _ in racks]
     travel = chance.uniform(60, 600, (count + 2, count + 2))
-    trucks = [Truck(20, 5, 7200), Truck(8, 8, 4000, place=count + 1)]
-    shift = Shift(racks, bounds, travel, start, start + 2 * HOUR)
+    trucks = [TruckState(20, 5, 7200), TruckState(8, 8, 4000, place=count + 1)]
+    shift = ShiftProblem(racks, bounds, travel, start, start + 2 * HOUR)
 
     routes = shift.plan(trucks, effort=0.05, seed=seed)
 
@@ -65,9 +67,9 @@ def test_every_route_can_be_driven_from_wherever_its_truck_is(seed):
 def test_racks_are_filled_before_a_rush_that_is_over_by_the_middle_of_the_shift():
     early, late = (forecast({MONDAY: day_of(hourly({hour: 10}))}, 0, at(5)) for hour in (7, 17))
     travel = np.full((4, 4), 1200.0)
-    shift = Shift([late, early, late], [Band(0, 20)] * 3, travel, at(5), at(13))
+    shift = ShiftProblem([late, early, late], [LevelRange(0, 20)] * 3, travel, at(5), at(13))
 
-    [route] = shift.plan([Truck(45, 45, 8 * 3600)], effort=0.2)
+    [route] = shift.plan([TruckState(45, 45, 8 * 3600)], effort=0.2)
 
     arrivals = {stop.rack: stop.arrival for stop in route.stops}
     assert arrivals.keys() == {0, 1, 2}

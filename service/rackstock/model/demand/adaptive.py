@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rackstock.model.decision import Rates
+from rackstock.model.decision import RateEstimates
 from rackstock.model.demand.day_weights import day_weights
 from rackstock.model.demand.forecast import Forecast
 from rackstock.model.demand.mixed_days import correct_days
@@ -76,7 +76,7 @@ def adaptive_forecast(
     variance_inflation = dispersion.counts + volumes.coming_variance * rate * hours
     low, high = rate_intervals(rate, hours / variance_inflation, exposed >= MIN_HOURS)
     return Forecast(
-        rates=Rates(rate, low, high, served, exposed),
+        rates=RateEstimates(rate, low, high, served, exposed),
         variance=rate / hours,
         scenarios=scenarios,
         days=float(1 / (weights @ weights)),

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from rackstock.limits import MAX_EVENTS_PER_DAY
-from rackstock.model.decision import Rates
+from rackstock.model.decision import RateEstimates
 from rackstock.model.demand.past_days import PastDays
 from rackstock.model.units import Floats
 
@@ -19,7 +19,7 @@ IMPLAUSIBLE = (
 class Forecast:
     """Estimated rates for the coming day, their uncertainty, and scenarios of its demand."""
 
-    rates: Rates
+    rates: RateEstimates
     """The rates and intervals that are reported."""
     variance: Floats
     """The sampling variance of each estimated rate, from Poisson noise only; shape (2, bins)."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.decision import Rates
+from rackstock.model.decision import RateEstimates
 from rackstock.model.history import History
 from rackstock.model.intervals import gamma_interval
 from rackstock.model.units import Floats, Mask, hours_per_bin
@@ -37,7 +37,7 @@ class WeightedRates(NamedTuple):
 class PooledRates(NamedTuple):
     """The paper's estimate, in which all days have equal weight."""
 
-    rates: Rates
+    rates: RateEstimates
     variance: Floats
     """The sampling variance of each rate, shape (2, bins)."""
 
@@ -53,7 +53,7 @@ def estimate_rates(history: History) -> PooledRates:
     hours = np.where(seen, exposure, max(len(history), 1) * hours_per_bin(counts))
     rate = counts / hours
     low, high = rate_intervals(rate, hours, seen)
-    return PooledRates(Rates(rate, low, high, counts, exposure), rate / hours)
+    return PooledRates(RateEstimates(rate, low, high, counts, exposure), rate / hours)
 
 
 def corrected_exposure(history: History) -> Floats:

@@ -8,5 +8,6 @@ visits and on bikes moved. `marginal_costs` solves that problem when any rack ma
 `route_problem.RouteProblem` to `search.search_routes`. The search is compiled: `annealing` accepts
 or rejects the random changes from `proposals`, and `loading` chooses how many bikes to move at
 each stop. The service plans through `shift`, which repeats the search on the curves that
-`visit_curve` gives for the time of each visit. `driving` estimates driving times from coordinates.
+`visit_curve` gives for the time of each visit.
+`travel_times` estimates driving times from coordinates.
 """

@@ -11,7 +11,7 @@ from rackstock.model.units import Floats, Ints
 DEPOT = 0
 
 
-class Truck(NamedTuple):
+class TruckState(NamedTuple):
     """A truck at the start of its route, which may be at the depot or elsewhere."""
 
     capacity: int
@@ -65,7 +65,7 @@ class RouteProblem:
     """The bikes in each rack. A rack that takes overflow may be above the end of its curve."""
     travel_seconds: Floats
     """Between every two places: the depot, the racks, then any other places where trucks start."""
-    trucks: Sequence[Truck]
+    trucks: Sequence[TruckState]
     stop_seconds: float = 120
     bike_seconds: float = 60
     drive_cost: float = 4.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from rackstock.limits import MAX_CAPACITY, MAX_ROUTE_EFFORT, MAX_ROUTED_RACKS, MAX_TRUCKS
 from rackstock.model.arguments import MAX_AMOUNT, NUMBERS, amount, whole_number
-from rackstock.model.fleet.route_problem import RoutePlan, RouteProblem, Truck
+from rackstock.model.fleet.route_problem import RoutePlan, RouteProblem, TruckState
 from rackstock.model.fleet.search import search_routes
 from rackstock.model.units import Floats, Ints
 
@@ -131,11 +131,13 @@ def _travel(values: object, racks: int) -> Floats:
     return travel
 
 
-def _truck(name: str, pair: Any, seconds: float) -> Truck:
+def _truck(name: str, pair: Any, seconds: float) -> TruckState:
     """Validate a (capacity, start load) pair, and return a truck at the depot."""
     try:
         capacity, load = pair
     except (TypeError, ValueError):
         raise ValueError(f"{name} is {pair!r}; use a pair: (capacity, start load)") from None
     capacity = whole_number(f"the capacity of {name}", capacity, 1, MAX_CAPACITY)
-    return Truck(capacity, whole_number(f"the start load of {name}", load, 0, capacity), seconds)
+    return TruckState(
+        capacity, whole_number(f"the start load of {name}", load, 0, capacity), seconds
+    )

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.decision import Band
-from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, Truck
+from rackstock.model.decision import LevelRange
+from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, TruckState
 from rackstock.model.fleet.search import search_routes
 from rackstock.model.fleet.visit_curve import RackForecast, VisitCurve
 from rackstock.model.units import DAY, SECOND, Floats
@@ -62,11 +62,11 @@ _Order = list[tuple[int, float]]
 
 
 @dataclass(frozen=True)
-class Shift:
+class ShiftProblem:
     """The racks, driving times and hours of a shift. Losses count for 24 hours from `start`."""
 
     racks: Sequence[RackForecast]
-    bounds: Sequence[Band]
+    bounds: Sequence[LevelRange]
     """For each rack, the levels at which a stop may leave it."""
     travel_seconds: Floats
     """Between every two places: the depot, the racks, then any other places where trucks start."""
@@ -78,7 +78,7 @@ class Shift:
     drive_cost: float = 4.0
 
     def plan(
-        self, trucks: Sequence[Truck], effort: float = 1.0, seed: int = 0
+        self, trucks: Sequence[TruckState], effort: float = 1.0, seed: int = 0
     ) -> list[ShiftRoute]:
         """Return a route for each truck. A truck starts `truck.seconds` before the shift's end.
 
@@ -105,7 +105,7 @@ class Shift:
         return during > _BUSY_SHARE * in_all
 
     def _choose_orders(
-        self, trucks: Sequence[Truck], stages: int, effort: float, seed: int
+        self, trucks: Sequence[TruckState], stages: int, effort: float, seed: int
     ) -> list[_Order]:
         """Choose each truck's racks and their order, by searching `stages` equal periods in turn.
 
@@ -120,7 +120,7 @@ class Shift:
             curves = [rack.at_visit(middle, self.start + DAY) for rack in self.racks]
             bounds, travel = list(self.bounds), self.travel_seconds
             for rack, _ in chain.from_iterable(orders):
-                bounds[rack] = Band(curves[rack].level, curves[rack].level)
+                bounds[rack] = LevelRange(curves[rack].level, curves[rack].level)
             if later:
                 # A stage may end at any place from which the later stages leave time to return.
                 travel = travel.copy()
@@ -134,10 +134,12 @@ class Shift:
                 for last in stops[-1:]:
                     handling = self.stop_seconds + self.bike_seconds * abs(last.move)
                     left = truck.seconds - last.arrival_seconds - handling
-                    under_way[position] = Truck(truck.capacity, last.load, left, last.rack + 1)
+                    under_way[position] = TruckState(
+                        truck.capacity, last.load, left, last.rack + 1
+                    )
         return orders
 
-    def _fit(self, truck: Truck, order: _Order, seed: int) -> ShiftRoute:
+    def _fit(self, truck: TruckState, order: _Order, seed: int) -> ShiftRoute:
         """Optimise a route's moves for its arrival times, and drop the stops that gain nothing."""
 
         def instant(seconds: float) -> int:
@@ -173,9 +175,9 @@ class Shift:
     def _problem(
         self,
         curves: Sequence[VisitCurve],
-        bounds: Sequence[Band],
+        bounds: Sequence[LevelRange],
         travel_seconds: Floats,
-        trucks: Sequence[Truck],
+        trucks: Sequence[TruckState],
     ) -> RouteProblem:
         return RouteProblem(
             [curve.costs for curve in curves],

@@ -9,7 +9,7 @@ from rackstock.model.units import DROPOFF, PICKUP, Floats
 TIE = 1e-12
 
 
-def weigh(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats, int]:
+def cost_curve(lost: Floats, pickup_cost: float, dropoff_cost: float) -> tuple[Floats, int]:
     """Return the cost from each start level, and the lowest level that minimises it.
 
     The cost is pickup_cost * lost pickups + dropoff_cost * lost dropoffs. `lost` holds those two

@@ -6,7 +6,7 @@ import numpy as np
 
 from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.decision import PolicySettings
-from rackstock.model.kernels.curve import weigh
+from rackstock.model.kernels.curve import cost_curve
 from rackstock.model.kernels.exact import exact_lost, lost_to_come
 from rackstock.model.kernels.sensitivity import level_chances
 from rackstock.model.policy.expected_loss import ample_docks
@@ -56,7 +56,7 @@ def outlook(rates: Floats, capacity: int, level: int, settings: PolicySettings) 
     refused = np.clip(np.einsum("bl,bsl->sb", chances, within) / demand, 0, 1)
 
     costs = float(settings.pickup_cost), float(settings.dropoff_cost)
-    best = np.array([weigh(lost[:, : capacity + 1].copy(), *costs)[1] for lost in to_come])
+    best = np.array([cost_curve(lost[:, : capacity + 1].copy(), *costs)[1] for lost in to_come])
     riders = to_come[:, :, : capacity + 1].sum(axis=1)
     saved = np.vecdot(chances[:, : capacity + 1], riders - riders[np.arange(bins), best, None])
     return DayOutlook(

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from rackstock.limits import MAX_SOLVE_WORK
-from rackstock.model.decision import Band, Decision, PolicySettings
+from rackstock.model.decision import Decision, LevelRange, PolicySettings
 from rackstock.model.demand.adaptive import adaptive_forecast
 from rackstock.model.demand.forecast import Forecast
 from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
@@ -15,10 +15,10 @@ from rackstock.model.demand.profile import with_profile
 from rackstock.model.demand.rates import estimate_rates
 from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, days_read, usable_days
 from rackstock.model.history import Basis, History
-from rackstock.model.kernels.curve import levels_within, weigh
+from rackstock.model.kernels.curve import cost_curve, levels_within
 from rackstock.model.kernels.random_bits import new_stream
 from rackstock.model.policy.expected_loss import ExpectedLoss
-from rackstock.model.policy.replaying import choose_level
+from rackstock.model.policy.replay_correction import choose_level
 from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
 
@@ -75,7 +75,7 @@ def decide(
     forecast = _paper_forecast(past).scaled(steering.demand_factor).bounded()
     paths = _paper_paths(settings, observed, forecast.demand.sum())
     expected = ExpectedLoss.of(forecast, capacity, settings.overflow, paths, stream)
-    _, level = weigh(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+    _, level = cost_curve(expected.lost, float(settings.pickup_cost), float(settings.dropoff_cost))
     return _report(expected, level if observed else capacity // 2, settings, steering, observed)
 
 
@@ -109,7 +109,7 @@ def _report(
 ) -> Decision:
     """Keep a chosen level within its bounds, and put it together with all that is reported."""
     costs = float(settings.pickup_cost), float(settings.dropoff_cost)
-    curve, _ = weigh(expected.lost, *costs)
+    curve, _ = cost_curve(expected.lost, *costs)
     lowest, highest = steering.allowed(len(curve) - 1)
     allowed = curve[lowest : highest + 1]
     if not lowest <= level <= highest:
@@ -122,7 +122,7 @@ def _report(
     low, high = (lowest + end for end in levels_within(allowed, margin))
     return Decision(
         level=level,
-        band=Band(min(low, level), max(high, level)),
+        band=LevelRange(min(low, level), max(high, level)),
         expected_lost_pickups=pickups,
         expected_lost_dropoffs=dropoffs,
         expected_lost_interval=expected.interval(level, pickups + dropoffs),

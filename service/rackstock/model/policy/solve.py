@@ -10,7 +10,7 @@ import numpy as np
 from rackstock.limits import MAX_CAPACITY, MAX_EVENTS_PER_DAY, MAX_SAMPLES, MAX_SOLVE_WORK
 from rackstock.model.arguments import amount, whole_number
 from rackstock.model.decision import check_bin_minutes
-from rackstock.model.kernels.curve import weigh
+from rackstock.model.kernels.curve import cost_curve
 from rackstock.model.kernels.exact import exact_lost
 from rackstock.model.kernels.random_bits import new_stream
 from rackstock.model.kernels.saa import LANES, sampled_lost
@@ -91,7 +91,7 @@ def solve(
     else:
         raise ValueError(f'method is {method!r}; use "exact" or "saa"')
 
-    curve, level = weigh(lost, *costs)
+    curve, level = cost_curve(lost, *costs)
     pickups, dropoffs = lost.item(PICKUP, level), lost.item(DROPOFF, level)
     return Solution(level, pickups + dropoffs, pickups, dropoffs, curve.tolist())
 

@@ -117,7 +117,7 @@ class DayMatch(NamedTuple):
         return same_time and 2 * self.proven < self.overlap
 
 
-class Match(NamedTuple):
+class RiderMatch(NamedTuple):
     """The result of `match_riders`."""
 
     partner: Ints
@@ -130,11 +130,11 @@ class Match(NamedTuple):
         return [each for each in self.days if abs(each.day - day) <= POOLED_DAYS]
 
 
-def match_riders(calendar: Calendar, own: Events, other: Events) -> Match:
+def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
     """Pair each rider of the first source with the same rider in the second, if it has them.
 
-    Both must be sorted by time and marked by `mark_rounding`. A pickup is only paired with a pickup,
-    and a dropoff with a dropoff.
+    Both must be sorted by time and marked by `mark_rounding`. A pickup is only paired with a
+    pickup, and a dropoff with a dropoff.
 
     >>> from zoneinfo import ZoneInfo
     >>> from rackstock.model.logs import make_events
@@ -144,7 +144,7 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> Match:
     [0, -1, 1]
     """
     if not (len(own) and len(other)):
-        return Match(np.full(len(own), -1), [])
+        return RiderMatch(np.full(len(own), -1), [])
     partner = _pair_by_id(own, other)
     is_free = np.ones(len(other), bool)
     is_free[partner[partner >= 0]] = False
@@ -187,7 +187,7 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> Match:
                 large_offset=offset if abs(offset) > rounding + 2 * _USUAL_OFFSET else 0,
             )
         )
-    return Match(partner, days)
+    return RiderMatch(partner, days)
 
 
 def _comparable(*, has_shared_ids: bool) -> Iterator[tuple[bool | None, bool | None]]:

@@ -25,7 +25,7 @@ from rackstock.model.logs import (
 from rackstock.model.reconciliation.cadence import Log, find_poll_interval, merge_readings
 from rackstock.model.reconciliation.entries import READ, Entries, Entry
 from rackstock.model.reconciliation.matching import (
-    Match,
+    RiderMatch,
     mark_rounding,
     match_riders,
     rounding_of,
@@ -240,7 +240,7 @@ def _join(
     return by_time(np.concatenate([joined[keep], second[keep_second]], dtype=joined.dtype))
 
 
-def _is_mismatched(match: Match, day: int) -> bool:
+def _is_mismatched(match: RiderMatch, day: int) -> bool:
     mismatched = [each for each in match.pooled(day) if each.is_mismatch]
     is_enough = sum(each.overlap for each in mismatched) >= _MIN_MISMATCHED_RIDERS
     return is_enough and any(each.day == day for each in mismatched)

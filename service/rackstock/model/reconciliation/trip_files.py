@@ -15,7 +15,7 @@ from rackstock.model.compiled import in_place
 from rackstock.model.logs import EVENT, Events, by_time
 from rackstock.model.reconciliation.matching import (
     SAME_TRIP_WITHIN,
-    Match,
+    RiderMatch,
     mark_rounding,
     match_riders,
 )
@@ -66,7 +66,7 @@ def _is_matched(calendar: Calendar, own: Events, others: Events) -> Mask:
     return _match(calendar, own, others).partner >= 0
 
 
-def _match(calendar: Calendar, own: Events, others: Events) -> Match:
+def _match(calendar: Calendar, own: Events, others: Events) -> RiderMatch:
     return match_riders(
         calendar, *(mark_rounding(calendar, each, is_export=True) for each in (own, others))
     )

@@ -31,7 +31,7 @@ _MANY_DOCKS_OUT = 1 / 3
 
 
 @dataclass(frozen=True)
-class Row:
+class BoardRow:
     """A rack that has a level."""
 
     rack: Rack
@@ -92,7 +92,7 @@ class Board:
     """A system's racks on one day. `pending` counts those that the worker has yet to answer."""
 
     date: datetime.date
-    rows: list[Row]
+    rows: list[BoardRow]
     skipped: list[Unanswered]
     pending: int
 
@@ -102,7 +102,7 @@ class Board:
         return bool(self.pending) or any(row.recommendation.stale for row in self.rows)
 
     @property
-    def visits(self) -> list[Row]:
+    def visits(self) -> list[BoardRow]:
         """The racks that are outside their band."""
         return [row for row in self.rows if row.move]
 
@@ -147,7 +147,7 @@ class Board:
 class Explanation:
     """One rack's row, and the reasons for its level."""
 
-    row: Row
+    row: BoardRow
     curve: list[float]
     """Riders lost from each level up to the usable docks, whatever they cost."""
     rates: Rates
@@ -208,7 +208,7 @@ def _rows(
     query: AnswerQuery,
     states: Mapping[str, RackState],
     ready: Sequence[Answer],
-) -> list[Row]:
+) -> list[BoardRow]:
     """Return a row for each answer, with the bikes expected when the day starts."""
     system, start = query.system, query.system.calendar.start(query.day)
     counted = [states[answer.rack] for answer in ready if states[answer.rack].is_recent]
@@ -223,14 +223,14 @@ def _rows(
     return [_row(query, states[each.rack], each, expected.get(each.rack)) for each in ready]
 
 
-def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> Row:
+def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> BoardRow:
     assert answer.summary
     recommendation, warnings = query.summarise(answer), answer.summary["warnings"]
     is_closed, docks = state.is_closed and not query.is_past, state.usable_docks(answer)
     newest_trips = answer.summary.get("newest_trip_day")
     level = min(recommendation.level, docks)
     saved = None if expected is None else saving(unweighted_curve(answer), expected, level)
-    return Row(
+    return BoardRow(
         describe_rack(query.system, state.rack, state.stock),
         recommendation,
         None if expected is None else state.bikes,

@@ -9,7 +9,7 @@ from functools import lru_cache
 from rackstock import outbound
 from rackstock.clock import now
 from rackstock.ingest import gbfs
-from rackstock.ingest.records import Poll, Report, Stations, UnreadableError
+from rackstock.ingest.records import FileReport, Poll, Stations, UnreadableError
 from rackstock.ingest.vehicles import read_other_vehicles
 from rackstock.model.units import MINUTE
 from rackstock.outbound import Copy, Networks, OutboundError
@@ -70,7 +70,7 @@ def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
     return Fetched(poll, urls, others, stations, warnings)
 
 
-def remarks(report: Report) -> list[str]:
+def remarks(report: FileReport) -> list[str]:
     """What the feed's health shows of one file's report."""
     problems = report.problems[:SHOWN_PROBLEMS]
     return [*report.warnings, *(f"Entry {each.line}: {each.message}" for each in problems)]

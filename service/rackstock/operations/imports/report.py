@@ -4,7 +4,7 @@ from dataclasses import asdict
 from datetime import date
 from typing import NamedTuple
 
-from rackstock.ingest.records import NO_TIME, Report
+from rackstock.ingest.records import NO_TIME, FileReport
 from rackstock.model.calendar import from_millis
 from rackstock.operations.imports.edits import Edits
 from rackstock.schemas.imports import Outcome
@@ -17,7 +17,7 @@ class Draft(Outcome):
     """An outcome while it is worked out."""
 
     @classmethod
-    def of(cls, report: Report) -> "Draft":
+    def of(cls, report: FileReport) -> "Draft":
         """Begin with what the reader had to say."""
         return cls.model_validate(
             asdict(report)

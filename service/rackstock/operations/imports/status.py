@@ -62,7 +62,7 @@ class StatusImport:
             for row in range(min(SAMPLE_ROWS, len(log.time)))
         ]
 
-        self._rows: list[records.Row] = []
+        self._rows: list[records.RecordRow] = []
         self._silences: dict[int, Span] = {}
         last = self._span.end - 1
         for position, (start, stop) in enumerate(

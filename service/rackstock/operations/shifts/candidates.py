@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.decision import Band
+from rackstock.model.decision import LevelRange
 from rackstock.model.fleet.visit_curve import RackForecast
 from rackstock.model.steering import Steering
 from rackstock.model.units import DAY, HOUR
@@ -38,7 +38,7 @@ class Candidates:
 
     racks: list[Rack] = field(default_factory=list)
     forecasts: list[RackForecast] = field(default_factory=list)
-    bounds: list[Band] = field(default_factory=list)
+    bounds: list[LevelRange] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -82,12 +82,12 @@ def _days(system: System, shift: StoredShift) -> list[int]:
     return sorted(days if system.is_answerable(last) else days | {system.next_day})
 
 
-def _narrowed(bounds: Band, steerings: Sequence[Steering], docks: int) -> Band:
+def _narrowed(bounds: LevelRange, steerings: Sequence[Steering], docks: int) -> LevelRange:
     """Bounds within those of each steering. Where two do not meet, the later holds."""
     widest = bounds.high
     for steering in steerings:
         low, high = min(steering.min_level, docks), min(steering.max_level, widest)
-        bounds = Band(min(max(bounds.low, low), high), max(min(bounds.high, high), low))
+        bounds = LevelRange(min(max(bounds.low, low), high), max(min(bounds.high, high), low))
     return bounds
 
 
@@ -124,7 +124,7 @@ class _Survey:
         found.warnings.extend(self._warnings(found))
         return found
 
-    def _assess(self, rack: Rack) -> tuple[RackForecast, Band]:
+    def _assess(self, rack: Rack) -> tuple[RackForecast, LevelRange]:
         """A rack's forecast, and the levels at which a stop may leave it. Raises `_UnfitError`."""
         calendar, shift, state = self._system.calendar, self._shift, self._states[rack.id]
         trucks_out = range(calendar.day_of(shift.start), calendar.day_of(shift.end - 1) + 1)
@@ -148,7 +148,7 @@ class _Survey:
         forecast = self._forecasts.of_rack(state, *count)
 
         # Bikes that stand beside a rack that takes overflow may stay there.
-        anywhere = Band(0, MAX_CAPACITY if rack.overflow else forecast.docks)
+        anywhere = LevelRange(0, MAX_CAPACITY if rack.overflow else forecast.docks)
         bounds = _narrowed(anywhere, steerings, forecast.docks)
         summary = next(iter(answers.values())).summary
         assert summary

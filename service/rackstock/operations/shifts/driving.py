@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.fleet.driving import MARGIN, estimate_seconds
+from rackstock.model.fleet.travel_times import estimate_seconds
 from rackstock.model.units import Floats, Ints, Mask
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.osrm import MOST_POINTS, OsrmError, ask_table
@@ -20,7 +20,7 @@ from rackstock.store.systems import System
 
 logger = logging.getLogger(__name__)
 
-_ESTIMATED = f"estimated from straight-line distances, with a margin of {MARGIN:.0%}"
+_ESTIMATED = f"estimated from straight-line distances, with a margin of {TRAVEL_MARGIN:.0%}"
 _MOST_NAMED = 5
 
 

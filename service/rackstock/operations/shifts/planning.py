@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from rackstock.clock import now
 from rackstock.errors import DiskFullError, NotFoundError, RefusalError, UnavailableError
-from rackstock.model.fleet.route_problem import DEPOT, Truck
-from rackstock.model.fleet.shift import Shift, ShiftRoute
+from rackstock.model.fleet.route_problem import DEPOT, TruckState
+from rackstock.model.fleet.shift import ShiftProblem, ShiftRoute
 from rackstock.model.units import HOUR, MINUTE, SECOND
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.candidates import Candidates, find_candidates
 from rackstock.operations.shifts.driving import find_driving_times
 from rackstock.operations.shifts.progress import Progress, load_progress
 from rackstock.store import shifts, systems, webhooks
-from rackstock.store.shifts import Plan, PlannedRoute, PlannedStop, StoredShift
+from rackstock.store.shifts import PlannedRoute, PlannedStop, ShiftPlan, StoredShift
 from rackstock.store.systems import System
 
 logger = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Pro
         return system, load_progress(connection, shift)
 
 
-def _try(backend: Backend, system: System, progress: Progress) -> Plan | _Failure:
+def _try(backend: Backend, system: System, progress: Progress) -> ShiftPlan | _Failure:
     if progress.shift.attempts >= _MOST_ATTEMPTS:
         return _Failure("The worker stopped each time it tried. Use fewer racks, or less effort.")
     try:
@@ -62,13 +62,15 @@ def _try(backend: Backend, system: System, progress: Progress) -> Plan | _Failur
         return _Failure(f"The worker failed on it ({type(error).__name__}). See the log.")
 
 
-def _save(backend: Backend, system: System, began: StoredShift, outcome: Plan | _Failure) -> None:
+def _save(
+    backend: Backend, system: System, began: StoredShift, outcome: ShiftPlan | _Failure
+) -> None:
     with backend.change(system.id) as change:
         shift = shifts.by_pk(change.connection, began.pk)
         # The job may have run twice at once. The first to finish stands.
         if shift is None or shift.answered != began.answered:
             return
-        plan, error = (outcome, None) if isinstance(outcome, Plan) else (None, outcome.cause)
+        plan, error = (outcome, None) if isinstance(outcome, ShiftPlan) else (None, outcome.cause)
         is_settled = shift.asked == began.asked
         shifts.update(
             change.connection,
@@ -83,7 +85,7 @@ def _save(backend: Backend, system: System, began: StoredShift, outcome: Plan | 
             webhooks.emit(change.connection, change.system, "shift.ready", {"id": shift.id})
 
 
-def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
+def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
     """New routes for the trucks that are owed one. The others keep theirs, with their racks."""
     stored, terms, owed = progress.shift, progress.shift.terms, progress.shift.owed
     everyone = range(len(terms.trucks))
@@ -93,7 +95,7 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
     candidates = find_candidates(backend, system, stored, spoken_for)
     trucks, last_stops = _trucks(progress, len(candidates.racks))
     driving = find_driving_times(backend, system, stored, [*candidates.racks, *last_stops])
-    shift = Shift(
+    shift = ShiftProblem(
         candidates.forecasts,
         candidates.bounds,
         driving.seconds,
@@ -113,7 +115,7 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
     fresh = {truck: _stored(route, candidates) for truck, route in zip(owed, routes, strict=True)}
     kept = dict(enumerate(stored.plan.routes)) if stored.plan else {}
     joined = [(kept | fresh)[truck] for truck in everyone]
-    return Plan(
+    return ShiftPlan(
         made_at=now(),
         routes=joined,
         dropped=[_dropped(progress, truck, joined[truck]) for truck in everyone],
@@ -129,7 +131,7 @@ def _plan(backend: Backend, system: System, progress: Progress) -> Plan:
     )
 
 
-def _trucks(progress: Progress, racks: int) -> tuple[list[Truck], list[PlannedStop]]:
+def _trucks(progress: Progress, racks: int) -> tuple[list[TruckState], list[PlannedStop]]:
     """The owed trucks as they set out; and their last stops, as the places after the racks."""
     shift, trucks, last_stops = progress.shift, [], []
     for position in shift.owed:
@@ -138,7 +140,7 @@ def _trucks(progress: Progress, racks: int) -> tuple[list[Truck], list[PlannedSt
             last_stops.append(stop)
         place = racks + len(last_stops) if stop else DEPOT
         seconds = max(shift.end - free_at, 0) / SECOND
-        trucks.append(Truck(shift.terms.trucks[position].capacity, load, seconds, place))
+        trucks.append(TruckState(shift.terms.trucks[position].capacity, load, seconds, place))
     return trucks, last_stops
 
 
@@ -173,7 +175,7 @@ def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[Planne
     return [stop for stop in earlier if stop.rack not in settled]
 
 
-def _depot_warnings(shift: Shift) -> list[str]:
+def _depot_warnings(shift: ShiftProblem) -> list[str]:
     """A depot with its latitude and longitude swapped would only show as empty routes."""
     outward = shift.travel_seconds[DEPOT, 1 : len(shift.racks) + 1] * SECOND
     if len(outward) and 2 * outward.min() > shift.end - shift.start:

@@ -10,7 +10,7 @@ from rackstock.model.calendar import from_millis
 from rackstock.model.units import MINUTE, SECOND
 from rackstock.schemas.shifts import Route, Shift, Stop, StopState, Truck
 from rackstock.store import shifts
-from rackstock.store.shifts import PlannedStop, Report, StoredShift
+from rackstock.store.shifts import PlannedStop, StopReportRow, StoredShift
 from rackstock.store.systems import System
 
 
@@ -26,12 +26,12 @@ class Whereabouts(NamedTuple):
 class Progress:
     """A shift with its reports. A truck is given by its position among the shift's."""
 
-    def __init__(self, shift: StoredShift, reports: Sequence[Report]) -> None:
+    def __init__(self, shift: StoredShift, reports: Sequence[StopReportRow]) -> None:
         self.shift = shift
         self.reports = {report.stop.rack: report for report in reports}
         """By rack."""
 
-    def reported(self, truck: int) -> list[Report]:
+    def reported(self, truck: int) -> list[StopReportRow]:
         """A truck's reports, in order."""
         return [report for report in self.reports.values() if report.truck == truck]
 

@@ -14,7 +14,7 @@ from rackstock.operations.waiting import wait_for_answers
 from rackstock.schemas.events import Event
 from rackstock.schemas.shifts import Shift, StopReport
 from rackstock.store import racks, shifts
-from rackstock.store.shifts import PlannedStop, Report, StoredShift
+from rackstock.store.shifts import PlannedStop, StopReportRow, StoredShift
 from rackstock.store.systems import System
 
 
@@ -66,7 +66,9 @@ def _store(
     return change.system, [rack.pk] if rack else []
 
 
-def _report(progress: Progress, rack_id: str, body: StopReport, truck: int | None) -> Report:
+def _report(
+    progress: Progress, rack_id: str, body: StopReport, truck: int | None
+) -> StopReportRow:
     """The report to store. A correction keeps the truck and the time of the first."""
     if earlier := progress.reports.get(rack_id):
         if truck not in (None, earlier.truck):
@@ -81,7 +83,7 @@ def _report(progress: Progress, rack_id: str, body: StopReport, truck: int | Non
             f"{abs(move or 0)} bikes are more than the {capacity} that the truck holds",
             field="move",
         )
-    return Report(truck, time, move, body.bikes, stop)
+    return StopReportRow(truck, time, move, body.bikes, stop)
 
 
 def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int, PlannedStop]:
@@ -98,7 +100,7 @@ def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int
     )
 
 
-def _visit(system: System, shift: StoredShift, report: Report | None) -> Entry | None:
+def _visit(system: System, shift: StoredShift, report: StopReportRow | None) -> Entry | None:
     """Return a report's visit, unless the crew neither moved nor counted bikes."""
     if report is None or not (report.move or report.bikes is not None):
         return None

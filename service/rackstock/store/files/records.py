@@ -28,7 +28,7 @@ _UNPACK = {
 }
 
 
-class Row(NamedTuple):
+class RecordRow(NamedTuple):
     """A row of `tables.records`, packed to be stored: a run of events, readings or visits."""
 
     label_pk: int
@@ -49,23 +49,23 @@ class Filed:
     visits: list[Entries] = field(default_factory=list)
 
 
-def event_rows(label_pk: int, events: Events) -> Iterator[Row]:
+def event_rows(label_pk: int, events: Events) -> Iterator[RecordRow]:
     """A label's events, sorted by time, as rows for `add`."""
     for run, first, last in _runs(events):
-        yield Row(label_pk, "events", first, last, packing.pack_events(run, first))
+        yield RecordRow(label_pk, "events", first, last, packing.pack_events(run, first))
 
 
-def log_rows(label_pk: int, log: Log) -> Iterator[Row]:
+def log_rows(label_pk: int, log: Log) -> Iterator[RecordRow]:
     """A label's readings, sorted by time, as rows for `add`."""
     for run, first, last in _runs(log.readings):
         content = packing.pack_readings(run, first)
-        yield Row(label_pk, "readings", first, last, content, log.poll_interval, log.end)
+        yield RecordRow(label_pk, "readings", first, last, content, log.poll_interval, log.end)
 
 
-def visit_rows(label_pk: int, visits: Entries) -> Iterator[Row]:
+def visit_rows(label_pk: int, visits: Entries) -> Iterator[RecordRow]:
     """A label's visits, sorted by time, as rows for `add`."""
     for run, first, last in _runs(visits):
-        yield Row(label_pk, "visits", first, last, packing.pack_entries(run, first))
+        yield RecordRow(label_pk, "visits", first, last, packing.pack_entries(run, first))
 
 
 def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
@@ -79,7 +79,7 @@ def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
             yield rows[start:stop], int(time[start]), int(time[stop - 1])
 
 
-def add(connection: sa.Connection, import_pk: int | None, rows: Iterable[Row]) -> None:
+def add(connection: sa.Connection, import_pk: int | None, rows: Iterable[RecordRow]) -> None:
     """Store rows as part of an import or, with None, as recorded from the feed."""
     rows = iter(rows)
     while batch := [row._asdict() for row in islice(rows, 500)]:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rackstock.model.units import Floats
-from rackstock.operations.answers.board import Row
+from rackstock.operations.answers.board import BoardRow
 from rackstock.schemas.recommendations import Outlook, Rates
 from rackstock.web.charts import parts as charts
 from rackstock.web.charts.parts import BLUE, INK, ORANGE, Chart, Trace, axis, bars, hatched, line
@@ -22,7 +22,7 @@ _SIDES = {
 }
 
 
-def curve_chart(row: Row, curve: list[float]) -> Chart:
+def curve_chart(row: BoardRow, curve: list[float]) -> Chart:
     level, band = row.recommendation.level, row.recommendation.band
     levels = list(range(len(curve)))
 

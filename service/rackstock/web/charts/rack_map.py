@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rackstock.operations.answers.board import Row
+from rackstock.operations.answers.board import BoardRow
 from rackstock.web.charts.ground import Ground
 from rackstock.web.charts.parts import BLUE, GREY, ORANGE, Chart, Trace, as_text
 from rackstock.web.wording import rack_title, riders
@@ -23,7 +23,7 @@ _MARKERS = {
 _EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
 
 
-def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
+def rack_map(rows: Sequence[BoardRow], link_to: Callable[[str], str]) -> Chart:
     """Of racks that have coordinates. `link_to` gives the page of a rack's id."""
     ground = Ground.of([(row.rack.lat, row.rack.lon) for row in rows])
     saved = np.array([max(row.worth, 0) for row in rows])
@@ -50,7 +50,7 @@ def rack_map(rows: Sequence[Row], link_to: Callable[[str], str]) -> Chart:
     return Chart("Map", summary, traces, ground.layout())
 
 
-def _task(row: Row) -> str:
+def _task(row: BoardRow) -> str:
     if row.is_closed:
         return "Closed"
     if row.move is not None:
@@ -61,7 +61,7 @@ def _task(row: Row) -> str:
     return "Start fuller" if half < band.low else "Start emptier"
 
 
-def _label(row: Row) -> str:
+def _label(row: BoardRow) -> str:
     now = "" if row.bikes is None else f", {row.bikes} now"
     level, saved = row.recommendation.level, riders(row.worth)
     gain = f"{saved} riders saved" if row.saved_by_visit is None else f"A visit saves {saved}"

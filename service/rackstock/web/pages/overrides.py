@@ -14,7 +14,7 @@ from rackstock.operations import overrides
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.overrides import Override, OverrideCreate
-from rackstock.web.forms import Entry, submit
+from rackstock.web.forms import FormValues, submit
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import SYSTEM, ForDate, day_named, new_router
@@ -79,7 +79,7 @@ async def overrides_page(
     """The form starts from a `rack` and a `date`, or from the override to `change`."""
     if change is None:
         owner = await get_system(backend_of(request), system)
-        entry = Entry.of(scope="some", racks=rack, first_date=day_named(owner, date))
+        entry = FormValues.of(scope="some", racks=rack, first_date=day_named(owner, date))
     elif held := [each for each in await _all(request, system) if each.id == change]:
         entry = _entry_of(held[0])
     else:
@@ -110,7 +110,7 @@ async def _all(request: Request, system_id: str) -> list[Override]:
     return page.items
 
 
-def _entry_of(override: Override) -> Entry:
+def _entry_of(override: Override) -> FormValues:
     factor = override.demand_factor
     effects: dict[Effect, bool] = {
         "closed": override.closed,
@@ -118,7 +118,7 @@ def _entry_of(override: Override) -> Entry:
         "demand": factor is not None,
         "ignore": override.ignore,
     }
-    return Entry.of(
+    return FormValues.of(
         **override.model_dump(exclude={"demand_factor"}),
         replaces=override.id,
         effects=[effect for effect, has in effects.items() if has],
@@ -129,7 +129,7 @@ def _entry_of(override: Override) -> Entry:
 
 
 async def _page(
-    request: Request, system_id: str, entry: Entry, *, saved: bool = False
+    request: Request, system_id: str, entry: FormValues, *, saved: bool = False
 ) -> Response:
     system = await get_system(backend_of(request), system_id)
     choices = await every_rack(backend_of(request), system_id)

@@ -13,7 +13,7 @@ from rackstock.operations.racks.editing import save_rack
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.systems import Rack, RackPatch
-from rackstock.web.forms import Entry, Lines, submit
+from rackstock.web.forms import FormValues, Lines, submit
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import RACK, SYSTEM, new_router
@@ -67,7 +67,7 @@ async def switch_rack(
 
 @router.get(SYSTEM + "/stations")
 async def stations_page(request: Request, system: SystemId, saved: bool = False) -> Response:
-    return await _stations(request, system, Entry.of(), saved=saved)
+    return await _stations(request, system, FormValues.of(), saved=saved)
 
 
 @router.post(SYSTEM + "/stations")
@@ -87,10 +87,10 @@ def _editable(rack: Rack) -> dict[str, object]:
 
 
 async def _edit(
-    request: Request, system_id: str, rack_id: str, entry: Entry | None = None
+    request: Request, system_id: str, rack_id: str, entry: FormValues | None = None
 ) -> Response:
     rack = await get_rack(backend_of(request), system_id, rack_id)
-    entry = entry or Entry.of(**_editable(rack))
+    entry = entry or FormValues.of(**_editable(rack))
     system = await get_system(backend_of(request), system_id)
     return render(
         request, "rack_edit.html", status=entry.status, system=system, rack=rack, entry=entry
@@ -98,7 +98,7 @@ async def _edit(
 
 
 async def _stations(
-    request: Request, system_id: str, entry: Entry, *, saved: bool = False
+    request: Request, system_id: str, entry: FormValues, *, saved: bool = False
 ) -> Response:
     backend = backend_of(request)
     unknown = await unknown_stations(backend, system_id)
@@ -111,6 +111,6 @@ async def _stations(
         unlisted=len(unknown[_STATIONS_LISTED:]),
         choices=await every_rack(backend, system_id),
         entry=entry,
-        blank=Entry.of(),
+        blank=FormValues.of(),
         saved=saved,
     )

@@ -6,7 +6,7 @@ from fastapi import Request, Response
 
 from rackstock.api.http.parameters import service_of
 from rackstock.api.http.routing import RACK, SYSTEM
-from rackstock.web.api_routes import Reference, Route
+from rackstock.web.api_routes import ApiOperation, Reference
 from rackstock.web.rendering import render
 from rackstock.web.routing import PublicRoute, new_router
 
@@ -27,7 +27,7 @@ def reference_page(request: Request) -> Response:
         address if _PLAIN_ADDRESS.fullmatch(address) else "http://127.0.0.1:8000",
         needs_key=needs_key,
     )
-    groups: dict[str, list[Route]] = {tag: [] for tag in _FIRST_TAGS}
+    groups: dict[str, list[ApiOperation]] = {tag: [] for tag in _FIRST_TAGS}
     for route in reference.routes():
         groups.setdefault(route.tag, []).append(route)
     first_calls = {

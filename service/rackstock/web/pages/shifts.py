@@ -12,7 +12,7 @@ from rackstock.operations.shifts import managing
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id
 from rackstock.web.charts.shift_map import shift_map
-from rackstock.web.forms import Entry, submit
+from rackstock.web.forms import FormValues, submit
 from rackstock.web.links import system_link
 from rackstock.web.rendering import csv_download, redirect, render
 from rackstock.web.routing import SYSTEM, new_router
@@ -78,7 +78,7 @@ async def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) ->
 
 
 async def _page(
-    request: Request, system_id: str, shift_id: str | None, entry: Entry | None
+    request: Request, system_id: str, shift_id: str | None, entry: FormValues | None
 ) -> Response:
     """With no `shift_id` it shows the newest shift, if there is one."""
     backend = backend_of(request)

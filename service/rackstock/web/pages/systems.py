@@ -13,7 +13,7 @@ from rackstock.operations.access import authorize
 from rackstock.operations.racks.countries import usual_weekend
 from rackstock.schemas.common import Id
 from rackstock.schemas.systems import SystemPatch, SystemPut, zone_names
-from rackstock.web.forms import Entry, Lines, submit
+from rackstock.web.forms import FormValues, Lines, submit
 from rackstock.web.links import system_link
 from rackstock.web.rendering import render
 from rackstock.web.routing import SYSTEM, new_router
@@ -43,7 +43,9 @@ class SettingsForm(_SystemForm):
 
 @router.get("/")
 async def front_page(request: Request, cursor: Cursor = None) -> Response:
-    return await _front(request, Entry.of(id=caller_of(request).system, day_start="00:00"), cursor)
+    return await _front(
+        request, FormValues.of(id=caller_of(request).system, day_start="00:00"), cursor
+    )
 
 
 @router.post("/systems")
@@ -77,7 +79,7 @@ async def save_settings(request: Request, system: SystemId) -> Response:
     return await submit(request, SettingsForm, save, partial(_settings, request, system))
 
 
-async def _front(request: Request, entry: Entry, cursor: str | None = None) -> Response:
+async def _front(request: Request, entry: FormValues, cursor: str | None = None) -> Response:
     only = caller_of(request).system
     page = await systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
     return render(
@@ -86,14 +88,14 @@ async def _front(request: Request, entry: Entry, cursor: str | None = None) -> R
 
 
 async def _settings(
-    request: Request, system_id: str, entry: Entry | None = None, *, saved: bool = False
+    request: Request, system_id: str, entry: FormValues | None = None, *, saved: bool = False
 ) -> Response:
     system = await systems.get_system(backend_of(request), system_id)
     usual = [WEEKDAY_NAMES[day] for day in sorted(usual_weekend(system.country))]
     if entry is None:
         own = system.weekend is not None
         weekend = {"own_weekend": str(own).lower(), "weekend": system.weekend if own else usual}
-        entry = Entry.of(**system.model_dump() | weekend)
+        entry = FormValues.of(**system.model_dump() | weekend)
     return render(
         request,
         "settings.html",

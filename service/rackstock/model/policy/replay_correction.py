@@ -12,7 +12,7 @@ import numpy as np
 
 from rackstock.model.decision import PolicySettings
 from rackstock.model.demand.params import AdaptiveParams
-from rackstock.model.kernels.curve import middle_level, weigh
+from rackstock.model.kernels.curve import cost_curve, middle_level
 from rackstock.model.kernels.random_bits import Words
 from rackstock.model.kernels.replay import replayed_lost
 from rackstock.model.policy.expected_loss import ExpectedLoss
@@ -47,7 +47,7 @@ def choose_level(
     forecast, modelled = expected.forecast, expected.lost
 
     def middle(lost: Floats) -> int:
-        curve, _ = weigh(lost, float(settings.pickup_cost), float(settings.dropoff_cost))
+        curve, _ = cost_curve(lost, float(settings.pickup_cost), float(settings.dropoff_cost))
         return middle_level(curve, params.flat_riders * settings.rider_cost)
 
     if forecast.past_days is None:

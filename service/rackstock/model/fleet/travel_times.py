@@ -8,11 +8,11 @@ from rackstock.model.units import Floats
 # A single speed would make short trips far too quick, because pulling out, turning and one-way
 # streets add about the same time to every trip.
 TRIP_SECONDS, KILOMETRE_SECONDS = 150, 96
-MARGIN = 0.2
+TRAVEL_MARGIN = 0.2
 """The share that is added to an estimate, so that a truck seldom returns late."""
 
 
-def estimate_seconds(places: Floats, margin: float = MARGIN) -> Floats:
+def estimate_seconds(places: Floats, margin: float = TRAVEL_MARGIN) -> Floats:
     """Estimate the seconds to drive from each place (row) to each place (column).
 
         seconds = (TRIP_SECONDS + KILOMETRE_SECONDS * straight-line kilometres) * (1 + margin)
