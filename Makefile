@@ -1,17 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Three processes keep two cores busy, since many tests wait for a server.
+PYTEST := -m pytest --numprocesses=3 --dist=loadgroup
 
-.PHONY: demo test coverage lint format hooks bench
+# The tests start dozens of processes, and each would otherwise compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test trials kernels coverage lint format hooks bench
 
 demo: .venv/service  ## Run the service on a simulated city
 	$(BIN)/rackstock demo $(ARGS)
 
-test: .venv/test  ## Run the tests and doctests; those that lack PostgreSQL, Chromium, OSRM or real data say so
-	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+test: kernels  ## Run the quick tests and the doctests; those that lack PostgreSQL say so
+	$(BIN)/python $(PYTEST) -m "not trial" $(ARGS)
 
-coverage: .venv/test  ## Run the tests, and list the lines that none of them reached
+trials: kernels  ## Run the long tests; those that lack PostgreSQL, Chromium, OSRM or real data say so
+	$(BIN)/python $(PYTEST) -m trial $(ARGS)
+
+kernels: .venv/test  ## Compile the kernels, so that the tests' processes load them from disk
+	$(BIN)/python -m tests.kernels
+
+coverage: kernels  ## Run the tests and the trials, and list the lines that none of them reached
 	$(BIN)/python -m coverage erase
-	$(BIN)/python -m coverage run -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+	$(BIN)/python -m coverage run $(PYTEST) $(ARGS)
 	$(BIN)/python -m coverage combine --quiet
 	$(BIN)/python -m coverage report
 

@@ -1,12 +1,16 @@
+import gc
 import os
 from collections import Counter
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 from hypothesis import settings
 
+from tests.operating import ok
 from tests.postgres import Cluster
 from tests.processes import Server
+from tests.trial_rules import is_trial
 
 DATABASES = ("sqlite", "postgresql")
 
@@ -17,19 +21,41 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the imported modules away from the garbage collector, which would walk them often."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep the tests that share a server in one process, so that it is started only once."""
+    """Mark the tests that are trials by rule, and group the tests for parallel runs."""
     for item in items:
-        if isinstance(item, pytest.DoctestItem):
-            group = "doctests"
-        elif "server" in item.fixturenames:
-            group = item.callspec.params["server"]
-        elif item.path.parent.name in ("docs", "web"):
-            group = item.path.parent.name
-        else:
-            group = f"{item.path.parent.name}-{item.path.stem}"
-        item.add_marker(pytest.mark.xdist_group(group))
+        if is_trial(item):
+            item.add_marker(pytest.mark.trial)
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+
+
+def group_of(item):
+    """Return the name of the group of tests that run in one process with this one.
+
+    Each process starts its own shared servers, so the tests that use them are kept together.
+    Those of `server` are many, and form two groups of similar length for each database.
+    """
+    folder = item.path.parent.name
+    if isinstance(item, pytest.DoctestItem):
+        return "doctests"
+    if "server" in item.fixturenames:
+        half = "operations" if item.nodeid.startswith("tests/operations/") else "others"
+        return f"{item.callspec.params['server']}-{half}"
+    if folder in ("docs", "web"):
+        return folder
+    return f"{folder}-{item.path.stem}"
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -81,6 +107,27 @@ def server(request, tmp_path_factory):
         yield running
 
 
+@pytest.fixture(autouse=True)
+def _delete_new_systems(request):
+    """Delete the systems that a test made on the shared server.
+
+    The worker checks every system at intervals, so leftover systems would slow all later tests.
+    """
+    if "server" not in request.fixturenames:
+        yield
+        return
+    with request.getfixturevalue("server").client() as http:
+
+        def system_ids():
+            page = ok(http.get("/v1/systems", params={"limit": 5000}))
+            return {system["id"] for system in page["items"]}
+
+        before = system_ids()
+        yield
+        for system_id in system_ids() - before:
+            http.delete(f"/v1/systems/{quote(system_id, safe='')}").raise_for_status()
+
+
 @pytest.fixture
 def http(server):
     with server.client() as client:
@@ -88,9 +135,12 @@ def http(server):
 
 
 @pytest.fixture
-def site(database_url, tmp_path):
+def site(request, database_url, tmp_path):
     """A new database of each kind, with an API and as yet no worker."""
     from tests.production.site import Site
+    from tests.templates import replace_postgresql_database
 
+    if database_url.startswith("postgresql"):
+        replace_postgresql_database(request.getfixturevalue("cluster"), database_url)
     with Site(database_url, tmp_path) as new:
         yield new

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -13,6 +14,10 @@ import httpx
 
 # A first start compiles the kernels, perhaps on a busy machine.
 START_SECONDS = 240
+
+# Options for an httpx client of a local server, which needs no proxy and no certificates. By
+# default each new client loads the certificates, which takes 35 ms.
+LOCAL = {"trust_env": False, "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)}
 
 
 def free_port():
@@ -118,11 +123,11 @@ class Server(Process):
     def client(self, key=None):
         key = key or self._key
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=150, trust_env=False)
+        return httpx.Client(base_url=self.url, headers=headers, timeout=150, **LOCAL)
 
     def _answers(self):
         assert self.process.poll() is None, self.log
         try:
-            return httpx.get(f"{self.url}/healthz", trust_env=False).is_success
+            return httpx.get(f"{self.url}/healthz", **LOCAL).is_success
         except httpx.TransportError:
             return False

@@ -108,6 +108,7 @@ def test_files_alone_answer_for_tomorrow_and_name_a_bad_setting(shell, server):
     assert "country" in shell.fail(f"recommend {FILES} --country ZZ")
 
 
+@pytest.mark.trial
 def test_a_run_on_files_that_is_killed_leaves_nothing(shell, server, leftovers, tmp_path):
     with Process(["recommend", *FILES.split()], "", tmp_path / "log") as running:
         eventually(lambda: leftovers("*/rackstock.db"), START_SECONDS)

@@ -53,6 +53,7 @@ def test_the_demo_serves_a_city_until_it_is_stopped_and_leaves_nothing(tmp_path,
                 client.systems()
 
 
+@pytest.mark.trial
 def test_a_demo_that_is_killed_leaves_nothing_either(tmp_path, leftovers):
     port = free_port()
     with Process(["demo", "--port", port], "", tmp_path / "log"):

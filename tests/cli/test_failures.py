@@ -45,6 +45,7 @@ def test_a_service_that_is_not_running_is_one_line_and_status_1():
     assert line.startswith(f"Error: Cannot reach the service at {url} ")
 
 
+@pytest.mark.trial
 def test_a_missing_key_system_or_worker_is_named(shell, tmp_path, monkeypatch):
     database = f"sqlite:///{tmp_path}/keyed.db"
     with Server(database, tmp_path / "log", workers=0, api_key="right-" * 8) as server:

@@ -4,6 +4,7 @@ import signal
 import socket
 import threading
 from contextlib import ExitStack
+from pathlib import Path
 
 import httpx
 import sqlalchemy as sa
@@ -15,8 +16,9 @@ from rackstock.jobs.kinds import OPERATIONS
 from rackstock.operations.backend import Backend
 from rackstock.settings import Settings
 from rackstock.web import add_dashboard
-from tests.processes import START_SECONDS, eventually
+from tests.processes import LOCAL, START_SECONDS, eventually
 from tests.production.forked import ForkedWorker
+from tests.templates import create_sqlite_file
 
 QUICK = {"worker_timeout_seconds": 1, "allowed_networks": "127.0.0.1"}
 
@@ -28,13 +30,13 @@ class Site(ExitStack):
         self._settings = QUICK | settings
         self.backend = Backend(Settings(database_url=url, **self._settings))
         self.callback(self.backend.database.close)
+        if self.backend.database.is_sqlite:
+            create_sqlite_file(Path(self.backend.database.url.database))
         self.backend.migrate()
         self.job_table = ("" if self.backend.database.is_sqlite else "dbos.") + "workflow_status"
         self.service = Service(self.backend)
         address = f"http://127.0.0.1:{self._serve()}"
-        self.http = self.enter_context(
-            httpx.Client(base_url=address, timeout=150, trust_env=False)
-        )
+        self.http = self.enter_context(httpx.Client(base_url=address, timeout=150, **LOCAL))
 
     def _serve(self):
         """Returns the port."""
@@ -43,7 +45,7 @@ class Site(ExitStack):
         app = create_app(self.service)
         add_dashboard(app)
         config = uvicorn.Config(app, log_config=None, ws="none", timeout_keep_alive=600)
-        server = uvicorn.Server(config)
+        server = self._server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener.dup()],), daemon=True)
         thread.start()
         self.callback(thread.join)
@@ -67,12 +69,19 @@ class Site(ExitStack):
                 self.sql(change, status=status, id=job.id)
 
     def run_jobs_in_background(self):
-        """`run_jobs` on a thread until the site closes, for calls that wait."""
+        """Call `run_jobs` on a thread until the site closes, for requests that wait for a job.
+
+        Jobs run when no request has ended for 20 ms. A series of writes then leads to one
+        refresh of each rack, and not to one after each write.
+        """
         closing = threading.Event()
 
         def work():
+            requests = None
             while not closing.wait(0.02):
-                self.run_jobs()
+                before, requests = requests, self._server.server_state.total_requests
+                if requests == before:
+                    self.run_jobs()
 
         thread = threading.Thread(target=work, daemon=True)
         thread.start()

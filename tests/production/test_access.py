@@ -92,6 +92,7 @@ def test_with_keys_any_host_is_served(locked):
         ok(http.get("/v1/systems", headers={"Host": "bikes.example"}))
 
 
+@pytest.mark.trial
 def test_the_first_key_locks_the_service_and_revoking_it_does_not_open_it(sqlite_url, tmp_path):
     def command(*arguments):
         result = run_command("keys", *arguments, database_url=sqlite_url)
@@ -135,6 +136,7 @@ def test_a_service_that_has_had_keys_stays_locked_if_they_vanish(sqlite_url, tmp
         refused(site.http.get("/v1/systems"), 401)
 
 
+@pytest.mark.trial
 def test_with_no_key_it_will_not_listen_beyond_loopback(sqlite_url):
     arguments = ("serve", "--host", "0.0.0.0", "--port", free_port())
 

@@ -54,6 +54,7 @@ def test_compose_hands_every_setting_to_the_api_and_shares_no_volume():
     assert compose["name"] == "rackstock"
 
 
+@pytest.mark.trial
 def test_composes_first_start_gives_the_service_a_database_and_no_more():
     password = "it's a $ecret"
     with Cluster(superuser="postgres") as cluster:

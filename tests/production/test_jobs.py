@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from rackstock.operations import upkeep
 from rackstock.store.racks import MAX_ATTEMPTS
 from tests.operating import TRIPS, Operator, june, refused, table
@@ -16,6 +18,7 @@ def is_idle(city):
     return all(job["state"] in ("done", "failed") for job in jobs(city))
 
 
+@pytest.mark.trial
 def test_a_rack_that_always_fails_is_tried_only_so_often_and_holds_up_no_other(staffed_site):
     site = staffed_site
     city = Operator(site.http, {"before": 10, "damaged": 10, "later": 10})
@@ -102,6 +105,7 @@ def test_catching_up_replaces_each_lost_job_once_while_others_wait(site):
     assert (len(jobs(city, "queued", "refresh")), len(jobs(other, "queued", "import"))) == (2, 1)
 
 
+@pytest.mark.trial
 def test_a_worker_prunes_old_jobs_and_leftover_uploads(sqlite_url, tmp_path):
     with Site(sqlite_url, tmp_path) as site:
         city = Operator(site.http, {"a": 10})

@@ -4,7 +4,7 @@ from tests.operating import TRIPS, Operator, june, table
 from tests.postgres import Cluster
 from tests.production import chaos
 
-pytestmark = pytest.mark.parametrize("server", ["sqlite"], indirect=True)
+pytestmark = [pytest.mark.trial, pytest.mark.parametrize("server", ["sqlite"], indirect=True)]
 
 
 def test_kills_and_a_crash_of_postgresql_lose_nothing(http, tmp_path):

@@ -8,6 +8,8 @@ import pytest
 from tests.operating import Operator, clock, june, ok
 from tests.processes import Server
 
+pytestmark = pytest.mark.trial
+
 CLIENTS, ROUNDS = 20, 4
 
 

@@ -26,6 +26,7 @@ def _logging_left_alone(monkeypatch):
     monkeypatch.setattr("rackstock.logging_setup.configure_logging", lambda _: None)
 
 
+@pytest.mark.trial
 def test_a_backup_under_writes_is_of_one_moment(sqlite_url, tmp_path):
     racks, backup, stop = [f"rack-{n}" for n in range(10)], tmp_path / "copy.db", threading.Event()
     with Site(sqlite_url, tmp_path) as live, ThreadPoolExecutor() as pool:
@@ -113,6 +114,7 @@ def test_a_copy_in_postgresql_has_every_row_and_goes_on_with_the_work(cluster, t
         assert site.sql("SELECT pk FROM racks WHERE id = 'added'") == [(701,)]
 
 
+@pytest.mark.trial
 def test_a_copy_is_refused_while_the_source_is_in_use_or_the_target_has_data(cluster, tmp_path):
     source, target = stored.unpack(REVISION, tmp_path / "old.db"), cluster.new_database()
 

@@ -78,6 +78,7 @@ CHECKS = (
 )
 
 
+@pytest.mark.trial
 def test_schemathesis_finds_no_500_and_no_response_off_the_schema(database_url, tmp_path):
     with Site(database_url, tmp_path) as site:
         site.start_worker()

@@ -5,12 +5,15 @@ import sqlite3
 from contextlib import closing
 
 import numpy as np
+import pytest
 
 from tests.needs import skip_unless
 from tests.operating import Operator, clock, june, ok, refused
 from tests.postgres import Cluster
 from tests.processes import Server, Worker, eventually
 from tests.production.site import QUICK, Site, jobs, metrics, ready
+
+pytestmark = pytest.mark.trial
 
 DAY = {"start_level": 5, "pickups": ["08:00"]}
 

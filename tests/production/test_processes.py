@@ -11,9 +11,11 @@ import pytest
 from tests.feed_server import FeedServer, station
 from tests.needs import skip_unless
 from tests.operating import Operator, ok, table
-from tests.processes import Server, eventually
+from tests.processes import LOCAL, Server, eventually
 from tests.production.receiver import deliveries, delivery
 from tests.production.site import QUICK, Site, jobs, metrics, ready
+
+pytestmark = pytest.mark.trial
 
 
 def begin_a_long_job(http, receiver):
@@ -77,7 +79,7 @@ def parent_of(process):
 
 def is_refused(server):
     try:
-        httpx.get(f"{server.url}/healthz", trust_env=False)
+        httpx.get(f"{server.url}/healthz", **LOCAL)
     except httpx.TransportError as error:
         return isinstance(error, httpx.ConnectError)
     return False
