@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rackstock.model.fleet.travel_times import estimate_seconds
+from rackstock.model.fleet.travel_times import TRAVEL_MARGIN, estimate_seconds
 from rackstock.model.units import Floats, Ints, Mask
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.osrm import MOST_POINTS, OsrmError, ask_table
