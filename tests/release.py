@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-COMMIT = "0d99b2b"
+COMMIT = "68b5e79"
 _ROOT = Path(__file__).parents[1]
 
 

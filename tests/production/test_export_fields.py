@@ -98,8 +98,10 @@ DAY = {
     ],
     "visits": [{"time": "22:00", "move": 4, "bikes": 5}],
     "gaps": [{"start": "19:00", "end": "20:00"}],
+    "poll_seconds": 600,
 }
 TOTALS = {"date": june(2), "bin_minutes": 240, "bins": [{"pickups": 2, "dropoffs": 1}] * 6}
+UNOBSERVED = {"date": june(3), "pickups": ["08:00"], "dropoffs": [], "observed": False}
 OVERRIDE = {
     "racks": ["full"],
     "first_date": june(20),
@@ -148,7 +150,8 @@ def city(site):
     city = Operator(site.http, {"plain": 10}, **SYSTEM, **SETTINGS)
     city.put_rack("full", **RACK, **SETTINGS)
     city.put_rack("gone", 5, active=False, inactive_reason=WITHDRAWAL_REASONS["not_in_feed"])
-    ok(city.call("POST", "/observations", [{"rack": "plain", **day} for day in (DAY, TOTALS)]))
+    days = [{"rack": "plain", **day} for day in (DAY, TOTALS, UNOBSERVED)]
+    ok(city.call("POST", "/observations", days))
     ok(city.call("POST", "/overrides", OVERRIDE))
     city.recommendations()
     return city
@@ -179,7 +182,7 @@ def test_all_that_is_listed_exists():
     [
         (SystemPut, SYSTEM | SETTINGS),
         (RackPut, RACK | SETTINGS),
-        (Observation, DAY | TOTALS),
+        (Observation, DAY | TOTALS | UNOBSERVED),
         (OverrideCreate, OVERRIDE),
         (ShiftCreate, SHIFT),
     ],

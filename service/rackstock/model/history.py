@@ -10,14 +10,14 @@ from rackstock.model.units import Floats, Ints, Mask
 
 
 class Basis(IntEnum):
-    """What a day's tally rests on."""
+    """The kinds of data from which a day's counts and exposure were computed."""
 
     BOTH = 0
     """Trips and readings: counts and exposure are both measured."""
     TRIPS = 1
-    """Trips alone: the rack is taken never to have been empty or full."""
+    """Trips alone: the rack is assumed never to have been empty or full."""
     READINGS = 2
-    """Readings alone: events are inferred from level changes, so counts are lower bounds."""
+    """Readings alone: riders are inferred from level changes, so counts are lower bounds."""
 
 
 @dataclass(frozen=True)
@@ -31,16 +31,16 @@ class History:
     counts: Floats
     """Riders served, shape (days, 2, bins)."""
     exposure: Floats
-    """Hours in which an attempt would have been seen, shape (days, 2, bins).
+    """Hours in which a rider could have been served and recorded, shape (days, 2, bins).
 
     It may be zero under a positive count, and above the bin's width on a 25-hour day.
     """
-    partly_logged: Mask | None = None
-    """The days of basis `BOTH` whose readings miss much of the day. None if there are none."""
+    unlogged_hours: Ints | None = None
+    """The whole hours of each day that its readings do not cover. None means zero throughout."""
 
     @classmethod
     def empty(cls, bins: int) -> Self:
-        """A history with no days yet, for days of so many bins."""
+        """Return a history without days, whose arrays have `bins` bins a day."""
         none = np.zeros(0, np.int64)
         return cls(none, none, np.zeros((0, 2, bins)), np.zeros((0, 2, bins)))
 
@@ -48,12 +48,8 @@ class History:
         return len(self.days)
 
     def select(self, rows: Mask | slice) -> "History":
-        """Only some of the days, chosen by position."""
-        partly_logged = None if self.partly_logged is None else self.partly_logged[rows]
+        """Return a history with only the days at the given positions."""
+        unlogged = None if self.unlogged_hours is None else self.unlogged_hours[rows]
         return History(
-            self.days[rows],
-            self.basis[rows],
-            self.counts[rows],
-            self.exposure[rows],
-            partly_logged,
+            self.days[rows], self.basis[rows], self.counts[rows], self.exposure[rows], unlogged
         )

@@ -13,8 +13,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from rackstock.model.history import History
-from rackstock.model.tallying.tally import FACTS, Facts, Tallies, is_partly_logged
-from rackstock.model.units import Floats, Ints, Mask
+from rackstock.model.tallying.tally import FACTS, Facts, Tallies, unlogged_hours
+from rackstock.model.units import Floats, Ints
 from rackstock.store import packing
 from rackstock.store.database import batched, upsert
 from rackstock.store.racks import Days
@@ -25,7 +25,7 @@ BLOCK_DAYS = 32
 # Counts and seconds are whole numbers nearly always, and so exact in single precision.
 _SINGLE = np.dtype("<f4")
 _SECONDS = 3600
-_NO_DAY, _PARTLY_LOGGED = 255, 4
+_NO_DAY = 255
 
 
 class BlockRow(TypedDict):
@@ -44,32 +44,31 @@ class DayIndex:
 
     days: Ints
     basis: Ints
-    partly_logged: Mask
+    unlogged_hours: Ints
 
     @classmethod
     def unpack(cls, blob: bytes | None) -> "DayIndex":
         """Read the stored form: the first day in four bytes, and then a byte for each day.
 
-        That byte is the basis, plus `_PARTLY_LOGGED` if the day is; or `_NO_DAY`.
+        That byte is `basis + 4 * unlogged_hours`, or `_NO_DAY` for a day without a tally.
         """
         blob = blob or bytes(4)
         codes = np.frombuffer(blob, np.uint8, offset=4)
         offsets = np.flatnonzero(codes != _NO_DAY)
-        codes = codes[offsets]
-        days = offsets + int.from_bytes(blob[:4], "little")
-        return cls(days, (codes % _PARTLY_LOGGED).astype(np.int64), codes >= _PARTLY_LOGGED)
+        hours, basis = np.divmod(codes[offsets].astype(np.int64), 4)
+        return cls(offsets + int.from_bytes(blob[:4], "little"), basis, hours)
 
     def pack(self) -> bytes | None:
         if not len(self.days):
             return None
         codes = np.full(self.days[-1] - self.days[0] + 1, _NO_DAY, np.uint8)
-        codes[self.days - self.days[0]] = self.basis + self.partly_logged * _PARTLY_LOGGED
+        codes[self.days - self.days[0]] = self.basis + 4 * self.unlogged_hours
         return int(self.days[0]).to_bytes(4, "little") + codes.tobytes()
 
     def replace(self, days: Days, facts: Facts) -> "DayIndex":
         """Return this index with the days of `facts` in place of all that it had within `days`."""
         start, stop = self.days.searchsorted((days[0], days[1] + 1))
-        fresh = facts["day"], facts["basis"], is_partly_logged(facts)
+        fresh = facts["day"], facts["basis"], unlogged_hours(facts)
         pairs = zip(vars(self).values(), fresh, strict=True)
         return DayIndex(*(np.concatenate([old[:start], new, old[stop:]]) for old, new in pairs))
 
@@ -134,7 +133,7 @@ def load_histories(
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand"):
         facts, counts, exposure = _demand(blobs)
         held_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
-        yield pk, facts, History(held_days, basis, counts, exposure, is_partly_logged(facts))
+        yield pk, facts, History(held_days, basis, counts, exposure, unlogged_hours(facts))
 
 
 def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Facts]:

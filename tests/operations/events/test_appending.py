@@ -244,8 +244,8 @@ def test_an_export_gives_the_same_tallies_with_visits_an_outage_and_the_open_day
     assert times(copy, "a", TODAY) == times(city, "a", TODAY)
     assert copy.get(f"/racks/a/observations/{june(16)}")["visits"][0]["move"] == 10
     assert copy.bins("a", date=june(TODAY)) == city.bins("a")
-    assert exposure(copy, "b")[12] == 5
-    assert exposure(copy, "b")[22] == 5
+    assert copy.bins("b") == city.bins("b")
+    assert (exposure(copy, "b")[12], exposure(copy, "b")[22]) == (4, 5)
 
 
 def test_a_stray_row_that_an_earlier_release_took_at_its_word_is_found_by_the_worker(site, clock):

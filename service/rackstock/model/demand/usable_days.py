@@ -34,22 +34,21 @@ INFERRED_DAYS = (
 
 
 def usable_days(
-    days: Ints, basis: Ints, policy: Policy, partly_logged: Mask | None = None
+    days: Ints, basis: Ints, policy: Policy, unlogged_hours: Ints | None = None
 ) -> Mask:
-    """Mark the days whose riders a policy counts. Applied to its own choice, it keeps them all.
+    """Mark the days whose riders a policy counts. Given only those days, it marks them all.
 
-    `paper` and `exact` take the days of the best basis that the rack has. If every day with both
-    trips and readings is only `partly_logged`, they take the days with trips alone too: a few
-    logged hours say nothing about the rest of the day.
+    `paper` and `exact` use the days of the best basis that the rack has. If the days with both
+    trips and readings cover too little time, they use the days with trips alone as well.
 
-    `adaptive` takes every day with trips, unless the trips stopped long ago while the readings
-    went on. It also reads the other days, to estimate what the days it counts are missing.
+    `adaptive` uses every day with trips, unless the trips stopped long ago while the readings
+    went on. It also reads the other days, to estimate the riders that the counted days miss.
     """
     if not len(days):
         return np.zeros(0, np.bool_)
     if policy != "adaptive":
         best: Mask = basis == basis.min()
-        if partly_logged is not None and partly_logged[best].all():
+        if unlogged_hours is not None and _has_too_few_logged_hours(basis, unlogged_hours):
             return np.asarray(basis != Basis.READINGS.value)
         return best
 
@@ -58,6 +57,17 @@ def usable_days(
         return ~with_trips
     last_trips = days[with_trips][-1]
     return days > last_trips if days[-1] - last_trips > TRIPS_LAG_DAYS else with_trips
+
+
+def _has_too_few_logged_hours(basis: Ints, unlogged_hours: Ints) -> bool:
+    """Return whether the days with trips and readings are too short to replace those with trips.
+
+    They suffice if one of them is logged for three quarters of the day, or if together they
+    are logged for half as long as the days with trips alone.
+    """
+    logged = 24 - unlogged_hours[basis == Basis.BOTH.value]
+    unlogged_days = np.count_nonzero(basis == Basis.TRIPS.value)
+    return bool(logged.max(initial=0) < 18 and logged.sum() < 12 * unlogged_days)
 
 
 def basis_warnings(basis: Ints, weighty: Mask) -> tuple[str, ...]:
@@ -70,11 +80,11 @@ def basis_warnings(basis: Ints, weighty: Mask) -> tuple[str, ...]:
     return tuple(text for doubtful, text in texts.items() if weighty[doubtful])
 
 
-def days_read(days: Ints, basis: Ints, policy: Policy, partly_logged: Mask | None = None) -> Mask:
-    """Mark the days that a policy looks at: all that a caller need load for it.
+def days_read(days: Ints, basis: Ints, policy: Policy, unlogged_hours: Ints | None = None) -> Mask:
+    """Mark the days that a policy reads, which are the only ones that a caller needs to load.
 
-    For `adaptive` they are the `MEMORY_DAYS` that end with the newest, of whatever basis.
+    For `adaptive` they are the last `MEMORY_DAYS` up to the newest day, of whatever basis.
     """
     if policy == "adaptive":
         return np.asarray(days > days.max(initial=0) - MEMORY_DAYS)
-    return usable_days(days, basis, policy, partly_logged)
+    return usable_days(days, basis, policy, unlogged_hours)

@@ -50,8 +50,8 @@ def decide(
         params: The numbers of `adaptive`.
     """
     past = history.select(slice(int(history.days.searchsorted(day.toordinal()))))
-    observed = int(usable_days(past.days, past.basis, settings.policy, past.partly_logged).sum())
-    read = days_read(past.days, past.basis, settings.policy, past.partly_logged)
+    observed = int(usable_days(past.days, past.basis, settings.policy, past.unlogged_hours).sum())
+    read = days_read(past.days, past.basis, settings.policy, past.unlogged_hours)
     past = past if read.all() else past.select(read)
     stream = new_stream(settings.seed, day.toordinal())
     if settings.policy == "adaptive" and (observed or profile is not None):

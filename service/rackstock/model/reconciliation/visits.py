@@ -6,7 +6,7 @@ import numpy as np
 
 from rackstock.model.logs import ROUNDED, UNKNOWN, Events, Readings, by_time, changes_of
 from rackstock.model.reconciliation.entries import ENTRY, NO_ENTRIES, Entries, Entry
-from rackstock.model.units import MINUTE, Ints
+from rackstock.model.units import DAY, MINUTE, Ints
 
 VISIT_TIME_ERROR = 15 * MINUTE
 """A crew notes a visit as it arrives or after it has left, so the time may be off by this much."""
@@ -59,6 +59,8 @@ def time_moves(visits: Entries, readings: Readings, riders: Events) -> Ints:
     times, moves = np.ascontiguousarray(readings["time"]), visits["move"].astype(np.int64)
     ends = times[1:]
     known = np.minimum(readings["bikes"][:-1], readings["bikes"][1:]) != UNKNOWN
+    # The change between two readings that are days apart says nothing about one visit.
+    known &= np.diff(times) <= DAY
     # For each interval between two readings: the change that riders and visits leave unexplained.
     residual = np.diff(readings["bikes"].astype(np.int64))
     residual -= changes_of(riders[riders["kind"] & ROUNDED == 0]).net_between(times)
@@ -73,7 +75,7 @@ def time_moves(visits: Entries, readings: Readings, riders: Events) -> Ints:
         first, stop = ends.searchsorted((at - VISIT_TIME_ERROR, at + VISIT_TIME_ERROR))
         near = np.arange(first, stop)
         error = np.abs(residual[near] - move)
-        shows = known[near] & (2 * error <= abs(move)) & (near != interval)
+        shows = known[near] & (2 * error < abs(move)) & (near != interval)
         if shows.any():
             found = near[shows][error[shows].argmin()]
             time[index] = ends[found]

@@ -26,7 +26,7 @@ from rackstock.model.tallying.exposure import (
     follow,
 )
 from rackstock.model.tallying.levels import level_path
-from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, Floats, Ints, Mask
+from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, Floats, Ints
 
 # What is kept of each day beside its bins. Levels and docks are UNKNOWN where nothing shows them.
 FACTS = np.dtype(
@@ -49,7 +49,6 @@ FACTS = np.dtype(
 Facts = NDArray[np.void]
 
 _BOTH, _TRIPS, _READINGS = map(int, Basis)
-_MAX_UNKNOWN_HOURS = 6
 
 
 @dataclass(frozen=True)
@@ -84,12 +83,12 @@ class Tallies:
     def history(self) -> History:
         """The part of the tallies that policies learn from."""
         days, basis = (self.facts[name].astype(np.int64) for name in ("day", "basis"))
-        return History(days, basis, self.counts, self.exposure, is_partly_logged(self.facts))
+        return History(days, basis, self.counts, self.exposure, unlogged_hours(self.facts))
 
 
-def is_partly_logged(facts: Facts) -> Mask:
-    """Mark the days that have trips and readings, but whose readings miss much of the day."""
-    return np.asarray((facts["basis"] == _BOTH) & (facts["unknown_hours"] > _MAX_UNKNOWN_HOURS))
+def unlogged_hours(facts: Facts) -> Ints:
+    """Return the hours of each day in which the rack's level is not known, rounded."""
+    return np.asarray(facts["unknown_hours"].round(), np.int64)
 
 
 def tally(history: RackHistory, grid: Grid, capacity: int, overflow: bool) -> Tallies:

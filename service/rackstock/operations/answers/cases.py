@@ -65,7 +65,8 @@ def load_cases(
             kept &= index.days != system.today
         days, basis = index.days[kept], index.basis[kept]
         earlier = slice(days.searchsorted(day))
-        choice = days[earlier], basis[earlier], settings.policy, index.partly_logged[kept][earlier]
+        unlogged = index.unlogged_hours[kept][earlier]
+        choice = days[earlier], basis[earlier], settings.policy, unlogged
         usable = days[earlier][usable_days(*choice)]
         stock, is_stock_newest = (stocks or {}).get(pk), False
         if stock:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from rackstock.model.demand.usable_days import usable_days
 from rackstock.model.history import Basis
-from rackstock.model.tallying.tally import Facts, is_partly_logged
+from rackstock.model.tallying.tally import Facts, unlogged_hours
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
@@ -92,7 +92,7 @@ def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
     days, basis = facts["day"].astype(np.int64), facts["basis"].astype(np.int64)
     first, last = int(days[0]), int(days[-1])
     usable = days[
-        usable_days(days, basis, settings_of(system, rack).policy, is_partly_logged(facts))
+        usable_days(days, basis, settings_of(system, rack).policy, unlogged_hours(facts))
     ]
     fenced = np.concatenate([[first - 1], usable, [last + 1]])
     before_gap = np.flatnonzero(np.diff(fenced) > 1)[-_LISTED_GAPS:]

@@ -69,6 +69,9 @@ def stock_now(
     live = _live_entries(connection, pks, cached, polls)
     dirty = [rack.pk for rack in racks if rack.dirty_first]
     refiled = filed.extents(connection, dirty) if dirty else {}
+    # A disconnected feed's last polls have become records, which the worker has yet to tally.
+    midnight = system.calendar.start(system.today)
+    recorded_today = records.ends_after(connection, dirty, midnight) if dirty else {}
     others_end = _end_of_other_sources(connection, system, list(live)) if live else {}
 
     found: dict[int, Stock | None] = {}
@@ -76,6 +79,8 @@ def stock_now(
     for rack in racks:
         stock, entries = cached.get(rack.pk), live.get(rack.pk)
         if entries is None and rack.pk not in refiled:
+            if rack.pk in recorded_today:
+                searches.append(_Search(rack, stock, system.today))
             found[rack.pk] = stock
         elif entries is not None and _can_advance(
             system, rack, stock, entries, others_end.get(rack.pk, 0)
