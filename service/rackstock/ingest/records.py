@@ -6,15 +6,15 @@ file gives. Labels are matched to racks later, so that files may be imported in 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Literal
+from datetime import UTC, datetime
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rackstock.model.units import Ints, Mask
-from rackstock.schemas.imports import DateOrder
+from rackstock.schemas.imports import DateOrder, Options
 
 FileKind = Literal["trips", "counts", "visits", "status", "stations"]
 Bytes = NDArray[np.uint8]
@@ -67,6 +67,22 @@ class ReadOptions:
     """The time zone of times that have no UTC offset, if it differs from the system's."""
     remembered: Sequence[ConfirmedMapping] = ()
     """Earlier mappings. The one with the file's headings supplies any option that is not given."""
+
+    @classmethod
+    def for_import(
+        cls, options: Options, zone: ZoneInfo, remembered: Sequence[ConfirmedMapping] = ()
+    ) -> Self:
+        """Convert an import's options, for a file that is read now for a system in `zone`."""
+        return cls(
+            zone=zone,
+            now=datetime.now(UTC),
+            columns=options.columns,
+            date_order=options.date_order,
+            encoding=options.encoding,
+            rows=options.rows,
+            file_zone=ZoneInfo(options.file_timezone) if options.file_timezone else None,
+            remembered=remembered,
+        )
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,10 @@ from rackstock.model.fleet.travel_times import estimate_seconds
 from rackstock.model.fleet.visit_curve import DayForecast, RackForecast
 from rackstock.model.policy.policies import decide
 from rackstock.model.units import DAY, HOUR, SECOND, Floats
+from rackstock.shift_defaults import (
+    SHIFT_MINUTES,
+    TRUCK_CAPACITY,
+)
 
 Rule = Literal["routes", "greedy", "half_full"]
 """Our search, the greedy rule on our curves, and the greedy rule toward half full."""
@@ -46,8 +50,8 @@ class Fleet:
     """The trucks of a replay. They are identical, start half full and keep loads overnight."""
 
     trucks: int
-    capacity: int = 25
-    shift_minutes: float = 300
+    capacity: int = TRUCK_CAPACITY
+    shift_minutes: float = SHIFT_MINUTES
     """Each truck's working time in a day."""
     depot: Point | None = None
     """None puts the depot at the rack with the least demand-weighted driving time to all racks."""

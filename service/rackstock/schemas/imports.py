@@ -7,23 +7,44 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from rackstock.errors import InvalidError
+from rackstock.limits import MAX_CAPACITY
+from rackstock.schemas.common import Id
+from rackstock.schemas.systems import Zone
 
 Kind = Literal["stations", "trips", "status", "visits"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
-class Options(BaseModel):
+class FileOptions(BaseModel):
+    """The options of an import that the API, the dashboard and the commands all accept."""
+
+    create_racks: bool = Field(False, description="Create the unknown racks that the file names.")
+    capacity: int | None = Field(
+        None, ge=1, le=MAX_CAPACITY, description="The capacity of new racks that have none."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="The order of day, month and year, if the dates are ambiguous."
+    )
+    encoding: Id | None = Field(
+        None, description="The text encoding, if it is not detected.", examples=["cp1252"]
+    )
+    rows: Id | None = Field(
+        None, description="The path to the rows of JSON or XML, such as `data.stations`."
+    )
+    file_timezone: Zone | None = Field(
+        None, description="The time zone of times with no offset, if it is not the system's."
+    )
+
+
+class Options(FileOptions):
+    """All the options of an import, as they are stored with it."""
+
     columns: dict[str, str] = {}
-    date_order: DateOrder | None = None
-    encoding: str | None = None
-    rows: str | None = None
-    file_timezone: str | None = None
-    create_racks: bool = False
-    capacity: int | None = None
+    """Maps a meaning, such as `start_time`, to a column's heading or position."""
     dry_run: bool = False
     file_name: str | None = None
     mendable: bool = False
-    """Keep the file and its first rows for a while, so that its columns can be mended."""
+    """Whether to keep the file for a while, so that a user can correct its column mapping."""
 
 
 def column_mapping(pairs: Iterable[str]) -> dict[str, str]:

@@ -20,6 +20,13 @@ from rackstock.schemas.common import (
     example,
 )
 from rackstock.schemas.recommendations import Skipped
+from rackstock.shift_defaults import (
+    BIKE_SECONDS,
+    DRIVE_COST,
+    EFFORT,
+    SHIFT_MINUTES,
+    STOP_SECONDS,
+)
 
 ShiftState = Literal["planning", "ready", "failed"]
 StopState = Literal["planned", "done", "skipped"]
@@ -46,6 +53,16 @@ class Depot(Input):
     lat: Annotated[float, Field(ge=-90, le=90), Number]
     lon: Annotated[float, Field(ge=-180, le=180), Number]
 
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """Parse "latitude,longitude". Raise `ValueError` unless both are numbers within range.
+
+        >>> Depot.from_text("59.91, 10.75")
+        Depot(lat=59.91, lon=10.75)
+        """
+        lat, lon = map(float, text.split(","))
+        return cls(lat=lat, lon=lon)
+
 
 class Truck(Input):
     name: Name | None = Field(None, description='By default "Truck 1", "Truck 2" and so on.')
@@ -63,7 +80,7 @@ class ShiftTerms(Input):
     """The trucks, their hours and the options of the search."""
 
     minutes: Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), Number] = Field(
-        300, description="The time in which every truck must be back at the depot."
+        SHIFT_MINUTES, description="The time in which every truck must be back at the depot."
     )
     depot: Depot | None = Field(None, description="Only `travel_seconds` can stand in for it.")
     trucks: list[Truck] = Field(min_length=1, max_length=MAX_TRUCKS, fail_fast=True)
@@ -75,13 +92,17 @@ class ShiftTerms(Input):
     racks: Annotated[list[RackRef], Field(max_length=MAX_ROUTED_RACKS, fail_fast=True)] | None = (
         Field(None, description="The racks that may be visited. By default, all of them, by id.")
     )
-    stop_seconds: Duration = Field(120, description="What a stop takes, apart from its bikes.")
-    bike_seconds: Duration = Field(60, description="What each bike loaded or unloaded takes.")
+    stop_seconds: Duration = Field(
+        STOP_SECONDS, description="What a stop takes, apart from its bikes."
+    )
+    bike_seconds: Duration = Field(
+        BIKE_SECONDS, description="What each bike loaded or unloaded takes."
+    )
     drive_cost: Annotated[float, Field(ge=0, le=1e6), Number] = Field(
-        4, description="The riders that an hour of driving must save."
+        DRIVE_COST, description="The riders that an hour of driving must save."
     )
     effort: Annotated[float, Field(gt=0, le=MAX_ROUTE_EFFORT), Number] = Field(
-        1, description="How much work the search does."
+        EFFORT, description="How much work the search does."
     )
     seed: Seed = 0
 

@@ -44,8 +44,7 @@ class ShiftForm(BaseModel):
 
     def _depot(self, racks: Mapping[str, Rack]) -> Depot:
         try:
-            lat, lon = map(float, self.depot.split(","))
-            return Depot(lat=lat, lon=lon)
+            return Depot.from_text(self.depot)
         except ValueError:
             remedy = (
                 "give a latitude and a longitude, such as 59.91, 10.75, or a rack that has them"

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import Query, Request, Response
+from pydantic import Field
 
 from rackstock.api.http.files import file_of
 from rackstock.api.http.parameters import (
@@ -15,23 +16,30 @@ from rackstock.api.http.parameters import (
     caller_of,
 )
 from rackstock.api.http.routing import SYSTEM, new_router
-from rackstock.limits import MAX_CAPACITY
 from rackstock.operations.imports import results, undo
 from rackstock.operations.imports.uploads import upload
-from rackstock.schemas.common import Id, Name, Page
-from rackstock.schemas.imports import DateOrder, Import, Kind, Options, column_mapping
-from rackstock.schemas.systems import Zone
+from rackstock.schemas.common import Name, Page
+from rackstock.schemas.imports import FileOptions, Import, Kind, Options, column_mapping
 from rackstock.store.files.imports import UNFINISHED
 
 router = new_router("imports")
 
-Columns = Annotated[
-    list[Name] | None,
-    Query(
+
+class _ImportQuery(FileOptions):
+    """The query parameters of an upload. FastAPI needs them all in one model."""
+
+    wait: Wait = 0
+    dry_run: bool = Field(False, description="Show how the file would be read, and store nothing.")
+    columns: list[Name] | None = Field(
+        None,
         description="`meaning=column`, by name or position from 1. Repeat it for each column. "
-        "The system remembers it for the next file with these headings."
-    ),
-]
+        "The system remembers it for the next file with these headings.",
+    )
+    file_name: Name | None = Field(
+        None, description="The name to show with the import. A form supplies its file's name."
+    )
+
+
 _UNFINISHED: dict[int | str, dict[str, object]] = {
     202: {"model": Import, "description": "Queued or running."}
 }
@@ -55,45 +63,17 @@ async def post_import(
     response: Response,
     system: SystemId,
     kind: Kind,
-    wait: Wait = 0,
-    dry_run: Annotated[bool, Query(description="Only show how it would be read.")] = False,
-    create_racks: Annotated[bool, Query(description="Create the unknown racks it names.")] = False,
-    capacity: Annotated[
-        int | None, Query(ge=1, le=MAX_CAPACITY, description="For new racks that have none.")
-    ] = None,
-    columns: Columns = None,
-    date_order: Annotated[
-        DateOrder | None, Query(description="Where the dates leave it open.")
-    ] = None,
-    encoding: Annotated[
-        Id | None, Query(description="Where it is not detected.", examples=["cp1252"])
-    ] = None,
-    rows: Annotated[
-        Id | None, Query(description="The path to the rows of JSON or XML, as in `data.stations`.")
-    ] = None,
-    file_timezone: Annotated[
-        Zone | None,
-        Query(description="The zone of times with no offset, where it is not the system's."),
-    ] = None,
-    file_name: Annotated[
-        Name | None, Query(description="Shown with the import. A form's file gives its own.")
-    ] = None,
+    query: Annotated[_ImportQuery, Query()],
 ) -> Import:
     """Import a file. It is recognised by its bytes, and its columns by their meaning."""
     backend = backend_of(request)
+    columns = column_mapping(query.columns or [])
     options = Options(
-        columns=column_mapping(columns or []),
-        date_order=date_order,
-        encoding=encoding,
-        rows=rows,
-        file_timezone=file_timezone,
-        create_racks=create_racks,
-        capacity=capacity,
-        dry_run=dry_run,
+        columns=columns, **query.model_dump(exclude={"wait", "columns", "file_name"})
     )
-    file = file_of(request, backend.settings.max_upload_bytes, file_name)
+    file = file_of(request, backend.settings.max_upload_bytes, query.file_name)
     import_id = await upload(backend, system, kind, caller_of(request).id, options, file)
-    return await get_import(request, response, system, import_id, wait)
+    return await get_import(request, response, system, import_id, query.wait)
 
 
 @router.get(SYSTEM + "/imports")

@@ -7,6 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rackstock.model.units import Floats, Ints
+from rackstock.shift_defaults import (
+    BIKE_SECONDS,
+    DRIVE_COST,
+    STOP_SECONDS,
+)
 
 DEPOT = 0
 
@@ -66,9 +71,9 @@ class RouteProblem:
     travel_seconds: Floats
     """Between every two places: the depot, the racks, then any other places where trucks start."""
     trucks: Sequence[TruckState]
-    stop_seconds: float = 120
-    bike_seconds: float = 60
-    drive_cost: float = 4.0
+    stop_seconds: float = STOP_SECONDS
+    bike_seconds: float = BIKE_SECONDS
+    drive_cost: float = DRIVE_COST
     """The cost of an hour of driving, in lost riders."""
     lowest: Sequence[int] | None = None
     highest: Sequence[int] | None = None

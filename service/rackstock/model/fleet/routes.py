@@ -10,18 +10,26 @@ from rackstock.model.arguments import MAX_AMOUNT, NUMBERS, amount, whole_number
 from rackstock.model.fleet.route_problem import RoutePlan, RouteProblem, TruckState
 from rackstock.model.fleet.search import search_routes
 from rackstock.model.units import Floats, Ints
+from rackstock.shift_defaults import (
+    BIKE_SECONDS,
+    DRIVE_COST,
+    EFFORT,
+    SHIFT_MINUTES,
+    STOP_SECONDS,
+    TRUCK_CAPACITY,
+)
 
 
 def plan_routes(
     curves: Sequence[Sequence[float] | Floats] | Floats,
     levels: Sequence[int] | Ints,
     travel_seconds: Sequence[Sequence[float]] | Floats,
-    trucks: Sequence[Sequence[int]] = ((25, 10),),
-    shift_minutes: float = 300,
-    stop_seconds: float = 120,
-    bike_seconds: float = 60,
-    drive_cost: float = 4.0,
-    effort: float = 1.0,
+    trucks: Sequence[Sequence[int]] = ((TRUCK_CAPACITY, 10),),
+    shift_minutes: float = SHIFT_MINUTES,
+    stop_seconds: float = STOP_SECONDS,
+    bike_seconds: float = BIKE_SECONDS,
+    drive_cost: float = DRIVE_COST,
+    effort: float = EFFORT,
     seed: int = 0,
 ) -> RoutePlan:
     """Choose the racks that each truck visits, their order, and the bikes to move at each.

@@ -14,6 +14,9 @@ from rackstock.model.fleet.proposals import NONE, Geography, StopOrders
 from rackstock.model.fleet.route_problem import DEPOT, RoutePlan, RouteProblem
 from rackstock.model.kernels.random_bits import Words, new_stream
 from rackstock.model.units import Floats, Ints
+from rackstock.shift_defaults import (
+    EFFORT,
+)
 
 MAX_STOPS = 500
 """The maximum number of stops on one route."""
@@ -34,7 +37,7 @@ _COOLING, _MAX_STEPS, _STEP_WORK = 0.07, 100, 50_000
 _RUN_WORK, _MAX_ROUNDS = 20_000, 7
 
 
-def search_routes(problem: RouteProblem, effort: float = 1.0, seed: int = 0) -> RoutePlan:
+def search_routes(problem: RouteProblem, effort: float = EFFORT, seed: int = 0) -> RoutePlan:
     """Search for the routes that maximise the gain minus the cost of driving.
 
     The same arguments always give the same plan. A truck that cannot reach the depot in time gets

@@ -20,6 +20,12 @@ from rackstock.model.fleet.route_problem import DEPOT, RouteProblem, TruckState
 from rackstock.model.fleet.search import search_routes
 from rackstock.model.fleet.visit_curve import RackForecast, VisitCurve
 from rackstock.model.units import DAY, SECOND, Floats
+from rackstock.shift_defaults import (
+    BIKE_SECONDS,
+    DRIVE_COST,
+    EFFORT,
+    STOP_SECONDS,
+)
 
 # Little effort is needed once the order of a route is fixed.
 _FITTING_EFFORT = 0.02
@@ -73,12 +79,12 @@ class ShiftProblem:
     start: int
     end: int
     """The instant by which every truck must be back."""
-    stop_seconds: float = 120
-    bike_seconds: float = 60
-    drive_cost: float = 4.0
+    stop_seconds: float = STOP_SECONDS
+    bike_seconds: float = BIKE_SECONDS
+    drive_cost: float = DRIVE_COST
 
     def plan(
-        self, trucks: Sequence[TruckState], effort: float = 1.0, seed: int = 0
+        self, trucks: Sequence[TruckState], effort: float = EFFORT, seed: int = 0
     ) -> list[ShiftRoute]:
         """Return a route for each truck. A truck starts `truck.seconds` before the shift's end.
 

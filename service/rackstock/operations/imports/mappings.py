@@ -1,8 +1,5 @@
 """The mappings that a system remembers, so that the next file of a layout needs no options."""
 
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
-
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
@@ -18,14 +15,9 @@ def read_options(
     connection: sa.Connection, system: System, kind: Kind, options: Options
 ) -> ReadOptions:
     """How to read a file of this `kind`: by its sender's `options`, and what is remembered."""
-    return ReadOptions(
-        zone=system.calendar.zone,
-        now=datetime.now(UTC),
-        columns=options.columns,
-        date_order=options.date_order,
-        encoding=options.encoding,
-        rows=options.rows,
-        file_zone=ZoneInfo(options.file_timezone) if options.file_timezone else None,
+    return ReadOptions.for_import(
+        options,
+        system.calendar.zone,
         remembered=[
             _MAPPING.validate_python(stored)
             for own_kind, stored in mappings.confirmed(connection, system)

@@ -3,6 +3,7 @@
 from typing import Annotated, get_args
 
 from fastapi import Form, Request, Response
+from pydantic import model_validator
 from starlette.datastructures import UploadFile
 
 from rackstock.api.http.files import pieces_of
@@ -14,7 +15,6 @@ from rackstock.api.http.parameters import (
     caller_of,
 )
 from rackstock.errors import InvalidError
-from rackstock.limits import MAX_CAPACITY
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import results, undo
@@ -22,10 +22,9 @@ from rackstock.operations.imports.mending import list_previews
 from rackstock.operations.imports.uploads import SentFile, upload
 from rackstock.operations.racks.aliases import unknown_stations
 from rackstock.operations.systems import get_system
-from rackstock.schemas.common import Id, Name
+from rackstock.schemas.common import Name
 from rackstock.schemas.feeds import FeedPut
-from rackstock.schemas.imports import DateOrder, Kind, Options, column_mapping
-from rackstock.schemas.systems import Zone
+from rackstock.schemas.imports import FileOptions, Kind, Options, column_mapping
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
 from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, new_router
@@ -54,17 +53,19 @@ async def data_page(request: Request, system: SystemId, cursor: Cursor = None) -
     )
 
 
+class _ImportForm(FileOptions):
+    columns: Name = ""
+    """`meaning=column` pairs, separated by commas."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_blank_fields(cls, form: dict[str, object]) -> dict[str, object]:
+        return {name: value for name, value in form.items() if value != ""}
+
+
 @_uploads.post(SYSTEM + "/imports")
 async def import_files(
-    request: Request,
-    system: SystemId,
-    create_racks: Annotated[bool, Form()] = False,
-    capacity: Annotated[int | None, Form(ge=1, le=MAX_CAPACITY)] = None,
-    columns: Annotated[Name, Form()] = "",
-    date_order: Annotated[DateOrder | None, Form()] = None,
-    encoding: Annotated[Id | None, Form()] = None,
-    rows: Annotated[Id | None, Form()] = None,
-    file_timezone: Annotated[Zone | None, Form()] = None,
+    request: Request, system: SystemId, given: Annotated[_ImportForm, Form()]
 ) -> Response:
     """The form has a field of files for each kind. Station lists go first: the rest name them."""
     form = await request.form()
@@ -79,16 +80,8 @@ async def import_files(
     for _, file in files:
         if not file.size:
             raise InvalidError(f"{file.filename!r} is empty, so nothing was stored. Leave it out.")
-    options = Options(
-        columns=column_mapping([pair.strip() for pair in columns.split(",") if pair]),
-        date_order=date_order,
-        encoding=encoding,
-        rows=rows,
-        file_timezone=file_timezone,
-        mendable=True,
-        create_racks=create_racks,
-        capacity=capacity,
-    )
+    columns = column_mapping([pair.strip() for pair in given.columns.split(",") if pair])
+    options = Options(columns=columns, mendable=True, **given.model_dump(exclude={"columns"}))
     backend = backend_of(request)
     for kind, file in files:
         sent = SentFile(pieces_of(file), file.filename)
