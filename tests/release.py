@@ -1,4 +1,4 @@
-"""The last release, taken from this repository's history, to run beside the present code."""
+"""Earlier releases, taken from this repository's history, to run beside the present code."""
 
 import io
 import os
@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-COMMIT = "68b5e79"
+COMMITS = ("0d99b2b", "68b5e79")
+COMMIT = COMMITS[-1]
 _ROOT = Path(__file__).parents[1]
 
 
-def unpack(folder):
-    """Whether its source is now in `folder`. A shallow clone or a download has no history."""
-    command = ["git", "-C", _ROOT, "archive", COMMIT, "service", "migrations"]
+def unpack(folder, commit=COMMIT):
+    """Extract a release's source into `folder`. Return False if the clone lacks that commit."""
+    command = ["git", "-C", _ROOT, "archive", commit, "service", "migrations"]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):

@@ -1,7 +1,9 @@
-"""A program that was written against the last release, with that release's own client."""
+"""A program that was written against an earlier release, with that release's own client."""
 
 import subprocess
 import sys
+
+import pytest
 
 from tests import release
 from tests.cli import town
@@ -61,8 +63,9 @@ with rackstock.Client(url) as client:
 """
 
 
-def test_the_last_releases_client_works_against_this_service(server, tmp_path):
-    skip_unless(release.unpack(tmp_path), f"git, and this repository's commit {release.COMMIT}")
+@pytest.mark.parametrize("commit", release.COMMITS)
+def test_a_released_client_works_against_this_service(server, tmp_path, commit):
+    skip_unless(release.unpack(tmp_path, commit), f"git, and this repository's commit {commit}")
     town.write_files(tmp_path)
 
     with release.in_use(tmp_path):

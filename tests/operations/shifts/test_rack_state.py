@@ -11,6 +11,7 @@ from rackstock.operations.feeds.polling import poll_feed
 from rackstock.store import systems
 from tests.feed_server import FeedServer, station
 from tests.operating import ok, table
+from tests.processes import eventually
 from tests.production.site import Site
 from tests.shifting import EVENING, Town, reasons, stops_of
 from tests.web.support import Visitor, text_of
@@ -160,10 +161,13 @@ def test_the_levels_page_bases_a_move_on_the_bikes_expected_when_the_day_starts(
 
 
 def test_events_that_wait_to_be_filed_are_not_called_a_file(site, town, clock):
-    # The counts' day ends, and no worker's round comes to file them.
+    # The counts' day ends, and a worker that has claimed their filing never finishes it.
+    site.sql("UPDATE filings SET claimed_until = 9000000000000")
     clock.shift(timedelta(hours=8))
 
-    warnings = " ".join(town.plan()["warnings"])
+    path = f"/shifts/{town.ask().json()['id']}"
+    eventually(lambda: town.call("GET", path, wait=0).status_code == 200)
+    warnings = " ".join(town.get(path, wait=0)["warnings"])
 
     assert ("late events" in warnings, "file was still being read" in warnings) == (True, False)
 
