@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rackstock.model.policy.solve import Solution, solve
     from rackstock.planner import Planner
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Client", "Decision", "Planner", "ServiceError", "Solution", "plan_routes", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy and Numba.
