@@ -3,12 +3,11 @@
 Nothing listens and no worker starts, since starting those takes longer than the work does.
 """
 
-import asyncio
 import gc
 import subprocess
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
@@ -24,8 +23,8 @@ from rackstock.errors import SetupError
 from rackstock.jobs.inline import run_waiting_jobs
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.backend import Backend
+from rackstock.operations.imports import uploads
 from rackstock.operations.imports.results import get_import
-from rackstock.operations.imports.uploads import CHUNK_BYTES, SentFile, upload
 from rackstock.operations.systems import save_system
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.imports import Options
@@ -55,38 +54,39 @@ def levels_from_files(
         cause = fault["msg"].removeprefix("Value error, ")
         raise SetupError(f"{fault['loc'][0]}: {cause} (got {fault['input']!r})") from None
     with interrupted_once(), _temporary_backend(len(files)) as backend:
-        today = asyncio.run(save_system(backend, _SYSTEM, body)).today
+        today = save_system(backend, _SYSTEM, body).today
         # All are stored before any is read, so that the days are tallied once and not for each.
         import_ids = [_upload(backend, file, options) for file in files]
         jobs = run_waiting_jobs(backend)
         for file, import_id in zip(files, import_ids, strict=True):
             with waiting(f"Reading {plain(file.path.name)}"):
                 next(job for job in jobs if job.kind == "import")
-            result = asyncio.run(get_import(backend, _SYSTEM, import_id))
+            result = get_import(backend, _SYSTEM, import_id)
             if result.error:
                 raise SetupError(f"{file.path}: {result.error}")
             for line in report_lines(file, result):
                 note(line)
         with waiting("Working out the levels"):
             list(jobs)
-            levels = asyncio.run(list_recommendations(backend, _SYSTEM, day))
+            levels = list_recommendations(backend, _SYSTEM, day)
             # Asking for another date than the default one is what gives it its jobs.
             if list(run_waiting_jobs(backend)):
-                levels = asyncio.run(list_recommendations(backend, _SYSTEM, day))
+                levels = list_recommendations(backend, _SYSTEM, day)
     # Or the interpreter would walk all that was loaded, on its way out.
     gc.freeze()
     return levels, today
 
 
 def _upload(backend: Backend, file: File, options: Mapping[str, Any]) -> str:
-    async def pieces() -> AsyncIterator[bytes]:
-        with file.path.open("rb") as content:
-            while piece := content.read(CHUNK_BYTES):
-                yield piece
-
     how = Options(columns=dict(file.columns), **options)
-    sent = SentFile(name=file.path.name, pieces=pieces())
-    return asyncio.run(upload(backend, _SYSTEM, file.kind, "command", how, sent))
+    upload = uploads.begin_upload(backend, _SYSTEM, file.kind, "command", how)
+    size = 0
+    with file.path.open("rb") as content:
+        for position, chunk in enumerate(iter(lambda: content.read(uploads.CHUNK_BYTES), b"")):
+            uploads.add_chunk(backend, upload, position, chunk)
+            size += len(chunk)
+    uploads.finish_upload(backend, upload, size, file.path.name)
+    return upload.id
 
 
 @contextmanager

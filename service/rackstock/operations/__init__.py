@@ -2,12 +2,11 @@
 
 An operation takes a `Backend` and typed values, and returns typed values or raises a
 `RefusalError`. It knows nothing of HTTP, pages or the terminal: routes, pages, commands and jobs
-only connect those to it. Operations that answer a request are coroutines; those that the worker
-or a command runs are plain functions. Their common parameters:
+only connect those to it. Operations are blocking functions, and `waiting.py` describes those that
+can wait for the worker. Their common parameters:
 
 - `backend`: the database and the job queue.
 - `system_id`, `rack_id`: the operator's own ids. An unknown one raises `NotFoundError`.
-- `wait`: how many seconds to hold the call for the worker. With 0 it answers with what there is.
 - `limit`, `cursor`: the size of a page, and the `next` of the page before.
 
 Start at `backend.py` and `change.py`, which every write goes through.

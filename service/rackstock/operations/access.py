@@ -5,7 +5,6 @@ from typing import NamedTuple, get_args
 
 from rackstock.errors import ForbiddenError, SetupError, UnauthorizedError
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import in_thread
 from rackstock.store import keys
 from rackstock.store.keys import Key, Role
 
@@ -40,14 +39,13 @@ class Keyring:
             self.is_open = False
         self._known = _Known(known, good_until)
 
-    async def refresh(self) -> None:
-        """`load`, if the keys in hand are too old."""
-        if time.monotonic() >= self._known.good_until:
-            await in_thread(self.load)()
+    @property
+    def is_expired(self) -> bool:
+        """Whether the cached keys are too old to use, so that `load` must be called first."""
+        return time.monotonic() >= self._known.good_until
 
-    async def identify(self, secret: str | None) -> Key:
-        """The caller who holds `secret`. With no key configured, that is `ANYONE`."""
-        await self.refresh()
+    def identify(self, secret: str | None) -> Key:
+        """Return the cached key that has this secret, or `ANYONE` if the service has no keys."""
         if self.is_open:
             return ANYONE
         if not secret:

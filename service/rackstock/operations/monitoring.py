@@ -11,7 +11,6 @@ from rackstock.model.units import SECOND
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.stoppages import find_stoppages
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.jobs import Job, JobKind, JobState
 from rackstock.store import feeds, racks, systems, workers
@@ -34,14 +33,12 @@ class Vitals:
     job_totals: list[JobTotal]
 
 
-@in_thread
 def check_database(backend: Backend) -> None:
     """Raises `UnavailableError` unless the database answers."""
     with backend.database.read() as connection:
         systems.page(connection, limit=1)
 
 
-@in_thread
 def list_jobs(
     backend: Backend, system_id: str, state: JobState | None, limit: int, cursor: str | None
 ) -> Page[Job]:

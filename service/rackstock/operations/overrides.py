@@ -8,67 +8,26 @@ from rackstock.model.calendar import from_millis
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.common import Page
 from rackstock.schemas.overrides import Override, OverrideCreate
 from rackstock.store import overrides, racks, systems
 from rackstock.store.overrides import StoredOverride
-from rackstock.store.systems import System
 
 
-async def create_override(
-    backend: Backend,
-    system_id: str,
-    body: OverrideCreate,
-    wait: float = 0,
-    *,
-    replaces: str | None = None,
-) -> Override:
+@waitable
+def create_override(
+    backend: Backend, system_id: str, body: OverrideCreate, *, replaces: str | None = None
+) -> Steps[Override]:
     """Store an override, and have its racks' answers worked out again.
 
     The override whose id is `replaces` is deleted in the same step, unless this one is refused.
     Raises `ConflictError` if its bounds and another's would leave a rack no level.
     """
-    system, override = await _create(backend, system_id, body, replaces)
-    await wait_for_answers(backend, wait, system)
-    return describe_override(override)
-
-
-@in_thread
-def list_overrides(
-    backend: Backend, system_id: str, limit: int, cursor: str | None
-) -> Page[Override]:
-    """A system's overrides, newest first."""
-    with backend.database.read() as connection:
-        rows = overrides.of_system(connection, systems.get(connection, system_id)).rows
-    before = paging.after_number(cursor)
-    older = [row for row in reversed(rows) if before is None or row.pk < before]
-    page, next_cursor = paging.cut_page(older, limit, lambda row: row.pk)
-    return Page(items=[describe_override(row) for row in page], next=next_cursor)
-
-
-async def delete_override(
-    backend: Backend, system_id: str, override_id: str, wait: float = 0
-) -> None:
-    """Make it as if an override had never been, for every day that is not past."""
-    await wait_for_answers(backend, wait, await _delete(backend, system_id, override_id))
-
-
-def describe_override(override: StoredOverride) -> Override:
-    """An override as callers see it."""
-    times = {
-        "first_date": date.fromordinal(override.first_day),
-        "last_date": override.last_day and date.fromordinal(override.last_day),
-        "created_at": from_millis(override.created_at),
-    }
-    return Override.model_validate(override._asdict() | times)
-
-
-@in_thread
-def _create(
-    backend: Backend, system_id: str, body: OverrideCreate, replaces: str | None
-) -> tuple[System, StoredOverride]:
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
         if replaces:
@@ -93,14 +52,38 @@ def _create(
         for other in others:
             _check_bounds(override, other)
         _touch_racks(change, override)
-    return change.system, override
+    yield answers_ready(change.system)
+    return describe_override(override)
 
 
-@in_thread
-def _delete(backend: Backend, system_id: str, override_id: str) -> System:
+def list_overrides(
+    backend: Backend, system_id: str, limit: int, cursor: str | None
+) -> Page[Override]:
+    """A system's overrides, newest first."""
+    with backend.database.read() as connection:
+        rows = overrides.of_system(connection, systems.get(connection, system_id)).rows
+    before = paging.after_number(cursor)
+    older = [row for row in reversed(rows) if before is None or row.pk < before]
+    page, next_cursor = paging.cut_page(older, limit, lambda row: row.pk)
+    return Page(items=[describe_override(row) for row in page], next=next_cursor)
+
+
+@waitable
+def delete_override(backend: Backend, system_id: str, override_id: str) -> Steps[None]:
+    """Make it as if an override had never been, for every day that is not past."""
     with backend.change(system_id) as change:
         _remove(change, override_id)
-    return change.system
+    yield answers_ready(change.system)
+
+
+def describe_override(override: StoredOverride) -> Override:
+    """An override as callers see it."""
+    times = {
+        "first_date": date.fromordinal(override.first_day),
+        "last_date": override.last_day and date.fromordinal(override.last_day),
+        "created_at": from_millis(override.created_at),
+    }
+    return Override.model_validate(override._asdict() | times)
 
 
 def _remove(change: Change, override_id: str) -> None:

@@ -7,15 +7,17 @@ from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.countries import public_holidays
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import System, SystemPatch, SystemPut, SystemSettings
 from rackstock.store import systems
 from rackstock.store.racks import ALL_DAYS
 
 
-@in_thread
 def list_systems(
     backend: Backend, only: str | None, limit: int, cursor: str | None
 ) -> Page[System]:
@@ -26,27 +28,48 @@ def list_systems(
     return Page(items=[_describe(system) for system in page], next=next_cursor)
 
 
-@in_thread
 def get_system(backend: Backend, system_id: str) -> System:
     """A system's settings and dates."""
     with backend.database.read() as connection:
         return _describe(systems.get(connection, system_id))
 
 
-async def save_system(
-    backend: Backend, system_id: str, body: SystemPut, wait: float = 0
-) -> System:
+@waitable
+def save_system(backend: Backend, system_id: str, body: SystemPut) -> Steps[System]:
     """Create or replace a system or, given a `SystemPatch`, change the fields that it sets.
 
     What they affect is worked out again.
     """
     check_id_and_country(system_id, body.id, body.country)
-    system = await _store(backend, system_id, body)
-    await wait_for_answers(backend, wait, system)
-    return _describe(system)
+    if not isinstance(body, SystemPatch):
+        with backend.database.write() as connection:
+            systems.create(connection, system_id, **_columns(body))
+    with backend.change(system_id) as change:
+        connection, old = change.connection, change.system
+        if isinstance(body, SystemPatch):
+            kept = _describe(old).model_dump(include=set(SystemPut.model_fields))
+            body = SystemPut.model_validate(kept | body.model_dump(exclude_unset=True))
+        if old.timezone != body.timezone and systems.has_local_times(connection, old):
+            raise ConflictError(
+                f"this system holds days or times that are local to {old.timezone}, and they "
+                "would be hours off; undo its imports and delete its posted and streamed days "
+                "first, or make a new system",
+                field="timezone",
+            )
+        systems.update(connection, old, **_columns(body))
+        new = change.system = systems.get(connection, system_id)
+        if (
+            new.calendar != old.calendar
+            or new.settings["bin_minutes"] != old.settings["bin_minutes"]
+        ):
+            change.touch_all(ALL_DAYS)
+            change.recount_days()
+        elif new.settings != old.settings:
+            change.touch_all()
+    yield answers_ready(change.system)
+    return _describe(change.system)
 
 
-@in_thread
 def create_system(backend: Backend, system_id: str, body: SystemPut) -> None:
     """Create a system. Raises `ConflictError` if the id is taken."""
     check_id_and_country(system_id, body.id, body.country)
@@ -56,7 +79,6 @@ def create_system(backend: Backend, system_id: str, body: SystemPut) -> None:
         systems.create(connection, system_id, **_columns(body))
 
 
-@in_thread
 def delete_system(backend: Backend, system_id: str) -> None:
     """Delete a system with all its data, for good."""
     with backend.database.write() as connection:
@@ -84,36 +106,6 @@ def _columns(body: SystemPut) -> systems.SystemColumns:
         "day_start": int(hour) * 60 + int(minute),
         "settings": body.model_dump(mode="json", include=set(SystemSettings.model_fields)),
     }
-
-
-@in_thread
-def _store(backend: Backend, system_id: str, body: SystemPut) -> systems.System:
-    if not isinstance(body, SystemPatch):
-        with backend.database.write() as connection:
-            systems.create(connection, system_id, **_columns(body))
-    with backend.change(system_id) as change:
-        connection, old = change.connection, change.system
-        if isinstance(body, SystemPatch):
-            kept = _describe(old).model_dump(include=set(SystemPut.model_fields))
-            body = SystemPut.model_validate(kept | body.model_dump(exclude_unset=True))
-        if old.timezone != body.timezone and systems.has_local_times(connection, old):
-            raise ConflictError(
-                f"this system holds days or times that are local to {old.timezone}, and they "
-                "would be hours off; undo its imports and delete its posted and streamed days "
-                "first, or make a new system",
-                field="timezone",
-            )
-        systems.update(connection, old, **_columns(body))
-        new = change.system = systems.get(connection, system_id)
-        if (
-            new.calendar != old.calendar
-            or new.settings["bin_minutes"] != old.settings["bin_minutes"]
-        ):
-            change.touch_all(ALL_DAYS)
-            change.recount_days()
-        elif new.settings != old.settings:
-            change.touch_all()
-    return change.system
 
 
 def _describe(system: systems.System) -> System:

@@ -1,91 +1,105 @@
-"""Hold a call until the worker is done, without holding a thread or a connection."""
+"""Operations whose caller may wait for the worker, and the conditions that they wait for.
 
-import asyncio
-import time
-from collections.abc import Callable, Sequence
-from functools import partial
+Such an operation is a generator marked `@waitable`. Wherever waiting would improve its result, it
+yields a `Condition`, outside any transaction, and is sent a `WaitResult`. Called like a function,
+it skips every wait. The API runs it with `api.http.threads.run_waiting`, which does the waiting.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from functools import partial, update_wrapper
+from typing import Concatenate, Generic, Literal, ParamSpec, TypeVar
 
 import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import read
 from rackstock.store import racks, systems
 from rackstock.store.stream import schedule
 from rackstock.store.systems import System
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.1
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+Condition = Callable[[sa.Connection], bool]
+"""A query that returns True once the worker has done what the operation is waiting for."""
+WaitResult = Literal["met", "timed_out", "skipped"]
+"""How a wait ended. It is "skipped" if the caller did not ask to wait."""
+Steps = Generator[Condition, WaitResult, Result]
 
 
-async def wait_until(
-    backend: Backend, seconds: float, done: Callable[[sa.Connection], bool]
-) -> bool:
-    """Ask `done` until it is true or `seconds` have passed, and say which came first.
+class Waitable(Generic[Arguments, Result]):
+    """An operation made by `waitable`. Another one includes it with `yield from x.steps(...)`."""
 
-    With no seconds to wait it is not asked at all, and the result is False.
+    def __init__(self, steps: Callable[Concatenate[Backend, Arguments], Steps[Result]]) -> None:
+        self.steps = steps
+        update_wrapper(self, steps)
+
+    def __call__(
+        self, backend: Backend, /, *arguments: Arguments.args, **options: Arguments.kwargs
+    ) -> Result:
+        """Run the operation to its end without waiting, and return its result."""
+        steps = self.steps(backend, *arguments, **options)
+        try:
+            next(steps)
+            while True:
+                steps.send("skipped")
+        except StopIteration as end:
+            result: Result = end.value
+            return result
+
+
+def waitable(
+    steps: Callable[Concatenate[Backend, Arguments], Steps[Result]],
+) -> Waitable[Arguments, Result]:
+    """Turn a generator of conditions into an operation that runs with or without waiting."""
+    return Waitable(steps)
+
+
+def answers_ready(
+    system: System, rack_pks: Sequence[int] | None = None, day: int | None = None
+) -> Condition:
+    """Return the condition that the racks' answers include every write up to `system.revision`.
+
+    `rack_pks` is None for every rack, and `day` is None for the system's default date.
     """
-    deadline, pause = time.monotonic() + seconds, _FIRST_PAUSE
-    while seconds:
-        if await read(backend, done):
-            return True
-        left = deadline - time.monotonic()
-        if left <= 0 or backend.stopping.is_set():
-            break
-        await asyncio.sleep(min(pause, left))
-        pause = min(pause * 1.5, _LONGEST_PAUSE)
-    return False
+
+    def is_met(connection: sa.Connection) -> bool:
+        current = systems.get(connection, system.id)
+        wanted = day or current.next_day
+        if current.is_answerable(wanted) and racks.any_awaited(
+            connection, current, wanted, rack_pks
+        ):
+            return False
+        is_profile_old = current.profile_revision < system.revision
+        return not (is_profile_old and racks.any_young(connection, current, rack_pks))
+
+    return is_met
 
 
-async def wait_for_answers(
-    backend: Backend, seconds: float, system: System, rack_pks: Sequence[int] | None = None
-) -> bool:
-    """Until the racks, or all racks, have their answers for the default date."""
-    return await wait_until(backend, seconds, partial(is_answered, system, None, rack_pks))
+def data_ingested(backend: Backend, system_id: str) -> Condition:
+    """Return the condition that a system has no import to run and no late events to file.
 
-
-async def wait_for_imports(backend: Backend, seconds: float, system_id: str) -> float:
-    """Until the system's files are read and its late events filed: they may move its default date.
-
-    Returns what is left of `seconds`: a little at least, unless there were none to begin with.
+    Either can move the system's default date. Checking the condition enqueues the job that files
+    late events at once, without the usual delay that lets more of them arrive.
     """
-    if not seconds:
-        return 0
-    started = time.monotonic()
-    await wait_until(backend, seconds, partial(_has_taken_in, backend, system_id))
-    return max(seconds - (time.monotonic() - started), _FIRST_PAUSE)
+    return partial(_is_ingested, backend, system_id)
 
 
-async def wait_for_tallies(backend: Backend, seconds: float, system_id: str) -> None:
-    """Until the system's files are read, and every day that has new data is tallied again."""
+def tallies_ready(backend: Backend, system_id: str) -> Condition:
+    """Return the condition that `data_ingested` holds and every changed day has been tallied."""
 
-    def tallied(connection: sa.Connection) -> bool:
-        if not _has_taken_in(backend, system_id, connection):
+    def is_met(connection: sa.Connection) -> bool:
+        if not _is_ingested(backend, system_id, connection):
             return False
         return not racks.any_dirty(connection, systems.get(connection, system_id))
 
-    await wait_until(backend, seconds, tallied)
+    return is_met
 
 
-def _has_taken_in(backend: Backend, system_id: str, connection: sa.Connection) -> bool:
-    """Whether nothing is left to import or file. Events are not left to gather for a waiter."""
+def _is_ingested(backend: Backend, system_id: str, connection: sa.Connection) -> bool:
     system = systems.get(connection, system_id)
     if system.filing and schedule.any_due(connection, now(), system, awaited=True):
         with backend.database.write() as writing:
             for system_pk in schedule.claim_due(writing, now(), system, awaited=True):
                 backend.queue.enqueue(writing, system_pk, "events")
     return not system.has_pending_data
-
-
-def is_answered(
-    asked: System, day: int | None, rack_pks: Sequence[int] | None, connection: sa.Connection
-) -> bool:
-    """Whether the answers take in all that the system had been sent when `asked` was read.
-
-    `day` is None for the default date, and `rack_pks` is None for every rack.
-    """
-    system = systems.get(connection, asked.id)
-    day = day or system.next_day
-    if system.is_answerable(day) and racks.any_awaited(connection, system, day, rack_pks):
-        return False
-    old_profile = system.profile_revision < asked.revision
-    return not (old_profile and racks.any_young(connection, system, rack_pks))

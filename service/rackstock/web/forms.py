@@ -1,6 +1,6 @@
 """Forms that change something: a refused one comes back as it was typed, with the cause."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Self, TypeVar, get_origin
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ValidationError
 from rackstock.errors import ConflictError, InvalidError, RefusalError
 from rackstock.web.glossary import invalid_field
 from rackstock.web.rendering import redirect
+from rackstock.web.routing import form_of
 
 Fields = TypeVar("Fields", bound=BaseModel)
 
@@ -58,11 +59,11 @@ class FormValues:
         return model.model_validate(given)
 
 
-async def submit(
+def submit(
     request: Request,
     model: type[Fields],
-    save: Callable[[Fields], Awaitable[str]],
-    show: Callable[[FormValues], Awaitable[Response]],
+    save: Callable[[Fields], str],
+    show: Callable[[FormValues], Response],
 ) -> Response:
     """Carry out a form.
 
@@ -73,17 +74,17 @@ async def submit(
         show: Renders the form's page again, if the fields or `save` are refused.
     """
     values: dict[str, list[str]] = {}
-    for name, value in (await request.form()).multi_items():
+    for name, value in form_of(request).multi_items():
         if isinstance(value, str):
             values.setdefault(name, []).append(value)
     refusal: RefusalError
     try:
-        return redirect(await save(FormValues(values).read(model)))
+        return redirect(save(FormValues(values).read(model)))
     except ValidationError as invalid:
         refusal = invalid_field(invalid.errors())
     except (InvalidError, ConflictError) as error:
         refusal = error
-    return await show(FormValues(values, refusal))
+    return show(FormValues(values, refusal))
 
 
 def _texts(value: object) -> list[str]:

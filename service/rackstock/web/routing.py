@@ -10,6 +10,8 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
@@ -20,7 +22,6 @@ from rackstock.errors import DiskFullError, RefusalError, UnauthorizedError
 from rackstock.operations.access import authorize
 from rackstock.operations.stoppages import find_stoppages
 from rackstock.operations.systems import get_system
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import AnswerDate, GivenDate, Id
 from rackstock.schemas.systems import System
 from rackstock.store.keys import Role
@@ -90,6 +91,7 @@ class PublicRoute(APIRoute):
             raise DiskFullError("The service's temporary folder is full.") from None
         try:
             cookies.check_token(request, form.get("csrf"))
+            request.scope["form"] = form
             return await handle(request)
         finally:
             await form.close()
@@ -105,10 +107,11 @@ class PageRoute(PublicRoute):
         path = request.scope["path_params"]
         for name, value in path.items():
             path[name] = value.replace(ESCAPED_SLASH, "/")
-        key = await service_of(request).keyring.identify(cookies.secret_of(request))
+        keyring = await service_of(request).current_keyring()
+        key = keyring.identify(cookies.secret_of(request))
         request.scope["caller"] = key
         authorize(key, self.role(request), path.get("system"))
-        stoppages = await in_thread(find_stoppages)(service_of(request).backend)
+        stoppages = await run_in_threadpool(find_stoppages, backend_of(request))
         request.scope["notice"] = stoppages.notice
 
 
@@ -124,6 +127,12 @@ class UploadRoute(PageRoute):
 
 def new_router(kind: type[PublicRoute] = PageRoute) -> APIRouter:
     return APIRouter(route_class=kind)
+
+
+def form_of(request: Request) -> FormData:
+    """Return the form of a POST, which its route has already read and checked."""
+    form: FormData = request.scope["form"]
+    return form
 
 
 def day_named(system: System, wanted: AnswerDate) -> date:
@@ -162,7 +171,7 @@ async def _refused(request: Request, refusal: RefusalError) -> Response:
         # The mistake may be the system's own id.
         with suppress(RefusalError, ValidationError):
             system_id = _SYSTEM_ID.validate_python(request.path_params["system"])
-            system = await get_system(backend_of(request), system_id)
+            system = await run_in_threadpool(get_system, backend_of(request), system_id)
             dated = "date" in request.query_params
             return page("mistake.html", system=system, dated=dated, asked=_asked_day(request))
     return page("refusal.html")

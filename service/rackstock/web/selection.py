@@ -42,9 +42,9 @@ def is_found(rack: Rack, search: str) -> bool:
     return all(word in names for word in plain(search).split())
 
 
-async def every_rack(backend: Backend, system_id: str) -> dict[str, Rack]:
+def every_rack(backend: Backend, system_id: str) -> dict[str, Rack]:
     """A system's racks in order, by their titles. Where two are alike, the ids are added."""
-    racks = (await list_racks(backend, system_id, _MOST_CHOICES, None)).items
+    racks = list_racks(backend, system_id, _MOST_CHOICES, None).items
     alike = Counter(map(rack_title, racks))
     titled = {
         rack_title(rack) + (f" · {rack.id}" if alike[rack_title(rack)] > 1 else ""): rack

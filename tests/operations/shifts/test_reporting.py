@@ -1,4 +1,3 @@
-import asyncio
 from datetime import datetime, timedelta
 
 import pytest
@@ -162,7 +161,7 @@ def test_a_driver_who_departs_from_the_plan_gets_a_new_one_and_the_others_keep_t
 
     def report(truck):
         arguments = (shared_site.backend, town.id, shift["id"], rack, StopReport(move=-1))
-        asyncio.run(reporting.report_stop(*arguments, truck=truck))
+        reporting.report_stop(*arguments, truck=truck)
         return drivable(town.get(f"/shifts/{shift['id']}"))
 
     after = report(1)

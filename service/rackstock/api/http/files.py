@@ -1,16 +1,58 @@
-"""The file that a request carries, a piece at a time."""
+"""Receive an uploaded file and store it in chunks, without holding it all in memory."""
 
+import asyncio
+from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import suppress
+from dataclasses import dataclass
 
+import anyio
 from fastapi import Request
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from rackstock.api.http.bodies import check_length
-from rackstock.errors import DiskFullError, InvalidError
-from rackstock.operations.imports.uploads import CHUNK_BYTES, SentFile
+from rackstock.api.http.parameters import backend_of, caller_of
+from rackstock.errors import DiskFullError, InvalidError, RefusalError
+from rackstock.operations.backend import Backend
+from rackstock.operations.imports.uploads import (
+    CHUNK_BYTES,
+    abandon_upload,
+    add_chunk,
+    begin_upload,
+    finish_upload,
+)
+from rackstock.schemas.imports import Kind, Options
+from rackstock.store.files.imports import Import
 
+_CHUNKS_AT_ONCE = 2
 _TOO_LARGE = "Compress the file, or send it in parts."
+
+
+@dataclass
+class SentFile:
+    """A file that is being received. In a form, its `name` is known only once `pieces` is read."""
+
+    pieces: AsyncIterator[bytes]
+    name: str | None = None
+
+
+async def upload(
+    request: Request, system_id: str, kind: Kind, options: Options, file: SentFile
+) -> str:
+    """Store a file, enqueue its import and return the import's id. A failure stores nothing."""
+    backend, key_id = backend_of(request), caller_of(request).id
+    begun = await run_in_threadpool(begin_upload, backend, system_id, kind, key_id, options)
+    try:
+        size = await _store_chunks(backend, begun, file.pieces)
+        await run_in_threadpool(finish_upload, backend, begun, size, file.name)
+    except BaseException:
+        # If this fails too, the worker prunes what is left.
+        with anyio.CancelScope(shield=True), suppress(RefusalError):
+            await run_in_threadpool(abandon_upload, backend, begun)
+        raise
+    return begun.id
 
 
 def file_of(request: Request, most_bytes: int, name: str | None) -> SentFile:
@@ -64,3 +106,35 @@ async def _form_file(
             yield piece
     finally:
         await form.close()
+
+
+async def _store_chunks(backend: Backend, begun: Import, pieces: AsyncIterator[bytes]) -> int:
+    """Store a file's chunks, two at a time while the next is received, and return its size."""
+    storing: deque[asyncio.Future[None]] = deque()
+    position = size = 0
+    try:
+        async for chunk in _join_into_chunks(pieces):
+            size += len(chunk)
+            store = run_in_threadpool(add_chunk, backend, begun, position, chunk)
+            storing.append(asyncio.ensure_future(store))
+            position += 1
+            if len(storing) > _CHUNKS_AT_ONCE:
+                await storing.popleft()
+        while storing:
+            await storing.popleft()
+    finally:
+        await asyncio.gather(*storing, return_exceptions=True)
+    return size
+
+
+async def _join_into_chunks(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """Yield the same bytes in chunks of at least `CHUNK_BYTES`, apart from the last."""
+    held, size = [], 0
+    async for piece in pieces:
+        held.append(piece)
+        size += len(piece)
+        if size >= CHUNK_BYTES:
+            yield b"".join(held)
+            held, size = [], 0
+    if size:
+        yield b"".join(held)

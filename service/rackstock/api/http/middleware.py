@@ -78,7 +78,7 @@ class Envelope:
             return None
         # The first key may just have been made. With the database down, it stays refused.
         with suppress(RefusalError):
-            await keyring.refresh()
+            await self._service.current_keyring()
         detail = (
             f"The {header} header names another site. With no API key the service only answers "
             "on localhost: set RACKSTOCK_API_KEY, or run `rackstock keys create`."

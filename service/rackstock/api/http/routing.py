@@ -62,7 +62,7 @@ class GuardedRoute(APIRoute):
 async def admit(request: Request, role: Role, system_id: str | None) -> None:
     """Refuse a caller who lacks the role or the system, and note who any other is."""
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-    keyring = request.app.state.service.keyring
-    key = await keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
+    keyring = await request.app.state.service.current_keyring()
+    key = keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
     authorize(key, role, system_id)
     request.scope["caller"] = key

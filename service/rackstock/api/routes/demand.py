@@ -4,9 +4,10 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from rackstock.api.http.parameters import ForDate, RackId, SystemId, Wait, backend_of
+from rackstock.api.http.parameters import ForDate, RackId, SystemId, Wait
 from rackstock.api.http.responses import PENDING, pending
 from rackstock.api.http.routing import RACK, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.limits import MAX_CAPACITY
 from rackstock.operations.answers import demand
 from rackstock.schemas.recommendations import Outlook, Rates
@@ -23,7 +24,7 @@ async def get_rates(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Rates | Response:
     """Demand through the day, corrected for the time that the rack was empty or full."""
-    return await demand.get_rates(backend_of(request), system, rack, date, wait) or pending()
+    return await run_waiting(request, wait, demand.get_rates, system, rack, date) or pending()
 
 
 @router.get(RACK + "/outlook", response_model=Outlook, responses=PENDING)
@@ -37,5 +38,6 @@ async def get_outlook(
 ) -> Outlook | Response:
     """The chance of being empty or full through the day, and the best level for a visit."""
     return (
-        await demand.get_outlook(backend_of(request), system, rack, date, level, wait) or pending()
+        await run_waiting(request, wait, demand.get_outlook, system, rack, date, level)
+        or pending()
     )

@@ -24,9 +24,9 @@ async def alive() -> Health:
 
 
 @router.get("/readyz")
-async def ready(request: Request) -> Health:
+def ready(request: Request) -> Health:
     """The database answers too."""
-    await monitoring.check_database(backend_of(request))
+    monitoring.check_database(backend_of(request))
     return Health()
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from pydantic import Field
 
-from rackstock.api.http.files import file_of
+from rackstock.api.http.files import file_of, upload
 from rackstock.api.http.parameters import (
     Cursor,
     ImportId,
@@ -13,11 +13,10 @@ from rackstock.api.http.parameters import (
     SystemId,
     Wait,
     backend_of,
-    caller_of,
 )
 from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations.imports import results, undo
-from rackstock.operations.imports.uploads import upload
 from rackstock.schemas.common import Name, Page
 from rackstock.schemas.imports import FileOptions, Import, Kind, Options, column_mapping
 from rackstock.store.files.imports import UNFINISHED
@@ -66,22 +65,21 @@ async def post_import(
     query: Annotated[_ImportQuery, Query()],
 ) -> Import:
     """Import a file. It is recognised by its bytes, and its columns by their meaning."""
-    backend = backend_of(request)
     columns = column_mapping(query.columns or [])
     options = Options(
         columns=columns, **query.model_dump(exclude={"wait", "columns", "file_name"})
     )
-    file = file_of(request, backend.settings.max_upload_bytes, query.file_name)
-    import_id = await upload(backend, system, kind, caller_of(request).id, options, file)
+    file = file_of(request, backend_of(request).settings.max_upload_bytes, query.file_name)
+    import_id = await upload(request, system, kind, options, file)
     return await get_import(request, response, system, import_id, query.wait)
 
 
 @router.get(SYSTEM + "/imports")
-async def list_imports(
+def list_imports(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[Import]:
     """A system's imports, newest first."""
-    return await results.list_imports(backend_of(request), system, limit, cursor)
+    return results.list_imports(backend_of(request), system, limit, cursor)
 
 
 @router.get(SYSTEM + "/imports/{id}", responses=_UNFINISHED)
@@ -89,7 +87,7 @@ async def get_import(
     request: Request, response: Response, system: SystemId, import_id: ImportId, wait: Wait = 0
 ) -> Import:
     """An import's progress, and then its result."""
-    result = await results.get_import(backend_of(request), system, import_id, wait)
+    result = await run_waiting(request, wait, results.get_import, system, import_id)
     if result.state in UNFINISHED:
         response.status_code = 202
     return result
@@ -100,4 +98,4 @@ async def undo_import(
     request: Request, system: SystemId, import_id: ImportId, wait: Wait = 0
 ) -> Import:
     """Undo an import: the result is as if the file had never been sent."""
-    return await undo.undo_import(backend_of(request), system, import_id, wait)
+    return await run_waiting(request, wait, undo.undo_import, system, import_id)

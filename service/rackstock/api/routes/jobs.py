@@ -12,7 +12,7 @@ router = new_router("jobs")
 
 
 @router.get(SYSTEM + "/jobs")
-async def list_jobs(
+def list_jobs(
     request: Request,
     system: SystemId,
     state: JobState | None = None,
@@ -20,4 +20,4 @@ async def list_jobs(
     cursor: Cursor = None,
 ) -> Page[Job]:
     """A system's recent jobs, newest first."""
-    return await monitoring.list_jobs(backend_of(request), system, state, limit, cursor)
+    return monitoring.list_jobs(backend_of(request), system, state, limit, cursor)

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from rackstock.api.http.parameters import RackId, SystemId, Wait, backend_of
+from rackstock.api.http.parameters import RackId, SystemId, Wait
 from rackstock.api.http.routing import RACK, SYSTEM, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations.history import losses
 from rackstock.schemas.common import Day
 from rackstock.schemas.losses import RackLosses, SystemLosses
@@ -27,7 +28,7 @@ async def get_system_losses(
     wait: Wait = 0,
 ) -> SystemLosses:
     """Estimated riders lost on each past day, over all racks."""
-    return await losses.system_losses(backend_of(request), system, first_date, last_date, wait)
+    return await run_waiting(request, wait, losses.system_losses, system, first_date, last_date)
 
 
 @router.get(RACK + "/losses")
@@ -40,4 +41,6 @@ async def get_rack_losses(
     wait: Wait = 0,
 ) -> RackLosses:
     """Estimated riders lost on each past day, beside its start level and the recommended one."""
-    return await losses.rack_losses(backend_of(request), system, rack, first_date, last_date, wait)
+    return await run_waiting(
+        request, wait, losses.rack_losses, system, rack, first_date, last_date
+    )

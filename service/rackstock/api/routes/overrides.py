@@ -6,6 +6,7 @@ from fastapi import Path, Request
 
 from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, Wait, backend_of
 from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations import overrides
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.overrides import Override, OverrideCreate
@@ -20,15 +21,15 @@ async def create_override(
     request: Request, system: SystemId, body: OverrideCreate, wait: Wait = 0
 ) -> Override:
     """Close racks, bound their levels, scale their demand, or leave days out."""
-    return await overrides.create_override(backend_of(request), system, body, wait)
+    return await run_waiting(request, wait, overrides.create_override, system, body)
 
 
 @router.get(SYSTEM + "/overrides")
-async def list_overrides(
+def list_overrides(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Override]:
     """A system's overrides, newest first."""
-    return await overrides.list_overrides(backend_of(request), system, limit, cursor)
+    return overrides.list_overrides(backend_of(request), system, limit, cursor)
 
 
 @router.delete(SYSTEM + "/overrides/{id}", status_code=204)
@@ -36,4 +37,4 @@ async def delete_override(
     request: Request, system: SystemId, override_id: OverrideId, wait: Wait = 0
 ) -> None:
     """Delete an override. Its racks' answers are worked out again without it."""
-    await overrides.delete_override(backend_of(request), system, override_id, wait)
+    await run_waiting(request, wait, overrides.delete_override, system, override_id)

@@ -8,9 +8,9 @@ from rackstock.api.http.parameters import (
     Limit,
     SystemId,
     Wait,
-    backend_of,
 )
 from rackstock.api.http.routing import SYSTEM, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations.history import quality
 from rackstock.schemas.common import Page
 from rackstock.schemas.quality import Quality
@@ -27,4 +27,4 @@ async def get_quality(
     cursor: Cursor = None,
 ) -> Page[Quality]:
     """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
-    return await quality.list_quality(backend_of(request), system, limit, cursor, wait)
+    return await run_waiting(request, wait, quality.list_quality, system, limit, cursor)

@@ -12,6 +12,7 @@ from rackstock.api.http.parameters import (
     backend_of,
 )
 from rackstock.api.http.routing import RACK, SYSTEM, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations.racks import describing, editing
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import Rack, RackPatch, RackPut
@@ -20,11 +21,11 @@ router = new_router("racks")
 
 
 @router.get(SYSTEM + "/racks")
-async def list_racks(
+def list_racks(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Rack]:
     """A system's racks, by id."""
-    return await describing.list_racks(backend_of(request), system, limit, cursor)
+    return describing.list_racks(backend_of(request), system, limit, cursor)
 
 
 @router.put(RACK)
@@ -32,7 +33,7 @@ async def put_rack(
     request: Request, system: SystemId, rack: RackId, body: RackPut, wait: Wait = 0
 ) -> Rack:
     """Create a rack, or replace its description. Its data stays."""
-    return await editing.save_rack(backend_of(request), system, rack, body, wait)
+    return await run_waiting(request, wait, editing.save_rack, system, rack, body)
 
 
 @router.patch(RACK)
@@ -40,16 +41,16 @@ async def patch_rack(
     request: Request, system: SystemId, rack: RackId, body: RackPatch, wait: Wait = 0
 ) -> Rack:
     """Change some fields of a rack."""
-    return await editing.save_rack(backend_of(request), system, rack, body, wait)
+    return await run_waiting(request, wait, editing.save_rack, system, rack, body)
 
 
 @router.get(RACK)
-async def get_rack(request: Request, system: SystemId, rack: RackId) -> Rack:
+def get_rack(request: Request, system: SystemId, rack: RackId) -> Rack:
     """A rack, with its level when last seen."""
-    return await describing.get_rack(backend_of(request), system, rack)
+    return describing.get_rack(backend_of(request), system, rack)
 
 
 @router.delete(RACK, status_code=204)
-async def delete_rack(request: Request, system: SystemId, rack: RackId) -> None:
+def delete_rack(request: Request, system: SystemId, rack: RackId) -> None:
     """Delete a rack with its posted days and recommendations. Imported rows stay, unmatched."""
-    await editing.delete_rack(backend_of(request), system, rack)
+    editing.delete_rack(backend_of(request), system, rack)

@@ -1,5 +1,7 @@
 """Recommendations. The worker makes them; here they are only read."""
 
+from functools import partial
+
 from fastapi import Request, Response
 from pydantic_core import to_json
 
@@ -12,11 +14,11 @@ from rackstock.api.http.parameters import (
     RackId,
     SystemId,
     Wait,
-    backend_of,
 )
 from rackstock.api.http.responses import AS_CSV, CACHEABLE, PENDING, pending, tagged
 from rackstock.api.http.routing import RACK, SYSTEM, new_router
 from rackstock.api.http.spreadsheets import recommendations_csv
+from rackstock.api.http.threads import look_up, run_waiting
 from rackstock.operations.answers import recommendations
 from rackstock.schemas.recommendations import (
     Recommendation,
@@ -31,8 +33,10 @@ async def get_recommendation(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Response:
     """How many bikes the rack should start the day with."""
-    answer = await recommendations.get_recommendation(
-        backend_of(request), system, rack, date, wait
+    ready = partial(recommendations.ready_recommendation, system, rack, date)
+    answer = None if wait else await look_up(request, ready)
+    answer = answer or await run_waiting(
+        request, wait, recommendations.get_recommendation, system, rack, date
     )
     return tagged(request, to_json(answer)) if answer else pending()
 
@@ -55,11 +59,12 @@ async def list_recommendations(
 ) -> Response:
     """Every rack's recommendation, without curves. The CSV is not paged: it holds them all."""
     paged = form == "json"
-    page = await recommendations.list_recommendations(
-        backend_of(request),
+    page = await run_waiting(
+        request,
+        wait,
+        recommendations.list_recommendations,
         system,
         date,
-        wait,
         limit if paged else None,
         cursor if paged else None,
     )

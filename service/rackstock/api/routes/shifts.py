@@ -8,6 +8,7 @@ from rackstock.api.http.parameters import Cursor, Format, Limit, RackId, SystemI
 from rackstock.api.http.responses import AS_CSV, Documented, pending
 from rackstock.api.http.routing import SYSTEM, needs, new_router
 from rackstock.api.http.spreadsheets import shift_csv
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations.shifts import managing, reporting
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, StopReport
@@ -26,15 +27,15 @@ async def create_shift(
     request: Request, system: SystemId, body: ShiftCreate, wait: Wait = 0
 ) -> Shift | Response:
     """Store a shift, and have the worker plan its routes."""
-    return _or_pending(await managing.create_shift(backend_of(request), system, body, wait))
+    return _or_pending(await run_waiting(request, wait, managing.create_shift, system, body))
 
 
 @router.get(SYSTEM + "/shifts")
-async def list_shifts(
+def list_shifts(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[ShiftSummary]:
     """A system's shifts without their routes, newest first."""
-    return await managing.list_shifts(backend_of(request), system, limit, cursor)
+    return managing.list_shifts(backend_of(request), system, limit, cursor)
 
 
 @router.get(_SHIFT, response_model=Shift, responses=_PLANNING | AS_CSV)
@@ -42,16 +43,16 @@ async def get_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0, form: Format = "json"
 ) -> Shift | Response:
     """A shift with its routes. The CSV has a row for each stop."""
-    shift = await managing.get_shift(backend_of(request), system, shift_id, wait)
+    shift = await run_waiting(request, wait, managing.get_shift, system, shift_id)
     if form == "json" or shift.state == "planning":
         return _or_pending(shift)
     return Response(shift_csv(shift), media_type="text/csv")
 
 
 @router.delete(_SHIFT, status_code=204)
-async def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> None:
+def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> None:
     """Delete a shift. The visits that were reported stay with their racks."""
-    await managing.delete_shift(backend_of(request), system, shift_id)
+    managing.delete_shift(backend_of(request), system, shift_id)
 
 
 @router.put(_SHIFT + "/stops/{rack}", openapi_extra=_CREW)
@@ -64,7 +65,7 @@ async def report_stop(
     wait: Wait = 0,
 ) -> Shift:
     """Say that a stop is done or skipped. Sent again it counts once; changed, it corrects."""
-    return await reporting.report_stop(backend_of(request), system, shift_id, rack, body, wait)
+    return await run_waiting(request, wait, reporting.report_stop, system, shift_id, rack, body)
 
 
 @router.post(_SHIFT + "/replan", response_model=Shift, responses=_PLANNING, openapi_extra=_CREW)
@@ -72,7 +73,7 @@ async def replan_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0
 ) -> Shift | Response:
     """Plan the rest from each truck's place and load. Stops that were reported are kept."""
-    return _or_pending(await managing.replan_shift(backend_of(request), system, shift_id, wait))
+    return _or_pending(await run_waiting(request, wait, managing.replan_shift, system, shift_id))
 
 
 def _or_pending(shift: Shift) -> Shift | Response:

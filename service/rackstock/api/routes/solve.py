@@ -12,4 +12,4 @@ router = new_router("solve")
 @router.post("/v1/solve", openapi_extra=needs("read"))
 async def post_solve(request: Request, body: SolveRequest) -> SolveResult:
     """The best start level for known rates. Nothing is stored."""
-    return await service_of(request).solver.solve(body)
+    return await service_of(request).solve(body)

@@ -12,6 +12,7 @@ from rackstock.api.http.parameters import (
     caller_of,
 )
 from rackstock.api.http.routing import SYSTEM, needs, new_router
+from rackstock.api.http.threads import run_waiting
 from rackstock.operations import systems
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import System, SystemPatch, SystemPut
@@ -20,13 +21,11 @@ router = new_router("systems")
 
 
 @router.get("/v1/systems")
-async def list_systems(
+def list_systems(
     request: Request, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[System]:
     """The systems that the key may see."""
-    return await systems.list_systems(
-        backend_of(request), caller_of(request).system, limit, cursor
-    )
+    return systems.list_systems(backend_of(request), caller_of(request).system, limit, cursor)
 
 
 @router.put(SYSTEM)
@@ -34,7 +33,7 @@ async def put_system(
     request: Request, system: SystemId, body: SystemPut, wait: Wait = 0
 ) -> System:
     """Create a system, or replace its settings. What they affect is worked out again."""
-    return await systems.save_system(backend_of(request), system, body, wait)
+    return await run_waiting(request, wait, systems.save_system, system, body)
 
 
 @router.patch(SYSTEM)
@@ -42,16 +41,16 @@ async def patch_system(
     request: Request, system: SystemId, body: SystemPatch, wait: Wait = 0
 ) -> System:
     """Change some of a system's settings. What they affect is worked out again."""
-    return await systems.save_system(backend_of(request), system, body, wait)
+    return await run_waiting(request, wait, systems.save_system, system, body)
 
 
 @router.get(SYSTEM)
-async def get_system(request: Request, system: SystemId) -> System:
+def get_system(request: Request, system: SystemId) -> System:
     """A system's settings, its default date, and today's and tomorrow's."""
-    return await systems.get_system(backend_of(request), system)
+    return systems.get_system(backend_of(request), system)
 
 
 @router.delete(SYSTEM, status_code=204, openapi_extra=needs("admin"))
-async def delete_system(request: Request, system: SystemId) -> None:
+def delete_system(request: Request, system: SystemId) -> None:
     """Delete a system with all its data, for good."""
-    await systems.delete_system(backend_of(request), system)
+    systems.delete_system(backend_of(request), system)

@@ -18,27 +18,27 @@ _ADMIN = needs("admin")
 
 
 @router.post(SYSTEM + "/webhooks", status_code=201, openapi_extra=_ADMIN)
-async def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> NewWebhook:
+def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> NewWebhook:
     """Have a URL told of events, signed by the Standard Webhooks scheme."""
-    return await subscribing.create_webhook(backend_of(request), system, body)
+    return subscribing.create_webhook(backend_of(request), system, body)
 
 
 @router.get(SYSTEM + "/webhooks", openapi_extra=_ADMIN)
-async def list_webhooks(
+def list_webhooks(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Webhook]:
     """A system's webhooks, without their secrets."""
-    return await subscribing.list_webhooks(backend_of(request), system, limit, cursor)
+    return subscribing.list_webhooks(backend_of(request), system, limit, cursor)
 
 
 @router.delete(SYSTEM + "/webhooks/{id}", status_code=204, openapi_extra=_ADMIN)
-async def delete_webhook(request: Request, system: SystemId, webhook_id: WebhookId) -> None:
+def delete_webhook(request: Request, system: SystemId, webhook_id: WebhookId) -> None:
     """Delete a webhook, with its log and any deliveries still owed."""
-    await subscribing.delete_webhook(backend_of(request), system, webhook_id)
+    subscribing.delete_webhook(backend_of(request), system, webhook_id)
 
 
 @router.get(SYSTEM + "/webhooks/{id}/deliveries", openapi_extra=_ADMIN)
-async def list_deliveries(
+def list_deliveries(
     request: Request,
     system: SystemId,
     webhook_id: WebhookId,
@@ -46,6 +46,4 @@ async def list_deliveries(
     cursor: Cursor = None,
 ) -> Page[Delivery]:
     """What was sent in the last 30 days, newest first."""
-    return await subscribing.list_deliveries(
-        backend_of(request), system, webhook_id, limit, cursor
-    )
+    return subscribing.list_deliveries(backend_of(request), system, webhook_id, limit, cursor)

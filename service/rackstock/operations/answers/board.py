@@ -18,7 +18,6 @@ from rackstock.operations.answers.warnings import FRESH_DAYS, OVERRIDE
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import describe_rack
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
-from rackstock.operations.threads import read
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSummary
 from rackstock.schemas.systems import Rack
@@ -154,11 +153,11 @@ class Explanation:
     outlook: Outlook
 
 
-async def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
+def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
     """Every rack of a system, as far as the worker has got."""
-    query, answers = await many_answers(backend, system_id, wanted, 0, curves=True)
+    query, answers = many_answers(backend, system_id, wanted, curves=True)
 
-    def load(connection: sa.Connection) -> Board:
+    with backend.database.read() as connection:
         system = query.system
         states = rack_states(connection, system, racks.page(connection, system), query.day)
         # A rack may have been deleted since its answer was read.
@@ -176,21 +175,19 @@ async def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Bo
             pending,
         )
 
-    return await read(backend, load)
 
-
-async def explain_rack(
+def explain_rack(
     backend: Backend, system_id: str, rack: Rack, wanted: AnswerDate
 ) -> Explanation | Unanswered | None:
     """None until the worker has answered."""
     try:
-        query, answer = await one_answer(backend, system_id, rack.id, wanted, 0)
+        query, answer = one_answer(backend, system_id, rack.id, wanted)
     except NoLevelError as refusal:
         return Unanswered(rack, refusal.reason)
     if answer is None:
         return None
 
-    def load(connection: sa.Connection) -> Explanation:
+    with backend.database.read() as connection:
         stored = racks.get(connection, query.system, rack.id)
         states = rack_states(connection, query.system, [stored], query.day)
         return Explanation(
@@ -199,8 +196,6 @@ async def explain_rack(
             rates_of(connection, query, answer),
             outlook_of(connection, query, answer, None, to_scale=True),
         )
-
-    return await read(backend, load)
 
 
 def _rows(

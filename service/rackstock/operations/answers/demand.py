@@ -15,40 +15,42 @@ from rackstock.operations.answers.finding import one_answer
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.threads import read
+from rackstock.operations.waiting import Steps, waitable
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
 from rackstock.store import racks, recommendations
 from rackstock.store.recommendations import Answer
 
 
-async def get_rates(
+@waitable
+def get_rates(
     backend: Backend,
     system_id: str,
     rack_id: str,
     wanted: AnswerDate | None = None,
-    wait: float = 0,
-) -> Rates | None:
+) -> Steps[Rates | None]:
     """A rack's demand through the day; None until the worker has answered."""
-    query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
+    query, answer = yield from one_answer.steps(backend, system_id, rack_id, wanted)
     if answer is None:
         return None
-    return await read(backend, lambda connection: rates_of(connection, query, answer))
+    with backend.database.read() as connection:
+        return rates_of(connection, query, answer)
 
 
-async def get_outlook(
+@waitable
+def get_outlook(
     backend: Backend,
     system_id: str,
     rack_id: str,
     wanted: AnswerDate | None = None,
     level: int | None = None,
-    wait: float = 0,
-) -> Outlook | None:
+) -> Steps[Outlook | None]:
     """How a rack's day is likely to go from `level`; None until the worker has answered."""
-    query, answer = await one_answer(backend, system_id, rack_id, wanted, wait)
+    query, answer = yield from one_answer.steps(backend, system_id, rack_id, wanted)
     if answer is None:
         return None
-    return await read(backend, lambda connection: outlook_of(connection, query, answer, level))
+    with backend.database.read() as connection:
+        return outlook_of(connection, query, answer, level)
 
 
 def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> Rates:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import partial
 
 import sqlalchemy as sa
 
@@ -10,8 +9,12 @@ from rackstock.errors import ConflictError
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import look_up, read
-from rackstock.operations.waiting import is_answered, wait_for_imports, wait_until
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    data_ingested,
+    waitable,
+)
 from rackstock.schemas.common import AnswerDate
 from rackstock.store import racks, recommendations, systems
 from rackstock.store.recommendations import Answer
@@ -26,22 +29,25 @@ class NoLevelError(ConflictError):
         self.reason = reason
 
 
-async def one_answer(
-    backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None, wait: float
-) -> tuple[AnswerQuery, Answer | None]:
+@waitable
+def one_answer(
+    backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None
+) -> Steps[tuple[AnswerQuery, Answer | None]]:
     """A rack's answer for the `wanted` date, with a level and a curve; None while it is
     pending.
 
     Raises `NoLevelError` if the rack gets no level, and `NotFoundError` for a past date that
     had none.
     """
-    wait = await wait_for_imports(backend, wait, system_id)
-    find = partial(_find, system_id, rack_id, wanted)
-    query, answer = await look_up(backend, find)
-    if query.is_stale(answer) or (wait and answer.young):
-        await _catch_up(backend, query, wanted, [answer], wait)
-        if wait:
-            query, answer = await look_up(backend, find)
+
+    def find() -> tuple[AnswerQuery, Answer]:
+        with backend.database.autocommit() as connection:
+            return _find(system_id, rack_id, wanted, connection)
+
+    waits = (yield data_ingested(backend, system_id)) != "skipped"
+    query, answer = find()
+    if (yield from _catch_up(backend, query, wanted, [answer], waits=waits)):
+        query, answer = find()
     if answer.level is not None:
         return query, answer
     if query.is_pending(answer):
@@ -51,33 +57,41 @@ async def one_answer(
     raise NoLevelError(rack_id, query.why_no_level(answer))
 
 
-async def many_answers(
+def ready_answer(
+    system_id: str, rack_id: str, wanted: AnswerDate | None, connection: sa.Connection
+) -> tuple[AnswerQuery, Answer] | None:
+    """Return a rack's answer if it has a level and needs no new job. Otherwise return None."""
+    query, answer = _find(system_id, rack_id, wanted, connection)
+    needs_job = query.is_stale(answer) and not _is_enqueued(query.system, query, wanted)
+    return None if needs_job or answer.level is None else (query, answer)
+
+
+@waitable
+def many_answers(
     backend: Backend,
     system_id: str,
     wanted: AnswerDate | None,
-    wait: float,
     *,
     after: str = "",
     limit: int | None = None,
     curves: bool = False,
-) -> tuple[AnswerQuery, list[Answer]]:
+) -> Steps[tuple[AnswerQuery, list[Answer]]]:
     """The racks' answers for the `wanted` date, by id and whatever their state.
 
     It gives up to `limit` racks whose ids come `after` a text, with their `curves` if asked.
     """
 
-    def find(connection: sa.Connection) -> tuple[AnswerQuery, list[Answer]]:
-        query = AnswerQuery.about(systems.get(connection, system_id), wanted)
-        return query, recommendations.page(
-            connection, query.system, query.day, after=after, limit=limit, curves=curves
-        )
+    def find() -> tuple[AnswerQuery, list[Answer]]:
+        with backend.database.read() as connection:
+            query = AnswerQuery.about(systems.get(connection, system_id), wanted)
+            return query, recommendations.page(
+                connection, query.system, query.day, after=after, limit=limit, curves=curves
+            )
 
-    wait = await wait_for_imports(backend, wait, system_id)
-    query, answers = await read(backend, find)
-    if any(query.is_stale(answer) or (wait and answer.young) for answer in answers):
-        await _catch_up(backend, query, wanted, answers, wait)
-        if wait:
-            return await read(backend, find)
+    waits = (yield data_ingested(backend, system_id)) != "skipped"
+    query, answers = find()
+    if (yield from _catch_up(backend, query, wanted, answers, waits=waits)):
+        return find()
     return query, answers
 
 
@@ -95,28 +109,38 @@ def _find(
     return AnswerQuery.about(system, date.fromordinal(day) if day else None), answer
 
 
-async def _catch_up(
+def _catch_up(
     backend: Backend,
     query: AnswerQuery,
     wanted: AnswerDate | None,
     answers: Sequence[Answer],
-    wait: float,
-) -> None:
-    """See that the worker brings these answers up to date, and wait for that."""
+    *,
+    waits: bool,
+) -> Steps[bool]:
+    """Enqueue jobs for outdated answers and, if the caller `waits`, wait for them.
+
+    Returns whether it waited, in which case the answers must be read again.
+    """
+    if not any(query.is_stale(answer) or (waits and answer.young) for answer in answers):
+        return False
     pks = [answer.rack_pk for answer in answers]
+    is_ready = answers_ready(query.system, pks, query.day if wanted else None)
 
-    def is_enqueued(system: System) -> bool:
-        """The write that makes a rack stale enqueues its answer for the default date."""
-        return bool(system.newest_day) and (wanted is None or query.day == system.next_day)
-
-    def done(connection: sa.Connection) -> bool:
+    def request_and_check(connection: sa.Connection) -> bool:
         # New data may come meanwhile, and nobody else asks for this date.
         system = systems.get(connection, query.system.id)
-        if not is_enqueued(system) and system.is_answerable(query.day):
+        if not _is_enqueued(system, query, wanted) and system.is_answerable(query.day):
             request_answers(backend, connection, system, query.day, pks)
-        return is_answered(query.system, query.day if wanted else None, pks, connection)
+        return is_ready(connection)
 
-    if wait:
-        await wait_until(backend, wait, done)
-    elif not is_enqueued(query.system):
-        await read(backend, done)
+    if waits:
+        yield request_and_check
+    elif not _is_enqueued(query.system, query, wanted):
+        with backend.database.read() as connection:
+            request_and_check(connection)
+    return waits
+
+
+def _is_enqueued(system: System, query: AnswerQuery, wanted: AnswerDate | None) -> bool:
+    """Return whether the query is for the default date, for which every write enqueues jobs."""
+    return bool(system.newest_day) and (wanted is None or query.day == system.next_day)

@@ -16,7 +16,7 @@ from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.state import is_recent, rack_states
-from rackstock.operations.threads import read
+from rackstock.operations.waiting import Steps, waitable
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
 from rackstock.store import overrides, racks
 from rackstock.store.recommendations import Answer
@@ -35,9 +35,8 @@ class _Current(NamedTuple):
     """The usable docks of each rack in `bikes`."""
 
 
-async def make_plan(
-    backend: Backend, system_id: str, body: PlanRequest, wait: float = 0
-) -> Plan | None:
+@waitable
+def make_plan(backend: Backend, system_id: str, body: PlanRequest) -> Steps[Plan | None]:
     """The best split of a fleet or, given the levels now, the best moves. Nothing is stored.
 
     None until the worker has answered for every rack.
@@ -46,11 +45,12 @@ async def make_plan(
         raise InvalidError("give the number of bikes to place exactly", field="bikes")
     if body.current is None and (body.max_visits, body.max_bikes_moved) != (None, None):
         raise InvalidError('a cap needs the levels now; send them, or "latest"', field="current")
-    query, answers = await many_answers(backend, system_id, body.date, wait, curves=True)
+    query, answers = yield from many_answers.steps(backend, system_id, body.date, curves=True)
     ready, skipped, pending = query.partition(answers)
     if pending:
         return None
-    return await read(backend, lambda connection: _plan(connection, query, ready, skipped, body))
+    with backend.database.read() as connection:
+        return _plan(connection, query, ready, skipped, body)
 
 
 def _plan(

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,8 +16,12 @@ from rackstock.operations.change import Change
 from rackstock.operations.events.entries import ValidEvents, validate_events
 from rackstock.operations.events.filing import refile
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, find_overlaps, overlap_warnings
-from rackstock.operations.threads import in_thread, read
-from rackstock.operations.waiting import wait_for_answers, wait_for_imports
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    data_ingested,
+    waitable,
+)
 from rackstock.schemas.events import Event, EventReceipt
 from rackstock.store import observations, racks, systems
 from rackstock.store.files import labels
@@ -31,39 +34,9 @@ _VALIDATED_UNDER_LOCK = 100
 _RIDERS_WORTH_COMPARING = 6
 
 
-class Appended(NamedTuple):
-    """The result of storing some events."""
-
-    stored: int
-    """How many were new."""
-    late_racks: list[int]
-    """The keys of the racks with events of days that have ended, which answers must take in."""
-    any_late_is_new: bool
-    warnings: list[str]
-
-
-async def post_events(
-    backend: Backend, system_id: str, events: Sequence[Event], wait: float = 0
-) -> EventReceipt:
+@waitable
+def post_events(backend: Backend, system_id: str, events: Sequence[Event]) -> Steps[EventReceipt]:
     """Store events: all of them, or none. An error names the position of the bad one."""
-    system, appended = await _store(backend, system_id, events)
-    stale = appended.any_late_is_new or (bool(appended.late_racks) and system.has_pending_data)
-    if wait and appended.late_racks:
-        wait = await wait_for_imports(backend, wait, system_id)
-        system = await read(backend, lambda connection: systems.get(connection, system_id))
-        is_answered = await wait_for_answers(backend, wait, system, appended.late_racks)
-        stale = system.has_pending_data or not is_answered
-    return EventReceipt(
-        stored=appended.stored,
-        repeated=len(events) - appended.stored,
-        next_date=date.fromordinal(system.next_day),
-        stale=stale,
-        warnings=appended.warnings,
-    )
-
-
-@in_thread
-def _store(backend: Backend, system_id: str, events: Sequence[Event]) -> tuple[System, Appended]:
     valid = None
     if len(events) > _VALIDATED_UNDER_LOCK:
         with backend.database.read() as connection:
@@ -85,7 +58,21 @@ def _store(backend: Backend, system_id: str, events: Sequence[Event]) -> tuple[S
     if riders >= (1 if may_overlap else _RIDERS_WORTH_COMPARING):
         with backend.database.read() as connection:
             warnings += _conflict_warnings(connection, system, valid)
-    return change.system, Appended(stored, valid.late_racks, any_late_is_new, warnings)
+
+    system = change.system
+    stale = any_late_is_new or (bool(valid.late_racks) and system.has_pending_data)
+    if valid.late_racks and (yield data_ingested(backend, system_id)) != "skipped":
+        with backend.database.read() as connection:
+            system = systems.get(connection, system_id)
+        waited = yield answers_ready(system, valid.late_racks)
+        stale = system.has_pending_data or waited != "met"
+    return EventReceipt(
+        stored=stored,
+        repeated=len(events) - stored,
+        next_date=date.fromordinal(system.next_day),
+        stale=stale,
+        warnings=warnings,
+    )
 
 
 def _is_outdated(change: Change, valid: ValidEvents) -> bool:

@@ -8,28 +8,36 @@ from rackstock.errors import NotFoundError
 from rackstock.model.calendar import from_millis
 from rackstock.operations.backend import Backend
 from rackstock.operations.feeds.closing import close_days
-from rackstock.operations.threads import in_thread, read
-from rackstock.operations.waiting import wait_until
+from rackstock.operations.waiting import (
+    Steps,
+    waitable,
+)
 from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.store import feeds, systems
 
 
-async def connect_feed(backend: Backend, system_id: str, body: FeedPut, wait: float = 0) -> Feed:
-    """Have the worker poll a feed, in place of any other. `wait` is for the first poll."""
+@waitable
+def connect_feed(backend: Backend, system_id: str, body: FeedPut) -> Steps[Feed]:
+    """Set the feed that the worker polls for a system, and return its health like `get_feed`."""
     outbound.check_given_url(body.url, backend.settings.allowed_networks)
-    await _register(backend, system_id, body)
-    return await get_feed(backend, system_id, wait)
+    with backend.change(system_id) as change:
+        feeds.register(
+            change.connection, change.system.pk, body.url, body.headers, body.poll_seconds
+        )
+    return (yield from get_feed.steps(backend, system_id))
 
 
-async def get_feed(backend: Backend, system_id: str, wait: float = 0) -> Feed:
-    """The feed's health. Raises `NotFoundError` if the system has none."""
-    await wait_until(
-        backend, wait, lambda connection: _get(connection, system_id).state != "pending"
-    )
-    return _describe(await read(backend, lambda connection: _get(connection, system_id)))
+@waitable
+def get_feed(backend: Backend, system_id: str) -> Steps[Feed]:
+    """Return the health of a system's feed. The caller may wait for the first poll to end.
+
+    Raises `NotFoundError` if the system has no feed.
+    """
+    yield lambda connection: _get(connection, system_id).state != "pending"
+    with backend.database.read() as connection:
+        return _describe(_get(connection, system_id))
 
 
-@in_thread
 def find_feed(backend: Backend, system_id: str) -> Feed | None:
     """The feed's health, or None if the system has none."""
     with backend.database.read() as connection:
@@ -37,20 +45,11 @@ def find_feed(backend: Backend, system_id: str) -> Feed | None:
     return _describe(feed) if feed else None
 
 
-@in_thread
 def disconnect_feed(backend: Backend, system_id: str) -> None:
     """Stop polling. What the feed recorded stays, and its last day is closed as far as it got."""
     with backend.change(system_id) as change:
         feeds.delete(change.connection, _get(change.connection, system_id).system_pk)
     close_days(backend, change.system, before=now() + 1)
-
-
-@in_thread
-def _register(backend: Backend, system_id: str, body: FeedPut) -> None:
-    with backend.change(system_id) as change:
-        feeds.register(
-            change.connection, change.system.pk, body.url, body.headers, body.poll_seconds
-        )
 
 
 def _get(connection: sa.Connection, system_id: str) -> feeds.Feed:

@@ -18,8 +18,11 @@ from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
 from rackstock.model.week import DaysOff
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.threads import read
-from rackstock.operations.waiting import wait_for_tallies
+from rackstock.operations.waiting import (
+    Steps,
+    tallies_ready,
+    waitable,
+)
 from rackstock.schemas.losses import RackLosses, SystemLosses
 from rackstock.store import racks, recommendations, systems, tallies
 from rackstock.store.database import batched
@@ -31,43 +34,34 @@ _MOST_DAYS = 366
 _COUNTS = ("days_recommended", "days_applied", "days_within_band")
 
 
-async def system_losses(
-    backend: Backend,
-    system_id: str,
-    first_date: date | None = None,
-    last_date: date | None = None,
-    wait: float = 0,
-) -> SystemLosses:
+@waitable
+def system_losses(
+    backend: Backend, system_id: str, first_date: date | None = None, last_date: date | None = None
+) -> Steps[SystemLosses]:
     """Estimated riders lost on each day, over all racks."""
-
-    def report(connection: sa.Connection) -> SystemLosses:
+    yield tallies_ready(backend, system_id)
+    with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         days = _days(system, first_date, last_date)
         return SystemLosses(**_report(connection, system, racks.page(connection, system), days))
 
-    await wait_for_tallies(backend, wait, system_id)
-    return await read(backend, report)
 
-
-async def rack_losses(
+@waitable
+def rack_losses(
     backend: Backend,
     system_id: str,
     rack_id: str,
     first_date: date | None = None,
     last_date: date | None = None,
-    wait: float = 0,
-) -> RackLosses:
+) -> Steps[RackLosses]:
     """Estimated riders lost on each day, beside its start level and the recommended one."""
-
-    def report(connection: sa.Connection) -> RackLosses:
+    yield tallies_ready(backend, system_id)
+    with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rack = racks.get(connection, system, rack_id)
         return RackLosses(
             **_report(connection, system, [rack], _days(system, first_date, last_date))
         )
-
-    await wait_for_tallies(backend, wait, system_id)
-    return await read(backend, report)
 
 
 def _days(system: System, first_date: date | None, last_date: date | None) -> Days:

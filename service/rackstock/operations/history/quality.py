@@ -13,8 +13,11 @@ from rackstock.model.tallying.tally import Facts, unlogged_hours
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.threads import in_thread, read
-from rackstock.operations.waiting import wait_for_tallies
+from rackstock.operations.waiting import (
+    Steps,
+    tallies_ready,
+    waitable,
+)
 from rackstock.schemas.common import Page
 from rackstock.schemas.quality import Gap, Quality
 from rackstock.store import racks, systems, tallies
@@ -41,22 +44,19 @@ class DataHealth:
     """Each rack's name, by its id."""
 
 
-async def list_quality(
-    backend: Backend, system_id: str, limit: int, cursor: str | None, wait: float = 0
-) -> Page[Quality]:
+@waitable
+def list_quality(
+    backend: Backend, system_id: str, limit: int, cursor: str | None
+) -> Steps[Page[Quality]]:
     """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
-
-    def report(connection: sa.Connection) -> Page[Quality]:
+    yield tallies_ready(backend, system_id)
+    with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows = racks.page(connection, system, after=paging.after(cursor), limit=limit + 1)
         page, next_cursor = paging.cut_page(rows, limit, lambda rack: rack.id)
         return Page(items=_qualities(connection, system, page), next=next_cursor)
 
-    await wait_for_tallies(backend, wait, system_id)
-    return await read(backend, report)
 
-
-@in_thread
 def data_health(backend: Backend, system_id: str) -> DataHealth:
     """Which of a system's racks lack data, and how old the newest is."""
     with backend.database.read() as connection:

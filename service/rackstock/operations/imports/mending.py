@@ -9,7 +9,6 @@ from rackstock.errors import ConflictError, InvalidError
 from rackstock.ingest.records import EVERY_COLUMN, Preview
 from rackstock.operations.backend import Backend
 from rackstock.operations.imports.undo import remove_import
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import DateOrder, Options
 from rackstock.store import systems
 from rackstock.store.files import imports, mappings
@@ -17,7 +16,6 @@ from rackstock.store.files import imports, mappings
 _PREVIEW = TypeAdapter(Preview)
 
 
-@in_thread
 def list_previews(
     backend: Backend, system_id: str, import_ids: Collection[str]
 ) -> dict[str, Preview]:
@@ -27,7 +25,6 @@ def list_previews(
     return {import_id: _PREVIEW.validate_python(each) for import_id, each in stored.items()}
 
 
-@in_thread
 def read_again(
     backend: Backend,
     system_id: str,

@@ -5,8 +5,10 @@ import sqlalchemy as sa
 from rackstock.model.calendar import from_millis
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import in_thread, read
-from rackstock.operations.waiting import wait_until
+from rackstock.operations.waiting import (
+    Steps,
+    waitable,
+)
 from rackstock.schemas.common import Page
 from rackstock.schemas.imports import Import
 from rackstock.store import systems
@@ -14,7 +16,6 @@ from rackstock.store.files import imports
 from rackstock.store.files.imports import UNFINISHED
 
 
-@in_thread
 def list_imports(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Import]:
     """A system's imports, newest first."""
     with backend.database.read() as connection:
@@ -26,14 +27,16 @@ def list_imports(backend: Backend, system_id: str, limit: int, cursor: str | Non
     return Page(items=[_describe(row) for row in page], next=next_cursor)
 
 
-async def get_import(backend: Backend, system_id: str, import_id: str, wait: float = 0) -> Import:
-    """An import's progress, and then its result. `wait` is for it to end."""
+@waitable
+def get_import(backend: Backend, system_id: str, import_id: str) -> Steps[Import]:
+    """Return an import's progress or, once it has ended, its result. The caller may wait."""
 
     def find(connection: sa.Connection) -> imports.Import:
         return imports.get(connection, systems.get(connection, system_id), import_id)
 
-    await wait_until(backend, wait, lambda connection: find(connection).state not in UNFINISHED)
-    return _describe(await read(backend, find))
+    yield lambda connection: find(connection).state not in UNFINISHED
+    with backend.database.read() as connection:
+        return _describe(find(connection))
 
 
 def _describe(row: imports.Import) -> Import:

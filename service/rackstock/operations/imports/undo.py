@@ -5,25 +5,23 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
 from rackstock.operations.imports.edits import revert
 from rackstock.operations.imports.results import get_import
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.imports import Import
 from rackstock.store.files import imports, labels, records
 from rackstock.store.files.imports import UNFINISHED
-from rackstock.store.systems import System
 
 
-async def undo_import(backend: Backend, system_id: str, import_id: str, wait: float = 0) -> Import:
-    """Make it as if a file had never been sent. What another file also holds still counts."""
-    await wait_for_answers(backend, wait, await _undo(backend, system_id, import_id))
-    return await get_import(backend, system_id, import_id)
-
-
-@in_thread
-def _undo(backend: Backend, system_id: str, import_id: str) -> System:
+@waitable
+def undo_import(backend: Backend, system_id: str, import_id: str) -> Steps[Import]:
+    """Remove what an import stored, and return the import. Rows in other files still count."""
     with backend.change(system_id) as change:
         remove_import(change, imports.get(change.connection, change.system, import_id))
-    return change.system
+    yield answers_ready(change.system)
+    return get_import(backend, system_id, import_id)
 
 
 def remove_import(change: Change, import_row: imports.Import) -> None:

@@ -1,130 +1,61 @@
-"""Take a file into the database, a piece at a time."""
+"""Store an uploaded file in chunks: `begin_upload`, then `add_chunk`, then `finish_upload`."""
 
-import asyncio
-from collections import deque
-from collections.abc import AsyncIterator
-from contextlib import suppress
-from dataclasses import dataclass
-
-import anyio
-
-from rackstock.errors import BusyError, InvalidError, NotFoundError, RefusalError
+from rackstock.errors import BusyError, InvalidError, NotFoundError
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import Kind, Options, bare_name
 from rackstock.store import packing, systems
 from rackstock.store.files import imports
 from rackstock.store.files.imports import Import
 
-CHUNK_BYTES, _CHUNKS_AT_ONCE = 8 * 2**20, 2
+CHUNK_BYTES = 8 * 2**20
 
 
-@dataclass
-class SentFile:
-    """A file on its way in. A form's `name` is known only once its `pieces` have been read."""
+def begin_upload(
+    backend: Backend, system_id: str, kind: Kind, key_id: str, options: Options
+) -> Import:
+    """Create an import in the state "uploading", and return its row.
 
-    pieces: AsyncIterator[bytes]
-    name: str | None = None
-
-
-async def upload(
-    backend: Backend,
-    system_id: str,
-    kind: Kind,
-    caller: str,
-    options: Options,
-    file: SentFile,
-) -> str:
-    """Store a file of some `kind` for the worker to read with `options`. Returns the import's
-    id.
-
-    `caller` is the id of the sender's key, which may only have so many imports waiting. The
-    import is enqueued once the whole file is stored; otherwise nothing is left.
+    Raises `BusyError` if the sender, whose API key is `key_id`, has too many imports waiting.
     """
-    begun = await _begin(backend, system_id, kind, caller, options)
-    try:
-        if not (size := await _store(backend, begun, file.pieces)):
-            raise InvalidError(
-                "it is empty; send the file as the body, or as a form", field="body"
-            )
-        await _enqueue(backend, begun, size, bare_name(file.name or ""))
-    except BaseException:
-        # If this fails too, the worker prunes what is left.
-        with anyio.CancelScope(shield=True), suppress(RefusalError):
-            await _abandon(backend, begun)
-        raise
-    return begun.id
-
-
-async def _store(backend: Backend, begun: Import, file: AsyncIterator[bytes]) -> int:
-    """Returns the file's size. Two chunks are stored while the next is received."""
-    storing: deque[asyncio.Future[None]] = deque()
-    position = size = 0
-    try:
-        async for chunk in _in_chunks(file):
-            size += len(chunk)
-            storing.append(asyncio.ensure_future(_add(backend, begun, position, chunk)))
-            position += 1
-            if len(storing) > _CHUNKS_AT_ONCE:
-                await storing.popleft()
-        while storing:
-            await storing.popleft()
-    finally:
-        await asyncio.gather(*storing, return_exceptions=True)
-    return size
-
-
-async def _in_chunks(file: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    pieces, size = [], 0
-    async for piece in file:
-        pieces.append(piece)
-        size += len(piece)
-        if size >= CHUNK_BYTES:
-            yield b"".join(pieces)
-            pieces, size = [], 0
-    if size:
-        yield b"".join(pieces)
-
-
-@in_thread
-def _begin(backend: Backend, system_id: str, kind: Kind, caller: str, options: Options) -> Import:
     most = backend.settings.max_queued_jobs
     with backend.database.write() as connection:
         system = systems.get(connection, system_id, lock=True)
-        if imports.count_waiting(connection, caller) >= most:
+        if imports.count_waiting(connection, key_id) >= most:
             raise BusyError(
                 f"You have {most} imports waiting. Send this one when some have ended."
             )
-        return imports.begin(connection, system, kind, caller, options.model_dump())
+        return imports.begin(connection, system, kind, key_id, options.model_dump())
 
 
-@in_thread
-def _add(backend: Backend, begun: Import, position: int, chunk: bytes) -> None:
+def add_chunk(backend: Backend, upload: Import, position: int, chunk: bytes) -> None:
+    """Compress and store one chunk of an upload. Positions count from 0."""
     packed = packing.compress(chunk)
     with backend.database.write() as connection:
-        if not imports.update(connection, begun.pk, if_in=["uploading"]):
-            raise _gone()
-        imports.add_chunk(connection, begun.pk, position, packed)
+        if not imports.update(connection, upload.pk, if_in=["uploading"]):
+            raise _upload_gone()
+        imports.add_chunk(connection, upload.pk, position, packed)
 
 
-@in_thread
-def _enqueue(backend: Backend, begun: Import, size: int, file_name: str | None) -> None:
-    options = begun.options | {"file_name": file_name}
+def finish_upload(backend: Backend, upload: Import, size: int, file_name: str | None) -> None:
+    """Enqueue the import of a file whose `size` bytes are all stored. An empty one is refused."""
+    if not size:
+        raise InvalidError("it is empty; send the file as the body, or as a form", field="body")
+    options = upload.options | {"file_name": bare_name(file_name or "")}
     with backend.database.write() as connection:
         if not imports.update(
-            connection, begun.pk, if_in=["uploading"], state="queued", size=size, options=options
+            connection, upload.pk, if_in=["uploading"], state="queued", size=size, options=options
         ):
-            raise _gone()
-        backend.queue.enqueue(connection, begun.system_pk, "import", begun.pk)
+            raise _upload_gone()
+        backend.queue.enqueue(connection, upload.system_pk, "import", upload.pk)
 
 
-@in_thread
-def _abandon(backend: Backend, begun: Import) -> None:
+def abandon_upload(backend: Backend, upload: Import) -> None:
+    """Delete an upload that was not finished, with the chunks that it has stored."""
     with backend.database.write() as connection:
-        imports.abandon(connection, begun.pk)
+        imports.abandon(connection, upload.pk)
 
 
-def _gone() -> NotFoundError:
+def _upload_gone() -> NotFoundError:
     return NotFoundError(
         "The upload stalled for too long, or its system was deleted. Send it again."
     )

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -18,8 +17,11 @@ from rackstock.operations.history.overlaps import RackOverlap, find_overlaps, ov
 from rackstock.operations.history.stocks import bounds_of
 from rackstock.operations.observations import posted
 from rackstock.operations.observations.showing import DayViews
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import feeds, observations, racks, systems
 from rackstock.store.files import labels
@@ -28,32 +30,18 @@ from rackstock.store.stream import filed, unfiled
 from rackstock.store.systems import System
 
 
-class _Stored(NamedTuple):
-    system: System
-    """As it is after the write."""
-    rack_days: list[tuple[int, int]]
-    """The rack's key and the day, of each observation."""
-    warnings: list[str]
+@waitable
+def post_day(backend: Backend, system_id: str, rack_id: str, day: Observation) -> Steps[Receipt]:
+    """Store one service day of a rack, replacing any that was posted for that date."""
+    return _post(backend, system_id, [(rack_id, day)], batch=False)
 
 
-async def post_day(
-    backend: Backend, system_id: str, rack_id: str, day: Observation, wait: float = 0
-) -> Receipt:
-    """Store one service day of a rack, in place of any posted for that date before."""
-    return await _receipt(
-        backend, await _store(backend, system_id, [(rack_id, day)], batch=False), wait
-    )
-
-
-async def post_days(
-    backend: Backend, system_id: str, days: Sequence[RackObservation], wait: float = 0
-) -> Receipt:
+@waitable
+def post_days(backend: Backend, system_id: str, days: Sequence[RackObservation]) -> Steps[Receipt]:
     """Store many racks' days: all of them, or none. An error names the position of the bad one."""
-    stored = await _store(backend, system_id, [(day.rack, day) for day in days], batch=True)
-    return await _receipt(backend, stored, wait)
+    return _post(backend, system_id, [(day.rack, day) for day in days], batch=True)
 
 
-@in_thread
 def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observation:
     """A day as the service holds it, whether it was posted, imported, polled or streamed."""
     with backend.database.read() as connection:
@@ -63,29 +51,29 @@ def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observ
     raise _no_day(rack_id, day)
 
 
-async def delete_day(
-    backend: Backend, system_id: str, rack_id: str, day: date, wait: float = 0
-) -> None:
+@waitable
+def delete_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Steps[None]:
     """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
-    system, pk = await _delete(backend, system_id, rack_id, day)
-    await wait_for_answers(backend, wait, system, [pk])
+    with backend.change(system_id) as change:
+        rack = racks.get(change.connection, change.system, rack_id)
+        pk, ordinal = rack.pk, day.toordinal()
+        was_streamed = delete_events(change, pk, change.system.calendar.span(ordinal))
+        if not (observations.delete(change.connection, pk, ordinal) or was_streamed):
+            if _held(change.connection, change.system, rack, day):
+                raise ConflictError(
+                    f"{day} was not posted: it came from a file, a feed or a stop report. "
+                    "Undo that import, correct that report, or post the day to replace it."
+                )
+            raise _no_day(rack_id, day)
+        change.touch([pk], (ordinal - 1, ordinal + 1))
+        change.recount_days()
+        forget_local_times_if_none_left(change)
+    yield answers_ready(change.system, [pk])
 
 
-async def _receipt(backend: Backend, stored: _Stored, wait: float) -> Receipt:
-    rack_pks = list({pk for pk, _ in stored.rack_days})
-    is_answered = await wait_for_answers(backend, wait, stored.system, rack_pks)
-    return Receipt(
-        stored=len(stored.rack_days),
-        next_date=date.fromordinal(stored.system.next_day),
-        stale=bool(rack_pks) and not is_answered,
-        warnings=stored.warnings,
-    )
-
-
-@in_thread
-def _store(
+def _post(
     backend: Backend, system_id: str, sent: Sequence[tuple[str, Observation]], *, batch: bool
-) -> _Stored:
+) -> Steps[Receipt]:
     warnings: set[str] = set()
     with backend.change(system_id) as change:
         system = change.system
@@ -108,7 +96,14 @@ def _store(
             _save(change, stored)
     with backend.database.read() as connection:
         overlaps += _overlaps_with_other_sources(connection, system, list(stored), by_pk)
-    return _Stored(change.system, list(stored), sorted([*warnings, *overlap_warnings(overlaps)]))
+    rack_pks = list({pk for pk, _ in stored})
+    waited = yield answers_ready(change.system, rack_pks)
+    return Receipt(
+        stored=len(stored),
+        next_date=date.fromordinal(change.system.next_day),
+        stale=bool(rack_pks) and waited != "met",
+        warnings=sorted([*warnings, *overlap_warnings(overlaps)]),
+    )
 
 
 def _replaced_logs(
@@ -167,25 +162,6 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
         change.touch([pk], (first - margin, last + margin))
     if observed := [day for (_, day), own in days.items() if own.moves_default_date]:
         change.observed(max(observed))
-
-
-@in_thread
-def _delete(backend: Backend, system_id: str, rack_id: str, day: date) -> tuple[System, int]:
-    with backend.change(system_id) as change:
-        rack = racks.get(change.connection, change.system, rack_id)
-        pk, ordinal = rack.pk, day.toordinal()
-        was_streamed = delete_events(change, pk, change.system.calendar.span(ordinal))
-        if not (observations.delete(change.connection, pk, ordinal) or was_streamed):
-            if _held(change.connection, change.system, rack, day):
-                raise ConflictError(
-                    f"{day} was not posted: it came from a file, a feed or a stop report. "
-                    "Undo that import, correct that report, or post the day to replace it."
-                )
-            raise _no_day(rack_id, day)
-        change.touch([pk], (ordinal - 1, ordinal + 1))
-        change.recount_days()
-        forget_local_times_if_none_left(change)
-    return change.system, pk
 
 
 def _held(connection: sa.Connection, system: System, rack: Rack, day: date) -> Observation | None:

@@ -7,7 +7,6 @@ from rackstock.ingest.matching import Matcher
 from rackstock.ingest.records import Label
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks import linking
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.imports import Unmatched
 from rackstock.schemas.systems import RackPatch
 from rackstock.store import racks, systems
@@ -16,7 +15,6 @@ from rackstock.store.files import imports
 _IMPORTS_READ = 100
 
 
-@in_thread
 def unknown_stations(backend: Backend, system_id: str) -> list[Unmatched]:
     """Those that the newest imports reported and that are still unknown, the most named first."""
     with backend.database.read() as connection:
@@ -34,7 +32,6 @@ def unknown_stations(backend: Backend, system_id: str) -> list[Unmatched]:
     ]
 
 
-@in_thread
 def add_alias(backend: Backend, system_id: str, rack_id: str, alias: str) -> None:
     """Have the rows that name `alias` count for a rack, those already imported included.
 

@@ -11,7 +11,6 @@ from rackstock.model.reconciliation.stock import Stock
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.stocks import stock_now
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import Rack
 from rackstock.store import racks, systems
@@ -21,7 +20,6 @@ PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
 """Those that are stored just as they are sent and shown."""
 
 
-@in_thread
 def list_racks(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Rack]:
     """A system's racks, by id."""
     with backend.database.read() as connection:
@@ -31,7 +29,6 @@ def list_racks(backend: Backend, system_id: str, limit: int, cursor: str | None)
         return Page(items=_describe(connection, system, page), next=next_cursor)
 
 
-@in_thread
 def get_rack(backend: Backend, system_id: str, rack_id: str) -> Rack:
     """One rack."""
     with backend.database.read() as connection:

@@ -9,38 +9,22 @@ from rackstock.operations.racks import linking, resizing
 from rackstock.operations.racks.describing import PLAIN_FIELDS, get_rack
 from rackstock.operations.racks.removal import remove_rack
 from rackstock.operations.systems import check_id_and_country
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.systems import Rack, RackPatch, RackPut, RackSettings
 from rackstock.store import racks
 from rackstock.store.racks import RackColumns
-from rackstock.store.systems import System
 
 SWITCHED_OFF = "It is switched off. Set `active` to true to get recommendations again."
 
 
-async def save_rack(
-    backend: Backend, system_id: str, rack_id: str, body: RackPatch, wait: float = 0
-) -> Rack:
+@waitable
+def save_rack(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> Steps[Rack]:
     """Create or replace a rack from a `RackPut`, or change the fields that a `RackPatch` sets."""
     check_id_and_country(rack_id, body.id, body.country)
-    system, pk = await _store(backend, system_id, rack_id, body)
-    await wait_for_answers(backend, wait, system, [pk])
-    return await get_rack(backend, system_id, rack_id)
-
-
-@in_thread
-def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
-    """Delete a rack with its posted days, events and recommendations. Imported rows stay."""
-    with backend.change(system_id) as change:
-        remove_rack(change, racks.get(change.connection, change.system, rack_id))
-        linking.relink(change)
-        change.touch([])
-        change.recount_days()
-
-
-@in_thread
-def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> tuple[System, int]:
     with backend.change(system_id) as change:
         connection = change.connection
         old = racks.by_id(connection, change.system, [rack_id]).get(rack_id)
@@ -60,7 +44,17 @@ def _store(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> t
             change.touch_edited(pk, changed, rebinned=rebinned)
         if changed & {"name", "aliases"}:
             linking.relink(change)
-    return change.system, pk
+    yield answers_ready(change.system, [pk])
+    return get_rack(backend, system_id, rack_id)
+
+
+def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
+    """Delete a rack with its posted days, events and recommendations. Imported rows stay."""
+    with backend.change(system_id) as change:
+        remove_rack(change, racks.get(change.connection, change.system, rack_id))
+        linking.relink(change)
+        change.touch([])
+        change.recount_days()
 
 
 def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackColumns:

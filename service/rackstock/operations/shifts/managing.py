@@ -15,8 +15,11 @@ from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
 from rackstock.operations.shifts.progress import load_progress
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_imports, wait_until
+from rackstock.operations.waiting import (
+    Steps,
+    data_ingested,
+    waitable,
+)
 from rackstock.schemas.common import Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, ShiftTerms
 from rackstock.store import racks, shifts, systems
@@ -24,27 +27,35 @@ from rackstock.store.shifts import StoredShift
 from rackstock.store.systems import System
 
 
-async def create_shift(
-    backend: Backend, system_id: str, body: ShiftCreate, wait: float = 0
-) -> Shift:
+@waitable
+def create_shift(backend: Backend, system_id: str, body: ShiftCreate) -> Steps[Shift]:
     """Store a shift, and have the worker plan it."""
-    wait = await wait_for_imports(backend, wait, system_id)
-    return await get_shift(backend, system_id, await _create(backend, system_id, body), wait)
+    yield data_ingested(backend, system_id)
+    with backend.change(system_id) as change:
+        connection, system = change.connection, change.system
+        terms = _terms(system, body, racks.keys(connection, system))
+        start, travel = _start(system, body), _travel(body, terms)
+        most = backend.settings.max_queued_jobs
+        if len(shifts.keys(connection, system, "planning")) >= most:
+            raise BusyError(f"{most} shifts are waiting to be planned. Try again shortly.")
+        shift = shifts.create(connection, system, start, terms, travel)
+        backend.queue.enqueue(connection, system.pk, "shift", shift.pk)
+    return (yield from get_shift.steps(backend, system_id, shift.id))
 
 
-async def get_shift(backend: Backend, system_id: str, shift_id: str, wait: float = 0) -> Shift:
-    """A shift with its routes as they stand. `wait` is for any planning that is under way."""
-    await wait_until(
-        backend,
-        wait,
+@waitable
+def get_shift(backend: Backend, system_id: str, shift_id: str) -> Steps[Shift]:
+    """Return a shift with its current routes. The caller may wait for its planning to end."""
+    yield (
         lambda connection: (
             shift_id not in shifts.keys(connection, systems.get(connection, system_id), "planning")
-        ),
+        )
     )
-    return await _describe(backend, system_id, shift_id)
+    with backend.database.read() as connection:
+        system = systems.get(connection, system_id)
+        return load_progress(connection, shifts.get(connection, system, shift_id)).describe(system)
 
 
-@in_thread
 def list_shifts(
     backend: Backend, system_id: str, limit: int, cursor: str | None = None
 ) -> Page[ShiftSummary]:
@@ -58,25 +69,27 @@ def list_shifts(
     return Page(items=items, next=next_cursor)
 
 
-async def replan_shift(
-    backend: Backend, system_id: str, shift_id: str, wait: float = 0, *, truck: int | None = None
-) -> Shift:
+@waitable
+def replan_shift(
+    backend: Backend, system_id: str, shift_id: str, *, truck: int | None = None
+) -> Steps[Shift]:
     """Plan the rest again, from each truck's place and load and the racks' latest levels.
 
     With a `truck`, by position, the others keep their routes.
     """
-    await _replan(backend, system_id, shift_id, truck)
-    return await get_shift(backend, system_id, shift_id, wait)
+    with backend.change(system_id) as change:
+        shift = shifts.get(change.connection, change.system, shift_id)
+        trucks = range(len(shift.asked)) if truck is None or shift.plan is None else [truck]
+        ask_for_routes(backend, change, shift, trucks)
+    return (yield from get_shift.steps(backend, system_id, shift_id))
 
 
-@in_thread
 def is_being_routed(backend: Backend, system_id: str, shift_id: str, truck: int) -> bool:
     """Whether a truck, by position, is waiting for a new route."""
     with backend.database.read() as connection:
         return truck in shifts.get(connection, systems.get(connection, system_id), shift_id).owed
 
 
-@in_thread
 def delete_shift(backend: Backend, system_id: str, shift_id: str) -> None:
     """Delete a shift. The visits that its crews reported stay with their racks."""
     with backend.change(system_id) as change:
@@ -91,36 +104,6 @@ def ask_for_routes(
     shifts.update(change.connection, shift, state="planning", asked=asked, error=None)
     if shift.state != "planning":
         backend.queue.enqueue(change.connection, change.system.pk, "shift", shift.pk)
-
-
-@in_thread
-def _describe(backend: Backend, system_id: str, shift_id: str) -> Shift:
-    with backend.database.read() as connection:
-        system = systems.get(connection, system_id)
-        return load_progress(connection, shifts.get(connection, system, shift_id)).describe(system)
-
-
-@in_thread
-def _replan(backend: Backend, system_id: str, shift_id: str, truck: int | None) -> None:
-    with backend.change(system_id) as change:
-        shift = shifts.get(change.connection, change.system, shift_id)
-        trucks = range(len(shift.asked)) if truck is None or shift.plan is None else [truck]
-        ask_for_routes(backend, change, shift, trucks)
-
-
-@in_thread
-def _create(backend: Backend, system_id: str, body: ShiftCreate) -> str:
-    """Returns the new shift's id."""
-    with backend.change(system_id) as change:
-        connection, system = change.connection, change.system
-        terms = _terms(system, body, racks.keys(connection, system))
-        start, travel = _start(system, body), _travel(body, terms)
-        most = backend.settings.max_queued_jobs
-        if len(shifts.keys(connection, system, "planning")) >= most:
-            raise BusyError(f"{most} shifts are waiting to be planned. Try again shortly.")
-        shift = shifts.create(connection, system, start, terms, travel)
-        backend.queue.enqueue(connection, system.pk, "shift", shift.pk)
-    return shift.id
 
 
 def _terms(system: System, body: ShiftCreate, known: Collection[str]) -> ShiftTerms:

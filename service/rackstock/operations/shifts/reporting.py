@@ -9,8 +9,11 @@ from rackstock.operations.events.appending import replace_reported_visit
 from rackstock.operations.events.entries import to_entries
 from rackstock.operations.shifts.managing import ask_for_routes, get_shift
 from rackstock.operations.shifts.progress import Progress, load_progress
-from rackstock.operations.threads import in_thread
-from rackstock.operations.waiting import wait_for_answers
+from rackstock.operations.waiting import (
+    Steps,
+    answers_ready,
+    waitable,
+)
 from rackstock.schemas.events import Event
 from rackstock.schemas.shifts import Shift, StopReport
 from rackstock.store import racks, shifts
@@ -18,36 +21,21 @@ from rackstock.store.shifts import PlannedStop, StopReportRow, StoredShift
 from rackstock.store.systems import System
 
 
-async def report_stop(
+@waitable
+def report_stop(
     backend: Backend,
     system_id: str,
     shift_id: str,
     rack_id: str,
     body: StopReport,
-    wait: float = 0,
     *,
     truck: int | None = None,
-) -> Shift:
+) -> Steps[Shift]:
     """Say that a stop is done or skipped. The same report again changes nothing; another corrects.
 
     A caller that knows which `truck` made the stop gives its position. If the report then departs
     from the plan, the rest of that truck's route is planned again, and no other.
     """
-    system, rack_pks = await _store(backend, system_id, shift_id, rack_id, body, truck)
-    await wait_for_answers(backend, wait, system, rack_pks)
-    return await get_shift(backend, system_id, shift_id)
-
-
-@in_thread
-def _store(
-    backend: Backend,
-    system_id: str,
-    shift_id: str,
-    rack_id: str,
-    body: StopReport,
-    truck: int | None,
-) -> tuple[System, list[int]]:
-    """Returns the system afterwards, and the rack's key unless it has been deleted."""
     with backend.change(system_id) as change:
         connection = change.connection
         progress = load_progress(connection, shifts.get(connection, change.system, shift_id))
@@ -63,7 +51,8 @@ def _store(
             # A route that is being planned sets out from where the truck was before this.
             if report.truck in shift.owed or (departs and truck is not None):
                 ask_for_routes(backend, change, shift, [report.truck])
-    return change.system, [rack.pk] if rack else []
+    yield answers_ready(change.system, [rack.pk] if rack else [])
+    return get_shift(backend, system_id, shift_id)
 
 
 def _report(

@@ -5,7 +5,6 @@ from rackstock.errors import ConflictError
 from rackstock.model.calendar import from_millis
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
-from rackstock.operations.threads import in_thread
 from rackstock.schemas.common import Page
 from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
 from rackstock.store import systems, webhooks
@@ -13,7 +12,6 @@ from rackstock.store import systems, webhooks
 _MOST_WEBHOOKS = 20
 
 
-@in_thread
 def create_webhook(backend: Backend, system_id: str, body: WebhookCreate) -> NewWebhook:
     """Have a URL told of events. Only this result holds its secret."""
     outbound.check_given_url(body.url, backend.settings.allowed_networks)
@@ -24,7 +22,6 @@ def create_webhook(backend: Backend, system_id: str, body: WebhookCreate) -> New
     return NewWebhook(**vars(_describe(webhook)), secret=webhook.secret)
 
 
-@in_thread
 def list_webhooks(
     backend: Backend, system_id: str, limit: int, cursor: str | None
 ) -> Page[Webhook]:
@@ -37,7 +34,6 @@ def list_webhooks(
     return Page(items=[_describe(webhook) for webhook in page], next=next_cursor)
 
 
-@in_thread
 def delete_webhook(backend: Backend, system_id: str, webhook_id: str) -> None:
     """Delete a webhook, with its log and any deliveries still owed."""
     with backend.change(system_id) as change:
@@ -46,7 +42,6 @@ def delete_webhook(backend: Backend, system_id: str, webhook_id: str) -> None:
         )
 
 
-@in_thread
 def list_deliveries(
     backend: Backend, system_id: str, webhook_id: str, limit: int, cursor: str | None
 ) -> Page[Delivery]:

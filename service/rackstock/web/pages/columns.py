@@ -10,13 +10,13 @@ from rackstock.schemas.imports import DateOrder
 from rackstock.schemas.systems import Zone
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect
-from rackstock.web.routing import SYSTEM, new_router
+from rackstock.web.routing import SYSTEM, form_of, new_router
 
 router = new_router()
 
 
 @router.post(SYSTEM + "/imports/{id}/columns")
-async def mend_columns(
+def mend_columns(
     request: Request,
     system: SystemId,
     import_id: ImportId,
@@ -24,8 +24,8 @@ async def mend_columns(
     file_timezone: Annotated[Zone | None, Form()] = None,
 ) -> Response:
     """The form has a `meaning` for each column in turn; it is empty for one that is not used."""
-    chosen = enumerate((await request.form()).getlist("meaning"), 1)
-    await read_again(
+    chosen = enumerate(form_of(request).getlist("meaning"), 1)
+    read_again(
         backend_of(request),
         system,
         import_id,

@@ -6,20 +6,18 @@ from fastapi import Form, Request, Response
 from pydantic import model_validator
 from starlette.datastructures import UploadFile
 
-from rackstock.api.http.files import pieces_of
+from rackstock.api.http.files import SentFile, pieces_of, upload
 from rackstock.api.http.parameters import (
     Cursor,
     ImportId,
     SystemId,
     backend_of,
-    caller_of,
 )
 from rackstock.errors import InvalidError
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import results, undo
 from rackstock.operations.imports.mending import list_previews
-from rackstock.operations.imports.uploads import SentFile, upload
 from rackstock.operations.racks.aliases import unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Name
@@ -27,7 +25,7 @@ from rackstock.schemas.feeds import FeedPut
 from rackstock.schemas.imports import FileOptions, Kind, Options, column_mapping
 from rackstock.web.links import system_link
 from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, new_router
+from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, form_of, new_router
 
 router = new_router()
 _uploads, _admin = new_router(UploadRoute), new_router(AdminRoute)
@@ -36,20 +34,18 @@ _IMPORTS_A_PAGE = 20
 
 
 @router.get(SYSTEM + "/data")
-async def data_page(request: Request, system: SystemId, cursor: Cursor = None) -> Response:
+def data_page(request: Request, system: SystemId, cursor: Cursor = None) -> Response:
     # Imports first: once they have ended, the levels read next show all that they left to do.
-    sent = await results.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
+    sent = results.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
     return render(
         request,
         "data.html",
-        system=await get_system(backend_of(request), system),
+        system=get_system(backend_of(request), system),
         imports=sent,
-        previews=await list_previews(
-            backend_of(request), system, [each.id for each in sent.items]
-        ),
-        feed=await find_feed(backend_of(request), system),
-        unknown=await unknown_stations(backend_of(request), system),
-        levels=await list_recommendations(backend_of(request), system, "tomorrow"),
+        previews=list_previews(backend_of(request), system, [each.id for each in sent.items]),
+        feed=find_feed(backend_of(request), system),
+        unknown=unknown_stations(backend_of(request), system),
+        levels=list_recommendations(backend_of(request), system, "tomorrow"),
     )
 
 
@@ -68,7 +64,7 @@ async def import_files(
     request: Request, system: SystemId, given: Annotated[_ImportForm, Form()]
 ) -> Response:
     """The form has a field of files for each kind. Station lists go first: the rest name them."""
-    form = await request.form()
+    form = form_of(request)
     files = [
         (kind, file)
         for kind in get_args(Kind)
@@ -82,28 +78,27 @@ async def import_files(
             raise InvalidError(f"{file.filename!r} is empty, so nothing was stored. Leave it out.")
     columns = column_mapping([pair.strip() for pair in given.columns.split(",") if pair])
     options = Options(columns=columns, mendable=True, **given.model_dump(exclude={"columns"}))
-    backend = backend_of(request)
     for kind, file in files:
         sent = SentFile(pieces_of(file), file.filename)
-        await upload(backend, system, kind, caller_of(request).id, options, sent)
+        await upload(request, system, kind, options, sent)
     return _back(system)
 
 
 @router.post(SYSTEM + "/imports/{id}/undo")
-async def undo_import(request: Request, system: SystemId, import_id: ImportId) -> Response:
-    await undo.undo_import(backend_of(request), system, import_id)
+def undo_import(request: Request, system: SystemId, import_id: ImportId) -> Response:
+    undo.undo_import(backend_of(request), system, import_id)
     return _back(system)
 
 
 @_admin.post(SYSTEM + "/feed")
-async def set_feed(request: Request, system: SystemId, url: Annotated[str, Form()]) -> Response:
-    await connect_feed(backend_of(request), system, FeedPut(url=url.strip()))
+def set_feed(request: Request, system: SystemId, url: Annotated[str, Form()]) -> Response:
+    connect_feed(backend_of(request), system, FeedPut(url=url.strip()))
     return _back(system)
 
 
 @_admin.post(SYSTEM + "/feed/stop")
-async def stop_feed(request: Request, system: SystemId) -> Response:
-    await disconnect_feed(backend_of(request), system)
+def stop_feed(request: Request, system: SystemId) -> Response:
+    disconnect_feed(backend_of(request), system)
     return _back(system)
 
 

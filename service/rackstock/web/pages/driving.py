@@ -51,7 +51,7 @@ class StopForm(BaseModel):
 
 
 @router.get(_TRUCK)
-async def driver_page(
+def driver_page(
     request: Request,
     system: SystemId,
     shift_id: ShiftId,
@@ -61,19 +61,19 @@ async def driver_page(
     """It shows the next stop or else that at `rack`, to make it out of turn or to correct it."""
     backend = backend_of(request)
     # Asked first, so that a page never shows an old route as the new one.
-    is_waiting = await managing.is_being_routed(backend, system, shift_id, truck - 1)
-    shift = await _shift_with(request, system, shift_id, truck)
+    is_waiting = managing.is_being_routed(backend, system, shift_id, truck - 1)
+    shift = _shift_with(request, system, shift_id, truck)
     stops = shift.routes[truck - 1].stops if shift.routes else []
     chosen = [stop for stop in stops if stop.rack == rack]
     stop = next(iter(chosen or [stop for stop in stops if stop.state == "planned"]), None)
     loads = [shift.trucks[truck - 1].load, *(it.load for it in stops if it.state != "planned")]
     place = None
     with suppress(NotFoundError):  # The rack has been deleted since.
-        place = stop and await get_rack(backend, system, stop.rack)
+        place = stop and get_rack(backend, system, stop.rack)
     return render(
         request,
         "shifts/driver.html",
-        system=await get_system(backend, system),
+        system=get_system(backend, system),
         shift=shift,
         truck=shift.trucks[truck - 1],
         here=_address(system, shift_id, truck),
@@ -87,7 +87,7 @@ async def driver_page(
 
 
 @router.post(_TRUCK + "/stops/{rack}")
-async def report_stop(
+def report_stop(
     request: Request,
     system: SystemId,
     shift_id: ShiftId,
@@ -96,29 +96,27 @@ async def report_stop(
     form: Annotated[StopForm, Form()],
 ) -> Response:
     report = form.to_report()
-    await reporting.report_stop(
-        backend_of(request), system, shift_id, rack, report, truck=truck - 1
-    )
+    reporting.report_stop(backend_of(request), system, shift_id, rack, report, truck=truck - 1)
     return redirect(_address(system, shift_id, truck))
 
 
 @router.post(_TRUCK + "/replan")
-async def replan_truck(
+def replan_truck(
     request: Request, system: SystemId, shift_id: ShiftId, truck: TruckNumber
 ) -> Response:
-    await _shift_with(request, system, shift_id, truck)
-    await managing.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
+    _shift_with(request, system, shift_id, truck)
+    managing.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
     return redirect(_address(system, shift_id, truck))
 
 
 @router.post(SHIFT + "/replan")
-async def replan_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    await managing.replan_shift(backend_of(request), system, shift_id)
+def replan_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+    managing.replan_shift(backend_of(request), system, shift_id)
     return redirect(system_link(system, "shifts", shift_id))
 
 
-async def _shift_with(request: Request, system_id: str, shift_id: str, truck: int) -> Shift:
-    shift = await managing.get_shift(backend_of(request), system_id, shift_id)
+def _shift_with(request: Request, system_id: str, shift_id: str, truck: int) -> Shift:
+    shift = managing.get_shift(backend_of(request), system_id, shift_id)
     if truck > len(shift.trucks):
         raise NotFoundError(f"This shift has no truck {truck}. Choose one on the shift's page.")
     return shift

@@ -22,7 +22,7 @@ _ROWS_A_PAGE = 25
 
 
 @router.get(SYSTEM)
-async def levels_page(
+def levels_page(
     request: Request,
     system: SystemId,
     date: ForDate = "tomorrow",
@@ -31,14 +31,14 @@ async def levels_page(
     order: Order = "saved",
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
-    board = await load_board(backend_of(request), system, date)
+    board = load_board(backend_of(request), system, date)
     rows = select_rows(board, search, show, order)
     pages = max(math.ceil(len(rows) / _ROWS_A_PAGE), 1)
     page = min(page, pages)
     return render(
         request,
         "levels.html",
-        system=await get_system(backend_of(request), system),
+        system=get_system(backend_of(request), system),
         board=board,
         rows=rows[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE],
         found=len(rows),
@@ -54,16 +54,16 @@ async def levels_page(
 
 
 @router.get(SYSTEM + "/map")
-async def map_part(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
-    board = await load_board(backend_of(request), system, date)
+def map_part(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
+    board = load_board(backend_of(request), system, date)
     placed = [row for row in board.rows if None not in (row.rack.lat, row.rack.lon)]
     chart = rack_map(placed, partial(system_link, system, "racks", date=date)) if placed else None
     return render(request, "parts/map.html", chart=chart, unplaced=len(board.rows) - len(placed))
 
 
 @router.get(SYSTEM + "/levels.csv")
-async def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
-    board = await load_board(backend_of(request), system, date)
+def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -> Response:
+    board = load_board(backend_of(request), system, date)
     if board.pending:
         raise not_ready()
     return csv_download(board_csv(board), system, "levels", board.date)

@@ -68,7 +68,7 @@ class OverrideForm(BaseModel):
 
 
 @router.get(_OVERRIDES)
-async def overrides_page(
+def overrides_page(
     request: Request,
     system: SystemId,
     rack: Id | None = None,
@@ -78,35 +78,35 @@ async def overrides_page(
 ) -> Response:
     """The form starts from a `rack` and a `date`, or from the override to `change`."""
     if change is None:
-        owner = await get_system(backend_of(request), system)
+        owner = get_system(backend_of(request), system)
         entry = FormValues.of(scope="some", racks=rack, first_date=day_named(owner, date))
-    elif held := [each for each in await _all(request, system) if each.id == change]:
+    elif held := [each for each in _all(request, system) if each.id == change]:
         entry = _entry_of(held[0])
     else:
         raise NotFoundError("That override has been changed or removed meanwhile.")
-    return await _page(request, system, entry, saved=saved)
+    return _page(request, system, entry, saved=saved)
 
 
 @router.post(_OVERRIDES)
-async def save_override(request: Request, system: SystemId) -> Response:
-    async def save(form: OverrideForm) -> str:
+def save_override(request: Request, system: SystemId) -> Response:
+    def save(form: OverrideForm) -> str:
         backend = backend_of(request)
-        await overrides.create_override(backend, system, form.to_request(), replaces=form.replaces)
+        overrides.create_override(backend, system, form.to_request(), replaces=form.replaces)
         return system_link(system, "overrides", saved=1)
 
-    return await submit(request, OverrideForm, save, partial(_page, request, system))
+    return submit(request, OverrideForm, save, partial(_page, request, system))
 
 
 @router.post(_OVERRIDES + "/{id}/remove")
-async def remove_override(
+def remove_override(
     request: Request, system: SystemId, override_id: Annotated[Id, Path(alias="id")]
 ) -> Response:
-    await overrides.delete_override(backend_of(request), system, override_id)
+    overrides.delete_override(backend_of(request), system, override_id)
     return redirect(system_link(system, "overrides", saved=1))
 
 
-async def _all(request: Request, system_id: str) -> list[Override]:
-    page = await overrides.list_overrides(backend_of(request), system_id, MAX_OVERRIDES, None)
+def _all(request: Request, system_id: str) -> list[Override]:
+    page = overrides.list_overrides(backend_of(request), system_id, MAX_OVERRIDES, None)
     return page.items
 
 
@@ -128,12 +128,10 @@ def _entry_of(override: Override) -> FormValues:
     )
 
 
-async def _page(
-    request: Request, system_id: str, entry: FormValues, *, saved: bool = False
-) -> Response:
-    system = await get_system(backend_of(request), system_id)
-    choices = await every_rack(backend_of(request), system_id)
-    listed = sorted(await _all(request, system_id), key=lambda each: each.first_date)
+def _page(request: Request, system_id: str, entry: FormValues, *, saved: bool = False) -> Response:
+    system = get_system(backend_of(request), system_id)
+    choices = every_rack(backend_of(request), system_id)
+    listed = sorted(_all(request, system_id), key=lambda each: each.first_date)
     ended = [each for each in listed if (each.last_date or date.max) < system.today]
     return render(
         request,

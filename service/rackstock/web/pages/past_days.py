@@ -21,11 +21,9 @@ Weeks = Annotated[int, Query(ge=1, le=52)]
 
 
 @router.get(SYSTEM + "/losses")
-async def losses_part(request: Request, system: SystemId, weeks: Weeks = 4) -> Response:
-    owner = await get_system(backend_of(request), system)
-    losses = await system_losses(
-        backend_of(request), system, owner.next_date - timedelta(weeks=weeks)
-    )
+def losses_part(request: Request, system: SystemId, weeks: Weeks = 4) -> Response:
+    owner = get_system(backend_of(request), system)
+    losses = system_losses(backend_of(request), system, owner.next_date - timedelta(weeks=weeks))
     return render(
         request,
         "parts/losses.html",
@@ -37,11 +35,11 @@ async def losses_part(request: Request, system: SystemId, weeks: Weeks = 4) -> R
 
 
 @router.get(RACK + "/history")
-async def rack_history_part(
+def rack_history_part(
     request: Request, system: SystemId, rack: RackId, weeks: Weeks = 4
 ) -> Response:
-    first_date = (await get_system(backend_of(request), system)).next_date - timedelta(weeks=weeks)
-    losses = await rack_losses(backend_of(request), system, rack, first_date)
+    first_date = get_system(backend_of(request), system).next_date - timedelta(weeks=weeks)
+    losses = rack_losses(backend_of(request), system, rack, first_date)
     return render(
         request,
         "parts/rack_history.html",
@@ -52,12 +50,12 @@ async def rack_history_part(
 
 
 @router.get(SYSTEM + "/health")
-async def health_part(request: Request, system: SystemId) -> Response:
+def health_part(request: Request, system: SystemId) -> Response:
     backend = backend_of(request)
     return render(
         request,
         "parts/health.html",
-        system=await get_system(backend, system),
-        feed=await find_feed(backend, system),
-        **vars(await data_health(backend, system)),
+        system=get_system(backend, system),
+        feed=find_feed(backend, system),
+        **vars(data_health(backend, system)),
     )

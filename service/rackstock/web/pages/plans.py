@@ -35,14 +35,12 @@ class PlanForm(BaseModel):
 
 
 @router.get(SYSTEM + "/plan")
-async def plan_page(
-    request: Request, system: SystemId, form: Annotated[PlanForm, Query()]
-) -> Response:
-    owner = await get_system(backend_of(request), system)
+def plan_page(request: Request, system: SystemId, form: Annotated[PlanForm, Query()]) -> Response:
+    owner = get_system(backend_of(request), system)
     plan, refusal = None, None
-    board = await load_board(backend_of(request), system, form.date)
+    board = load_board(backend_of(request), system, form.date)
     try:
-        plan = await make_plan(backend_of(request), system, form.to_request())
+        plan = make_plan(backend_of(request), system, form.to_request())
     except InvalidError as error:
         refusal = error
     return render(
@@ -61,10 +59,8 @@ async def plan_page(
 
 
 @router.get(SYSTEM + "/plan.csv")
-async def plan_csv(
-    request: Request, system: SystemId, form: Annotated[PlanForm, Query()]
-) -> Response:
-    plan = await make_plan(backend_of(request), system, form.to_request())
+def plan_csv(request: Request, system: SystemId, form: Annotated[PlanForm, Query()]) -> Response:
+    plan = make_plan(backend_of(request), system, form.to_request())
     if plan is None:
         raise not_ready()
     return csv_download(spreadsheets.plan_csv(in_riders(plan)), system, "plan", plan.date)

@@ -40,44 +40,44 @@ class AliasForm(BaseModel):
 
 
 @router.get(RACK + "/edit")
-async def edit_page(request: Request, system: SystemId, rack: RackId) -> Response:
-    return await _edit(request, system, rack)
+def edit_page(request: Request, system: SystemId, rack: RackId) -> Response:
+    return _edit(request, system, rack)
 
 
 @router.post(RACK + "/edit")
-async def edit_rack(request: Request, system: SystemId, rack: RackId) -> Response:
-    async def save(form: RackForm) -> str:
-        held = _editable(await get_rack(backend_of(request), system, rack))
+def edit_rack(request: Request, system: SystemId, rack: RackId) -> Response:
+    def save(form: RackForm) -> str:
+        held = _editable(get_rack(backend_of(request), system, rack))
         typed = form.model_dump() | {"aliases": list(form.aliases)}
         changed = {name: value for name, value in typed.items() if value != held[name]}
         if changed:
-            await save_rack(backend_of(request), system, rack, RackPatch(**changed))
+            save_rack(backend_of(request), system, rack, RackPatch(**changed))
         return system_link(system, "racks", rack)
 
-    return await submit(request, RackForm, save, partial(_edit, request, system, rack))
+    return submit(request, RackForm, save, partial(_edit, request, system, rack))
 
 
 @router.post(RACK + "/switch")
-async def switch_rack(
+def switch_rack(
     request: Request, system: SystemId, rack: RackId, active: Annotated[bool, Form()]
 ) -> Response:
-    await save_rack(backend_of(request), system, rack, RackPatch(active=active))
+    save_rack(backend_of(request), system, rack, RackPatch(active=active))
     return redirect(system_link(system, "racks", rack))
 
 
 @router.get(SYSTEM + "/stations")
-async def stations_page(request: Request, system: SystemId, saved: bool = False) -> Response:
-    return await _stations(request, system, FormValues.of(), saved=saved)
+def stations_page(request: Request, system: SystemId, saved: bool = False) -> Response:
+    return _stations(request, system, FormValues.of(), saved=saved)
 
 
 @router.post(SYSTEM + "/stations")
-async def match_station(request: Request, system: SystemId) -> Response:
-    async def save(form: AliasForm) -> str:
-        rack = typed_rack(await every_rack(backend_of(request), system), form.rack)
-        await add_alias(backend_of(request), system, rack.id, form.alias)
+def match_station(request: Request, system: SystemId) -> Response:
+    def save(form: AliasForm) -> str:
+        rack = typed_rack(every_rack(backend_of(request), system), form.rack)
+        add_alias(backend_of(request), system, rack.id, form.alias)
         return system_link(system, "stations", saved=1)
 
-    return await submit(request, AliasForm, save, partial(_stations, request, system))
+    return submit(request, AliasForm, save, partial(_stations, request, system))
 
 
 def _editable(rack: Rack) -> dict[str, object]:
@@ -86,30 +86,30 @@ def _editable(rack: Rack) -> dict[str, object]:
     return fields | {"capacity": None} if rack.capacity_inferred else fields
 
 
-async def _edit(
+def _edit(
     request: Request, system_id: str, rack_id: str, entry: FormValues | None = None
 ) -> Response:
-    rack = await get_rack(backend_of(request), system_id, rack_id)
+    rack = get_rack(backend_of(request), system_id, rack_id)
     entry = entry or FormValues.of(**_editable(rack))
-    system = await get_system(backend_of(request), system_id)
+    system = get_system(backend_of(request), system_id)
     return render(
         request, "rack_edit.html", status=entry.status, system=system, rack=rack, entry=entry
     )
 
 
-async def _stations(
+def _stations(
     request: Request, system_id: str, entry: FormValues, *, saved: bool = False
 ) -> Response:
     backend = backend_of(request)
-    unknown = await unknown_stations(backend, system_id)
+    unknown = unknown_stations(backend, system_id)
     return render(
         request,
         "stations.html",
         status=entry.status,
-        system=await get_system(backend, system_id),
+        system=get_system(backend, system_id),
         stations=unknown[:_STATIONS_LISTED],
         unlisted=len(unknown[_STATIONS_LISTED:]),
-        choices=await every_rack(backend, system_id),
+        choices=every_rack(backend, system_id),
         entry=entry,
         blank=FormValues.of(),
         saved=saved,

@@ -16,11 +16,11 @@ router = new_router()
 
 
 @router.get(RACK)
-async def rack_page(
+def rack_page(
     request: Request, system: SystemId, rack: RackId, date: ForDate = "tomorrow"
 ) -> Response:
     backend = backend_of(request)
-    described, owner = await get_rack(backend, system, rack), await get_system(backend, system)
+    described, owner = get_rack(backend, system, rack), get_system(backend, system)
     page = partial(
         render,
         request,
@@ -30,7 +30,7 @@ async def rack_page(
         date=date,
         service_day=day_named(owner, date),
     )
-    explained = await explain_rack(backend, system, described, date)
+    explained = explain_rack(backend, system, described, date)
     if not isinstance(explained, Explanation):
         return page(row=None, unanswered=explained)
     charts = [

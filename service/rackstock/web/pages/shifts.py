@@ -29,70 +29,70 @@ _LISTED_SHIFTS = 8
 
 @router.get(SYSTEM + "/shifts")
 @router.get(SYSTEM + "/sheet")
-async def newest_shift_page(request: Request, system: SystemId) -> Response:
+def newest_shift_page(request: Request, system: SystemId) -> Response:
     """Crews have bookmarks of the second address."""
-    return await _page(request, system, None, None)
+    return _page(request, system, None, None)
 
 
 @router.post(SYSTEM + "/shifts")
-async def plan_shift(request: Request, system: SystemId) -> Response:
-    async def save(form: ShiftForm) -> str:
+def plan_shift(request: Request, system: SystemId) -> Response:
+    def save(form: ShiftForm) -> str:
         backend = backend_of(request)
-        zone = (await get_system(backend, system)).timezone
-        body = form.to_request(zone, await every_rack(backend, system))
-        shift = await managing.create_shift(backend, system, body)
+        zone = get_system(backend, system).timezone
+        body = form.to_request(zone, every_rack(backend, system))
+        shift = managing.create_shift(backend, system, body)
         return system_link(system, "shifts", shift.id)
 
-    return await submit(request, ShiftForm, save, partial(_page, request, system, None))
+    return submit(request, ShiftForm, save, partial(_page, request, system, None))
 
 
 @router.get(SHIFT)
-async def shift_page(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    return await _page(request, system, shift_id, None)
+def shift_page(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+    return _page(request, system, shift_id, None)
 
 
 @router.get(SHIFT + "/print")
-async def printout(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+def printout(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
     backend = backend_of(request)
     return render(
         request,
         "shifts/printout.html",
-        system=await get_system(backend, system),
-        shift=await managing.get_shift(backend, system, shift_id),
-        racks={rack.id: rack for rack in (await every_rack(backend, system)).values()},
+        system=get_system(backend, system),
+        shift=managing.get_shift(backend, system, shift_id),
+        racks={rack.id: rack for rack in every_rack(backend, system).values()},
     )
 
 
 @router.get(SHIFT + "/routes.csv")
-async def routes_csv(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    shift = await managing.get_shift(backend_of(request), system, shift_id)
+def routes_csv(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+    shift = managing.get_shift(backend_of(request), system, shift_id)
     if shift.state == "planning":
         raise ConflictError("The routes are being planned. Try again in a moment.")
     return csv_download(shift_csv(shift), system, "routes", f"{shift.start:%Y-%m-%d-%H%M}")
 
 
 @router.post(SHIFT + "/delete")
-async def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    await managing.delete_shift(backend_of(request), system, shift_id)
+def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
+    managing.delete_shift(backend_of(request), system, shift_id)
     return redirect(system_link(system, "shifts"))
 
 
-async def _page(
+def _page(
     request: Request, system_id: str, shift_id: str | None, entry: FormValues | None
 ) -> Response:
     """With no `shift_id` it shows the newest shift, if there is one."""
     backend = backend_of(request)
-    listed = (await managing.list_shifts(backend, system_id, _LISTED_SHIFTS)).items
+    listed = managing.list_shifts(backend, system_id, _LISTED_SHIFTS).items
     shown = shift_id or next((newest.id for newest in listed), None)
-    shift = await managing.get_shift(backend, system_id, shown) if shown else None
-    choices = await every_rack(backend, system_id)
+    shift = managing.get_shift(backend, system_id, shown) if shown else None
+    choices = every_rack(backend, system_id)
     entry = entry or remembered(next(iter(listed), None))
     link_to = partial(system_link, system_id, "racks")
     return render(
         request,
         "shifts/dispatch.html",
         status=entry.status,
-        system=await get_system(backend, system_id),
+        system=get_system(backend, system_id),
         shift=shift,
         listed=listed,
         entry=entry,

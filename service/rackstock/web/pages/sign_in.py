@@ -20,8 +20,7 @@ _OWN_PAGE = re.compile(r"/(?![/\\])[!-~]*")
 
 @router.get("/sign-in")
 async def sign_in_page(request: Request, then: str = "/") -> Response:
-    keyring = service_of(request).keyring
-    await keyring.refresh()
+    keyring = await service_of(request).current_keyring()
     if keyring.is_open:
         return redirect("/")
     return render(request, "sign_in.html", then=then, refusal=None)
@@ -32,7 +31,7 @@ async def sign_in(
     request: Request, key: Annotated[str, Form()] = "", then: Annotated[str, Form()] = "/"
 ) -> Response:
     try:
-        caller = await service_of(request).keyring.identify(key.strip())
+        caller = (await service_of(request).current_keyring()).identify(key.strip())
     except UnauthorizedError:
         refusal = "That key is unknown or revoked. Check that you pasted all of it."
         return render(request, "sign_in.html", status=401, then=then, refusal=refusal)

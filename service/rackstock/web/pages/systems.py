@@ -42,55 +42,53 @@ class SettingsForm(_SystemForm):
 
 
 @router.get("/")
-async def front_page(request: Request, cursor: Cursor = None) -> Response:
-    return await _front(
-        request, FormValues.of(id=caller_of(request).system, day_start="00:00"), cursor
-    )
+def front_page(request: Request, cursor: Cursor = None) -> Response:
+    return _front(request, FormValues.of(id=caller_of(request).system, day_start="00:00"), cursor)
 
 
 @router.post("/systems")
-async def create_system(request: Request) -> Response:
-    async def save(form: NewSystemForm) -> str:
+def create_system(request: Request) -> Response:
+    def save(form: NewSystemForm) -> str:
         authorize(caller_of(request), "write", form.id)
         if form.id in (".", ".."):
             raise InvalidError(
                 f"browsers read {form.id!r} as a folder; choose another", field="id"
             )
-        await systems.create_system(backend_of(request), form.id, SystemPut(**form.model_dump()))
+        systems.create_system(backend_of(request), form.id, SystemPut(**form.model_dump()))
         return system_link(form.id, "data")
 
-    return await submit(request, NewSystemForm, save, partial(_front, request))
+    return submit(request, NewSystemForm, save, partial(_front, request))
 
 
 @router.get(SYSTEM + "/settings")
-async def settings_page(request: Request, system: SystemId, saved: bool = False) -> Response:
-    return await _settings(request, system, saved=saved)
+def settings_page(request: Request, system: SystemId, saved: bool = False) -> Response:
+    return _settings(request, system, saved=saved)
 
 
 @router.post(SYSTEM + "/settings")
-async def save_settings(request: Request, system: SystemId) -> Response:
-    async def save(form: SettingsForm) -> str:
+def save_settings(request: Request, system: SystemId) -> Response:
+    def save(form: SettingsForm) -> str:
         fields = form.model_dump(exclude={"own_weekend"})
         if not form.own_weekend:
             fields["weekend"] = None
-        await systems.save_system(backend_of(request), system, SystemPatch(**fields))
+        systems.save_system(backend_of(request), system, SystemPatch(**fields))
         return system_link(system, "settings", saved=1)
 
-    return await submit(request, SettingsForm, save, partial(_settings, request, system))
+    return submit(request, SettingsForm, save, partial(_settings, request, system))
 
 
-async def _front(request: Request, entry: FormValues, cursor: str | None = None) -> Response:
+def _front(request: Request, entry: FormValues, cursor: str | None = None) -> Response:
     only = caller_of(request).system
-    page = await systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
+    page = systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
     return render(
         request, "systems.html", status=entry.status, systems=page, entry=entry, zones=_zones()
     )
 
 
-async def _settings(
+def _settings(
     request: Request, system_id: str, entry: FormValues | None = None, *, saved: bool = False
 ) -> Response:
-    system = await systems.get_system(backend_of(request), system_id)
+    system = systems.get_system(backend_of(request), system_id)
     usual = [WEEKDAY_NAMES[day] for day in sorted(usual_weekend(system.country))]
     if entry is None:
         own = system.weekend is not None
