@@ -1,4 +1,4 @@
-"""Turn a file's trips into the events that racks see, and find the days that the file covers.
+"""Turn a file's trips into pickups and dropoffs, and find the days that the file covers.
 
 Imports and backtests both start from here, so they agree on what a file says.
 """
@@ -39,7 +39,7 @@ class TripEvents:
 
     @property
     def counts(self) -> Ints:
-        """How many events each of the file's labels has."""
+        """The number of events at each of the file's labels."""
         return self._sides[PICKUP].counts + self._sides[DROPOFF].counts
 
     @property
@@ -48,7 +48,7 @@ class TripEvents:
         return [int(time) for side in self._sides for time in side.extremes]
 
     def at(self, positions: Sequence[int]) -> LabelEvents:
-        """The events, by time, at the labels with these positions in `Trips.labels`."""
+        """Return the events, by time, at the labels with these positions in `Trips.labels`."""
         parts = [side.at(position, position + 1) for position in positions for side in self._sides]
         events = np.concatenate([part.events for part in parts], dtype=EVENT)
         order = events["time"].argsort()
@@ -56,10 +56,10 @@ class TripEvents:
         return LabelEvents(events.take(order), rows[order])
 
     def by_label(self) -> Iterator[Events]:
-        """The events at every label in turn, by time. This is quicker than asking `at` each."""
+        """Yield each label's events, sorted by time. This is faster than calling `at` for each."""
         ends = self.counts.cumsum()
         cuts = np.unique(ends.searchsorted(np.arange(0, self.counts.sum() + 1, _EVENTS_AT_ONCE)))
-        # Gathering waits on memory, so the two sides are gathered at once.
+        # Memory latency limits the speed, so the two sides are collected in parallel.
         with ThreadPoolExecutor(1) as thread:
             for first, stop in pairwise([0, *cuts[cuts > 0].tolist(), len(ends)]):
                 dropoffs = thread.submit(self._sides[DROPOFF].split, first, stop)
@@ -89,13 +89,13 @@ class _Side:
         self.extremes = [first, self._time.max(where=placed, initial=0)] if placed.any() else []
 
     def split(self, first: int, stop: int) -> list[Events]:
-        """The events of each label from `first` up to `stop`."""
+        """Return one array of events for each label from `first` up to `stop`."""
         events = self.at(first, stop).events
         bounds = (self._bounds[first : stop + 1] - self._bounds[first]).tolist()
         return [events[start:end] for start, end in pairwise(bounds)]
 
     def at(self, first: int, stop: int) -> LabelEvents:
-        """The events of the labels from `first` up to `stop`, together."""
+        """Return the events of the labels from `first` up to `stop`, in one array."""
         rows = self._rows[self._bounds[first] : self._bounds[stop]].astype(np.int64)
         time, far_time = self._time[rows], self._far_time[rows]
         seconds = (np.abs(far_time - time) // SECOND * (far_time != NO_TIME)).astype(np.uint32)
@@ -106,16 +106,16 @@ class _Side:
 
 
 def _label_hash(label: Label) -> int:
-    """The same whether or not a spreadsheet has been at the zeros. Stored hashes depend on it."""
+    """Hash a label, ignoring zeros that a spreadsheet may drop. Stored hashes depend on it."""
     text = label.id or label.name
     return zlib.crc32((text.rstrip("0").rstrip(".") if "." in text else text).lstrip("0").encode())
 
 
 def covering_starts(calendar: Calendar, trips: Trips) -> Activity:
-    """How many trips start in each minute, on the days that the file is a record of.
+    """Count the trips that start in each minute, on the days that the file covers.
 
-    A file cut by start time has a few ends after its last day, and one cut by end time has a few
-    starts before its first. Neither makes that other day a quiet one.
+    A file selected by end time has a few starts before its first day. They are left out, so that
+    the day before does not look like a covered day with few riders.
     """
     parts, first_end = [], _NEVER
     for row in range(0, len(trips.start_time), _ROWS_AT_ONCE):

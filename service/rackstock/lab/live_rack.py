@@ -20,11 +20,11 @@ from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.model.units import DROPOFF, HOUR, PICKUP, Floats, Ints
 
 CLOCK = Calendar(ZoneInfo("UTC"))
-"""The replay's own: demand is given by the wall clock, so its zone no longer matters."""
+"""The replay's calendar. Demand is given in wall-clock hours, so the time zone does not matter."""
 
 
 class LiveRack:
-    """It starts half full. Its riders are played up to whatever hour is asked about."""
+    """A simulated rack that starts half full, and serves its riders in order of time."""
 
     def __init__(self, capacity: int, first_day: date, days: Mapping[date, Demand]) -> None:
         self.capacity, self.level = capacity, capacity // 2
@@ -35,12 +35,12 @@ class LiveRack:
             np.concatenate([[], *(days[day].dropoffs + hour for day, hour in begins.items())]),
         )
         self._hour = 0.0
-        # Today so far: each stretch between two looks at the rack, with the hour it began.
+        # Today so far: the result of each call of `play_until`, with the hour at which it began.
         self._stretches: list[tuple[float, PlayedDay]] = []
         self._tallies: Tallies | None = None
 
     def is_open(self, day: date) -> bool:
-        """Whether there is a record of its demand on a day."""
+        """Return whether the rack's demand on a day is known."""
         return day in self._open_days
 
     def play_until(self, hour: float) -> int:
@@ -51,7 +51,7 @@ class LiveRack:
         return self.level
 
     def leave_at(self, level: int, until: float) -> int:
-        """A truck sets the level. Return the riders that this saves before the hour `until`."""
+        """Set the level, as a truck does. Return the riders this saves before hour `until`."""
         saved = self._play(self.level, until).lost - self._play(level, until).lost
         self.level = level
         return saved
@@ -68,10 +68,11 @@ class LiveRack:
         return sum(played.lost for _, played in stretches)
 
     def history(self, bins: int) -> History:
-        """What a policy may know of the days that have ended: the riders served, and the log."""
+        """Return the counts and exposure of the days that have ended, as a policy sees them."""
         return self._tallies.history() if self._tallies else History.empty(bins)
 
     def _play(self, level: int, until: float) -> PlayedDay:
+        """Simulate the riders from the current hour to `until`, without changing the rack."""
         pickups, dropoffs = (
             hours[slice(*hours.searchsorted((self._hour, until)))]
             for hours in (self._demand.pickups, self._demand.dropoffs)
@@ -79,6 +80,8 @@ class LiveRack:
         return play_day(self.capacity, level, Demand(pickups, dropoffs))
 
     def _learn(self, day: int, stretches: list[tuple[float, PlayedDay]], bin_minutes: int) -> None:
+        """Tally a simulated day as if it had been posted, and add it to the rack's tallies."""
+
         def instants(hours: Floats) -> Ints:
             return CLOCK.start(self._first_day.toordinal()) + (hours * HOUR).astype(np.int64)
 

@@ -82,7 +82,7 @@ def read_recorded(
     seed: int,
     progress: Callable[[float, float], None],
 ) -> Recorded:
-    """The demand at each listed rack, on each whole day that the files cover from its first trip.
+    """Read trip or count files into each listed rack's demand on each fully covered day.
 
     Args:
         files: Trips, or counts by interval. They may overlap; the later one corrects the earlier.
@@ -91,12 +91,12 @@ def read_recorded(
         calendar: Where service days are cut.
         min_events: Racks with fewer pickups and dropoffs a day, on average, are left out.
         seed: Decides where in its interval each counted rider falls.
-        progress: Is told the files read so far, and their number.
+        progress: Called with the number of files read so far, and the total.
 
     Raises:
         UnreadableError: A file cannot be read, or nothing is left to replay.
     """
-    with _blaming(station_list):
+    with _errors_naming(station_list):
         listed = read_stations(station_list, replace(options, columns={}))
     stations = {station.id: station for station in listed.stations if not station.excluded}
     matcher = Matcher(RackNames(each.id, each.name, each.aliases) for each in stations.values())
@@ -104,7 +104,7 @@ def read_recorded(
 
     read: list[_File] = []
     for path in files:
-        with _blaming(path):
+        with _errors_naming(path):
             record = _read_demand(
                 path, options, lambda part: progress(len(read) + part, len(files))
             )
@@ -152,7 +152,8 @@ def read_recorded(
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _errors_naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the message of any `UnreadableError` that is raised."""
     try:
         yield
     except UnreadableError as error:
@@ -198,7 +199,7 @@ def _positions_by_rack(labels: Iterable[Label], matcher: Matcher) -> dict[str | 
 
 
 def _counted_events(counts: Counts, labels: Sequence[int]) -> Events:
-    """An event for each rider counted at these labels, at the start of its interval."""
+    """Return an event for each rider counted at these labels, at the start of its interval."""
     rows = np.isin(counts.label, labels)
     sides = ((PICKUP, counts.pickups), (DROPOFF, counts.dropoffs))
     parts = [make_events(counts.time[rows].repeat(riders[rows]), side) for side, riders in sides]
@@ -206,7 +207,7 @@ def _counted_events(counts: Counts, labels: Sequence[int]) -> Events:
 
 
 def _merge(files: Sequence[_File], rack: str, random: np.random.Generator) -> Events:
-    """Each of a rack's events once, with rounded and counted ones given a time of their own."""
+    """Return each of a rack's events once, and spread rounded and counted ones over their time."""
     parts = [file.events[rack] for file in files]
     keep = distinct(parts)
     events = np.concatenate(parts, dtype=EVENT)[keep]
@@ -216,7 +217,7 @@ def _merge(files: Sequence[_File], rack: str, random: np.random.Generator) -> Ev
 
 
 def _by_day(events: Events, calendar: Calendar, days: Sequence[int]) -> dict[date, Demand]:
-    """The riders of these service days, at wall-clock hours since each day began."""
+    """Return the riders of these service days, as wall-clock hours since each day began."""
     grid = calendar.grid(days[0], days[-1], 60)
     times = events["time"]
     riders = (events["kind"] & NOT_DEMAND == 0) & (times >= grid.edges[0])

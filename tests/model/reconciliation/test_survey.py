@@ -12,8 +12,8 @@ from rackstock.model.reconciliation.survey import (
     Activity,
     Streamed,
     TripFile,
-    at_face_value,
-    stray_days,
+    nominal_coverage,
+    outlier_days,
     survey,
 )
 from rackstock.model.units import DAY, HOUR, MINUTE
@@ -54,13 +54,13 @@ def city(trips_a_day, days, seed=0):
 def test_the_nearer_a_thin_day_is_to_sound_ones_the_thinner_it_may_be(day, rows, usual, is_stray):
     totals = dict.fromkeys(range(1, 8), usual) | {day: rows}
 
-    assert stray_days(totals, totals) == ({day} if is_stray else set())
+    assert outlier_days(totals, totals) == ({day} if is_stray else set())
 
 
 def test_many_scattered_strays_do_not_pass_for_usual_days():
     totals = {100: 800} | dict.fromkeys(range(110, 140, 10), 1)
 
-    assert stray_days(totals, totals) == {110, 120, 130}
+    assert outlier_days(totals, totals) == {110, 120, 130}
 
 
 @pytest.mark.parametrize("trips_a_day", [15, 100, 3000])
@@ -83,7 +83,9 @@ def test_the_small_hours_at_a_files_edge_are_no_strays_and_do_not_hide_its_cut()
     with_stray = [TripFile(activity([*times, 19 * DAY + 10 * HOUR]), True)]
 
     assert (
-        survey(five, with_stray).files == survey(five, files).files == at_face_value(five, files)
+        survey(five, with_stray).files
+        == survey(five, files).files
+        == nominal_coverage(five, files)
     )
 
 

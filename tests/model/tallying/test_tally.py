@@ -18,7 +18,7 @@ from rackstock.model.logs import (
     make_events,
     make_readings,
 )
-from rackstock.model.reconciliation.cadence import Log, find_poll_interval, thin
+from rackstock.model.reconciliation.cadence import Log, drop_repeated_polls, find_poll_interval
 from rackstock.model.reconciliation.coverage import Coverage
 from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.tallying.exposure import tally_day
@@ -234,7 +234,7 @@ def test_thinned_polls_tally_as_all_of_them():
     minutes = np.array([*range(500), *range(700, 1440)])
     bikes = np.clip(np.cumsum(random.choice([-1, 0, 1], len(minutes), p=[0.03, 0.94, 0.03])), 0, 4)
     log = make_readings(START + minutes * MINUTE, bikes, 4 - bikes)
-    few = thin(log, 10 * MINUTE)
+    few = drop_repeated_polls(log, 10 * MINUTE)
 
     whole, thinned = (filed(events(), own, polled=MINUTE, trip_days=[]) for own in (log, few))
 

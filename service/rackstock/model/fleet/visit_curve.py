@@ -1,8 +1,8 @@
-"""What a truck's visit to a rack is worth at any hour, given a count from some time before.
+"""The expected loss at a rack from each level that a truck may leave there, at any hour.
 
-A recommendation's curve is for the start of a service day. For another instant, the curve comes
-from the rates of the hours that follow it, under Poisson demand. Recommendations know more than
-their rates, such as how days differ, so that curve is then corrected by the nearest one's.
+A recommendation's curve is for the start of a service day. For another instant, the curve is
+computed from the rates of the following hours, under Poisson demand. A recommendation also
+reflects how days differ, so that curve is then corrected with the nearest recommendation's.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from rackstock.model.kernels.sensitivity import level_chances
 from rackstock.model.policy.expected_loss import ample_docks
 from rackstock.model.units import DAY, DROPOFF, HOUR, PICKUP, Floats, hours_per_bin
 
-# A recommendation's curve that is flatter or steeper than this, against its rates', is noise.
+# The limits of `scale` in `_corrected`. A slope beyond them is sampling noise.
 _LEAST_SCALE, _MOST_SCALE = 0.25, 1.5
 
 
@@ -35,7 +35,7 @@ class DayForecast(NamedTuple):
 
 
 class VisitCurve(NamedTuple):
-    """A rack as a truck expects to find it. Only differences along a curve mean anything."""
+    """A rack's expected level and losses at a visit. Only differences along a curve matter."""
 
     level: int
     """The bikes expected in it."""
@@ -64,10 +64,10 @@ class RackForecast:
     """The instant at which it held `bikes`."""
 
     def at_visit(self, visit_at: int, until: int) -> VisitCurve:
-        """The rack at the instant `visit_at`, with the loss from then to the instant `until`.
+        """Return the expected level at `visit_at`, and the loss from each level up to `until`.
 
         Riders come and go between the count and the visit, so the level is uncertain. The curves
-        are averaged over it: they give what moving so many bikes is worth, whatever is found.
+        are averaged over it, and so give the value of moving a number of bikes, whatever is found.
         """
         ahead = self._demand(visit_at, max(until, visit_at))
         chances = self._level_chances(visit_at, ahead[DROPOFF].sum())
@@ -86,7 +86,7 @@ class RackForecast:
         return _mean_level(self._level_chances(time, later_dropoffs=0))
 
     def riders_between(self, begin: int, end: int) -> float:
-        """The pickups and dropoffs that are expected to be tried between two instants."""
+        """Return the expected number of attempted pickups and dropoffs between two instants."""
         return float(self._demand(begin, end).sum())
 
     def _level_chances(self, time: int, later_dropoffs: float) -> Floats:
@@ -101,10 +101,11 @@ class RackForecast:
         return chances
 
     def _day(self, day: int) -> DayForecast:
+        """Return the forecast of a day, or that of the nearest day which has one."""
         return self.days[min(self.days, key=lambda known: abs(known - day))]
 
     def _demand(self, begin: int, end: int) -> Floats:
-        """Expected attempts in each stretch of steady demand between two instants: (2, pieces)."""
+        """Return the expected attempts in each bin between two instants, shape (2, pieces)."""
         parts = []
         for day in range(self.calendar.day_of(begin), self.calendar.day_of(end) + 1):
             rates = self._day(day).rates
@@ -117,7 +118,7 @@ class RackForecast:
         return ample_docks(top, dropoffs) if self.settings.overflow else top
 
     def _poisson_curves(self, docks: int, demand: Floats) -> Floats:
-        """The loss from each level as a `VisitCurve` has it: a row of costs, and one of riders."""
+        """Return each level's loss under Poisson demand: a row of costs and one of riders."""
         lost, settings = exact_lost(docks, demand), self.settings
         if settings.overflow:
             lost[DROPOFF] = 0
@@ -127,10 +128,13 @@ class RackForecast:
         return np.array([costs @ lost, lost.sum(axis=0)])
 
     def _corrected(self, curves: Floats, visit_at: int) -> Floats:
-        """`_poisson_curves` for a visit, scaled and shifted to agree with the nearest day's own.
+        """Scale and shift a visit's Poisson curves to agree with the nearest recommendation.
 
-        At the start of a day they become that day's curves. What scaling does not explain belongs
-        to that hour, so it fades as riding separates the visit from it.
+            corrected = scale * curves + nearness * (own - scale * poisson)
+
+        `own` is the recommendation's curve, `poisson` the curve of its rates, and `scale` the
+        slope of one on the other. `nearness` is 1 at a day's start, and 0 when half its riders
+        have come.
         """
         day = self.calendar.day_of(visit_at)
         span = self.calendar.span(day)
@@ -158,6 +162,6 @@ def _mean_level(chances: Floats) -> int:
 
 
 def _bounded(demand: Floats, days: float) -> Floats:
-    """Demand as the kernels take it, and scaled down if it is so absurd that they would stall."""
+    """Return demand as a contiguous array, scaled down to `MAX_EVENTS_PER_DAY` if above it."""
     events = demand[PICKUP].sum() + demand[DROPOFF].sum()
     return np.ascontiguousarray(demand / max(events / (MAX_EVENTS_PER_DAY * days), 1))

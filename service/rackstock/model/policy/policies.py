@@ -1,4 +1,4 @@
-"""The one entry point of every policy: a rack's past days in, a level for the coming day out."""
+"""Choose a rack's level for the coming day from its past days, by any of the policies."""
 
 import math
 from datetime import date
@@ -47,7 +47,7 @@ def decide(
         settings: The policy and its options.
         profile: From `system_profile`. Only `adaptive` uses it, and only for a young rack.
         steering: The dispatcher's bounds on the level, and factor on the demand.
-        params: The numbers of `adaptive`.
+        params: The parameters of `adaptive`.
     """
     past = history.select(slice(int(history.days.searchsorted(day.toordinal()))))
     observed = int(usable_days(past.days, past.basis, settings.policy, past.unlogged_hours).sum())
@@ -80,7 +80,7 @@ def decide(
 
 
 def _paper_forecast(history: History) -> Forecast:
-    """One scenario: count / exposure over all the days."""
+    """Return a forecast with one scenario, whose rates are count / exposure over all days."""
     rates, variance = estimate_rates(history)
     warning = BASIS_WARNINGS.get(Basis(history.basis.max())) if len(history) else NO_DATA
     demand = rates.rate[np.newaxis] * hours_per_bin(rates.rate)
@@ -88,7 +88,7 @@ def _paper_forecast(history: History) -> Forecast:
 
 
 def _paper_paths(settings: PolicySettings, days: int, events: float) -> int:
-    """The `paper` policy's budget after so many days. Zero asks for the exact curve."""
+    """Return the `paper` policy's number of sample paths, or 0 for the exact curve."""
     if settings.policy != "paper" or not days:
         return 0
     most = min(MOST_PAPER_PATHS, int(MAX_SOLVE_WORK / (events + 1)))
@@ -107,7 +107,7 @@ def _report(
     days_observed: int,
     warnings: tuple[str, ...] = (),
 ) -> Decision:
-    """Keep a chosen level within its bounds, and put it together with all that is reported."""
+    """Limit a chosen level to the dispatcher's bounds, and return it with its losses and band."""
     costs = float(settings.pickup_cost), float(settings.dropoff_cost)
     curve, _ = cost_curve(expected.lost, *costs)
     lowest, highest = steering.allowed(len(curve) - 1)

@@ -1,4 +1,4 @@
-"""What silence in a log means, and so how long each reading holds."""
+"""Decide whether a log is polled or lists only changes, and how long each reading is valid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ from rackstock.model.logs import READING, Readings, Span, by_time
 from rackstock.model.units import DAY, MINUTE, Mask
 
 REACH = 2 * DAY
-"""No reading says anything of a time further off than this, but across `long_silences`."""
+"""A reading affects no time further away than this, except across `long_silences`."""
 
-# Fewer gaps than this show no rhythm, so the readings are taken to be changes.
+# Fewer gaps than this cannot show a regular interval, so the log is taken to list changes.
 _FEWEST_GAPS = 8
 # A log is polled if this share of its readings repeat the one before...
 _REPEAT_SHARE = 0.2
 # ...or this share of its gaps lie within a tenth of the median gap, and it has some repeats or
-# keeps up that rhythm for a quarter of a day.
+# keeps that interval for a quarter of a day.
 _REGULAR_SHARE = 0.7
-# A polled log is in an outage once it has been silent for both so many polls and so long.
+# A polled log is in an outage once a gap is longer than both of these.
 _MISSED_POLLS = 4
 _SHORTEST_OUTAGE = 30 * MINUTE
 
@@ -37,7 +37,7 @@ class Log:
 
 
 def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int | None:
-    """The usual time between polls, or None if the log records changes only.
+    """Return the median milliseconds between polls, or None if the log lists only changes.
 
     For the readings of many racks, `same_rack[i]` says that reading i + 1 follows reading i.
 
@@ -66,15 +66,15 @@ def find_poll_interval(readings: Readings, same_rack: Mask | None = None) -> int
 
 
 def _outage_after(poll_interval: int) -> int:
-    """The longest silence of a polled log across which a reading still holds."""
+    """Return the longest gap between two polls that is not taken for an outage."""
     return min(max(poll_interval * _MISSED_POLLS, _SHORTEST_OUTAGE), REACH)
 
 
 def long_silences(readings: Readings, end: int) -> Span | None:
-    """The span that holds each silence of a change-only log that is longer than `REACH`.
+    """Return one span that contains every gap longer than `REACH` in a change-only log.
 
-    A level holds across such a silence, so tallying a day within it needs the readings at its
-    ends. `end` is the log's last instant. None if there is no such silence.
+    The level stays valid across such a gap, so tallying a day within it needs the readings at both
+    ends. `end` is the log's last instant. The result is None if there is no such gap.
     """
     time = np.append(readings["time"], end + DAY)
     long = np.flatnonzero(np.diff(time) > REACH)
@@ -82,9 +82,9 @@ def long_silences(readings: Readings, end: int) -> Span | None:
 
 
 def merge_readings(logs: Sequence[Log]) -> Readings:
-    """One timeline from logs that may overlap, with each reading's `until` and `lag` filled in.
+    """Merge logs into one sorted array, and fill in each reading's `until` and `lag`.
 
-    Of two readings at one instant, that of the later log stands.
+    The logs may overlap. Of two readings at one instant, that of the later log is kept.
     """
     if not logs:
         return np.zeros(0, READING)
@@ -105,25 +105,26 @@ def merge_readings(logs: Sequence[Log]) -> Readings:
     time, until = readings["time"], readings["until"]
     np.maximum.accumulate(until, out=until)
     unbroken = np.flatnonzero(np.diff(time) <= outage[:-1])
-    # One instant more, so that the level is still known as the next reading comes to check it.
+    # Add a millisecond, so that the level is still known when the next reading is compared with
+    # it.
     until[unbroken] = time[unbroken + 1] + 1
     return readings
 
 
-def thin(readings: Readings, keep_every: int) -> Readings:
-    """Drop polls that only repeat the one before, but for one in each `keep_every`.
+def drop_repeated_polls(readings: Readings, keep_every: int) -> Readings:
+    """Drop the polls that repeat the one before, but keep one in each `keep_every`.
 
     `keep_every` is in milliseconds. The first and last readings always stay.
 
     >>> from rackstock.model.logs import make_readings
     >>> polls = make_readings(np.arange(6) * MINUTE, bikes=[5, 5, 5, 4, 4, 4])
-    >>> (thin(polls, 10 * MINUTE)["time"] // MINUTE).tolist()
+    >>> (drop_repeated_polls(polls, 10 * MINUTE)["time"] // MINUTE).tolist()
     [0, 3, 5]
     """
     readings = by_time(readings)
     time = readings["time"]
     keep = np.ones(len(readings), bool)
-    # The last poll before a silence says when the silence began, so it stays.
+    # The last poll before a long gap shows when the gap began, so it is kept.
     before_silence = np.diff(time)[1:] > keep_every
     informative = ~_repeats(readings) | (np.diff(time // keep_every) > 0)
     keep[1:-1] = informative[:-1] | before_silence
@@ -131,6 +132,6 @@ def thin(readings: Readings, keep_every: int) -> Readings:
 
 
 def _repeats(readings: Readings) -> Mask:
-    """Whether each reading but the first shows the same as the one before it."""
+    """Mark each reading after the first that has the same values as the one before it."""
     steps = [np.diff(readings[name]) for name in ("bikes", "docks", "flags")]
     return np.logical_not(steps[0] | steps[1] | steps[2])

@@ -1,4 +1,4 @@
-"""The time that trips are on record for: what tells a quiet spell from a missing one."""
+"""The time for which a source lists every trip. Outside it, riders are unknown and not zero."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,10 +11,10 @@ from rackstock.model.logs import Span
 
 
 class FileDays(NamedTuple):
-    """What one trip file covers."""
+    """The time that one trip file covers."""
 
     span: Span
-    """As `file_span` gives it."""
+    """The result of `file_span`."""
     days: Iterable[int]
     """The service days on which its trips start."""
 
@@ -26,11 +26,11 @@ class Coverage:
     days: frozenset[int] = frozenset()
     """The service days on which any trip starts."""
     gaps: tuple[Span, ...] = ()
-    """The parts of those days that are not on record, in order."""
+    """The parts of those days for which trips are missing, in order."""
 
     @classmethod
     def of(cls, calendar: Calendar, files: Iterable[FileDays]) -> Self:
-        """Join what several files cover: one may fill the part of a day that another lacks."""
+        """Return the time that several files cover together. One may fill another's gap."""
         spans: dict[int, list[Span]] = defaultdict(list)
         for span, days in files:
             for day in days:
@@ -49,7 +49,7 @@ class Coverage:
         return cls(frozenset(spans), tuple(gaps))
 
     def between(self, calendar: Calendar, first_day: int, last_day: int) -> "Coverage":
-        """Of the days from the first to the last alone."""
+        """Return the coverage of the days from the first to the last, both included."""
         start, end = calendar.start(first_day), calendar.start(last_day + 1)
         return Coverage(
             frozenset(day for day in self.days if first_day <= day <= last_day),
@@ -57,22 +57,22 @@ class Coverage:
         )
 
     def differing_days(self, calendar: Calendar, other: "Coverage") -> set[int]:
-        """The days of which the two do not cover the same time."""
+        """Return the days on which this coverage and another differ."""
         gaps = set(self.gaps) ^ set(other.gaps)
         return {calendar.day_of(gap.start) for gap in gaps} | (self.days ^ other.days)
 
 
 def file_span(calendar: Calendar, first: int, last: int, local_times: bool) -> Span:
-    """The time that a file covers, given when its first and last trips start.
+    """Return the whole days that a file covers, given when its first and last trips start.
 
-    Exports are cut at the day start, at midnight or, if their times are absolute, at midnight
-    UTC. The cut that needs the fewest days to hold the trips is taken to be the true one.
+    Exports begin and end at the day start, at midnight or, if their times have offsets, at
+    midnight UTC. The boundary that needs the fewest days to contain the trips is chosen.
 
     Args:
         calendar: The system's zone and day start.
         first: When the first trip starts.
         last: When the last trip starts.
-        local_times: Whether the file gave times with no offset, which rules out a cut in UTC.
+        local_times: Whether the file gave times with no offset, which rules out midnight UTC.
     """
     cuts = [
         calendar,

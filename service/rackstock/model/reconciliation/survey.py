@@ -1,8 +1,9 @@
-"""Which time a system's trip files and its stream are a record of, judged by how busy they are.
+"""Find the time that a system's trip files and its stream cover, from how many trips they have.
 
-A day with no trips at one rack was quiet only if the record was being kept. Three things show
-that it was not: a day with a few stray rows, an export that stops in the middle of a day, and a
-stream that falls silent. Each is told by comparing a day with the days around it.
+A rack without trips had no riders only if the source was recording at the time. It was not
+recording on an outlier day, which has just a few misdated rows, in the rest of a day at which an
+export stops, or during an outage of the stream. Each is found by comparing a day with the days
+around it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,18 +18,18 @@ from rackstock.model.reconciliation.coverage import Coverage, FileDays, file_spa
 from rackstock.model.units import DAY, HOUR, MINUTE, Ints
 
 _DAYS_COMPARED = 28
-# A day's rows are strays if they are no more than a few, and a usual day has so many times more:
-# by how many of the two days beside it are sound. Between two, it may just have snowed.
+# A day is an outlier if it has at most a few rows, and a usual day has `_TIMES_MORE` as many. That
+# is indexed by how many of the two adjacent days are normal: between two, it may just have snowed.
 _FEW, _FEW_IN_A_CITY = 5, 30
 _TIMES_MORE = (4, 20, 50)
-# A silence is a hole in the record if nearly all other days have so many trips in those hours.
-# The end of a file is the likelier place for one, so less is needed there.
-_MISSING_AT_A_CUT, _MISSING_IN_AN_OUTAGE = 5, 20
+# A gap is missing data if three quarters of the other days have this many trips in those hours.
+# Data is more often missing at the end of a file, so fewer trips are needed there.
+_MISSING_AT_FILE_END, _MISSING_IN_AN_OUTAGE = 5, 20
 # They must also be this share of a usual day's, unless they are ten times as many.
 _MISSING_SHARE = 0.05
-_SHORTEST_HOLE = 30 * MINUTE
+_SHORTEST_GAP = 30 * MINUTE
 # Dropoffs this soon into a day that has no pickups are the ends of the last day's trips.
-_SPILL = 3 * HOUR
+_OVERNIGHT = 3 * HOUR
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,13 @@ class Activity:
 
     @classmethod
     def of_day(cls, midnight: int, rows: Ints) -> Self:
-        """From the rows in each minute after an instant."""
+        """Build it from the number of rows in each successive minute after `midnight`."""
         busy = np.flatnonzero(rows)
         return cls(midnight + busy * MINUTE, rows[busy])
 
     @classmethod
     def join(cls, parts: Iterable["Activity"], *, overlapping: bool = True) -> Self:
-        """Several as one. Where they may be `overlapping`, a minute has the most that any has."""
+        """Combine several by adding their rows or, if `overlapping`, by each minute's maximum."""
         parts = [cls(np.zeros(0, np.int64), np.zeros(0, np.int64)), *parts]
         minutes = np.concatenate([part.minutes for part in parts])
         order = minutes.argsort(kind="stable")
@@ -57,7 +58,7 @@ class Activity:
         return cls(minutes[order][first], combine.reduceat(rows, first))
 
     def by_day(self, calendar: Calendar) -> dict[int, int]:
-        """The rows of each service day that has any."""
+        """Return the number of rows on each service day that has any."""
         if not len(self.minutes):
             return {}
         days = calendar.days_of(self.minutes)
@@ -66,7 +67,7 @@ class Activity:
         return dict(zip(days[first].tolist(), totals.tolist(), strict=True))
 
     def without(self, calendar: Calendar, days: set[int]) -> "Activity":
-        """With no rows on these service days."""
+        """Return a copy without the rows of these service days."""
         if not days or not len(self.minutes):
             return self
         keep = ~np.isin(calendar.days_of(self.minutes), list(days))
@@ -74,22 +75,22 @@ class Activity:
 
 
 class TripFile(NamedTuple):
-    """When one file's trips start."""
+    """The start times of one file's trips."""
 
     starts: Activity
     local_times: bool
     """Whether it gave times with no offset."""
     read_at: int | None = None
-    """When it was handed over: it knows nothing of any later time."""
+    """When it was uploaded. It cannot cover any later time."""
 
     def span(self, calendar: Calendar) -> Span:
-        """The time that it seems to cover."""
+        """Return the whole days from the file's first trip to its last."""
         first, last = self.starts.minutes[[0, -1]].tolist()
         return file_span(calendar, first, last, self.local_times)
 
 
 class Streamed(NamedTuple):
-    """When a system's streamed entries fall."""
+    """The times of a system's streamed entries, by kind."""
 
     pickups: Activity
     dropoffs: Activity
@@ -103,12 +104,12 @@ class Survey(NamedTuple):
     stream: Coverage
     newest_day: int | None = None
     """The newest day that either has observed."""
-    strays: frozenset[int] = frozenset()
-    """The days on which the files have only stray rows."""
+    outliers: frozenset[int] = frozenset()
+    """The days on which the files have only a few misdated rows."""
 
 
-def at_face_value(calendar: Calendar, files: Sequence[TripFile]) -> Coverage:
-    """What files would cover if every row were sound and no export were cut short."""
+def nominal_coverage(calendar: Calendar, files: Sequence[TripFile]) -> Coverage:
+    """Return what files would cover if no day were an outlier and none were incomplete."""
     return Coverage.of(
         calendar, (FileDays(file.span(calendar), file.starts.by_day(calendar)) for file in files)
     )
@@ -117,82 +118,84 @@ def at_face_value(calendar: Calendar, files: Sequence[TripFile]) -> Coverage:
 def survey(
     calendar: Calendar, files: Sequence[TripFile], streamed: Streamed | None = None
 ) -> Survey:
-    """Find what the files and the stream cover. It does not depend on the order they came in."""
+    """Return the time that the files and the stream cover, whatever their order of arrival."""
     streamed = streamed or Streamed(*[Activity.join([])] * 3)
-    filed = Activity.join(file.starts for file in files)
-    riders = _without_spill(calendar, streamed)
-    totals = Activity.join([filed, riders]).by_day(calendar)
+    in_files = Activity.join(file.starts for file in files)
+    riders = _streamed_riders(calendar, streamed)
+    totals = Activity.join([in_files, riders]).by_day(calendar)
 
-    strays = stray_days(filed.by_day(calendar), totals)
-    strays -= _short_days(calendar, files, totals) if strays else set()
-    files = [file._replace(starts=file.starts.without(calendar, strays)) for file in files]
+    outliers = outlier_days(in_files.by_day(calendar), totals)
+    outliers -= _short_days(calendar, files, totals) if outliers else set()
+    files = [file._replace(starts=file.starts.without(calendar, outliers)) for file in files]
     files = [file for file in files if len(file.starts.minutes)]
-    filed = filed.without(calendar, strays)
-    riders = riders.without(calendar, stray_days(riders.by_day(calendar), totals))
-    usual = _Usual(calendar, Activity.join([filed, riders]))
+    in_files = in_files.without(calendar, outliers)
+    riders = riders.without(calendar, outlier_days(riders.by_day(calendar), totals))
+    usual = _TripsByTime(calendar, Activity.join([in_files, riders]))
 
     streamed_days = riders.by_day(calendar)
     outages = [
-        hole
+        gap
         for day in streamed_days
-        for hole in usual.holes(riders, day, _MISSING_IN_AN_OUTAGE, calendar.span(day))
+        for gap in usual.missing_spans(riders, day, _MISSING_IN_AN_OUTAGE, calendar.span(day))
     ]
     read = streamed.readings.by_day(calendar)
-    observed = [*streamed_days, *read.keys() - stray_days(read, read | totals)]
+    observed = [*streamed_days, *read.keys() - outlier_days(read, read | totals)]
     # A service day of which a file holds under half is not yet an observed one.
     observed += [
         calendar.day_of(min(int(file.starts.minutes[-1]), file.span(calendar).end - DAY // 2))
         for file in files
     ]
     return Survey(
-        _file_coverage(calendar, files, filed, usual),
+        _file_coverage(calendar, files, in_files, usual),
         Coverage(frozenset(streamed_days), tuple(outages)),
         max(observed, default=None),
-        frozenset(strays),
+        frozenset(outliers),
     )
 
 
-def stray_days(rows: dict[int, int], totals: dict[int, int]) -> set[int]:
-    """The days on which a source's `rows` are too few to be a record of the day.
+def outlier_days(rows: dict[int, int], totals: dict[int, int]) -> set[int]:
+    """Return the days on which a source has too few rows to be a record of the day.
 
-    `totals` has the rows of each day by the best source, which show what is usual.
+    `rows` has the source's rows by day. `totals` has the most rows that any source has on each
+    day, which shows what is usual.
 
     >>> week = dict.fromkeys(range(1, 8), 40)
-    >>> stray_days(week | {4: 2, 16: 1}, week | {4: 2, 16: 1})
+    >>> outlier_days(week | {4: 2, 16: 1}, week | {4: 2, 16: 1})
     {16}
     """
-    days, strays = np.array(sorted(totals), np.int64), set()
+    days, outliers = np.array(sorted(totals), np.int64), set()
     for day, count in rows.items():
         others = _nearest(days, day) if count <= _FEW_IN_A_CITY else []
         if not others:
             continue
-        # The upper quartile, since the others may be strays too.
+        # The upper quartile, since the others may be outliers too.
         usual = sorted(totals[other] for other in others)[len(others) * 3 // 4]
-        sound = sum(totals.get(day + step, 0) * _TIMES_MORE[0] > usual for step in (-1, 1))
-        is_few = count <= _FEW or (sound < 2 and count * _TIMES_MORE[2] <= usual)
-        if is_few and count * _TIMES_MORE[sound] <= usual:
-            strays.add(day)
-    return strays
+        normal = sum(totals.get(day + step, 0) * _TIMES_MORE[0] > usual for step in (-1, 1))
+        is_few = count <= _FEW or (normal < 2 and count * _TIMES_MORE[2] <= usual)
+        if is_few and count * _TIMES_MORE[normal] <= usual:
+            outliers.add(day)
+    return outliers
 
 
-def without_far_strays(times: Ints) -> Span:
-    """The span of a log's instants, less a few that lie far from all the rest.
+def span_without_outliers(times: Ints) -> Span:
+    """Return a span that contains a log's times, apart from a few that lie far from the rest.
 
-    A log of changes may well begin with each rack's last change, so more is allowed before it.
+    A change-only log may begin with each rack's last change, so the span allows more time before
+    the log than after it.
 
     >>> log = np.append(np.arange(100) * HOUR, 12 * DAY)
-    >>> without_far_strays(log).end < 12 * DAY
+    >>> span_without_outliers(log).end < 12 * DAY
     True
     """
     origin = int(times.min()) // DAY
     counts = np.bincount(times // DAY - origin)
     rows = {int(day) + origin: int(counts[day]) for day in np.flatnonzero(counts)}
-    sound = rows.keys() - stray_days(rows, rows)
-    return Span((min(sound) - _DAYS_COMPARED) * DAY, (max(sound) + 2) * DAY)
+    normal = rows.keys() - outlier_days(rows, rows)
+    return Span((min(normal) - _DAYS_COMPARED) * DAY, (max(normal) + 2) * DAY)
 
 
 def _nearest(days: Ints, day: int) -> list[int]:
-    """The other days, of some that are sorted, to compare a day with."""
+    """Return the `_DAYS_COMPARED` of the sorted `days` that are nearest to `day`, without it."""
     at = int(days.searchsorted(day))
     near = days[max(at - _DAYS_COMPARED, 0) : at + _DAYS_COMPARED + 1]
     near = near[near != day]
@@ -200,25 +203,26 @@ def _nearest(days: Ints, day: int) -> list[int]:
 
 
 def _short_days(calendar: Calendar, files: Sequence[TripFile], totals: dict[int, int]) -> set[int]:
-    """Days at a file's edge of which it holds only the small hours, and so rightly few rows."""
-    gaps = at_face_value(calendar, files).gaps
+    """Return the days at a file's start or end of which it covers less than half."""
+    gaps = nominal_coverage(calendar, files).gaps
     days = {calendar.day_of(gap.start) for gap in gaps if gap.end - gap.start > DAY // 2}
     return {day for day in days if day - 1 in totals or day + 1 in totals}
 
 
-def _without_spill(calendar: Calendar, streamed: Streamed) -> Activity:
+def _streamed_riders(calendar: Calendar, streamed: Streamed) -> Activity:
+    """Return the streamed riders, less days that have only the ends of the day before's trips."""
     started, ends = streamed.pickups.by_day(calendar), streamed.dropoffs.minutes
-    spilt = {
+    overnight = {
         day
         for day in streamed.dropoffs.by_day(calendar).keys() - started.keys()
         if day - 1 in started
-        and ends[ends.searchsorted(calendar.start(day + 1)) - 1] < calendar.start(day) + _SPILL
+        and ends[ends.searchsorted(calendar.start(day + 1)) - 1] < calendar.start(day) + _OVERNIGHT
     }
-    dropoffs = streamed.dropoffs.without(calendar, spilt)
+    dropoffs = streamed.dropoffs.without(calendar, overnight)
     return Activity.join([streamed.pickups, dropoffs], overlapping=False)
 
 
-class _Usual:
+class _TripsByTime:
     """How many trips the system's days have, by the time of day."""
 
     def __init__(self, calendar: Calendar, trips: Activity) -> None:
@@ -226,19 +230,19 @@ class _Usual:
         self._before = np.append(0, trips.rows.cumsum())
         self._days = np.array(sorted(trips.by_day(calendar)), np.int64)
 
-    def holes(
+    def missing_spans(
         self, source: Activity, day: int, least: int, claimed: Span, which: slice = slice(None)
     ) -> list[Span]:
-        """The silences of a source on a day, or `which` of them, that lack `least` trips or more.
+        """Return the gaps in a source's day in which other days have at least `least` trips.
 
-        The day's first silence runs up to its first row, and its last one on from its last row,
-        as far as they lie in the time that is `claimed` to be on record.
+        The day's first gap ends at its first row, and its last gap begins after its last row. Both
+        are limited to the `claimed` span. `which` selects the gaps to test, by position.
         """
         span = self._calendar.span(day)
         own = slice(*source.minutes.searchsorted((span.start, span.end)))
         starts = np.append(max(span.start, claimed.start), source.minutes[own] + MINUTE)[which]
         ends = np.append(source.minutes[own], min(span.end, claimed.end))[which]
-        long = ends - starts >= _SHORTEST_HOLE
+        long = ends - starts >= _SHORTEST_GAP
         others = _nearest(self._days, day) if long.any() else []
         if len(others) < 2:
             return []
@@ -246,33 +250,37 @@ class _Usual:
         origins = np.array([self._calendar.start(other) for other in others])[:, None]
         within = self._between(origins + starts - span.start, origins + ends - span.start)
         whole = self._between(origins, origins + DAY)
-        # On a day of rain every hour is thinner, and a long silence is less of a surprise.
+        # On a day of rain every hour has fewer trips, so a long gap is more likely.
         rest = np.maximum(np.median(whole - within, axis=0), 1)
-        busyness = np.minimum(source.rows[own].sum() / rest, 1)
-        # The lower quartile, so that hours which are dead at weekends are not missed then.
+        volume = np.minimum(source.rows[own].sum() / rest, 1)
+        # The lower quartile, so that hours without trips at weekends do not count as missing.
         lacking = np.sort(within, axis=0)[len(others) // 4]
-        is_hole = (lacking * busyness >= least) & (
+        is_missing = (lacking * volume >= least) & (
             lacking >= min(_MISSING_SHARE * np.median(whole), 10 * least)
         )
-        return list(map(Span, starts[is_hole].tolist(), ends[is_hole].tolist()))
+        return list(map(Span, starts[is_missing].tolist(), ends[is_missing].tolist()))
 
     def _between(self, starts: Ints, ends: Ints) -> Ints:
+        """Count the trips from each of `starts` up to the matching one of `ends`."""
         first, stop = (self._minutes.searchsorted(edge) for edge in (starts, ends))
         return np.asarray(self._before[stop] - self._before[first])
 
 
 def _file_coverage(
-    calendar: Calendar, files: Sequence[TripFile], filed: Activity, usual: _Usual
+    calendar: Calendar, files: Sequence[TripFile], in_files: Activity, usual: _TripsByTime
 ) -> Coverage:
+    """Return what the files cover, less the missing hours of each one's first and last day."""
     covered = []
     for file in files:
         span, days = file.span(calendar), list(file.starts.by_day(calendar))
         start, end = span.start, span.end
         if file.read_at and file.read_at < end:
             end = int(file.starts.minutes[-1]) + MINUTE
-        for hole in usual.holes(filed, days[0], _MISSING_AT_A_CUT, span, slice(1)):
-            start = hole.end
-        for hole in usual.holes(filed, days[-1], _MISSING_AT_A_CUT, span, slice(-1, None)):
-            end = min(end, hole.start)
+        for gap in usual.missing_spans(in_files, days[0], _MISSING_AT_FILE_END, span, slice(1)):
+            start = gap.end
+        for gap in usual.missing_spans(
+            in_files, days[-1], _MISSING_AT_FILE_END, span, slice(-1, None)
+        ):
+            end = min(end, gap.start)
         covered.append(FileDays(Span(start, end), days))
     return Coverage.of(calendar, covered)

@@ -1,4 +1,4 @@
-"""Follow a rack's level through its events and readings, and measure what it could see."""
+"""Reconstruct a rack's level over time, and total its riders and exposure in each bin."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -33,16 +33,16 @@ EXPOSED = 4
 CENSORED = 6
 """Time open but empty (for pickups) or full (for dropoffs)."""
 KNOWN = 8
-"""Time in which a reading holds."""
+"""Time in which a reading is valid."""
 CLOSED = 9
 """Time known to be neither renting nor taking returns."""
 ELAPSED = 10
 """All time."""
 UNEXPLAINED = 11
-"""Bikes that came or went between readings with no event to show for it."""
+"""Bikes that came or went between readings without a recorded event."""
 COLUMNS = 12
 
-# Trip clocks and log clocks differ a little: a mismatch undone this soon is no unexplained move.
+# Trip clocks and log clocks differ a little: a mismatch that is reversed this soon is ignored.
 _CLOCK_SLACK = 5 * MINUTE
 _LONG_AGO = -(2**60)
 
@@ -58,7 +58,7 @@ class DayTally(NamedTuple):
     """Hours empty, and hours full."""
 
 
-def follow(
+def add_exposure(
     events: Events,
     readings: Readings,
     edges: Ints,
@@ -68,9 +68,9 @@ def follow(
     overflow: bool,
     moves: Changes = NO_CHANGES,
 ) -> tuple[Ints, Ints]:
-    """Walk the rack from reading to reading, and total what happened in each piece of time.
+    """Reconstruct a rack's level, and add its riders and time in each state to `totals`.
 
-    Between readings the events move the level. A reading that disagrees wins from its own time.
+    Between readings the events move the level. A reading that disagrees resets the level.
 
     Args:
         events: By time.
@@ -83,7 +83,8 @@ def follow(
         moves: The bikes that trucks added or removed.
 
     Returns:
-        The level as each piece begins, and the level as it ends; UNKNOWN where no reading holds.
+        The level as each piece begins, and the level as it ends; UNKNOWN where no reading is
+        valid.
     """
     opening = np.full(len(slots), UNKNOWN)
     closing = np.full(len(slots), UNKNOWN)
@@ -137,7 +138,7 @@ def _walk(
             seen = readings[reading]
             reading += 1
             # A reading that shares an instant with events shows the level after them, unless it
-            # is the first we have or plainly still shows the level before.
+            # is the first reading or still shows the level before.
             if known and seen["bikes"] not in (level, UNKNOWN):
                 if now - mismatch_time > _CLOCK_SLACK:
                     totals[mismatch_slot, UNEXPLAINED] += abs(mismatch)
@@ -198,7 +199,7 @@ def tally_day(
     bin_minutes: int,
     overflow: bool = False,
 ) -> DayTally:
-    """Tally a plain 24-hour day from its start level and the riders served.
+    """Return the counts and exposure of a 24-hour day, from its start level and riders served.
 
     Times are hours since the day began. A rack whose one bike leaves at 06:00 can serve
     pickups for six hours of the morning and none of the afternoon:
@@ -214,7 +215,9 @@ def tally_day(
     bins = MINUTES_PER_DAY // bin_minutes
     edges = np.arange(bins + 1) * bin_minutes * MINUTE
     rows = np.zeros((bins, COLUMNS))
-    follow(by_time(events), start, edges, np.arange(bins), rows, int(capacity), bool(overflow))
+    add_exposure(
+        by_time(events), start, edges, np.arange(bins), rows, int(capacity), bool(overflow)
+    )
     totals = rows.T
     return DayTally(
         totals[WATCHED : WATCHED + 2].copy(),

@@ -23,7 +23,7 @@ from rackstock.model.tallying.exposure import (
     RECORDED,
     UNEXPLAINED,
     WATCHED,
-    follow,
+    add_exposure,
 )
 from rackstock.model.tallying.levels import level_path
 from rackstock.model.units import DROPOFF, HOUR, MINUTE, PICKUP, Floats, Ints
@@ -60,17 +60,17 @@ class Tallies:
     counts: Floats
     """Riders served."""
     exposure: Floats
-    """Hours in which an attempt would have been seen."""
+    """Hours in which a rider could have been served and recorded."""
     censored: Floats
     """Hours empty, and hours full, while open."""
 
     def between(self, first_day: int, last_day: int) -> "Tallies":
-        """The days from the first to the last, both included."""
+        """Return the tallies of the days from the first to the last, both included."""
         rows = slice(*self.facts["day"].searchsorted((first_day, last_day + 1)))
         return Tallies(*(array[rows] for array in vars(self).values()))
 
     def replace(self, first_day: int, last_day: int, fresh: "Tallies") -> "Tallies":
-        """With `fresh` in place of all the days from the first to the last."""
+        """Return these tallies with `fresh` in place of the days from the first to the last."""
         start, stop = self.facts["day"].searchsorted((first_day, last_day + 1))
         pairs = zip(vars(self).values(), vars(fresh).values(), strict=True)
         return Tallies(
@@ -81,7 +81,7 @@ class Tallies:
         )
 
     def history(self) -> History:
-        """The part of the tallies that policies learn from."""
+        """Return the counts, exposure and basis of each day, which a policy learns from."""
         days, basis = (self.facts[name].astype(np.int64) for name in ("day", "basis"))
         return History(days, basis, self.counts, self.exposure, unlogged_hours(self.facts))
 
@@ -95,7 +95,7 @@ def tally(history: RackHistory, grid: Grid, capacity: int, overflow: bool) -> Ta
     """Tally the days of `grid`. The history must reach `cadence.REACH` beyond them on each side.
 
     A day with both trips and readings counts only the time that both cover. A day with
-    neither has no row. `capacity` and `overflow` are as for `exposure.follow`.
+    neither has no row. `capacity` and `overflow` are as for `exposure.add_exposure`.
     """
     edges, slots = _cut_pieces(history, grid)
     starts, slot_count = edges[:-1], grid.days * grid.bins
@@ -110,7 +110,9 @@ def tally(history: RackHistory, grid: Grid, capacity: int, overflow: bool) -> Ta
             continue
         readings, events, moves = level_path(history, timeline)
         own_slots = np.where(is_used, slots, -1)
-        levels = follow(events, readings, edges, own_slots, totals, capacity, overflow, moves)
+        levels = add_exposure(
+            events, readings, edges, own_slots, totals, capacity, overflow, moves
+        )
         if len(readings):
             _note_levels(facts, grid.day_edges, edges, own_slots, *levels, readings)
     rounded = history.riders["time"][history.riders["kind"] & ROUNDED > 0]
@@ -201,21 +203,21 @@ def _note_levels(
     closing: Ints,
     readings: Readings,
 ) -> None:
-    """Fill in each day's levels and docks from the pieces that one timeline speaks for."""
+    """Fill in each day's levels and docks from the pieces in which one timeline is used."""
     day = reading = 0
     for piece in range(len(slots)):
         if edges[piece] == day_edges[day + 1]:
             day += 1
-        spoken_for, fact = slots[piece] >= 0, facts[day]
-        if spoken_for and edges[piece] == day_edges[day]:
+        is_used, fact = slots[piece] >= 0, facts[day]
+        if is_used and edges[piece] == day_edges[day]:
             fact["start_level"] = opening[piece]
-        if spoken_for and closing[piece] != UNKNOWN:
+        if is_used and closing[piece] != UNKNOWN:
             fact["end_level"] = closing[piece]
             fact["peak_level"] = max(fact["peak_level"], opening[piece], closing[piece])
         while reading < len(readings) and readings[reading]["time"] < edges[piece + 1]:
             seen = readings[reading]
             reading += 1
-            if spoken_for and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
+            if is_used and seen["time"] >= edges[piece] and seen["bikes"] != UNKNOWN:
                 fact["ends_closed"] = not seen["flags"]
                 if seen["flags"] and seen["docks"] != UNKNOWN and seen["bikes"] + seen["docks"]:
                     fact["usable_docks"] = seen["bikes"] + seen["docks"]
@@ -228,10 +230,10 @@ def _note_levels(
 def _settle_days(
     totals: Floats, facts: Facts, day_edges: Ints, sums: Floats, arrays: Floats
 ) -> int:
-    """Choose each day's basis, from totals of shape (trips or none, days, bins, columns).
+    """Choose each day's basis, and write its counts, exposure and censored hours into `arrays`.
 
-    The facts of the observed days are moved to the front. Returns how many those are, and writes
-    their counts, exposure and censored hours into `arrays`. `sums` is room for one day's.
+    `totals` has shape (with or without trips, days, bins, columns), and `sums` is scratch space.
+    The facts of the observed days are moved to the front, and their number is returned.
     """
     _, days, bins, columns = totals.shape
     kept = 0

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rackstock.model.logs import Span
-from rackstock.model.reconciliation.cadence import thin
+from rackstock.model.reconciliation.cadence import drop_repeated_polls
 from rackstock.model.units import MINUTE
 from rackstock.operations.backend import Backend
 from rackstock.store import feeds, systems
@@ -29,7 +29,7 @@ def close_days(backend: Backend, system: System, *, before: int) -> None:
             row
             for label_pk, log in feeds.logs_by_label(polls).items()
             for row in records.log_rows(
-                label_pk, replace(log, readings=thin(log.readings, _KEEP_EVERY))
+                label_pk, replace(log, readings=drop_repeated_polls(log.readings, _KEEP_EVERY))
             )
         ]
         with backend.change(system.id) as change:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from rackstock.ingest.records import StatusLog
 from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, make_readings
 from rackstock.model.reconciliation.cadence import Log, find_poll_interval, long_silences
-from rackstock.model.reconciliation.survey import without_far_strays
+from rackstock.model.reconciliation.survey import span_without_outliers
 from rackstock.model.units import SECOND
 from rackstock.operations.change import Change
 from rackstock.operations.imports.naming import name_racks
@@ -98,7 +98,7 @@ class StatusImport:
 
 def _without_strays(system: System, log: StatusLog, outcome: Draft) -> StatusLog:
     """Reject a few readings that are dated far from the rest: the log would seem to reach them."""
-    span = without_far_strays(log.time)
+    span = span_without_outliers(log.time)
     is_stray = (log.time < span.start) | (log.time >= span.end)
     if not is_stray.any():
         return log

@@ -136,13 +136,13 @@ def _doubts(
     files = [*coverage.trip_files(connection, system), file]
     found = survey(calendar, files, filed_entries.activity(connection, system))
     days, warnings = starts.by_day(calendar), []
-    if strays := sorted(found.strays & days.keys()):
+    if strays := sorted(found.outliers & days.keys()):
         named = ", ".join(str(date.fromordinal(day)) for day in strays[:SAMPLE_ROWS])
         warnings.append(
             f"Some days have only a few stray trips, and are taken as missing: {named}"
             f"{' and others' if strays[SAMPLE_ROWS:] else ''}. Check the dates of those rows."
         )
-    span, last_day = file.span(calendar), max(days.keys() - found.strays, default=0)
+    span, last_day = file.span(calendar), max(days.keys() - found.outliers, default=0)
     for gap in found.files.between(calendar, last_day, last_day).gaps if last_day else ():
         if gap.end == calendar.start(last_day + 1) and gap.start < span.end:
             warnings.append(

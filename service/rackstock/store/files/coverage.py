@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.logs import Span
 from rackstock.model.reconciliation.coverage import Coverage
-from rackstock.model.reconciliation.survey import Activity, Survey, TripFile, at_face_value
+from rackstock.model.reconciliation.survey import Activity, Survey, TripFile, nominal_coverage
 from rackstock.model.units import DAY, MINUTE
 from rackstock.store import packing
 from rackstock.store.database import upsert
@@ -56,7 +56,9 @@ def load(connection: sa.Connection, system: System) -> Survey:
     stored = connection.execute(sa.select(surveys).where(surveys.c.system_pk == system.pk)).first()
     if stored is None:
         # As in a database of schema 0001, whose tallies took every file at its word.
-        return Survey(at_face_value(system.calendar, trip_files(connection, system)), Coverage())
+        return Survey(
+            nominal_coverage(system.calendar, trip_files(connection, system)), Coverage()
+        )
     return Survey(_unpack(stored.files), _unpack(stored.stream))
 
 
