@@ -1,13 +1,14 @@
 """The settings that a policy takes, and the decision that it returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
 from rackstock.model.units import Floats
 from rackstock.model.week import SATURDAY_AND_SUNDAY, DaysOff
+from rackstock.notices import Notice
 
 Policy = Literal["adaptive", "paper", "exact"]
 
@@ -41,7 +42,7 @@ class PolicySettings:
     holidays: frozenset[date] = frozenset()
     weekend: frozenset[int] = SATURDAY_AND_SUNDAY
     """The weekdays that are days off; Monday is 0."""
-    calendar_warnings: tuple[str, ...] = ()
+    calendar_warnings: tuple[Notice, ...] = ()
     """Warnings about `holidays` and `weekend`. A policy that uses those repeats the warnings."""
     seed: int = 0
     """The seed and the date together determine every random number."""
@@ -126,6 +127,7 @@ class Decision:
         warnings: Sentences for the dispatcher about anything that makes the answer less certain.
         unweighted_curve: Expected riders lost from each level, ignoring the costs. None if both
             costs are 1, because it then equals `curve`.
+        notices: The `warnings` as codes with parameters, for the service's own use.
     """
 
     level: int
@@ -140,6 +142,7 @@ class Decision:
     rates: RateEstimates
     warnings: tuple[str, ...] = ()
     unweighted_curve: Floats | None = None
+    notices: tuple[Notice, ...] = field(default=(), repr=False)
 
     @property
     def expected_lost(self) -> float:

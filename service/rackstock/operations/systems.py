@@ -118,6 +118,6 @@ def _describe(system: systems.System) -> System:
         next_date=date.fromordinal(system.next_day),
         today=date.fromordinal(system.today),
         tomorrow=date.fromordinal(system.tomorrow),
-        warnings=list(settings_of(system).calendar_warnings),
+        warnings=list(map(str, settings_of(system).calendar_warnings)),
         **system.settings,
     )

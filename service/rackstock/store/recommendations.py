@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from rackstock.model.decision import RateEstimates
 from rackstock.model.units import Floats
+from rackstock.notices import Notice, StoredNotice
 from rackstock.store import packing
 from rackstock.store.database import upsert
 from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days, some_or_all
@@ -45,6 +46,8 @@ class Summary(TypedDict):
     unweighted_curve: NotRequired[list[float]]
     # Nor this: `Stock.usable_docks` and `Stock.closed` when the answer was made.
     last_reading: NotRequired[tuple[int | None, bool]]
+    # The `warnings` as codes with parameters. Answers of earlier releases lack them.
+    notices: NotRequired[list[StoredNotice]]
 
 
 class AnswerRow(TypedDict):
@@ -78,6 +81,16 @@ class Answer(NamedTuple):
     def is_behind(self) -> bool:
         """There is no answer, or the rack has newer data than it was made from."""
         return self.revision is None or self.revision < self.rack_revision
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The stored warnings or, if the answer has no level, the reason for that."""
+        if self.summary is None:
+            return []
+        if "notices" in self.summary:
+            return list(map(Notice.from_stored, self.summary["notices"]))
+        is_reason = self.level is None
+        return [Notice.from_codeless(it, is_reason=is_reason) for it in self.summary["warnings"]]
 
     @property
     def is_failing(self) -> bool:

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.model.units import MINUTE, Floats
+from rackstock.notices import StoredNotice
 from rackstock.schemas.recommendations import Skipped
 from rackstock.schemas.shifts import DrivingTimes, ShiftState, ShiftTerms
 from rackstock.store import packing
@@ -49,6 +50,8 @@ class ShiftPlan(BaseModel):
     driving_times: DrivingTimes
     one_more_truck_saves: float | None
     skipped: list[Skipped]
+    skip_notices: dict[str, StoredNotice] = {}
+    """Each skipped rack's reason as a notice, by rack id. Plans of earlier releases lack them."""
     warnings: list[str]
 
 

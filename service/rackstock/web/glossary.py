@@ -1,8 +1,8 @@
-"""The dispatcher's words for the API's names, and the service's messages put into them.
+"""Field labels, and the wording of the service's messages on pages.
 
-A message is written once, for every caller, and many are stored. So pages do not have their own:
-`prose` turns each name into the label of the control that sets it. Forms take their labels from
-the same table, so a message always points to something that is on the screen.
+`notice_text` words a warning or reason from its code. `prose` adapts the messages that exist only
+as text: refusals, and the reports of imports and feeds. Both refer to a field by the label of the
+form control that sets it.
 """
 
 import re
@@ -14,6 +14,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from rackstock.errors import InvalidError, RefusalError
+from rackstock.notices import Code, Notice
 from rackstock.web.wording import number, short_date
 
 LABELS = {
@@ -63,6 +64,28 @@ LABELS = {
     "max_visits": "Most racks to visit",
     "max_bikes_moved": "Most bikes to add and remove",
 }
+# Pages use these templates in place of the API's. `label[name]` is the label of a field.
+_PAGE_TEMPLATES = {
+    Code.MISSING_HOLIDAYS: (
+        "The country {country} leaves out holidays that many of its regions keep, such as "
+        "{examples}, so they count as working days. Set “{label[country]}” to a region, such as "
+        "{region}, or list the dates in “{label[holidays]}”."
+    ),
+    Code.OVERRIDE_TOO_HIGH: "{level} bikes were asked for, but only {docks} fit.",
+    Code.OVERRIDE_MIN: "The level is kept at {level} or more.",
+    Code.OVERRIDE_MAX: "The level is kept at {level} or less.",
+    Code.OVERRIDE_DEMAND: "Demand is taken as {factor:g} times the forecast.",
+    Code.OVERRIDE_NOTE: "{note}",
+    Code.SWITCHED_OFF: "It is switched off.",
+    Code.NO_CAPACITY: (
+        "Its capacity is not known, and it has no readings to infer it from. "
+        "Set “{label[capacity]}”, or import a station list."
+    ),
+    Code.PLAN_NO_COUNT: "Its level now is not known.",
+    Code.PLAN_OLD_COUNT: "Its newest count is from {date}, which is too old to go by.",
+    Code.SHIFT_NO_COORDINATES: "It has no coordinates. Set its “{label[lat]}” and “{label[lon]}”.",
+    Code.SHIFT_NO_COUNT: "Its bikes have never been counted.",
+}
 _FEED_WORDS = {"last_updated": "time stamp", "last_reported": "time of last report"}
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
@@ -94,6 +117,21 @@ _CAUSES = {
 def label(name: str) -> str:
     """What pages call one of the API's fields."""
     return LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def notice_text(notice: Notice) -> Markup:
+    """Return a notice as escaped text for a page. The operator's own text is never changed.
+
+    >>> print(notice_text(Notice(Code.SHIFT_OLD_COUNT, date="2026-06-01")))
+    It has no recent count of bikes: the last is from 1 Jun 2026.
+    """
+    if notice.code is Code.STORED_SENTENCE:
+        return prose(str(notice))
+    parameters = dict(notice.parameters)
+    if "date" in parameters:
+        parameters["date"] = short_date(date.fromisoformat(str(parameters["date"])))
+    template = _PAGE_TEMPLATES.get(notice.code, notice.code.value)
+    return escape(template.format(label=LABELS, **parameters))
 
 
 def prose(message: str) -> Markup:

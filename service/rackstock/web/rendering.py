@@ -40,7 +40,13 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_FILTERS = (*wording.FILTERS, glossary.label, glossary.prose, glossary.refusal_text)
+_FILTERS = (
+    *wording.FILTERS,
+    glossary.label,
+    glossary.notice_text,
+    glossary.prose,
+    glossary.refusal_text,
+)
 _TEMPLATES.filters |= {function.__name__: function for function in _FILTERS}
 _TEMPLATES.globals |= {
     "current_time": wording.current_time,

@@ -44,11 +44,6 @@ def moment(time: datetime, zone: str) -> str:
     return f"{short_date(local)}, {local:%H:%M}"
 
 
-def sentence(text: str) -> str:
-    """With a capital first, and the rest as it is."""
-    return text[:1].upper() + text[1:]
-
-
 def time_of_day(time: datetime) -> str:
     """Of a time that is already in the zone of its system."""
     return f"{time:%H:%M}"
@@ -112,7 +107,6 @@ FILTERS = (
     later,
     age,
     began_tonight,
-    sentence,
     short_code,
     rack_name,
     rack_title,

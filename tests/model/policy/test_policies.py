@@ -92,7 +92,7 @@ def test_paths_depend_on_the_seed_and_the_day_alone(policy):
         ("exact", [TRIPS, BOTH, READINGS], 1, None),
         ("exact", [TRIPS, TRIPS, READINGS], 2, "never"),
         ("paper", [READINGS] * 2, 2, "lower bounds"),
-        ("adaptive", [TRIPS, BOTH, READINGS], 2, "estimated from its 2 days|lower bounds"),
+        ("adaptive", [TRIPS, BOTH, READINGS], 2, "(2 in all)|lower bounds"),
         ("adaptive", [TRIPS] * 2, 2, "never"),
         ("adaptive", [TRIPS] + [BOTH] * 900, 901, None),
         ("adaptive", [BOTH] * 900 + [READINGS] * 28, 900, None),

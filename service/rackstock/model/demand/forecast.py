@@ -8,11 +8,7 @@ from rackstock.limits import MAX_EVENTS_PER_DAY
 from rackstock.model.decision import RateEstimates
 from rackstock.model.demand.past_days import PastDays
 from rackstock.model.units import Floats
-
-IMPLAUSIBLE = (
-    f"The data suggests more than {MAX_EVENTS_PER_DAY:,} riders a day, so demand was scaled down "
-    "to that. Check this rack's records."
-)
+from rackstock.notices import Code, Notice
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Forecast:
     """Equally likely days: expected attempts in each bin, shape (scenarios, 2, bins)."""
     days: float
     """The effective sample size in days, 1 / sum(weight^2). It is at least 1."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     volume_variance: float = 0.0
     """The relative variance (variance / mean^2) of the volume, which multiplies all the rates."""
     past_days: PastDays | None = None
@@ -64,5 +60,8 @@ class Forecast:
             return self
         scenarios = self.scenarios * (MAX_EVENTS_PER_DAY / events)
         return replace(
-            self, scenarios=scenarios, past_days=None, warnings=(*self.warnings, IMPLAUSIBLE)
+            self,
+            scenarios=scenarios,
+            past_days=None,
+            warnings=(*self.warnings, Notice(Code.IMPLAUSIBLE_DEMAND)),
         )

@@ -8,24 +8,16 @@ from rackstock.model.demand.params import AdaptiveParams
 from rackstock.model.demand.rates import WeightedRates
 from rackstock.model.kernels.sensitivity import level_chances
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
+from rackstock.notices import Code, Notice
 
-PROBING = {
-    PICKUP: (
-        "Probing: the rack has been empty for part of every recent day, so pickups there go "
-        "unseen. This level is one above the best, to check for hidden demand."
-    ),
-    DROPOFF: (
-        "Probing: the rack has been full for part of every recent day, so dropoffs there go "
-        "unseen. This level is one below the best, to check for hidden demand."
-    ),
-}
+_PROBING = {PICKUP: Notice(Code.PROBING_PICKUPS), DROPOFF: Notice(Code.PROBING_DROPOFFS)}
 
 
 class ProbeResult(NamedTuple):
     """A level, with a warning if the level was moved in order to probe."""
 
     level: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def probe(
@@ -54,7 +46,7 @@ def probe(
                 level_chances(capacity, demand, start)[:-1, blocked] for start in (level, trial)
             )
             if np.any((before - after)[unseen[side]] >= params.probe_gain):
-                return ProbeResult(trial, (PROBING[side],))
+                return ProbeResult(trial, (_PROBING[side],))
     return ProbeResult(level)
 
 

@@ -13,13 +13,11 @@ from rackstock.model.history import History
 from rackstock.model.intervals import INTERVAL_COVERAGE
 from rackstock.model.units import Floats
 from rackstock.model.week import DaysOff
+from rackstock.notices import Code, Notice
 
 HOURS = 24
 # A profile is stored flat. It holds attempts per dock by rack, day type, side and hour.
 SHAPE = (-1, 2, 2, HOURS)
-
-NO_DAYS = "This rack has no observed days yet, so the level follows the system's other racks."
-FEW_DAYS = "This rack has few observed days, so the level partly follows the system's other racks."
 
 
 def system_profile(
@@ -82,7 +80,7 @@ def with_profile(
         rates=replace(own, rate=rate, low=low, high=high),
         variance=(1 - share) ** 2 * forecast.variance,
         scenarios=blend(forecast.scenarios, assigned * bin_hours),
-        warnings=(*forecast.warnings, FEW_DAYS) if days else (NO_DAYS,),
+        warnings=(*forecast.warnings, Notice(Code.FEW_DAYS)) if days else (Notice(Code.NO_DAYS),),
     )
 
 

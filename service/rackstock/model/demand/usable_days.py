@@ -5,32 +5,14 @@ import numpy as np
 from rackstock.model.decision import Policy
 from rackstock.model.history import Basis
 from rackstock.model.units import Ints, Mask
+from rackstock.notices import Code, Notice
 
 # When readings run on for longer than this after the last trips, `adaptive` counts their riders.
 TRIPS_LAG_DAYS = 28
 # `adaptive` reads no further back than this, so that its cost stops growing.
 MEMORY_DAYS = 730
 
-NO_DATA = "This rack has no observed days yet, so the level is half full."
-BASIS_WARNINGS = {
-    Basis.TRIPS: (
-        "Days with trips but no readings were used, so the rack is assumed never to have been "
-        "empty or full on them. Demand may be higher than it looks."
-    ),
-    Basis.READINGS: (
-        "There are no trips for these days, so riders were inferred from changes in the level. "
-        "The rates are lower bounds."
-    ),
-}
-# What takes their place where days of another basis make up for the lack.
-UNLOGGED_DAYS = (
-    "Days with trips but no readings were used. The time that the rack was empty or full on them "
-    "was estimated from its {} with readings."
-)
-INFERRED_DAYS = (
-    "There are no trips for some days, so their riders were inferred from changes in the level. "
-    "Those counts are lower bounds, and were checked against the days with trips."
-)
+BASIS_WARNINGS = {Basis.TRIPS: Notice(Code.NO_READINGS), Basis.READINGS: Notice(Code.NO_TRIPS)}
 
 
 def usable_days(
@@ -70,14 +52,18 @@ def _has_too_few_logged_hours(basis: Ints, unlogged_hours: Ints) -> bool:
     return bool(logged.max(initial=0) < 18 and logged.sum() < 12 * unlogged_days)
 
 
-def basis_warnings(basis: Ints, weighty: Mask) -> tuple[str, ...]:
-    """What `adaptive` says of days of these bases. `weighty` marks each `Basis` that matters."""
-    texts = dict(BASIS_WARNINGS)
-    if logged := np.count_nonzero(basis != Basis.TRIPS.value):
-        texts[Basis.TRIPS] = UNLOGGED_DAYS.format("1 day" if logged == 1 else f"{logged} days")
+def basis_warnings(basis: Ints, has_weight: Mask) -> tuple[Notice, ...]:
+    """Return the `adaptive` policy's warnings about days that lack trips or readings.
+
+    `basis` has an entry for each day. `has_weight` marks each `Basis` whose days carry enough
+    weight in the forecast to deserve a warning.
+    """
+    warnings = dict(BASIS_WARNINGS)
+    if logged := int(np.count_nonzero(basis != Basis.TRIPS.value)):
+        warnings[Basis.TRIPS] = Notice(Code.SOME_READINGS, days=logged)
     if np.any(basis != Basis.READINGS.value):
-        texts[Basis.READINGS] = INFERRED_DAYS
-    return tuple(text for doubtful, text in texts.items() if weighty[doubtful])
+        warnings[Basis.READINGS] = Notice(Code.SOME_TRIPS)
+    return tuple(warning for kind, warning in warnings.items() if has_weight[kind])
 
 
 def days_read(days: Ints, basis: Ints, policy: Policy, unlogged_hours: Ints | None = None) -> Mask:

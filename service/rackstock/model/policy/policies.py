@@ -13,7 +13,7 @@ from rackstock.model.demand.params import DEFAULT_PARAMS, AdaptiveParams
 from rackstock.model.demand.probe import probe
 from rackstock.model.demand.profile import with_profile
 from rackstock.model.demand.rates import estimate_rates
-from rackstock.model.demand.usable_days import BASIS_WARNINGS, NO_DATA, days_read, usable_days
+from rackstock.model.demand.usable_days import BASIS_WARNINGS, days_read, usable_days
 from rackstock.model.history import Basis, History
 from rackstock.model.kernels.curve import cost_curve, levels_within
 from rackstock.model.kernels.random_bits import new_stream
@@ -21,6 +21,7 @@ from rackstock.model.policy.expected_loss import ExpectedLoss
 from rackstock.model.policy.replay_correction import choose_level
 from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import DROPOFF, PICKUP, Floats, hours_per_bin
+from rackstock.notices import Code, Notice
 
 MOST_PAPER_PATHS = 50_000
 # A level is in the band when it loses at most this many riders more than the best, or this share.
@@ -82,7 +83,8 @@ def decide(
 def _paper_forecast(history: History) -> Forecast:
     """Return a forecast with one scenario, whose rates are count / exposure over all days."""
     rates, variance = estimate_rates(history)
-    warning = BASIS_WARNINGS.get(Basis(history.basis.max())) if len(history) else NO_DATA
+    no_days = Notice(Code.NO_DAYS_HALF_FULL)
+    warning = BASIS_WARNINGS.get(Basis(history.basis.max())) if len(history) else no_days
     demand = rates.rate[np.newaxis] * hours_per_bin(rates.rate)
     return Forecast(rates, variance, demand, max(len(history), 1), (warning,) if warning else ())
 
@@ -105,7 +107,7 @@ def _report(
     settings: PolicySettings,
     steering: Steering,
     days_observed: int,
-    warnings: tuple[str, ...] = (),
+    warnings: tuple[Notice, ...] = (),
 ) -> Decision:
     """Limit a chosen level to the dispatcher's bounds, and return it with its losses and band."""
     costs = float(settings.pickup_cost), float(settings.dropoff_cost)
@@ -120,6 +122,7 @@ def _report(
     half_full = (len(curve) - 1) // 2
     margin = max(BAND_RIDERS * settings.rider_cost, BAND_SHARE * allowed.min())
     low, high = (lowest + end for end in levels_within(allowed, margin))
+    notices = expected.forecast.warnings + warnings
     return Decision(
         level=level,
         band=LevelRange(min(low, level), max(high, level)),
@@ -131,7 +134,8 @@ def _report(
         samples=expected.samples,
         days_observed=days_observed,
         rates=expected.forecast.rates,
-        warnings=expected.forecast.warnings + warnings,
+        warnings=tuple(map(str, notices)),
+        notices=notices,
         unweighted_curve=None if costs == (1, 1) else expected.lost.sum(axis=0),
     )
 

@@ -14,7 +14,7 @@ from rackstock.model.reconciliation.stock import Stock
 from rackstock.model.steering import Steering
 from rackstock.model.tallying.tally import Facts
 from rackstock.model.units import Floats
-from rackstock.operations.answers.warnings import steering_warnings, why_closed
+from rackstock.notices import Code, Notice
 from rackstock.operations.racks.state import usable_docks
 from rackstock.store import recommendations
 from rackstock.store.racks import Rack
@@ -23,11 +23,6 @@ from rackstock.store.recommendations import Summary
 # A count of working docks is trusted for this many days, and a rack's size is taken from these.
 _DOCKS_KNOWN_DAYS = 7
 RECENT_DAYS = 28
-
-NO_CAPACITY = (
-    "Its capacity is not known, and it has no readings to infer it from. "
-    "Set `capacity`, or import a station list."
-)
 
 
 @dataclass(frozen=True)
@@ -68,8 +63,8 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
     """
     rack, capacity = case.rack, case.capacity
     if rack.inactive or case.steering.closed or capacity is None:
-        closed = why_closed(case.steering) if case.steering.closed else None
-        reason = Summary(warnings=[rack.inactive or closed or NO_CAPACITY])
+        why = _why_no_level(case)
+        reason = Summary(warnings=[str(why)], notices=[why.to_stored()])
         return recommendations.to_row(rack.pk, day, rack.revision, reason)
 
     stock = case.stock if case.is_stock_newest else None
@@ -79,6 +74,7 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
     )
     # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
     no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
+    notices = [*decision.notices, *_warnings(case, capacity, usable)]
     summary = Summary(
         band={"low": decision.band.low, "high": decision.band.high},
         expected_lost=decision.expected_lost,
@@ -94,7 +90,8 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
         policy=case.settings.policy,
         samples=decision.samples,
         days_observed=case.days_observed,
-        warnings=[*decision.warnings, *_warnings(case, capacity, usable)],
+        warnings=list(map(str, notices)),
+        notices=[notice.to_stored() for notice in notices],
         newest_day=int(case.recent["day"].max(initial=0)) or None,
         newest_trip_day=int(case.history.days[case.history.basis != Basis.READINGS].max(initial=0))
         or None,
@@ -119,22 +116,22 @@ def _tallied_docks(recent: Facts) -> int | None:
     return int(known[-1]) if len(known) else None
 
 
-def _warnings(case: Case, capacity: int, usable: int) -> list[str]:
-    warnings = steering_warnings(case.steering, usable)
+def _why_no_level(case: Case) -> Notice:
+    if case.rack.inactive:
+        return Notice.from_inactive_reason(case.rack.inactive)
+    return case.steering.why_closed() if case.steering.closed else Notice(Code.NO_CAPACITY)
+
+
+def _warnings(case: Case, capacity: int, usable: int) -> list[Notice]:
+    warnings = case.steering.warnings(usable)
     if case.rack.capacity is None:
-        warnings.append(f"No capacity was given, so {capacity} was inferred from bikes + docks.")
+        warnings.append(Notice(Code.CAPACITY_INFERRED, capacity=capacity))
     if usable < capacity:
-        warnings.append(
-            f"Only {usable} of its {capacity} docks were usable at the last reading, "
-            "so the level is kept within them."
-        )
+        warnings.append(Notice(Code.DOCKS_UNUSABLE, usable=usable, capacity=capacity))
     if case.moved_day:
-        warnings.append(
-            f"This rack moved to another site on {date.fromordinal(case.moved_day)}. "
-            "Only the days since then were used."
-        )
+        warnings.append(Notice(Code.MOVED, date=str(date.fromordinal(case.moved_day))))
     if case.stock and case.stock.closed:
-        warnings.append("The rack was closed at its last reading.")
+        warnings.append(Notice(Code.WAS_CLOSED))
     if case.recent["rounded_times"].any():
-        warnings.append("Trip times are coarse: they are rounded to the hour.")
+        warnings.append(Notice(Code.ROUNDED_TIMES))
     return warnings

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from rackstock.model.demand.forecast import IMPLAUSIBLE
+from rackstock.notices import Code, Notice
 from rackstock.operations.answers.demand import outlook_of, rates_of
 from rackstock.operations.answers.finding import NoLevelError, many_answers, one_answer
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import saving, unweighted_curve
-from rackstock.operations.answers.warnings import FRESH_DAYS, OVERRIDE
+from rackstock.operations.answers.warnings import FRESH_DAYS
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.describing import describe_rack
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
@@ -44,11 +44,11 @@ class BoardRow:
     """Riders saved by starting at the level and not at `expected_bikes`, if those are known."""
     is_closed: bool
     """At its newest reading. It keeps its level, for when it opens again, but gets no visit."""
-    overrides: list[str]
+    overrides: list[Notice]
     """What overrides did to the level, and their notes."""
-    concerns: list[str]
+    concerns: list[Notice]
     """What someone should look into."""
-    remarks: list[str]
+    remarks: list[Notice]
     """How the level came about. These call for no action."""
     newest_trips: datetime.date | None
     """The last day with trips that the level rests on."""
@@ -78,12 +78,7 @@ class Unanswered(NamedTuple):
     """A rack that gets no level."""
 
     rack: Rack
-    reason: str
-
-    @property
-    def is_overridden(self) -> bool:
-        """An override closes it, and `reason` ends with that override's note."""
-        return self.reason.startswith(OVERRIDE)
+    reason: Notice
 
 
 @dataclass(frozen=True)
@@ -127,17 +122,17 @@ class Board:
         return max(filter(None, (row.newest_trips for row in self.rows)), default=None)
 
     @cached_property
-    def common_remarks(self) -> dict[str, int]:
+    def common_remarks(self) -> dict[Notice, int]:
         """Those that most racks have, and how many do."""
         return self._common(row.remarks for row in self.rows)
 
     @cached_property
-    def common_overrides(self) -> list[str]:
+    def common_overrides(self) -> list[Notice]:
         """What overrides say of every rack, when there are several. It need only be said once."""
         counts = self._common(row.overrides for row in self.rows)
         return [text for text, count in counts.items() if 1 < count == len(self.rows)]
 
-    def _common(self, of_each_row: Iterable[list[str]]) -> dict[str, int]:
+    def _common(self, of_each_row: Iterable[list[Notice]]) -> dict[Notice, int]:
         counts = Counter(text for texts in of_each_row for text in dict.fromkeys(texts))
         return {text: count for text, count in counts.items() if count > len(self.rows) / 2}
 
@@ -168,7 +163,7 @@ def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
             query.date,
             _rows(connection, query, states, ready),
             [
-                Unanswered(describe_rack(system, state.rack, state.stock), each.reason)
+                Unanswered(describe_rack(system, state.rack, state.stock), each.notice)
                 for each in skipped
                 for state in [states[each.rack]]
             ],
@@ -220,7 +215,8 @@ def _rows(
 
 def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> BoardRow:
     assert answer.summary
-    recommendation, warnings = query.summarise(answer), answer.summary["warnings"]
+    recommendation, warnings = query.summarise(answer), answer.notices
+    implausible = [each for each in warnings if each.code is Code.IMPLAUSIBLE_DEMAND]
     is_closed, docks = state.is_closed and not query.is_past, state.usable_docks(answer)
     newest_trips = answer.summary.get("newest_trip_day")
     level = min(recommendation.level, docks)
@@ -233,22 +229,20 @@ def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | N
         docks,
         0.0 if is_closed else saved,
         is_closed=is_closed,
-        overrides=[text.removeprefix(OVERRIDE) for text in warnings if text.startswith(OVERRIDE)],
-        concerns=[] if query.is_past else _concerns(query.system, answer.summary),
-        remarks=[text for text in warnings if not text.startswith((OVERRIDE, IMPLAUSIBLE))],
+        overrides=[each for each in warnings if each.is_override],
+        concerns=[] if query.is_past else implausible + _concerns(query.system, answer.summary),
+        remarks=[each for each in warnings if not (each.is_override or each in implausible)],
         newest_trips=datetime.date.fromordinal(newest_trips) if newest_trips else None,
     )
 
 
-def _concerns(system: System, summary: Summary) -> list[str]:
+def _concerns(system: System, summary: Summary) -> list[Notice]:
     """What is wrong at this rack. What all share, such as old data, is no reason to mark one."""
-    concerns = [IMPLAUSIBLE] if IMPLAUSIBLE in summary["warnings"] else []
+    concerns = []
     docks, out = summary["capacity"], summary["capacity"] - summary["usable_docks"]
     if out >= _MANY_DOCKS_OUT * docks:
-        concerns.append(f"It has {docks} docks, and {out} of them cannot be used.")
+        concerns.append(Notice(Code.MANY_DOCKS_UNUSABLE, capacity=docks, unusable=out))
     newest = summary.get("newest_day")
     if newest and system.newest_day and min(system.newest_day, system.today) - newest > FRESH_DAYS:
-        concerns.append(
-            f"It has had no data since {datetime.date.fromordinal(newest)}, unlike other racks."
-        )
+        concerns.append(Notice(Code.DATA_STOPPED, date=str(datetime.date.fromordinal(newest))))
     return concerns

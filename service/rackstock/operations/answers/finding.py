@@ -6,6 +6,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from rackstock.errors import ConflictError
+from rackstock.notices import Notice
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
@@ -24,7 +25,7 @@ from rackstock.store.systems import System
 class NoLevelError(ConflictError):
     """A rack gets no level, for some `reason`."""
 
-    def __init__(self, rack_id: str, reason: str) -> None:
+    def __init__(self, rack_id: str, reason: Notice) -> None:
         super().__init__(f"Rack {rack_id!r} gets no recommendation. {reason}")
         self.reason = reason
 

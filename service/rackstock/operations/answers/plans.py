@@ -6,31 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
+from pydantic import Field, InstanceOf
 
 from rackstock.errors import InvalidError
 from rackstock.limits import MAX_CAPACITY
 from rackstock.model.fleet.plan import plan_moves, split_fleet
 from rackstock.model.units import Floats
+from rackstock.notices import Code, Notice
 from rackstock.operations.answers.finding import many_answers
-from rackstock.operations.answers.query import AnswerQuery
+from rackstock.operations.answers.query import AnswerQuery, SkippedRack
 from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.state import is_recent, rack_states
 from rackstock.operations.waiting import Steps, waitable
-from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest, Skipped
+from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest
 from rackstock.store import overrides, racks
 from rackstock.store.recommendations import Answer
 
-_UNSEEN = "Its level now is not known. Give it in `current`."
-_CLOSED = "It was closed at its newest reading, so it gets no visit."
+
+class FleetPlan(Plan):
+    """A fleet plan. The API gives its `warnings`, and pages word its `notices`."""
+
+    notices: list[InstanceOf[Notice]] = Field(exclude=True)
 
 
 class _Current(NamedTuple):
     bikes: dict[str, int]
     """At each rack that can be planned for."""
-    unusable: dict[str, str]
+    unusable: dict[str, Notice]
     """Why each other rack cannot."""
-    warnings: list[str]
+    warnings: list[Notice]
     docks: dict[str, int]
     """The usable docks of each rack in `bikes`."""
 
@@ -57,15 +62,15 @@ def _plan(
     connection: sa.Connection,
     query: AnswerQuery,
     ready: Sequence[Answer],
-    skipped: list[Skipped],
+    skipped: list[SkippedRack],
     body: PlanRequest,
 ) -> Plan:
     current = None
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     docks: dict[str, int] = {}
     if body.current is not None:
         current, unusable, warnings, docks = _current(connection, query, ready, body)
-        skipped += [Skipped(rack=rack, reason=reason) for rack, reason in unusable.items()]
+        skipped += [SkippedRack.of(rack, reason) for rack, reason in unusable.items()]
         ready = [answer for answer in ready if answer.rack in current]
     curves = [usable_curve(answer)[: docks.get(answer.rack, MAX_CAPACITY) + 1] for answer in ready]
     recommended = [
@@ -93,7 +98,7 @@ def _plan(
             )
         )
     moves = [abs(item.move) for item in items if item.move]
-    return Plan(
+    return FleetPlan(
         date=query.date,
         bikes=sum(levels),
         expected_lost=sum(item.expected_lost for item in items),
@@ -104,8 +109,9 @@ def _plan(
         bikes_moved=None if held is None else sum(moves),
         stale=any(map(query.is_stale, ready)),
         items=sorted(items, key=lambda item: -item.riders_saved),
-        skipped=skipped,
-        warnings=warnings,
+        skipped=list(skipped),
+        warnings=list(map(str, warnings)),
+        notices=warnings,
     )
 
 
@@ -173,25 +179,19 @@ def _current(
         state = states[answer.rack]
         current.docks[answer.rack] = state.usable_docks(answer)
         if state.is_closed:
-            current.unusable[answer.rack] = _CLOSED
+            current.unusable[answer.rack] = Notice(Code.PLAN_CLOSED)
         elif state.given_bikes is not None:
             current.bikes[answer.rack] = state.given_bikes
         elif state.stock is None:
-            current.unusable[answer.rack] = _UNSEEN
+            current.unusable[answer.rack] = Notice(Code.PLAN_NO_COUNT)
         else:
             counted_on = date.fromordinal(system.calendar.day_of(state.stock.counted_at))
             old_days += [] if is_recent(system, state.stock, system.today) else [counted_on]
             if state.is_recent or is_replay:
                 current.bikes[answer.rack] = state.stock.bikes
             else:
-                current.unusable[answer.rack] = (
-                    f"Its newest count is from {counted_on}, which is too old to go by. Send a "
-                    "reading, or give its level in `current`."
-                )
+                current.unusable[answer.rack] = Notice(Code.PLAN_OLD_COUNT, date=str(counted_on))
     if old_days:
-        current.warnings.append(
-            f"The count of bikes is older than yesterday at {len(old_days):,} of the racks, the "
-            f"oldest from {min(old_days)}, so "
-            + ("their moves may be wrong." if is_replay else "they are left out.")
-        )
+        code = Code.OLD_COUNTS_USED if is_replay else Code.OLD_COUNTS_LEFT_OUT
+        current.warnings.append(Notice(code, racks=len(old_days), date=str(min(old_days))))
     return current

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Self
 
+from pydantic import Field, InstanceOf
+
 from rackstock.errors import InvalidError, NotFoundError, RefusalError
 from rackstock.limits import MAX_DAYS_AHEAD
+from rackstock.notices import Code, Notice
 from rackstock.operations.answers.warnings import age_warnings
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import RecommendationSummary, Skipped
@@ -14,12 +17,23 @@ from rackstock.store.recommendations import Answer
 from rackstock.store.systems import System
 
 
+class SkippedRack(Skipped):
+    """A rack that is left out. The API gives its `reason`, and pages word its `notice`."""
+
+    notice: InstanceOf[Notice] = Field(exclude=True)
+
+    @classmethod
+    def of(cls, rack_id: str, notice: Notice) -> Self:
+        """Return the skipped rack, with `notice` worded for the API as its reason."""
+        return cls(rack=rack_id, reason=str(notice), notice=notice)
+
+
 class Partition(NamedTuple):
     """Racks' answers, by their state."""
 
     ready: list[Answer]
     """Those with a level."""
-    skipped: list[Skipped]
+    skipped: list[SkippedRack]
     """Those that get none, with the reason."""
     pending: int
     """How many the worker has yet to answer."""
@@ -58,12 +72,11 @@ class AnswerQuery:
         """There is nothing to show yet, but there will be."""
         return answer.level is None and self.is_stale(answer) and not answer.is_failing
 
-    def why_no_level(self, answer: Answer) -> str:
+    def why_no_level(self, answer: Answer) -> Notice:
         """The reason, for a rack that has no level and is not pending."""
         if self.is_stale(answer):
-            cause = answer.error or "it stopped each time"
-            return f"The worker failed on it ({cause}). See the system's jobs and the log."
-        return answer.summary["warnings"][0] if answer.summary else "None was made that day."
+            return Notice(Code.WORKER_FAILED, error=answer.error or "it stopped each time")
+        return answer.notices[0] if answer.summary else Notice(Code.NEVER_MADE)
 
     def summarise(self, answer: Answer) -> RecommendationSummary:
         """An answer that has a level, as callers see it."""
@@ -76,7 +89,7 @@ class AnswerQuery:
                 "date": self.date,
                 "level": answer.level,
                 **answer.summary,
-                "warnings": [*answer.summary["warnings"], *ages],
+                "warnings": [*answer.summary["warnings"], *map(str, ages)],
                 "stale": self.is_stale(answer),
             }
         )
@@ -85,7 +98,7 @@ class AnswerQuery:
         """Raises `NotFoundError` for a past day on which no rack was answered."""
         ready = [answer for answer in answers if answer.level is not None]
         skipped = [
-            Skipped(rack=answer.rack, reason=self.why_no_level(answer))
+            SkippedRack.of(answer.rack, self.why_no_level(answer))
             for answer in answers
             if answer.level is None and not self.is_pending(answer)
         ]

@@ -58,6 +58,6 @@ def list_recommendations(
         date=query.date,
         items=[query.summarise(answer) for answer in ready],
         next=next_cursor,
-        skipped=skipped,
+        skipped=list(skipped),
         pending=pending,
     )

@@ -9,6 +9,7 @@ import holidays
 
 from rackstock.limits import FIRST_YEAR
 from rackstock.model.week import SATURDAY_AND_SUNDAY
+from rackstock.notices import Code, Notice
 
 _YEARS_AHEAD = 12
 # A regional holiday is a major one when at least this share of a country's regions keep it.
@@ -39,7 +40,7 @@ def usual_weekend(country: str | None) -> frozenset[int]:
     return frozenset(_this_year(country).weekend) if country else SATURDAY_AND_SUNDAY
 
 
-def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[str, ...]:
+def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[Notice, ...]:
     """A warning if a country given with no region has major regional holidays not in `known`."""
     if "-" in country:
         return ()
@@ -60,11 +61,8 @@ def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[str
         return ()
     region = max(regional, key=lambda code: len(missing.intersection(regional[code])))
     names = [regional[region][day] for day in sorted(missing.intersection(regional[region]))]
-    return (
-        f"The country {country} leaves out holidays that many of its regions keep, such as "
-        f"{' and '.join(names[:2])}, so they count as working days. Set `country` to a region, "
-        f"such as {region}, or list the dates in `holidays`.",
-    )
+    examples = " and ".join(names[:2])
+    return (Notice(Code.MISSING_HOLIDAYS, country=country, examples=examples, region=region),)
 
 
 def _this_year(country: str) -> holidays.HolidayBase:

@@ -3,6 +3,7 @@
 from typing import cast
 
 from rackstock.errors import InvalidError
+from rackstock.notices import Code
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import Change
 from rackstock.operations.racks import linking, resizing
@@ -18,7 +19,7 @@ from rackstock.schemas.systems import Rack, RackPatch, RackPut, RackSettings
 from rackstock.store import racks
 from rackstock.store.racks import RackColumns
 
-SWITCHED_OFF = "It is switched off. Set `active` to true to get recommendations again."
+SWITCHED_OFF = Code.SWITCHED_OFF.value
 
 
 @waitable

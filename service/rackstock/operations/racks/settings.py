@@ -6,6 +6,7 @@ from typing import Any
 
 from rackstock.model.decision import PolicySettings
 from rackstock.model.week import weekend_of
+from rackstock.notices import Notice
 from rackstock.operations.racks.countries import (
     missing_holidays_warning,
     public_holidays,
@@ -38,5 +39,5 @@ def _holidays(listed: tuple[str, ...], country: str | None) -> frozenset[date]:
 
 
 @lru_cache(maxsize=256)
-def _calendar_warnings(listed: tuple[str, ...], country: str | None) -> tuple[str, ...]:
+def _calendar_warnings(listed: tuple[str, ...], country: str | None) -> tuple[Notice, ...]:
     return missing_holidays_warning(country, _holidays(listed, country)) if country else ()

@@ -14,14 +14,14 @@ from rackstock.model.decision import LevelRange
 from rackstock.model.fleet.visit_curve import RackForecast
 from rackstock.model.steering import Steering
 from rackstock.model.units import DAY, HOUR
+from rackstock.notices import Code, Notice
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.refresh import answer_ahead
-from rackstock.operations.answers.warnings import age_warnings, why_closed
+from rackstock.operations.answers.warnings import age_warnings
 from rackstock.operations.backend import Backend
 from rackstock.operations.change import RACKS_PER_JOB
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
 from rackstock.operations.shifts.managing import check_rack_count
-from rackstock.schemas.recommendations import Skipped
 from rackstock.store import racks, systems
 from rackstock.store.database import batched
 from rackstock.store.racks import Rack
@@ -39,12 +39,15 @@ class Candidates:
     racks: list[Rack] = field(default_factory=list)
     forecasts: list[RackForecast] = field(default_factory=list)
     bounds: list[LevelRange] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    skipped: dict[str, Notice] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 class _UnfitError(Exception):
-    """A rack cannot be planned for. The message is the reason that the shift gives."""
+    """A rack cannot be included in the shift, for the given `reason`."""
+
+    def __init__(self, reason: Notice) -> None:
+        self.reason = reason
 
 
 def find_candidates(
@@ -116,7 +119,7 @@ class _Survey:
                 try:
                     forecast, bounds = self._assess(rack)
                 except _UnfitError as unfit:
-                    found.skipped.append(Skipped(rack=rack.id, reason=str(unfit)))
+                    found.skipped[rack.id] = unfit.reason
                 else:
                     found.racks.append(rack)
                     found.forecasts.append(forecast)
@@ -133,13 +136,13 @@ class _Survey:
         ]
         for steering in steerings:
             if steering.closed:
-                raise _UnfitError(why_closed(steering))
+                raise _UnfitError(steering.why_closed())
         if rack.inactive:
-            raise _UnfitError(rack.inactive)
+            raise _UnfitError(Notice.from_inactive_reason(rack.inactive))
         if state.is_closed:
-            raise _UnfitError("It was closed at its newest reading.")
+            raise _UnfitError(Notice(Code.SHIFT_CLOSED))
         if not shift.has_travel and None in (rack.lat, rack.lon):
-            raise _UnfitError("It has no coordinates. Set its `lat` and `lon`.")
+            raise _UnfitError(Notice(Code.SHIFT_NO_COORDINATES))
         count = self._count(state)
         if not (answers := self._forecasts.with_levels(rack)):
             day = next(filter(self._system.is_answerable, self._forecasts.answers))
@@ -155,7 +158,7 @@ class _Survey:
         has_demand = any(day.rates.any() for day in forecast.days.values())
         # Its curve is flat, so trucks would use it as a store of bikes and docks.
         if bounds == anywhere and not (summary["days_observed"] or has_demand):
-            raise _UnfitError("Nothing is known of its demand yet.")
+            raise _UnfitError(Notice(Code.SHIFT_NO_DEMAND))
         return forecast, bounds
 
     def _count(self, state: RackState) -> tuple[int, int]:
@@ -165,26 +168,23 @@ class _Survey:
         if state.given_bikes is not None and not is_recounted:
             return state.given_bikes, shift.start
         if stock is None:
-            raise _UnfitError("Its bikes have never been counted. Give them in `current`.")
+            raise _UnfitError(Notice(Code.SHIFT_NO_COUNT))
         if not state.is_recent:
             day = date.fromordinal(self._system.calendar.day_of(stock.counted_at))
-            raise _UnfitError(f"It has no recent count of bikes: the last is from {day}.")
+            raise _UnfitError(Notice(Code.SHIFT_OLD_COUNT, date=str(day)))
         return stock.bikes, stock.known_at
 
-    def _warnings(self, found: Candidates) -> list[str]:
+    def _warnings(self, found: Candidates) -> list[Notice]:
         warnings = []
         if self._system.importing:
-            warnings.append("A file was still being read, so its data may be missing from this.")
+            warnings.append(Notice(Code.IMPORT_RUNNING))
         if self._system.filing:
-            warnings.append("Some late events were still waiting, so the forecast may lack them.")
+            warnings.append(Notice(Code.EVENTS_WAITING))
         if found.skipped and not found.racks:
-            warnings.append("Every rack was skipped. Each is listed with its reason.")
+            warnings.append(Notice(Code.ALL_SKIPPED))
         counts = [forecast.counted_at for forecast in found.forecasts]
         if counts and (age := min(now(), self._shift.start) - median_high(counts)) > _OLD_COUNT:
-            warnings.append(
-                f"Most racks were last counted {age // HOUR} or more hours ago, so their bikes "
-                "are a forecast. Have crews count each one."
-            )
+            warnings.append(Notice(Code.MOST_COUNTS_OLD, hours=age // HOUR))
         answers = (self._forecasts.answers[self._main_day][rack.id] for rack in found.racks)
         old = sum(
             bool(
@@ -193,7 +193,5 @@ class _Survey:
             for answer in answers
         )
         if 2 * old > len(found.racks):
-            warnings.append(
-                "Demand is forecast from data that is some days old. Send newer trips."
-            )
+            warnings.append(Notice(Code.MOST_DATA_OLD))
         return warnings

@@ -9,6 +9,7 @@ import numpy as np
 
 from rackstock.model.fleet.travel_times import TRAVEL_MARGIN, estimate_seconds
 from rackstock.model.units import Floats, Ints, Mask
+from rackstock.notices import Code, Notice
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.osrm import MOST_POINTS, OsrmError, ask_table
 from rackstock.schemas.shifts import DrivingTimes
@@ -20,7 +21,6 @@ from rackstock.store.systems import System
 
 logger = logging.getLogger(__name__)
 
-_ESTIMATED = f"estimated from straight-line distances, with a margin of {TRAVEL_MARGIN:.0%}"
 _MOST_NAMED = 5
 
 
@@ -28,7 +28,7 @@ class Driving(NamedTuple):
     seconds: Floats
     """From each place (row) to each (column), with the depot first."""
     source: DrivingTimes
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def find_driving_times(
@@ -47,7 +47,9 @@ def find_driving_times(
     points = [(place.lat or 0.0, place.lon or 0.0) for place in (shift.terms.depot, *places)]
     estimates = estimate_seconds(np.array(points))
     if not (server := backend.settings.osrm_url):
-        return Driving(estimates, "estimated", [f"Driving times are {_ESTIMATED}."])
+        return Driving(
+            estimates, "estimated", [Notice(Code.TIMES_ESTIMATED, margin=TRAVEL_MARGIN)]
+        )
 
     roads, failure = _road_times(backend, system, server.get_secret_value(), points)
     # Two points at one spot need no road.
@@ -58,15 +60,13 @@ def find_driving_times(
     is_partly = (~lacking & (estimates > 0)).any()
     warnings = []
     if failure:
-        which = "some driving times" if is_partly else "driving times"
-        warnings.append(f"The OSRM server failed ({failure}), so {which} are {_ESTIMATED}.")
+        code = Code.OSRM_PARTLY_FAILED if is_partly else Code.OSRM_FAILED
+        warnings.append(Notice(code, error=failure, margin=TRAVEL_MARGIN))
     names = ["the depot", *(place.name or id_ for place, id_ in zip(places, ids, strict=True))]
     if cut_off := list(dict.fromkeys(names[at] for at in _cut_off(np.isinf(roads)))):
         more = f" and {len(cut_off) - _MOST_NAMED} more" if len(cut_off) > _MOST_NAMED else ""
-        warnings.append(
-            f"The OSRM server has no road for {', '.join(cut_off[:_MOST_NAMED])}{more}, "
-            f"so those driving times are {_ESTIMATED}."
-        )
+        listed = ", ".join(cut_off[:_MOST_NAMED]) + more
+        warnings.append(Notice(Code.OSRM_NO_ROAD, places=listed, margin=TRAVEL_MARGIN))
     source: DrivingTimes = "partly estimated" if is_partly else "estimated"
     return Driving(np.where(lacking, estimates, roads), source, warnings)
 

@@ -8,10 +8,12 @@ from rackstock.errors import DiskFullError, NotFoundError, RefusalError, Unavail
 from rackstock.model.fleet.route_problem import DEPOT, TruckState
 from rackstock.model.fleet.shift import ShiftProblem, ShiftRoute
 from rackstock.model.units import HOUR, MINUTE, SECOND
+from rackstock.notices import Code, Notice
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.candidates import Candidates, find_candidates
 from rackstock.operations.shifts.driving import find_driving_times
 from rackstock.operations.shifts.progress import Progress, load_progress
+from rackstock.schemas.recommendations import Skipped
 from rackstock.store import shifts, systems, webhooks
 from rackstock.store.shifts import PlannedRoute, PlannedStop, ShiftPlan, StoredShift
 from rackstock.store.systems import System
@@ -115,19 +117,16 @@ def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
     fresh = {truck: _stored(route, candidates) for truck, route in zip(owed, routes, strict=True)}
     kept = dict(enumerate(stored.plan.routes)) if stored.plan else {}
     joined = [(kept | fresh)[truck] for truck in everyone]
+    warnings = _timing_warnings(stored) + _depot_warnings(shift) + candidates.warnings
     return ShiftPlan(
         made_at=now(),
         routes=joined,
         dropped=[_dropped(progress, truck, joined[truck]) for truck in everyone],
         driving_times=driving.source,
         one_more_truck_saves=one_more,
-        skipped=candidates.skipped,
-        warnings=[
-            *_timing_warnings(stored),
-            *_depot_warnings(shift),
-            *candidates.warnings,
-            *driving.warnings,
-        ],
+        skipped=[Skipped(rack=rack, reason=str(why)) for rack, why in candidates.skipped.items()],
+        skip_notices={rack: why.to_stored() for rack, why in candidates.skipped.items()},
+        warnings=list(map(str, warnings + driving.warnings)),
     )
 
 
@@ -175,29 +174,20 @@ def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[Planne
     return [stop for stop in earlier if stop.rack not in settled]
 
 
-def _depot_warnings(shift: ShiftProblem) -> list[str]:
+def _depot_warnings(shift: ShiftProblem) -> list[Notice]:
     """A depot with its latitude and longitude swapped would only show as empty routes."""
     outward = shift.travel_seconds[DEPOT, 1 : len(shift.racks) + 1] * SECOND
     if len(outward) and 2 * outward.min() > shift.end - shift.start:
-        return [
-            f"The nearest rack is {outward.min() / MINUTE:,.0f} minutes from the depot, which is "
-            "too far for this shift. Check the depot and the hours."
-        ]
+        return [Notice(Code.DEPOT_TOO_FAR, minutes=float(outward.min() / MINUTE))]
     return []
 
 
-def _timing_warnings(shift: StoredShift) -> list[str]:
+def _timing_warnings(shift: StoredShift) -> list[Notice]:
     ahead = shift.start - now()
     if shift.created_at >= shift.end:
-        return ["The shift had ended before it was asked for. Check its start."]
+        return [Notice(Code.ALREADY_ENDED)]
     if ahead > _EARLY:
-        return [
-            f"This was planned {ahead // HOUR} hours before its start, so the bikes at each rack "
-            "are a forecast. Plan it again before the trucks leave."
-        ]
+        return [Notice(Code.PLANNED_EARLY, hours=ahead // HOUR)]
     if shift.plan is None and ahead < -_LATE:
-        return [
-            f"This was planned {-ahead // MINUTE} minutes after its start. If the trucks have yet "
-            "to leave, plan it again."
-        ]
+        return [Notice(Code.PLANNED_LATE, minutes=-ahead // MINUTE)]
     return []

@@ -8,9 +8,12 @@ import sqlalchemy as sa
 
 from rackstock.model.calendar import from_millis
 from rackstock.model.units import MINUTE, SECOND
+from rackstock.notices import Code, Notice
+from rackstock.operations.answers.query import SkippedRack
+from rackstock.schemas.recommendations import Skipped
 from rackstock.schemas.shifts import Route, Shift, Stop, StopState, Truck
 from rackstock.store import shifts
-from rackstock.store.shifts import PlannedStop, StopReportRow, StoredShift
+from rackstock.store.shifts import PlannedStop, ShiftPlan, StopReportRow, StoredShift
 from rackstock.store.systems import System
 
 
@@ -83,21 +86,25 @@ class Progress:
             one_more_truck_saves=plan.one_more_truck_saves if plan else None,
             driving_times=plan and plan.driving_times,
             routes=routes,
-            skipped=plan.skipped if plan else [],
-            warnings=[*warnings, *(plan.warnings if plan else [])],
+            skipped=_skipped_racks(plan) if plan else [],
+            warnings=[*map(str, warnings), *(plan.warnings if plan else [])],
         )
 
-    def _route(self, system: System, position: int) -> tuple[Route, list[str]]:
+    def _route(self, system: System, position: int) -> tuple[Route, list[Notice]]:
         """A truck's route, and warnings of where its reports are at odds with the plan."""
         assert self.shift.plan
         truck = self.shift.terms.trucks[position]
-        load, stops, warnings = truck.load, [], []
+        name, load, stops, warnings = truck.name or "", truck.load, [], []
         for report in self.reported(position):
             planned, move = report.stop, report.move or 0
             if load - move != _within(load - move, truck):
                 warnings.append(
-                    f"By its reports, {truck.name} had {load - move} bikes aboard after "
-                    f"{planned.name or planned.rack}. Check them, and its load at the start."
+                    Notice(
+                        Code.IMPOSSIBLE_LOAD,
+                        truck=name,
+                        load=load - move,
+                        rack=planned.name or planned.rack,
+                    )
                 )
             load = _within(load - move, truck)
             level = (
@@ -117,12 +124,9 @@ class Progress:
                 _stop(planned, _local(system, planned.arrival), move, level, load, "planned")
             )
         if is_cut:
-            warnings.append(
-                f"{truck.name} does not have the load that was planned, so some of its moves were "
-                "cut to fit. Plan the rest again."
-            )
+            warnings.append(Notice(Code.MOVES_CUT, truck=name))
         route = Route(
-            truck=truck.name or "",
+            truck=name,
             minutes=(self.shift.plan.routes[position].back_at - self.shift.start) / MINUTE,
             riders_saved=sum(stop.riders_saved for stop in stops),
             stops=stops,
@@ -133,6 +137,19 @@ class Progress:
 def load_progress(connection: sa.Connection, shift: StoredShift) -> Progress:
     """A shift with the reports that it has had."""
     return Progress(shift, shifts.reports(connection, shift))
+
+
+def _skipped_racks(plan: ShiftPlan) -> list[Skipped]:
+    """Return the racks that a plan leaves out, each with its stored reason and its notice."""
+    return [
+        SkippedRack(
+            **vars(each),
+            notice=Notice.from_stored(plan.skip_notices[each.rack])
+            if each.rack in plan.skip_notices
+            else Notice.from_codeless(each.reason, is_reason=True),
+        )
+        for each in plan.skipped
+    ]
 
 
 def _within(load: int, truck: Truck) -> int:
