@@ -14,8 +14,8 @@ from types import FrameType
 import uvicorn
 
 from rackstock.api.app import create_app
-from rackstock.api.http.access import is_loopback
-from rackstock.api.http.state import Service
+from rackstock.api.http.middleware import is_loopback
+from rackstock.api.http.service import Service
 from rackstock.clock import now
 from rackstock.errors import SetupError
 from rackstock.model.fleet import visits
@@ -24,7 +24,7 @@ from rackstock.model.policy import outlook
 from rackstock.model.policy.solve import solve
 from rackstock.model.units import MINUTE
 from rackstock.operations.backend import Backend
-from rackstock.operations.stoppages import record_worker_fault
+from rackstock.operations.monitoring import record_worker_fault
 from rackstock.settings import Settings
 from rackstock.web import add_dashboard
 

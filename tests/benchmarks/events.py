@@ -13,9 +13,9 @@ from rackstock.clock import now
 from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh
 from rackstock.operations.backend import Backend
-from rackstock.operations.events.appending import append_events
-from rackstock.operations.events.entries import validate_events
-from rackstock.operations.events.filing import file_events
+from rackstock.operations.events.packs import file_events
+from rackstock.operations.events.stream import append_events
+from rackstock.operations.events.validation import validate_events
 from rackstock.operations.history.stocks import stock_now
 from rackstock.schemas.events import Event
 from rackstock.settings import Settings

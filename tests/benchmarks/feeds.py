@@ -12,8 +12,7 @@ from rackstock.model.logs import make_readings
 from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh
 from rackstock.operations.backend import Backend
-from rackstock.operations.feeds.closing import close_days
-from rackstock.operations.feeds.polling import poll_feed
+from rackstock.operations.feeds.polls import close_days, poll_feed
 from rackstock.settings import Settings
 from rackstock.store import feeds, racks, systems
 from rackstock.store.database import batched

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 import uvicorn
 
 from rackstock.api.app import create_app
-from rackstock.api.http.state import Service
+from rackstock.api.http.service import Service
 from rackstock.jobs.kinds import OPERATIONS
 from rackstock.operations.backend import Backend
 from rackstock.settings import Settings

@@ -29,7 +29,7 @@ def test_an_import_killed_half_way_ends_whole(site, http):
 
     site.lose_a_worker_after("rackstock.store.files.records", "add")
     assert site.count("records") == site.count("labels") == 0
-    site.lose_a_worker_after("rackstock.operations.imports.run", "_read_and_store")
+    site.lose_a_worker_after("rackstock.operations.imports.job", "_read_and_store")
     assert site.count("records") > 0
     assert city.call("GET", f"/imports/{sent['id']}").json()["state"] == "running"
     site.start_worker()

@@ -2,7 +2,7 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from rackstock.clock import now
-from rackstock.operations.webhooks.delivery import RETRY_SECONDS, deliver
+from rackstock.operations.webhooks import RETRY_SECONDS, deliver
 from rackstock.store import systems, webhooks
 from tests.feed_server import FeedServer, station
 from tests.operating import TRIPS, Operator, june, ok, refused, table

@@ -1,34 +1,27 @@
 """Put the API together."""
 
 from functools import cache, partial
+from typing import Any
 
 from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
 
 from rackstock import __version__
 from rackstock.api.http.middleware import Envelope
-from rackstock.api.http.openapi import describe_api
-from rackstock.api.http.problems import handle_errors
-from rackstock.api.http.state import Service
+from rackstock.api.http.problems import MEDIA_TYPE, handle_errors
+from rackstock.api.http.service import Service
 from rackstock.api.routes import (
-    demand,
-    events,
-    export,
-    feeds,
-    health,
-    imports,
-    jobs,
-    losses,
+    history,
+    monitoring,
     observations,
     overrides,
-    plans,
-    quality,
-    racks,
     recommendations,
     shifts,
-    solve,
+    sources,
     systems,
     webhooks,
 )
+from rackstock.schemas.common import Problem
 
 _DESCRIPTION = """\
 How many bikes should each rack start tomorrow with? Send what riders did, and get a level that \
@@ -36,26 +29,30 @@ allows for those who found a rack empty or full and left no record.
 
 Once any key exists, every `/v1` route needs one with at least the role in its `x-role`.
 """
-_RESOURCES = (
-    recommendations,
-    observations,
-    events,
-    systems,
-    racks,
-    imports,
-    overrides,
-    demand,
-    plans,
-    shifts,
-    losses,
-    quality,
-    export,
-    feeds,
-    webhooks,
-    jobs,
-    solve,
-    health,
+_ROUTERS = (
+    recommendations.router,
+    observations.router,
+    observations.events_router,
+    systems.router,
+    systems.racks_router,
+    sources.imports_router,
+    overrides.router,
+    shifts.router,
+    history.router,
+    sources.feeds_router,
+    webhooks.router,
+    monitoring.jobs_router,
+    recommendations.solve_router,
+    monitoring.health_router,
 )
+
+_REFERENCE = "#/components/schemas/{model}"
+_CONTENT = {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}
+_PROBLEMS = {
+    "4XX": {"description": "Refused. Nothing was stored.", "content": _CONTENT},
+    "503": {"description": "The database is not answering. See Retry-After.", "content": _CONTENT},
+    "507": {"description": "The disk is full. Nothing was stored.", "content": _CONTENT},
+}
 
 
 def create_app(service: Service) -> FastAPI:
@@ -70,9 +67,28 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    for resource in _RESOURCES:
-        app.include_router(resource.router)
+    for router in _ROUTERS:
+        app.include_router(router)
     handle_errors(app)
     app.add_middleware(Envelope, service=service)
     app.openapi = cache(partial(describe_api, app))  # type: ignore[method-assign]
     return app
+
+
+def describe_api(app: FastAPI) -> dict[str, Any]:
+    """The document that /openapi.json serves."""
+    document = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
+    models = document["components"]["schemas"]
+    del models["HTTPValidationError"], models["ValidationError"]
+    problem = Problem.model_json_schema(ref_template=_REFERENCE)
+    models |= problem.pop("$defs") | {"Problem": problem}
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)
+            operation["responses"] |= _PROBLEMS
+            if "x-role" in operation:
+                operation["security"] = [{"key": []}]
+    return document

@@ -23,8 +23,8 @@ from rackstock.errors import SetupError
 from rackstock.jobs.inline import run_waiting_jobs
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.backend import Backend
-from rackstock.operations.imports import uploads
-from rackstock.operations.imports.results import get_import
+from rackstock.operations.imports import lifecycle
+from rackstock.operations.imports.lifecycle import get_import
 from rackstock.operations.systems import save_system
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.imports import Options
@@ -79,13 +79,13 @@ def levels_from_files(
 
 def _upload(backend: Backend, file: File, options: Mapping[str, Any]) -> str:
     how = Options(columns=dict(file.columns), **options)
-    upload = uploads.begin_upload(backend, _SYSTEM, file.kind, "command", how)
+    upload = lifecycle.begin_upload(backend, _SYSTEM, file.kind, "command", how)
     size = 0
     with file.path.open("rb") as content:
-        for position, chunk in enumerate(iter(lambda: content.read(uploads.CHUNK_BYTES), b"")):
-            uploads.add_chunk(backend, upload, position, chunk)
+        for position, chunk in enumerate(iter(lambda: content.read(lifecycle.CHUNK_BYTES), b"")):
+            lifecycle.add_chunk(backend, upload, position, chunk)
             size += len(chunk)
-    uploads.finish_upload(backend, upload, size, file.path.name)
+    lifecycle.finish_upload(backend, upload, size, file.path.name)
     return upload.id
 
 

@@ -7,11 +7,11 @@ with the backend, the system's key, and then the arguments that the job was enqu
 from collections.abc import Callable
 
 from rackstock.operations.answers.refresh import answer_ahead, refresh
-from rackstock.operations.events.filing import file_events
-from rackstock.operations.feeds.polling import poll_feed
-from rackstock.operations.imports.run import run_import
+from rackstock.operations.events.packs import file_events
+from rackstock.operations.feeds.polls import poll_feed
+from rackstock.operations.imports.job import run_import
 from rackstock.operations.shifts.planning import plan_shift
-from rackstock.operations.webhooks.delivery import deliver
+from rackstock.operations.webhooks import deliver
 from rackstock.schemas.jobs import JobKind
 
 OPERATIONS: dict[JobKind, Callable[..., None]] = {

@@ -1,17 +1,33 @@
 """The database and the queue together: what the API and the worker both stand on."""
 
 import threading
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
+import sqlalchemy as sa
+
+from rackstock.clock import now
 from rackstock.errors import DiskFullError, SetupError, UnavailableError
 from rackstock.job_engine.queue import Queue, upgrade_tables
-from rackstock.operations.change import Change
+from rackstock.model.logs import Span
+from rackstock.model.reconciliation.entries import Entry
+from rackstock.model.reconciliation.stock import stock_at_reading
+from rackstock.model.reconciliation.survey import survey
 from rackstock.settings import Settings
-from rackstock.store import systems
-from rackstock.store.database import Database
+from rackstock.store import racks, recommendations, systems
+from rackstock.store.database import Database, batched
+from rackstock.store.files import coverage, labels
+from rackstock.store.racks import ALL_DAYS, Days
 from rackstock.store.sql import schema
 from rackstock.store.sql.failures import cause_of
+from rackstock.store.stream import filed, schedule, unfiled
+from rackstock.store.systems import System
+
+RACKS_PER_JOB = 100
+# These decide when a rack counts as full.
+_TALLIED_COLUMNS = frozenset({"capacity", "former_capacities", "overflow"})
 
 
 class Backend:
@@ -35,9 +51,133 @@ class Backend:
             ) from error
 
     @contextmanager
-    def change(self, system_id: str) -> Iterator[Change]:
+    def change(self, system_id: str) -> Iterator["Change"]:
         """Write to one system, alone. What follows is enqueued in the same transaction."""
         with self.database.write() as connection:
             change = Change(connection, systems.get(connection, system_id, lock=True))
             yield change
             change.finish(self.queue)
+
+
+class Change:
+    """Collects what a write affects, and at its end enqueues the jobs that follow from that.
+
+    Made by `Backend.change`, which holds the system's lock meanwhile. `system` is brought up to
+    date when the write ends.
+    """
+
+    def __init__(self, connection: sa.Connection, system: System) -> None:
+        self.connection = connection
+        self.system = system
+        self.enqueue_later = False
+        """The caller will tally the touched racks itself, and then call `requeue_all`."""
+        self._newest_day = system.newest_day
+        self._touched: dict[Days | None, set[int]] = defaultdict(set)
+        self._requeue_all = False
+        self._expired: set[int] = set()
+
+    def touch(self, rack_pks: Iterable[int], days: Days | None = None) -> None:
+        """The racks need new answers, and before that new tallies for `days`."""
+        self._touched[days].update(rack_pks)
+
+    def touch_all(self, days: Days | None = None) -> None:
+        """`touch` every rack of the system."""
+        self.touch(racks.keys(self.connection, self.system).values(), days)
+
+    def touch_edited(
+        self, rack_pk: int, columns: Collection[str], *, rebinned: bool = False
+    ) -> None:
+        """A rack's `columns` have new values; with `rebinned`, so has the width of its bins.
+
+        All its days are tallied again if those rest on what changed. Otherwise only its answer is.
+        """
+        retally = rebinned or not _TALLIED_COLUMNS.isdisjoint(columns)
+        self.touch([rack_pk], ALL_DAYS if retally else None)
+
+    def note_readings(self, newest: Mapping[int, Entry]) -> None:
+        """Expire the coming days' levels of racks whose `newest` reading shows other docks.
+
+        Today's readings are not tallied until the day ends, but tomorrow's level must fit the
+        docks that are usable tonight, and say if the rack is closed.
+        """
+        if not newest:
+            return
+        changed = set()
+        for answer in recommendations.last_readings(
+            self.connection, list(newest), self.system.today
+        ):
+            stock = stock_at_reading(newest[answer.rack_pk], answer.overflow)
+            docks, closed = answer.seen or (None, False)
+            if stock.closed != closed or stock.usable_docks not in (None, docks):
+                changed.add(answer.rack_pk)
+        self.expire_coming_days(changed)
+
+    def expire_coming_days(self, rack_pks: Collection[int]) -> None:
+        """Have the racks' answers worked out again for the days that have not begun, only."""
+        if rack_pks:
+            recommendations.expire(self.connection, sorted(rack_pks), self.system.today)
+            self._expired.update(rack_pks)
+
+    def days_of(self, span: Span) -> Days:
+        """The first and last service day that a span of time reaches into."""
+        return self.system.calendar.day_of(span.start), self.system.calendar.day_of(span.end - 1)
+
+    def observed(self, day: int) -> None:
+        """Note that `day` has data, which may move the system's default date on."""
+        self._newest_day = max(self._newest_day or day, day)
+
+    def recount_days(self) -> None:
+        """Find again which time is covered, and the newest observed day.
+
+        Call it after trips came, data was removed or days were cut anew. A day is judged by those
+        around it, so days that the write did not reach may have to be tallied again.
+        """
+        connection, system, calendar = self.connection, self.system, self.system.calendar
+        before = coverage.load(connection, system)
+        found = survey(
+            calendar, coverage.trip_files(connection, system), filed.activity(connection, system)
+        )
+        coverage.save(connection, system, found)
+        if days := before.files.differing_days(calendar, found.files):
+            named = labels.of_system(connection, system).values()
+            self.touch({at.rack_pk for at in named if at.rack_pk}, (min(days), max(days)))
+        if days := before.stream.differing_days(calendar, found.stream):
+            streaming = filed.extents(connection, list(racks.keys(connection, system).values()))
+            self.touch(streaming, (min(days), max(days)))
+        oldest = min(unfiled.oldest(connection, system).values(), default=None)
+        schedule.reschedule(connection, system, oldest)
+        newest = (systems.find_newest_day(connection, system), found.newest_day)
+        self._newest_day = max(filter(None, newest), default=None)
+
+    def requeue_all(self) -> None:
+        """Give every rack a job, touched or not."""
+        self._requeue_all = True
+
+    def finish(self, queue: Queue) -> None:
+        """Raise the system's revision, mark the touched racks and enqueue their jobs."""
+        # The worker's own round looks after any other date that has expired.
+        if self._expired and self.system.next_day > self.system.today:
+            self._enqueue(queue, sorted(self._expired))
+        new_date = self._newest_day != self.system.newest_day
+        if not (self._touched or new_date or self._requeue_all):
+            return
+        revision = self.system.revision + 1
+        systems.update(
+            self.connection, self.system, revision=revision, newest_day=self._newest_day
+        )
+        self.system = replace(self.system, revision=revision, newest_day=self._newest_day)
+        for days, pks in self._touched.items():
+            racks.touch(self.connection, sorted(pks), revision, days)
+        if self.enqueue_later:
+            return
+        owed: Sequence[int] = sorted(set().union(*self._touched.values()))
+        if new_date or self._requeue_all:
+            owed = sorted(racks.keys(self.connection, self.system).values())
+        if not owed:
+            # The system's profile may still have to follow, as when a rack is deleted.
+            queue.enqueue(self.connection, self.system.pk, "refresh", [])
+        self._enqueue(queue, owed)
+
+    def _enqueue(self, queue: Queue, rack_pks: Sequence[int]) -> None:
+        for batch in batched(racks.mark_queued(self.connection, rack_pks, now()), RACKS_PER_JOB):
+            queue.enqueue(self.connection, self.system.pk, "refresh", list(batch))

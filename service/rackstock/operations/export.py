@@ -7,11 +7,11 @@ import sqlalchemy as sa
 from pydantic_core import to_json
 
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.loading import load_histories, observed_days
+from rackstock.operations.history.loader import load_histories, observed_days
 from rackstock.operations.history.stocks import bounds_of
-from rackstock.operations.observations.showing import DayViews
+from rackstock.operations.observations.views import DayViews
 from rackstock.operations.overrides import describe_override
-from rackstock.operations.racks.describing import as_given
+from rackstock.operations.racks.inventory import as_given
 from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
 from rackstock.store import exporting, overrides, packing, racks, shifts, systems

@@ -6,13 +6,8 @@ from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.limits import MAX_OVERRIDES
 from rackstock.model.calendar import from_millis
 from rackstock.operations import paging
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
-from rackstock.operations.waiting import (
-    Steps,
-    answers_ready,
-    waitable,
-)
+from rackstock.operations.backend import Backend, Change
+from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.overrides import Override, OverrideCreate
 from rackstock.store import overrides, racks, systems

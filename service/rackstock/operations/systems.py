@@ -5,13 +5,8 @@ from datetime import date
 from rackstock.errors import ConflictError, InvalidError
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.countries import public_holidays
-from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.waiting import (
-    Steps,
-    answers_ready,
-    waitable,
-)
+from rackstock.operations.racks.settings import public_holidays, settings_of
+from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.systems import System, SystemPatch, SystemPut, SystemSettings
 from rackstock.store import systems

@@ -9,8 +9,7 @@ from rackstock.errors import BusyError, NotFoundError
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.model.units import DAY, HOUR, MINUTE
 from rackstock.operations.answers.requesting import request_answers
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import RACKS_PER_JOB
+from rackstock.operations.backend import RACKS_PER_JOB, Backend
 from rackstock.store import feeds, racks, shifts, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.files import coverage, imports

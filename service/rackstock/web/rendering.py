@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rackstock.api.http.parameters import backend_of
+from rackstock.api.http.service import backend_of
 from rackstock.errors import ConflictError
 from rackstock.operations.access import ANYONE, may
 from rackstock.operations.answers.warnings import FRESH_DAYS

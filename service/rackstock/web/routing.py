@@ -16,11 +16,11 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from rackstock.api.http.bodies import check_length
-from rackstock.api.http.parameters import backend_of, service_of
 from rackstock.api.http.routing import ESCAPED_SLASH
+from rackstock.api.http.service import backend_of, service_of
 from rackstock.errors import DiskFullError, RefusalError, UnauthorizedError
 from rackstock.operations.access import authorize
-from rackstock.operations.stoppages import find_stoppages
+from rackstock.operations.monitoring import find_stoppages
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import AnswerDate, GivenDate, Id
 from rackstock.schemas.systems import System

@@ -8,7 +8,7 @@ from rackstock.errors import InvalidError
 from rackstock.ingest.values import plain
 from rackstock.operations.answers.board import Board, BoardRow
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.describing import list_racks
+from rackstock.operations.racks.inventory import list_racks
 from rackstock.schemas.systems import Rack
 from rackstock.web.wording import rack_title
 

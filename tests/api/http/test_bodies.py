@@ -21,8 +21,8 @@ MANY = 20_000
 DAY = {"rack": "a", "date": june(1), "start_level": 1}
 KINDS = {
     route.name: route.body_field.field_info.annotation
-    for resource in app._RESOURCES
-    for route in resource.router.routes
+    for router in app._ROUTERS
+    for route in router.routes
     if route.body_field
 }
 FLOODS = [

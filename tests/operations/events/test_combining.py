@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from rackstock.operations.feeds.polling import poll_feed
+from rackstock.operations.feeds.polls import poll_feed
 from rackstock.store import systems
 from tests.feed_server import FeedServer, station
 from tests.operating import STATUS, TRIPS, Operator, june, ok, table

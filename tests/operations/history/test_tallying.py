@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from rackstock.operations.history import tallying
+from rackstock.operations.history import tallies
 from tests.operating import TRIPS, Operator, june, table
 
 
@@ -10,7 +10,7 @@ def test_a_day_that_comes_while_its_rack_is_tallied_is_not_lost(site, monkeypatc
     city = Operator(site.http, {"a": 10})
     site.run_jobs()
     city.post("a", june(1), start_level=5, pickups=["08:00"])
-    compute, late_days = tallying._compute, [june(2)]
+    compute, late_days = tallies._compute, [june(2)]
 
     def compute_then_receive(*arguments):
         tallied = list(compute(*arguments))
@@ -18,7 +18,7 @@ def test_a_day_that_comes_while_its_rack_is_tallied_is_not_lost(site, monkeypatc
             city.post("a", late_days.pop(), start_level=5, pickups=["08:00", "09:00"])
         return tallied
 
-    monkeypatch.setattr(tallying, "_compute", compute_then_receive)
+    monkeypatch.setattr(tallies, "_compute", compute_then_receive)
     site.run_jobs()
 
     assert city.total("a", "pickups") == 3
@@ -30,13 +30,13 @@ def test_one_racks_stray_date_does_not_make_the_others_walk_the_years(site, monk
     for rack in ("a", "b", "stray"):
         city.post(rack, june(1), start_level=5, pickups=["08:00"])
     site.run_jobs()
-    tally_rack, walked = tallying.tally_rack, Counter()
+    tally_rack, walked = tallies.tally_rack, Counter()
 
     def count_days(system, rack, evidence, days):
         walked[rack.id] += days[1] - days[0]
         return tally_rack(system, rack, evidence, days)
 
-    monkeypatch.setattr(tallying, "tally_rack", count_days)
+    monkeypatch.setattr(tallies, "tally_rack", count_days)
     if stray == "posted":
         city.post("stray", "2006-06-01", start_level=5, pickups=["08:00"])
         city.configure(bin_minutes=30)

@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import time_machine
 
-from rackstock.operations.feeds.polling import poll_feed
+from rackstock.operations.feeds.polls import poll_feed
 from rackstock.store import systems
 from tests.feed_server import FeedServer, station
 from tests.operating import STATUS, TRIPS, Operator, ok, table

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from rackstock.operations.racks.countries import missing_holidays_warning, public_holidays
+from rackstock.operations.racks.settings import missing_holidays_warning, public_holidays
 from tests.operating import Operator, clock, june, refused
 
 FRIDAY, SUNDAY = june(26), june(28)

@@ -5,14 +5,14 @@ import re
 import secrets
 import time
 from contextlib import suppress
-from urllib.parse import unquote
+from ipaddress import ip_address
+from urllib.parse import unquote, urlsplit
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rackstock.api.http.access import foreign_header
 from rackstock.api.http.problems import problem
 from rackstock.api.http.routing import ESCAPED_SLASH
-from rackstock.api.http.state import Service
+from rackstock.api.http.service import Service
 from rackstock.errors import RefusalError
 from rackstock.logging_setup import request_id
 
@@ -98,3 +98,24 @@ class Envelope:
             if caller := scope.get("caller"):
                 fields["key"] = caller.id
             logger.log(level, "%s %s %s", method, path, status, extra={"fields": fields})
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a host's name or address means this machine."""
+    try:
+        return host.lower() == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def foreign_header(host: str, origin: str | None) -> str | None:
+    """The header, if any, that shows a request to come from some other site's page.
+
+    Without keys, that is all that stops a page in the operator's browser from using the service.
+    """
+    try:
+        if not is_loopback(urlsplit(f"//{host}").hostname or ""):
+            return "Host"
+    except ValueError:
+        return "Host"
+    return None if origin is None or origin.partition("://")[2] == host else "Origin"

@@ -1,14 +1,37 @@
-"""The kind of route that everything under /v1 is: it checks the key, then reads the body."""
+"""Parameters that many routes take, and what a request gives a route to work with."""
 
+import hashlib
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import BaseModel
 
 from rackstock.api.http.bodies import BodyReader
+from rackstock.api.http.service import service_of
 from rackstock.operations.access import authorize
+from rackstock.schemas.common import GivenDate, Id, Pending
 from rackstock.store.keys import Role
+
+SystemId = Annotated[Id, Path(description="The system's id.", examples=["oslo"])]
+RackId = Annotated[Id, Path(description="The rack's id.", examples=["harbour"])]
+ImportId = Annotated[Id, Path(alias="id")]
+Wait = Annotated[
+    float, Query(ge=0, le=120, description="Seconds to hold the call until the worker is done.")
+]
+ForDate = Annotated[
+    GivenDate | None,
+    Query(
+        description="A date, `today` or `tomorrow`. By default, the day after the system's "
+        "newest observed day."
+    ),
+]
+Limit = Annotated[int, Query(ge=1, le=5000, description="The most items on a page.")]
+Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+Format = Annotated[Literal["json", "csv"], Query(alias="format")]
+
+DEFAULT_LIMIT = 1000
 
 SYSTEM = "/v1/systems/{system}"
 RACK = SYSTEM + "/racks/{rack}"
@@ -17,6 +40,12 @@ RACK = SYSTEM + "/racks/{rack}"
 ESCAPED_SLASH = "\ud800"
 
 _ROLE, _MAX_ITEMS = "x-role", "x-max-items"
+
+Documented = dict[int | str, dict[str, Any]]
+
+PENDING: Documented = {202: {"model": Pending, "description": "Not computed yet."}}
+CACHEABLE: Documented = {304: {"description": "It still has the ETag given in If-None-Match."}}
+AS_CSV: Documented = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
 def needs(role: Role) -> dict[str, Any]:
@@ -62,7 +91,23 @@ class GuardedRoute(APIRoute):
 async def admit(request: Request, role: Role, system_id: str | None) -> None:
     """Refuse a caller who lacks the role or the system, and note who any other is."""
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-    keyring = await request.app.state.service.current_keyring()
+    keyring = await service_of(request).current_keyring()
     key = keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
     authorize(key, role, system_id)
     request.scope["caller"] = key
+
+
+def pending(body: BaseModel | None = None) -> Response:
+    """202, which asks the caller to come again. `body` is what there is so far."""
+    text = (body or Pending()).model_dump_json()
+    return Response(text, 202, {"Retry-After": "1"}, "application/json")
+
+
+def tagged(request: Request, body: bytes, media_type: str = "application/json") -> Response:
+    """With an ETag; or 304, if the caller already holds it."""
+    tag = f'"{hashlib.sha1(body, usedforsecurity=False).hexdigest()}"'
+    headers = {"ETag": tag, "Cache-Control": "private, no-cache"}
+    held = request.headers.get("if-none-match", "")
+    if tag in held or held == "*":
+        return Response(status_code=304, headers=headers)
+    return Response(body, headers=headers, media_type=media_type)

@@ -4,16 +4,20 @@ from typing import Annotated
 
 from fastapi import Body, Path, Request
 
-from rackstock.api.http.parameters import RackId, SystemId, Wait, backend_of
-from rackstock.api.http.routing import RACK, SYSTEM, new_router
-from rackstock.api.http.threads import run_waiting
+from rackstock.api.http.routing import RACK, SYSTEM, RackId, SystemId, Wait, at_most, new_router
+from rackstock.api.http.service import backend_of, run_waiting
+from rackstock.limits import MAX_EVENTS_PER_CALL
+from rackstock.operations.events import stream
 from rackstock.operations.observations import days
 from rackstock.schemas.common import Day
+from rackstock.schemas.events import Event, EventReceipt
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 
 router = new_router("observations")
 
 ServiceDate = Annotated[Day, Path(alias="date", examples=["2026-06-01"])]
+
+events_router = new_router("events")
 
 
 @router.post(RACK + "/observations")
@@ -49,3 +53,11 @@ async def delete_observation(
 ) -> None:
     """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
     await run_waiting(request, wait, days.delete_day, system, rack, day)
+
+
+@events_router.post(SYSTEM + "/events", openapi_extra=at_most(MAX_EVENTS_PER_CALL))
+async def post_events(
+    request: Request, system: SystemId, body: Annotated[list[Event], Body()], wait: Wait = 0
+) -> EventReceipt:
+    """Add events to what is held, in any order. Sending one again changes nothing."""
+    return await run_waiting(request, wait, stream.post_events, system, body)

@@ -4,9 +4,16 @@ from typing import Annotated
 
 from fastapi import Path, Request
 
-from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, Wait, backend_of
-from rackstock.api.http.routing import SYSTEM, new_router
-from rackstock.api.http.threads import run_waiting
+from rackstock.api.http.routing import (
+    DEFAULT_LIMIT,
+    SYSTEM,
+    Cursor,
+    Limit,
+    SystemId,
+    Wait,
+    new_router,
+)
+from rackstock.api.http.service import backend_of, run_waiting
 from rackstock.operations import overrides
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.overrides import Override, OverrideCreate

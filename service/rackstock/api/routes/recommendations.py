@@ -1,12 +1,18 @@
 """Recommendations. The worker makes them; here they are only read."""
 
 from functools import partial
+from typing import Annotated
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from pydantic_core import to_json
 
-from rackstock.api.http.parameters import (
+from rackstock.api.http.routing import (
+    AS_CSV,
+    CACHEABLE,
     DEFAULT_LIMIT,
+    PENDING,
+    RACK,
+    SYSTEM,
     Cursor,
     ForDate,
     Format,
@@ -14,18 +20,32 @@ from rackstock.api.http.parameters import (
     RackId,
     SystemId,
     Wait,
+    needs,
+    new_router,
+    pending,
+    tagged,
 )
-from rackstock.api.http.responses import AS_CSV, CACHEABLE, PENDING, pending, tagged
-from rackstock.api.http.routing import RACK, SYSTEM, new_router
-from rackstock.api.http.spreadsheets import recommendations_csv
-from rackstock.api.http.threads import look_up, run_waiting
-from rackstock.operations.answers import recommendations
+from rackstock.api.http.service import look_up, run_waiting, service_of
+from rackstock.api.http.spreadsheets import plan_csv, recommendations_csv
+from rackstock.limits import MAX_CAPACITY
+from rackstock.operations.answers import demand, plans, recommendations
 from rackstock.schemas.recommendations import (
+    Outlook,
+    Plan,
+    PlanRequest,
+    Rates,
     Recommendation,
     Recommendations,
 )
+from rackstock.schemas.solve import SolveRequest, SolveResult
 
 router = new_router("recommendations")
+
+StartLevel = Annotated[
+    int | None, Query(ge=0, le=MAX_CAPACITY, description="By default, the recommended level.")
+]
+
+solve_router = new_router("solve")
 
 
 @router.get(RACK + "/recommendation", response_model=Recommendation, responses=PENDING | CACHEABLE)
@@ -73,3 +93,46 @@ async def list_recommendations(
     if paged:
         return tagged(request, page.model_dump_json().encode())
     return tagged(request, recommendations_csv(page), "text/csv")
+
+
+@router.get(RACK + "/rates", response_model=Rates, responses=PENDING)
+async def get_rates(
+    request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
+) -> Rates | Response:
+    """Demand through the day, corrected for the time that the rack was empty or full."""
+    return await run_waiting(request, wait, demand.get_rates, system, rack, date) or pending()
+
+
+@router.get(RACK + "/outlook", response_model=Outlook, responses=PENDING)
+async def get_outlook(
+    request: Request,
+    system: SystemId,
+    rack: RackId,
+    date: ForDate = None,
+    level: StartLevel = None,
+    wait: Wait = 0,
+) -> Outlook | Response:
+    """The chance of being empty or full through the day, and the best level for a visit."""
+    return (
+        await run_waiting(request, wait, demand.get_outlook, system, rack, date, level)
+        or pending()
+    )
+
+
+@router.post(
+    SYSTEM + "/plans", response_model=Plan, responses=PENDING | AS_CSV, openapi_extra=needs("read")
+)
+async def post_plan(
+    request: Request, system: SystemId, body: PlanRequest, wait: Wait = 0, form: Format = "json"
+) -> Plan | Response:
+    """The best split of a fleet or, given current levels, the best moves. Nothing is stored."""
+    plan = await run_waiting(request, wait, plans.make_plan, system, body)
+    if plan is None:
+        return pending()
+    return plan if form == "json" else Response(plan_csv(plan), media_type="text/csv")
+
+
+@solve_router.post("/v1/solve", openapi_extra=needs("read"))
+async def post_solve(request: Request, body: SolveRequest) -> SolveResult:
+    """The best start level for known rates. Nothing is stored."""
+    return await service_of(request).solve(body)

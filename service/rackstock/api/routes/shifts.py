@@ -4,11 +4,22 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 
-from rackstock.api.http.parameters import Cursor, Format, Limit, RackId, SystemId, Wait, backend_of
-from rackstock.api.http.responses import AS_CSV, Documented, pending
-from rackstock.api.http.routing import SYSTEM, needs, new_router
+from rackstock.api.http.routing import (
+    AS_CSV,
+    SYSTEM,
+    Cursor,
+    Documented,
+    Format,
+    Limit,
+    RackId,
+    SystemId,
+    Wait,
+    needs,
+    new_router,
+    pending,
+)
+from rackstock.api.http.service import backend_of, run_waiting
 from rackstock.api.http.spreadsheets import shift_csv
-from rackstock.api.http.threads import run_waiting
 from rackstock.operations.shifts import managing, reporting
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, StopReport

@@ -4,9 +4,17 @@ from typing import Annotated
 
 from fastapi import Path, Request
 
-from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, Limit, SystemId, backend_of
-from rackstock.api.http.routing import SYSTEM, needs, new_router
-from rackstock.operations.webhooks import subscribing
+from rackstock.api.http.routing import (
+    DEFAULT_LIMIT,
+    SYSTEM,
+    Cursor,
+    Limit,
+    SystemId,
+    needs,
+    new_router,
+)
+from rackstock.api.http.service import backend_of
+from rackstock.operations import webhooks
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
 
@@ -20,7 +28,7 @@ _ADMIN = needs("admin")
 @router.post(SYSTEM + "/webhooks", status_code=201, openapi_extra=_ADMIN)
 def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> NewWebhook:
     """Have a URL told of events, signed by the Standard Webhooks scheme."""
-    return subscribing.create_webhook(backend_of(request), system, body)
+    return webhooks.create_webhook(backend_of(request), system, body)
 
 
 @router.get(SYSTEM + "/webhooks", openapi_extra=_ADMIN)
@@ -28,13 +36,13 @@ def list_webhooks(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Webhook]:
     """A system's webhooks, without their secrets."""
-    return subscribing.list_webhooks(backend_of(request), system, limit, cursor)
+    return webhooks.list_webhooks(backend_of(request), system, limit, cursor)
 
 
 @router.delete(SYSTEM + "/webhooks/{id}", status_code=204, openapi_extra=_ADMIN)
 def delete_webhook(request: Request, system: SystemId, webhook_id: WebhookId) -> None:
     """Delete a webhook, with its log and any deliveries still owed."""
-    subscribing.delete_webhook(backend_of(request), system, webhook_id)
+    webhooks.delete_webhook(backend_of(request), system, webhook_id)
 
 
 @router.get(SYSTEM + "/webhooks/{id}/deliveries", openapi_extra=_ADMIN)
@@ -46,4 +54,4 @@ def list_deliveries(
     cursor: Cursor = None,
 ) -> Page[Delivery]:
     """What was sent in the last 30 days, newest first."""
-    return subscribing.list_deliveries(backend_of(request), system, webhook_id, limit, cursor)
+    return webhooks.list_deliveries(backend_of(request), system, webhook_id, limit, cursor)

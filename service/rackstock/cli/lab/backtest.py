@@ -80,7 +80,7 @@ def backtest(
     from rackstock.lab.truck_replay import Fleet
     from rackstock.model.calendar import Calendar
     from rackstock.model.decision import PolicySettings, check_bin_minutes
-    from rackstock.operations.racks.countries import public_holidays, usual_weekend
+    from rackstock.operations.racks.settings import public_holidays, usual_weekend
     from rackstock.schemas.imports import column_mapping
 
     with checking("--bin-minutes"):

@@ -24,7 +24,7 @@ from rackstock.jobs.worker.warm_up import warm_up_answers
 from rackstock.jobs.worker.watch import BEATS_PER_TIMEOUT, Watch
 from rackstock.operations import upkeep
 from rackstock.operations.backend import Backend
-from rackstock.operations.stoppages import record_worker_fault
+from rackstock.operations.monitoring import record_worker_fault
 from rackstock.schemas.jobs import JobKind
 from rackstock.store import checks, workers
 

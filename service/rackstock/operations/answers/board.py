@@ -16,7 +16,7 @@ from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import saving, unweighted_curve
 from rackstock.operations.answers.warnings import FRESH_DAYS
 from rackstock.operations.backend import Backend
-from rackstock.operations.racks.describing import describe_rack
+from rackstock.operations.racks.inventory import describe_rack
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSummary

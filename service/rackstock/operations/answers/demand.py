@@ -15,7 +15,7 @@ from rackstock.operations.answers.finding import one_answer
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.waiting import Steps, waitable
+from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
 from rackstock.store import racks, recommendations

@@ -10,12 +10,7 @@ from rackstock.notices import Notice
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.requesting import request_answers
 from rackstock.operations.backend import Backend
-from rackstock.operations.waiting import (
-    Steps,
-    answers_ready,
-    data_ingested,
-    waitable,
-)
+from rackstock.operations.waits import Steps, answers_ready, data_ingested, waitable
 from rackstock.schemas.common import AnswerDate
 from rackstock.store import racks, recommendations, systems
 from rackstock.store.recommendations import Answer

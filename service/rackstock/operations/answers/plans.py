@@ -18,7 +18,7 @@ from rackstock.operations.answers.query import AnswerQuery, SkippedRack
 from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.state import is_recent, rack_states
-from rackstock.operations.waiting import Steps, waitable
+from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest
 from rackstock.store import overrides, racks
 from rackstock.store.recommendations import Answer

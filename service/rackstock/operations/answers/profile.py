@@ -11,8 +11,8 @@ from rackstock.model.units import Floats
 from rackstock.operations.answers.advice import RECENT_DAYS
 from rackstock.operations.answers.cases import load_cases
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.tallying import tally_racks
-from rackstock.operations.racks.isolation import run_isolating_failures
+from rackstock.operations.history.loader import run_isolating_failures
+from rackstock.operations.history.tallies import tally_racks
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import packing, racks, systems
 from rackstock.store.systems import System

@@ -7,7 +7,7 @@ from rackstock.operations.answers.finding import many_answers, one_answer, ready
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.saving import curve_of
 from rackstock.operations.backend import Backend
-from rackstock.operations.waiting import Steps, waitable
+from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Recommendation, Recommendations
 from rackstock.store.recommendations import Answer

@@ -15,9 +15,9 @@ from rackstock.operations.answers.advice import Case, advise
 from rackstock.operations.answers.cases import load_cases
 from rackstock.operations.answers.profile import profile_before, tally_sample, update_profile
 from rackstock.operations.backend import Backend
+from rackstock.operations.history.loader import Failures, run_isolating_failures
 from rackstock.operations.history.stocks import stock_now
-from rackstock.operations.history.tallying import tally_racks
-from rackstock.operations.racks.isolation import Failures, run_isolating_failures
+from rackstock.operations.history.tallies import tally_racks
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import Rack, RackColumns
 from rackstock.store.stream import stocks

@@ -6,8 +6,7 @@ import sqlalchemy as sa
 
 from rackstock.errors import BusyError
 from rackstock.job_engine.queue import ACTIVE
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import RACKS_PER_JOB
+from rackstock.operations.backend import RACKS_PER_JOB, Backend
 from rackstock.store import racks, systems
 from rackstock.store.database import batched
 from rackstock.store.systems import System

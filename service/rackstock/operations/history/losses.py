@@ -18,11 +18,7 @@ from rackstock.model.losses.estimate import MARGIN_DAYS, estimate_losses
 from rackstock.model.week import DaysOff
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.waiting import (
-    Steps,
-    tallies_ready,
-    waitable,
-)
+from rackstock.operations.waits import Steps, tallies_ready, waitable
 from rackstock.schemas.losses import RackLosses, SystemLosses
 from rackstock.store import racks, recommendations, systems, tallies
 from rackstock.store.database import batched

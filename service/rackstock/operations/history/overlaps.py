@@ -9,8 +9,7 @@ import sqlalchemy as sa
 
 from rackstock.model.reconciliation.reconcile import Overlap
 from rackstock.model.units import MINUTE
-from rackstock.operations.history.loading import in_batches, load_histories
-from rackstock.operations.racks.isolation import run_isolating_failures
+from rackstock.operations.history.loader import in_batches, load_histories, run_isolating_failures
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System

@@ -13,11 +13,7 @@ from rackstock.model.tallying.tally import Facts, unlogged_hours
 from rackstock.operations import paging
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
-from rackstock.operations.waiting import (
-    Steps,
-    tallies_ready,
-    waitable,
-)
+from rackstock.operations.waits import Steps, tallies_ready, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.quality import Gap, Quality
 from rackstock.store import racks, systems, tallies

@@ -27,7 +27,7 @@ from rackstock.model.reconciliation.reconcile import RackHistory
 from rackstock.model.reconciliation.stock import Bounds, Stock, advance, stock_of
 from rackstock.model.reconciliation.visits import VISIT_TIME_ERROR
 from rackstock.model.units import HOUR
-from rackstock.operations.history.loading import in_batches, load_histories, observed_days
+from rackstock.operations.history.loader import in_batches, load_histories, observed_days
 from rackstock.store import feeds, observations
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import labels, records

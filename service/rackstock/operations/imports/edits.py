@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NotRequired, TypedDict, cast
 
-from rackstock.operations.change import Change
-from rackstock.operations.racks import linking
-from rackstock.operations.racks.removal import racks_with_other_data
+from rackstock.operations.backend import Change
+from rackstock.operations.racks import label_links
+from rackstock.operations.racks.inventory import racks_with_other_data
 from rackstock.store import racks
 from rackstock.store.racks import ALL_DAYS, Rack, RackColumns
 
@@ -65,7 +65,7 @@ def write_racks(
     change.touch(created, ALL_DAYS)
     for pk, values in changed.items():
         change.touch_edited(pk, values)
-    linking.relink(change)
+    label_links.relink(change)
 
 
 def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:

@@ -7,11 +7,11 @@ import sqlalchemy as sa
 
 from rackstock.ingest.records import Station, Stations
 from rackstock.model.places import Place
-from rackstock.operations.change import Change
+from rackstock.operations.backend import Change
 from rackstock.operations.imports.edits import Edit, Edits, columns_of, making, write_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored
-from rackstock.operations.racks import resizing
-from rackstock.operations.racks.removal import racks_with_other_data
+from rackstock.operations.racks import inventory
+from rackstock.operations.racks.inventory import racks_with_other_data
 from rackstock.schemas.imports import Options
 from rackstock.store import racks
 from rackstock.store.racks import WITHDRAWAL_REASONS, Rack
@@ -87,7 +87,7 @@ def effects_of_list(
         else:
             values = _given(system, rack, station, listed.published)
             if "capacity" in values:
-                values |= resizing.remember(connection, system, rack, values["capacity"])
+                values |= inventory.remember(connection, system, rack, values["capacity"])
             effects.given.append((rack, values))
             if "moved_at" in values and (values["moved_at"] or 0) < (rack.moved_at or 0):
                 effects.warnings.append(

@@ -12,8 +12,8 @@ from rackstock.model.logs import RENTING, RETURNING, UNKNOWN, Readings, Span, ma
 from rackstock.model.reconciliation.cadence import Log, find_poll_interval, long_silences
 from rackstock.model.reconciliation.survey import span_without_outliers
 from rackstock.model.units import SECOND
-from rackstock.operations.change import Change
-from rackstock.operations.imports.naming import name_racks
+from rackstock.operations.backend import Change
+from rackstock.operations.imports.matches import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import labels, records

@@ -15,10 +15,10 @@ from rackstock.model.reconciliation.reconcile import reconcile
 from rackstock.model.reconciliation.sources import from_files
 from rackstock.model.reconciliation.survey import Activity, TripFile, survey
 from rackstock.model.reconciliation.trip_files import already_held
-from rackstock.operations.change import Change
-from rackstock.operations.history.loading import in_batches, load_sources
+from rackstock.operations.backend import Change
+from rackstock.operations.history.loader import in_batches, load_sources
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, overlap_warnings
-from rackstock.operations.imports.naming import name_racks
+from rackstock.operations.imports.matches import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records

@@ -9,8 +9,8 @@ from rackstock.ingest.records import Visits
 from rackstock.model.logs import UNKNOWN, Span
 from rackstock.model.reconciliation.entries import ENTRY, VISIT, Entry
 from rackstock.model.units import Ints, Mask
-from rackstock.operations.change import Change
-from rackstock.operations.imports.naming import name_racks
+from rackstock.operations.backend import Change
+from rackstock.operations.imports.matches import name_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import records

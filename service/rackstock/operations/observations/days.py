@@ -9,19 +9,14 @@ import sqlalchemy as sa
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
 from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.reconciliation.reconcile import Overlap
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
-from rackstock.operations.events.appending import delete_events, forget_local_times_if_none_left
-from rackstock.operations.history.loading import load_histories
+from rackstock.operations.backend import Backend, Change
+from rackstock.operations.events.stream import delete_events, forget_local_times_if_none_left
+from rackstock.operations.history.loader import load_histories
 from rackstock.operations.history.overlaps import RackOverlap, find_overlaps, overlap_warnings
 from rackstock.operations.history.stocks import bounds_of
-from rackstock.operations.observations import posted
-from rackstock.operations.observations.showing import DayViews
-from rackstock.operations.waiting import (
-    Steps,
-    answers_ready,
-    waitable,
-)
+from rackstock.operations.observations import parser
+from rackstock.operations.observations.views import DayViews
+from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import feeds, observations, racks, systems
 from rackstock.store.files import labels
@@ -85,7 +80,7 @@ def _post(
             try:
                 if rack_id not in known:
                     raise InvalidError(str(racks.missing(system_id, rack_id)), field="rack")
-                day = posted.to_stored(system, known[rack_id], observation, warnings)
+                day = parser.to_stored(system, known[rack_id], observation, warnings)
             except InvalidError as error:
                 prefix = f"[{position}]." if batch else ""
                 raise InvalidError(error.detail, field=f"{prefix}{error.field}") from None

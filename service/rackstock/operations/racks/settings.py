@@ -1,19 +1,23 @@
 """A rack's policy settings: its own, then its system's, then the defaults."""
 
-from datetime import date
+from collections import Counter
+from collections.abc import Collection
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Any
 
+import holidays
+
+from rackstock.limits import FIRST_YEAR
 from rackstock.model.decision import PolicySettings
-from rackstock.model.week import weekend_of
-from rackstock.notices import Notice
-from rackstock.operations.racks.countries import (
-    missing_holidays_warning,
-    public_holidays,
-    usual_weekend,
-)
+from rackstock.model.week import SATURDAY_AND_SUNDAY, weekend_of
+from rackstock.notices import Code, Notice
 from rackstock.store.racks import Rack
 from rackstock.store.systems import System
+
+_YEARS_AHEAD = 12
+# A regional holiday is a major one when at least this share of a country's regions keep it.
+_MAJOR_SHARE = 1 / 3
 
 
 def settings_of(system: System, rack: Rack | None = None) -> PolicySettings:
@@ -41,3 +45,59 @@ def _holidays(listed: tuple[str, ...], country: str | None) -> frozenset[date]:
 @lru_cache(maxsize=256)
 def _calendar_warnings(listed: tuple[str, ...], country: str | None) -> tuple[Notice, ...]:
     return missing_holidays_warning(country, _holidays(listed, country)) if country else ()
+
+
+@lru_cache(maxsize=64)
+def public_holidays(country: str) -> frozenset[date]:
+    """Of an ISO 3166 country (`NO`) or region (`CA-QC`); `ValueError` if it is unknown."""
+    code, _, region = country.partition("-")
+    regions = holidays.list_supported_countries()
+    if code not in regions or (region and region not in regions[code]):
+        raise ValueError(
+            f"no public holidays are known for {country!r}; use an ISO 3166 code such as US, NO "
+            "or CA-QC, or list the dates in holidays"
+        )
+    years = range(FIRST_YEAR, datetime.now(UTC).year + _YEARS_AHEAD)
+    return frozenset(holidays.country_holidays(code, subdiv=region or None, years=years))
+
+
+@lru_cache(maxsize=64)
+def usual_weekend(country: str | None) -> frozenset[int]:
+    """The weekly days off in a known country or region this year; Monday is 0.
+
+    >>> sorted(usual_weekend("IL")), sorted(usual_weekend(None))
+    ([4, 5], [5, 6])
+    """
+    return frozenset(_this_year(country).weekend) if country else SATURDAY_AND_SUNDAY
+
+
+def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[Notice, ...]:
+    """A warning if a country given with no region has major regional holidays not in `known`."""
+    if "-" in country:
+        return ()
+    weekend = usual_weekend(country)
+    regional = {
+        f"{country}-{region}": _this_year(f"{country}-{region}")
+        for region in _this_year(country).subdivisions
+    }
+    kept = Counter(day for days in regional.values() for day in days)
+    missing = {
+        day
+        for day, regions in kept.items()
+        if regions >= _MAJOR_SHARE * len(regional)
+        and day not in known
+        and day.weekday() not in weekend
+    }
+    if not missing:
+        return ()
+    region = max(regional, key=lambda code: len(missing.intersection(regional[code])))
+    names = [regional[region][day] for day in sorted(missing.intersection(regional[region]))]
+    examples = " and ".join(names[:2])
+    return (Notice(Code.MISSING_HOLIDAYS, country=country, examples=examples, region=region),)
+
+
+def _this_year(country: str) -> holidays.HolidayBase:
+    code, _, region = country.partition("-")
+    return holidays.country_holidays(
+        code, subdiv=region or None, years=datetime.now(UTC).year, expand=False, language="en_US"
+    )

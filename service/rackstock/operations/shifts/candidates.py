@@ -18,8 +18,7 @@ from rackstock.notices import Code, Notice
 from rackstock.operations.answers.query import AnswerQuery
 from rackstock.operations.answers.refresh import answer_ahead
 from rackstock.operations.answers.warnings import age_warnings
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import RACKS_PER_JOB
+from rackstock.operations.backend import RACKS_PER_JOB, Backend
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
 from rackstock.operations.shifts.managing import check_rack_count
 from rackstock.store import racks, systems

@@ -12,14 +12,9 @@ from rackstock.limits import MAX_DAYS_AHEAD, MAX_ROUTED_RACKS
 from rackstock.model.calendar import to_millis
 from rackstock.model.units import DAY, SECOND, Floats
 from rackstock.operations import paging
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
+from rackstock.operations.backend import Backend, Change
 from rackstock.operations.shifts.progress import load_progress
-from rackstock.operations.waiting import (
-    Steps,
-    data_ingested,
-    waitable,
-)
+from rackstock.operations.waits import Steps, data_ingested, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, ShiftTerms
 from rackstock.store import racks, shifts, systems

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from fastapi import Form, Request, Response
 
-from rackstock.api.http.parameters import ImportId, SystemId, backend_of, caller_of
-from rackstock.operations.imports.mending import read_again
+from rackstock.api.http.routing import ImportId, SystemId
+from rackstock.api.http.service import backend_of, caller_of
+from rackstock.operations.imports.lifecycle import read_again
 from rackstock.schemas.imports import DateOrder
 from rackstock.schemas.systems import Zone
 from rackstock.web.links import system_link

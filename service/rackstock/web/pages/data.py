@@ -6,19 +6,15 @@ from fastapi import Form, Request, Response
 from pydantic import model_validator
 from starlette.datastructures import UploadFile
 
-from rackstock.api.http.files import SentFile, pieces_of, upload
-from rackstock.api.http.parameters import (
-    Cursor,
-    ImportId,
-    SystemId,
-    backend_of,
-)
+from rackstock.api.http.routing import Cursor, ImportId, SystemId
+from rackstock.api.http.service import backend_of
+from rackstock.api.http.uploads import SentFile, pieces_of, upload
 from rackstock.errors import InvalidError
 from rackstock.operations.answers.recommendations import list_recommendations
-from rackstock.operations.feeds.connecting import connect_feed, disconnect_feed, find_feed
-from rackstock.operations.imports import results, undo
-from rackstock.operations.imports.mending import list_previews
-from rackstock.operations.racks.aliases import unknown_stations
+from rackstock.operations.feeds.subscription import connect_feed, disconnect_feed, find_feed
+from rackstock.operations.imports import lifecycle
+from rackstock.operations.imports.lifecycle import list_previews
+from rackstock.operations.racks.label_links import unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Name
 from rackstock.schemas.feeds import FeedPut
@@ -36,7 +32,7 @@ _IMPORTS_A_PAGE = 20
 @router.get(SYSTEM + "/data")
 def data_page(request: Request, system: SystemId, cursor: Cursor = None) -> Response:
     # Imports first: once they have ended, the levels read next show all that they left to do.
-    sent = results.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
+    sent = lifecycle.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
     return render(
         request,
         "data.html",
@@ -86,7 +82,7 @@ async def import_files(
 
 @router.post(SYSTEM + "/imports/{id}/undo")
 def undo_import(request: Request, system: SystemId, import_id: ImportId) -> Response:
-    undo.undo_import(backend_of(request), system, import_id)
+    lifecycle.undo_import(backend_of(request), system, import_id)
     return _back(system)
 
 

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 from fastapi import Form, Path, Request, Response
 from pydantic import BaseModel
 
-from rackstock.api.http.parameters import RackId, SystemId, backend_of
+from rackstock.api.http.routing import RackId, SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.errors import InvalidError, NotFoundError
-from rackstock.operations.racks.describing import get_rack
+from rackstock.operations.racks.inventory import get_rack
 from rackstock.operations.shifts import managing, reporting
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.api.http.routing import SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.api.http.spreadsheets import board_csv
 from rackstock.operations.answers.board import load_board
 from rackstock.operations.systems import get_system

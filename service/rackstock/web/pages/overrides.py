@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from fastapi import Path, Request, Response
 from pydantic import BaseModel, Field
 
-from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.api.http.routing import SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.errors import InvalidError, NotFoundError
 from rackstock.limits import MAX_DEMAND_FACTOR, MAX_OVERRIDES
 from rackstock.operations import overrides

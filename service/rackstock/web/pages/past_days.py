@@ -5,8 +5,9 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from rackstock.api.http.parameters import RackId, SystemId, backend_of
-from rackstock.operations.feeds.connecting import find_feed
+from rackstock.api.http.routing import RackId, SystemId
+from rackstock.api.http.service import backend_of
+from rackstock.operations.feeds.subscription import find_feed
 from rackstock.operations.history.losses import rack_losses, system_losses
 from rackstock.operations.history.quality import data_health
 from rackstock.operations.systems import get_system

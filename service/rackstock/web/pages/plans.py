@@ -6,7 +6,8 @@ from fastapi import Query, Request, Response
 from pydantic import BaseModel
 
 from rackstock.api.http import spreadsheets
-from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.api.http.routing import SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.errors import InvalidError
 from rackstock.operations.answers.board import load_board
 from rackstock.operations.answers.plans import make_plan

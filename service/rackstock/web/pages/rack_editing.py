@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import Form, Request, Response
 from pydantic import BaseModel
 
-from rackstock.api.http.parameters import RackId, SystemId, backend_of
-from rackstock.operations.racks.aliases import add_alias, unknown_stations
-from rackstock.operations.racks.describing import get_rack
-from rackstock.operations.racks.editing import save_rack
+from rackstock.api.http.routing import RackId, SystemId
+from rackstock.api.http.service import backend_of
+from rackstock.operations.racks.inventory import get_rack, save_rack
+from rackstock.operations.racks.label_links import add_alias, unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.systems import Rack, RackPatch

@@ -4,9 +4,10 @@ from functools import partial
 
 from fastapi import Request, Response
 
-from rackstock.api.http.parameters import RackId, SystemId, backend_of
+from rackstock.api.http.routing import RackId, SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.operations.answers.board import Explanation, explain_rack
-from rackstock.operations.racks.describing import get_rack
+from rackstock.operations.racks.inventory import get_rack
 from rackstock.operations.systems import get_system
 from rackstock.web.charts.rack import curve_chart, demand_chart, outlook_chart
 from rackstock.web.rendering import render

@@ -4,8 +4,8 @@ import re
 
 from fastapi import Request, Response
 
-from rackstock.api.http.parameters import service_of
 from rackstock.api.http.routing import RACK, SYSTEM
+from rackstock.api.http.service import service_of
 from rackstock.web.api_routes import ApiOperation, Reference
 from rackstock.web.rendering import render
 from rackstock.web.routing import PublicRoute, new_router

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 
-from rackstock.api.http.parameters import SystemId, backend_of
+from rackstock.api.http.routing import SystemId
+from rackstock.api.http.service import backend_of
 from rackstock.api.http.spreadsheets import shift_csv
 from rackstock.errors import ConflictError
 from rackstock.operations.shifts import managing

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Form, Request, Response
 
-from rackstock.api.http.parameters import service_of
+from rackstock.api.http.service import service_of
 from rackstock.errors import UnauthorizedError
 from rackstock.operations.access import ANYONE
 from rackstock.web import cookies

@@ -5,12 +5,13 @@ from functools import cache, partial
 from fastapi import Request, Response
 from pydantic import BaseModel
 
-from rackstock.api.http.parameters import DEFAULT_LIMIT, Cursor, SystemId, backend_of, caller_of
+from rackstock.api.http.routing import DEFAULT_LIMIT, Cursor, SystemId
+from rackstock.api.http.service import backend_of, caller_of
 from rackstock.errors import InvalidError
 from rackstock.model.week import WEEKDAY_NAMES
 from rackstock.operations import systems
 from rackstock.operations.access import authorize
-from rackstock.operations.racks.countries import usual_weekend
+from rackstock.operations.racks.settings import usual_weekend
 from rackstock.schemas.common import Id
 from rackstock.schemas.systems import SystemPatch, SystemPut, zone_names
 from rackstock.web.forms import FormValues, Lines, submit

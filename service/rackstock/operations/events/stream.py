@@ -11,17 +11,11 @@ from rackstock.clock import now
 from rackstock.model.logs import Span, within
 from rackstock.model.reconciliation.entries import ENTRY, READ, REPORTED, Entry
 from rackstock.model.units import DROPOFF
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
-from rackstock.operations.events.entries import ValidEvents, validate_events
-from rackstock.operations.events.filing import refile
+from rackstock.operations.backend import Backend, Change
+from rackstock.operations.events.packs import refile
+from rackstock.operations.events.validation import ValidEvents, validate_events
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, find_overlaps, overlap_warnings
-from rackstock.operations.waiting import (
-    Steps,
-    answers_ready,
-    data_ingested,
-    waitable,
-)
+from rackstock.operations.waits import Steps, answers_ready, data_ingested, waitable
 from rackstock.schemas.events import Event, EventReceipt
 from rackstock.store import observations, racks, systems
 from rackstock.store.files import labels

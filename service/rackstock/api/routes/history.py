@@ -4,12 +4,22 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from rackstock.api.http.parameters import RackId, SystemId, Wait
-from rackstock.api.http.routing import RACK, SYSTEM, new_router
-from rackstock.api.http.threads import run_waiting
-from rackstock.operations.history import losses
-from rackstock.schemas.common import Day
+from rackstock.api.http.routing import (
+    DEFAULT_LIMIT,
+    RACK,
+    SYSTEM,
+    Cursor,
+    Limit,
+    RackId,
+    SystemId,
+    Wait,
+    new_router,
+)
+from rackstock.api.http.service import run_waiting
+from rackstock.operations.history import losses, quality
+from rackstock.schemas.common import Day, Page
 from rackstock.schemas.losses import RackLosses, SystemLosses
+from rackstock.schemas.quality import Quality
 
 router = new_router("history")
 
@@ -44,3 +54,15 @@ async def get_rack_losses(
     return await run_waiting(
         request, wait, losses.rack_losses, system, rack, first_date, last_date
     )
+
+
+@router.get(SYSTEM + "/quality")
+async def get_quality(
+    request: Request,
+    system: SystemId,
+    wait: Wait = 0,
+    limit: Limit = DEFAULT_LIMIT,
+    cursor: Cursor = None,
+) -> Page[Quality]:
+    """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
+    return await run_waiting(request, wait, quality.list_quality, system, limit, cursor)

@@ -5,23 +5,28 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from pydantic import Field
 
-from rackstock.api.http.files import file_of, upload
-from rackstock.api.http.parameters import (
+from rackstock.api.http.routing import (
+    SYSTEM,
     Cursor,
     ImportId,
     Limit,
     SystemId,
     Wait,
-    backend_of,
+    needs,
+    new_router,
 )
-from rackstock.api.http.routing import SYSTEM, new_router
-from rackstock.api.http.threads import run_waiting
-from rackstock.operations.imports import results, undo
+from rackstock.api.http.service import backend_of, run_waiting
+from rackstock.api.http.uploads import file_of, upload
+from rackstock.operations.feeds import subscription
+from rackstock.operations.imports import lifecycle
 from rackstock.schemas.common import Name, Page
+from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.schemas.imports import FileOptions, Import, Kind, Options, column_mapping
 from rackstock.store.files.imports import UNFINISHED
 
-router = new_router("imports")
+imports_router = new_router("imports")
+
+feeds_router = new_router("feeds")
 
 
 class _ImportQuery(FileOptions):
@@ -56,7 +61,7 @@ _FILE = {
 }
 
 
-@router.post(SYSTEM + "/imports/{kind}", responses=_UNFINISHED, openapi_extra=_FILE)
+@imports_router.post(SYSTEM + "/imports/{kind}", responses=_UNFINISHED, openapi_extra=_FILE)
 async def post_import(
     request: Request,
     response: Response,
@@ -74,28 +79,46 @@ async def post_import(
     return await get_import(request, response, system, import_id, query.wait)
 
 
-@router.get(SYSTEM + "/imports")
+@imports_router.get(SYSTEM + "/imports")
 def list_imports(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[Import]:
     """A system's imports, newest first."""
-    return results.list_imports(backend_of(request), system, limit, cursor)
+    return lifecycle.list_imports(backend_of(request), system, limit, cursor)
 
 
-@router.get(SYSTEM + "/imports/{id}", responses=_UNFINISHED)
+@imports_router.get(SYSTEM + "/imports/{id}", responses=_UNFINISHED)
 async def get_import(
     request: Request, response: Response, system: SystemId, import_id: ImportId, wait: Wait = 0
 ) -> Import:
     """An import's progress, and then its result."""
-    result = await run_waiting(request, wait, results.get_import, system, import_id)
+    result = await run_waiting(request, wait, lifecycle.get_import, system, import_id)
     if result.state in UNFINISHED:
         response.status_code = 202
     return result
 
 
-@router.delete(SYSTEM + "/imports/{id}")
+@imports_router.delete(SYSTEM + "/imports/{id}")
 async def undo_import(
     request: Request, system: SystemId, import_id: ImportId, wait: Wait = 0
 ) -> Import:
     """Undo an import: the result is as if the file had never been sent."""
-    return await run_waiting(request, wait, undo.undo_import, system, import_id)
+    return await run_waiting(request, wait, lifecycle.undo_import, system, import_id)
+
+
+@feeds_router.put(SYSTEM + "/feed", openapi_extra=needs("admin"))
+async def put_feed(request: Request, system: SystemId, body: FeedPut, wait: Wait = 0) -> Feed:
+    """Have the worker poll a GBFS feed. `wait` holds the call until the first poll has ended."""
+    return await run_waiting(request, wait, subscription.connect_feed, system, body)
+
+
+@feeds_router.get(SYSTEM + "/feed")
+async def get_feed(request: Request, system: SystemId, wait: Wait = 0) -> Feed:
+    """The feed's health."""
+    return await run_waiting(request, wait, subscription.get_feed, system)
+
+
+@feeds_router.delete(SYSTEM + "/feed", status_code=204, openapi_extra=needs("admin"))
+def delete_feed(request: Request, system: SystemId) -> None:
+    """Stop polling. What the feed recorded stays, and its last day is closed as far as it got."""
+    subscription.disconnect_feed(backend_of(request), system)

@@ -9,17 +9,19 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import sqlalchemy as sa
+from pydantic import TypeAdapter
+
 from rackstock.errors import DiskFullError
 from rackstock.ingest import files
-from rackstock.ingest.records import ReadOptions, UnreadableError
+from rackstock.ingest.records import ConfirmedMapping, ReadOptions, UnreadableError
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.tallying import tally_racks
-from rackstock.operations.imports.mappings import read_options
+from rackstock.operations.history.tallies import tally_racks
 from rackstock.operations.imports.stations import StationImport
 from rackstock.operations.imports.status import StatusImport
 from rackstock.operations.imports.trips import TripImport
 from rackstock.operations.imports.visits import VisitImport
-from rackstock.schemas.imports import Options
+from rackstock.schemas.imports import Kind, Options
 from rackstock.store import racks, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.files import imports, mappings
@@ -32,6 +34,8 @@ _READ_SHARE, _STORED_SHARE = 0.6, 0.7
 _PROGRESS_SECONDS = 0.5
 # Each batch costs some queries and a commit, and holds its new tallies in memory.
 _RACKS_AT_ONCE = 400
+
+_MAPPING = TypeAdapter(ConfirmedMapping)
 
 
 def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
@@ -209,3 +213,18 @@ def _reporter(backend: Backend, import_row: Import) -> Callable[[float], None]:
                 imports.update(connection, import_row.pk, if_in=UNFINISHED, progress=share)
 
     return report
+
+
+def read_options(
+    connection: sa.Connection, system: System, kind: Kind, options: Options
+) -> ReadOptions:
+    """How to read a file of this `kind`: by its sender's `options`, and what is remembered."""
+    return ReadOptions.for_import(
+        options,
+        system.calendar.zone,
+        remembered=[
+            _MAPPING.validate_python(stored)
+            for own_kind, stored in mappings.confirmed(connection, system)
+            if own_kind == kind
+        ],
+    )

@@ -12,16 +12,17 @@ from rackstock.model.reconciliation.reconcile import RackHistory
 from rackstock.model.reconciliation.stock import Stock
 from rackstock.model.tallying.tally import Tallies, tally
 from rackstock.operations.backend import Backend
-from rackstock.operations.history.loading import (
+from rackstock.operations.history.loader import (
     REACH_DAYS,
+    Failures,
     across_silences,
     day_of_first_trip,
     in_batches,
     load_histories,
     observed_days,
+    run_isolating_failures,
 )
 from rackstock.operations.history.stocks import stock_to_cache
-from rackstock.operations.racks.isolation import Failures, run_isolating_failures
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import racks, systems, tallies
 from rackstock.store.files import labels

@@ -1,12 +1,15 @@
 """Load racks' data from every store, and reconcile it."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
 
 from rackstock.clock import now
+from rackstock.errors import RefusalError
 from rackstock.model.calendar import Calendar
 from rackstock.model.logs import Span, union
 from rackstock.model.reconciliation.cadence import REACH
@@ -26,7 +29,7 @@ from rackstock.store.database import batched
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.files.labels import StoredLabel
-from rackstock.store.racks import Days
+from rackstock.store.racks import Days, Rack
 from rackstock.store.stream import filed as filed_entries
 from rackstock.store.stream import unfiled as unfiled_entries
 from rackstock.store.systems import System
@@ -37,6 +40,12 @@ REACH_DAYS = REACH // DAY + 1
 """How many days away a reading or a rider can still affect a day's history."""
 # How much raw history is in memory at once.
 _RACK_DAYS_AT_ONCE = 20_000
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+Failures = dict[int, str]
+"""What went wrong, by rack."""
 
 
 def load_histories(
@@ -161,3 +170,25 @@ def observed_days(
         days = [*map(system.calendar.day_of, (first, last + REACH)), *extents.get(pk, ())]
         extents[pk] = min(days), max(*days, last_covered)
     return extents
+
+
+def run_isolating_failures(
+    work: Callable[[Sequence[Rack]], Iterable[Result]], batch: Sequence[Rack], failures: Failures
+) -> list[Result]:
+    """Run `work` on a batch of racks at once or, if that fails, on each alone.
+
+    A rack that fails alone is noted in `failures` and left out of the result. `work` must only
+    read. A failure of the database itself is raised.
+    """
+    try:
+        return list(work(batch))
+    except (RefusalError, DBAPIError):
+        raise
+    except Exception as error:
+        if len(batch) != 1:
+            return [
+                done for rack in batch for done in run_isolating_failures(work, [rack], failures)
+            ]
+        logger.exception("Working on rack %r failed", batch[0].id)
+        failures[batch[0].pk] = repr(error)
+        return []

@@ -7,11 +7,8 @@ from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.model.calendar import from_millis
 from rackstock.operations.backend import Backend
-from rackstock.operations.feeds.closing import close_days
-from rackstock.operations.waiting import (
-    Steps,
-    waitable,
-)
+from rackstock.operations.feeds.polls import close_days
+from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.store import feeds, systems
 

@@ -8,8 +8,7 @@ from rackstock.clock import now
 from rackstock.model.logs import Span
 from rackstock.model.reconciliation.entries import NO_ENTRIES, merge_entries
 from rackstock.model.units import DAY, MINUTE, SECOND
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
+from rackstock.operations.backend import Backend, Change
 from rackstock.store import systems
 from rackstock.store.database import batched
 from rackstock.store.stream import filed, schedule, unfiled

@@ -1,26 +1,75 @@
-"""How requests run operations, which block, without blocking the event loop.
-
-FastAPI runs a route that is a plain function on a thread. A route that takes `wait` is a coroutine
-that calls `run_waiting`, so that it holds no thread and no database connection while it waits.
-"""
+"""What all requests of one API process share."""
 
 import asyncio
 import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+import anyio
 import sqlalchemy as sa
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
-from rackstock.api.http.parameters import backend_of
+from rackstock.api.http.metrics import Metrics
+from rackstock.errors import BusyError
+from rackstock.operations.access import Keyring
 from rackstock.operations.backend import Backend
-from rackstock.operations.waiting import Condition, Steps, Waitable, WaitResult
+from rackstock.operations.solver import solve_rates
+from rackstock.operations.waits import Condition, Steps, Waitable, WaitResult
+from rackstock.schemas.solve import SolveRequest, SolveResult
+from rackstock.store.keys import Key
+
+_SOLVER_THREADS = 2
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.02, 0.1
+
+
+class Service:
+    """The backend, and what an API process keeps in memory beside it."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.keyring = Keyring(backend)
+        self.metrics = Metrics(backend)
+        self._solver_threads = anyio.CapacityLimiter(_SOLVER_THREADS)
+
+    async def current_keyring(self) -> Keyring:
+        """Return the keyring, after loading the keys again if the cached ones have expired."""
+        if self.keyring.is_expired:
+            await run_in_threadpool(self.keyring.load)
+        return self.keyring
+
+    async def solve(self, problem: SolveRequest) -> SolveResult:
+        """Run `solve_rates` on one of a few threads that no other request needs.
+
+        Raises `BusyError` if too many calls are already waiting for those threads.
+        """
+        if (
+            self._solver_threads.statistics().tasks_waiting
+            >= self.backend.settings.max_queued_jobs
+        ):
+            raise BusyError("Too many solves are waiting. Try again shortly.")
+        return await anyio.to_thread.run_sync(solve_rates, problem, limiter=self._solver_threads)
+
+
+def service_of(request: Request) -> Service:
+    """What the requests of this process share."""
+    service: Service = request.app.state.service
+    return service
+
+
+def backend_of(request: Request) -> Backend:
+    """The first argument of every operation."""
+    return service_of(request).backend
+
+
+def caller_of(request: Request) -> Key:
+    """The key that the request was admitted with."""
+    key: Key = request.scope["caller"]
+    return key
 
 
 async def run_waiting(

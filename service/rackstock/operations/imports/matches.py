@@ -12,9 +12,9 @@ from rackstock.ingest.matching import Matcher, RackNames, plain_number
 from rackstock.ingest.records import NO_LABEL, Label, Site
 from rackstock.model.logs import Span
 from rackstock.model.units import Ints, Mask
-from rackstock.operations.change import Change
+from rackstock.operations.backend import Change
 from rackstock.operations.imports.edits import Edit, Edits, making, write_racks
-from rackstock.operations.racks import linking
+from rackstock.operations.racks import label_links
 from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
 from rackstock.store import racks
 from rackstock.store.database import batched
@@ -75,7 +75,7 @@ class Naming:
         new = [row for row in self.new_racks if row["id"] not in present]
         write_racks(change, new)
         edits = {rack: Edit(made=False, new={}, old={}) for rack in self.would_create}
-        return linking.register(change, self.labels), edits | {
+        return label_links.register(change, self.labels), edits | {
             row["id"]: making(row) for row in new
         }
 
@@ -95,7 +95,7 @@ def name_racks(
     unknown or repaired is noted in `outcome`.
     """
     known = racks.page(connection, system)
-    names, new = linking.names_of(known), []
+    names, new = label_links.names_of(known), []
     if options.create_racks:
         where = {named[site.label]: site for site in sites}
         # Labels with ids first, since one with only a name may be the same rack.

@@ -30,7 +30,7 @@ from rackstock.model.reconciliation.reconcile import RackHistory
 from rackstock.model.reconciliation.stock import Bounds
 from rackstock.model.tallying.levels import LevelPath, level_path
 from rackstock.model.units import DROPOFF, PICKUP, SECOND
-from rackstock.operations.observations.day_clock import DayClock
+from rackstock.operations.observations.parser import DayClock
 from rackstock.schemas.observations import BinTotals, Observation, Reading, RecordGap, Visit
 
 Fields = dict[str, Any]

@@ -1,31 +1,37 @@
 """Poll a system's GBFS feed once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rackstock.clock import now
+from rackstock.ingest.placeholders import LastPoll, unproven_zeros
 from rackstock.ingest.records import Poll, Stations, UnreadableError
-from rackstock.model.logs import UNKNOWN
+from rackstock.model.logs import UNKNOWN, Span
+from rackstock.model.reconciliation.cadence import drop_repeated_polls
 from rackstock.model.reconciliation.entries import READ, Entry
 from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
-from rackstock.operations.backend import Backend
-from rackstock.operations.change import Change
-from rackstock.operations.feeds.closing import close_days
-from rackstock.operations.feeds.fetching import SHOWN_PROBLEMS, Fetched, fetch, remarks
-from rackstock.operations.feeds.zero_docks import clear_false_zeros
+from rackstock.operations.backend import Backend, Change
+from rackstock.operations.feeds.download import SHOWN_PROBLEMS, Fetched, fetch, remarks
 from rackstock.operations.imports.stations import apply_effects, effects_of_list
 from rackstock.operations.imports.status import to_readings
-from rackstock.operations.racks import linking
+from rackstock.operations.racks import label_links
 from rackstock.outbound import OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
 from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
+from rackstock.store.files import labels, records
 from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import RackColumns, Withdrawal
+from rackstock.store.systems import System
 
 _LONGEST_BACK_OFF = HOUR
 # A feed that has failed for this long is as good as stale.
 _STALE_AFTER = 15 * MINUTE
 # GBFS wants a status no older than this, whatever `ttl` says. Slower polls miss riders.
 _LONGEST_TTL = 5 * MINUTE
+
+# Of polls that show no change, one in this long is kept: far less than would look like an outage.
+_KEEP_EVERY = 10 * MINUTE
 
 
 def poll_feed(backend: Backend, system_pk: int) -> None:
@@ -67,7 +73,7 @@ def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHe
         effects = effects_of_list(change.connection, change.system, fetched.stations)
         apply_effects(change, effects)
         fetched.warnings += effects.warnings[:SHOWN_PROBLEMS]
-    stored = linking.register(change, log.labels)
+    stored = label_links.register(change, log.labels)
     if fetched.stations:
         if unknown := [label.id for label in stored if label.rack_pk is None]:
             fetched.warnings.append(
@@ -135,3 +141,63 @@ def _failed(feed: Feed, error: OutboundError) -> FeedHealth:
         # The listed URLs may be what is wrong.
         "listed_at": feed.listed_at if error.status == 429 else None,
     }
+
+
+def clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> None:
+    """Make unknown, in place, the zeros that neither a capacity nor the last poll bears out.
+
+    `stored` has the label for each of the poll's.
+    """
+    log = poll.log
+    if not len(rows := np.flatnonzero(log.docks == 0)):
+        return
+    labels = [stored[position] for position in log.label[rows]]
+    rack_pks = [label.rack_pk for label in labels if label.rack_pk]
+    capacities = {rack.pk: rack.capacity for rack in racks.by_pk(change.connection, rack_pks)}
+    usable = [
+        max(capacity - poll.blocked_docks.get(label.id, 0), 0)
+        if (capacity := capacities.get(label.rack_pk or 0))
+        else UNKNOWN
+        for label in labels
+    ]
+    before = {}
+    # Of two, the first is the last that was not stale.
+    for last in feeds.newest_polls(change.connection, change.system.pk)[:1]:
+        before = dict(
+            zip(last.labels.tolist(), last.readings[["bikes", "docks"]].tolist(), strict=True)
+        )
+    bikes, docks = np.array([before.get(label.pk, (UNKNOWN, UNKNOWN)) for label in labels]).T
+    unproven = unproven_zeros(log.bikes[rows], np.array(usable), LastPoll(bikes, docks))
+    log.docks[rows[unproven]] = UNKNOWN
+
+
+def close_days(backend: Backend, system: System, *, before: int) -> None:
+    """Close every day that has polls before an instant, oldest first."""
+    calendar = system.calendar
+    while True:
+        with backend.database.read() as connection:
+            first = feeds.first_poll_time(connection, system.pk)
+            if first is None or first >= before:
+                return
+            end = min(calendar.start(calendar.day_of(first) + 1), before)
+            polls = feeds.polls_before(connection, system.pk, end)
+        last = int(polls[-1].readings["time"][0])
+        rows = [
+            row
+            for label_pk, log in feeds.logs_by_label(polls).items()
+            for row in records.log_rows(
+                label_pk, replace(log, readings=drop_repeated_polls(log.readings, _KEEP_EVERY))
+            )
+        ]
+        with backend.change(system.id) as change:
+            connection = change.connection
+            if feeds.count_polls(connection, system.pk, end) != len(polls):
+                continue
+            feeds.delete_polls(connection, system.pk, end)
+            records.add(connection, None, rows)
+            polled = {row.label_pk for row in rows}
+            known = labels.of_system(connection, system).values()
+            days = change.days_of(Span(first, last + 1))
+            change.touch({at.rack_pk for at in known if at.rack_pk and at.pk in polled}, days)
+            systems.record_closed_poll(connection, system, last)
+            change.observed(days[1])

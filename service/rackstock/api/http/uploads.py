@@ -13,10 +13,10 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from rackstock.api.http.bodies import check_length
-from rackstock.api.http.parameters import backend_of, caller_of
+from rackstock.api.http.service import backend_of, caller_of
 from rackstock.errors import DiskFullError, InvalidError, RefusalError
 from rackstock.operations.backend import Backend
-from rackstock.operations.imports.uploads import (
+from rackstock.operations.imports.lifecycle import (
     CHUNK_BYTES,
     abandon_upload,
     add_chunk,
