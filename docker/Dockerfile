@@ -31,7 +31,7 @@ ENV NUMBA_CPU_NAME=${KERNEL_CPU} \
     RACKSTOCK_PORT=8000
 USER 10001:10001
 WORKDIR /data
-RUN python -c "from rackstock.jobs.worker.warm_up import warm_up; warm_up()" \
+RUN python -c "from rackstock.jobs.warm_up import warm_up; warm_up()" \
     && python -c "from rackstock.server import warm_up; warm_up()" \
     && python -c "import rackstock; rackstock.plan_routes([[1, 0]], [0], [[0, 1], [1, 0]], [(1, 1)])"
 

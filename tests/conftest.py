@@ -2,11 +2,11 @@ import gc
 import os
 from collections import Counter
 from pathlib import Path
-from urllib.parse import quote
 
 import pytest
 from hypothesis import settings
 
+from rackstock.client.transport import system_path
 from tests.operating import ok
 from tests.postgres import Cluster
 from tests.processes import Server
@@ -125,7 +125,7 @@ def _delete_new_systems(request):
         before = system_ids()
         yield
         for system_id in system_ids() - before:
-            http.delete(f"/v1/systems/{quote(system_id, safe='')}").raise_for_status()
+            http.delete(system_path(system_id)).raise_for_status()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 def compile_recommendations():
     from rackstock import server
-    from rackstock.jobs.worker.warm_up import warm_up_answers
+    from rackstock.jobs.warm_up import warm_up_answers
 
     warm_up_answers()
     server.warm_up()

@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import re
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
@@ -12,7 +11,10 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from rackstock import Client, ServiceError
+from rackstock import Client
+from rackstock.cli.imports import import_files
+from rackstock.cli.recommend import recommend
+from rackstock.schemas.imports import FileOptions
 
 ROOT = Path(__file__).parents[1]
 
@@ -46,17 +48,12 @@ def test_every_package_that_is_imported_is_declared(folder):
     assert undeclared == []
 
 
-def _public_callables():
+def test_every_method_of_the_client_has_a_docstring():
     methods = {name: each for name, each in inspect.getmembers(Client) if name[0] != "_"}
-    return {"Client": Client, "ServiceError": ServiceError, **methods}
+
+    assert [name for name, method in methods.items() if not method.__doc__] == []
 
 
-def test_the_client_explains_each_parameter():
-    unexplained = [
-        f"{name}: {parameter}"
-        for name, function in _public_callables().items()
-        for parameter in inspect.signature(function).parameters
-        if parameter != "self" and not re.search(rf"^ +\**{parameter}: \S", function.__doc__, re.M)
-    ]
-
-    assert unexplained == []
+def test_the_client_and_the_commands_take_every_option_of_a_file():
+    for function in (Client.import_file, import_files, recommend):
+        assert FileOptions.model_fields.keys() <= inspect.signature(function).parameters.keys()

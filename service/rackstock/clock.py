@@ -1,4 +1,4 @@
-"""What depends on the time now."""
+"""Functions that read the current time."""
 
 import datetime
 import time
@@ -7,14 +7,14 @@ from email.utils import parsedate_to_datetime
 
 
 def now() -> int:
-    """Milliseconds since 1970 in UTC, the form in which times are stored."""
+    """Return the current time in milliseconds since 1970 in UTC, as times are stored."""
     return time.time_ns() // 1_000_000
 
 
 def next_occurrence(time_of_day: datetime.time, zone: datetime.tzinfo) -> datetime.datetime:
-    """When the clocks of a zone next show a time, unless they did so within the last hour.
+    """Return the first occurrence of a local time of day that is at most an hour in the past.
 
-    A dispatcher who asks at 22:05 for the shift of 22:00 does not mean the next night.
+    The hour's grace is for a dispatcher who asks at 22:05 for the shift of 22:00.
     """
     earliest = datetime.datetime.now(zone) - datetime.timedelta(hours=1)
     moment = datetime.datetime.combine(earliest.date(), time_of_day, zone)
@@ -22,7 +22,7 @@ def next_occurrence(time_of_day: datetime.time, zone: datetime.tzinfo) -> dateti
 
 
 def seconds_to_wait(retry_after: str) -> float:
-    """What a Retry-After header asks for, as a number or a date; 0 if it asks for nothing."""
+    """Convert a Retry-After header, a number or a date, to seconds. Return 0 if it is invalid."""
     with suppress(ValueError, TypeError, OverflowError):
         if retry_after.isdecimal():
             return float(retry_after)

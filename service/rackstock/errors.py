@@ -1,4 +1,4 @@
-"""Refusals that every layer may raise. Each message names the cause and the remedy."""
+"""The errors that any layer may raise. Each message gives the cause and the remedy."""
 
 
 class RefusalError(Exception):
@@ -40,13 +40,13 @@ class BusyError(RefusalError):
 
 
 class UnavailableError(RefusalError):
-    """The database cannot be reached, or cannot be written, just now."""
+    """The database cannot be reached or written at present."""
 
     status = 503
 
 
 class LockedError(UnavailableError):
-    """Another writer has held the database for longer than we wait."""
+    """Another writer held the database's lock until the wait for it timed out."""
 
 
 class DiskFullError(RefusalError):
@@ -54,4 +54,4 @@ class DiskFullError(RefusalError):
 
 
 class SetupError(Exception):
-    """The service cannot start, or a command cannot run, as it is set up."""
+    """The service or a command cannot run with the configuration or arguments it was given."""

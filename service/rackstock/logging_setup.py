@@ -1,4 +1,4 @@
-"""Log lines: one JSON object each, or plain text on a terminal."""
+"""The logging configuration: one JSON object per line, or plain text on a terminal."""
 
 import json
 import logging
@@ -14,7 +14,7 @@ _ENCODER = json.JSONEncoder(default=str)
 
 
 class JsonFormatter(logging.Formatter):
-    """Adds the request's id, and whatever was logged as `extra={"fields": {...}}`."""
+    """Formats a record as JSON, with the request's id and any `extra={"fields": {...}}`."""
 
     def format(self, record: logging.LogRecord) -> str:
         line = {
@@ -32,9 +32,10 @@ class JsonFormatter(logging.Formatter):
 
 
 def configure_logging(settings: Settings) -> None:
+    """Send logs to standard error, with the format and level in the settings."""
     text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
     plain = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S")
-    # No line shows these, and finding them out costs every request some time.
+    # No log line shows the thread, process or source line, and collecting them takes time.
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     logging._srcfile = None
     handler = logging.StreamHandler()

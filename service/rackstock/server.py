@@ -1,4 +1,4 @@
-"""Run the API, and beside it any workers of its own."""
+"""The server process, which runs the API and the dashboard and supervises its workers."""
 
 import gc
 import logging
@@ -34,7 +34,10 @@ _RESTART_SECONDS, _LONGEST_RESTART_SECONDS = 1, 30
 
 
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
-    """Returns after SIGTERM or SIGINT, once running requests and jobs have ended."""
+    """Migrate the database, start `workers` worker processes, and serve HTTP.
+
+    Returns after SIGTERM or SIGINT, once running requests and jobs have ended.
+    """
     backend = Backend(settings)
     backend.migrate()
     service = Service(backend)
@@ -48,10 +51,12 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     server = _Server(service)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
-    keepers = [threading.Thread(target=_keep_worker, args=(backend,)) for _ in range(workers)]
+    supervisors = [
+        threading.Thread(target=_supervise_worker, args=(backend,)) for _ in range(workers)
+    ]
     try:
-        for keeper in keepers:
-            keeper.start()
+        for supervisor in supervisors:
+            supervisor.start()
         warm_up()
         shown = f"[{host}]" if ":" in host else host
         logger.info(
@@ -60,12 +65,14 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         server.run([listener])
     finally:
         backend.stopping.set()
-        for keeper in keepers:
-            keeper.join()
+        for supervisor in supervisors:
+            supervisor.join()
         backend.database.close()
 
 
 class _Server(uvicorn.Server):
+    """A Uvicorn server that also sets `Backend.stopping` when it is told to exit."""
+
     def __init__(self, service: Service) -> None:
         self._stopping = service.backend.stopping
         app = create_app(service)
@@ -87,7 +94,10 @@ class _Server(uvicorn.Server):
 
 
 def _bind(host: str, port: int) -> socket.socket:
-    """Bound now, to fail early; it only listens once the kernels are ready."""
+    """Return a socket that is bound but not yet listening. Raise `SetupError` if binding fails.
+
+    Binding early reports a port that is in use before the kernels take time to load.
+    """
     listener = socket.socket(
         socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP
     )
@@ -108,15 +118,15 @@ def warm_up() -> None:
     solve(1, [1], [1], method="saa")
     for module in (outlook, losses, visits):
         module.warm_up()
-    # What has been loaded by now stays for good. Walking it would add 0.1 s to each collection.
+    # Everything loaded so far is permanent. Scanning it would add 0.1 s to each collection.
     gc.freeze()
 
 
-def _keep_worker(backend: Backend) -> None:
-    """Run a worker process, and start it again whenever it dies.
+def _supervise_worker(backend: Backend) -> None:
+    """Run a worker process, and restart it whenever it dies, until the server stops.
 
-    It keeps its id, so it takes its own jobs back at once. It stops when its standard input
-    closes, so it does not outlive this process however that ends.
+    The worker keeps its id across restarts, so it resumes its own jobs at once. It stops when its
+    standard input closes, so it never outlives this process.
     """
     worker_id, stopping, pause = secrets.token_hex(6), backend.stopping, 0
     command = [sys.executable, "-m", "rackstock", "worker", "--child", worker_id]
@@ -126,7 +136,7 @@ def _keep_worker(backend: Backend) -> None:
         with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as worker:
             while worker.poll() is None and not stopping.wait(0.1):
                 pass
-        # A signal to the whole group may reach the worker a moment before it reaches us.
+        # A signal to the process group may reach the worker just before it reaches this process.
         if stopping.wait(0.2):
             return
         status = worker.returncode
@@ -134,6 +144,6 @@ def _keep_worker(backend: Backend) -> None:
         logger.warning("A worker %s; starting it again", ending)
         cause = f"It {ending}. The service's log may say more."
         record_worker_fault(backend, worker_id, cause, started_at=started_at)
-        # One that cannot start at all would otherwise keep a core busy with trying.
+        # Back off, so that a worker that cannot start does not keep a core busy.
         pause = 2 * pause if now() - started_at < MINUTE else 0
         pause = min(max(pause, _RESTART_SECONDS), _LONGEST_RESTART_SECONDS)

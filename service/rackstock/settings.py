@@ -9,29 +9,29 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from rackstock import limits
 from rackstock.errors import SetupError
 
-# Nothing else may stand in a host, since that of the tiles goes into a header.
-_SERVER = re.compile(r"https?://([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?([/?]|$)", re.ASCII)
+# This restricts the characters of a host, because the tile server's host is put in a header.
+_SERVER_URL = re.compile(r"https?://([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?([/?]|$)", re.ASCII)
 
 
 class Settings(BaseSettings):
-    """docs/deployment.md describes each one."""
+    """The service's settings. docs/deployment.md describes each one."""
 
     model_config = SettingsConfigDict(env_prefix="RACKSTOCK_", env_ignore_empty=True, frozen=True)
 
     database_url: str = Field("sqlite:///rackstock.db", repr=False)
     api_key: SecretStr | None = None
     allowed_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
-    """Private networks that feeds and webhooks may point into."""
+    """Private networks that the URLs of feeds and webhooks may point to."""
     osrm_url: SecretStr | None = None
-    """An OSRM server that gives shifts their driving times."""
+    """The OSRM server that provides driving times for shifts."""
     tile_url: str | None = None
-    """Where browsers get the streets under maps, with {z}, {x} and {y} for a tile."""
+    """The URL template of map tiles, with {z}, {x} and {y}."""
     tile_credit: str = ""
-    """What the publisher of the tiles asks to have shown with them."""
+    """The attribution to show with the map tiles."""
     max_upload_bytes: int = Field(limits.MAX_UPLOAD_BYTES, gt=0)
     max_queued_jobs: int = Field(100, gt=0)
     worker_timeout_seconds: float = Field(10, ge=1)
-    """A worker silent for this long is taken for dead, and its jobs are handed on."""
+    """A worker with no heartbeat for this long is presumed dead, and its jobs are requeued."""
     drain_seconds: int = Field(25, ge=0)
     """How long running requests and jobs may take to end after SIGTERM."""
     keep_jobs_hours: float = Field(72, gt=0)
@@ -47,14 +47,16 @@ class Settings(BaseSettings):
     @field_validator("osrm_url")
     @classmethod
     def _check_osrm_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not _SERVER.match(re.sub(r"//[^/]*@", "//", url.get_secret_value(), count=1)):
+        if url and not _SERVER_URL.match(
+            re.sub(r"//[^/]*@", "//", url.get_secret_value(), count=1)
+        ):
             raise ValueError("give the address of a server, such as http://127.0.0.1:5000")
         return url
 
     @field_validator("tile_url")
     @classmethod
     def _check_tile_url(cls, url: str | None) -> str | None:
-        if url and not (_SERVER.match(url) and set(re.findall(r"{(.*?)}", url)) == set("zxy")):
+        if url and not (_SERVER_URL.match(url) and set(re.findall(r"{(.*?)}", url)) == set("zxy")):
             raise ValueError("give an address such as https://tiles.example/{z}/{x}/{y}.png")
         return url
 
@@ -65,9 +67,9 @@ class Settings(BaseSettings):
 
 
 def load_settings() -> Settings:
-    """Read the environment, or raise `SetupError` naming the variable that is wrong."""
+    """Read the settings from the environment. Raise `SetupError` naming any invalid variable."""
     try:
         return Settings()
     except ValidationError as invalid:
-        faults = (f"RACKSTOCK_{str(e['loc'][0]).upper()}: {e['msg']}" for e in invalid.errors())
-        raise SetupError("; ".join(faults)) from None
+        messages = (f"RACKSTOCK_{str(e['loc'][0]).upper()}: {e['msg']}" for e in invalid.errors())
+        raise SetupError("; ".join(messages)) from None

@@ -8,7 +8,7 @@ import pytest
 
 from rackstock import Client, ServiceError
 from rackstock.cli import demo
-from rackstock.cli.temporary import interrupted_once
+from rackstock.cli.cleanup import interrupted_once
 from tests.processes import START_SECONDS, Process, eventually, free_port
 
 

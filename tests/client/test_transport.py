@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from rackstock import Client, ServiceError, clock
-from rackstock.client import importing, transport
+from rackstock.client import transport
 from tests.operating import JUNE_1
 from tests.processes import free_port
 
@@ -146,7 +146,7 @@ def test_an_upload_that_was_turned_away_is_sent_again_whole(service, client, tri
 
 
 def test_an_import_is_followed_while_it_moves_and_no_longer(service, client, trips, monkeypatch):
-    monkeypatch.setattr(importing, "time", SimpleNamespace(monotonic=count(step=60).__next__))
+    monkeypatch.setattr(transport, "time", SimpleNamespace(monotonic=count(step=60).__next__))
     shares = [0.1, 0.2, 0.3, 0.4, 0.4]
     service.replies = [(202, IMPORT | {"state": "running", "progress": each}) for each in shares]
 

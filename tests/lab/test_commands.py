@@ -7,8 +7,7 @@ import typer
 from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
-from rackstock.cli.lab.backtest import backtest
-from rackstock.cli.lab.study import study
+from rackstock.cli.lab import backtest, study
 from tests.needs import skip_unless
 
 MARKUP = "</script><b>Quay</b> & Co"
@@ -123,11 +122,34 @@ def test_columns_can_be_named(arguments, tmp_path):
     assert run(*arguments, "--column", "pickups=x", "--column", "dropoffs=y").exit_code == 0
 
 
+def test_the_rows_of_json_can_be_chosen(arguments, tmp_path):
+    listed = {
+        "planned": [{"station_id": name, "capacity": 10} for name in "BC"],
+        "built": [{"station_id": "A", "capacity": 10}],
+    }
+    (tmp_path / "stations.csv").write_text(json.dumps(listed))
+
+    assert run(*arguments, "--contender", "half_full", "--rows", "planned").exit_code == 1
+    assert run(*arguments, "--contender", "half_full", "--rows", "built").exit_code == 0
+
+
+def test_times_are_read_in_the_zone_of_the_file(arguments, tmp_path):
+    """08:00 in Tokyo is 19:00 on the day before in New York."""
+
+    def last_date(*options):
+        run(*arguments, "--contender", "half_full", *options)
+        return json.loads((tmp_path / "backtest.json").read_text())["dates"][-1]
+
+    assert last_date() == "2024-07-04"
+    assert last_date("--file-timezone", "Asia/Tokyo") == "2024-07-03"
+
+
 @pytest.mark.parametrize(
     ("option", "value", "message"),
     [
         ("--timezone", "Mars/Olympus", "IANA"),
         ("--timezone", "America", "IANA"),
+        ("--file-timezone", "Mars/Olympus", "IANA"),
         ("--country", "XX", "ISO 3166 code"),
         ("--country", "US-XX", "ISO 3166 code"),
         ("--bin-minutes", "7", "divides the day"),

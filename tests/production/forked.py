@@ -11,9 +11,7 @@ from rackstock.settings import Settings
 from tests.processes import START_SECONDS, environment, eventually
 
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(
-    ["pytest", "psycopg", "rackstock.cli", "rackstock.jobs.worker.process"]
-)
+FORKS.set_forkserver_preload(["pytest", "psycopg", "rackstock.cli", "rackstock.jobs.worker"])
 
 
 class ForkedWorker:

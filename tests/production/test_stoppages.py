@@ -10,7 +10,7 @@ import pytest
 
 from rackstock import server
 from rackstock.errors import SetupError
-from rackstock.jobs.worker import process
+from rackstock.jobs import worker
 from rackstock.store import database
 from tests.operating import Operator, refused
 from tests.processes import eventually
@@ -18,7 +18,7 @@ from tests.production.site import Site, metrics
 
 
 def start_here(site):
-    process.Worker(site.backend, "here")._start()
+    worker.Worker(site.backend, "here")._start()
 
 
 def test_a_worker_that_cannot_start_is_not_counted_and_its_cause_is_shown(
@@ -27,8 +27,8 @@ def test_a_worker_that_cannot_start_is_not_counted_and_its_cause_is_shown(
     def fail(*_):
         raise OSError("too many <open> files")
 
-    monkeypatch.setattr(process, "warm_up_answers", lambda: None)
-    monkeypatch.setattr(process.running, "start_running", fail)
+    monkeypatch.setattr(worker, "warm_up_answers", lambda: None)
+    monkeypatch.setattr(worker.runner, "start", fail)
     with pytest.raises(SetupError):
         start_here(site)
 
@@ -37,7 +37,7 @@ def test_a_worker_that_cannot_start_is_not_counted_and_its_cause_is_shown(
     assert "too many <open> files" in caplog.text
     assert "OSError: too many &lt;open&gt; files" in site.http.get("/").text
 
-    monkeypatch.setattr(process.running, "start_running", lambda *_: None)
+    monkeypatch.setattr(worker.runner, "start", lambda *_: None)
     start_here(site)
 
     assert metrics(site.http)["rackstock_worker_failing"] == 0
@@ -50,9 +50,11 @@ def test_serve_reports_a_worker_that_dies_before_it_can_say_why(sqlite_url, tmp_
     crash.chmod(0o700)
     monkeypatch.setattr(sys, "executable", str(crash))
     with Site(sqlite_url, tmp_path) as site:
-        keeper = threading.Thread(target=server._keep_worker, args=(site.backend,), daemon=True)
-        keeper.start()
-        site.callback(keeper.join)
+        supervisor = threading.Thread(
+            target=server._supervise_worker, args=(site.backend,), daemon=True
+        )
+        supervisor.start()
+        site.callback(supervisor.join)
         site.callback(site.backend.stopping.set)
 
         eventually(lambda: metrics(site.http)["rackstock_worker_failing"])

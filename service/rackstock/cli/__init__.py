@@ -1,9 +1,9 @@
-"""The `rackstock` command. Start here: each command is listed below, from a module of its own.
+"""The `rackstock` command. Every subcommand is registered here.
 
-`service`, `keys` and `data` work on the database itself, and those in `lab/` on none. The
-others call a service through the client: a running one (`remote`), or one that they start
-(`temporary`). Each command imports what it needs when it runs, so that help is quick. A command's
-docstring is its help.
+The commands in `service`, `keys` and `data` open the database directly, and those in `lab` need no
+database. The others call a running service through the client, or use a temporary database
+(`offline`, `demo`). Commands import heavy modules only when they run, so that `--help` is quick. A
+command's docstring is its help text.
 """
 
 import gc
@@ -20,13 +20,13 @@ from rackstock.cli import (
     events,
     imports,
     keys,
+    lab,
     overrides,
     recommend,
     reports,
     service,
     shifts,
 )
-from rackstock.cli.lab import backtest, study
 from rackstock.cli.output import plain
 from rackstock.errors import RefusalError, SetupError
 
@@ -46,14 +46,15 @@ app.add_typer(overrides.app, name="overrides", rich_help_panel=_USE)
 for command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel=_RUN)(command)
 app.add_typer(keys.app, name="keys", rich_help_panel=_RUN)
-for chore in (data.backup, data.copy, data.export):
-    app.command(rich_help_panel=_RUN)(chore)
-for experiment in (study.study, backtest.backtest):
-    app.command(rich_help_panel=_CHECK)(experiment)
+app.command(rich_help_panel=_RUN)(data.backup)
+app.command(rich_help_panel=_RUN)(data.copy)
+app.command(rich_help_panel=_RUN)(data.export)
+app.command(rich_help_panel=_CHECK)(lab.study)
+app.command(rich_help_panel=_CHECK)(lab.backtest)
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         typer.echo(f"rackstock {__version__}")
         raise typer.Exit
 
@@ -63,7 +64,7 @@ def _options(
     _version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Show it and exit."
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
         ),
     ] = False,
 ) -> None:
@@ -71,10 +72,10 @@ def _options(
 
 
 def main() -> None:
-    """Run the command in `sys.argv`. An error that the user can mend ends it with one line."""
-    # The matrices here are small: more threads only spin, on cores that other processes need.
+    """Run the command in `sys.argv`. Print an error that the user can fix as a single line."""
+    # The matrices are small, so extra BLAS threads would only take cores from other processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing and compiling make millions of objects that stay, and few cycles to collect.
+    # Collect garbage less often: imports and compilation create many long-lived objects.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="rackstock")

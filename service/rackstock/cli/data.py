@@ -1,4 +1,4 @@
-"""Commands that take data out. They work on the database itself, and need no running service."""
+"""`rackstock backup`, `copy` and `export`. They open the database and need no running service."""
 
 import sys
 from pathlib import Path
@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
+from rackstock.cli.connections import migrated_backend, settings_with
+from rackstock.cli.options import DatabaseUrl
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(help="A new file, which is itself a database.")],
+    file: Annotated[Path, typer.Argument(help="The backup to create. It is a SQLite database.")],
     database_url: DatabaseUrl = None,
 ) -> None:
     """Take a consistent copy of a SQLite database, even while the service runs."""

@@ -1,23 +1,20 @@
-"""The files that `import` and `recommend` take: their options, their kinds and their sending."""
+"""The command-line options for input files, and the detection of each file's kind."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import typer
-from rich.progress import BarColumn, TaskProgressColumn
 
-from rackstock.cli.output import live, plain
 from rackstock.errors import SetupError
 from rackstock.limits import MAX_CAPACITY
 
 if TYPE_CHECKING:
-    from rackstock.client import Client
-    from rackstock.schemas.imports import Import, Kind
+    from rackstock.schemas.imports import Kind
 
 
 def _reading_option(text: str, *names: str, **more: Any) -> Any:
@@ -29,137 +26,152 @@ def _setting_option(text: str, **more: Any) -> Any:
 
 
 def _known_zone(name: str | None) -> str | None:
-    if name is not None and name not in available_timezones():
+    """Return the value of a time zone option, after checking that it is an IANA name."""
+    if name is None:
+        return None
+    from rackstock.schemas.systems import zone_names
+
+    if name not in zone_names():
         raise typer.BadParameter("use an IANA time zone, such as UTC or Europe/Oslo")
     return name
 
 
-Paths = Annotated[
+_FilesOfKind = Annotated[
     list[Path] | None,
-    typer.Argument(
-        metavar="FILES",
-        help="Station lists, trips, status and rebalancing logs. Their headings tell them apart.",
-    ),
-]
-OfKind = Annotated[
-    list[Path] | None,
-    _reading_option("A file of this kind, whatever its headings.", metavar="FILE"),
-]
-Columns = Annotated[
-    list[str] | None,
-    _reading_option(
-        "Name a column, or give its position; repeatable. "
-        "If any file was given with its kind, this is for those files alone.",
-        "--column",
-        metavar="MEANING=NAME",
-    ),
-]
-DateOrder = Annotated[
-    Literal["dmy", "mdy", "ymd"] | None, _reading_option("Where the dates leave it open.")
-]
-Encoding = Annotated[str | None, _reading_option("Where it is not detected, such as cp1252.")]
-Rows = Annotated[
-    str | None,
-    _reading_option("Where the rows of JSON or XML are, such as data.stations.", metavar="PATH"),
-]
-FileTimezone = Annotated[
-    str | None,
-    _reading_option(
-        "The zone of their times, if it is not the city's: UTC, say.",
-        metavar="ZONE",
-        callback=_known_zone,
-    ),
-]
-CreateRacks = Annotated[
-    bool, _reading_option("Create the unknown racks they name.", "--create-racks")
-]
-Capacity = Annotated[
-    int | None, _reading_option("For new racks that have none.", min=1, max=MAX_CAPACITY)
+    _reading_option("Read a file as this kind, whatever its headings.", metavar="FILE"),
 ]
 
-Timezone = Annotated[
-    str | None, _setting_option("The city's zone, such as Europe/Oslo.", metavar="ZONE")
-]
-DayStart = Annotated[
-    str | None, _setting_option("When levels are set; midnight.", metavar="HH:MM")
-]
-Country = Annotated[
-    str | None, _setting_option("Whose public holidays apply, such as NO or US-NY.")
-]
-Policy = Annotated[
-    Literal["adaptive", "paper", "exact"] | None, _setting_option("By default adaptive.")
-]
-
-_SENDING_ORDER = ("stations", "trips", "status", "visits")
-_STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "running": "Reading"}
+_IMPORT_ORDER: tuple["Kind", ...] = ("stations", "trips", "status", "visits")
 
 
 @dataclass(frozen=True)
 class File:
-    """A file to import, with any columns that the user named for it, by meaning."""
+    """A file to import. `columns` maps meanings to the columns that the user gave for them."""
 
     path: Path
     kind: "Kind"
     columns: Mapping[str, str] = field(default_factory=dict)
 
 
-def identify(
-    paths: Sequence[Path] | None,
-    of_kind: Mapping["Kind", Sequence[Path] | None],
-    column_pairs: Sequence[str] | None,
-    encoding: str | None,
-    rows: str | None = None,
-) -> list[File]:
-    """Every file with its kind, station lists first. Raises if any cannot be read or told.
+@dataclass(frozen=True)
+class ReadFlags:
+    """The options that say how to parse a file. Every command that reads files takes them."""
 
-    Args:
-        paths: Files whose kind is to be told from their headings.
-        of_kind: Files that the user gave as `--stations`, `--trips` and so on.
-        column_pairs: Each `--column`, for the files of `of_kind` or, if there are none, for all.
-        encoding: The files' encoding, if the user gave it.
-        rows: The path to the rows of JSON or XML, if the user gave it.
-    """
-    from rackstock.schemas.imports import column_mapping
+    columns: Annotated[
+        list[str] | None,
+        _reading_option(
+            "Give a column's heading or position; repeatable. If some files were given as "
+            "--trips or the like, it applies only to those.",
+            "--column",
+            metavar="MEANING=NAME",
+        ),
+    ] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None,
+        _reading_option("The order of day, month and year, if the dates are ambiguous."),
+    ] = None
+    encoding: Annotated[
+        str | None, _reading_option("The text encoding, such as cp1252, if it is not detected.")
+    ] = None
+    rows: Annotated[
+        str | None,
+        _reading_option(
+            "The path to the rows of JSON or XML, such as data.stations.", metavar="PATH"
+        ),
+    ] = None
+    file_timezone: Annotated[
+        str | None,
+        _reading_option(
+            "The time zone of the files' times, such as UTC, if it is not the city's.",
+            metavar="ZONE",
+            callback=_known_zone,
+        ),
+    ] = None
 
-    columns = column_mapping(column_pairs or ())
-    files = [
-        File(_readable(path), kind, columns) for kind in of_kind for path in of_kind[kind] or ()
-    ]
-    others = {} if files else columns
-    files += [
-        File(_readable(path), _kind_of(path, encoding, rows), others) for path in paths or ()
-    ]
-    return sorted(files, key=lambda file: _SENDING_ORDER.index(file.kind))
+    def options(self) -> dict[str, Any]:
+        """Return the options that were given, of those that are fields of `FileOptions`."""
+        from rackstock.schemas.imports import FileOptions
 
-
-def send(client: "Client", system: str, file: File, **options: Any) -> "Import":
-    """Import one file behind a progress bar. `options` are those of `Client.import_file`."""
-    from rackstock.client import ServiceError
-
-    name = plain(file.path.name)
-    with live(BarColumn(), TaskProgressColumn()) as bar:
-        task = bar.add_task(name, total=None)
-
-        def show(stage: str, share: float) -> None:
-            bar.update(
-                task, description=f"{_STAGES[stage]} {name}", completed=99 * share, total=100
-            )
-
-        try:
-            return client.import_file(
-                system, file.kind, file.path, columns=file.columns, progress=show, **options
-            )
-        except ServiceError as error:
-            raise SetupError(f"{file.path}: {error.detail}") from error
+        given = {name: value for name, value in vars(self).items() if value}
+        return {name: given[name] for name in FileOptions.model_fields if name in given}
 
 
-def given_settings(**settings: str | None) -> dict[str, str]:
-    """Those of a new system's settings that were given on the command line."""
-    return {name: value for name, value in settings.items() if value is not None}
+@dataclass(frozen=True)
+class ImportFlags(ReadFlags):
+    """The files that `import` and `recommend` take, and the options for importing them."""
+
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILES",
+            help="Station lists, trips, status logs and rebalancing logs. "
+            "The kind of each is detected from its headings.",
+        ),
+    ] = None
+    stations: _FilesOfKind = None
+    trips: _FilesOfKind = None
+    status: _FilesOfKind = None
+    visits: _FilesOfKind = None
+    create_racks: Annotated[
+        bool, _reading_option("Create the unknown racks that the files name.", "--create-racks")
+    ] = False
+    capacity: Annotated[
+        int | None,
+        _reading_option("The capacity of new racks that have none.", min=1, max=MAX_CAPACITY),
+    ] = None
+
+    @property
+    def has_files(self) -> bool:
+        return bool(self.paths or self.stations or self.trips or self.status or self.visits)
+
+    def files(self) -> list[File]:
+        """Return every file with its kind, in the order of import: station lists first.
+
+        Raises `SetupError` if a file cannot be read or its kind cannot be detected.
+        """
+        from rackstock.schemas.imports import column_mapping
+
+        columns = column_mapping(self.columns or ())
+        files = [
+            File(_readable(path), kind, columns)
+            for kind in _IMPORT_ORDER
+            for path in getattr(self, kind) or ()
+        ]
+        # `--column` applies to the files that were given with a kind, or to all if none was.
+        other_columns = {} if files else columns
+        files += [
+            File(_readable(path), _kind_of(path, self.encoding, self.rows), other_columns)
+            for path in self.paths or ()
+        ]
+        return sorted(files, key=lambda file: _IMPORT_ORDER.index(file.kind))
+
+
+@dataclass(frozen=True)
+class SystemFlags:
+    """The options that give the settings of a new system."""
+
+    timezone: Annotated[
+        str | None, _setting_option("The city's time zone, such as Europe/Oslo.", metavar="ZONE")
+    ] = None
+    day_start: Annotated[
+        str | None,
+        _setting_option("When the service day begins. By default, midnight.", metavar="HH:MM"),
+    ] = None
+    country: Annotated[
+        str | None, _setting_option("The country whose holidays apply, such as NO or US-NY.")
+    ] = None
+    policy: Annotated[
+        Literal["adaptive", "paper", "exact"] | None,
+        _setting_option("How levels are chosen. By default, adaptive."),
+    ] = None
+
+    def given(self) -> dict[str, str]:
+        """Return the settings that were given on the command line, by name."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 def _readable(path: Path) -> Path:
-    """The path, if it is a file with something in it that may be read."""
+    """Return `path` if it is a readable file that is not empty. Otherwise raise `SetupError`."""
     if not path.exists():
         raise SetupError(f"{path}: There is no such file.")
     if not path.is_file():
@@ -172,7 +184,7 @@ def _readable(path: Path) -> Path:
 
 
 def _kind_of(path: Path, encoding: str | None, rows: str | None) -> "Kind":
-    """What a file holds, by its headings."""
+    """Detect a file's kind from its headings. Raise `SetupError` if it cannot be imported."""
     from rackstock.ingest.files import kind_of
     from rackstock.ingest.records import ReadOptions, UnreadableError
 

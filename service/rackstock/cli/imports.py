@@ -1,17 +1,24 @@
 """`rackstock import` and `rackstock imports`."""
 
-import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.progress import BarColumn, TaskProgressColumn
 
-from rackstock.cli import files
-from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, SystemId, Url, Wait
-from rackstock.cli.output import counted, note, plain, print_json, print_table
-from rackstock.cli.remote import chosen_system, connect
-from rackstock.cli.temporary import temporary_service
+from rackstock.cli.connections import chosen_system, connect
+from rackstock.cli.files import File, ImportFlags, SystemFlags
+from rackstock.cli.options import (
+    DEFAULT_URL,
+    DEFAULT_WAIT,
+    AsJson,
+    SystemId,
+    Url,
+    Wait,
+    with_option_groups,
+)
+from rackstock.cli.output import counted, live, note, plain, print_json, print_table
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
@@ -19,83 +26,57 @@ if TYPE_CHECKING:
     from rackstock.schemas.imports import Import
 
 _MOST_LINES = 5
+_STAGES = {"uploading": "Sending", "queued": "Waiting for a worker to read", "running": "Reading"}
 
 
+@with_option_groups
 def import_files(
-    system: Annotated[str, typer.Option(metavar="ID", help="The system that they belong to.")],
-    paths: files.Paths = None,
+    system: Annotated[str, typer.Option(metavar="ID", help="The system to import into.")],
+    flags: ImportFlags,
+    system_flags: SystemFlags,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show how each would be read, and change nothing.")
+        bool, typer.Option("--dry-run", help="Show how the files would be read. Store nothing.")
     ] = False,
     undo: Annotated[
-        str | None, typer.Option(metavar="ID", help="Take an earlier import out again.")
+        str | None, typer.Option(metavar="ID", help="Remove the data of an earlier import.")
     ] = None,
-    stations: files.OfKind = None,
-    trips: files.OfKind = None,
-    status: files.OfKind = None,
-    visits: files.OfKind = None,
-    columns: files.Columns = None,
-    date_order: files.DateOrder = None,
-    encoding: files.Encoding = None,
-    rows: files.Rows = None,
-    file_timezone: files.FileTimezone = None,
-    create_racks: files.CreateRacks = False,
-    capacity: files.Capacity = None,
-    timezone: files.Timezone = None,
-    day_start: files.DayStart = None,
-    country: files.Country = None,
-    policy: files.Policy = None,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
     """Send station lists, trips, status logs and rebalancing logs to a running service.
 
-    With --timezone, the system is created if need be. The first file that fails ends the command.
+    With --timezone, the system is created if necessary. The command stops if a file fails.
     """
-    if bool(paths or stations or trips or status or visits) == bool(undo) or (undo and dry_run):
+    if flags.has_files == bool(undo) or (undo and dry_run):
         raise SetupError("Give the files to import, or else --undo ID alone.")
     if undo:
         with connect(url, wait) as client:
             _undo(client, chosen_system(client, system), undo, as_json)
         return
 
-    settings = files.given_settings(
-        timezone=timezone, day_start=day_start, country=country, policy=policy
-    )
+    settings, options = system_flags.given(), flags.options() | {"dry_run": dry_run}
     results: list[dict[str, object]] = []
     with ExitStack() as stack:
         client = stack.enter_context(connect(url, wait))
         is_new = _is_new(client, system, settings)
-        inputs = files.identify(
-            paths,
-            {"stations": stations, "trips": trips, "status": status, "visits": visits},
-            columns,
-            encoding,
-            rows,
-        )
+        files = flags.files()
         if is_new and dry_run:
-            # A file is read in its system's zone, and a dry run may not create the real one.
-            client = stack.enter_context(temporary_service(api_key=secrets.token_hex())).client
-        if is_new:
-            client.put_system(system, **settings)
-            note(f"{'Would create' if dry_run else 'Created'} the system {system!r}.")
+            from rackstock.cli.offline import temporary_system
+
+            # Reading a file needs its system's settings, and a dry run must not create the system.
+            temporary = stack.enter_context(temporary_system(system, settings))
+            imported = temporary.import_files(files, options)
+            note(f"Would create the system {system!r}.")
+        else:
+            if is_new:
+                client.put_system(system, **settings)
+                note(f"Created the system {system!r}.")
+            imported = (_send(client, system, file, options) for file in files)
         if as_json:
-            # Also after a failure: the files before it are stored, and an undo needs their ids.
+            # Print the results even after a failure, since undoing earlier files needs their ids.
             stack.callback(print_json, results)
-        for file in inputs:
-            result = files.send(
-                client,
-                system,
-                file,
-                dry_run=dry_run,
-                create_racks=create_racks,
-                capacity=capacity,
-                date_order=date_order,
-                encoding=encoding,
-                rows=rows,
-                file_timezone=file_timezone,
-            )
+        for file, result in zip(files, imported, strict=True):
             results.append({"file": plain(str(file.path)), **result.model_dump()})
             if not as_json:
                 _print_result(file, result)
@@ -113,8 +94,8 @@ def list_imports(system: SystemId = None, as_json: AsJson = False, url: Url = DE
         typer.echo("There are no imports. Make one with `rackstock import`.")
 
 
-def report_lines(file: files.File, result: "Import") -> Iterator[str]:
-    """What became of a file, in a few lines."""
+def report_lines(file: File, result: "Import") -> Iterator[str]:
+    """Yield the lines that summarise an import: its row counts, columns, problems and warnings."""
     dates = f", {result.first_date} to {result.last_date}" if result.first_date else ""
     counts = [
         f"{result.rows_accepted:,} of {counted(result.rows_read, 'row')} accepted",
@@ -131,7 +112,7 @@ def report_lines(file: files.File, result: "Import") -> Iterator[str]:
     problems = [
         f"Line {each.line}: {each.message}" if each.line else each.message
         for each in result.problems
-        # Each unknown rack is also a problem with no line. They are put more briefly below.
+        # A problem with no line repeats an unknown rack, and those are listed below.
         if each.line or not result.unmatched
     ]
     for noun, lines in (("problems", problems), ("warnings", result.warnings)):
@@ -140,11 +121,36 @@ def report_lines(file: files.File, result: "Import") -> Iterator[str]:
             yield f"  There are more {noun}: `rackstock import --json` lists them."
     if unknown := result.unmatched[:_MOST_LINES]:
         named = (f"{each.id or each.name} ({counted(each.rows, 'time')})" for each in unknown)
-        yield f"  Unknown racks named most: {', '.join(named)}"
+        yield f"  Most frequent unknown racks: {', '.join(named)}"
+
+
+def _send(client: "Client", system: str, file: File, options: Mapping[str, Any]) -> "Import":
+    """Import one file into a running service, showing a progress bar, and return the result."""
+    from rackstock.client import ServiceError
+
+    name = plain(file.path.name)
+    with live(BarColumn(), TaskProgressColumn()) as bar:
+        task = bar.add_task(name, total=None)
+
+        def show(stage: str, share: float) -> None:
+            bar.update(
+                task, description=f"{_STAGES[stage]} {name}", completed=99 * share, total=100
+            )
+
+        try:
+            return client.import_file(
+                system, file.kind, file.path, columns=file.columns, progress=show, **options
+            )
+        except ServiceError as error:
+            raise SetupError(f"{file.path}: {error.detail}") from error
 
 
 def _is_new(client: "Client", system: str, settings: Mapping[str, str]) -> bool:
-    """Whether the system must be created. One that exists must have the settings given."""
+    """Return whether the system does not exist yet.
+
+    Raises `SetupError` if it is new and `settings` has no time zone, or if it exists with settings
+    that differ from `settings`.
+    """
     known = {each.id: each for each in client.systems()}
     if system not in known:
         if "timezone" not in settings:
@@ -154,17 +160,18 @@ def _is_new(client: "Client", system: str, settings: Mapping[str, str]) -> bool:
             )
         return True
     for name, value in settings.items():
-        held = getattr(known[system], name)
-        if str(held).lower() != value.lower():
+        current = getattr(known[system], name)
+        if str(current).lower() != value.lower():
             option = "--" + name.replace("_", "-")
             raise SetupError(
-                f"The system {system!r} exists with {name} {held or 'not set'}, not {value}. "
+                f"The system {system!r} exists with {name} {current or 'not set'}, not {value}. "
                 f"Leave out {option}, or change the system's settings first."
             )
     return False
 
 
 def _undo(client: "Client", system: str, import_id: str, as_json: bool) -> None:
+    """Undo an import, and print the outcome."""
     result = client.undo_import(system, import_id)
     if as_json:
         print_json(result)
@@ -176,7 +183,8 @@ def _undo(client: "Client", system: str, import_id: str, as_json: bool) -> None:
         typer.echo(f"Import {result.id} stored nothing, so there is nothing to undo.")
 
 
-def _print_result(file: files.File, result: "Import") -> None:
+def _print_result(file: File, result: "Import") -> None:
+    """Print an import's summary. For a dry run, add the file's format and its first rows."""
     for line in report_lines(file, result):
         typer.echo(plain(line))
     if not result.dry_run:
@@ -201,7 +209,7 @@ def _print_result(file: files.File, result: "Import") -> None:
 
 
 def _unrounded(value: object) -> object:
-    """A sample shows what was read, so its coordinates are not rounded."""
+    """Format floats and lists as text, so that `print_table` does not round coordinates."""
     if isinstance(value, list):
         return ", ".join(map(str, value))
     return str(value) if isinstance(value, float) else value

@@ -1,4 +1,4 @@
-"""`rackstock keys`. These work on the database itself: the first key must come from somewhere."""
+"""`rackstock keys`. These commands open the database directly, so they need no key themselves."""
 
 import json
 from datetime import UTC, datetime
@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from rackstock.cli.options import AsJson, DatabaseUrl, migrated_backend
+from rackstock.cli.connections import migrated_backend
+from rackstock.cli.options import AsJson, DatabaseUrl
 from rackstock.cli.output import print_table
 
 app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
@@ -14,16 +15,16 @@ app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True
 
 @app.command("create")
 def create_key(
-    name: Annotated[str, typer.Argument(help="Whom or what it is for.")] = "",
+    name: Annotated[str, typer.Argument(help="Who or what will use the key.")] = "",
     role: Annotated[
         Literal["read", "crew", "write", "admin"],
         typer.Option(help="A crew may read, report stops and replan."),
     ] = "write",
-    system: Annotated[str | None, typer.Option(help="Limit it to one system.")] = None,
+    system: Annotated[str | None, typer.Option(help="Limit the key to one system.")] = None,
     as_json: AsJson = False,
     database_url: DatabaseUrl = None,
 ) -> None:
-    """Make a key and print it, once. From then on the service needs keys."""
+    """Create a key and print it, only this once. From then on the service requires a key."""
     from rackstock.operations import access
 
     key, secret = access.create_key(migrated_backend(database_url), name, role, system)
@@ -42,7 +43,8 @@ def list_keys(as_json: AsJson = False, database_url: DatabaseUrl = None) -> None
     from rackstock.operations import access
 
     rows = [
-        vars(key) | {"created_at": _moment(key.created_at), "revoked_at": _moment(key.revoked_at)}
+        vars(key)
+        | {"created_at": _iso_time(key.created_at), "revoked_at": _iso_time(key.revoked_at)}
         for key in access.list_keys(migrated_backend(database_url))
     ]
     if as_json:
@@ -64,5 +66,6 @@ def revoke_key(
     typer.echo(f"Revoked {key_id}.")
 
 
-def _moment(millis: int | None) -> str | None:
+def _iso_time(millis: int | None) -> str | None:
+    """Format milliseconds since 1970 as an ISO time in UTC. Return None for None."""
     return datetime.fromtimestamp(millis // 1000, UTC).isoformat() if millis else None

@@ -1,118 +1,106 @@
-"""Levels straight from files: the service's own operations, on a temporary database.
+"""A system in a temporary database, for commands that read files without a running service.
 
-Nothing listens and no worker starts, since starting those takes longer than the work does.
+These commands call the service's own operations directly. No server or worker is started, since
+starting them would take longer than the work itself.
 """
 
 import gc
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from datetime import date
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
+from rackstock.cli.cleanup import interrupted_once, temporary_folder
 from rackstock.cli.files import File
-from rackstock.cli.imports import report_lines
-from rackstock.cli.output import note, plain, waiting
-from rackstock.cli.temporary import interrupted_once
+from rackstock.cli.output import plain, waiting
 from rackstock.errors import SetupError
-from rackstock.jobs.inline import run_waiting_jobs
+from rackstock.job_engine.queue import Job
+from rackstock.jobs.kinds import run_waiting_jobs
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.backend import Backend
 from rackstock.operations.imports import lifecycle
-from rackstock.operations.imports.lifecycle import get_import
 from rackstock.operations.systems import save_system
 from rackstock.schemas.common import AnswerDate
-from rackstock.schemas.imports import Options
+from rackstock.schemas.imports import Import, Options
 from rackstock.schemas.recommendations import Recommendations
 from rackstock.schemas.systems import SystemPut
 from rackstock.settings import Settings
 
-_SYSTEM = "files"
-_CLEAN_UP = "import os, shutil, sys; os.read(0, 1); shutil.rmtree(sys.argv[1], ignore_errors=True)"
+Model = TypeVar("Model", bound=BaseModel)
 
 
-def levels_from_files(
-    files: Sequence[File], settings: Mapping[str, str], day: AnswerDate | None, **options: Any
-) -> tuple[Recommendations, date]:
-    """Import files into a new system, reporting on each. Returns its levels, and today's date.
+class TemporarySystem:
+    """A new system in a database that only this process uses. Its jobs run in this process."""
 
-    Args:
-        files: In the order in which to import them.
-        settings: The system's, with its `timezone`.
-        day: The day to answer for; None is the day after the files' newest.
-        **options: For reading every file, as the fields of `Options`.
-    """
-    try:
-        body = SystemPut.model_validate(settings)
-    except ValidationError as invalid:
-        fault = invalid.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ")
-        raise SetupError(f"{fault['loc'][0]}: {cause} (got {fault['input']!r})") from None
-    with interrupted_once(), _temporary_backend(len(files)) as backend:
-        today = save_system(backend, _SYSTEM, body).today
-        # All are stored before any is read, so that the days are tallied once and not for each.
-        import_ids = [_upload(backend, file, options) for file in files]
-        jobs = run_waiting_jobs(backend)
+    def __init__(self, backend: Backend, system_id: str, body: SystemPut) -> None:
+        self._backend, self._id = backend, system_id
+        self.today = save_system(backend, system_id, body).today
+        self._jobs: Iterator[Job] = iter(())
+
+    def import_files(self, files: Sequence[File], options: Mapping[str, Any]) -> Iterator[Import]:
+        """Import the files in order, and yield each result. Raise `SetupError` if one fails.
+
+        `options` holds fields of `Options`, and applies to every file.
+        """
+        # Queue every file before reading any, so that the days are tallied only after the last.
+        import_ids = [self._upload(file, options) for file in files]
+        self._jobs = run_waiting_jobs(self._backend)
         for file, import_id in zip(files, import_ids, strict=True):
             with waiting(f"Reading {plain(file.path.name)}"):
-                next(job for job in jobs if job.kind == "import")
-            result = get_import(backend, _SYSTEM, import_id)
+                next(job for job in self._jobs if job.kind == "import")
+            result = lifecycle.get_import(self._backend, self._id, import_id)
             if result.error:
                 raise SetupError(f"{file.path}: {result.error}")
-            for line in report_lines(file, result):
-                note(line)
-        with waiting("Working out the levels"):
-            list(jobs)
-            levels = list_recommendations(backend, _SYSTEM, day)
-            # Asking for another date than the default one is what gives it its jobs.
-            if list(run_waiting_jobs(backend)):
-                levels = list_recommendations(backend, _SYSTEM, day)
-    # Or the interpreter would walk all that was loaded, on its way out.
-    gc.freeze()
-    return levels, today
+            yield result
 
+    def recommendations(self, day: AnswerDate | None) -> Recommendations:
+        """Run the remaining jobs, and return the levels for `day`, or for the default date."""
+        list(self._jobs)
+        levels = list_recommendations(self._backend, self._id, day)
+        # Asking for a date other than the default one enqueues the jobs for that date.
+        if list(run_waiting_jobs(self._backend)):
+            levels = list_recommendations(self._backend, self._id, day)
+        return levels
 
-def _upload(backend: Backend, file: File, options: Mapping[str, Any]) -> str:
-    how = Options(columns=dict(file.columns), **options)
-    upload = lifecycle.begin_upload(backend, _SYSTEM, file.kind, "command", how)
-    size = 0
-    with file.path.open("rb") as content:
-        for position, chunk in enumerate(iter(lambda: content.read(lifecycle.CHUNK_BYTES), b"")):
-            lifecycle.add_chunk(backend, upload, position, chunk)
-            size += len(chunk)
-    lifecycle.finish_upload(backend, upload, size, file.path.name)
-    return upload.id
+    def _upload(self, file: File, options: Mapping[str, Any]) -> str:
+        """Store a file and queue its import. Return the import's id."""
+        checked = _validate(Options, {"columns": file.columns, **options})
+        upload = lifecycle.begin_upload(self._backend, self._id, file.kind, "command", checked)
+        with file.path.open("rb") as content:
+            chunks = iter(lambda: content.read(lifecycle.CHUNK_BYTES), b"")
+            for position, chunk in enumerate(chunks):
+                lifecycle.add_chunk(self._backend, upload, position, chunk)
+            lifecycle.finish_upload(self._backend, upload, content.tell(), file.path.name)
+        return upload.id
 
 
 @contextmanager
-def _temporary_backend(file_count: int) -> Iterator[Backend]:
-    """It reads no `RACKSTOCK_*` variable, so it cannot touch a real database."""
-    with _temporary_folder() as folder:
-        settings = Settings.model_construct(
-            database_url=f"sqlite:///{folder}/rackstock.db", max_queued_jobs=file_count
+def temporary_system(system_id: str, settings: Mapping[str, str]) -> Iterator[TemporarySystem]:
+    """Create a system with these settings in a temporary database, which is deleted afterwards.
+
+    No `RACKSTOCK_*` variable is read, so a real database cannot be affected.
+    """
+    body = _validate(SystemPut, {"id": system_id, **settings})
+    with interrupted_once(), temporary_folder() as folder:
+        backend = Backend(
+            Settings.model_construct(
+                database_url=f"sqlite:///{folder}/rackstock.db", max_queued_jobs=sys.maxsize
+            )
         )
-        backend = Backend(settings)
         with closing(backend.database):
             backend.migrate()
-            yield backend
+            yield TemporarySystem(backend, system_id, body)
+    # Exit sooner, by sparing the garbage collector a last scan of everything that was loaded.
+    gc.freeze()
 
 
-@contextmanager
-def _temporary_folder() -> Iterator[Path]:
-    """A folder that holds all temporary files meanwhile, and goes even if this process is killed.
-
-    A small process removes it when its input closes, which happens however this one ends.
-    """
-    outer, folder = tempfile.tempdir, tempfile.mkdtemp(prefix="rackstock-")
-    command = [sys.executable, "-I", "-S", "-c", _CLEAN_UP, folder]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
-        tempfile.tempdir = folder
-        try:
-            yield Path(folder)
-        finally:
-            tempfile.tempdir = outer
+def _validate(model: type[Model], fields: Mapping[str, Any]) -> Model:
+    """Build a model from command-line values. Raise `SetupError` naming the first invalid one."""
+    try:
+        return model.model_validate(fields)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        cause = error["msg"].removeprefix("Value error, ")
+        raise SetupError(f"{error['loc'][0]}: {cause} (got {error['input']!r})") from None

@@ -1,13 +1,18 @@
-"""Options that several commands take."""
+"""Options that several commands share, and their parsing."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from datetime import date
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rackstock.errors import SetupError
+
 if TYPE_CHECKING:
-    from rackstock.operations.backend import Backend
-    from rackstock.settings import Settings
+    from rackstock.schemas.shifts import Depot
 
 DatabaseUrl = Annotated[
     str | None,
@@ -23,7 +28,7 @@ DEFAULT_WAIT = 600
 Url = Annotated[
     str,
     typer.Option(
-        envvar="RACKSTOCK_URL", help="The running service. Its key goes in RACKSTOCK_API_KEY."
+        envvar="RACKSTOCK_URL", help="The service's address. Put any key in RACKSTOCK_API_KEY."
     ),
 ]
 Wait = Annotated[
@@ -34,9 +39,9 @@ SystemId = Annotated[
 ]
 
 
-def date_option(name: str, about: str) -> Any:
-    """An option that takes a date, `today` or `tomorrow`, and gives an `AnswerDate`."""
-    return typer.Option(name, parser=_parse_date, metavar="DATE|today|tomorrow", help=about)
+def date_option(name: str, text: str) -> Any:
+    """Declare an option that takes a date, `today` or `tomorrow`, parsed as an `AnswerDate`."""
+    return typer.Option(name, parser=_parse_date, metavar="DATE|today|tomorrow", help=text)
 
 
 def _parse_date(text: str) -> date | str:
@@ -48,26 +53,54 @@ def _parse_date(text: str) -> date | str:
         ) from None
 
 
-# Typer takes no union of types.
+# The type is `Any` because Typer does not support unions.
 ForDate = Annotated[
     Any, date_option("--date", "By default, the day after the newest observed day.")
 ]
 
 
-def settings_with(database_url: str | None) -> "Settings":
-    """The settings from the environment, but for any `database_url`. Also sets up logging."""
-    from rackstock.logging_setup import configure_logging
-    from rackstock.settings import load_settings
+def parse_depot(text: str) -> "Depot":
+    """Parse the value of --depot. Raise `SetupError` unless it is a latitude and a longitude."""
+    from rackstock.schemas.shifts import Depot
 
-    settings = load_settings()
-    configure_logging(settings)
-    return settings.model_copy(update={"database_url": database_url or settings.database_url})
+    try:
+        return Depot.from_text(text)
+    except ValueError:
+        raise SetupError(
+            f"--depot {text} is no place. Give a latitude and a longitude, such as 59.91,10.75."
+        ) from None
 
 
-def migrated_backend(database_url: str | None) -> "Backend":
-    """The database and its job queue, with their tables brought up to date."""
-    from rackstock.operations.backend import Backend
+def check_one_format(as_csv: bool, as_json: bool) -> None:
+    """Raise `SetupError` if both --csv and --json were given."""
+    if as_csv and as_json:
+        raise SetupError("Give --csv or --json, but not both.")
 
-    backend = Backend(settings_with(database_url))
-    backend.migrate()
-    return backend
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Decorate a command so that the fields of its dataclass parameters become its options.
+
+    Typer sees one parameter for each field, and the command receives the filled-in dataclass.
+    This lets several commands share one declaration of a group of options.
+    """
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def expanded(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(
+                **{each.name: arguments.pop(each.name) for each in fields(group)}
+            )
+        command(**arguments)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
+    expanded.__signature__ = signature  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded

@@ -12,29 +12,29 @@ from rich.progress import Progress, ProgressColumn, SpinnerColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-# Surrogates stand for the bytes of a file's name that are not UTF-8, and cannot be printed.
+# Control characters, and the surrogates that represent non-UTF-8 bytes in file names.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def plain(text: str) -> str:
-    """Text on one line, with nothing in it that a terminal would obey."""
+    """Replace control characters with spaces, so that the text is safe to print on one line."""
     return _CONTROL.sub(" ", text)
 
 
 def note(text: str) -> None:
-    """Tell the user something on standard error, apart from the result."""
+    """Print a one-line message to standard error."""
     typer.echo(plain(text), err=True)
 
 
 def note_if_begun(day: date, today: date) -> None:
-    """Warn that what was printed is for a day that is under way, or over."""
+    """Print a warning if the results are for a day that has already begun or ended."""
     if day <= today:
         state = "has already begun" if day == today else "is over"
         note(f"{day} {state}. Add --date tomorrow for the next day to begin.")
 
 
 def counted(count: int, noun: str) -> str:
-    """A number with its noun.
+    """Format a count followed by its noun, in the plural unless the count is 1.
 
     >>> counted(1, "rack"), counted(2500, "rack")
     ('1 rack', '2,500 racks')
@@ -50,7 +50,7 @@ def print_json(result: object) -> None:
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
-    """Print rows that share their keys, which head the columns. No text is read as markup."""
+    """Print rows as a table, with their keys as column headings. Text is never read as markup."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in rows[0]:
         number = any(isinstance(row[name], int | float) for row in rows)
@@ -60,12 +60,15 @@ def print_table(rows: Sequence[Mapping[str, object]]) -> None:
     for row in rows:
         table.add_row(*map(_cell, row.values()))
     console = Console()
-    # A pipe has no width, and a folded id could not be pasted.
+    # Do not wrap when printing to a pipe, since a wrapped id could not be copied.
     (console if console.is_terminal else Console(width=1000)).print(table)
 
 
 def live(*columns: ProgressColumn) -> Progress:
-    """A line that is redrawn in place and then erased. Only a terminal gets it."""
+    """Return a one-line progress display on standard error, which is erased when it ends.
+
+    It shows a spinner, the description, `columns` and the elapsed time, and only on a terminal.
+    """
     console = Console(stderr=True)
     return Progress(
         SpinnerColumn(),
@@ -87,6 +90,7 @@ def waiting(description: str) -> Iterator[None]:
 
 
 def _cell(value: object) -> Text:
+    """Format a table cell: a float with one decimal, None as blank, and anything else as text."""
     if isinstance(value, float):
         return Text(f"{value:z.1f}")
     return Text("" if value is None else plain(str(value)))

@@ -1,12 +1,12 @@
-"""`rackstock overrides`: tell the service what the data cannot."""
+"""`rackstock overrides`, which adds, lists and deletes overrides."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rackstock.cli.connections import chosen_system, connect
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, SystemId, Url, date_option
 from rackstock.cli.output import print_json, print_table
-from rackstock.cli.remote import chosen_system, connect
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
@@ -20,24 +20,25 @@ app = typer.Typer(
 @app.command("add")
 def add_override(
     first_date: Annotated[Any, date_option("--from", "The first service day.")],
-    last_date: Annotated[Any, date_option("--to", "The last one. By default, the first.")] = None,
-    no_end: Annotated[bool, typer.Option("--no-end", help="Hold until it is deleted.")] = False,
+    last_date: Annotated[Any, date_option("--to", "The last day. By default, --from.")] = None,
+    no_end: Annotated[bool, typer.Option("--no-end", help="Apply until it is deleted.")] = False,
     racks: Annotated[
         list[str] | None,
-        typer.Option("--rack", metavar="ID", help="Repeat it for each. By default, every rack."),
+        typer.Option("--rack", metavar="ID", help="A rack; repeatable. By default, every rack."),
     ] = None,
     closed: Annotated[
-        bool, typer.Option("--closed", help="No level, no visit, nothing learnt.")
+        bool,
+        typer.Option("--closed", help="Give no level or visit, and do not learn from these days."),
     ] = False,
     min_level: Annotated[int | None, typer.Option(help="The fewest bikes to start with.")] = None,
-    max_level: Annotated[int | None, typer.Option(help="The most.")] = None,
+    max_level: Annotated[int | None, typer.Option(help="The most bikes to start with.")] = None,
     demand_factor: Annotated[
         float | None, typer.Option(help="Scale the forecast by this.")
     ] = None,
     ignore: Annotated[
         bool, typer.Option("--ignore", help="Do not learn from these days.")
     ] = False,
-    note: Annotated[str | None, typer.Option(help="Shown beside the answer.")] = None,
+    note: Annotated[str | None, typer.Option(help="Shown with the recommendation.")] = None,
     system: SystemId = None,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
@@ -85,7 +86,7 @@ def delete_override(
     system: SystemId = None,
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Delete an override. Levels are worked out again without it."""
+    """Delete an override. Levels are recomputed without it."""
     with connect(url, DEFAULT_WAIT) as client:
         client.delete_override(chosen_system(client, system), override_id)
     typer.echo(f"Deleted {override_id}.")
@@ -104,6 +105,6 @@ def _table_row(override: "Override") -> dict[str, object]:
         "racks": ", ".join(override.racks or ["all"]),
         "from": override.first_date,
         "to": override.last_date or "no end",
-        "effect": ", ".join(effect for effect, holds in effects.items() if holds),
+        "effect": ", ".join(effect for effect, applies in effects.items() if applies),
         "note": override.note,
     }

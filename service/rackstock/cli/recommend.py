@@ -1,4 +1,4 @@
-"""`rackstock recommend`: levels from a running service, or straight from files."""
+"""`rackstock recommend`, which prints levels from a running service or directly from files."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,10 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from rackstock.cli import files
-from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
+from rackstock.cli.connections import chosen_system, connect
+from rackstock.cli.files import ImportFlags, SystemFlags
+from rackstock.cli.imports import report_lines
+from rackstock.cli.options import (
+    DEFAULT_URL,
+    DEFAULT_WAIT,
+    AsJson,
+    ForDate,
+    SystemId,
+    Url,
+    Wait,
+    check_one_format,
+    with_option_groups,
+)
 from rackstock.cli.output import counted, note, note_if_begun, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect
 from rackstock.errors import SetupError
 
 if TYPE_CHECKING:
@@ -18,32 +29,19 @@ if TYPE_CHECKING:
     from rackstock.schemas.common import AnswerDate
     from rackstock.schemas.recommendations import Recommendations, RecommendationSummary
 
-Form = Literal["table", "json", "csv"]
+OutputFormat = Literal["table", "json", "csv"]
 
 _LISTED_NOTES, _NAMED_RACKS = 5, 3
 
 
+@with_option_groups
 def recommend(
-    paths: files.Paths = None,
+    flags: ImportFlags,
+    system_flags: SystemFlags,
     system: SystemId = None,
     day: ForDate = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the crews' CSV.")] = False,
     as_json: AsJson = False,
-    stations: files.OfKind = None,
-    trips: files.OfKind = None,
-    status: files.OfKind = None,
-    visits: files.OfKind = None,
-    columns: files.Columns = None,
-    date_order: files.DateOrder = None,
-    encoding: files.Encoding = None,
-    rows: files.Rows = None,
-    file_timezone: files.FileTimezone = None,
-    create_racks: files.CreateRacks = False,
-    capacity: files.Capacity = None,
-    timezone: files.Timezone = None,
-    day_start: files.DayStart = None,
-    country: files.Country = None,
-    policy: files.Policy = None,
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
@@ -51,58 +49,50 @@ def recommend(
 
     Given files and --timezone, it needs no service and keeps nothing. Otherwise it asks a service.
     """
-    if as_csv and as_json:
-        raise SetupError("Give --csv or --json, but not both.")
-    form: Form = "csv" if as_csv else "json" if as_json else "table"
-    settings = files.given_settings(
-        timezone=timezone, day_start=day_start, country=country, policy=policy
-    )
-    if not (paths or stations or trips or status or visits):
-        if settings or any(
-            (columns, date_order, encoding, rows, file_timezone, create_racks, capacity)
-        ):
+    check_one_format(as_csv, as_json)
+    output_format: OutputFormat = "csv" if as_csv else "json" if as_json else "table"
+    settings, options = system_flags.given(), flags.options()
+    if not flags.has_files:
+        if settings or options or flags.columns:
             raise SetupError("Options for reading files or for a new system need files to read.")
         with connect(url, wait) as client:
-            print_levels(client, chosen_system(client, system), day, form)
+            print_levels(client, chosen_system(client, system), day, output_format)
         return
 
     if system:
         raise SetupError(
             "Give files or --system, but not both. `rackstock import` adds files to a system."
         )
-    if not timezone:
+    if not system_flags.timezone:
         raise SetupError("Files need their city's zone. Add it, as in --timezone Europe/Oslo.")
-    inputs = files.identify(
-        paths,
-        {"stations": stations, "trips": trips, "status": status, "visits": visits},
-        columns,
-        encoding,
-        rows,
-    )
-    from rackstock.cli.offline import levels_from_files
+    files = flags.files()
+    if all(file.kind != "stations" for file in files):
+        options["create_racks"] = True
+    from rackstock.cli.offline import temporary_system
 
-    levels, today = levels_from_files(
-        inputs,
-        settings,
-        day,
-        create_racks=create_racks or all(each.kind != "stations" for each in inputs),
-        capacity=capacity,
-        date_order=date_order,
-        encoding=encoding,
-        rows=rows,
-        file_timezone=file_timezone,
-    )
-    _print(levels, today, form)
+    with temporary_system("files", settings) as temporary:
+        for file, result in zip(files, temporary.import_files(files, options), strict=True):
+            for line in report_lines(file, result):
+                note(line)
+        with waiting("Computing the levels"):
+            levels = temporary.recommendations(day)
+    _print(levels, temporary.today, output_format)
 
 
-def print_levels(client: "Client", system: str, day: "AnswerDate | None", form: Form) -> None:
-    """Print a system's levels for `day` (None is its next), with warnings on standard error."""
+def print_levels(
+    client: "Client", system: str, day: "AnswerDate | None", output_format: OutputFormat
+) -> None:
+    """Fetch and print a system's levels for `day`, or for its default date if that is None."""
     with waiting("Waiting for the worker"):
         levels = client.recommendations(system, day)
-    _print(levels, client.system(system).today, form)
+    _print(levels, client.system(system).today, output_format)
 
 
-def _print(levels: "Recommendations", today: date, form: Form) -> None:
+def _print(levels: "Recommendations", today: date, output_format: OutputFormat) -> None:
+    """Print levels in a format, with notes on standard error.
+
+    Raise `SetupError` if there are none.
+    """
     from rackstock.api.http.spreadsheets import recommendations_csv
 
     if levels.skipped and not levels.items:
@@ -111,19 +101,19 @@ def _print(levels: "Recommendations", today: date, form: Form) -> None:
     if not levels.items:
         raise SetupError("There are no racks. Import a station list, or use --create-racks.")
 
-    if form == "json":
+    if output_format == "json":
         print_json(levels)
-    elif form == "csv":
+    elif output_format == "csv":
         typer.echo(recommendations_csv(levels), nl=False)
     else:
         typer.echo(f"Levels for {levels.date:%A %Y-%m-%d}\n")
         print_table([_table_row(item) for item in levels.items])
-        note("Riders lost assume that no truck calls by day. Riders saved are against half full.")
-        _note_by_cause((item.rack, text) for item in levels.items for text in item.warnings)
-    _note_by_cause((each.rack, f"No level. {each.reason}") for each in levels.skipped)
+        note("Lost assumes no truck visit by day. Saved is relative to starting half full.")
+        _print_grouped_notes((item.rack, text) for item in levels.items for text in item.warnings)
+    _print_grouped_notes((each.rack, f"No level. {each.reason}") for each in levels.skipped)
     note_if_begun(levels.date, today)
     if stale := sum(item.stale for item in levels.items):
-        note(f"The worker has yet to take in the newest data of {counted(stale, 'rack')}.")
+        note(f"The worker has not yet processed the newest data of {counted(stale, 'rack')}.")
 
 
 def _table_row(item: "RecommendationSummary") -> dict[str, object]:
@@ -139,8 +129,8 @@ def _table_row(item: "RecommendationSummary") -> dict[str, object]:
     }
 
 
-def _note_by_cause(notes: Iterable[tuple[str, str]]) -> None:
-    """Print the commonest of these (rack, text) pairs, each text once with its racks."""
+def _print_grouped_notes(notes: Iterable[tuple[str, str]]) -> None:
+    """Group (rack, text) pairs by text, and print the most frequent texts with their racks."""
     racks_of = defaultdict(list)
     for rack, text in notes:
         racks_of[text].append(rack)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rackstock.cli.connections import chosen_system, connect
 from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, ForDate, SystemId, Url, Wait
 from rackstock.cli.output import counted, note, note_if_begun, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect
 
 if TYPE_CHECKING:
     from rackstock.schemas.quality import Quality
@@ -20,17 +20,17 @@ def plan(
     system: SystemId = None,
     bikes: Annotated[int | None, typer.Option(min=0, help="The most bikes to place.")] = None,
     max_visits: Annotated[
-        int | None, typer.Option(min=0, help="Plan moves, at no more racks than this.")
+        int | None, typer.Option(min=0, help="Plan moves that visit at most this many racks.")
     ] = None,
     max_bikes_moved: Annotated[
-        int | None, typer.Option(min=0, help="Plan moves, of no more bikes than this.")
+        int | None, typer.Option(min=0, help="Plan moves of at most this many bikes.")
     ] = None,
     day: ForDate = None,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
-    """Make the best of too few bikes or visits. Moves start from the levels last seen."""
+    """Allocate a limited fleet, or plan limited moves starting from the latest levels."""
     moves = max_visits is not None or max_bikes_moved is not None
     with connect(url, wait) as client, waiting("Waiting for the worker"):
         system = chosen_system(client, system)
@@ -67,6 +67,7 @@ def quality(
 
 
 def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
+    """Print a plan's totals and its table. With `moves`, list only the racks to visit."""
     from rackstock.schemas.recommendations import in_riders
 
     fleet_plan = in_riders(fleet_plan)
@@ -85,7 +86,7 @@ def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
     for warning in fleet_plan.warnings:
         note(warning)
     if fleet_plan.stale:
-        note("The worker has yet to take in the newest data.")
+        note("The worker has not yet processed the newest data.")
 
 
 def _quality_row(rack: "Quality") -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Commands that run the service."""
+"""`rackstock serve`, `worker` and `migrate`."""
 
 import os
 import secrets
@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
-from rackstock.cli.lifeline import when_parent_ends
-from rackstock.cli.options import DatabaseUrl, migrated_backend, settings_with
+from rackstock.cli.cleanup import when_parent_ends
+from rackstock.cli.connections import migrated_backend, settings_with
+from rackstock.cli.options import DatabaseUrl
 from rackstock.errors import SetupError
 
-# A worker beside the API gives way to it, so that requests stay quick during a night's work.
+# Workers started by `serve` run at a lower priority than the API, to keep requests quick.
 _CHILD_NICENESS = 5
 
 
@@ -48,15 +49,15 @@ def worker(
             os.nice(_CHILD_NICENESS)
         when_parent_ends(stop.set)
 
-    from rackstock.jobs.worker.process import Worker
+    from rackstock.jobs.worker import Worker
 
     worker = Worker(migrated_backend(database_url), child or secrets.token_hex(6))
     try:
         worker.run(stop)
     except SetupError:
-        # It is logged. The engine's threads, if they got as far, would hold the process open.
+        # The error is already logged. A normal exit could hang on the job engine's threads.
         os._exit(1)
-    # A job that outlasted the drain would hold the process open. Another worker runs it again.
+    # A normal exit would wait for any job still running. Another worker will rerun that job.
     os._exit(0)
 
 

@@ -1,4 +1,4 @@
-"""`rackstock shift`: plan trucks' routes, and follow them."""
+"""`rackstock shift`, which plans truck routes and reports their stops."""
 
 import json
 from datetime import time
@@ -8,9 +8,18 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from rackstock.cli.options import DEFAULT_URL, DEFAULT_WAIT, AsJson, SystemId, Url, Wait
+from rackstock.cli.connections import chosen_system, connect
+from rackstock.cli.options import (
+    DEFAULT_URL,
+    DEFAULT_WAIT,
+    AsJson,
+    SystemId,
+    Url,
+    Wait,
+    check_one_format,
+    parse_depot,
+)
 from rackstock.cli.output import counted, note, plain, print_json, print_table, waiting
-from rackstock.cli.remote import chosen_system, connect
 from rackstock.clock import next_occurrence
 from rackstock.errors import SetupError
 
@@ -35,14 +44,14 @@ def plan_shift(
     context: typer.Context,
     trucks: Annotated[
         list[str] | None,
-        typer.Option("--truck", metavar="[NAME=]CAPACITY[:LOAD]", help="Once for each truck."),
+        typer.Option("--truck", metavar="[NAME=]CAPACITY[:LOAD]", help="A truck; repeatable."),
     ] = None,
     depot: Annotated[
         str | None, typer.Option(metavar="LAT,LON", help="Where the trucks start and end.")
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="The next 22:00, or 2026-06-01T22:00. By default, now."),
+        typer.Option(metavar="TIME", help="Such as 22:00 or 2026-06-01T22:00. By default, now."),
     ] = None,
     minutes: Annotated[int | None, typer.Option(min=1, help="The shift's length.")] = None,
     request: Annotated[
@@ -61,10 +70,10 @@ def plan_shift(
         if any(source and source.name == "COMMANDLINE" for source in sources):
             raise SetupError(f"Put the options after `{command}`.")
         return
-    _check_form(as_csv, as_json)
+    check_one_format(as_csv, as_json)
     given: dict[str, Any] = {
-        "trucks": [_truck(text) for text in trucks or ()],
-        "depot": depot and _depot(depot),
+        "trucks": [_parse_truck(text) for text in trucks or ()],
+        "depot": depot and parse_depot(depot),
         "minutes": minutes,
     }
     fields = _read_request(request) | {name: value for name, value in given.items() if value}
@@ -75,7 +84,7 @@ def plan_shift(
         if "trucks" not in fields:
             raise SetupError("Give each truck as --truck CAPACITY:LOAD, and --depot LAT,LON.")
         if start:
-            fields["start"] = _start(start, client.system(system).timezone)
+            fields["start"] = _parse_start(start, client.system(system).timezone)
         with waiting("Planning the routes"):
             shift = client.post_shift(system, **fields)
         print_shift(client, system, shift, as_csv=as_csv, as_json=as_json)
@@ -110,10 +119,10 @@ def show_shift(
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
-    """Show a shift's routes as they stand."""
-    _check_form(as_csv, as_json)
+    """Show a shift's current routes."""
+    check_one_format(as_csv, as_json)
     with connect(url, wait) as client:
-        system, shift_id = _chosen(client, system, shift_id)
+        system, shift_id = _chosen_shift(client, system, shift_id)
         print_shift(client, system, client.shift(system, shift_id), as_csv=as_csv, as_json=as_json)
 
 
@@ -132,7 +141,7 @@ def report_done(
     if move is None and bikes is None:
         raise SetupError("Give --move, --bikes or both.")
     with connect(url, 0) as client:
-        client.report_stop(*_chosen(client, system, shift_id), rack, move, bikes)
+        client.report_stop(*_chosen_shift(client, system, shift_id), rack, move, bikes)
     typer.echo(plain(f"Reported {rack} as done."))
 
 
@@ -146,7 +155,9 @@ def report_skipped(
 ) -> None:
     """Report a stop as skipped."""
     with connect(url, 0) as client:
-        client.report_stop(*_chosen(client, system, shift_id), rack, bikes=bikes, skipped=True)
+        client.report_stop(
+            *_chosen_shift(client, system, shift_id), rack, bikes=bikes, skipped=True
+        )
     typer.echo(plain(f"Reported {rack} as skipped."))
 
 
@@ -159,10 +170,10 @@ def replan_shift(
     url: Url = DEFAULT_URL,
     wait: Wait = DEFAULT_WAIT,
 ) -> None:
-    """Plan the rest of a shift from each truck's place and load."""
-    _check_form(as_csv, as_json)
+    """Plan the rest of a shift again, from each truck's position and load."""
+    check_one_format(as_csv, as_json)
     with connect(url, wait) as client:
-        system, shift_id = _chosen(client, system, shift_id)
+        system, shift_id = _chosen_shift(client, system, shift_id)
         with waiting("Planning the routes"):
             shift = client.replan_shift(system, shift_id)
         print_shift(client, system, shift, as_csv=as_csv, as_json=as_json)
@@ -174,7 +185,7 @@ def delete_shift(
     system: SystemId = None,
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Delete a shift. The visits that were reported stay with their racks."""
+    """Delete a shift. The visits that crews reported remain in the racks' histories."""
     with connect(url, 0) as client:
         client.delete_shift(chosen_system(client, system), shift_id)
     typer.echo(plain(f"Deleted {shift_id}."))
@@ -183,7 +194,7 @@ def delete_shift(
 def print_shift(
     client: "Client", system: str, shift: "Shift", *, as_csv: bool = False, as_json: bool = False
 ) -> None:
-    """Print a shift's routes, with its warnings apart on standard error."""
+    """Print a shift's routes as tables, CSV or JSON. Warnings go to standard error."""
     if as_json:
         print_json(shift)
         return
@@ -214,13 +225,8 @@ def print_shift(
         )
 
 
-def _check_form(as_csv: bool, as_json: bool) -> None:
-    if as_csv and as_json:
-        raise SetupError("Give --csv or --json, but not both.")
-
-
-def _chosen(client: "Client", system: str | None, shift_id: str | None) -> tuple[str, str]:
-    """The ids of the system and the shift that were named, or else the only and the newest."""
+def _chosen_shift(client: "Client", system: str | None, shift_id: str | None) -> tuple[str, str]:
+    """Return the ids of a system and a shift: by default, the only system and newest shift."""
     system = chosen_system(client, system)
     if shift_id:
         return system, shift_id
@@ -229,10 +235,10 @@ def _chosen(client: "Client", system: str | None, shift_id: str | None) -> tuple
     raise SetupError("There are no shifts. Plan one with `rackstock shift`.")
 
 
-def _truck(text: str) -> dict[str, object]:
-    """A truck's fields.
+def _parse_truck(text: str) -> dict[str, object]:
+    """Parse the value of --truck, `[NAME=]CAPACITY[:LOAD]`, into a truck's fields.
 
-    >>> _truck("North=25:10"), _truck("18")
+    >>> _parse_truck("North=25:10"), _parse_truck("18")
     ({'name': 'North', 'capacity': 25, 'load': 10}, {'name': None, 'capacity': 18, 'load': 0})
     """
     name, _, sizes = text.rpartition("=")
@@ -243,16 +249,8 @@ def _truck(text: str) -> dict[str, object]:
         raise SetupError(f"--truck {text} is not understood. Write it as North=25:10.") from None
 
 
-def _depot(text: str) -> dict[str, float]:
-    try:
-        lat, lon = map(float, text.split(","))
-    except ValueError:
-        raise SetupError(f"--depot {text} is not understood. Write it as 59.91,10.75.") from None
-    return {"lat": lat, "lon": lon}
-
-
-def _start(text: str, zone: str) -> object:
-    """A time of day stands for the next time that the system's clocks show it."""
+def _parse_start(text: str, zone: str) -> object:
+    """Convert a time of day to its next occurrence in `zone`. Return other text unchanged."""
     try:
         time_of_day = time.fromisoformat(text.zfill(5)) if ":" in text[:3] else None
     except ValueError:
@@ -261,6 +259,7 @@ def _start(text: str, zone: str) -> object:
 
 
 def _read_request(path: Path | None) -> dict[str, Any]:
+    """Return the shift's fields from the JSON file given with --request, or {} with no file."""
     try:
         fields = json.loads(path.read_bytes()) if path else {}
     except (ValueError, RecursionError) as error:

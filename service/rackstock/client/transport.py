@@ -1,11 +1,12 @@
-"""Calls to the service: how they are repeated, how they wait, and how they fail."""
+"""The client's HTTP requests, with their retries, long polling and error messages."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from http import HTTPStatus
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, Literal, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -14,13 +15,18 @@ from pydantic_core import to_json
 
 from rackstock.clock import seconds_to_wait
 from rackstock.schemas.common import FieldError, Page, Problem
+from rackstock.schemas.imports import Import, bare_name
 
 Model = TypeVar("Model", bound=BaseModel)
+Progress = Callable[[Literal["uploading", "queued", "running"], float], None]
+"""A callback that receives an import's stage and the fraction of that stage that is complete."""
 
+_CHUNK_BYTES = 2**20
+_IMPORT_POLL_SECONDS = 0.5
 _RETRY_PAUSES = (0.25, 0.5, 1.0)
 _LONGEST_RETRY_AFTER = 60
 # Proxies commonly drop a call that is silent for a minute.
-_HOLD_SECONDS = 30
+_LONG_POLL_SECONDS = 30
 _TIMEOUT = httpx.Timeout(300, connect=10)
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
 _TEMPORARY_STATUSES = (
@@ -32,14 +38,12 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class ServiceError(Exception):
-    """A call to the service failed.
+    """A call to the service failed. Each argument is also an attribute.
 
     Args:
         detail: The cause and the remedy, in a sentence or two.
-        status: The HTTP status, or None if no usable answer came.
-        errors: The bad fields of a request, each with its `field` and `detail`.
-
-    Each is also an attribute.
+        status: The HTTP status, or None if there was no usable response.
+        errors: The invalid fields of the request, each with its `field` and `detail`.
     """
 
     def __init__(
@@ -53,16 +57,16 @@ class Transport:
     """A pool of connections to one service. The arguments are those of `Client`."""
 
     def __init__(self, base_url: str, api_key: str | None, wait: float) -> None:
-        url, api_key = _address(base_url), (api_key or "").strip()
+        url, api_key = _parse_base_url(base_url), (api_key or "").strip()
         if not (api_key.isascii() and api_key.isprintable()):
-            raise ServiceError("The API key holds a character that no key has. Copy it again.")
+            raise ServiceError("The API key contains an invalid character. Copy it again.")
         self.wait = wait
         self._public_url = str(url.copy_with(userinfo=b"")).rstrip("/")
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
             timeout=_TIMEOUT,
-            # A proxy from the environment would look for this machine's service on its own.
+            # Bypass any proxy for loopback, which would mean the proxy's own machine.
             trust_env=url.host not in _LOOPBACK,
         )
 
@@ -72,35 +76,67 @@ class Transport:
     def call(
         self, method: str, path: str, body: object = None, *, repeatable: bool = True, **query: Any
     ) -> httpx.Response:
-        """Send `body` as JSON and `query` in the URL, and return a successful response.
+        """Send a request with `body` as JSON and `query` in the URL, and return the response.
 
-        A call is `repeatable` if sending it twice does no harm. Only such a call is sent again
-        when its answer was lost. Values of None are left out of the query.
+        Raises `ServiceError` unless the status is a success. Query values of None are omitted. Set
+        `repeatable` to false if sending the request twice could do harm. It is then retried only
+        if the service certainly did not carry it out.
         """
         content = None if body is None else to_json(body, fallback=_from_numpy)
         headers = {"Content-Type": "application/json"} if content else {}
         return self._send(method, path, query, headers, lambda: content, repeatable)
 
-    def upload(
-        self, path: str, size: int, pieces: Callable[[], Iterable[bytes]], **query: Any
-    ) -> httpx.Response:
-        """Stream a file of `size` bytes. `pieces` gives it from its start, anew for each try."""
+    def upload(self, path: str, file: Path, progress: Progress, **query: Any) -> Import:
+        """Stream a file to the URL `path`, and return the import that the service has queued."""
+        # If the file is still growing, send only the bytes that it has now.
+        size = file.stat().st_size
+
+        def chunks() -> Iterator[bytes]:
+            with file.open("rb") as content:
+                while chunk := content.read(min(_CHUNK_BYTES, size - content.tell())):
+                    yield chunk
+                    progress("uploading", content.tell() / size)
+
+        query = {"file_name": bare_name(file.name), **query}
         headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
-        return self._send("POST", path, query, headers, pieces, repeatable=False)
+        return parse(Import, self._send("POST", path, query, headers, chunks, repeatable=False))
 
-    def answer(self, method: str, path: str, body: object = None, **query: Any) -> httpx.Response:
-        """`call` for what the worker computes: ask again until the answer is current.
+    def wait_for_import(self, path: str, current: Import, progress: Progress) -> Import:
+        """Poll the URL `path` until the import ends, and return its result.
 
-        When `wait` is up, a stale answer is returned, and having none raises.
+        Raises `ServiceError` if the import fails, or makes no progress for `self.wait` seconds.
+        """
+        progressed_at = time.monotonic()
+        while current.state == "queued" or current.state == "running":
+            progress(current.state, current.progress)
+            if time.monotonic() - progressed_at > self.wait:
+                raise ServiceError(
+                    f"Import {current.id} is still {current.state}, with no progress for "
+                    f"{self.wait:g} seconds. It is not cancelled. Check that a worker is running."
+                )
+            before, current = (
+                current,
+                parse(Import, self.call("GET", path, wait=_IMPORT_POLL_SECONDS)),
+            )
+            if (current.state, current.progress) != (before.state, before.progress):
+                progressed_at = time.monotonic()
+        if current.error:
+            raise ServiceError(current.error, HTTPStatus.UNPROCESSABLE_ENTITY.value)
+        return current
+
+    def poll(self, method: str, path: str, body: object = None, **query: Any) -> httpx.Response:
+        """Repeat a request for a result that the worker computes, until the result is up to date.
+
+        After `self.wait` seconds, return a stale result, or raise `ServiceError` if there is none.
         """
         deadline = time.monotonic() + self.wait
         while True:
             asked_at = time.monotonic()
-            hold = round(min(max(deadline - asked_at, 0), _HOLD_SECONDS), 3)
-            response = self.call(method, path, body, wait=hold, **query)
+            wait = round(min(max(deadline - asked_at, 0), _LONG_POLL_SECONDS), 3)
+            response = self.call(method, path, body, wait=wait, **query)
             now, is_pending = time.monotonic(), response.status_code == HTTPStatus.ACCEPTED
-            # The service lets a call go early only when there is nothing left to wait for.
-            if not is_pending and (now - asked_at < hold or now >= deadline):
+            # The service responds before `wait` has passed only if the result is up to date.
+            if not is_pending and (now - asked_at < wait or now >= deadline):
                 return response
             if now >= deadline:
                 raise ServiceError(
@@ -125,6 +161,7 @@ class Transport:
         content: Callable[[], bytes | Iterable[bytes] | None],
         repeatable: bool,
     ) -> httpx.Response:
+        """Send a request, retrying temporary failures. `content` is called for each attempt."""
         given = {name: value for name, value in query.items() if value is not None}
         pauses = iter(_RETRY_PAUSES)
         while True:
@@ -135,20 +172,21 @@ class Transport:
                 )
             except httpx.RequestError as error:
                 if pause is None or not (repeatable or isinstance(error, _NEVER_SENT)):
-                    raise self._no_answer(error, repeatable) from error
+                    raise self._connection_error(error, repeatable) from error
             else:
                 if response.is_success:
                     return response
-                asked = seconds_to_wait(response.headers.get("Retry-After", ""))
+                retry_after = seconds_to_wait(response.headers.get("Retry-After", ""))
                 may_repeat = response.status_code == HTTPStatus.TOO_MANY_REQUESTS or (
                     repeatable and response.status_code in _TEMPORARY_STATUSES
                 )
-                if pause is None or not may_repeat or asked > _LONGEST_RETRY_AFTER:
-                    raise self._refusal(response)
-                pause = max(pause, asked)
+                if pause is None or not may_repeat or retry_after > _LONGEST_RETRY_AFTER:
+                    raise self._status_error(response)
+                pause = max(pause, retry_after)
             time.sleep(pause)
 
-    def _no_answer(self, error: httpx.RequestError, repeatable: bool) -> ServiceError:
+    def _connection_error(self, error: httpx.RequestError, repeatable: bool) -> ServiceError:
+        """Return the error to raise for a request that got no response."""
         cause = str(error).rstrip(".") or type(error).__name__
         if isinstance(error, _NEVER_SENT):
             return ServiceError(
@@ -158,7 +196,8 @@ class Transport:
         remedy = "Try again." if repeatable else "The call may have taken effect: check first."
         return ServiceError(f"No answer came from {self._public_url} ({cause}). {remedy}")
 
-    def _refusal(self, response: httpx.Response) -> ServiceError:
+    def _status_error(self, response: httpx.Response) -> ServiceError:
+        """Return the error to raise for a response whose status is not a success."""
         with suppress(ValidationError):
             problem = Problem.model_validate_json(response.content)
             return ServiceError(problem.detail, response.status_code, problem.errors)
@@ -169,48 +208,44 @@ class Transport:
         )
 
 
-class Caller:
-    """What each group of the client's methods calls the service through."""
+def system_path(*parts: str | date) -> str:
+    """Return the URL path under /v1/systems that has these segments, each percent-encoded.
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
-        self._call, self._answer = transport.call, transport.answer
+    Dots are encoded too, since an id of `..` would otherwise mean the parent path.
 
-
-def route_of(*parts: str | date) -> str:
-    """The path under /v1/systems with these parts, each escaped.
-
-    Dots are escaped too, or an id of `..` would name its parent.
-
-    >>> route_of("oslo", "racks", "5905.10/b")
+    >>> system_path("oslo", "racks", "5905.10/b")
     '/v1/systems/oslo/racks/5905%2E10%2Fb'
     """
     escaped = (quote(str(part), safe="").replace(".", "%2E") for part in parts)
     return "/".join(["/v1/systems", *escaped])
 
 
-def all_items(model: type[Page[Model]], ask: Callable[..., httpx.Response]) -> list[Model]:
-    """The items of every page of a list. `ask` gets the first page, or the one at `cursor=`."""
-    pages = [parse(model, ask())]
+def all_items(model: type[Page[Model]], fetch: Callable[..., httpx.Response]) -> list[Model]:
+    """Return the items of every page of a list.
+
+    `fetch()` must request the first page, and `fetch(cursor=...)` a later one.
+    """
+    pages = [parse(model, fetch())]
     while cursor := pages[-1].next:
-        pages.append(parse(model, ask(cursor=cursor)))
+        pages.append(parse(model, fetch(cursor=cursor)))
     return [item for page in pages for item in page.items]
 
 
 def parse(model: type[Model], response: httpx.Response) -> Model:
-    """A response's JSON as a `model`. Any field that a later service adds is ignored."""
+    """Parse a response's JSON as `model`, ignoring any fields that a newer service adds."""
     try:
         return model.model_validate_json(response.content, extra="ignore")
     except ValidationError as invalid:
-        fault = invalid.errors()[0]
-        where = ".".join(map(str, fault["loc"])) or "body"
+        error = invalid.errors()[0]
+        where = ".".join(map(str, error["loc"])) or "body"
         raise ServiceError(
             f"The answer to {response.request.method} {response.url.path} is not understood "
-            f"({where}: {fault['msg']}). Check the address, or upgrade rackstock here."
+            f"({where}: {error['msg']}). Check the address, or upgrade rackstock here."
         ) from invalid
 
 
-def _address(base_url: str) -> httpx.URL:
+def _parse_base_url(base_url: str) -> httpx.URL:
+    """Parse the service's address. Raise `ServiceError` unless it is an http(s) URL."""
     with suppress(httpx.InvalidURL):
         url = httpx.URL(base_url)
         if url.scheme in ("http", "https") and url.host and (url.port or 0) < 2**16:
@@ -219,6 +254,7 @@ def _address(base_url: str) -> httpx.URL:
 
 
 def _from_numpy(value: Any) -> object:
+    """Convert a NumPy array or scalar to plain Python values, for JSON encoding."""
     if not hasattr(value, "tolist"):
         raise TypeError(f"a {type(value).__name__} cannot be sent as JSON")
     return value.tolist()

@@ -1,5 +1,5 @@
-"""The job engine, DBOS, used as a plain durable queue. No other package imports it.
+"""The job engine, DBOS, used as a plain durable queue. No other package imports DBOS.
 
-Start at `queue.py`, through which any process adds jobs. A worker runs them with `running.py`.
-A job may run twice, so each one is safe to repeat. Its arguments are keys, as JSON.
+Start at `queue.py`, which any process uses to add jobs. A worker runs them with `runner.py`. A job
+may run twice, so it must be idempotent. Its arguments are primary keys, stored as JSON.
 """

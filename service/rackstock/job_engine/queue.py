@@ -1,4 +1,4 @@
-"""Add jobs to the queues and look at them, from any process."""
+"""The job queues, as any process uses them: adding, listing and deleting jobs."""
 
 import secrets
 import time
@@ -24,8 +24,8 @@ from rackstock.store.sql.failures import translate_errors
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
 
 APPLICATION = "rackstock"
-# DBOS only hands a job to a worker of the same version. This one stays the same from release to
-# release, so that an upgrade strands nothing; every release must run the jobs of earlier ones.
+# DBOS gives a job only to a worker with the same version. This version never changes, so that jobs
+# queued before an upgrade still run. Every release must therefore accept earlier releases' jobs.
 VERSION = "1"
 WORKFLOW = "job"
 QUEUE_OF: dict[JobKind, str] = {
@@ -50,7 +50,7 @@ class Job:
     """One job, as the engine last stored it. Times are milliseconds since 1970."""
 
     id: str
-    """The system's key, the kind and a name, with colons between."""
+    """The system's primary key, the job's kind and its name, joined by colons."""
     kind: JobKind
     state: JobState
     created_at: int
@@ -62,13 +62,13 @@ class Job:
 
 
 def upgrade_tables(database: Database) -> None:
-    """Create or migrate the engine's own tables, which share our database."""
+    """Create or migrate DBOS's own tables, which are in the service's database."""
     with translate_errors():
         DBOS.migrate(engine_url(database))
 
 
 class Queue:
-    """Adds jobs and looks at them, from any process."""
+    """A client of the job queues. It does not run jobs."""
 
     def __init__(self, database: Database) -> None:
         self._client = DBOSClient(
@@ -87,8 +87,11 @@ class Queue:
         *arguments: object,
         name: str | None = None,
     ) -> None:
-        """The job exists if, and only if, the transaction commits. A name runs only once."""
-        # DBOS orders jobs of the same instant by id, so a name of our own begins with the time.
+        """Add a job as part of the caller's transaction, so that it exists only if that commits.
+
+        If the system already has a job of this kind with this `name`, no second job is added.
+        """
+        # DBOS orders jobs created in the same millisecond by id, so start the name with the time.
         name = name or f"{time.time_ns():016x}{secrets.token_hex(4)}"
         options = EnqueueOptions(
             workflow_name=WORKFLOW,
@@ -109,7 +112,7 @@ class Queue:
         limit: int | None = None,
         offset: int = 0,
     ) -> list[Job]:
-        """The jobs in some states, of one system or of all, newest first."""
+        """Return the jobs in the given states, newest first, for one system or for all."""
         with translate_errors():
             status = self._client.list_workflows(
                 workflow_id_prefix=None if system_pk is None else f"{system_pk}:",
@@ -122,12 +125,12 @@ class Queue:
         return [_job(each) for each in status]
 
     def adopt(self, connection: sa.Connection, job: Job) -> None:
-        """Enqueue a job from another database's queue, under the same id."""
+        """Enqueue a copy of a job from another database, with the same id."""
         name = job.id.split(":", 2)[2]
         self.enqueue(connection, job.system_pk, job.kind, *job.arguments, name=name)
 
     def prune(self, state: JobState, made_before: datetime) -> None:
-        """Forget old jobs."""
+        """Delete the jobs in a state that were created before `made_before`."""
         with translate_errors():
             old = self._client.list_workflows(
                 status=_STATUSES[state],
@@ -140,21 +143,25 @@ class Queue:
 
 
 def partition_key(kind: JobKind, system_pk: int) -> str | None:
-    """Jobs that share a key run one at a time, in order: each system's imports."""
+    """Return the key of the partition that a job runs in, or None if it has none.
+
+    Jobs in one partition run one at a time, in order. Each system's imports form a partition.
+    """
     return str(system_pk) if kind == "import" else None
 
 
 def engine_url(database: Database) -> str:
-    """The database's URL as the engine takes it: with the password, and naming the database."""
+    """Return the database's URL for DBOS, including the password and the database's name."""
     url = database.url
     if not url.database:
-        # It comes from PGDATABASE, a service file or the user's name. The server knows which.
+        # The name may come from PGDATABASE, a service file or the user name, so ask the server.
         with database.autocommit() as connection:
             url = url.set(database=connection.scalar(sa.select(sa.func.current_database())))
     return url.render_as_string(hide_password=False)
 
 
 def _job(status: WorkflowStatus) -> Job:
+    """Convert a DBOS workflow record to a `Job`."""
     state = next(state for state, statuses in _STATUSES.items() if status.status in statuses)
     error = str(status.error or "Its worker died each time it ran.") if state == "failed" else None
     assert status.input is not None

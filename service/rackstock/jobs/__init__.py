@@ -1,4 +1,4 @@
-"""What the worker runs. It only connects jobs and timers to `operations`.
+"""The worker, which connects queued jobs and periodic tasks to `operations`.
 
-Start at `kinds.py`, which names the operation behind each kind of job. `worker/` is the process.
+Start at `kinds.py`, which maps each kind of job to its operation. `worker.py` is the process.
 """

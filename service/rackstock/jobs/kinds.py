@@ -1,12 +1,15 @@
-"""The operation behind each kind of job.
+"""The operation that runs each kind of job.
 
-Jobs outlive an upgrade, so a kind's name and arguments are kept for ever. Each operation is called
-with the backend, the system's key, and then the arguments that the job was enqueued with.
+Queued jobs survive an upgrade, so a kind's name and arguments must never change. Each operation is
+called with the backend, the system's primary key, and the job's own arguments.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
 
+from rackstock.job_engine.queue import Job
 from rackstock.operations.answers.refresh import answer_ahead, refresh
+from rackstock.operations.backend import Backend
 from rackstock.operations.events.packs import file_events
 from rackstock.operations.feeds.polls import poll_feed
 from rackstock.operations.imports.job import run_import
@@ -24,8 +27,21 @@ OPERATIONS: dict[JobKind, Callable[..., None]] = {
     "shift": plan_shift,
 }
 
-COMPUTING: frozenset[JobKind] = frozenset({"refresh", "ahead"})
-"""The kinds that keep the interpreter busy. A worker runs only one of them at a time.
+INTERPRETER_BOUND: frozenset[JobKind] = frozenset({"refresh", "ahead"})
+"""The kinds that hold the GIL for most of their time. A worker runs only one of them at once.
 
-A shift is not among them: its search is compiled, and leaves the interpreter to the others.
+Planning a shift is not one of them, since the compiled search releases the GIL.
 """
+
+
+def run_waiting_jobs(backend: Backend) -> Iterator[Job]:
+    """Run every queued job in this thread, oldest first, and yield each one after it ends.
+
+    Jobs that they enqueue are run too. Nothing is retried: an exception ends the run. Use this
+    only on a database that has no worker.
+    """
+    while waiting := backend.queue.jobs(states=["queued"]):
+        backend.queue.prune("queued", datetime.now(UTC) + timedelta(1))
+        for job in sorted(waiting, key=lambda job: (job.created_at, job.id)):
+            OPERATIONS[job.kind](backend, job.system_pk, *job.arguments)
+            yield job

@@ -1,4 +1,4 @@
-"""Compile every kernel, or load it from disk, before any job or request needs it."""
+"""Compile the worker's kernels, or load them from the disk cache, before a job needs them."""
 
 import gc
 from zoneinfo import ZoneInfo
@@ -14,16 +14,16 @@ from rackstock.model.tallying.tally import tally
 
 
 def warm_up() -> None:
-    """Every kernel that a worker loads unasked, as for an image that is to start warm."""
+    """Compile the kernels for recommendations and file reading, as when building an image."""
     warm_up_answers()
     files.warm_up()
 
 
 def warm_up_answers() -> None:
-    """Those that a recommendation needs. A worker takes no job before it has them."""
+    """Compile the kernels that a recommendation needs. A worker does this before taking jobs."""
     policies.warm_up()
     calendar, events = Calendar(ZoneInfo("UTC")), make_events([0], 0)
     source = from_files(calendar, [events, events], [Log(make_readings([0], 1), None, 0)])
     tally(reconcile(calendar, [source]), calendar.grid(EPOCH_DAY, EPOCH_DAY, 60), 1, False)
-    # What has been loaded by now stays for good. Walking it would add 0.1 s to each collection.
+    # Everything loaded so far is permanent. Scanning it would add 0.1 s to each collection.
     gc.freeze()

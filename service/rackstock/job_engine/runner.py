@@ -1,4 +1,4 @@
-"""Run the queues' jobs in this process, and hand on those of workers that have died."""
+"""The worker's side of the job queues: running jobs, and requeueing abandoned ones."""
 
 import threading
 from collections.abc import Callable
@@ -21,23 +21,23 @@ from rackstock.store.database import Database
 from rackstock.store.sql.failures import translate_errors
 
 Handler = Callable[[str, JobKind, list[Any]], None]
-"""Takes a job's id, its kind, and its arguments with the system's key first."""
+"""A function that runs a job, given its id, kind and arguments (the system's key first)."""
 
 MAX_TRIES = 3
 _RETRY_SECONDS = 0.25
 _MAX_RECOVERIES = 5
-# DBOS's own polls are dear, so they are only a backstop to `wake_queues`.
+# DBOS's own polling is expensive, so it is only a fallback for `wake_queues`.
 _POLL_SECONDS = 5
 _BUSY_SECONDS, _IDLE_SECONDS = 0.04, 0.25
 
-# Jobs that a worker holds at once. Two of racks, so that the next is at hand when one ends. Feeds
-# and webhooks are apart, so that receivers that are slow to answer cannot make a feed miss a poll.
-# Two of shifts, so that one long search does not keep every crew waiting for its new route.
+# How many jobs from each queue a worker takes at once. "racks" has two so that the next job is
+# ready when one ends. "shifts" has two so that one long search does not delay every crew. Feeds
+# and webhooks have separate queues so that slow webhook receivers cannot delay a feed's poll.
 _SLOTS = {"racks": 2, "shifts": 2, "imports": 1, "feeds": 8, "webhooks": 8}
 
 
-def start_running(database: Database, worker_id: str, handle: Handler) -> None:
-    """Run jobs on threads of this process. Only one call a process is possible."""
+def start(database: Database, worker_id: str, handle: Handler) -> None:
+    """Start running queued jobs with `handle`, on background threads. Call it once per process."""
     DBOS(
         config={
             "name": APPLICATION,
@@ -76,16 +76,19 @@ def start_running(database: Database, worker_id: str, handle: Handler) -> None:
         DBOS.register_queue(
             name,
             worker_concurrency=slots,
-            # One system's files are read in the order they came.
+            # Read each system's files in the order in which they arrived.
             partition_concurrency=1 if name == "imports" else None,
             polling_interval_sec=_POLL_SECONDS,
         )
 
 
-def wake_queues(database: Database, in_hand: dict[str, JobKind], until: threading.Event) -> None:
-    """Have DBOS poll each queue that has a job waiting and a slot free.
+def wake_queues(
+    database: Database, active_jobs: dict[str, JobKind], until: threading.Event
+) -> None:
+    """Keep waking each queue that has a waiting job and a free slot, until `until` is set.
 
-    `in_hand` holds the jobs that this process is running. An idle worker looks less often.
+    `active_jobs` is a live view of the jobs that this process is running. The checks become less
+    frequent while the queues are empty.
     """
     table = "workflow_status" if database.is_sqlite else "dbos.workflow_status"
     # SQLite only uses DBOS's index of unfinished jobs if the query repeats its condition.
@@ -97,21 +100,21 @@ def wake_queues(database: Database, in_hand: dict[str, JobKind], until: threadin
         pause = _BUSY_SECONDS
         while not until.wait(pause):
             waiting = connection.exec_driver_sql(query).scalars().all()
-            busy = [QUEUE_OF[kind] for kind in in_hand.copy().values()]
+            busy = [QUEUE_OF[kind] for kind in active_jobs.copy().values()]
             for name in waiting:
                 if name not in _SLOTS or busy.count(name) < _SLOTS[name]:
                     DBOS.wake_queue(name)
             pause = _BUSY_SECONDS if waiting else min(pause * 1.05, _IDLE_SECONDS)
 
 
-def take_over(worker_id: str) -> None:
-    """Put a dead worker's running jobs back on their queues."""
+def requeue_jobs_of(worker_id: str) -> None:
+    """Requeue all the jobs that a dead worker was running."""
     with translate_errors():
         DBOS.recover_workflows([worker_id])
 
 
-def put_back(job: Job) -> None:
-    """Put one job that is marked as running, but is not, back on its queue."""
+def requeue(job: Job) -> None:
+    """Requeue one job that is marked as running but is not running."""
     with translate_errors():
         DBOS.resume_workflow(
             job.id,
@@ -120,6 +123,6 @@ def put_back(job: Job) -> None:
         )
 
 
-def stop_running(drain_seconds: int) -> None:
-    """Take no more jobs, and give those that are running this long to end."""
+def stop(drain_seconds: int) -> None:
+    """Stop taking jobs, and wait up to `drain_seconds` for the running ones to finish."""
     DBOS.destroy(workflow_completion_timeout_sec=drain_seconds)

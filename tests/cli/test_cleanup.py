@@ -3,7 +3,7 @@ import sys
 
 CHILD = """
 import os, stat, threading
-from rackstock.cli.lifeline import when_parent_ends
+from rackstock.cli.cleanup import when_parent_ends
 
 ended = threading.Event()
 when_parent_ends(ended.set)

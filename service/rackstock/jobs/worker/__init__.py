@@ -1,4 +1,0 @@
-"""A worker process: its start, its timed chores, and its watch over the other workers.
-
-Start at `process.py`.
-"""
