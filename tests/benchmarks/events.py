@@ -2,14 +2,17 @@
 
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 import sqlalchemy as sa
 import time_machine
 
 from rackstock.clock import now
+from rackstock.limits import MAX_EVENTS_PER_CALL
 from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh
 from rackstock.operations.backend import Backend
@@ -21,10 +24,17 @@ from rackstock.schemas.events import Event
 from rackstock.settings import Settings
 from rackstock.store import racks, systems
 from rackstock.store.database import batched
+from tests import release
 from tests.benchmarks.cities import CAPACITY, await_tomorrow, build_city, rack_id
-from tests.benchmarks.machine import fresh_server, worker_seconds
+from tests.benchmarks.machine import (
+    fresh_server,
+    last_release,
+    peak_megabytes,
+    reset_peak_memory,
+    worker_seconds,
+)
 from tests.benchmarks.rows import at_most
-from tests.operating import ok
+from tests.operating import Operator, ok, refused
 
 _RACKS, _A_SECOND, _SECONDS = 2500, 50, 40
 _A_RACK_DAY = _A_SECOND * 86_400 // _RACKS
@@ -32,6 +42,8 @@ _KINDS = ("pickup", "dropoff", "pickup", "dropoff", "reading")
 
 
 def measure():
+    yield _one_event()
+    yield from _largest_call()
     yield _while_streaming()
     yield from _through_a_day()
 
@@ -46,6 +58,53 @@ def _events(seed):
             "event": kind,
             **({"bikes": number % CAPACITY} if kind == "reading" else {"id": f"t{number}"}),
         }
+
+
+def _one_event():
+    """Time a request with one event, in turns with the last release."""
+    with ExitStack() as stack:
+        cities = [build_city(*stack.enter_context(fresh_server()), _RACKS, 28)]
+        with release.in_use(stack.enter_context(last_release())):
+            cities.append(build_city(*stack.enter_context(fresh_server()), _RACKS, 28))
+        for city in cities:
+            city.recommendations()
+            await_tomorrow(city)
+        turns = [
+            [_call_seconds(city, [event]) for city in cities] for event in islice(_events(2), 2000)
+        ]
+    ours, theirs = np.median(turns, axis=0) * 1000
+    return at_most(
+        "A request with one event", f"release {release.COMMIT}", ours, theirs, "ms", 1.1
+    )
+
+
+def _largest_call():
+    """Send the most events that a call may hold, while another system keeps sending its own."""
+    with fresh_server() as (server, http), server.client() as other_http:
+        city = build_city(server, http, _RACKS, 28)
+        city.recommendations()
+        await_tomorrow(city)
+        other = Operator(other_http, {rack_id(0): CAPACITY})
+        small_calls = ([event | {"rack": rack_id(0)}] for event in _events(3))
+        events, waits = list(islice(_events(4), 4 * MAX_EVENTS_PER_CALL)), []
+        reset_peak_memory(server)
+        with ThreadPoolExecutor(1) as thread:
+            large = thread.submit(_call_seconds, city, events[:MAX_EVENTS_PER_CALL])
+            while not large.done():
+                waits.append(_call_seconds(other, next(small_calls)))
+                time.sleep(0.02)
+        memory, started = peak_megabytes(server), time.perf_counter()
+        refused(city.call("POST", "/events", events), 413)
+        refusal = time.perf_counter() - started
+    work, seconds = "The largest call of events", large.result()
+    yield at_most("Another system's longest wait", work, max(waits), seconds, "s", 0.5, memory)
+    yield at_most("Refusing four times as many", work, refusal, seconds, "s", 0.5)
+
+
+def _call_seconds(city, events):
+    started = time.perf_counter()
+    assert ok(city.call("POST", "/events", events))["stored"] == len(events)
+    return time.perf_counter() - started
 
 
 def _while_streaming():

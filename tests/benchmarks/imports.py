@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tests.benchmarks.machine import fresh_server, peak_megabytes, reset_peak_memory
+from tests import release
+from tests.benchmarks.machine import fresh_server, last_release, peak_megabytes, reset_peak_memory
 from tests.benchmarks.rows import at_most
 from tests.operating import Operator, table
 
@@ -16,12 +17,17 @@ _TIME = "%Y-%m-%d %H:%M:%S%.3f"
 
 
 def measure():
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, last_release() as old:
         path = Path(folder) / "trips.csv"
         _write_trips(path, months=1)
-        turns = [(_polars_seconds(path), _import_seconds(path, _MILLION)) for _ in range(3)]
-        theirs, (one, memory) = map(min, zip(*turns, strict=True))
+        turns = []
+        for _ in range(3):
+            with release.in_use(old):
+                released, _ = _import_seconds(path, _MILLION)
+            turns.append((_polars_seconds(path), released, _import_seconds(path, _MILLION)))
+        theirs, released, (one, memory) = map(min, zip(*turns, strict=True))
         yield at_most("Import 1M trips", "polars read", one, theirs, "s", 6, megabytes=memory)
+        yield at_most("Import 1M trips", f"release {release.COMMIT}", one, released, "s", 1.1)
         _write_trips(path, months=10)
         ten, memory = _import_seconds(path, 10 * _MILLION)
         yield at_most("Import 10M trips", "1M trips", ten, one, "s", 12, megabytes=memory)

@@ -35,7 +35,7 @@ def measure():
             turns.append((run_night(city, body), await_tomorrow(city), run_night(old_city, body)))
         memory = peak_megabytes(server)
     ours, tomorrow, theirs = np.median(turns, axis=0)
-    yield at_most(_WORK, f"release {release.COMMIT}", ours, theirs, "s", 1.25, memory)
+    yield at_most(_WORK, f"release {release.COMMIT}", ours, theirs, "s", 1.1, memory)
     yield at_least(_WORK, f"NumPy SAA alone, {PATHS:,} paths", ours, _solving(), "s", 10)
     yield at_most(
         "Tomorrow too, where it is another date", "that night", tomorrow, ours, "s", None

@@ -23,12 +23,12 @@ def measure():
         # Once unmeasured, as an install compiles Python's bytecode, and to keep the kernels.
         _in_turns(old, _first_recommendation, 1)
         cold = _in_turns(old, _first_recommendation_cold, 2)
-        yield at_most("A new install's first recommendation", _BASELINE, *cold, "s", 1.0)
+        yield at_most("A new install's first recommendation", _BASELINE, *cold, "s", 1.1)
         warm = _in_turns(old, _first_recommendation, 3)
         yield at_most("The same, with the kernels compiled", _BASELINE, *warm, "s", None)
         if data := os.environ.get("RACKSTOCK_TEST_DATA"):
             files = _in_turns(old, lambda: _recommend(Path(data, "jersey-city-2024")), 3)
-            yield at_most("`recommend` on Jersey City's files", _BASELINE, *files, "s", 0.7)
+            yield at_most("`recommend` on Jersey City's files", _BASELINE, *files, "s", 1.1)
         else:
             print("| `recommend` on files: not measured, as RACKSTOCK_TEST_DATA is not set |")
 

@@ -1,5 +1,6 @@
 from contextlib import closing
 
+import numpy as np
 import psycopg
 import pytest
 import sqlalchemy as sa
@@ -11,7 +12,10 @@ from alembic.script import ScriptDirectory
 
 from rackstock.errors import SetupError
 from rackstock.job_engine.queue import upgrade_tables
+from rackstock.model.reconciliation.entries import ENTRY
+from rackstock.model.units import DAY
 from rackstock.store.database import Database
+from rackstock.store.packing import pack_entries
 from rackstock.store.sql import schema
 from rackstock.store.tables import metadata
 from tests.operating import Operator
@@ -196,3 +200,43 @@ def test_an_upgrade_tells_a_rack_switched_off_from_one_that_its_feed_withdrew(tm
         assert site.sql(query) == [(reasons["a"], None), (None, "not_installed")]
         [(listed,)] = site.sql("SELECT id FROM imports WHERE kind = 'stations'")
         assert site.http.delete(f"{stored.CITY}/imports/{listed}").status_code == 200
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_after_an_upgrade_deleting_a_day_keeps_a_stored_stop_report(tmp_path, is_packed):
+    url = stored.unpack("0002", tmp_path / "old.db")
+    with closing(Database(url)) as old, old.write() as connection:
+        [(pk, time)] = connection.exec_driver_sql(
+            "SELECT racks.pk, time FROM stop_reports JOIN racks ON racks.id = rack"
+        )
+        if is_packed:
+            columns = ", ".join(ENTRY.names)
+            rows = connection.exec_driver_sql(
+                f"DELETE FROM entries WHERE rack_pk = ? RETURNING {columns}", (pk,)
+            )
+            entries, midnight = np.array(sorted(map(tuple, rows)), ENTRY), time // DAY * DAY
+            connection.exec_driver_sql(
+                "INSERT INTO entry_days (rack_pk, midnight, content) VALUES (?, ?, ?)",
+                (pk, midnight, pack_entries(entries, midnight)),
+            )
+
+    with Site(url, tmp_path) as site:
+        site.http.headers["Authorization"] = f"Bearer {stored.facts('0002')['key']}"
+        path = "/v1/systems/crewed/racks/office-0/observations/2026-12-21"
+        before = stored.show(site.http, path)
+        assert site.http.delete(path).status_code == 204
+        after = stored.show(site.http, path)
+
+    assert before["levels"]
+    assert not after.get("levels")
+    assert [(visit["move"], visit["bikes"]) for visit in after["visits"]] == [(-4, 16)]
+
+
+def test_an_upgrade_removes_deleted_racks_from_overrides(tmp_path):
+    url = stored.unpack("0002", tmp_path / "old.db")
+    with closing(Database(url)) as old, old.write() as connection:
+        for pk, named in ((1, '["gone", "b"]'), (2, '["gone"]')):
+            connection.exec_driver_sql("UPDATE overrides SET racks = ? WHERE pk = ?", (named, pk))
+
+    with Site(url, tmp_path) as site:
+        assert site.sql("SELECT pk, racks FROM overrides") == [(1, '["b"]')]
