@@ -10,9 +10,12 @@ from rackstock.client.transport import system_path
 from tests.operating import ok
 from tests.postgres import Cluster
 from tests.processes import Server
-from tests.trial_rules import is_trial
 
 DATABASES = ("sqlite", "postgresql")
+# These give real operators' data, a browser, OSRM or a running demo.
+TRIAL_FIXTURES = {"real_data", "browser", "open_offline", "osrm", "demo_url"}
+# These are parametrised with the kind of database.
+DATABASE_FIXTURES = {"database_url", "server", "service", "staffed_site"}
 
 # As the command line does. This comes before any test imports NumPy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -39,6 +42,17 @@ def pytest_collection_modifyitems(items):
         if is_trial(item):
             item.add_marker(pytest.mark.trial)
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
+
+
+def is_trial(item):
+    """Return whether a test uses a slow fixture, or is the PostgreSQL case of a test.
+
+    Mark any other test with `pytest.mark.trial` if it takes more than a few seconds and a quicker
+    test covers the same code.
+    """
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    is_postgresql = any(parameters.get(name) == "postgresql" for name in DATABASE_FIXTURES)
+    return is_postgresql or not TRIAL_FIXTURES.isdisjoint(item.fixturenames)
 
 
 def group_of(item):

@@ -149,6 +149,7 @@ def assert_none_is_silent(found):
     } == {}
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize(("renamed", "least_right"), [(0, 0.9), (0.3, 0.6), (1, 0)])
 def test_made_up_files(tmp_path, renamed, least_right):
     found = outcomes(tmp_path / "file", None, renamed, range(30))

@@ -7,6 +7,7 @@ import io
 import json
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -72,6 +73,7 @@ def assert_accounted_for(read, content):
         assert 0 < len(result.time) - gaps <= kept
 
 
+@pytest.mark.trial
 @settings(max_examples=120)
 @given(data=st.data())
 def test_damaged_bytes_raise_nothing_else(trips, data):
@@ -84,6 +86,7 @@ def test_damaged_bytes_raise_nothing_else(trips, data):
     assert_accounted_for(trips, bytes(damaged))
 
 
+@pytest.mark.trial
 @settings(max_examples=60)
 @given(data=st.data())
 def test_odd_cells_raise_nothing_else(trips, status, counts, stations, data):
@@ -96,6 +99,7 @@ def test_odd_cells_raise_nothing_else(trips, status, counts, stations, data):
     assert_accounted_for(read, as_csv([header, *data.draw(st.lists(rows, max_size=4))]))
 
 
+@pytest.mark.trial
 @settings(max_examples=40)
 @given(entries=st.lists(st.dictionaries(FEED_FIELDS, JSON_VALUES), max_size=3), stamp=JSON_VALUES)
 def test_odd_payloads_raise_nothing_else(status, stations, entries, stamp):
@@ -151,6 +155,7 @@ def plain(moment):
     return moment.replace(tzinfo=UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
+@pytest.mark.trial
 @settings(max_examples=50)
 @given(
     rides=st.lists(
@@ -167,6 +172,7 @@ def test_resaved_trips_are_never_misread(trips, rides, data):
         assert trip_rows(result) == [(plain(start), a, plain(end), b) for start, a, end, b in rows]
 
 
+@pytest.mark.trial
 @settings(max_examples=40)
 @given(
     rows=st.lists(

@@ -67,6 +67,7 @@ def test_backtest_writes_losses_that_can_be_checked_by_hand(arguments, tmp_path)
     assert "not modelled" in result.output
 
 
+@pytest.mark.trial
 def test_backtest_with_trucks_says_what_each_saves(arguments, tmp_path, open_offline):
     """The rack gives or takes 8 bikes a day, and only a truck can make up for that."""
     listed = f"station_id,name,capacity,lat,lon\nA,{MARKUP},10,40.7,-74\n"

@@ -96,6 +96,7 @@ def test_claims_about_budgets_follow_the_numbers():
     assert verdicts(budget_findings(contrary)) == [FAILS] * 3
 
 
+@pytest.mark.trial
 def test_workers_do_not_change_the_result():
     steps = []
 

@@ -68,6 +68,7 @@ def test_a_crew_moves_no_more_bikes_than_its_truck_holds():
     assert {(score.saved, score.bikes_moved) for score in replay.scores.values()} == {(3, 3)}
 
 
+@pytest.mark.trial
 def test_on_a_simulated_city_our_routes_save_most_and_keep_their_promise():
     replay = replay_trucks(*simulated(racks=14, days=21), Fleet(1, shift_minutes=120))
 

@@ -48,6 +48,7 @@ def test_the_migrations_make_what_the_tables_describe(site):
             assert key == table.primary_key.columns.keys()
 
 
+@pytest.mark.trial
 def test_processes_that_start_together_all_get_one_schema(database_url):
     barrier = FORKS.Barrier(8)
     starting = [
@@ -66,6 +67,7 @@ def test_processes_that_start_together_all_get_one_schema(database_url):
     assert versions == SCRIPTS.get_heads()
 
 
+@pytest.mark.trial
 def test_a_newer_schema_stops_start_up_with_the_remedy(site):
     site.sql("UPDATE alembic_version SET version_num = '9999'")
     started = ["worker"] if site.backend.database.is_sqlite else ["serve", "--port", free_port()]

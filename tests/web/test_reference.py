@@ -75,6 +75,7 @@ def overfill_the_harbour(site):
     ok(oslo.call("POST", "/overrides", {"first_date": "today", "max_level": 14}))
 
 
+@pytest.mark.trial
 def test_the_first_calls_give_a_level_and_then_every_routes_example_runs(keyed, shell):
     page = keyed.http.get("/docs").text
     first_calls = re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL)

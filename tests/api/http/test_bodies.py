@@ -38,6 +38,7 @@ def faults_of(kind, body):
     return raised.value.errors()
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_no_route_builds_a_fault_for_each_wrong_item_wherever_they_are(kind):
     [item] = getattr(kind, "__args__", [kind])

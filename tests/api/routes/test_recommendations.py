@@ -95,6 +95,7 @@ def test_a_new_rack_starts_from_the_others_whatever_order_they_came_in(http):
     assert alone["expected_lost"] == 0 < last.recommendation("new")["expected_lost"]
 
 
+@pytest.mark.trial
 def test_with_no_worker_a_write_is_kept_and_the_answer_waits_for_one(database_url, tmp_path):
     with Server(database_url, tmp_path / "log", workers=0) as server, server.client() as http:
         city = Operator(http, {"a": 10, "b": 10}, policy="paper")

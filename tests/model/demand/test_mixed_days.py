@@ -38,6 +38,7 @@ def next_decision(history):
     return decide(history, 30, day, PolicySettings(weekend=frozenset()))
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("name", CASES)
 def test_days_of_trips_add_to_what_a_log_shows(name):
     both, alone = mixed_trials.simulate(CASES[name], racks=40)

@@ -59,6 +59,12 @@ def test_every_plan_can_be_driven_and_is_no_worse_than_staying_home(arguments):
 @settings(max_examples=100)
 @given(shifts(convex_curves, most_racks=4, most_trucks=1))
 def test_a_tiny_shift_gets_the_plan_that_trying_everything_finds(arguments):
+    # Real driving times are shortest paths. Otherwise a useless stop could serve as a shortcut.
+    times = np.array(arguments["travel_seconds"])
+    for via in range(len(times)):
+        times = np.minimum(times, times[:, [via]] + times[via])
+    arguments |= {"travel_seconds": times.tolist()}
+
     score = checked_score(arguments, plan_routes(**arguments, effort=0.05))
 
     assert score == pytest.approx(best_score_of_one_truck(arguments), abs=1e-6)

@@ -39,6 +39,7 @@ def city():
     ]
 
 
+@pytest.mark.trial
 def test_estimates_are_nearly_unbiased(city):
     estimated = sum(losses.lost.sum() for losses, _ in city)
 

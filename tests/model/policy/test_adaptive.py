@@ -40,6 +40,7 @@ def test_real_losses_are_predicted_and_fewer_than_under_exact(real_data, city, m
     assert 1 / 1.3 <= busy <= 1.3
 
 
+@pytest.mark.trial
 def test_poisson_losses_are_predicted():
     quiet, busy, _ = trials.calibration(trials.poisson_racks(16, 90))
 
@@ -47,10 +48,12 @@ def test_poisson_losses_are_predicted():
     assert 1 / 1.1 <= busy <= 1.1
 
 
+@pytest.mark.trial
 def test_regret_on_a_steady_rack_stays_low():
     assert np.mean([trials.steady_regret("adaptive", seed) for seed in range(3)]) <= 100
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("stuck_full", [False, True])
 def test_hidden_demand_is_found(stuck_full):
     ours = np.mean([trials.hidden_regret("adaptive", stuck_full, seed) for seed in range(4)])
@@ -67,6 +70,7 @@ def test_a_probe_is_rare_and_announced():
     assert all(day.level == day.curve.argmin() + 1 for day in probes)
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize(
     ("policy", "days", "weather"), [("exact", 30, 0), ("adaptive", 30, 0), ("adaptive", 60, 0.3)]
 )

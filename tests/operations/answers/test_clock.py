@@ -53,6 +53,7 @@ def answer(site, city, wanted, rack="a"):
     return city.recommendation(rack, date=wanted, wait=0)
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("thursday", THURSDAYS)
 @pytest.mark.parametrize("day_start", ["00:00", "05:00"])
 @pytest.mark.parametrize("days_old", [0, 1, 42])

@@ -37,6 +37,7 @@ _DAYS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.trial
 @on_sqlite
 @settings(max_examples=8, suppress_health_check=list(HealthCheck))
 @given(day=_DAYS, chance=st.randoms(use_true_random=True))
@@ -248,6 +249,7 @@ def test_an_export_gives_the_same_tallies_with_visits_an_outage_and_the_open_day
     assert (exposure(copy, "b")[12], exposure(copy, "b")[22]) == (4, 5)
 
 
+@pytest.mark.trial
 def test_a_stray_row_that_an_earlier_release_took_at_its_word_is_found_by_the_worker(site, clock):
     site.run_jobs_in_background()
     city = Operator(site.http, {"a": 20, "b": 20})

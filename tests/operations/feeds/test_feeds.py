@@ -58,6 +58,7 @@ def test_a_feed_creates_its_racks_and_keeps_them_current(city, feed):
     assert [item["capacity"] for item in city.recommendations().values()] == [30, 10, 10]
 
 
+@pytest.mark.trial
 def test_the_worker_closes_a_day_by_itself(server, city, feed):
     connect(city, feed.url)
     feed.status = [station("A", 3, 7), station("B", 0, 10)]
@@ -161,6 +162,7 @@ def test_a_key_in_the_discovery_url_reaches_its_hosts_other_files_alone(city, fe
     ]
 
 
+@pytest.mark.trial
 def test_a_feed_that_has_not_changed_is_not_sent_again(city, feed):
     body = json.dumps(feed.payload("/station_status")).encode()
     feed.answers["/station_status"] = lambda reply: (
@@ -176,6 +178,7 @@ def test_a_feed_that_has_not_changed_is_not_sent_again(city, feed):
     assert city.get("/feed")["state"] == "ok"
 
 
+@pytest.mark.trial
 def test_errors_back_off_further_each_time_and_the_feed_recovers(city, feed):
     feed.answers["/station_status"] = lambda reply: reply.answer(500)
     first = connect(city, feed.url)

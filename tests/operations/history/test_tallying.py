@@ -24,6 +24,7 @@ def test_a_day_that_comes_while_its_rack_is_tallied_is_not_lost(site, monkeypatc
     assert city.total("a", "pickups") == 3
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize("stray", ["posted", "imported"])
 def test_one_racks_stray_date_does_not_make_the_others_walk_the_years(site, monkeypatch, stray):
     city = Operator(site.http, {"a": 10, "b": 10, "stray": 10})

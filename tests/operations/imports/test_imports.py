@@ -64,6 +64,7 @@ def test_files_in_any_order_overlapping_or_twice_give_the_result_of_the_clean_on
     assert clean.quality("u1")["empty_hours"] > 100
 
 
+@pytest.mark.trial
 def test_nightly_files_give_the_result_of_one_whole_file(http):
     trips, log = month_of_files()
     whole, nightly = Operator(http), Operator(http)

@@ -319,6 +319,7 @@ class TestTheJob:
             {"system": town.id, "id": shift["id"]},
         )
 
+    @pytest.mark.trial
     def test_planning_holds_up_no_recommendation_and_no_request(self, site):
         """Each of these shifts takes minutes, and between them they fill their queue."""
         town = Town(site.http, pairs=12)
