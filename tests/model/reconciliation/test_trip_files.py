@@ -68,3 +68,23 @@ def test_a_trip_counts_once_whether_or_not_a_file_gives_its_id():
 
 def test_an_id_used_again_on_another_day_is_another_trip():
     assert len(merge_events([file((0, 0, 1, 7)), file((DAY // MINUTE, 0, 1, 7))])) == 2
+
+
+BUSY_DAY = [310, 337, 643, 694, 799, 813, 924, 936, 937, 1199]
+
+
+def test_a_clock_that_moves_only_some_trips_into_another_minute_adds_no_rider():
+    shifted = [937 if minute == 936 else minute for minute in BUSY_DAY]
+
+    riders = merge_events([file(*((at, 0, 1) for at in times)) for times in (shifted, BUSY_DAY)])
+
+    assert (riders["time"] // MINUTE).tolist() == BUSY_DAY
+
+
+def test_a_rider_that_the_second_of_three_shifted_files_lacks_counts_once():
+    files = [file(*((at, 0, 1) for at in BUSY_DAY)) for _ in range(3)]
+    for events, seconds in zip(files, (5, 38, 18), strict=True):
+        events["time"] += seconds * 1000
+    files[1] = np.delete(files[1], 4)
+
+    assert (merge_events(files)["time"] // MINUTE).tolist() == BUSY_DAY

@@ -12,7 +12,7 @@ import numpy as np
 
 from rackstock.model.calendar import Calendar
 from rackstock.model.compiled import in_place
-from rackstock.model.logs import EVENT, Events, by_time
+from rackstock.model.logs import EVENT, Events, by_time, merge_by_time
 from rackstock.model.reconciliation.matching import (
     SAME_TRIP_WITHIN,
     RiderMatch,
@@ -99,31 +99,39 @@ def _kept(calendar: Calendar, files: Sequence[Events]) -> Mask:
         return keep
     # These are views, so marking an event in one of them marks it in `keep`.
     masks = np.split(keep, np.cumsum([len(file) for file in files[:-1]]))
-    long = [at for at, mask in enumerate(masks) if mask.sum() >= _MIN_SHIFTED_RIDERS]
+    long = [at for at, file in enumerate(files) if len(file) >= _MIN_SHIFTED_RIDERS]
     starts, ends = (np.array([files[at]["time"][end] for at in long]) for end in (0, -1))
-    overlapping = np.triu((starts[:, None] < ends) & (ends[:, None] > starts), 1)
-    for older, newer in np.take(long, np.argwhere(overlapping)).astype(int).tolist():
-        rows = np.flatnonzero(masks[older])
-        repeated = _shifted_copies(calendar, files[older][rows], files[newer][masks[newer]])
-        masks[older][rows[repeated]] = False
+    shared_time = np.minimum.outer(ends, ends) - np.maximum.outer(starts, starts)
+    is_compared = np.triu(shared_time >= _MIN_SHARED_TIME, 1)
+    for row in reversed(np.flatnonzero(is_compared.any(axis=1)).tolist()):
+        older, newer = long[row], np.take(long, np.flatnonzero(is_compared[row])).tolist()
+        later = merge_by_time([files[at][masks[at]] for at in newer])
+        masks[older] &= ~_shifted_copies(calendar, files[older], masks[older], later)
     return keep
 
 
-def _shifted_copies(calendar: Calendar, older: Events, newer: Events) -> Mask:
-    """Mark the riders of the older file that the newer one has by another clock or rounding."""
+def _shifted_copies(calendar: Calendar, older: Events, is_left: Mask, newer: Events) -> Mask:
+    """Mark the riders of the older file that newer files have by another clock or rounding.
+
+    `is_left` marks the older file's riders that are not exact copies. All the riders show whether
+    the files list the same trips, and those that are left on each side are then paired.
+    """
     repeated = np.zeros(len(older), bool)
-    if min(len(older), len(newer)) < _MIN_SHIFTED_RIDERS:
+    if not (is_left.any() and len(newer)):
         return repeated
-    start, end = max(older["time"][0], newer["time"][0]), min(older["time"][-1], newer["time"][-1])
-    if end - start < _MIN_SHARED_TIME:
+    newer_left = newer[distinct([newer, older])[: len(newer)]]
+    left = _match(calendar, older[is_left], newer_left)
+    repeated[is_left] = left.partner >= 0
+    if not repeated.any():
         return repeated
-    match = _match(calendar, older, newer)
-    for day in match.days:
-        pooled = match.pooled(day.day)
+    whole = left if is_left.all() else _match(calendar, older, newer)
+    is_proven = np.zeros(len(older), bool)
+    for day in whole.days:
+        pooled = whole.pooled(day.day)
         needed = _MIN_SHIFTED_SHARE * sum(each.overlap for each in pooled)
-        if sum(each.proven for each in pooled) >= max(needed, _MIN_SHIFTED_RIDERS):
-            repeated[day.first] = match.partner[day.first] >= 0
-    return repeated
+        proven = sum(each.proven for each in pooled)
+        is_proven[day.first] = proven >= max(needed, _MIN_SHIFTED_RIDERS)
+    return repeated & is_proven
 
 
 def distinct(files: Sequence[Events]) -> Mask:
