@@ -79,7 +79,7 @@ class Worker:
         with suppress(RefusalError):
             self._heartbeat()
             with backend.database.write() as connection:
-                workers.forget(connection, self._id)
+                workers.delete(connection, self._id)
         logger.info("Worker %s has stopped", self._id)
 
     def _start(self) -> None:
@@ -92,10 +92,10 @@ class Worker:
             warm_up_answers()
             # Register first, since other workers requeue the jobs of any unregistered worker.
             with database.write() as connection:
-                workers.beat(connection, self._id, working=False)
+                workers.record_heartbeat(connection, self._id, working=False)
             runner.start(database, self._id, self._handle)
             with database.write() as connection:
-                workers.beat(connection, self._id)
+                workers.record_heartbeat(connection, self._id)
                 checks.record(connection, "worker")
         except Exception as error:
             logger.exception("Worker %s cannot start", self._id)
@@ -136,7 +136,7 @@ class Worker:
         finished = self._finished[:]
         counts = Counter((kind, outcome) for kind, outcome, _ in finished)
         with self._backend.database.write() as connection:
-            workers.beat(connection, self._id)
+            workers.record_heartbeat(connection, self._id)
             for key, count in sorted(counts.items()):
                 seconds = sum(job[2] for job in finished if job[:2] == key)
                 workers.add_job_totals(connection, *key, count, seconds)
@@ -193,7 +193,7 @@ class _Watchdog:
                 logger.warning("Worker %s is gone; its jobs are handed on", name)
             runner.requeue_jobs_of(name)
             with self._backend.database.write() as connection:
-                workers.forget(connection, name)
+                workers.delete(connection, name)
 
     def _requeue_dropped_jobs(self, own: list[Job]) -> None:
         """Requeue those of this worker's jobs that have not really been running for a timeout.

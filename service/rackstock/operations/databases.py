@@ -7,7 +7,7 @@ from rackstock.errors import SetupError
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.operations.backend import Backend
 from rackstock.store.database import Database
-from rackstock.store.sql import copying
+from rackstock.store.sql import copies
 
 
 class Copied(NamedTuple):
@@ -26,7 +26,7 @@ def back_up(database: Database, file: Path) -> None:
             "This command is for SQLite. Back up PostgreSQL with its own tool: "
             f"pg_dump --format=custom --file={file} <the database's URL>"
         )
-    copying.back_up(database, file)
+    copies.back_up(database, file)
 
 
 def copy_database(source: Backend, target: Backend) -> Copied:
@@ -36,12 +36,12 @@ def copy_database(source: Backend, target: Backend) -> Copied:
             f"This copies from SQLite to PostgreSQL, not from {source.database} to "
             f"{target.database}. Name the source in --database-url, and the target last."
         )
-    copying.check_unused(source.database)
+    copies.check_unused(source.database)
     source.migrate()
     target.migrate()
     jobs = source.queue.jobs(states=ACTIVE)
     with source.database.read() as reading, target.database.write() as writing:
-        rows = copying.copy_tables(reading, writing)
+        rows = copies.copy_tables(reading, writing)
         for job in sorted(jobs, key=lambda job: (job.created_at, job.id)):
             target.queue.adopt(writing, job)
     return Copied(rows, len(jobs))

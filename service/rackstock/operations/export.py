@@ -14,9 +14,9 @@ from rackstock.operations.overrides import describe_override
 from rackstock.operations.racks.inventory import as_given
 from rackstock.operations.shifts.progress import load_progress
 from rackstock.schemas.recommendations import Recommendation
-from rackstock.store import exporting, overrides, packing, racks, shifts, systems
+from rackstock.store import overrides, packing, racks, recommendations, shifts, systems
 from rackstock.store.database import Database
-from rackstock.store.files import mappings
+from rackstock.store.files import imports
 from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 
@@ -39,7 +39,7 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         yield _line("rack", as_given(system, rack))
     with database.read() as connection:
         stored = overrides.of_system(connection, system).rows
-        confirmed = mappings.confirmed(connection, system)
+        confirmed = imports.confirmed_mappings(connection, system)
     yield b"".join(_line("override", describe_override(override)) for override in stored)
     yield b"".join(_line("mapping", {"kind": kind, **mapping}) for kind, mapping in confirmed)
     yield b"".join(line for rack in all_racks for line in _former_sites(system, rack))
@@ -82,7 +82,7 @@ def _observations(
 
 
 def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
-    for day, level, summary, curve in exporting.answers(connection, rack.pk):
+    for day, level, summary, curve in recommendations.history(connection, rack.pk):
         fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level}
         fields |= {
             name: value for name, value in summary.items() if name in Recommendation.model_fields

@@ -145,7 +145,7 @@ def record_worker_fault(backend: Backend, worker_id: str, cause: str, *, started
     cannot take this is a stoppage of its own, and is logged as that.
     """
     with suppress(RefusalError), backend.database.write() as connection:
-        workers.beat(connection, worker_id, working=False)
+        workers.record_heartbeat(connection, worker_id, working=False)
         known = checks.latest(connection, "worker")
         if not known.fault or known.checked_at < started_at:
             checks.record(connection, "worker", cause[:_LONGEST_CAUSE])

@@ -59,7 +59,7 @@ def list_deliveries(
     """What a webhook was sent, newest first."""
     with backend.database.read() as connection:
         webhook = webhooks.get(connection, systems.get(connection, system_id), webhook_id)
-        rows = webhooks.log(
+        rows = webhooks.list_deliveries(
             connection, webhook, before=paging.after_number(cursor), limit=limit + 1
         )
     page, next_cursor = paging.cut_page(rows, limit, lambda delivery: delivery.pk)

@@ -1,1 +1,1 @@
-"""The JSON of the HTTP API. The service, the dashboard and the client share these."""
+"""The request and response bodies of the HTTP API, shared by the service and the client."""

@@ -1,4 +1,4 @@
-"""Field types and shapes that many resources use."""
+"""Field types and base models that several resources use."""
 
 import re
 from datetime import date
@@ -22,20 +22,20 @@ from rackstock.limits import FIRST_YEAR, MAX_CAPACITY, MAX_ID_LENGTH
 Item = TypeVar("Item")
 
 LISTED_ERRORS = 50
-"""A problem document lists no more bad fields than this."""
+"""The most invalid fields that an error response lists."""
 
-# PostgreSQL stores neither NUL nor half a surrogate pair, and the rest have no place in a name.
+# PostgreSQL cannot store NUL or a lone surrogate, and no name needs the other control characters.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-def _plain_text(text: str) -> str:
+def _reject_control_characters(text: str) -> str:
     if _CONTROL.search(text):
         raise ValueError("remove the control characters from this text")
     return text
 
 
-def _number(value: Any) -> Any:
+def _require_number(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError("send a JSON number")
     return value
@@ -45,42 +45,43 @@ def _whole_number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _date_text(value: Any) -> Any:
+def _require_iso_date(value: Any) -> Any:
     if not (isinstance(value, date) or (isinstance(value, str) and _DATE.fullmatch(value))):
         raise ValueError("send a date as YYYY-MM-DD")
     return value
 
 
-def _plausible(day: date) -> date:
+def _check_year(day: date) -> date:
     if not FIRST_YEAR <= day.year < FIRST_YEAR + 200:
         raise ValueError(f"send a date from the year {FIRST_YEAR} to {FIRST_YEAR + 199}")
     return day
 
 
-def _date_or_name(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+def _parse_answer_date(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Accept "today" or "tomorrow" as it is, and validate anything else as a date."""
     if value in ("today", "tomorrow"):
         return value
     try:
-        day = validate(_date_text(value))
+        day = validate(_require_iso_date(value))
     except ValueError:
         raise ValueError("send a date as YYYY-MM-DD, or today or tomorrow") from None
-    return _plausible(day)
+    return _check_year(day)
 
 
-Number = BeforeValidator(_number)
-"""Refuses the `true` and `"3"` that pydantic would take for numbers. Put it last in a type."""
-PlainText = AfterValidator(_plain_text)
+Number = BeforeValidator(_require_number)
+"""Rejects booleans and strings, which pydantic would convert. Put it last in `Annotated`."""
+PlainText = AfterValidator(_reject_control_characters)
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), PlainText]
 RackRef = Annotated[Id, BeforeValidator(_whole_number_as_text, json_schema_input_type=Id | int)]
-"""A rack's id in a body. Many operators number their racks, so 72 is taken for "72"."""
+"""A rack's id in a request body. Many operators number their racks, so 72 is read as "72"."""
 Name = Annotated[str, Field(max_length=500), PlainText]
 Url = Annotated[str, Field(max_length=2000), PlainText]
-Day = Annotated[date, BeforeValidator(_date_text), AfterValidator(_plausible)]
+Day = Annotated[date, BeforeValidator(_require_iso_date), AfterValidator(_check_year)]
 AnswerDate = date | Literal["today", "tomorrow"]
-"""A service day: by its date, or as the one under way or the next to begin."""
-GivenDate = Annotated[AnswerDate, WrapValidator(_date_or_name)]
-"""An `AnswerDate` as a request gives it."""
+"""A service day, given as a date, "today" (the day under way) or "tomorrow" (the next)."""
+GivenDate = Annotated[AnswerDate, WrapValidator(_parse_answer_date)]
+"""An `AnswerDate` with the validation that a request needs."""
 Capacity = Annotated[int, Field(ge=1, le=MAX_CAPACITY), Number]
 # A rack that takes overflow may hold far more bikes than it has docks.
 Bikes = Annotated[int, Field(ge=0, le=10 * MAX_CAPACITY), Number]
@@ -100,11 +101,11 @@ def _stop_at_first_bad_item(schema: object) -> None:
 
 
 class Input(BaseModel):
-    """A request's body. A misspelt field is refused, where ignoring it would be a misread."""
+    """A request body. Unknown fields are rejected, so that a misspelt name is not ignored."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    # These two bound the faults that a body can have, each of which takes time and memory.
+    # These two methods limit the number of validation errors, each of which costs time and memory.
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
@@ -115,6 +116,7 @@ class Input(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_most_unknown_fields(cls, body: Any) -> Any:
+        """Cut a body with very many fields down to its known fields and the first few others."""
         if not isinstance(body, dict) or len(body) <= 2 * LISTED_ERRORS:
             return body
         known = {name: body[name] for name in cls.model_fields if name in body}
@@ -122,7 +124,7 @@ class Input(BaseModel):
 
 
 class Resource(Input):
-    """What a GET returns may be sent back: the fields that only the service sets are ignored."""
+    """A request body that ignores the `read_only` fields, so that a GET's result is valid."""
 
     read_only: ClassVar[frozenset[str]] = frozenset()
 
@@ -135,6 +137,7 @@ class Resource(Input):
 
 
 def example(*examples: Any) -> ConfigDict:
+    """Return a model configuration that shows these examples in the OpenAPI schema."""
     return ConfigDict(json_schema_extra={"examples": list(examples)})
 
 
@@ -151,7 +154,7 @@ class Interval(BaseModel):
 
 
 class Pending(BaseModel):
-    """The worker has not answered yet."""
+    """The worker has not computed the result yet."""
 
     detail: str = "The worker has not answered yet. Ask again, or add wait=<seconds>."
 
@@ -162,7 +165,7 @@ class FieldError(BaseModel):
 
 
 class Problem(BaseModel):
-    """An error, by RFC 9457."""
+    """An error response, in the format of RFC 9457."""
 
     model_config = example(
         {
@@ -177,5 +180,5 @@ class Problem(BaseModel):
     type: str = "about:blank"
     title: str
     status: int
-    detail: str = Field(description="The bad value, and the remedy.")
+    detail: str = Field(description="What was wrong, and how to fix it.")
     errors: list[FieldError] = []

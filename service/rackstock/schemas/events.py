@@ -1,4 +1,4 @@
-"""Events, as an operator sends them while they happen."""
+"""Events that an operator streams as they happen."""
 
 import re
 from datetime import datetime
@@ -10,7 +10,7 @@ from rackstock.schemas.common import Bikes, Input, RackRef, example
 from rackstock.schemas.observations import Move, Receipt
 
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d")
-_FIELDS = {
+_FIELDS_BY_KIND = {
     "pickup": set(),
     "dropoff": set(),
     "reading": {"bikes", "docks", "renting", "returning"},
@@ -18,7 +18,7 @@ _FIELDS = {
 }
 
 
-def _moment_text(value: Any) -> Any:
+def _require_date_and_time(value: Any) -> Any:
     if isinstance(value, datetime) or (isinstance(value, str) and _DATE_AND_TIME.match(value)):
         return value
     raise ValueError(
@@ -28,7 +28,7 @@ def _moment_text(value: Any) -> Any:
 
 
 class Event(Input):
-    """One thing that happened at a rack. One that is equal in every field is the same event."""
+    """One thing that happened at a rack. Two events with all fields equal are duplicates."""
 
     model_config = example(
         {"rack": "harbour", "time": "2026-06-01T07:58:10", "event": "pickup", "id": "t81"},
@@ -37,24 +37,34 @@ class Event(Input):
     )
 
     rack: RackRef
-    time: Annotated[datetime, BeforeValidator(_moment_text)] = Field(
+    time: Annotated[datetime, BeforeValidator(_require_date_and_time)] = Field(
         description="With no offset, it is the system's local time."
     )
     event: Literal["pickup", "dropoff", "reading", "visit"]
     id: RackRef | None = Field(
-        None, description="Tells two riders in one second apart. Use the trip's id in exports."
+        None,
+        description="Distinguishes two riders in the same second. Use the id that the trip has "
+        "in your trip files.",
     )
-    bikes: Bikes | None = Field(None, description="A reading's bikes, or those after a visit.")
+    bikes: Bikes | None = Field(None, description="The bikes at a reading, or after a visit.")
     docks: Bikes | None = Field(None, description="A reading's free docks.")
-    renting: StrictBool | None = Field(None, description="Of a reading. Null is true.")
-    returning: StrictBool | None = Field(None, description="Of a reading. Null is true.")
+    renting: StrictBool | None = Field(
+        None, description="Whether a reading found pickups allowed. Null is true."
+    )
+    returning: StrictBool | None = Field(
+        None, description="Whether a reading found dropoffs allowed. Null is true."
+    )
     move: Move | None = Field(None, description="Bikes that a visit added; negative if removed.")
 
     @model_validator(mode="after")
-    def _fields_suit_the_event(self) -> Self:
-        given = {name for name in _FIELDS["reading"] | {"move"} if getattr(self, name) is not None}
-        if stray := sorted(given - _FIELDS[self.event]):
-            raise ValueError(f"a {self.event} has no {stray[0]}; leave it out")
+    def _check_fields_for_kind(self) -> Self:
+        given = {
+            name
+            for name in _FIELDS_BY_KIND["reading"] | {"move"}
+            if getattr(self, name) is not None
+        }
+        if unexpected := sorted(given - _FIELDS_BY_KIND[self.event]):
+            raise ValueError(f"a {self.event} has no {unexpected[0]}; leave it out")
         if self.event == "reading" and self.bikes is None:
             raise ValueError("a reading needs bikes")
         if self.event == "visit" and not given:
@@ -63,7 +73,7 @@ class Event(Input):
 
 
 class EventReceipt(Receipt):
-    """The events are safely stored."""
+    """Confirms that the events are stored."""
 
-    stored: int = Field(description="How many were new.")
-    repeated: int = Field(description="How many were held already, and changed nothing.")
+    stored: int = Field(description="The number of new events.")
+    repeated: int = Field(description="The number of duplicates, which changed nothing.")

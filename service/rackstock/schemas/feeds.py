@@ -18,23 +18,24 @@ class FeedPut(Input):
 
     url: Url = Field(description="The GBFS discovery URL.")
     headers: dict[HeaderName, HeaderValue] = Field(
-        {}, max_length=10, description="Sent to that URL's host alone, and never shown again."
+        {}, max_length=10, description="Sent only to that URL's host. The values are never shown."
     )
     poll_seconds: Annotated[int, Field(ge=1, le=3600), Number] = Field(
-        60, description="The feed's own `ttl` is used where it is longer, up to 300."
+        60,
+        description="The time between polls. A longer `ttl` in the feed replaces it, up to 300.",
     )
 
 
 class Feed(BaseModel):
-    url: str = Field(description="Without its user, password and query.")
+    url: str = Field(description="The URL without its user, password and query.")
     header_names: list[str]
     poll_seconds: int
     state: FeedState = Field(
-        description="`stale`: its data is old, or has stopped for 15 minutes."
+        description="`stale` means that the data is old, or has stopped for 15 minutes."
     )
     error: str | None
-    failures: int = Field(description="Polls that have failed in a row.")
-    racks: int = Field(description="In its last good poll.")
+    failures: int = Field(description="The number of consecutive failed polls.")
+    racks: int = Field(description="The number of racks in the last successful poll.")
     polled_at: datetime | None
     fresh_at: datetime | None = Field(description="The time of its newest usable data.")
     next_poll_at: datetime

@@ -1,4 +1,4 @@
-"""Imports: how to read a file, and what became of it."""
+"""The options and the result of importing a file."""
 
 from collections.abc import Iterable
 from datetime import date, datetime
@@ -48,7 +48,7 @@ class Options(FileOptions):
 
 
 def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
-    """From `meaning=column` texts. With no column, the meaning is switched off."""
+    """Parse `meaning=column` strings into a dict. An empty column disables that meaning."""
     mapping = {}
     for pair in pairs:
         if pair.find("=") < 1:
@@ -60,7 +60,9 @@ def column_mapping(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def bare_name(path: str) -> str | None:
-    """A file's name as an import keeps it: short, printable and without folders.
+    """Return a file's name without folders or unprintable characters, cut to 255 characters.
+
+    Returns None if nothing is left.
 
     >>> bare_name("exports/2026/trips.csv"), bare_name("")
     ('trips.csv', None)
@@ -70,14 +72,14 @@ def bare_name(path: str) -> str | None:
 
 
 class RowProblem(BaseModel):
-    line: int | None = Field(description="Where in the file, if it concerns one line.")
+    line: int | None = Field(description="The line in the file, if the problem concerns one line.")
     message: str
 
 
 class Unmatched(BaseModel):
     id: str
     name: str
-    rows: int = Field(description="How many readings or trip ends name it.")
+    rows: int = Field(description="The number of readings or trip ends that name it.")
 
 
 class FileLayout(BaseModel):
@@ -87,37 +89,47 @@ class FileLayout(BaseModel):
     encoding: str | None
     delimiter: str | None
     date_order: DateOrder | None
-    columns: dict[str, str] = Field(description="Each meaning, and the column that was given it.")
+    columns: dict[str, str] = Field(description="The column used for each meaning.")
     unused: dict[str, Literal["count", "state", "id", "time"]] = Field(
-        {}, description="Each column that has no meaning but looks like data, and what like."
+        {},
+        description="The columns that were not used but look like data, each with its apparent "
+        "type.",
     )
     rows: str | None = Field(None, description="The path to the rows of JSON or XML.")
     timezone: str | None = Field(
-        None, description="The zone of times with no offset, where it was not the system's."
+        None, description="The time zone of times with no offset, if it was not the system's."
     )
-    remembered: bool = Field(False, description="A mapping confirmed earlier was used.")
+    remembered: bool = Field(
+        False, description="Whether the mapping of an earlier import was reused."
+    )
 
 
 class Outcome(BaseModel):
-    """Every row read is accepted, a duplicate or rejected."""
+    """What an import found. Every row read counts as accepted, duplicate or rejected."""
 
     rows_read: int = 0
     rows_accepted: int = 0
-    rows_duplicate: int = Field(0, description="Already in this file or in an earlier one.")
+    rows_duplicate: int = Field(
+        0, description="Rows that repeat a row of this or an earlier file."
+    )
     rows_rejected: int = Field(
         0,
-        description="Bad rows, and rows that name no known rack. "
-        "The latter are kept, and count as soon as their rack exists.",
+        description="Invalid rows, and rows that name no known rack. The latter are kept, and "
+        "are used as soon as their rack exists.",
     )
-    false_starts: int = Field(0, description="Trips that were tallied, but are not demand.")
-    staff_moves: int = Field(0, description="Trips that were tallied, but are not demand.")
+    false_starts: int = Field(
+        0, description="Aborted trips. They change the level, but are not demand."
+    )
+    staff_moves: int = Field(
+        0, description="Trips by staff. They change the level, but are not demand."
+    )
     racks_created: int = 0
     first_date: date | None = None
     last_date: date | None = None
     poll_seconds: float | None = Field(
         None, description="How often a status log was polled; null if it records changes only."
     )
-    problems: list[RowProblem] = Field([], description="The first hundred or so.")
+    problems: list[RowProblem] = Field([], description="About the first 100 problems.")
     unmatched: list[Unmatched] = Field([], description="The 100 most frequent unknown racks.")
     warnings: list[str] = []
     layout: FileLayout | None = None
@@ -127,11 +139,13 @@ class Outcome(BaseModel):
 
 
 class Import(Outcome):
-    """A file that failed has changed nothing."""
+    """An uploaded file, with its state and result. A failed import has changed nothing."""
 
     id: str
     kind: Kind
-    file_name: str | None = Field(None, description="As its sender gave it, without folders.")
+    file_name: str | None = Field(
+        None, description="The name that the sender gave, without folders."
+    )
     state: Literal["queued", "running", "done", "failed", "undone"]
     dry_run: bool
     size_bytes: int

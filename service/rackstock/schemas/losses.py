@@ -13,7 +13,8 @@ class LossTotals(BaseModel):
     lost_dropoffs: float
     lost_interval: Interval
     days_recommended: int = Field(
-        description="Rack-days with a recommendation and a known start level."
+        description="The number of days, summed over racks, with a recommendation and a known "
+        "start level."
     )
     days_applied: int = Field(description="Of those, how many started at the recommended level.")
     days_within_band: int = Field(description="Of those, how many started within the band.")
@@ -21,7 +22,7 @@ class LossTotals(BaseModel):
 
 class DayLosses(LossTotals):
     date: date
-    racks: int = Field(description="Racks whose readings allow an estimate.")
+    racks: int = Field(description="The number of racks whose readings allow an estimate.")
 
 
 class RackDayLosses(DayLosses):
@@ -33,7 +34,7 @@ class _Losses(BaseModel):
     first_date: date
     last_date: date
     total: LossTotals
-    stale: bool = Field(description="Newer data awaits the worker.")
+    stale: bool = Field(description="Whether the worker has newer data to process.")
 
 
 class SystemLosses(_Losses):

@@ -1,4 +1,4 @@
-"""Overrides: what a dispatcher knows of some racks and days that the data does not."""
+"""Overrides: a dispatcher's manual adjustments for some racks and days."""
 
 from datetime import date, datetime
 from typing import Annotated, Self
@@ -12,20 +12,24 @@ Level = Annotated[int, Field(ge=0, le=MAX_CAPACITY), Number]
 
 
 class OverrideEffects(BaseModel):
-    closed: StrictBool = Field(False, description="No recommendation, no visit, nothing learnt.")
-    min_level: Level | None = Field(
-        None, description="Bounds the level, its band, plans and shifts."
+    closed: StrictBool = Field(
+        False, description="The racks get no level or visit, and these days are not learnt from."
     )
-    max_level: Level | None = Field(None, description="As `min_level`, from above.")
+    min_level: Level | None = Field(
+        None, description="The lowest level for recommendations, bands, plans and shifts."
+    )
+    max_level: Level | None = Field(
+        None, description="The highest level for recommendations, bands, plans and shifts."
+    )
     demand_factor: Annotated[float, Field(ge=0, le=MAX_DEMAND_FACTOR), Number] | None = Field(
-        None, description="Scales the forecast, for a match or a storm."
+        None, description="Multiplies the forecast, for example for a festival or a storm."
     )
     ignore: StrictBool = Field(False, description="These days are not learnt from.")
-    note: Name | None = Field(None, description="Shown beside the answer.")
+    note: Name | None = Field(None, description="Shown with the recommendation.")
 
 
 class OverrideCreate(OverrideEffects, Resource):
-    """Where overrides overlap, the tightest bounds hold and the factors multiply."""
+    """A new override. If several overlap, the tightest bounds apply and the factors multiply."""
 
     model_config = example(
         {"racks": ["harbour"], "first_date": "tomorrow", "min_level": 5, "note": "Ferry trial"},
@@ -34,13 +38,15 @@ class OverrideCreate(OverrideEffects, Resource):
     read_only = frozenset({"id", "created_at"})
 
     racks: Annotated[list[RackRef], Field(min_length=1, max_length=50_000)] | None = Field(
-        None, description="Their ids. Null is every rack."
+        None, description="The ids of the racks. Null means every rack."
     )
     first_date: GivenDate = Field(description="The first service day, `today` or `tomorrow`.")
-    last_date: GivenDate | None = Field(None, description="The last one. Null has no end.")
+    last_date: GivenDate | None = Field(
+        None, description="The last service day. Null means no end."
+    )
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
+    def _check_effects(self) -> Self:
         numbers = (self.min_level, self.max_level, self.demand_factor)
         if not (self.closed or self.ignore or self.note) and numbers == (None, None, None):
             raise ValueError(
@@ -54,7 +60,7 @@ class OverrideCreate(OverrideEffects, Resource):
 
 class Override(OverrideEffects):
     id: str
-    racks: list[str] | None = Field(description="Null is every rack.")
+    racks: list[str] | None = Field(description="The ids of the racks. Null means every rack.")
     first_date: date
-    last_date: date | None = Field(description="Null has no end.")
+    last_date: date | None = Field(description="The last service day. Null means no end.")
     created_at: datetime

@@ -11,7 +11,7 @@ class Gap(BaseModel):
 
 
 class Quality(BaseModel):
-    """Hours are sums from `first_date` to `last_date`."""
+    """The completeness of a rack's data. Hours are totals from `first_date` to `last_date`."""
 
     rack: str
     first_date: date | None = None
@@ -26,4 +26,4 @@ class Quality(BaseModel):
     closed_hours: float = 0
     unknown_hours: float = 0
     unexplained_bikes: int = Field(0, description="Level changes that trips do not explain.")
-    stale: bool = Field(description="Newer data awaits the worker.")
+    stale: bool = Field(description="Whether the worker has newer data to process.")

@@ -1,4 +1,4 @@
-"""What the service answers: levels, rates, outlooks and fleet plans."""
+"""Recommended levels, rates, outlooks and fleet plans."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, StrictBool
 from rackstock.model.decision import Policy
 from rackstock.schemas.common import Bikes, GivenDate, Id, Input, Interval, Number, Page, example
 
-_STALE = Field(description="Newer data awaits the worker.")
+_STALE = Field(description="Whether the worker has newer data to process.")
 Limit = Annotated[int, Field(ge=0, le=10**9), Number]
 
 
@@ -26,17 +26,20 @@ class RecommendationSummary(BaseModel):
     level: int = Field(description="Bikes to start the day with.")
     band: Band
     expected_lost: float = Field(
-        description="Riders who will find the rack empty or full, if no truck calls by day."
+        description="Riders expected to find the rack empty or full, if no truck visits during "
+        "the day."
     )
     expected_lost_pickups: float
     expected_lost_dropoffs: float
     expected_lost_interval: Interval
-    riders_saved: float = Field(description="Riders, against starting half full.")
+    riders_saved: float = Field(
+        description="How many fewer riders are lost than if it started half full."
+    )
     capacity: int
-    usable_docks: int = Field(description="`level` never exceeds it.")
+    usable_docks: int = Field(description="The docks that work. `level` never exceeds this.")
     policy: Policy
-    samples: int = Field(description="Sample paths drawn; 0 where the curve is exact.")
-    days_observed: int = Field(description="The days that the policy could learn from.")
+    samples: int = Field(description="The number of sample paths; 0 if the curve is exact.")
+    days_observed: int = Field(description="The number of days that the policy could learn from.")
     stale: bool = _STALE
     warnings: list[str]
 
@@ -77,14 +80,16 @@ class Skipped(BaseModel):
 
 class Recommendations(Page[RecommendationSummary]):
     date: date
-    skipped: list[Skipped] = Field(description="Racks of this page that get no recommendation.")
-    pending: int = Field(description="Racks of this page that the worker has yet to answer.")
+    skipped: list[Skipped] = Field(
+        description="The racks on this page that get no recommendation."
+    )
+    pending: int = Field(description="The number of racks on this page still to be computed.")
 
 
 class RateBin(BaseModel):
     """Rates are attempts an hour. Counts and exposure are sums over the days used."""
 
-    start: str = Field(description="Local time.")
+    start: str = Field(description="The local time at which the bin begins.")
     pickup_rate: float
     dropoff_rate: float
     pickup_rate_interval: Interval
@@ -110,11 +115,13 @@ class Rates(_OfRackDay):
 
 
 class OutlookBin(BaseModel):
-    start: str = Field(description="Local time.")
+    start: str = Field(description="The local time at which the bin begins.")
     empty_chance: float
     full_chance: float
-    best_level: int = Field(description="For the rest of the day, if set by a visit at `start`.")
-    riders_saved: float = Field(description="By that visit.")
+    best_level: int = Field(description="The best level for a truck to leave at `start`.")
+    riders_saved: float = Field(
+        description="The riders that such a visit saves in the rest of the day."
+    )
 
 
 class Outlook(_OfRackDay):
@@ -126,12 +133,14 @@ class PlanRequest(Input):
     model_config = example({"bikes": 400}, {"current": "latest", "max_visits": 12})
 
     date: GivenDate | None = None
-    bikes: Limit | None = Field(None, description="The fleet. Null is as many as are wanted.")
-    exactly: StrictBool = Field(False, description="Place all the bikes, not at most that many.")
+    bikes: Limit | None = Field(None, description="The size of the fleet. Null means no limit.")
+    exactly: StrictBool = Field(
+        False, description="Place exactly `bikes` bikes, instead of at most that many."
+    )
     current: dict[Id, Bikes] | Literal["latest"] | None = Field(
         None,
-        description="Bikes at each rack now, for a plan of moves. "
-        'A rack that is left out, or every rack with "latest", has its `bikes`.',
+        description="The bikes now at each rack, for a plan of moves. A rack that is left out "
+        'uses its latest known `bikes`. With "latest", every rack does.',
     )
     max_visits: Limit | None = None
     max_bikes_moved: Limit | None = Field(None, description="Bikes added plus bikes removed.")
@@ -141,17 +150,21 @@ class PlanItem(BaseModel):
     rack: str
     name: str | None
     level: int
-    recommended_level: int = Field(description="Its level if there were no limits.")
+    recommended_level: int = Field(description="The rack's level if there were no limits.")
     current: int | None
     move: int | None = Field(description="Bikes to add, or to remove if negative.")
-    expected_lost: float = Field(description="The rack's curve at `level`: weighted by the costs.")
-    riders_saved: float = Field(description="By the curve, against `current` or else half full.")
-    unweighted_lost: float = Field(description="`expected_lost` in riders, whatever they cost.")
-    unweighted_saved: float = Field(description="`riders_saved` in riders, whatever they cost.")
+    expected_lost: float = Field(
+        description="The expected loss from `level`, weighted by the costs."
+    )
+    riders_saved: float = Field(
+        description="The reduction in `expected_lost` from `current`, or else from half full."
+    )
+    unweighted_lost: float = Field(description="`expected_lost` in riders, ignoring the costs.")
+    unweighted_saved: float = Field(description="`riders_saved` in riders, ignoring the costs.")
 
 
 class Plan(BaseModel):
-    """Racks are ranked by riders saved. Losses assume that no truck calls during the day."""
+    """A level for each rack, in order of riders saved. Losses assume no truck visit by day."""
 
     date: date
     bikes: int = Field(description="The sum of the levels.")
@@ -168,11 +181,14 @@ class Plan(BaseModel):
 
 
 def in_riders(plan: Plan) -> Plan:
-    """A copy to show to people, whose `expected_lost` and `riders_saved` ignore the costs."""
+    """Return a copy of a plan whose losses and savings count riders, ignoring the costs.
 
-    def plain(part: Plan | PlanItem) -> dict[str, object]:
+    The items are sorted again by riders saved.
+    """
+
+    def unweighted(part: Plan | PlanItem) -> dict[str, object]:
         return {"expected_lost": part.unweighted_lost, "riders_saved": part.unweighted_saved}
 
-    items = [item.model_copy(update=plain(item)) for item in plan.items]
+    items = [item.model_copy(update=unweighted(item)) for item in plan.items]
     items.sort(key=lambda item: -item.riders_saved)
-    return plan.model_copy(update=plain(plan) | {"items": items})
+    return plan.model_copy(update=unweighted(plan) | {"items": items})

@@ -16,9 +16,11 @@ HourlyRates = Annotated[
 class SolveRequest(Input):
     model_config = example({"capacity": 10, "pickup_rates": [6, 0], "dropoff_rates": [0, 9]})
 
-    capacity: Capacity = Field(description="Docks.")
-    pickup_rates: HourlyRates = Field(description="Attempts an hour, one for each bin.")
-    dropoff_rates: HourlyRates = Field(description="As many as `pickup_rates`.")
+    capacity: Capacity = Field(description="The number of docks.")
+    pickup_rates: HourlyRates = Field(description="Attempted pickups an hour, for each bin.")
+    dropoff_rates: HourlyRates = Field(
+        description="Attempted dropoffs an hour, for the same bins."
+    )
     bin_minutes: BinMinutes = 60
     method: Literal["exact", "saa"] = Field("exact", description="`saa` averages sample paths.")
     samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES), Number] = Field(
@@ -30,8 +32,10 @@ class SolveRequest(Input):
 
 
 class SolveResult(BaseModel):
-    level: int = Field(description="The lowest best level.")
+    level: int = Field(description="The best level, or the lowest of several that tie.")
     expected_lost: float
     expected_lost_pickups: float
     expected_lost_dropoffs: float
-    curve: list[float] = Field(description="From each level, weighted by the two costs.")
+    curve: list[float] = Field(
+        description="The expected loss from each level, weighted by the costs."
+    )

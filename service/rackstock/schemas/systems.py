@@ -26,16 +26,17 @@ from rackstock.schemas.common import (
 
 @cache
 def zone_names() -> set[str]:
+    """Return the names of the IANA time zones that a system may use."""
     return available_timezones() - {"localtime", "Factory"}
 
 
-def _zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     if name not in zone_names():
         raise ValueError("use an IANA time zone, such as Europe/Oslo or America/New_York")
     return name
 
 
-Zone = Annotated[str, AfterValidator(_zone)]
+Zone = Annotated[str, AfterValidator(_check_zone)]
 Clock = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9](:00)?$")]
 BinMinutes = Annotated[int, AfterValidator(check_bin_minutes), Number]
 Holidays = Annotated[list[Day], Field(max_length=5000)]
@@ -50,21 +51,26 @@ SamplePower = Annotated[float, Field(ge=0, le=4), Number]
 
 
 class SystemSettings(BaseModel):
-    """How a system's racks are decided."""
+    """The settings that control how levels are chosen for a system's racks."""
 
     policy: Policy = Field("adaptive", description="How demand is learnt and the level chosen.")
-    bin_minutes: BinMinutes = Field(60, description="From 5 to 240; it must divide the day.")
+    bin_minutes: BinMinutes = Field(
+        60, description="The width of a time bin: 5 to 240, and a divisor of the day."
+    )
     pickup_cost: Cost = Field(1, description="What one lost pickup costs.")
     dropoff_cost: Cost = Field(1, description="What one lost dropoff costs.")
     holidays: Holidays = Field([], description="Dates to treat as weekend days.")
     country: Country | None = Field(
-        None, description="For public holidays and the weekend: `NO`, `CA-QC`."
+        None,
+        description="The country whose public holidays and weekend apply, such as `NO` or "
+        "`CA-QC`.",
     )
     weekend: Weekend | None = Field(
         None,
-        description="The weekly days off. Null follows `country`, or else is Saturday and Sunday.",
+        description="The weekly days off. Null means those of `country`, or else Saturday and "
+        "Sunday.",
     )
-    seed: Seed = Field(0, description="Of the sample paths.")
+    seed: Seed = Field(0, description="The random seed for sample paths.")
     sample_scale: SampleScale = Field(100, description="`paper` draws scale * days^power paths.")
     sample_power: SamplePower = Field(1, description="See `sample_scale`.")
 
@@ -96,14 +102,14 @@ class System(SystemSettings):
     timezone: str
     day_start: str
     newest_date: date | None = Field(description="The newest observed day.")
-    next_date: date = Field(description="The date that recommendations are for by default.")
+    next_date: date = Field(description="The default date for recommendations.")
     today: date = Field(description="The service day under way.")
     tomorrow: date = Field(description="The next service day to begin.")
-    warnings: list[str] = Field([], description="Doubts about the settings.")
+    warnings: list[str] = Field([], description="Possible mistakes in the settings.")
 
 
 class RackSettings(BaseModel):
-    """Any of the system's settings, for this rack alone. Null follows the system."""
+    """Settings that replace the system's for one rack. Null means the system's value."""
 
     policy: Policy | None = None
     bin_minutes: BinMinutes | None = None
@@ -125,7 +131,7 @@ class FormerCapacity(Input):
 
 
 class RackPatch(RackSettings, Resource):
-    """The fields to change; the others stay as they are. A null setting follows the system."""
+    """The fields to change; the others stay as they are. A null setting means the system's."""
 
     model_config = example({"overflow": True})
     read_only = frozenset({"bikes", "bikes_date", "counted_at", "closed"})
@@ -133,22 +139,30 @@ class RackPatch(RackSettings, Resource):
     id: RackRef | None = None
     capacity: Capacity | None = Field(None, description="Null infers it from bikes + docks.")
     capacity_inferred: StrictBool | None = Field(
-        None, description="As a GET showed it. With true, an unchanged `capacity` stays inferred."
+        None,
+        description="The value that a GET returned. If true, an unchanged `capacity` remains "
+        "inferred.",
     )
     former_capacities: Annotated[list[FormerCapacity], Field(max_length=1000)] | None = Field(
-        None, description="For past days. Null leaves them to the service, which notes each cut."
+        None,
+        description="The capacities on past days. With null, the service records each "
+        "reduction itself.",
     )
     name: Name | None = None
     lat: Annotated[float, Field(ge=-90, le=90), Number] | None = None
     lon: Annotated[float, Field(ge=-180, le=180), Number] | None = None
     aliases: list[RackRef] = Field(
-        [], max_length=50, description="Other ids that files use for it."
+        [], max_length=50, description="Other ids that files use for the rack."
     )
-    overflow: StrictBool = Field(False, description="It takes returns when it is full.")
+    overflow: StrictBool = Field(
+        False, description="Whether the rack takes returns when it is full."
+    )
     active: StrictBool = Field(True, description="False stops its recommendations.")
-    inactive_reason: Name | None = Field(None, description="Why, if it is not `active`.")
+    inactive_reason: Name | None = Field(None, description="Why the rack is not `active`.")
     moved_on: Day | None = Field(
-        None, description="Days before this are of another site. Station lists set it too."
+        None,
+        description="The date on which the rack moved to its present site. Station lists also "
+        "set it.",
     )
 
 
@@ -163,7 +177,9 @@ class RackPut(RackPatch):
 class Rack(RackSettings):
     id: str
     capacity: int | None
-    capacity_inferred: bool = Field(description="`capacity` was inferred from bikes + docks.")
+    capacity_inferred: bool = Field(
+        description="Whether `capacity` was inferred from bikes + docks."
+    )
     former_capacities: list[FormerCapacity] = []
     name: str | None
     lat: float | None
@@ -173,7 +189,9 @@ class Rack(RackSettings):
     active: bool
     inactive_reason: str | None
     moved_on: date | None
-    bikes: int | None = Field(description="Its newest count, moved on by the events since.")
+    bikes: int | None = Field(
+        description="The latest count of bikes, adjusted for the events since then."
+    )
     bikes_date: date | None = Field(description="The service day up to which `bikes` is known.")
     counted_at: datetime | None = Field(None, description="When that count was taken.")
-    closed: bool = Field(False, description="It was closed at its newest reading.")
+    closed: bool = Field(False, description="Whether the rack was closed at its latest reading.")

@@ -20,14 +20,16 @@ class WebhookCreate(Input):
 
 class Webhook(BaseModel):
     id: str
-    url: str = Field(description="Without its user, password and query.")
+    url: str = Field(description="The URL without its user, password and query.")
     events: list[Event]
-    active: bool = Field(True, description="False once its receiver has answered 410.")
+    active: bool = Field(
+        True, description="False once the receiver has responded with status 410."
+    )
     created_at: datetime
 
 
 class NewWebhook(Webhook):
-    secret: str = Field(description="To check signatures with. It is not shown again.")
+    secret: str = Field(description="The secret for checking signatures. It is not shown again.")
 
 
 class Delivery(BaseModel):
@@ -35,7 +37,7 @@ class Delivery(BaseModel):
     event: Event
     state: DeliveryState
     attempts: int
-    status: int | None = Field(description="The receiver's last answer.")
+    status: int | None = Field(description="The HTTP status of the receiver's last response.")
     error: str | None
     created_at: datetime
     next_attempt_at: datetime | None

@@ -1,10 +1,10 @@
-"""Tables, and the named queries on them. Start with `tables`, which says what is stored.
+"""The tables and their queries. Start at `tables.py`, which describes what is stored.
 
-`database` opens connections and transactions, `packing` gives the stored form of arrays, and
-`sql/` migrates and copies. Each other module or folder holds the queries of one subject. They
-take a connection first: the caller owns the transaction, and only a function that is named by a
-verb of change (`add`, `save`, `update`, `record`, `claim`, `delete`...) writes.
+`database.py` opens connections and transactions, `packing.py` defines the stored form of arrays,
+and `sql/` migrates and copies databases. Each other module holds the queries for one subject. A
+query takes a connection as its first argument, and the caller owns the transaction.
 
-A `pk` is our own key for a row, and an `id` the operator's. A `day` is `date.toordinal()` of a
-service day, and any other time is milliseconds since 1970 in UTC.
+A `pk`, or key, is a row's internal primary key, and an `id` is the identifier that the API shows.
+A `day` is `date.toordinal()` of a service day. Any other time is in milliseconds since 1970 in
+UTC. An answer is a rack's stored recommendation for a day, or the reason that it has none.
 """

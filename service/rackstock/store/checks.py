@@ -1,4 +1,4 @@
-"""How the latest check of each part of the service went, for all its processes to see."""
+"""The result of the latest health check of the worker and of the database."""
 
 from typing import Literal, NamedTuple
 
@@ -12,18 +12,18 @@ Part = Literal["worker", "database"]
 
 
 class Check(NamedTuple):
-    """When a part was last tried, and what was wrong if anything was."""
+    """When a part of the service was last checked, and the error if the check failed."""
 
     checked_at: int
     fault: str | None
 
 
 def record(connection: sa.Connection, part: Part, fault: str | None = None) -> None:
-    """Store that a part has just worked, or why it has not."""
+    """Store that a part of the service was checked just now, with the error if it failed."""
     upsert(connection, checks, [{"part": part, "checked_at": now(), "fault": fault}])
 
 
 def latest(connection: sa.Connection, part: Part) -> Check:
-    """A part that was never checked has no fault."""
+    """Return the latest check of a part of the service, or time 0 and no error if it has none."""
     query = sa.select(*checks.c["checked_at", "fault"]).where(checks.c.part == part)
     return Check(*connection.execute(query).first() or (0, None))

@@ -1,29 +1,33 @@
-"""Connections and transactions, alike on SQLite and PostgreSQL."""
+"""Connections, transactions and SQL helpers that work on both SQLite and PostgreSQL."""
 
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import unquote
 
 import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
-from rackstock.errors import DiskFullError, LockedError, UnavailableError
+from rackstock.errors import DiskFullError, LockedError, SetupError, UnavailableError
 from rackstock.store.sql.failures import FailureLog
-from rackstock.store.sql.urls import parse_url
 
 Item = TypeVar("Item")
 
+_URL_EXAMPLES = "such as sqlite:///rackstock.db or postgresql://user:password@host/name"
+# The first version with RETURNING.
+_OLDEST_SQLITE = (3, 35)
 _LOCK_WAIT_SECONDS = 60
-_TRIAL_WAIT_MILLIS = 250
-# Both databases bound the parameters of a statement; this is far below either bound.
-_MOST_IN_LIST = 5000
-# As libpq numbers it. Importing psycopg for the name would slow every start on SQLite.
+_TRY_WRITE_WAIT_MILLIS = 250
+# Both databases limit the parameters of a statement. This is far below either limit.
+_MAX_IN_LIST = 5000
+# libpq's code for binary results. Importing it from psycopg would slow every start on SQLite.
 _BINARY_FORMAT = 1
 _ENGINE_OPTIONS: dict[str, Any] = {
-    # An error's text would otherwise quote them, and they may hold a feed's credentials.
+    # Keep parameters out of error messages, since they may hold a feed's credentials.
     "hide_parameters": True,
     "json_serializer": lambda value: to_json(value).decode(),
     "json_deserializer": from_json,
@@ -38,12 +42,12 @@ class Database:
     """
 
     def __init__(self, url: str) -> None:
-        self.url = parse_url(url)
+        self.url = _parse_url(url)
         self.last_write_failed = False
-        """A write has met a failure of the database, and no `try_write` has worked since."""
+        """Whether the database has failed a write since `try_write` last succeeded."""
         self._failures = FailureLog()
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        # SQLite's own wait for the write lock sleeps and retries; threads queue better on this.
+        # SQLite waits for its write lock by sleeping and retrying. A thread lock wakes sooner.
         self._writer: AbstractContextManager[object] = nullcontext()
         self._held_connection: sa.Connection | None = None
         if self.is_sqlite:
@@ -68,25 +72,25 @@ class Database:
             sa.event.listen(self.engine, "before_cursor_execute", _choose_format, named=True)
 
     def __str__(self) -> str:
-        """The URL with no password or options, fit for a log."""
+        """Return the URL without its password or options, so that it is safe to log."""
         place = {name: self.url.query[name] for name in ("host", "port") if name in self.url.query}
         return self.url.set(query=place).render_as_string(hide_password=True)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        """A transaction whose queries all see one moment. It never waits for a writer."""
+        """Open a read transaction on a consistent snapshot. It never waits for a writer."""
         with self._failures.watch(), self.engine.connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
-            # psycopg forgets its prepared statements at a rollback.
+            # Commit, because psycopg discards its prepared statements at a rollback.
             connection.commit()
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        """A transaction that is committed, durably, if the block ends without an error."""
+        """Open a write transaction, which is committed if the block ends without an error."""
         try:
             with self._writer, self._failures.watch(), self.engine.begin() as connection:
                 if self.is_sqlite:
@@ -97,31 +101,34 @@ class Database:
             raise
 
     def try_write(self, change: Callable[[sa.Connection], None]) -> None:
-        """Make a small change, to see if that works. Raises `LockedError` rather than wait."""
+        """Run `change` in a transaction, to test that the database can be written.
+
+        Raises `LockedError` if another writer holds the lock for more than a moment.
+        """
         with self._failures.watch(but=LockedError), self.engine.connect() as connection:
             if self.is_sqlite:
-                # The pool must not get a connection back that will not wait.
+                # Keep this connection out of the pool, since its timeout is about to be shortened.
                 connection.detach()
-                connection.exec_driver_sql(f"PRAGMA busy_timeout = {_TRIAL_WAIT_MILLIS}")
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {_TRY_WRITE_WAIT_MILLIS}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
-                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {_TRIAL_WAIT_MILLIS}")
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {_TRY_WRITE_WAIT_MILLIS}")
             change(connection)
             connection.commit()
         self.last_write_failed = False
 
     @contextmanager
     def autocommit(self) -> Iterator[sa.Connection]:
-        """A connection on which each statement stands alone. On SQLite they do until a BEGIN."""
+        """Yield a connection that commits each statement, until a BEGIN is run on SQLite."""
         with self._failures.watch(), self.engine.connect() as connection:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="AUTOCOMMIT")
             yield connection
 
     def look_up(self, query: Callable[[sa.Connection], Item]) -> Item:
-        """Run one query with no transaction around it, which is the quickest way to read a row.
+        """Run `query` outside any transaction, which is the fastest way to read a row.
 
-        On SQLite it keeps a connection for the purpose, so call it from one thread only.
+        On SQLite this reuses one connection, so call it from one thread only.
         """
         if not self.is_sqlite:
             with self.autocommit() as connection:
@@ -138,7 +145,7 @@ class Database:
 
 
 def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that can be told what to do on a conflict."""
+    """Return an INSERT for the connection's database that supports ON CONFLICT clauses."""
     return (
         sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
     )
@@ -147,28 +154,76 @@ def insert_into(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | p
 def upsert(
     connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, object]]
 ) -> None:
-    """Insert rows, all with the same columns, replacing any with the same primary key."""
+    """Insert rows, updating any that exist with the same primary key.
+
+    All the rows must have the same columns.
+    """
     if not rows:
         return
     insert = insert_into(connection, table)
     key = table.primary_key.columns
-    fresh = {name: insert.excluded[name] for name in rows[0] if name not in key}
-    connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=fresh), rows)
+    updated = {name: insert.excluded[name] for name in rows[0] if name not in key}
+    connection.execute(insert.on_conflict_do_update(index_elements=list(key), set_=updated), rows)
 
 
-def batched(items: Sequence[Item], size: int = _MOST_IN_LIST) -> Iterator[Sequence[Item]]:
-    """The items in slices of at most `size`; by default, as many as one IN list may hold."""
+def batched(items: Sequence[Item], size: int = _MAX_IN_LIST) -> Iterator[Sequence[Item]]:
+    """Yield the items in slices of at most `size`. The default size fits in one SQL IN list."""
     for start in range(0, len(items), size):
         yield items[start : start + size]
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    """Set up a new SQLite connection: foreign keys, durable commits and a limit on the log."""
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
 
 def _choose_format(*, cursor: Any, context: Any, **_: object) -> None:
-    """PostgreSQL sends blobs as hexadecimal text, unless a query has the option `binary`."""
+    """Request binary results from PostgreSQL if the query has the execution option `binary`.
+
+    Otherwise PostgreSQL sends blobs as hexadecimal text.
+    """
     if context is not None and context.execution_options.get("binary"):
         cursor.format = _BINARY_FORMAT
+
+
+def _parse_url(text: str) -> sa.URL:
+    """Parse a SQLite or PostgreSQL URL, and select its driver. Raise `SetupError` if unusable."""
+    try:
+        url = sa.make_url(_hosts_to_query(text))
+    except (sa.exc.ArgumentError, ValueError):
+        raise SetupError(f"The database URL cannot be read. Give one {_URL_EXAMPLES}.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        # Without this, a database in SQL_ASCII would return all text as bytes.
+        query = {"client_encoding": "utf8", **url.query}
+        return url.set(drivername="postgresql+psycopg", query=query)
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise SetupError(f"The database must be a SQLite file or PostgreSQL, {_URL_EXAMPLES}.")
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and rackstock needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later. Use a newer Python, or PostgreSQL."
+        )
+    return url.set(drivername="sqlite", database=str(Path(str(url.database)).resolve()))
+
+
+def _hosts_to_query(text: str) -> str:
+    """Rewrite a libpq URL with several hosts in SQLAlchemy's form. Other URLs are unchanged.
+
+    >>> _hosts_to_query("postgresql://me@one:5433,[::1]/bikes?sslmode=require")
+    'postgresql://me@/bikes?host=one,::1&port=5433,&sslmode=require'
+    """
+    scheme, _, rest = text.partition("://")
+    address, _, query = rest.partition("?")
+    user, at, place = address.rpartition("@")
+    listed, _, name = place.partition("/")
+    if "," not in listed or not scheme.startswith("postgres"):
+        return text
+    hosts, ports = [], []
+    for each in listed.split(","):
+        host, _, port = each.rpartition(":") if ":" in each.rpartition("]")[2] else (each, "", "")
+        hosts.append(unquote(host.strip("[]")))
+        ports.append(port and str(int(port)))
+    options = [f"host={','.join(hosts)}", f"port={','.join(ports)}", query]
+    return f"{scheme}://{user}{at}/{name}?{'&'.join(filter(None, options))}"

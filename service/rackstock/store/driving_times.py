@@ -1,4 +1,4 @@
-"""What a routing server has said of a system's roads, kept so that it is asked only once."""
+"""A cache of the driving times that a routing server returned for each system."""
 
 import hashlib
 from typing import NamedTuple
@@ -19,11 +19,11 @@ Point = tuple[float, float]
 class RoadTimes(NamedTuple):
     points: list[Point]
     seconds: NDArray[np.float32]
-    """From each point (row) to each (column). Infinite with no road, and NaN if never asked."""
+    """From each point (row) to each (column). Infinite if no road exists, NaN if not fetched."""
 
 
 def load(connection: sa.Connection, system: System, server_url: str) -> RoadTimes:
-    """The times that are kept from this server; those of any other are of no use."""
+    """Return a system's cached driving times, or an empty table if none came from this server."""
     query = sa.select(driving_times.c.places, driving_times.c.seconds).where(
         driving_times.c.system_pk == system.pk, driving_times.c.server == _digest(server_url)
     )
@@ -35,7 +35,7 @@ def load(connection: sa.Connection, system: System, server_url: str) -> RoadTime
 
 
 def save(connection: sa.Connection, system: System, server_url: str, times: RoadTimes) -> None:
-    """Keep these times in place of any that the system had."""
+    """Replace a system's cached driving times."""
     row = {
         "system_pk": system.pk,
         "server": _digest(server_url),

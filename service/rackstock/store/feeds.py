@@ -1,4 +1,7 @@
-"""Each system's live feed, and its polls until their day is closed."""
+"""Each system's live feed, and its recent polls.
+
+After a day ends, it is closed: its polls are converted to rows of `records` and deleted.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
@@ -55,7 +58,7 @@ class FeedHealth(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class StoredPoll:
-    """One poll: a reading for each of `labels` (their keys), and the time between polls."""
+    """One poll: the keys of its `labels`, a reading for each, and the interval between polls."""
 
     interval: int
     labels: Ints
@@ -66,7 +69,7 @@ _SELECT = sa.select(*(feeds.c[field.name] for field in fields(Feed)))
 
 
 def find(connection: sa.Connection, system_pk: int) -> Feed | None:
-    """The system's feed, if it has one."""
+    """Return the system's feed, or None if it has none."""
     row = connection.execute(_SELECT.where(feeds.c.system_pk == system_pk)).first()
     return Feed(*row) if row else None
 
@@ -74,7 +77,7 @@ def find(connection: sa.Connection, system_pk: int) -> Feed | None:
 def register(
     connection: sa.Connection, system_pk: int, url: str, headers: dict[str, str], poll_seconds: int
 ) -> None:
-    """Give a system this feed, with a poll due at once. What earlier feeds recorded stays."""
+    """Set or replace a system's feed, and make a poll due at once. Recorded data is kept."""
     values = {"url": url, "headers": headers, "poll_seconds": poll_seconds, "next_poll_at": 0}
     values |= {"state": "pending", "failures": 0, "error": None, "listed_at": None}
     insert = insert_into(connection, feeds).values(system_pk=system_pk, **values)
@@ -82,7 +85,7 @@ def register(
 
 
 def record_health(connection: sa.Connection, system_pk: int, health: FeedHealth, now: int) -> None:
-    """Store how the poll that ended at `now` went."""
+    """Update a feed's status after a poll that ended at `now`."""
     change = feeds.update().where(feeds.c.system_pk == system_pk)
     connection.execute(change.values(polled_at=now, **health))
 
@@ -92,21 +95,21 @@ def delete(connection: sa.Connection, system_pk: int) -> None:
 
 
 def any_due(connection: sa.Connection, now: int) -> bool:
-    """Whether any system's feed is due a poll at `now`."""
+    """Return whether any system's feed is due to be polled at `now`."""
     return bool(connection.scalar(sa.select(sa.exists().where(feeds.c.next_poll_at <= now))))
 
 
 def claim_due(connection: sa.Connection, now: int, until: int) -> list[int]:
-    """Take the polls that are due, and return their systems' keys.
+    """Claim the feeds that are due to be polled, and return their systems' keys.
 
-    No other caller gets them before `until`, by when each poll will have set its own next time.
+    Their next poll is postponed to `until`, so that no other caller claims them meanwhile.
     """
     claim = feeds.update().where(feeds.c.next_poll_at <= now).values(next_poll_at=until)
     return list(connection.scalars(claim.returning(feeds.c.system_pk)))
 
 
 def add_poll(connection: sa.Connection, system_pk: int, time: int, poll: StoredPoll) -> None:
-    """Store a poll under its stamp. A second with the same stamp says nothing, and is dropped."""
+    """Store a poll under its timestamp, unless the system already has one with that timestamp."""
     order = poll.labels.argsort()
     columns = [poll.readings[name][order] for name in ("bikes", "docks", "flags")]
     content = packing.pack_array(
@@ -117,20 +120,20 @@ def add_poll(connection: sa.Connection, system_pk: int, time: int, poll: StoredP
 
 
 def first_poll_time(connection: sa.Connection, system_pk: int) -> int | None:
-    """The stamp of the oldest poll whose day has not been closed yet."""
+    """Return the time of the system's oldest stored poll, or None if it has none."""
     query = sa.select(sa.func.min(polls.c.time)).where(polls.c.system_pk == system_pk)
     found: int | None = connection.scalar(query)
     return found
 
 
 def polls_before(connection: sa.Connection, system_pk: int, end: int) -> list[StoredPoll]:
-    """The polls stamped before `end`, oldest first."""
+    """Return the system's polls from before the time `end`, oldest first."""
     query = sa.select(polls).where(polls.c.system_pk == system_pk, polls.c.time < end)
     return [_unpack(row) for row in connection.execute(query.order_by(polls.c.time))]
 
 
 def polls_from(connection: sa.Connection, system_pk: int, start: int) -> list[StoredPoll]:
-    """Return the polls from `start` on, oldest first, after the last one before `start`."""
+    """Return the last poll before the time `start` and all later polls, oldest first."""
     own = polls.c.system_pk == system_pk
     before = sa.select(sa.func.max(polls.c.time)).where(own, polls.c.time < start).correlate(None)
     first = sa.func.coalesce(before.scalar_subquery(), start)
@@ -141,7 +144,10 @@ def polls_from(connection: sa.Connection, system_pk: int, start: int) -> list[St
 def logs_by_label(
     polled: Sequence[StoredPoll], only: Collection[int] | None = None
 ) -> dict[int, Log]:
-    """Regroup polls, oldest first, into a log for every label or for `only` some, by key."""
+    """Regroup polls, given oldest first, into a log of readings for each label, by its key.
+
+    If `only` is given, return only the labels with those keys.
+    """
     if not polled:
         return {}
     interval = int(np.median([poll.interval for poll in polled]))
@@ -158,7 +164,7 @@ def logs_by_label(
 
 
 def newest_polls(connection: sa.Connection, system_pk: int) -> list[StoredPoll]:
-    """The newest poll of the open day; before it, if that one is stale, the last that was not."""
+    """Return the system's newest poll, preceded by its last fresh poll if the newest is stale."""
     own = polls.c.system_pk == system_pk
     newest = sa.select(sa.func.max(polls.c.time)).where(own).correlate(None)
     fresh = sa.select(feeds.c.fresh_at).where(feeds.c.system_pk == system_pk)
@@ -168,13 +174,13 @@ def newest_polls(connection: sa.Connection, system_pk: int) -> list[StoredPoll]:
 
 
 def count_polls(connection: sa.Connection, system_pk: int, end: int) -> int:
-    """How many polls are stamped before `end`."""
+    """Count the system's polls from before the time `end`."""
     query = sa.select(sa.func.count()).where(polls.c.system_pk == system_pk, polls.c.time < end)
     return connection.execute(query).scalar_one()
 
 
 def delete_polls(connection: sa.Connection, system_pk: int, end: int) -> None:
-    """Delete the polls stamped before `end`."""
+    """Delete the system's polls from before the time `end`."""
     connection.execute(polls.delete().where(polls.c.system_pk == system_pk, polls.c.time < end))
 
 

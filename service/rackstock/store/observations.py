@@ -1,4 +1,4 @@
-"""Days as operators posted them."""
+"""The days that operators posted, one row for each rack and date."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -20,11 +20,15 @@ from rackstock.store.tables import observations
 
 
 def _origin(day: int) -> int:
-    """An instant before the day begins in any zone."""
+    """Return the instant that a day's stored times are relative to.
+
+    It precedes the start of that day in every time zone.
+    """
     return (day - EPOCH_DAY - 1) * DAY
 
 
 def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
+    """Pack a posted day into a row of `tables.observations`."""
     origin = _origin(day.day)
     row: dict[str, object] = dict.fromkeys(("events", "readings", "bins", "visits"))
     if day.events is not None:
@@ -41,14 +45,14 @@ def _row(rack_pk: int, day: PostedDay) -> dict[str, object]:
 
 
 def save(connection: sa.Connection, days: Iterable[tuple[int, PostedDay]]) -> None:
-    """Store pairs of a rack's key and a posted day, replacing any for that rack and date."""
+    """Store (rack key, posted day) pairs, replacing any day with the same rack and date."""
     upsert(connection, observations, [_row(*each) for each in days])
 
 
 def load(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days
 ) -> dict[int, list[PostedDay]]:
-    """The days posted within `days`, oldest first, by the rack's key."""
+    """Return each rack's posted days within a range of days, oldest first, by rack key."""
     query = sa.select(observations).where(
         among(observations.c.rack_pk, rack_pks), observations.c.day.between(*days)
     )
@@ -74,7 +78,7 @@ def load(
 
 
 def count_readings(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
-    """How many readings a day was posted with, for each of the racks where it had any."""
+    """Count the readings posted for a day, by rack key. Racks with none are left out."""
     query = sa.select(observations.c.rack_pk, observations.c.readings).where(
         among(observations.c.rack_pk, rack_pks),
         observations.c.day == day,
@@ -82,14 +86,14 @@ def count_readings(connection: sa.Connection, rack_pks: Sequence[int], day: int)
     )
     counts = {}
     for pk, readings in connection.execute(query):
-        # Posting a day again is how a damaged one is mended, so that must not stop it.
+        # Ignore a corrupt row, since posting the day again is the way to repair it.
         with suppress(ZstdError, ValueError):
             counts[pk] = len(packing.unpack_readings(readings, _origin(day)))
     return counts
 
 
 def unobserved(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> set[int]:
-    """Return the racks for which a day was posted with `observed` false."""
+    """Return the keys of the racks for which this day was posted with `observed` false."""
     query = sa.select(observations.c.rack_pk).where(
         observations.c.day == day, observations.c.observed.is_(False)
     )
@@ -99,7 +103,7 @@ def unobserved(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> 
 def under_another_day_start(
     connection: sa.Connection, system: System, rack_pks: Sequence[int], days: Days
 ) -> set[int]:
-    """The racks for which one of these days was posted when the system had another day start."""
+    """Return the keys of the racks with a day in this range posted under another `day_start`."""
     query = sa.select(observations.c.rack_pk).where(
         observations.c.day.between(*days), observations.c.day_start != system.day_start
     )
@@ -107,13 +111,13 @@ def under_another_day_start(
 
 
 def delete(connection: sa.Connection, rack_pk: int, day: int) -> bool:
-    """Delete a rack's posted day. Returns whether there was one."""
+    """Delete a rack's posted day. Return whether it existed."""
     key = (observations.c.rack_pk == rack_pk) & (observations.c.day == day)
     return connection.execute(observations.delete().where(key)).rowcount > 0
 
 
 def extents(connection: sa.Connection, rack_pks: Sequence[int], since: int = 0) -> dict[int, Days]:
-    """Return each rack's first and last posted day, of those from the day `since` on."""
+    """Return each rack's first and last posted day, by rack key, ignoring days before `since`."""
     day, rack = observations.c.day, observations.c.rack_pk
     query = sa.select(rack, sa.func.min(day), sa.func.max(day)).group_by(rack)
     rows = connection.execute(query.where(among(rack, rack_pks), day >= since))

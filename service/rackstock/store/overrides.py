@@ -1,4 +1,4 @@
-"""Overrides, and what they add up to for a rack and day."""
+"""Stored overrides, and their combined effect on a rack and day."""
 
 import math
 import secrets
@@ -37,12 +37,12 @@ class StoredOverride(NamedTuple):
 
     @property
     def days(self) -> Days:
-        """Its first and last day, even if it has no end."""
+        """Return the override's first and last day. With no end, the last is the largest date."""
         return self.first_day, self.last_day or ALL_DAYS[1]
 
 
 class Overrides:
-    """All of a system's overrides. `rows` has them oldest first."""
+    """All of a system's overrides, indexed by rack. `rows` lists them oldest first."""
 
     def __init__(self, rows: Sequence[StoredOverride]) -> None:
         self.rows = rows
@@ -53,7 +53,7 @@ class Overrides:
                 self._by_rack[rack_id].append(row)
 
     def on(self, rack_id: str, day: int) -> Steering:
-        """The joint effect of those that hold for a rack on a day."""
+        """Return the combined effect of the overrides that apply to a rack on a day."""
         rows = [row for row in self._of_rack(rack_id) if row.days[0] <= day <= row.days[1]]
         if not rows:
             return UNSTEERED
@@ -69,7 +69,7 @@ class Overrides:
         )
 
     def learnt_from(self, rack_id: str, days: Ints) -> Mask:
-        """For each of a rack's days, whether it is neither closed nor ignored."""
+        """Return a mask of the `days` on which no override closes the rack or ignores its data."""
         kept = np.ones(len(days), bool)
         for row in self._of_rack(rack_id):
             if row.closed or row.ignore:
@@ -84,7 +84,7 @@ _COLUMNS = [overrides.c[name] for name in StoredOverride._fields]
 
 
 def of_system(connection: sa.Connection, system: System) -> Overrides:
-    """Every override of a system, those that have ended included."""
+    """Return all of a system's overrides, including those that have ended."""
     query = sa.select(*_COLUMNS).where(overrides.c.system_pk == system.pk).order_by(overrides.c.pk)
     return Overrides([StoredOverride(*row) for row in connection.execute(query)])
 
@@ -97,7 +97,10 @@ def create(
     last_day: int | None,
     effects: OverrideEffects,
 ) -> StoredOverride:
-    """Store an override of some `racks` by id, or of all. With no `last_day` it has no end."""
+    """Store an override and return it. `racks` lists ids, or is None for every rack.
+
+    If `last_day` is None, the override has no end.
+    """
     insert = overrides.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -111,14 +114,14 @@ def create(
 
 
 def delete(connection: sa.Connection, system: System, override_id: str) -> StoredOverride | None:
-    """Returns the override that was deleted, if the system had one with that id."""
+    """Delete an override and return it, or return None if the system has none with this id."""
     which = (overrides.c.system_pk == system.pk) & (overrides.c.id == override_id)
     row = connection.execute(overrides.delete().where(which).returning(*_COLUMNS)).first()
     return StoredOverride(*row) if row else None
 
 
 def remove_rack(connection: sa.Connection, system: System, rack_id: str) -> None:
-    """Take a rack off every override that names it, and delete those that named no other."""
+    """Remove a rack from every override that lists it. Delete any that listed only this rack."""
     for override in of_system(connection, system).rows:
         if override.racks and rack_id in override.racks:
             others = [other for other in override.racks if other != rack_id]

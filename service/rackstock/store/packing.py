@@ -1,6 +1,6 @@
-"""The stored form of arrays. Released data is in these forms: never change one, add another.
+"""The binary formats of stored arrays. All numbers are little-endian.
 
-All numbers are little-endian.
+Existing databases hold these formats, so never change one. Add a new format instead.
 """
 
 import threading
@@ -14,7 +14,7 @@ from rackstock.model.reconciliation.entries import ENTRY, Entries
 from rackstock.model.units import Floats
 
 LONGEST_RUN = 2**32 - 1
-"""Milliseconds from a blob's origin to its last time: a little over 49 days."""
+"""The most milliseconds from a blob's origin to its last time: a little over 49 days."""
 
 _STORED_EVENT = np.dtype(
     [("offset", "<u4"), ("kind", "u1"), ("trip", "<u4"), ("other_end", "<u4")]
@@ -23,7 +23,7 @@ _ENTRY_FIELDS = ("kind", "trip", "bikes", "docks", "flags", "move")
 
 
 class _Codecs(threading.local):
-    """Making one costs more than a small blob does, and threads cannot share one."""
+    """Each thread's compressor and decompressor, which are slow to create and not thread-safe."""
 
     def __init__(self) -> None:
         self.compressor = zstandard.ZstdCompressor(level=1)
@@ -34,7 +34,7 @@ _CODECS = _Codecs()
 
 
 def compress(content: bytes) -> bytes:
-    """Compress to one Zstandard frame, quickly rather than tightly."""
+    """Compress bytes to one Zstandard frame, favouring speed over size."""
     return _CODECS.compressor.compress(content)
 
 
@@ -43,7 +43,10 @@ def decompress(blob: bytes) -> bytes:
 
 
 def pack_events(events: Events, origin: int) -> bytes:
-    """13 bytes an event, timed from `origin`. Not compressed, since most of them are hashes."""
+    """Encode events in 13 bytes each, with times relative to `origin`.
+
+    The result is not compressed, since most of its bytes are hashes.
+    """
     stored = np.empty(len(events), _STORED_EVENT)
     stored["offset"] = events["time"] - origin
     for name in ("kind", "trip", "other_end"):
@@ -52,21 +55,24 @@ def pack_events(events: Events, origin: int) -> bytes:
 
 
 def unpack_events(blob: bytes, origin: int) -> Events:
-    """The inverse of `pack_events`, given the same origin."""
+    """Decode the result of `pack_events`, given the same origin."""
     events: Events = np.frombuffer(blob, _STORED_EVENT).astype(EVENT)
     events["time"] += origin
     return events
 
 
 def pack_readings(readings: Readings, origin: int) -> bytes:
-    """Time from `origin`, bikes, bikes + docks and flags, each as its steps: most are zero."""
+    """Encode readings as compressed, delta-encoded columns, with times relative to `origin`.
+
+    The columns are time, bikes, bikes + docks and flags. Most of their differences are zero.
+    """
     bikes = readings["bikes"]
     columns = [readings["time"] - origin, bikes, bikes + readings["docks"], readings["flags"]]
     return pack_array(np.diff(columns, prepend=0), "<u4")
 
 
 def unpack_readings(blob: bytes, origin: int) -> Readings:
-    """The inverse of `pack_readings`, given the same origin."""
+    """Decode the result of `pack_readings`, given the same origin."""
     steps = unpack_array(blob, "<u4").reshape(4, -1)
     columns = steps.cumsum(axis=1, dtype=np.uint32)
     _, bikes, size, flags = columns.view(np.int32)
@@ -74,13 +80,13 @@ def unpack_readings(blob: bytes, origin: int) -> Readings:
 
 
 def pack_entries(entries: Entries, origin: int) -> bytes:
-    """Time from `origin` as its steps, then each other field, as columns of 32 bits."""
+    """Encode entries as compressed 32-bit columns, with times delta-encoded from `origin`."""
     steps = np.diff(entries["time"], prepend=origin)
     return pack_array(np.array([steps, *(entries[name] for name in _ENTRY_FIELDS)]), "<u4")
 
 
 def unpack_entries(blob: bytes, origin: int) -> Entries:
-    """The inverse of `pack_entries`, given the same origin."""
+    """Decode the result of `pack_entries`, given the same origin."""
     steps, *columns = unpack_array(blob, "<u4").reshape(1 + len(_ENTRY_FIELDS), -1)
     entries = np.empty(len(steps), ENTRY)
     entries["time"] = steps.cumsum(dtype=np.int64) + origin
@@ -90,19 +96,22 @@ def unpack_entries(blob: bytes, origin: int) -> Entries:
 
 
 def pack_array(values: NDArray[np.generic], dtype: DTypeLike) -> bytes:
-    """Numbers as `dtype`: all their first bytes, then all second bytes and so on, compressed."""
+    """Convert an array to `dtype`, shuffle its bytes and compress it.
+
+    Shuffling puts every number's first byte first, then every second byte, and so on.
+    """
     flat = np.ascontiguousarray(values.astype(dtype)).reshape(-1, 1)
     return compress(flat.view(np.uint8).T.tobytes())
 
 
 def unpack_array(blob: bytes, dtype: DTypeLike) -> NDArray[np.generic]:
-    """The inverse of `pack_array`, but flat: the shape is not stored."""
+    """Decode the result of `pack_array` as a flat array, since the shape is not stored."""
     planes = np.frombuffer(decompress(blob), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
 
 
 def pack_floats(values: Floats) -> bytes:
-    """Plain doubles, for a short array that is read often."""
+    """Encode an array as uncompressed doubles, which suits a short array that is read often."""
     return values.astype("<f8").tobytes()
 
 

@@ -1,4 +1,4 @@
-"""Racks, and the marks that say which of them the worker owes an answer."""
+"""Racks, and the columns that track whether their tallies and recommendations are up to date."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -13,13 +13,13 @@ from rackstock.store.systems import System
 from rackstock.store.tables import racks, recommendations
 
 Days = tuple[int, int]
-"""A first and a last day."""
+"""A range of days: the first and the last, inclusive."""
 ALL_DAYS: Days = (1, date.max.toordinal())
 
 MAX_ATTEMPTS = 12
-"""After so many tries at one rack's answer, only new data or a new day brings another."""
+"""After this many attempts at a rack, the worker retries only on new data or a new day."""
 FAILING_AFTER = 3
-"""After so many errors nobody waits for the rack any more, though it is still tried."""
+"""After this many failed attempts, requests stop waiting for a rack. The worker still retries."""
 
 Withdrawal = Literal["not_in_feed", "not_installed", "at_origin"]
 """Why a feed or a station list takes a rack out of use."""
@@ -66,11 +66,14 @@ class Rack(NamedTuple):
 
     @property
     def inactive(self) -> str | None:
-        """Why it gets no recommendation, if it is out of use. The operator's word comes first."""
+        """Return why the rack is out of use, or None if it is in use.
+
+        The operator's own reason takes precedence over one from a feed or a station list.
+        """
         return self.switched_off or (self.withdrawn and WITHDRAWAL_REASONS[self.withdrawn])
 
     def capacity_on(self, day: int) -> int | None:
-        """The capacity that it was given for a day, which may be before it was made smaller."""
+        """Return the rack's configured capacity on a day, allowing for later reductions."""
         former = (
             capacity for last_day, capacity in self.former_capacities or () if day <= last_day
         )
@@ -78,7 +81,7 @@ class Rack(NamedTuple):
 
 
 class RackColumns(TypedDict, total=False):
-    """Values to write to some columns of `tables.racks`, which says what each means."""
+    """Values for some columns of `tables.racks`, where each column is described."""
 
     id: str
     name: str | None
@@ -114,7 +117,7 @@ _BY_ID = _SELECT.where(
 
 
 def missing(system_id: str, rack_id: str) -> NotFoundError:
-    """The error to raise for a rack that does not exist."""
+    """Return the error to raise for a rack that does not exist."""
     return NotFoundError(
         f"System {system_id!r} has no rack {rack_id!r}. "
         f"Create it with PUT /v1/systems/{system_id}/racks/{rack_id}."
@@ -122,14 +125,14 @@ def missing(system_id: str, rack_id: str) -> NotFoundError:
 
 
 def get(connection: sa.Connection, system: System, rack_id: str) -> Rack:
-    """The rack with this id. Raises `NotFoundError`."""
+    """Return the rack with this id. Raise `NotFoundError` if there is none."""
     if rack := by_id(connection, system, [rack_id]).get(rack_id):
         return rack
     raise missing(system.id, rack_id)
 
 
 def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict[str, Rack]:
-    """Those of the racks with these ids that exist."""
+    """Return the system's racks with these ids, by id. Unknown ids are left out."""
     rows = (
         row
         for part in batched(ids)
@@ -139,9 +142,9 @@ def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict
 
 
 def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) -> list[Rack]:
-    """The racks with these keys, in order of key.
+    """Return the racks with these keys, in order of key.
 
-    With `lock`, other writers of them wait for this transaction. The order prevents a deadlock.
+    With `lock`, lock their rows until the transaction ends. The fixed order prevents deadlocks.
     """
     query = _SELECT.where(among(racks.c.pk, pks)).order_by(racks.c.pk)
     rows = connection.execute(query.with_for_update(key_share=True) if lock else query)
@@ -151,13 +154,16 @@ def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) 
 def page(
     connection: sa.Connection, system: System, *, after: str = "", limit: int | None = None
 ) -> list[Rack]:
-    """Up to `limit` of a system's racks, in order of id, beginning after the id `after`."""
+    """Return up to `limit` of a system's racks whose ids come after `after`, in order of id."""
     query = _SELECT.where(racks.c.system_pk == system.pk, racks.c.id > after)
     return [Rack(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
 
 
 def keys(connection: sa.Connection, system: System, *, young: bool = False) -> dict[str, int]:
-    """The key of each rack by its id; with `young`, of those that use the system's profile."""
+    """Return the key of each of a system's racks, by rack id.
+
+    With `young`, return only racks with so little data that they use the system's demand profile.
+    """
     query = sa.select(racks.c.id, racks.c.pk).where(racks.c.system_pk == system.pk)
     return {
         row.id: row.pk
@@ -166,7 +172,7 @@ def keys(connection: sa.Connection, system: System, *, young: bool = False) -> d
 
 
 def create(connection: sa.Connection, system: System, rows: Sequence[RackColumns]) -> list[int]:
-    """Store new racks, which must all give the same columns. Returns their keys."""
+    """Insert racks and return their keys. All the rows must have the same columns."""
     if not rows:
         return []
     insert = racks.insert().values(system_pk=system.pk).returning(racks.c.pk)
@@ -174,11 +180,11 @@ def create(connection: sa.Connection, system: System, rows: Sequence[RackColumns
 
 
 def update(connection: sa.Connection, changes: dict[int, RackColumns]) -> None:
-    """Set columns of racks, given by key."""
-    alike: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    """Update racks. `changes` maps a rack's key to its new column values."""
+    by_columns: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for pk, values in changes.items():
-        alike.setdefault(tuple(values), []).append({"key": pk, **values})
-    for rows in alike.values():
+        by_columns.setdefault(tuple(values), []).append({"key": pk, **values})
+    for rows in by_columns.values():
         connection.execute(racks.update().where(racks.c.pk == sa.bindparam("key")), rows)
 
 
@@ -187,7 +193,10 @@ def delete(connection: sa.Connection, pks: Sequence[int]) -> None:
 
 
 def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Days | None) -> None:
-    """Mark the racks' answers as out of date as of `revision`, and their tallies of `days`."""
+    """Set the racks' revision, which makes their stored recommendations out of date.
+
+    If `days` is given, also add those days to the range whose tallies must be recomputed.
+    """
     values: dict[str, Any] = {"revision": revision}
     if days:
         first, last = racks.c.dirty_first, racks.c.dirty_last
@@ -197,7 +206,10 @@ def touch(connection: sa.Connection, pks: Sequence[int], revision: int, days: Da
 
 
 def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list[int]:
-    """Mark the racks as waiting for a job. Returns those that were not: enqueue one for them."""
+    """Mark racks as having a queued job, and return the keys of those not already marked.
+
+    The caller must enqueue a job for the returned racks. Their attempts and errors are reset.
+    """
     mark = racks.update().values(queued_at=now, attempts=0, error=None).returning(racks.c.pk)
     return sorted(
         connection.scalars(mark.where(among(racks.c.pk, pks), racks.c.queued_at.is_(None)))
@@ -205,17 +217,17 @@ def mark_queued(connection: sa.Connection, pks: Sequence[int], now: int) -> list
 
 
 def begin_attempt(connection: sa.Connection, pks: Sequence[int], *, dequeue: bool) -> None:
-    """Count a try at the racks' answers.
+    """Add one to the racks' count of attempts at computing a recommendation.
 
-    With `dequeue` it is the job that `mark_queued` spoke of. From here on a write enqueues a new
-    one, since this one may already have read the data.
+    With `dequeue`, also clear the mark of `mark_queued`. A later write then enqueues a new job,
+    since the running job may already have read the data.
     """
     count = racks.update().where(among(racks.c.pk, pks)).values(attempts=racks.c.attempts + 1)
     connection.execute(count.values(queued_at=None) if dequeue else count)
 
 
 def is_behind(day: int) -> sa.ColumnElement[bool]:
-    """The condition that a rack lacks an answer for `day` from its newest data."""
+    """Return the SQL condition that a rack's recommendation for `day` is missing or outdated."""
     return ~sa.exists().where(
         recommendations.c.rack_pk == racks.c.pk,
         recommendations.c.day == day,
@@ -226,7 +238,11 @@ def is_behind(day: int) -> sa.ColumnElement[bool]:
 def behind(
     connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
 ) -> dict[int, int]:
-    """The attempts so far at each of some racks, or of all, that is owed an answer for `day`."""
+    """Return the racks that need a new recommendation for `day`, as attempts so far by rack key.
+
+    Only the racks in `pks` are considered, if it is given. Racks with no attempts left are
+    omitted.
+    """
     query = sa.select(racks.c.pk, racks.c.attempts).where(
         some_or_all(system, pks), racks.c.attempts < MAX_ATTEMPTS, is_behind(day)
     )
@@ -236,16 +252,19 @@ def behind(
 def any_awaited(
     connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
 ) -> bool:
-    """Whether an answer for `day` that is worth waiting for has yet to come."""
+    """Return whether any rack, other than a failing one, needs a new recommendation for `day`.
+
+    Only the racks in `pks` are considered, if it is given.
+    """
     awaited = _NOT_FAILING & is_behind(day)
-    # Racks are answered in key order, so through most of a night the last one settles it.
+    # The worker goes in key order, so checking only the last rack is usually enough.
     if pks and len(pks) > 1 and _any(connection, system, [max(pks)], awaited):
         return True
     return _any(connection, system, pks, awaited)
 
 
 def count_behind(connection: sa.Connection, system: System) -> int:
-    """How many racks lack a current answer for the system's next day."""
+    """Count the racks whose recommendation for the default date is missing or out of date."""
     query = sa.select(sa.func.count()).select_from(racks)
     return connection.execute(
         query.where(racks.c.system_pk == system.pk, is_behind(system.next_day))
@@ -253,18 +272,21 @@ def count_behind(connection: sa.Connection, system: System) -> int:
 
 
 def any_young(connection: sa.Connection, system: System, pks: Sequence[int] | None = None) -> bool:
-    """Whether any of these racks, or of all the system's, starts from the system's profile."""
+    """Return whether any rack has so little data that it uses the system's demand profile.
+
+    Only the racks in `pks` are considered, if it is given.
+    """
     return _any(connection, system, pks, racks.c.young)
 
 
 def newest_revision(connection: sa.Connection, system: System) -> int:
-    """The revision of the last write that affected any of the system's racks."""
+    """Return the highest revision of any of the system's racks, or 0 if it has no racks."""
     query = sa.select(sa.func.max(racks.c.revision)).where(racks.c.system_pk == system.pk)
     return connection.scalar(query) or 0
 
 
 def any_dirty(connection: sa.Connection, system: System) -> bool:
-    """Whether some tallies that are worth waiting for are out of date."""
+    """Return whether any of the system's racks, other than a failing one, has outdated tallies."""
     return _any(connection, system, None, _NOT_FAILING & racks.c.dirty_first.is_not(None))
 
 
@@ -274,12 +296,12 @@ def _any(
     pks: Sequence[int] | None,
     condition: sa.ColumnElement[bool],
 ) -> bool:
-    """Whether any of these racks, or with None of all the system's, meets the condition."""
+    """Return whether any rack in `pks`, or in the system if that is None, meets the condition."""
     return bool(
         connection.scalar(sa.select(sa.exists().where(some_or_all(system, pks), condition)))
     )
 
 
 def some_or_all(system: System, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
-    """Return the condition that a rack has one of these keys or, with None, is the system's."""
+    """Return the SQL condition that a rack is in `pks`, or in the system if that is None."""
     return racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)

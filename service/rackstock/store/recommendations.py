@@ -1,6 +1,6 @@
-"""What the worker answered, for each rack and day."""
+"""The worker's answers: for each rack and day, a recommendation or the reason for having none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
@@ -39,12 +39,12 @@ class Summary(TypedDict):
     policy: NotRequired[str]
     samples: NotRequired[int]
     days_observed: NotRequired[int]
-    # The API has neither: they tell, whenever the answer is read, how old its data is.
+    # The API does not show the fields below. These two give the age of the answer's data.
     newest_day: NotRequired[int | None]
     newest_trip_day: NotRequired[int | None]
-    # Nor has it this: riders lost from each level up to `usable_docks`, if a cost is not 1.
+    # The riders lost from each level up to `usable_docks`. Present only if a cost is not 1.
     unweighted_curve: NotRequired[list[float]]
-    # Nor this: `Stock.usable_docks` and `Stock.closed` when the answer was made.
+    # `Stock.usable_docks` and `Stock.closed` at the time that the answer was computed.
     last_reading: NotRequired[tuple[int | None, bool]]
     # The `warnings` as codes with parameters. Answers of earlier releases lack them.
     notices: NotRequired[list[StoredNotice]]
@@ -63,7 +63,7 @@ class AnswerRow(TypedDict):
 
 
 class Answer(NamedTuple):
-    """A rack, and what the worker has said of it for one day, if anything."""
+    """A rack's state and its stored recommendation for one day, whose fields may be None."""
 
     rack_pk: int
     rack: str
@@ -79,12 +79,12 @@ class Answer(NamedTuple):
 
     @property
     def is_behind(self) -> bool:
-        """There is no answer, or the rack has newer data than it was made from."""
+        """Return whether the recommendation is missing, or older than the rack's data."""
         return self.revision is None or self.revision < self.rack_revision
 
     @property
     def notices(self) -> list[Notice]:
-        """The stored warnings or, if the answer has no level, the reason for that."""
+        """Return the stored warnings or, if there is no level, the reason for that."""
         if self.summary is None:
             return []
         if "notices" in self.summary:
@@ -94,7 +94,7 @@ class Answer(NamedTuple):
 
     @property
     def is_failing(self) -> bool:
-        """The worker has failed on the rack so often that nobody waits for it."""
+        """Return whether the worker has failed on the rack so often that requests stop waiting."""
         return self.attempts >= (FAILING_AFTER if self.error else MAX_ATTEMPTS)
 
 
@@ -105,7 +105,11 @@ def to_row(
     summary: Summary,
     answer: tuple[int, Floats, RateEstimates] | None = None,
 ) -> AnswerRow:
-    """`answer` is the level, curve and rates. Without one, the summary's warning says why."""
+    """Pack a rack's recommendation for a day into a row for `save`.
+
+    `answer` holds the level, the loss curve and the rates. It is None if the rack gets no level,
+    and the summary's warning then gives the reason.
+    """
     row = AnswerRow(
         rack_pk=rack_pk,
         day=day,
@@ -118,7 +122,8 @@ def to_row(
     if answer is None:
         return row
     level, curve, rates = answer
-    # The ends of an interval need few digits, and the zeros in place of the others compress.
+    # Interval bounds need little precision, and rounding them to float32 makes them compress
+    # better.
     low, high = rates.low.astype(np.float32), rates.high.astype(np.float32)
     stacked = np.stack([rates.rate, low, high, rates.counts, rates.exposure])
     return row | {
@@ -129,7 +134,7 @@ def to_row(
 
 
 def save(connection: sa.Connection, rows: Sequence[AnswerRow]) -> None:
-    """Store answers, replacing any for the same rack and day."""
+    """Store recommendations, replacing any for the same rack and day."""
     upsert(connection, recommendations, rows)
 
 
@@ -142,6 +147,7 @@ def _answer_columns(*, curves: bool) -> list[sa.ColumnElement[Any]]:
 
 
 def _of_rack(day: sa.ColumnElement[int] | int) -> sa.ColumnElement[bool]:
+    """Return the SQL condition that joins a rack to its recommendation for `day`."""
     return (recommendations.c.rack_pk == racks.c.pk) & (recommendations.c.day == day)
 
 
@@ -155,9 +161,10 @@ def page(
     only: Sequence[int] | None = None,
     curves: bool = False,
 ) -> list[Answer]:
-    """Up to `limit` racks in order of id, after the id `after`, each with its answer for `day`.
+    """Return up to `limit` racks with ids after `after`, each with its recommendation for `day`.
 
-    If `only` is given, it lists the keys of the racks to consider.
+    The racks are in order of id. `only` restricts them to these keys, and `curves` also loads each
+    loss curve.
     """
     query = (
         sa.select(*_answer_columns(curves=curves))
@@ -169,6 +176,7 @@ def page(
 
 @cache
 def _lookup() -> sa.Select[*tuple[Any, ...]]:
+    """Return the query that `find` runs."""
     day = sa.func.coalesce(sa.bindparam("day", type_=sa.Integer), systems.c.newest_day + 1)
     return (
         sa.select(*SYSTEM_COLUMNS, *_answer_columns(curves=True))
@@ -181,9 +189,10 @@ def _lookup() -> sa.Select[*tuple[Any, ...]]:
 def find(
     connection: sa.Connection, system_id: str, rack_id: str, day: int | None
 ) -> tuple[System, Answer] | None:
-    """A system and one rack's answer, in one query; None if either does not exist.
+    """Return a system and one rack's recommendation for a day, using a single query.
 
-    With no `day`, the answer is for the day after the system's newest, if it has one.
+    Returns None if the system or the rack does not exist. If `day` is None, it is the day after
+    the system's newest observed day.
     """
     row = connection.execute(_lookup(), {"system": system_id, "rack": rack_id, "day": day}).first()
     split = len(SYSTEM_COLUMNS)
@@ -191,7 +200,7 @@ def find(
 
 
 def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
-    """The revision behind each rack's answer for a day, for those that have one."""
+    """Return the revision of each rack's stored recommendation for a day, by rack key."""
     query = sa.select(recommendations.c.rack_pk, recommendations.c.revision).where(
         among(recommendations.c.rack_pk, rack_pks), recommendations.c.day == day
     )
@@ -199,7 +208,7 @@ def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> di
 
 
 class LastReading(NamedTuple):
-    """What a rack's newest reading showed when its answer for a coming day was made."""
+    """What a rack's latest reading showed when a recommendation for a future day was computed."""
 
     rack_pk: int
     overflow: bool
@@ -218,19 +227,19 @@ _LAST_READINGS = (
 def last_readings(
     connection: sa.Connection, rack_pks: Sequence[int], today: int
 ) -> list[LastReading]:
-    """Return what each of the racks' levels for the days after `today` is based on."""
+    """Return the reading that each of the racks' recommendations after `today` was based on."""
     rows = connection.execute(_LAST_READINGS, {"pks": rack_pks, "today": today})
     return list(map(LastReading._make, rows))
 
 
 def expire(connection: sa.Connection, rack_pks: Sequence[int], today: int) -> None:
-    """Mark the racks' answers for the days after `today` as out of date."""
+    """Mark the racks' recommendations for the days after `today` as out of date."""
     coming = among(recommendations.c.rack_pk, rack_pks), recommendations.c.day > today
     connection.execute(recommendations.update().where(*coming).values(revision=-1))
 
 
 def rates(connection: sa.Connection, rack_pk: int, day: int) -> RateEstimates:
-    """The rates behind a rack's answer for a day. That answer must have a level."""
+    """Return the demand rates stored with a rack's recommendation for a day, which must exist."""
     query = sa.select(recommendations.c.rates).where(
         recommendations.c.rack_pk == rack_pk, recommendations.c.day == day
     )
@@ -240,7 +249,10 @@ def rates(connection: sa.Connection, rack_pk: int, day: int) -> RateEstimates:
 def mean_rates(
     connection: sa.Connection, system: System, day: int, only: Sequence[int] | None = None
 ) -> dict[int, Floats]:
-    """`Rates.rate` for a day, by the key of each rack whose answer has a level."""
+    """Return the estimated pickup and dropoff rates by bin for a day, by rack key.
+
+    Racks with no recommended level are left out. `only` restricts the racks to these keys.
+    """
     query = (
         sa.select(racks.c.pk, recommendations.c.rates)
         .join_from(racks, recommendations, _of_rack(day))
@@ -256,7 +268,10 @@ def _unpack_rates(packed: bytes) -> RateEstimates:
 def past_levels(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days
 ) -> dict[tuple[int, int], tuple[int, int, int]]:
-    """The level and the band's ends, by rack and day."""
+    """Return each recommendation in a range as (level, band low, band high), by (rack key, day).
+
+    Days with no level are left out.
+    """
     band = recommendations.c.summary["band"].label("band")
     query = sa.select(*recommendations.c["rack_pk", "day", "level"], band).where(
         among(recommendations.c.rack_pk, rack_pks),
@@ -267,3 +282,21 @@ def past_levels(
         (row.rack_pk, row.day): (row.level, row.band["low"], row.band["high"])
         for row in connection.execute(query)
     }
+
+
+class PastRecommendation(NamedTuple):
+    day: int
+    level: int
+    summary: Summary
+    curve: bytes
+
+
+def history(connection: sa.Connection, rack_pk: int) -> Iterator[PastRecommendation]:
+    """Yield a rack's stored recommendations that have a level, oldest first."""
+    query = sa.select(*recommendations.c["day", "level", "summary", "curve"]).where(
+        recommendations.c.rack_pk == rack_pk, recommendations.c.level.is_not(None)
+    )
+    return (
+        PastRecommendation(*row)
+        for row in connection.execute(query.order_by(recommendations.c.day))
+    )

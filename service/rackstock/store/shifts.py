@@ -21,7 +21,7 @@ from rackstock.store.tables import shifts, stop_reports
 
 
 class PlannedStop(BaseModel):
-    """Stored as JSON, with the rack as it was named and placed at the time."""
+    """A stop in a stored plan, with the rack's name and position at the time of planning."""
 
     rack: str
     name: str | None
@@ -31,7 +31,7 @@ class PlannedStop(BaseModel):
     move: int
     level: int
     riders: list[float]
-    """The riders that the rack would lose from each level, which values any other move."""
+    """The riders that the rack would lose from each level, for valuing an unplanned move."""
 
 
 class PlannedRoute(BaseModel):
@@ -41,12 +41,12 @@ class PlannedRoute(BaseModel):
 
 
 class ShiftPlan(BaseModel):
-    """Stored as JSON. It may hold stops that have since been reported."""
+    """A shift's latest plan, stored as JSON. It may include stops that were reported later."""
 
     made_at: int
     routes: list[PlannedRoute]
     dropped: list[list[PlannedStop]]
-    """For each truck, the stops that only earlier plans gave it. A crew may still report one."""
+    """For each truck, the stops that were only in earlier plans. A crew may still report one."""
     driving_times: DrivingTimes
     one_more_truck_saves: float | None
     skipped: list[Skipped]
@@ -56,7 +56,7 @@ class ShiftPlan(BaseModel):
 
 
 class StoredShift(NamedTuple):
-    """A row of `tables.shifts`. Of the driving times, it only says whether it was sent any."""
+    """A row of `tables.shifts`, with `has_travel` in place of the large driving-time matrix."""
 
     pk: int
     id: str
@@ -76,8 +76,8 @@ class StoredShift(NamedTuple):
         return self.start + self.terms.minutes * MINUTE
 
     @property
-    def owed(self) -> list[int]:
-        """The trucks, by position, that are waiting for a route."""
+    def awaiting_route(self) -> list[int]:
+        """Return the indexes of the trucks that are waiting for a new route."""
         return [truck for truck, asked in enumerate(self.asked) if asked > self.answered[truck]]
 
 
@@ -86,7 +86,7 @@ class StopReportRow(NamedTuple):
 
     truck: int
     time: int
-    """When it first came. A correction keeps that."""
+    """When the stop was first reported. A correction does not change this."""
     move: int | None
     """None if the stop was skipped."""
     bikes: int | None
@@ -108,6 +108,7 @@ _SELECT = sa.select(
 
 
 def _shifts(connection: sa.Connection, query: sa.Executable) -> list[StoredShift]:
+    """Run a query for shifts, and parse the JSON columns of each row."""
     return [
         StoredShift(*row)._replace(
             terms=ShiftTerms.model_validate(row.terms),
@@ -120,7 +121,10 @@ def _shifts(connection: sa.Connection, query: sa.Executable) -> list[StoredShift
 def create(
     connection: sa.Connection, system: System, start: int, terms: ShiftTerms, travel: Floats | None
 ) -> StoredShift:
-    """Store a shift that is owed a route for each truck. `travel` is the caller's own times."""
+    """Store and return a new shift, with every truck waiting for a route.
+
+    `travel` is the matrix of driving times from the request, if it had one.
+    """
     insert = shifts.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -135,30 +139,26 @@ def create(
     return _shifts(connection, insert.returning(*_SELECT.selected_columns))[0]
 
 
-def _missing(system: System, shift_id: str) -> NotFoundError:
-    return NotFoundError(
+def get(connection: sa.Connection, system: System, shift_id: str) -> StoredShift:
+    """Return the shift with this id. Raise `NotFoundError` if there is none."""
+    query = _SELECT.where(shifts.c.system_pk == system.pk, shifts.c.id == shift_id)
+    for shift in _shifts(connection, query):
+        return shift
+    raise NotFoundError(
         f"System {system.id!r} has no shift {shift_id!r}. "
         f"GET /v1/systems/{system.id}/shifts lists them."
     )
 
 
-def get(connection: sa.Connection, system: System, shift_id: str) -> StoredShift:
-    """The shift with this id. Raises `NotFoundError`."""
-    query = _SELECT.where(shifts.c.system_pk == system.pk, shifts.c.id == shift_id)
-    for shift in _shifts(connection, query):
-        return shift
-    raise _missing(system, shift_id)
-
-
 def by_pk(connection: sa.Connection, pk: int) -> StoredShift | None:
-    """The shift with this key, unless it has been deleted."""
+    """Return the shift with this key, or None if it has been deleted."""
     return next(iter(_shifts(connection, _SELECT.where(shifts.c.pk == pk))), None)
 
 
 def page(
     connection: sa.Connection, system: System, *, before: int | None, limit: int
 ) -> list[StoredShift]:
-    """Up to `limit` shifts, newest first, with keys below `before` if that is given."""
+    """Return up to `limit` shifts, newest first, with keys below `before` if that is given."""
     query = _SELECT.where(shifts.c.system_pk == system.pk)
     if before is not None:
         query = query.where(shifts.c.pk < before)
@@ -168,7 +168,7 @@ def page(
 def keys(
     connection: sa.Connection, system: System, state: ShiftState | None = None
 ) -> dict[str, int]:
-    """The key of each shift by its id, oldest first: of all, or of those in one state."""
+    """Return the keys of a system's shifts by id, oldest first, optionally only in one state."""
     query = sa.select(shifts.c.id, shifts.c.pk).where(shifts.c.system_pk == system.pk)
     if state:
         query = query.where(shifts.c.state == state)
@@ -176,7 +176,10 @@ def keys(
 
 
 def travel_seconds(connection: sa.Connection, shift: StoredShift) -> Floats | None:
-    """The driving times that the shift was sent, if any: its depot first, then its `racks`."""
+    """Return the matrix of driving times that was sent with a shift, or None.
+
+    Its places are the depot, followed by the shift's `racks`.
+    """
     packed = connection.scalar(sa.select(shifts.c.travel).where(shifts.c.pk == shift.pk))
     if packed is None:
         return None
@@ -200,7 +203,7 @@ def delete(connection: sa.Connection, shift: StoredShift) -> None:
 
 
 def reports(connection: sa.Connection, shift: StoredShift) -> Sequence[StopReportRow]:
-    """A shift's reports, in the order in which they first came."""
+    """Return a shift's stop reports, in the order in which they were first made."""
     query = sa.select(*(stop_reports.c[name] for name in StopReportRow._fields))
     rows = connection.execute(
         query.where(stop_reports.c.shift_pk == shift.pk).order_by(stop_reports.c.pk)
@@ -211,7 +214,7 @@ def reports(connection: sa.Connection, shift: StoredShift) -> Sequence[StopRepor
 
 
 def save_report(connection: sa.Connection, shift: StoredShift, report: StopReportRow) -> None:
-    """Store a stop's report, or correct the move and count of the one that it has."""
+    """Store a stop's report. If the stop already has one, update only its `move` and `bikes`."""
     insert = insert_into(connection, stop_reports).values(
         report._asdict()
         | {"shift_pk": shift.pk, "rack": report.stop.rack, "stop": report.stop.model_dump()}

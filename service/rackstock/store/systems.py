@@ -1,4 +1,4 @@
-"""Systems: one city's scheme each."""
+"""Systems. Each is one city's bike-share scheme."""
 
 from dataclasses import dataclass, fields
 from datetime import date
@@ -31,13 +31,13 @@ class System:
     newest_day: int | None
     profile_revision: int
     importing: bool
-    """A file that it was sent is still queued or being read."""
+    """Whether one of the system's imports is queued or running."""
     filing: bool
-    """It has streamed events of a day that has ended, and the worker has not filed them yet."""
+    """Whether the system has streamed events of a past day that the worker has not packed yet."""
 
     @property
     def has_pending_data(self) -> bool:
-        """Whether data has arrived that may still change the default date and every answer."""
+        """Return whether unprocessed data may still change the default date and the results."""
         return self.importing or self.filing
 
     @cached_property
@@ -46,37 +46,37 @@ class System:
 
     @cached_property
     def today(self) -> int:
-        """The service day that is under way, by the clock."""
+        """Return the service day that is under way now."""
         return self.calendar.day_of(now())
 
     @property
     def tomorrow(self) -> int:
-        """The next service day to begin."""
+        """Return the next service day to begin."""
         return self.today + 1
 
     @property
     def next_day(self) -> int:
-        """The default date: the day after the newest observed one, or else tomorrow."""
+        """Return the default date: the day after the newest observed day, or else tomorrow."""
         return (self.newest_day or self.today) + 1
 
     def day_named(self, name: AnswerDate) -> int:
-        """The service day of a date, of "today" or of "tomorrow"."""
+        """Convert a date, "today" or "tomorrow" to the number of a service day."""
         if isinstance(name, date):
             return name.toordinal()
         return self.today if name == "today" else self.tomorrow
 
     def is_answerable(self, day: int) -> bool:
-        """Whether answers for a day are worked out, and follow the data.
+        """Return whether recommendations for a day are computed and kept up to date.
 
-        Those are the days from today on, and those that follow the data however old it is. Of any
-        other day there is only what was recommended then, which is never rewritten.
+        That applies from today, and also from the default date however old it is, up to
+        `MAX_DAYS_AHEAD` days later. Any other day has only the recommendation stored at the time.
         """
         follows_data = self.next_day <= day <= self.next_day + MAX_DAYS_AHEAD
         return follows_data or self.today <= day <= max(self.today, self.next_day) + MAX_DAYS_AHEAD
 
 
 class SystemColumns(TypedDict, total=False):
-    """Values to write to some columns of `tables.systems`, which says what each means."""
+    """Values for some columns of `tables.systems`, where each column is described."""
 
     name: str | None
     timezone: str
@@ -88,7 +88,7 @@ class SystemColumns(TypedDict, total=False):
     profile: bytes | None
 
 
-# With the states written out, since a list of parameters is expanded anew at every call.
+# The states are literal SQL, since SQLAlchemy would expand a parameter list on every call.
 _IMPORTING = sa.exists().where(
     imports.c.system_pk == systems.c.pk, imports.c.state.op("IN")(sa.text("('queued', 'running')"))
 )
@@ -108,13 +108,13 @@ _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 
 
 def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System | None:
-    """`get`, but None where there is no such system."""
+    """Return the system with this id, or None. With `lock`, lock its row as `get` does."""
     row = connection.execute(_LOCK_BY_ID if lock else _BY_ID, {"id": system_id}).first()
     return System(*row) if row else None
 
 
 def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System:
-    """The system with this id. Raises `NotFoundError`.
+    """Return the system with this id. Raise `NotFoundError` if there is none.
 
     With `lock`, every other writer to the system waits until this transaction ends.
     """
@@ -126,9 +126,9 @@ def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> Sys
 
 
 def by_pk(connection: sa.Connection, pk: int, *, hold: bool = False) -> System | None:
-    """The system with this key, unless it has been deleted.
+    """Return the system with this key, or None if it has been deleted.
 
-    With `hold`, its data cannot change until this transaction ends. Others may hold it too.
+    With `hold`, take a shared lock, so that its data cannot change until this transaction ends.
     """
     query = _SELECT.where(systems.c.pk == pk)
     row = connection.execute(query.with_for_update(read=True) if hold else query).first()
@@ -142,7 +142,10 @@ def page(
     after: str = "",
     limit: int | None = None,
 ) -> list[System]:
-    """Up to `limit` systems in order of id, after the id `after`; or `only` the one named."""
+    """Return up to `limit` systems whose ids come after `after`, in order of id.
+
+    If `only` is given, consider only the system with that id.
+    """
     query = _SELECT.where(systems.c.id > after).order_by(systems.c.id).limit(limit)
     if only is not None:
         query = query.where(systems.c.id == only)
@@ -150,7 +153,7 @@ def page(
 
 
 def create(connection: sa.Connection, system_id: str, **values: Unpack[SystemColumns]) -> None:
-    """Store a new system. Does nothing if another transaction has just created it."""
+    """Insert a system, unless one with this id already exists."""
     insert = insert_into(connection, systems).values(id=system_id, **values)
     connection.execute(insert.on_conflict_do_nothing())
 
@@ -160,19 +163,22 @@ def update(connection: sa.Connection, system: System, **values: Unpack[SystemCol
 
 
 def record_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
-    """Record that the feed's polls up to `time` have been closed into records."""
+    """Record that the feed's polls up to `time` have been converted to permanent records."""
     newest = systems.c.newest_poll
     change = systems.update().where(systems.c.pk == system.pk)
     connection.execute(change.values(newest_poll=sa.case((newest > time, newest), else_=time)))
 
 
 def delete(connection: sa.Connection, system: System) -> None:
-    """Delete a system, and with it every row that is its own."""
+    """Delete a system and every row that belongs to it."""
     connection.execute(systems.delete().where(systems.c.pk == system.pk))
 
 
 def profile(connection: sa.Connection, system: System) -> bytes | None:
-    """The packed demand that the system's young racks start from, if it has been worked out."""
+    """Return the system's packed demand profile, or None if it has not been computed.
+
+    The profile is the prior for racks that have little data of their own.
+    """
     packed: bytes | None = connection.scalar(
         sa.select(systems.c.profile).where(systems.c.pk == system.pk)
     )
@@ -180,7 +186,10 @@ def profile(connection: sa.Connection, system: System) -> bytes | None:
 
 
 def find_newest_day(connection: sa.Connection, system: System) -> int | None:
-    """The newest day that was posted, imported as a status log or closed by the feed."""
+    """Return the system's newest observed day, or None if it has none.
+
+    A day counts if it was posted, is in an imported status log, or is a completed day of the feed.
+    """
     of_rack = sa.select(sa.func.max(observations.c.day)).where(
         observations.c.rack_pk == racks.c.pk,
         sa.or_(*(part.is_not(None) for part in observations.c["events", "readings", "bins"])),
@@ -204,7 +213,10 @@ def find_newest_day(connection: sa.Connection, system: System) -> int | None:
 
 
 def has_local_times(connection: sa.Connection, system: System) -> bool:
-    """Whether it holds a posted day, or a time that came with no offset."""
+    """Return whether the system has data whose meaning depends on its time zone.
+
+    That is any posted day, and any imported or streamed time that had no UTC offset.
+    """
     posted = sa.exists().where(
         observations.c.rack_pk == racks.c.pk, racks.c.system_pk == system.pk
     )

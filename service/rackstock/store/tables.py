@@ -1,7 +1,8 @@
-"""The schema. Change it only together with a new file in migrations/versions.
+"""The database schema. Any change to it needs a new file in migrations/versions.
 
-`pk` is our own key and `id` the operator's. A `day` is `date.toordinal()` of a service day, and
-every other time is milliseconds since 1970 in UTC. `packing.py` gives the form of each blob.
+A `pk` is a row's internal primary key, and an `id` is the identifier that the API shows. A `day`
+is `date.toordinal()` of a service day, and any other time is in milliseconds since 1970 in UTC.
+`packing.py` defines the format of each blob.
 """
 
 from typing import Any
@@ -20,24 +21,26 @@ metadata = sa.MetaData(
 
 # Ids sort by code point on both databases, so that pages of a list are the same on each.
 Id = Text().with_variant(Text(collation="C"), "postgresql")
-# SQLite only numbers a key that is declared INTEGER, which there has 64 bits.
+# SQLite auto-increments only a key that is declared INTEGER, which has 64 bits there.
 Key = BigInteger().with_variant(Integer(), "sqlite")
-# None is stored as NULL, not as JSON's null, so that a query can ask for it, also after a copy.
+# Store None as SQL NULL instead of JSON null, so that IS NULL finds it, even after a copy.
 OptionalJson = JSON(none_as_null=True)
 
 
 def _table(name: str, *parts: sa.schema.SchemaItem) -> sa.Table:
-    """A table whose keys are never used twice, since queued jobs name rows by them."""
+    """Define a table with a `pk` column whose values are never reused, as jobs refer to them."""
     key = Column("pk", Key, primary_key=True)
     return sa.Table(name, metadata, key, *parts, sqlite_autoincrement=True)
 
 
 def _owner(name: str, table: str, **options: Any) -> Column[int]:
+    """Define a foreign key to `table`. Deleting the row that it refers to deletes this row too."""
     options.setdefault("nullable", False)
     return Column(name, Key, sa.ForeignKey(f"{table}.pk", ondelete="CASCADE"), **options)
 
 
 def _required(name: str, kind: Any, default: object = None) -> Column[Any]:
+    """Define a NOT NULL column."""
     return Column(name, kind, nullable=False, default=default)
 
 
@@ -48,14 +51,14 @@ systems = _table(
     _required("timezone", Text),
     _required("day_start", Integer),
     _required("settings", JSON),
-    # Rises with every write, which takes this row's lock first.
+    # Increased by every write to the system. A write locks this row first.
     _required("revision", BigInteger, 0),
     Column("newest_day", Integer),
-    # The last poll of the newest day that a feed has closed.
+    # The time of the last poll that has been converted to `records`.
     Column("newest_poll", BigInteger),
-    # The revision as of which `profile`, the demand that new racks start from, is right.
+    # The revision that `profile`, the demand prior for young racks, was computed from.
     _required("profile_revision", BigInteger, 0),
-    # The state of the recommendations that webhooks were last told of.
+    # Identifies the set of recommendations that was last announced to webhooks.
     Column("announced", Text),
     Column("profile", LargeBinary),
 )
@@ -71,22 +74,23 @@ racks = _table(
     _required("aliases", JSON, ()),
     _required("overflow", Boolean, False),
     _required("settings", JSON, {}),
-    # With either of these it gets no recommendation. The first is the operator's own reason, and
-    # the second a `racks.Withdrawal`, which feeds and station lists set and lift.
+    # If either of these is set, the rack gets no recommendation. The first is the operator's
+    # reason. The second is a `racks.Withdrawal`, which feeds and station lists set and clear.
     Column("switched_off", Text),
     Column("withdrawn", Text),
-    # True while its `overflow` is only that of a valet, which a station list set and will lift.
+    # True if a station list set `overflow` because of a valet service. A later list may clear it.
     Column("valet", Boolean),
-    # Pairs of a last day and the capacity up to then, oldest first.
+    # [last day, capacity up to that day] pairs, oldest first.
     Column("former_capacities", OptionalJson),
-    # Made by an import for a bare label; a station list may later claim the label for another id.
+    # True if an import created the rack for an unknown label. A station list may later assign that
+    # label to a rack with another id.
     _required("provisional", Boolean, False),
-    # The stamp of the newest station list that named it, and when such a list last moved it.
+    # The time of the newest station list that included the rack, and when a list last moved it.
     Column("listed_at", BigInteger),
     Column("moved_at", BigInteger),
-    # The latitude, longitude and `moved_at` that it had before each such move, oldest first.
+    # The rack's [latitude, longitude, `moved_at`] before each such move, oldest first.
     Column("former_sites", OptionalJson),
-    # The system's revision when anything that this rack's results rest on last changed.
+    # The system's revision at the last change to any input of this rack's results.
     _required("revision", BigInteger, 0),
     # The days whose tallies are out of date.
     Column("dirty_first", Integer),
@@ -94,7 +98,7 @@ racks = _table(
     Column("queued_at", BigInteger),
     _required("attempts", Integer, 0),
     Column("error", Text),
-    # The worker writes the rest.
+    # The worker writes the remaining columns.
     _required("tally_version", BigInteger, 0),
     Column("first_trip_day", Integer),
     Column("inferred_capacity", Integer),
@@ -114,7 +118,8 @@ observations = sa.Table(
     Column("readings", LargeBinary),
     Column("bins", LargeBinary),
     Column("visits", LargeBinary),
-    # Pairs of instants between which it lacks riders, and when it was sent if it had not ended.
+    # [start, end] of each period with no record of riders, and when the day was posted if it had
+    # not ended by then.
     Column("gaps", OptionalJson),
     Column("sent_at", BigInteger),
     # As in `PostedDay`. Null for `observed` means true.
@@ -122,7 +127,8 @@ observations = sa.Table(
     Column("observed", Boolean),
 )
 
-# Streamed events, until their day has ended. Equal rows are the same event, so all is the key.
+# Streamed events, until they are filed in `entry_days`. Equal rows are duplicates, so the primary
+# key is all the columns.
 entries = sa.Table(
     "entries",
     metadata,
@@ -137,7 +143,7 @@ entries = sa.Table(
     sqlite_with_rowid=False,
 )
 
-# Streamed events once they are filed: one rack's of one UTC day.
+# Filed events: one rack's streamed events of one UTC day, packed into one row.
 entry_days = sa.Table(
     "entry_days",
     metadata,
@@ -156,12 +162,12 @@ entry_minutes = sa.Table(
     _required("counts", LargeBinary),
 )
 
-# A row for each system that has been sent events.
+# When each system's streamed events are due to be filed. See `stream/schedule.py`.
 filings = sa.Table(
     "filings",
     metadata,
     _owner("system_pk", "systems", primary_key=True),
-    # When the day of its oldest unfiled event ends.
+    # The end of the service day of the system's oldest unfiled event.
     Column("due_at", BigInteger),
     _required("claimed_until", BigInteger, 0),
     _required("rest_until", BigInteger, 0),
@@ -169,7 +175,7 @@ filings = sa.Table(
     _required("local_times", Boolean),
 )
 
-# Derived: the days, and the gaps in them, that a system's trip files and its stream cover.
+# Derived: the days that a system's trip files and its stream cover, and the gaps in those days.
 surveys = sa.Table(
     "surveys",
     metadata,
@@ -203,18 +209,19 @@ imports = _table(
     _required("attempts", Integer, 0),
     _required("created_at", BigInteger),
     _required("updated_at", BigInteger),
-    # The newest instant that it observes, and whether it had times with no offset.
+    # The latest time in the file, and whether any of its times had no UTC offset.
     Column("newest", BigInteger),
     _required("local_times", Boolean, False),
     Column("error", Text),
     Column("result", OptionalJson),
-    # Whether any of its labels means a rack. Until then its rows only wait.
+    # Whether any of its labels is matched to a rack. Until then its rows have no effect.
     _required("matched", Boolean, False),
-    # What it did to racks, so that it can be undone.
+    # The changes that it made to racks, for undoing them.
     Column("edits", OptionalJson),
-    # What its options said of its headings, for the next file that has them.
+    # The column mappings that its options confirmed, for later files with the same headings.
     Column("mappings", OptionalJson),
-    # Its first rows and their meanings, for as long as its file is kept to be mended.
+    # Its first rows and their columns' meanings, while the file is kept for correcting the
+    # mapping.
     Column("preview", OptionalJson),
     sa.Index(None, "system_pk", "state"),
 )
@@ -228,7 +235,8 @@ upload_chunks = sa.Table(
     _required("content", LargeBinary),
 )
 
-# How files and feeds name racks. Data hangs on the label, so a rack may come after its data.
+# The ids and names that files and feeds use for racks. Data belongs to a label instead of a rack,
+# so it can be imported before its rack exists.
 labels = _table(
     "labels",
     _owner("system_pk", "systems"),
@@ -236,7 +244,7 @@ labels = _table(
     _required("name", Id),
     Column("rack_pk", Key, sa.ForeignKey("racks.pk", ondelete="SET NULL"), index=True),
     Column("first_trip", BigInteger),
-    # This span holds every long silence of its change-only logs.
+    # A span that contains every long silence in the label's change-only logs.
     Column("silent_from", BigInteger),
     Column("silent_until", BigInteger),
     sa.UniqueConstraint("system_pk", "id", "name"),
@@ -256,7 +264,7 @@ records = _table(
     sa.Index(None, "label_pk", "first"),
 )
 
-# How many of a file's trips start in each minute of a UTC day: it tells a quiet day from a gap.
+# The number of a file's trips that start in each minute of a UTC day, for detecting gaps.
 trip_minutes = sa.Table(
     "trip_minutes",
     metadata,
@@ -266,7 +274,7 @@ trip_minutes = sa.Table(
     _required("minutes", LargeBinary),
 )
 
-# Where trip files place a label.
+# The coordinates that trip files give for a label.
 sites = _table(
     "sites",
     _owner("label_pk", "labels", index=True),
@@ -292,21 +300,21 @@ recommendations = sa.Table(
     metadata,
     _owner("rack_pk", "racks", primary_key=True),
     Column("day", Integer, primary_key=True, autoincrement=False),
-    # The rack's revision that it was worked out from.
+    # The rack's revision that the recommendation was computed from.
     _required("revision", BigInteger),
-    # With no level, `warnings` holds the reason, and there are no arrays.
+    # If `level` is null, the summary's `warnings` holds the reason and the arrays are null.
     Column("level", Integer),
     _required("summary", JSON),
     Column("curve", LargeBinary),
     Column("rates", LargeBinary),
 )
 
-# What dispatchers know of some racks and days that the data does not.
+# Dispatchers' manual adjustments for some racks and days.
 overrides = _table(
     "overrides",
     _owner("system_pk", "systems", index=True),
     Column("id", Id, nullable=False, unique=True),
-    # The racks' ids; null is every rack, those added later too.
+    # The racks' ids. Null means every rack, including those added later.
     Column("racks", OptionalJson),
     _required("first_day", Integer),
     Column("last_day", Integer),
@@ -319,7 +327,7 @@ overrides = _table(
     _required("created_at", BigInteger),
 )
 
-# A crew's hours with its trucks. `store/shifts.py` gives the form of the JSON.
+# Truck shifts. `store/shifts.py` defines the JSON columns.
 shifts = _table(
     "shifts",
     _owner("system_pk", "systems"),
@@ -330,7 +338,7 @@ shifts = _table(
     Column("travel", LargeBinary),
     _required("created_at", BigInteger),
     _required("state", Text),
-    # For each truck, how often a route was asked for, and how many of those the plan answers.
+    # For each truck, the number of requests for a route, and how many of them the plan reflects.
     _required("asked", JSON),
     _required("answered", JSON),
     _required("attempts", Integer, 0),
@@ -339,7 +347,7 @@ shifts = _table(
     sa.Index(None, "system_pk", "state"),
 )
 
-# What crews said of their stops. Planning again never touches these.
+# Crews' reports of stops. Replanning never changes them.
 stop_reports = _table(
     "stop_reports",
     _owner("shift_pk", "shifts"),
@@ -355,12 +363,12 @@ stop_reports = _table(
     sa.UniqueConstraint("shift_pk", "rack"),
 )
 
-# Derived: what a routing server said of the roads between some places.
+# Derived: a cache of a routing server's driving times between some places.
 driving_times = sa.Table(
     "driving_times",
     metadata,
     _owner("system_pk", "systems", primary_key=True),
-    # A hash of its URL, which may hold credentials.
+    # A hash of the server's URL, since the URL may hold credentials.
     _required("server", Text),
     _required("places", LargeBinary),
     _required("seconds", LargeBinary),
@@ -388,7 +396,7 @@ feeds = sa.Table(
     _required("stations", Integer, 0),
 )
 
-# One row a poll, whatever the number of racks, until the day is closed into `records`.
+# One row for each poll of all racks, until the day ends and its polls move to `records`.
 polls = sa.Table(
     "polls",
     metadata,
@@ -406,7 +414,7 @@ webhooks = _table(
     _required("secret", Text),
     _required("events", JSON),
     _required("created_at", BigInteger),
-    # When its receiver answered 410. Nothing is sent to it from then on.
+    # When the receiver responded with status 410. Nothing is sent to it after that.
     Column("gone_at", BigInteger),
 )
 
@@ -443,7 +451,7 @@ workers = sa.Table(
     _required("seen_at", BigInteger),
 )
 
-# How the latest start of a worker went, and the latest trial write.
+# The results of the latest start of a worker and of the latest test write.
 checks = sa.Table(
     "checks",
     metadata,

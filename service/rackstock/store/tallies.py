@@ -1,6 +1,6 @@
-"""Each rack's daily tallies, a block of days to a row.
+"""Each rack's daily tallies, stored in blocks of 32 days.
 
-Tallies are derived: a migration may drop them, if it marks every rack's days as dirty.
+Tallies are derived data. A migration may delete them, if it marks every rack's days as dirty.
 """
 
 from collections import defaultdict
@@ -40,7 +40,7 @@ class BlockRow(TypedDict):
 
 @dataclass(frozen=True)
 class DayIndex:
-    """Which days a rack has and their basis, so that a night need not read its whole history."""
+    """A summary of each of a rack's tallied days, for choosing days without loading tallies."""
 
     days: Ints
     basis: Ints
@@ -48,7 +48,7 @@ class DayIndex:
 
     @classmethod
     def unpack(cls, blob: bytes | None) -> "DayIndex":
-        """Read the stored form: the first day in four bytes, and then a byte for each day.
+        """Decode a stored index: the first day in four bytes, and then a byte for each day.
 
         That byte is `basis + 4 * unlogged_hours`, or `_NO_DAY` for a day without a tally.
         """
@@ -59,6 +59,7 @@ class DayIndex:
         return cls(offsets + int.from_bytes(blob[:4], "little"), basis, hours)
 
     def pack(self) -> bytes | None:
+        """Encode the index in the form that `unpack` reads, or return None if it is empty."""
         if not len(self.days):
             return None
         codes = np.full(self.days[-1] - self.days[0] + 1, _NO_DAY, np.uint8)
@@ -66,7 +67,7 @@ class DayIndex:
         return int(self.days[0]).to_bytes(4, "little") + codes.tobytes()
 
     def replace(self, days: Days, facts: Facts) -> "DayIndex":
-        """Return this index with the days of `facts` in place of all that it had within `days`."""
+        """Return a copy in which the days of `facts` replace all the days in the range `days`."""
         start, stop = self.days.searchsorted((days[0], days[1] + 1))
         fresh = facts["day"], facts["basis"], unlogged_hours(facts)
         pairs = zip(vars(self).values(), fresh, strict=True)
@@ -74,18 +75,18 @@ class DayIndex:
 
 
 def day_indexes(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, DayIndex]:
-    """Each rack's index, by its key."""
+    """Return the index of each rack's tallied days, by rack key."""
     query = sa.select(racks.c.pk, racks.c.day_index).where(among(racks.c.pk, rack_pks))
     return {pk: DayIndex.unpack(blob) for pk, blob in connection.execute(query)}
 
 
 def whole_blocks(days: Days) -> Days:
-    """The days, widened to the ends of their blocks: a block is always stored whole."""
+    """Widen a range of days to whole blocks, since a block is always stored whole."""
     return days[0] // BLOCK_DAYS * BLOCK_DAYS, (days[1] // BLOCK_DAYS + 1) * BLOCK_DAYS - 1
 
 
 def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[BlockRow]:
-    """A rack's tallies, which must fill their blocks, as rows for `replace`."""
+    """Pack a rack's tallies into rows for `replace`. They must cover whole blocks."""
     demand = np.empty((len(tallied.facts), 2, *tallied.counts.shape[1:]), _SINGLE)
     demand[:, 0], demand[:, 1] = tallied.counts, tallied.exposure * _SECONDS
     censored = (tallied.censored * _SECONDS).astype(_SINGLE)
@@ -102,7 +103,7 @@ def to_rows(rack_pk: int, tallied: Tallies) -> Iterator[BlockRow]:
 
 
 def replace(connection: sa.Connection, cleared: dict[int, Days], rows: Sequence[BlockRow]) -> None:
-    """Remove each rack's blocks that hold any of its `cleared` days, then store `rows`."""
+    """Delete each rack's blocks that overlap its range in `cleared`, then store `rows`."""
     ranges = [
         {"rack": pk, "low": first // BLOCK_DAYS, "high": last // BLOCK_DAYS}
         for pk, (first, last) in cleared.items()
@@ -116,7 +117,10 @@ def replace(connection: sa.Connection, cleared: dict[int, Days], rows: Sequence[
 
 
 def load(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Tallies]:
-    """Each rack's tallies within `days`, by its key. A rack that has none may be left out."""
+    """Return each rack's tallies in a range of days, by rack key. Racks with none may be absent.
+
+    See `load_facts` for a cheaper form.
+    """
     by_rack = {}
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand", "censored"):
         facts, counts, exposure = _demand(blobs)
@@ -129,7 +133,7 @@ def load(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict
 def load_histories(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days
 ) -> Iterator[tuple[int, Facts, History]]:
-    """Each rack's key, facts and what a policy needs, from the whole blocks that hold `days`."""
+    """Yield each rack's key, daily facts and `History`, for the blocks that overlap `days`."""
     for pk, blobs in _blocks(connection, rack_pks, days, "facts", "demand"):
         facts, counts, exposure = _demand(blobs)
         held_days, basis = (facts[name].astype(np.int64) for name in ("day", "basis"))
@@ -137,7 +141,7 @@ def load_histories(
 
 
 def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -> dict[int, Facts]:
-    """`load` without the arrays by bin, which are most of the bytes."""
+    """Return each rack's daily facts in a range of days, without the large arrays by bin."""
     by_rack = {}
     for pk, blobs in _blocks(connection, rack_pks, days, "facts"):
         facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
@@ -148,7 +152,7 @@ def load_facts(connection: sa.Connection, rack_pks: Sequence[int], days: Days) -
 def _blocks(
     connection: sa.Connection, rack_pks: Sequence[int], days: Days, *columns: str
 ) -> Iterator[tuple[int, list[Sequence[bytes]]]]:
-    """Each rack's key, with the named columns of each of its blocks that holds any of `days`."""
+    """Yield each rack's key with the named columns of each of its blocks that overlaps `days`."""
     query = (
         sa.select(tallies.c.rack_pk, *(tallies.c[name] for name in columns))
         .where(tallies.c.block.between(days[0] // BLOCK_DAYS, days[1] // BLOCK_DAYS))
@@ -163,7 +167,7 @@ def _blocks(
 
 
 def _demand(blobs: Sequence[Sequence[bytes]]) -> tuple[Facts, Floats, Floats]:
-    """The facts, counts and exposure in hours, from one rack's `facts` and `demand` blobs."""
+    """Decode one rack's `facts` and `demand` blobs into facts, counts and exposure in hours."""
     facts = np.frombuffer(b"".join(row[0] for row in blobs), FACTS)
     demand = np.frombuffer(b"".join(row[1] for row in blobs), _SINGLE).reshape(
         len(facts), 2, 2, -1

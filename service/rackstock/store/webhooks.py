@@ -34,7 +34,7 @@ class Webhook:
 
 @dataclass(frozen=True)
 class Delivery:
-    """A row of `tables.deliveries`: one message to one webhook, and how sending it has gone."""
+    """A row of `tables.deliveries`: one message to one webhook, and the state of its delivery."""
 
     pk: int
     webhook_pk: int
@@ -50,11 +50,11 @@ class Delivery:
 
 
 class Attempt(NamedTuple):
-    """How a delivery stands after a try at it."""
+    """The state of a delivery after an attempt to send it."""
 
     state: DeliveryState
     status: int | None
-    """Of the receiver's answer, if there was one."""
+    """The HTTP status of the receiver's response, if there was one."""
     error: str | None = None
     next_attempt_at: int | None = None
 
@@ -66,7 +66,7 @@ _DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(Delivery)))
 def create(
     connection: sa.Connection, system: System, url: str, events: Sequence[Event]
 ) -> Webhook:
-    """Store a webhook for these events, with a new secret to sign its messages."""
+    """Store and return a webhook for these events, with a new secret for signing its messages."""
     insert = webhooks.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -79,13 +79,13 @@ def create(
 
 
 def of_system(connection: sa.Connection, system: System) -> list[Webhook]:
-    """All a system's webhooks, by id."""
+    """Return all of a system's webhooks, in order of id."""
     query = _WEBHOOKS.where(webhooks.c.system_pk == system.pk).order_by(webhooks.c.id)
     return [Webhook(*row) for row in connection.execute(query)]
 
 
 def get(connection: sa.Connection, system: System, webhook_id: str) -> Webhook:
-    """The webhook with this id. Raises `NotFoundError`."""
+    """Return the webhook with this id. Raise `NotFoundError` if there is none."""
     for webhook in of_system(connection, system):
         if webhook.id == webhook_id:
             return webhook
@@ -100,15 +100,15 @@ def delete(connection: sa.Connection, webhook: Webhook) -> None:
 
 
 def mark_gone(connection: sa.Connection, webhook: Webhook) -> None:
-    """Send a webhook nothing more, not even what it is still owed."""
+    """Disable a webhook whose receiver responded with 410, and fail its pending deliveries."""
     connection.execute(webhooks.update().where(webhooks.c.pk == webhook.pk).values(gone_at=now()))
-    owed = (deliveries.c.webhook_pk == webhook.pk) & (deliveries.c.state == "pending")
+    unsent = (deliveries.c.webhook_pk == webhook.pk) & (deliveries.c.state == "pending")
     ended = Attempt("failed", None, "Its receiver has answered 410, so this was not sent.")
-    connection.execute(deliveries.update().where(owed).values(ended._asdict()))
+    connection.execute(deliveries.update().where(unsent).values(ended._asdict()))
 
 
 def emit(connection: sa.Connection, system: System, event: Event, details: dict[str, Any]) -> None:
-    """Owe each webhook that wants this event a delivery, if the transaction commits."""
+    """Add a pending delivery of an event for each active webhook that subscribes to it."""
     stamp = from_millis(now()).isoformat()
     body = json.dumps(
         {"type": event, "timestamp": stamp, "data": {"system": system.id, **details}}
@@ -129,19 +129,22 @@ def emit(connection: sa.Connection, system: System, event: Event, details: dict[
 
 
 def record_announcement(connection: sa.Connection, system: System, state: str) -> bool:
-    """Store the state of a system's recommendations. Returns whether it is a new one."""
+    """Store which state of a system's recommendations was announced. Return whether it changed."""
     differs = (systems.c.pk == system.pk) & systems.c.announced.is_distinct_from(state)
     return connection.execute(systems.update().where(differs).values(announced=state)).rowcount > 0
 
 
 def any_due(connection: sa.Connection, now: int) -> bool:
-    """Whether any delivery is due an attempt at `now`."""
+    """Return whether any webhook delivery is due to be attempted at `now`."""
     due = sa.exists().where(deliveries.c.next_attempt_at <= now)
     return bool(connection.scalar(sa.select(due)))
 
 
 def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int, int]]:
-    """Take the deliveries that are due until `until`. Returns each one's system's key and own."""
+    """Claim the deliveries that are due, and return a (system key, delivery key) for each.
+
+    Their next attempt is postponed to `until`, so that no other caller claims them meanwhile.
+    """
     claim = deliveries.update().where(deliveries.c.next_attempt_at <= now)
     claim = claim.values(next_attempt_at=until).returning(deliveries.c.webhook_pk, deliveries.c.pk)
     claimed = connection.execute(claim).all()
@@ -150,7 +153,7 @@ def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int
 
 
 def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | None:
-    """A delivery with its webhook, unless it has ended or been deleted."""
+    """Return a pending delivery and its webhook, or None if it has ended or been deleted."""
     query = _DELIVERIES.where(deliveries.c.pk == pk, deliveries.c.state == "pending")
     if not (row := connection.execute(query).first()):
         return None
@@ -159,16 +162,19 @@ def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | No
 
 
 def record_attempt(connection: sa.Connection, delivery: Delivery, attempt: Attempt) -> None:
-    """Store how a try went, unless the delivery has ended meanwhile, as when its job ran twice."""
-    unended = (deliveries.c.pk == delivery.pk) & (deliveries.c.state == "pending")
-    change = deliveries.update().where(unended)
+    """Store the outcome of an attempt to send a delivery, unless the delivery has already ended.
+
+    It may have ended if its job ran twice.
+    """
+    still_pending = (deliveries.c.pk == delivery.pk) & (deliveries.c.state == "pending")
+    change = deliveries.update().where(still_pending)
     connection.execute(change.values(attempts=delivery.attempts + 1, **attempt._asdict()))
 
 
-def log(
+def list_deliveries(
     connection: sa.Connection, webhook: Webhook, *, before: int | None, limit: int
 ) -> list[Delivery]:
-    """Up to `limit` deliveries, newest first, with keys below `before` if that is given."""
+    """Return up to `limit` deliveries, newest first, with keys below `before` if that is given."""
     query = _DELIVERIES.where(deliveries.c.webhook_pk == webhook.pk)
     if before is not None:
         query = query.where(deliveries.c.pk < before)
@@ -177,6 +183,6 @@ def log(
 
 
 def prune(connection: sa.Connection, before: int) -> None:
-    """Delete the deliveries that have ended, of those made before a time."""
+    """Delete the deliveries that were created before the time `before` and have ended."""
     ended = (deliveries.c.state != "pending") & (deliveries.c.created_at < before)
     connection.execute(deliveries.delete().where(ended))

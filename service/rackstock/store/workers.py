@@ -1,4 +1,4 @@
-"""Workers' signs of life, and the totals of the jobs they ran."""
+"""Workers' heartbeats, and the totals of the jobs that they ran."""
 
 from typing import NamedTuple
 
@@ -18,17 +18,20 @@ class JobTotal(NamedTuple):
     seconds: float
 
 
-def beat(connection: sa.Connection, worker_id: str, *, working: bool = True) -> None:
-    """Record that a worker is alive now. One that is not `working` is known, but never counts."""
+def record_heartbeat(connection: sa.Connection, worker_id: str, *, working: bool = True) -> None:
+    """Store a worker's heartbeat, with the current time.
+
+    If `working` is false, store time 0, which registers the worker without counting it as alive.
+    """
     upsert(connection, workers, [{"id": worker_id, "seen_at": now() if working else 0}])
 
 
 def last_seen(connection: sa.Connection) -> dict[str, int]:
-    """When each worker last beat, by its id. The times are by the workers' own clocks."""
+    """Return the time of each worker's last heartbeat, by its own clock, by worker id."""
     return {row.id: row.seen_at for row in connection.execute(sa.select(workers))}
 
 
-def forget(connection: sa.Connection, worker_id: str) -> None:
+def delete(connection: sa.Connection, worker_id: str) -> None:
     """Delete the record of a worker that has stopped or died."""
     connection.execute(workers.delete().where(workers.c.id == worker_id))
 
@@ -45,5 +48,5 @@ def add_job_totals(
 
 
 def totals(connection: sa.Connection) -> list[JobTotal]:
-    """Over all workers, since the database was made."""
+    """Return the count and total duration of all jobs ever run, by kind and outcome."""
     return [JobTotal(*row) for row in connection.execute(sa.select(job_totals))]

@@ -24,7 +24,7 @@ from rackstock.operations.imports.visits import VisitImport
 from rackstock.schemas.imports import Kind, Options
 from rackstock.store import racks, systems, webhooks
 from rackstock.store.database import batched
-from rackstock.store.files import imports, mappings
+from rackstock.store.files import imports
 from rackstock.store.files.imports import UNFINISHED, Import
 from rackstock.store.systems import System
 
@@ -198,7 +198,7 @@ def _end(backend: Backend, system: System, import_row: Import, error: str | None
         if not imports.unfinished(connection, system):
             change.requeue_all()
     with backend.database.write() as connection:
-        if not mappings.previews(connection, system, [import_row.id]):
+        if not imports.previews(connection, system, [import_row.id]):
             imports.drop_upload(connection, import_row.pk)
 
 
@@ -224,7 +224,7 @@ def read_options(
         system.calendar.zone,
         remembered=[
             _MAPPING.validate_python(stored)
-            for own_kind, stored in mappings.confirmed(connection, system)
+            for own_kind, stored in imports.confirmed_mappings(connection, system)
             if own_kind == kind
         ],
     )

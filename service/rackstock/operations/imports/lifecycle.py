@@ -16,7 +16,7 @@ from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.imports import DateOrder, Import, Kind, Options, bare_name
 from rackstock.store import packing, systems
-from rackstock.store.files import imports, labels, mappings, records
+from rackstock.store.files import imports, labels, records
 from rackstock.store.files.imports import UNFINISHED
 
 CHUNK_BYTES = 8 * 2**20
@@ -156,7 +156,7 @@ def list_previews(
 ) -> dict[str, Preview]:
     """By id, the first rows of those of these imports whose files are still kept."""
     with backend.database.read() as connection:
-        stored = mappings.previews(connection, systems.get(connection, system_id), import_ids)
+        stored = imports.previews(connection, systems.get(connection, system_id), import_ids)
     return {import_id: _PREVIEW.validate_python(each) for import_id, each in stored.items()}
 
 
@@ -178,14 +178,14 @@ def read_again(
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
         earlier = imports.get(connection, system, import_id)
-        if not (stored := mappings.previews(connection, system, [import_id])):
+        if not (stored := imports.previews(connection, system, [import_id])):
             raise ConflictError("This file is no longer kept. Send it again.")
         options = Options.model_validate(earlier.options)
         options.columns = _as_columns(meanings, _PREVIEW.validate_python(stored[import_id]))
         options.date_order = date_order or options.date_order
         options.file_timezone = file_timezone or options.file_timezone
         again = imports.begin(connection, system, earlier.kind, caller, options.model_dump())
-        mappings.hand_on_upload(connection, earlier.pk, again.pk)
+        imports.move_upload(connection, earlier.pk, again.pk)
         remove_import(change, earlier)
         imports.update(
             connection, again.pk, if_in=["uploading"], state="queued", size=earlier.size

@@ -60,7 +60,7 @@ class Naming:
 
     def earlier(
         self, connection: sa.Connection, span: Span, kind: records.Kind
-    ) -> Iterator[tuple[list[int], records.Filed]]:
+    ) -> Iterator[tuple[list[int], records.RackRecords]]:
         """For each rack that already has data in a span: its labels' positions, and that data."""
         found = self.positions_by_rack()
         for some in batched(list(found), _RACKS_AT_ONCE):

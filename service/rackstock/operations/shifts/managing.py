@@ -82,7 +82,10 @@ def replan_shift(
 def is_being_routed(backend: Backend, system_id: str, shift_id: str, truck: int) -> bool:
     """Whether a truck, by position, is waiting for a new route."""
     with backend.database.read() as connection:
-        return truck in shifts.get(connection, systems.get(connection, system_id), shift_id).owed
+        return (
+            truck
+            in shifts.get(connection, systems.get(connection, system_id), shift_id).awaiting_route
+        )
 
 
 def delete_shift(backend: Backend, system_id: str, shift_id: str) -> None:

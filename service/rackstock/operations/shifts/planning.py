@@ -44,7 +44,7 @@ def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Pro
     with backend.database.write() as connection:
         system = systems.by_pk(connection, system_pk, hold=True)
         shift = shifts.by_pk(connection, shift_pk)
-        if not (system and shift and shift.owed):
+        if not (system and shift and shift.awaiting_route):
             return None
         shifts.update(connection, shift, attempts=shift.attempts + 1)
         return system, load_progress(connection, shift)
@@ -89,7 +89,7 @@ def _save(
 
 def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
     """New routes for the trucks that are owed one. The others keep theirs, with their racks."""
-    stored, terms, owed = progress.shift, progress.shift.terms, progress.shift.owed
+    stored, terms, owed = progress.shift, progress.shift.terms, progress.shift.awaiting_route
     everyone = range(len(terms.trucks))
     spoken_for = progress.reports.keys() | {
         stop.rack for truck in everyone if truck not in owed for stop in progress.remaining(truck)
@@ -133,7 +133,7 @@ def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
 def _trucks(progress: Progress, racks: int) -> tuple[list[TruckState], list[PlannedStop]]:
     """The owed trucks as they set out; and their last stops, as the places after the racks."""
     shift, trucks, last_stops = progress.shift, [], []
-    for position in shift.owed:
+    for position in shift.awaiting_route:
         stop, load, free_at = progress.whereabouts(position, now())
         if stop:
             last_stops.append(stop)

@@ -45,7 +45,7 @@ def report_stop(
             shifts.save_report(connection, shift, report)
             departs = report.move != (earlier.move if earlier else report.stop.move)
             # A route that is being planned sets out from where the truck was before this.
-            if report.truck in shift.owed or (departs and truck is not None):
+            if report.truck in shift.awaiting_route or (departs and truck is not None):
                 ask_for_routes(backend, change, shift, [report.truck])
     yield answers_ready(change.system, [rack.pk] if rack else [])
     return get_shift(backend, system_id, shift_id)

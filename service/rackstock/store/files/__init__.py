@@ -1,4 +1,4 @@
-"""What came from files and feeds, by the labels that those give racks.
+"""Data from files and feeds, stored under labels: the ids and names that they use for racks.
 
 Start at `imports.py` for a file, and at `records.py` for its rows.
 """

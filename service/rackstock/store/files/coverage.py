@@ -1,6 +1,6 @@
-"""When each trip file's trips start, and what a system's files and stream were found to cover.
+"""The start times of each file's trips, and the days that a system's files and stream cover.
 
-Starts are kept by the minute, so that days can be cut anew.
+Starts are counted by the minute, so that coverage can be recomputed for another day start.
 """
 
 from collections import defaultdict
@@ -37,7 +37,7 @@ def add(connection: sa.Connection, system: System, import_pk: int, starts: Activ
 
 
 def trip_files(connection: sa.Connection, system: System) -> list[TripFile]:
-    """The system's trip files, but for those that name no known rack: they cover nothing."""
+    """Return the trip starts by minute of each of the system's files that names a known rack."""
     of_file = imports.c["pk", "local_times", "created_at"]
     query = sa.select(*trip_minutes.c["midnight", "minutes"], *of_file).join_from(
         trip_minutes, imports
@@ -52,10 +52,11 @@ def trip_files(connection: sa.Connection, system: System) -> list[TripFile]:
 
 
 def load(connection: sa.Connection, system: System) -> Survey:
-    """The coverage that the system's tallies rest on, or will once their days are tallied."""
+    """Return the stored coverage: the days and gaps of the system's trip files and its stream."""
     stored = connection.execute(sa.select(surveys).where(surveys.c.system_pk == system.pk)).first()
     if stored is None:
-        # As in a database of schema 0001, whose tallies took every file at its word.
+        # A database of schema 0001 has no stored coverage. Its tallies assumed that files had no
+        # gaps.
         return Survey(
             nominal_coverage(system.calendar, trip_files(connection, system)), Coverage()
         )
@@ -63,13 +64,13 @@ def load(connection: sa.Connection, system: System) -> Survey:
 
 
 def save(connection: sa.Connection, system: System, found: Survey) -> None:
-    """Store what the system's files and its stream cover."""
+    """Store the days and gaps that the system's trip files and its stream cover."""
     row = {"system_pk": system.pk, "files": _pack(found.files), "stream": _pack(found.stream)}
     upsert(connection, surveys, [row])
 
 
 def is_unsurveyed(connection: sa.Connection, system: System) -> bool:
-    """Whether the system has trip files whose coverage has never been stored."""
+    """Return whether the system has trip files but no stored coverage."""
     has_files = sa.exists().where(trip_minutes.c.system_pk == system.pk)
     surveyed = sa.exists().where(surveys.c.system_pk == system.pk)
     return bool(connection.scalar(sa.select(has_files & ~surveyed)))

@@ -1,7 +1,7 @@
-"""Imports, and their uploaded files while they wait."""
+"""Imports, with their uploaded files and column mappings."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypedDict, Unpack
 
@@ -15,7 +15,7 @@ from rackstock.store import packing
 from rackstock.store.systems import System
 from rackstock.store.tables import imports, labels, records, sites, trip_minutes, upload_chunks
 
-# "uploading" is never shown: the caller has not been answered yet.
+# The API never shows "uploading", since the upload's request has not returned yet.
 State = Literal["uploading", "queued", "running", "done", "failed", "undone"]
 UNFINISHED: tuple[State, ...] = ("queued", "running")
 
@@ -40,7 +40,7 @@ class Import:
 
 
 class ImportColumns(TypedDict, total=False):
-    """Values to write to some columns of `tables.imports`, which says what each means."""
+    """Values for some columns of `tables.imports`, where each column is described."""
 
     state: State
     options: dict[str, Any]
@@ -62,7 +62,7 @@ _SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
 def begin(
     connection: sa.Connection, system: System, kind: Kind, caller: str, options: dict[str, Any]
 ) -> Import:
-    """Create an import whose file is about to arrive. `caller` is whose quota it counts in."""
+    """Create an import in the state "uploading". It counts towards the quota of `caller`."""
     insert = imports.insert().values(
         system_pk=system.pk,
         id=secrets.token_hex(8),
@@ -77,7 +77,7 @@ def begin(
 
 
 def get(connection: sa.Connection, system: System, import_id: str) -> Import:
-    """The import with this id. Raises `NotFoundError`."""
+    """Return the import with this id. Raise `NotFoundError` if there is none."""
     row = connection.execute(_uploaded(system).where(imports.c.id == import_id)).first()
     if row is None:
         raise NotFoundError(
@@ -95,24 +95,25 @@ def by_pk(connection: sa.Connection, pk: int) -> Import | None:
 def page(
     connection: sa.Connection, system: System, *, before: int | None = None, limit: int
 ) -> list[Import]:
-    """Up to `limit` imports, newest first, with keys below `before` if that is given."""
+    """Return up to `limit` imports, newest first, with keys below `before` if that is given."""
     query = _uploaded(system) if before is None else _uploaded(system).where(imports.c.pk < before)
     rows = connection.execute(query.order_by(imports.c.pk.desc()).limit(limit))
     return [Import(*row) for row in rows]
 
 
 def _uploaded(system: System) -> sa.Select[*tuple[Any, ...]]:
+    """Return a query for the system's imports whose upload is complete."""
     return _SELECT.where(imports.c.system_pk == system.pk, imports.c.state != "uploading")
 
 
 def unfinished(connection: sa.Connection, system: System) -> list[Import]:
-    """The system's imports that are queued or running, oldest first."""
+    """Return the system's imports that are queued or running, oldest first."""
     query = _uploaded(system).where(imports.c.state.in_(UNFINISHED))
     return [Import(*row) for row in connection.execute(query.order_by(imports.c.pk))]
 
 
 def count_waiting(connection: sa.Connection, caller: str) -> int:
-    """How many of a caller's imports have yet to end, in any system."""
+    """Count a caller's imports that are uploading, queued or running, in all systems."""
     query = sa.select(sa.func.count()).where(
         imports.c.caller == caller, imports.c.state.in_(("uploading", *UNFINISHED))
     )
@@ -122,18 +123,21 @@ def count_waiting(connection: sa.Connection, caller: str) -> int:
 def update(
     connection: sa.Connection, pk: int, *, if_in: Sequence[State], **values: Unpack[ImportColumns]
 ) -> bool:
-    """Set columns, provided that the import is in one of the given states. Says if it was."""
+    """Update an import only if its state is one of `if_in`. Return whether it was updated."""
     change = imports.update().where(imports.c.pk == pk, imports.c.state.in_(if_in))
     return connection.execute(change.values(updated_at=now(), **values)).rowcount > 0
 
 
 def abandon(connection: sa.Connection, pk: int) -> None:
-    """Delete an import whose upload broke off."""
+    """Delete an import if it is still uploading, as when its upload was interrupted."""
     connection.execute(imports.delete().where(imports.c.pk == pk, imports.c.state == "uploading"))
 
 
 def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[str, Any]]:
-    """What this import and each later one that stands did to racks, by key, oldest first."""
+    """Return the changes that this import and later ones made to racks, by import key.
+
+    They are oldest first. Imports that failed or were undone are left out.
+    """
     query = sa.select(imports.c.pk, imports.c.edits).where(
         imports.c.system_pk == import_row.system_pk,
         imports.c.pk >= import_row.pk,
@@ -143,7 +147,7 @@ def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[
 
 
 def update_matched_flags(connection: sa.Connection, system: System) -> bool:
-    """Bring each import's `matched` in line with its labels. Says whether any changed."""
+    """Recompute whether each import names any known rack. Return whether any flag changed."""
     matched = sa.exists().where(
         records.c.import_pk == imports.c.pk,
         labels.c.pk == records.c.label_pk,
@@ -157,15 +161,15 @@ def update_matched_flags(connection: sa.Connection, system: System) -> bool:
 
 
 def remove_data(connection: sa.Connection, pk: int) -> None:
-    """Delete the events, readings and places that an import stored."""
+    """Delete the records, trip counts and coordinates that an import stored."""
     for table in (records, trip_minutes, sites):
         connection.execute(table.delete().where(table.c.import_pk == pk))
 
 
 def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes) -> None:
-    """Store one piece of an upload; `position` counts from 0.
+    """Store one chunk of an uploaded file. `position` counts from 0.
 
-    `content` is from `packing.compress`, which is too slow to run in the transaction.
+    The caller compresses `content` with `packing.compress`, which is too slow for a transaction.
     """
     connection.execute(
         upload_chunks.insert(), {"import_pk": pk, "position": position, "content": content}
@@ -173,7 +177,7 @@ def add_chunk(connection: sa.Connection, pk: int, position: int, content: bytes)
 
 
 def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
-    """One piece of an upload as it was sent, or None past its end."""
+    """Return one chunk of an uploaded file, decompressed, or None if there is no such chunk."""
     query = sa.select(upload_chunks.c.content).where(
         upload_chunks.c.import_pk == pk, upload_chunks.c.position == position
     )
@@ -182,15 +186,15 @@ def chunk(connection: sa.Connection, pk: int, position: int) -> bytes | None:
 
 
 def drop_upload(connection: sa.Connection, pk: int) -> None:
-    """Delete an import's file and its preview, once they are no longer needed."""
+    """Delete an import's uploaded file and its preview."""
     connection.execute(imports.update().where(imports.c.pk == pk).values(preview=sa.null()))
     connection.execute(upload_chunks.delete().where(upload_chunks.c.import_pk == pk))
 
 
 def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
-    """Drop the files of imports that have ended, and uploads whose sender or receiver died.
+    """Delete the files of ended imports, and uploads that have stalled since `abandoned_before`.
 
-    A file that can be mended is kept for a day longer.
+    A file with a preview, whose column mapping can still be corrected, is kept for a day longer.
     """
     expired = imports.c.preview.is_not(None) & (imports.c.updated_at < abandoned_before - DAY)
     connection.execute(imports.update().where(expired).values(preview=sa.null()))
@@ -205,3 +209,43 @@ def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
         imports.c.preview.is_(None),
     )
     connection.execute(upload_chunks.delete().where(ended))
+
+
+def confirmed_mappings(
+    connection: sa.Connection, system: System
+) -> list[tuple[Kind, dict[str, Any]]]:
+    """Return the newest confirmed column mapping for each kind of file and set of headings.
+
+    Imports that failed or were undone are ignored.
+    """
+    query = sa.select(imports.c.kind, imports.c.mappings).where(
+        imports.c.system_pk == system.pk,
+        imports.c.state.in_(("running", "done")),
+        imports.c.mappings.is_not(None),
+    )
+    newest = {
+        (kind, *mapping["headings"]): (kind, mapping)
+        for kind, mappings in connection.execute(query.order_by(imports.c.pk))
+        for mapping in mappings
+    }
+    return list(newest.values())
+
+
+def previews(
+    connection: sa.Connection, system: System, import_ids: Collection[str]
+) -> dict[str, dict[str, Any]]:
+    """Return the stored previews of these imports, by id, for those that are done or failed."""
+    query = sa.select(imports.c.id, imports.c.preview).where(
+        imports.c.system_pk == system.pk,
+        imports.c.id.in_(import_ids),
+        imports.c.state.in_(("done", "failed")),
+        imports.c.preview.is_not(None),
+    )
+    return {row.id: row.preview for row in connection.execute(query)}
+
+
+def move_upload(connection: sa.Connection, from_pk: int, to_pk: int) -> None:
+    """Move an uploaded file from one import to another, and delete the first one's preview."""
+    own = upload_chunks.update().where(upload_chunks.c.import_pk == from_pk)
+    connection.execute(own.values(import_pk=to_pk))
+    connection.execute(imports.update().where(imports.c.pk == from_pk).values(preview=None))

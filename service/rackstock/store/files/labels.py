@@ -1,4 +1,4 @@
-"""How files and feeds name racks, which rack each name means, and where it stood."""
+"""Labels (the ids and names that files and feeds use for racks), their racks and coordinates."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from rackstock.store.tables import labels, records, sites
 
 
 class StoredLabel(NamedTuple):
-    """A row of `tables.labels`. `rack_pk` is None while it means no known rack."""
+    """A row of `tables.labels`. `rack_pk` is None while the label matches no rack."""
 
     pk: int
     id: str
@@ -30,13 +30,13 @@ _CELLS_A_DEGREE = 1000
 
 
 def of_system(connection: sa.Connection, system: System) -> dict[tuple[str, str], StoredLabel]:
-    """All a system's labels, by their id and name."""
+    """Return all of a system's labels, by (id, name)."""
     rows = connection.execute(_SELECT.where(labels.c.system_pk == system.pk))
     return {(row[1], row[2]): StoredLabel(*row) for row in rows}
 
 
 def of_racks(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, list[StoredLabel]]:
-    """The labels that mean each of these racks, by the rack's key."""
+    """Return the labels that are matched to each of these racks, by rack key."""
     rack_labels = defaultdict(list)
     for row in connection.execute(_SELECT.where(among(labels.c.rack_pk, rack_pks))).all():
         rack_labels[row.rack_pk].append(StoredLabel(*row))
@@ -46,21 +46,21 @@ def of_racks(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, li
 def add(
     connection: sa.Connection, system: System, new: Sequence[tuple[str, str, int | None]]
 ) -> None:
-    """Store new labels, each an id, a name and the key of its rack if it has one."""
+    """Insert labels, each given as (id, name, rack key or None)."""
     if new:
         rows = [dict(zip(("id", "name", "rack_pk"), label, strict=True)) for label in new]
         connection.execute(labels.insert().values(system_pk=system.pk), rows)
 
 
 def link(connection: sa.Connection, rack_of_label: dict[int, int | None]) -> None:
-    """Set which rack each label means, or that it means none. Both are given by key."""
+    """Set the rack of each label. `rack_of_label` maps a label's key to a rack's key or None."""
     if rack_of_label:
         rows = [{"key": label, "rack_pk": rack} for label, rack in rack_of_label.items()]
         connection.execute(labels.update().where(labels.c.pk == sa.bindparam("key")), rows)
 
 
 def update_first_trips(connection: sa.Connection, system: System) -> None:
-    """Bring each label's `first_trip` in line with its records."""
+    """Recompute the time of each label's first trip from its records."""
     first = (
         sa.select(records.c.first)
         .where(records.c.label_pk == labels.c.pk, records.c.kind == "events")
@@ -77,7 +77,7 @@ def update_first_trips(connection: sa.Connection, system: System) -> None:
 def add_places(
     connection: sa.Connection, import_pk: int, places: Sequence[tuple[int, Place]]
 ) -> None:
-    """Store where an import's trips put its labels, which are given by key."""
+    """Store the coordinates that an import's trips give, as (label key, place) pairs."""
     if places:
         rows = [
             {"label_pk": label, "since": place.since, "lat": place.lat, "lon": place.lon}
@@ -87,7 +87,10 @@ def add_places(
 
 
 def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, list[Place]]:
-    """Each label's first and last sighting in each cell of a grid: nightly files give many."""
+    """Return the coordinates that trip files gave each label, by label key.
+
+    Nightly files repeat them, so only the first and last in each 0.001-degree cell are returned.
+    """
     query = (
         sa.select(
             sites.c.label_pk,
@@ -109,7 +112,7 @@ def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, lis
 
 
 def record_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:
-    """Widen the span that holds each label's long silences."""
+    """Extend each label's stored span of long silences to include a new span, by label key."""
     if silences:
         start, end = (
             sa.bindparam("start", type_=sa.BigInteger),

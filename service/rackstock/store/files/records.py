@@ -1,4 +1,4 @@
-"""Events, readings and visits from files and feeds, in runs by label."""
+"""Events, readings and visits from files and feeds, stored by label in runs of up to 32 days."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ from rackstock.store import packing
 from rackstock.store.sql.among import among
 from rackstock.store.tables import labels, records, trip_minutes
 
-# Runs end at multiples of this, which bounds both a row's size and how far back a search looks.
+# Runs end at multiples of this. That limits a row's size, and how far back a query must look.
 RUN = 32 * DAY
 assert RUN <= packing.LONGEST_RUN
 
@@ -41,8 +41,8 @@ class RecordRow(NamedTuple):
 
 
 @dataclass
-class Filed:
-    """What files and feeds hold of one rack, oldest source first."""
+class RackRecords:
+    """One rack's data from files and feeds, with the oldest source first in each list."""
 
     files: list[Events] = field(default_factory=list)
     logs: list[Log] = field(default_factory=list)
@@ -50,26 +50,26 @@ class Filed:
 
 
 def event_rows(label_pk: int, events: Events) -> Iterator[RecordRow]:
-    """A label's events, sorted by time, as rows for `add`."""
+    """Pack a label's events, which must be sorted by time, into rows for `add`."""
     for run, first, last in _runs(events):
         yield RecordRow(label_pk, "events", first, last, packing.pack_events(run, first))
 
 
 def log_rows(label_pk: int, log: Log) -> Iterator[RecordRow]:
-    """A label's readings, sorted by time, as rows for `add`."""
+    """Pack a label's readings, which must be sorted by time, into rows for `add`."""
     for run, first, last in _runs(log.readings):
         content = packing.pack_readings(run, first)
         yield RecordRow(label_pk, "readings", first, last, content, log.poll_interval, log.end)
 
 
 def visit_rows(label_pk: int, visits: Entries) -> Iterator[RecordRow]:
-    """A label's visits, sorted by time, as rows for `add`."""
+    """Pack a label's visits, which must be sorted by time, into rows for `add`."""
     for run, first, last in _runs(visits):
         yield RecordRow(label_pk, "visits", first, last, packing.pack_entries(run, first))
 
 
 def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
-    """Cut events or readings at the multiples of `RUN`, each with its first and last time."""
+    """Split sorted rows at multiples of `RUN`, and yield each run with its first and last time."""
     time = rows["time"]
     if not len(time):
         return
@@ -80,7 +80,7 @@ def _runs(rows: Events) -> Iterator[tuple[Events, int, int]]:
 
 
 def add(connection: sa.Connection, import_pk: int | None, rows: Iterable[RecordRow]) -> None:
-    """Store rows as part of an import or, with None, as recorded from the feed."""
+    """Insert packed rows for an import, or for the feed if `import_pk` is None."""
     rows = iter(rows)
     while batch := [row._asdict() for row in islice(rows, 500)]:
         connection.execute(records.insert().values(import_pk=import_pk), batch)
@@ -92,10 +92,11 @@ def load(
     span: Span,
     *,
     only: Kind | None = None,
-) -> dict[int, Filed]:
-    """All that is on record within a span of time, or `only` one kind, by the rack's key.
+) -> dict[int, RackRecords]:
+    """Return the events, readings and visits from files and feeds within a span, by rack key.
 
-    `rack_of_label` names the labels to read, and the rack of each, by key.
+    `rack_of_label` maps the key of each label to read to its rack's key. `only` restricts the
+    result to one kind of record.
     """
     query = sa.select(records).where(
         among(records.c.label_pk, rack_of_label),
@@ -106,7 +107,7 @@ def load(
         query = query.where(records.c.kind == only)
     files: dict[tuple[int, int], list[Events]] = defaultdict(list)
     visits: dict[tuple[int, int], list[Entries]] = defaultdict(list)
-    filed: dict[int, Filed] = defaultdict(Filed)
+    by_rack: dict[int, RackRecords] = defaultdict(RackRecords)
     for row in connection.execute(query.order_by(records.c.pk)).all() if rack_of_label else ():
         _, label_pk, import_pk, kind, first, _, poll_interval, log_end, content = row
         run = rows_within(_UNPACK[kind](content, first), span)
@@ -117,16 +118,16 @@ def load(
         elif kind == "visits":
             visits[rack_of_label[label_pk], import_pk].append(run)
         else:
-            filed[rack_of_label[label_pk]].logs.append(Log(run, poll_interval, log_end))
+            by_rack[rack_of_label[label_pk]].logs.append(Log(run, poll_interval, log_end))
     for (rack_pk, _), runs in files.items():
-        filed[rack_pk].files.append(merge_by_time(runs))
+        by_rack[rack_pk].files.append(merge_by_time(runs))
     for (rack_pk, _), runs in visits.items():
-        filed[rack_pk].visits.append(merge_entries(runs))
-    return filed
+        by_rack[rack_pk].visits.append(merge_entries(runs))
+    return by_rack
 
 
 def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tuple[int, int]]:
-    """The first and last instant on record, for each rack that has any."""
+    """Return the first and last time of each rack's data from files and feeds, by rack key."""
     last = sa.func.coalesce(records.c.log_end, records.c.last)
     query = (
         sa.select(labels.c.rack_pk, sa.func.min(records.c.first), sa.func.max(last))
@@ -138,7 +139,7 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, tup
 
 
 def ends_after(connection: sa.Connection, rack_pks: Sequence[int], time: int) -> dict[int, int]:
-    """Return the last instant on record for each rack that has any record from `time` on."""
+    """Return the time of each rack's last record, by rack key, if that is `time` or later."""
     query = (
         sa.select(labels.c.rack_pk, sa.func.max(records.c.last))
         .join_from(labels, records)
@@ -157,7 +158,7 @@ def racks_in_feed(connection: sa.Connection, rack_pks: Sequence[int]) -> list[in
 
 
 def import_span(connection: sa.Connection, import_pk: int) -> Span | None:
-    """The time that an import says anything of."""
+    """Return the span of time that an import's data covers, or None if it has no data."""
     midnight = trip_minutes.c.midnight
     ends = [
         end

@@ -1,4 +1,4 @@
-"""What concerns a database as a whole: its URL, its failures, migrating it and copying it.
+"""Code for a database as a whole: migrating it, copying it and translating its errors.
 
 Start at `schema.py`.
 """

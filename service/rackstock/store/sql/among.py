@@ -17,9 +17,9 @@ class _Among(FunctionElement[bool]):
 
 
 def among(column: sa.ColumnElement[int], keys: Iterable[int] | str) -> sa.ColumnElement[bool]:
-    """Return the condition that `column` is one of `keys`, of which there may be any number.
+    """Return the SQL condition `column IN (keys)`, using one parameter for any number of keys.
 
-    For a statement that is built once, `keys` is the name of the parameter that will list them.
+    For a statement that is built once and reused, pass the name of that parameter as `keys`.
     """
     if isinstance(keys, str):
         return _Among(column, sa.bindparam(keys, type_=_KEYS))

@@ -1,4 +1,4 @@
-"""Tell a failure of the database from a fault in our own query, and say what to do about it."""
+"""The translation of database failures, such as a full disk, into errors that give a remedy."""
 
 import logging
 import time
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 _REPEAT_SECONDS = 30
 
-# By the start of SQLite's name for the error, or of PostgreSQL's SQLSTATE.
+# Each row matches a prefix of SQLite's error name or of PostgreSQL's SQLSTATE.
 _REFUSALS: list[tuple[tuple[str, ...], type[RefusalError], str]] = [
     (
         ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100"),
@@ -60,7 +60,7 @@ _REFUSALS: list[tuple[tuple[str, ...], type[RefusalError], str]] = [
 
 @contextmanager
 def translate_errors() -> Iterator[None]:
-    """Raise a failure of the database as a refusal. A fault in our own query passes unchanged."""
+    """Convert database failures in the block to `RefusalError`s. Invalid SQL is not converted."""
     try:
         yield
     except exc.TimeoutError as error:
@@ -72,19 +72,22 @@ def translate_errors() -> Iterator[None]:
 
 
 def cause_of(refusal: RefusalError) -> str:
-    """The database's own words for a failure. They name hosts and files: not for any caller."""
+    """Return the first line of the database driver's message behind a translated error.
+
+    It may name hosts and files, so do not show it to API callers.
+    """
     return str(getattr(refusal.__cause__, "orig", refusal)).strip().partition("\n")[0]
 
 
 class FailureLog:
-    """Logs why the database fails. In an outage every call does, so a cause is not repeated."""
+    """Logs database failures, each cause at most once in 30 seconds."""
 
     def __init__(self) -> None:
         self._logged_at: dict[str, float] = {}
 
     @contextmanager
     def watch(self, *, but: type[RefusalError] | None = None) -> Iterator[None]:
-        """`translate_errors`, logging any failure `but` one kind that the caller expects."""
+        """Translate and log database failures in the block, without logging the type `but`."""
         try:
             with translate_errors():
                 yield
@@ -99,6 +102,7 @@ class FailureLog:
 
 
 def _refusal(error: exc.DBAPIError) -> RefusalError | None:
+    """Return the error to raise for a driver's error, or None if the database did not fail."""
     code = getattr(error.orig, "sqlite_errorname", None) or getattr(error.orig, "sqlstate", None)
     for codes, kind, message in _REFUSALS:
         if str(code).startswith(codes):

@@ -1,4 +1,4 @@
-"""Bring a database's schema up to date, one process at a time."""
+"""Schema migration, which only one process performs at a time."""
 
 import sqlite3
 import time
@@ -18,7 +18,7 @@ from rackstock.store.database import Database
 from rackstock.store.sql.failures import translate_errors
 from rackstock.store.tables import metadata
 
-# On SQLite the job engine's tables stand beside ours, and it migrates them itself.
+# Alembic's options. They ignore the job engine's tables, which the engine migrates itself.
 COMPARISON: dict[str, Any] = {
     "include_name": lambda name, kind, _parents: kind != "table" or name in metadata.tables,
     "render_as_batch": True,
@@ -28,7 +28,7 @@ _LOCK = int.from_bytes(b"rackstoc")
 
 
 def alembic_config(connection: sa.Connection | None = None) -> Config:
-    """The migrations are inside the package in a wheel, and at the top of a checkout."""
+    """Return the Alembic configuration for the migrations, whether in a wheel or a checkout."""
     package = Path(__file__).resolve().parents[2]
     folder = package / "_migrations"
     if not folder.is_dir():
@@ -39,7 +39,7 @@ def alembic_config(connection: sa.Connection | None = None) -> Config:
 
 
 def upgrade(database: Database, upgrade_job_tables: Callable[[], None]) -> None:
-    """Apply every migration that is missing. Other processes that call this wait their turn.
+    """Apply every missing migration, then call `upgrade_job_tables`. Concurrent callers wait.
 
     Raises `SetupError` if the database was written by a newer version.
     """
@@ -47,14 +47,15 @@ def upgrade(database: Database, upgrade_job_tables: Callable[[], None]) -> None:
         _upgrade_sqlite(database)
         upgrade_job_tables()
     else:
-        with _alone(database):
+        with _migration_lock(database):
             with database.write() as connection:
                 _upgrade(connection)
             upgrade_job_tables()
 
 
 @contextmanager
-def _alone(database: Database) -> Iterator[None]:
+def _migration_lock(database: Database) -> Iterator[None]:
+    """Hold PostgreSQL's advisory lock for migrations while the block runs."""
     # The lock is held outside any transaction: an index that the job engine builds concurrently
     # would wait for the transactions of processes that are waiting for the lock.
     with translate_errors(), database.engine.connect() as holder:
@@ -68,6 +69,7 @@ def _alone(database: Database) -> Iterator[None]:
 
 
 def _upgrade_sqlite(database: Database) -> None:
+    """Migrate a SQLite database in one transaction, and check its foreign keys afterwards."""
     with translate_errors(), database.engine.connect() as connection:
         _use_write_ahead_log(connection)
         # SQLite alters a table by making a new one and dropping the old. With foreign keys on,
@@ -85,10 +87,10 @@ def _upgrade_sqlite(database: Database) -> None:
 
 
 def _replace_newer_defaults(connection: sa.Connection) -> None:
-    """Let an older SQLite write to a file that a newer one made.
+    """Rewrite column defaults so that SQLite before 3.42 can write to a newer SQLite's file.
 
     From 3.42 on, the job engine gives its columns a default that earlier versions cannot compute.
-    SQLite's manual allows a default to be changed in place like this, since no row holds it.
+    SQLite's manual allows a default to be changed in place like this, since no row stores it.
     """
     if sqlite3.sqlite_version_info >= (3, 42):
         return
@@ -103,7 +105,7 @@ def _replace_newer_defaults(connection: sa.Connection) -> None:
 
 
 def _upgrade(connection: sa.Connection) -> bool:
-    """Whether there was anything to do."""
+    """Apply the missing migrations on this connection. Return whether there were any."""
     config = alembic_config(connection)
     scripts = ScriptDirectory.from_config(config)
     current = MigrationContext.configure(connection).get_current_revision()
@@ -119,10 +121,10 @@ def _upgrade(connection: sa.Connection) -> bool:
 
 
 def _use_write_ahead_log(connection: sa.Connection) -> None:
-    """Readers then never wait for the writer. The mode is kept in the file."""
+    """Switch a SQLite file to write-ahead logging, so that readers never wait for the writer."""
     for retries_left in reversed(range(100)):
         try:
-            # Only a new file takes it. Rows of 2 kB would leave half of each usual page empty.
+            # This affects only a new file. Rows of 2 kB would leave half of a default page empty.
             connection.exec_driver_sql("PRAGMA page_size = 16384")
             connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
             return

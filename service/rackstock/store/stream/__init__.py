@@ -1,5 +1,6 @@
-"""Events that were sent as they happened.
+"""Streamed entries: the pickups, dropoffs, readings and visits that are sent as they happen.
 
-Each is a row of its own (`unfiled`) until its day has ended, so that storing one costs the same
-all day. Then the worker packs them by rack and day (`filed`), when `schedule` says that it is due.
+An entry has its own row (`unfiled.py`) until its day ends, so that storing one takes the same time
+all day. The worker then files the day's entries, which means packing them into one row for each
+rack and day (`filed.py`). `schedule.py` tracks when that is due.
 """

@@ -1,6 +1,6 @@
-"""Streamed entries of days that have ended, packed by rack and UTC day.
+"""Filed entries: the streamed entries of past days, in one pack for each rack and UTC day.
 
-UTC days, so that nothing moves when a system's days are cut anew.
+Packs use UTC days so that a change to a system's time zone or day start does not affect them.
 """
 
 from collections import defaultdict
@@ -22,20 +22,20 @@ from rackstock.store.systems import System
 from rackstock.store.tables import entry_days, entry_minutes, racks
 
 Packs = Mapping[tuple[int, int], Entries]
-"""Entries by their rack's key and the UTC midnight before them."""
+"""Arrays of entries, by (rack key, UTC midnight at the start of their day)."""
 
 
 class Extent(NamedTuple):
-    """When a rack's filed entries lie."""
+    """The range of time of a rack's filed entries."""
 
     span: Span
-    """Whole UTC days that hold them all."""
+    """The whole UTC days that contain all the entries."""
     first_rider: int | None
-    """The time of its first pickup or dropoff."""
+    """The time of the rack's first pickup or dropoff."""
 
 
 def into_packs(by_rack: Mapping[int, Entries]) -> Packs:
-    """Racks' entries, each sorted by time, cut at the midnights."""
+    """Split each rack's time-sorted entries into one pack for each UTC day."""
     packs = {}
     for pk, own in by_rack.items():
         days, first = np.unique(own["time"] // DAY, return_index=True)
@@ -45,7 +45,7 @@ def into_packs(by_rack: Mapping[int, Entries]) -> Packs:
 
 
 def load_packs(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> Packs:
-    """The racks' packs that reach into a span of time, by rack and then by time."""
+    """Return the racks' packs of entries that overlap a span, in order of rack and time."""
     query = sa.select(*entry_days.c["rack_pk", "midnight", "content"]).where(
         among(entry_days.c.rack_pk, rack_pks),
         entry_days.c.midnight.between(span.start - DAY + 1, span.end - 1),
@@ -55,7 +55,7 @@ def load_packs(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -
 
 
 def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict[int, Entries]:
-    """The entries within a span of time, for each of the racks that has a pack there."""
+    """Return the packed entries within a span, by rack key, for racks that have a pack there."""
     by_rack = defaultdict(list)
     for (pk, _), pack in load_packs(connection, rack_pks, span).items():
         by_rack[pk].append(rows_within(pack, span))
@@ -63,7 +63,10 @@ def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict
 
 
 def replace(connection: sa.Connection, system: System, old: Packs, new: Packs) -> None:
-    """Store the `new` packs in place of the `old` ones under their keys. An empty one goes."""
+    """Store the `new` packs of entries, and update the system's entry counts by minute.
+
+    `old` holds the packs that they replace. An empty new pack deletes its row.
+    """
     rows = []
     for (pk, midnight), pack in new.items():
         if not len(pack):
@@ -85,12 +88,12 @@ def replace(connection: sa.Connection, system: System, old: Packs, new: Packs) -
     for key, pack in new.items():
         change = _by_minute(pack) - _by_minute(old.get(key, NO_ENTRIES))
         changes[key[1]] = changes.get(key[1], 0) + change
-    held = _minutes(connection, system, among(entry_minutes.c.midnight, changes))
+    stored = _minutes(connection, system, among(entry_minutes.c.midnight, changes))
     totals = [
         {
             "system_pk": system.pk,
             "midnight": midnight,
-            "counts": packing.pack_array(held.get(midnight, 0) + change, "<u4"),
+            "counts": packing.pack_array(stored.get(midnight, 0) + change, "<u4"),
         }
         for midnight, change in changes.items()
     ]
@@ -98,7 +101,7 @@ def replace(connection: sa.Connection, system: System, old: Packs, new: Packs) -
 
 
 def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Extent]:
-    """For each of the racks that has filed entries, by its key."""
+    """Return the range of time of each rack's packed entries, by rack key, if it has any."""
     midnight, own = entry_days.c.midnight, entry_days.c.rack_pk == racks.c.pk
     rider = entry_days.c.first_rider
     ends = (
@@ -116,18 +119,18 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Ext
 
 
 def any_streamed(connection: sa.Connection, system: System) -> bool:
-    """Return whether the system has any filed entry that did not come from a stop report."""
+    """Return whether the system has any packed entry that did not come from a stop report."""
     query = sa.select(*entry_days.c["midnight", "content"]).join_from(entry_days, racks)
     if any(counts.any() for counts in _minutes(connection, system).values()):
         return True
-    # Only visits are left, since the counts by minute include all else.
+    # The counts by minute include everything except visits, so only visits remain.
     rows = connection.execute(query.where(racks.c.system_pk == system.pk)).all()
     packs = (packing.unpack_entries(content, midnight) for midnight, content in rows)
     return any((pack["flags"] & REPORTED == 0).any() for pack in packs)
 
 
 def activity(connection: sa.Connection, system: System) -> Streamed:
-    """How many pickups, dropoffs and readings the system has filed in each minute."""
+    """Return the system's numbers of packed pickups, dropoffs and readings in each minute."""
     days = _minutes(connection, system).items()
     return Streamed(
         *(
@@ -138,7 +141,7 @@ def activity(connection: sa.Connection, system: System) -> Streamed:
 
 
 def _by_minute(pack: Entries) -> Ints:
-    """Shape (kinds but visits, minutes of the day)."""
+    """Count a pack's pickups, dropoffs and readings by minute, in an array of shape (3, 1440)."""
     slots = pack["kind"].astype(np.int64) * MINUTES_PER_DAY + pack["time"] % DAY // MINUTE
     counts = np.bincount(slots, minlength=(VISIT + 1) * MINUTES_PER_DAY)
     return counts.reshape(-1, MINUTES_PER_DAY)[:VISIT]
@@ -147,6 +150,10 @@ def _by_minute(pack: Entries) -> Ints:
 def _minutes(
     connection: sa.Connection, system: System, *only: sa.ColumnElement[bool]
 ) -> dict[int, Ints]:
+    """Return the system's stored entry counts by kind and minute, for each UTC midnight.
+
+    `only` gives further SQL conditions on the rows.
+    """
     query = sa.select(entry_minutes.c.midnight, entry_minutes.c.counts)
     rows = connection.execute(query.where(entry_minutes.c.system_pk == system.pk, *only))
     return {

@@ -1,4 +1,4 @@
-"""When each system's streamed entries are due to be filed, and who has taken that on."""
+"""When each system's streamed entries are due to be filed (packed), and which have a job."""
 
 import sqlalchemy as sa
 
@@ -7,10 +7,10 @@ from rackstock.store.database import upsert
 from rackstock.store.systems import System
 from rackstock.store.tables import filings
 
-# A claim lapses after this, should its job be lost for good.
-_CLAIM = 5 * MINUTE
-# Built once: it is run for every call that brings events.
-_HELD = sa.select(filings.c.due_at, filings.c.local_times).where(
+# A claim expires after this long, in case its job is lost.
+_CLAIM_DURATION = 5 * MINUTE
+# Built once, since it runs for every request that sends events.
+_SELECT = sa.select(filings.c.due_at, filings.c.local_times).where(
     filings.c.system_pk == sa.bindparam("system_pk")
 )
 
@@ -18,18 +18,24 @@ _HELD = sa.select(filings.c.due_at, filings.c.local_times).where(
 def record_arrival(
     connection: sa.Connection, system: System, oldest: int, *, local_times: bool
 ) -> None:
-    """Note new entries, the `oldest` at that instant. With `local_times`, some had no offset."""
+    """Schedule the packing of new entries for the end of the day of the `oldest` of them.
+
+    An earlier due time is kept. `local_times` records that some of their times had no UTC offset.
+    """
     due_at = _end_of_day(system, oldest)
-    held = connection.execute(_HELD, {"system_pk": system.pk}).first()
-    if held:
-        due_at, local_times = min(due_at, held.due_at or due_at), local_times or held.local_times
-    if held != (due_at, local_times):
+    stored = connection.execute(_SELECT, {"system_pk": system.pk}).first()
+    if stored:
+        due_at, local_times = (
+            min(due_at, stored.due_at or due_at),
+            local_times or stored.local_times,
+        )
+    if stored != (due_at, local_times):
         row = {"system_pk": system.pk, "due_at": due_at, "local_times": local_times}
         upsert(connection, filings, [row])
 
 
 def reschedule(connection: sa.Connection, system: System, oldest: int | None) -> None:
-    """Set when filing is due from the time of the `oldest` unfiled entry; None if none is left."""
+    """Make packing due at the end of the day of the `oldest` unpacked entry, or never if None."""
     due_at = oldest and _end_of_day(system, oldest)
     connection.execute(
         filings.update().where(filings.c.system_pk == system.pk).values(due_at=due_at)
@@ -44,7 +50,10 @@ def forget_local_times(connection: sa.Connection, system: System) -> None:
 
 
 def release(connection: sa.Connection, system: System, rest_until: int) -> None:
-    """End a claim. Until `rest_until`, only a call that waits brings another job."""
+    """Release the claim on packing a system's entries, and delay the next until `rest_until`.
+
+    A request that is waiting for the result may still start a job sooner.
+    """
     change = filings.update().where(filings.c.system_pk == system.pk)
     connection.execute(change.values(claimed_until=0, rest_until=rest_until))
 
@@ -52,26 +61,36 @@ def release(connection: sa.Connection, system: System, rest_until: int) -> None:
 def any_due(
     connection: sa.Connection, now: int, only: System | None = None, *, awaited: bool = False
 ) -> bool:
-    """Whether `claim_due` would find anything."""
+    """Return whether any system's entries are due to be packed. Arguments are as for `claim_due`.
+
+    Nothing is claimed.
+    """
     return bool(connection.scalar(sa.select(sa.exists().where(*_due(now, only, awaited)))))
 
 
 def claim_due(
     connection: sa.Connection, now: int, only: System | None = None, *, awaited: bool = False
 ) -> list[int]:
-    """Take the systems whose entries are to be filed, and return their keys: give each a job.
+    """Claim the systems whose entries are due to be packed, and return their keys.
 
-    It looks at every system, or `only` one. One that is `awaited` is taken even if it is resting.
+    The caller must enqueue a job for each. `only` restricts the check to one system. `awaited`
+    means that a request is waiting, so the delay set by `release` is ignored.
     """
-    claim = filings.update().where(*_due(now, only, awaited)).values(claimed_until=now + _CLAIM)
+    claim = (
+        filings.update()
+        .where(*_due(now, only, awaited))
+        .values(claimed_until=now + _CLAIM_DURATION)
+    )
     return list(connection.scalars(claim.returning(filings.c.system_pk)))
 
 
 def _due(now: int, only: System | None, awaited: bool) -> list[sa.ColumnElement[bool]]:
+    """Return the SQL conditions for a system that `claim_due` may claim."""
     due = [filings.c.due_at <= now, filings.c.claimed_until <= now]
     due += [filings.c.system_pk == only.pk] if only else []
     return due if awaited else [*due, filings.c.rest_until <= now]
 
 
 def _end_of_day(system: System, time: int) -> int:
+    """Return the end of the service day that contains `time`."""
     return system.calendar.start(system.calendar.day_of(time) + 1)

@@ -1,4 +1,4 @@
-"""Each rack's stock as the worker last found it, from all that had been filed."""
+"""Each rack's stock (its latest known bikes and docks) as of the worker's last tally."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,14 +11,14 @@ from rackstock.store.tables import stocks
 
 
 def load(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Stock]:
-    """Of each of the racks that has been counted, by its key."""
+    """Return the stored stock of each of these racks that has one, by rack key."""
     query = sa.select(stocks.c.rack_pk, *stocks.c[Stock._fields])
     rows = connection.execute(query.where(among(stocks.c.rack_pk, rack_pks)))
     return {row[0]: Stock._make(row[1:]) for row in rows}
 
 
 def save(connection: sa.Connection, found: Mapping[int, Stock | None]) -> None:
-    """Store racks' stocks by their keys. None says that nothing has counted a rack."""
+    """Store stocks by rack key. None deletes the stock of a rack that has no count of bikes."""
     rows = [{"rack_pk": pk, **stock._asdict()} for pk, stock in found.items() if stock]
     upsert(connection, stocks, rows)
     if uncounted := [pk for pk, stock in found.items() if stock is None]:

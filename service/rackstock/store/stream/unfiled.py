@@ -1,4 +1,4 @@
-"""Streamed entries, a row each, until the worker files them."""
+"""Unfiled entries: streamed entries that have one row each, until the worker packs them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
@@ -26,7 +26,7 @@ RackEntry = tuple[int, Entry]
 
 _COLUMNS = ("rack_pk", *Entry._fields)
 _SELECT = sa.select(*entries.c[_COLUMNS]).order_by(*entries.c[_COLUMNS])
-# Built once, since they run for every call that brings events.
+# Built once, since they run for every request that sends events.
 _IN_RANGE = (
     among(entries.c.rack_pk, "pks"),
     entries.c.time >= sa.bindparam("start"),
@@ -44,10 +44,10 @@ _IS_STREAMED = entries.c.flags.bitwise_and(REPORTED) == 0
 
 
 def add(connection: sa.Connection, sent: Sequence[RackEntry]) -> int:
-    """Store the entries that are not there yet, and return how many those were."""
+    """Insert streamed entries, ignoring any that are already stored. Return how many were new."""
     if not sent:
         return 0
-    # Passed straight to the driver, which makes a large call several times as fast.
+    # Use the driver directly, which is several times faster for a large request.
     marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(_COLUMNS))
     insert = f"INSERT INTO entries ({', '.join(_COLUMNS)}) VALUES ({marks}) ON CONFLICT DO NOTHING"
     return connection.exec_driver_sql(insert, [(pk, *entry) for pk, entry in sent]).rowcount
@@ -56,7 +56,10 @@ def add(connection: sa.Connection, sent: Sequence[RackEntry]) -> int:
 def count(
     connection: sa.Connection, rack_pks: Sequence[int], span: Span, kinds: tuple[int, int]
 ) -> dict[int, int]:
-    """Count each rack's entries within a span whose kind lies between the two `kinds`."""
+    """Count each rack's unpacked entries within a span, by rack key.
+
+    `kinds` gives the lowest and the highest kind to count.
+    """
     values = {"pks": rack_pks, **vars(span), "lowest": kinds[0], "highest": kinds[1]}
     return {row[0]: row[1] for row in connection.execute(_COUNT, values)}
 
@@ -64,7 +67,10 @@ def count(
 def similar(
     connection: sa.Connection, sent: Sequence[RackEntry], span: Span
 ) -> Iterator[RackEntry]:
-    """Yield the entries of the same racks, within a span, that share a time or an id with any."""
+    """Yield the unpacked entries within a span that could be duplicates of those in `sent`.
+
+    These belong to a rack in `sent`, and share a time or a trip id with any entry in `sent`.
+    """
     values = {
         "pks": list({pk for pk, _ in sent}),
         "times": list({entry.time for _, entry in sent}),
@@ -77,7 +83,7 @@ def similar(
 def take(
     connection: sa.Connection, rack_pks: Sequence[int], span: Span, limit: int
 ) -> dict[int, Entries]:
-    """Delete up to `limit` of the racks' entries within a span, and return them by rack."""
+    """Delete up to `limit` of the racks' unpacked entries in a span. Return them by rack key."""
     within = _within(rack_pks, span)
     rows = connection.execute(_SELECT.where(*within).limit(limit)).all()
     if len(rows) == limit:
@@ -88,24 +94,24 @@ def take(
 
 
 def remove(connection: sa.Connection, rack_pk: int, entry: Entry) -> None:
-    """Delete one entry, if it is there."""
+    """Delete one unpacked entry of a rack, if it exists."""
     key = zip(entries.c[_COLUMNS], (rack_pk, *entry), strict=True)
     connection.execute(entries.delete().where(*(column == value for column, value in key)))
 
 
 def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict[int, Entries]:
-    """The entries within a span of time, for each of the racks that has any."""
+    """Return the unpacked entries within a span, by rack key, for racks that have any."""
     return _by_rack(connection.execute(_SELECT.where(*_within(rack_pks, span))))
 
 
 def delete_streamed(connection: sa.Connection, rack_pk: int, span: Span) -> int:
-    """Delete a rack's entries within a span, except those of stop reports. Return how many."""
+    """Delete a rack's unpacked entries in a span, except from stop reports. Return how many."""
     change = entries.delete().where(*_within([rack_pk], span), _IS_STREAMED)
     return connection.execute(change).rowcount
 
 
 def any_streamed(connection: sa.Connection, system: System) -> bool:
-    """Return whether the system has any entry that did not come from a stop report."""
+    """Return whether the system has any unpacked entry that did not come from a stop report."""
     own = (entries.c.rack_pk == racks.c.pk) & (racks.c.system_pk == system.pk)
     return bool(connection.scalar(sa.select(sa.exists().where(own, _IS_STREAMED))))
 
@@ -113,7 +119,10 @@ def any_streamed(connection: sa.Connection, system: System) -> bool:
 def oldest(
     connection: sa.Connection, system: System, rack_pks: Sequence[int] | None = None
 ) -> dict[int, int]:
-    """The time of the oldest entry of each rack that has any, of these or of all the system's."""
+    """Return the time of each rack's oldest unpacked entry, by rack key, if it has any.
+
+    Only the racks in `rack_pks` are considered, if it is given.
+    """
     first = sa.select(sa.func.min(entries.c.time)).where(entries.c.rack_pk == racks.c.pk)
     which = racks.c.system_pk == system.pk if rack_pks is None else among(racks.c.pk, rack_pks)
     query = sa.select(racks.c.pk, first.scalar_subquery()).where(which)
@@ -123,10 +132,12 @@ def oldest(
 def since_newest_count(
     connection: sa.Connection, rack_pks: Sequence[int], since: int | None
 ) -> dict[int, Entries]:
-    """Return each rack's entries from its newest reading on, and from no earlier than `since`.
+    """Return each rack's unpacked entries from its newest count of bikes on, by rack key.
 
-    With no `since`, a rack that has no reading has them from its newest visit with a count, and
-    one that has neither has none. Entries that those may correct, or be corrected by, come too.
+    The count is the newest reading at or after `since`. A rack with none gets its entries from
+    `since` on. If `since` is None, such a rack gets them from its newest visit with a count, or
+    else gets none. Slightly earlier entries are included too, since one entry may correct another
+    nearby.
     """
     if not rack_pks:
         return {}
@@ -141,7 +152,7 @@ def since_newest_count(
 
     otherwise = newest(VISIT) if since is None else sa.literal(since, sa.BigInteger)
     starts = sa.select(racks.c.pk, sa.func.coalesce(newest(READ), otherwise).label("time"))
-    # Materialised, so that no planner looks for a rack's count once for each of its entries.
+    # Materialised, so that the query planner finds each rack's count once, not once per entry.
     start = starts.where(among(racks.c.pk, rack_pks)).cte("starts").prefix_with("MATERIALIZED")
     later = (entries.c.rack_pk == start.c.pk) & (
         entries.c.time >= start.c.time - 2 * CORRECTION_WINDOW
@@ -154,7 +165,7 @@ def _within(rack_pks: Sequence[int], span: Span) -> tuple[sa.ColumnElement[bool]
 
 
 def _by_rack(rows: Iterable[Sequence[int]]) -> dict[int, Entries]:
-    """Turn rows that are sorted by rack into an array for each rack."""
+    """Convert rows that are sorted by rack into an array of entries for each rack key."""
     return {
         pk: np.fromiter((row[1:] for row in own), ENTRY)
         for pk, own in groupby(rows, itemgetter(0))

@@ -1,4 +1,4 @@
-"""Copy a whole SQLite database: to a file as a backup, or into PostgreSQL."""
+"""Copies of a whole SQLite database, to a backup file or into PostgreSQL."""
 
 import os
 import sqlite3
@@ -12,13 +12,13 @@ from rackstock.errors import SetupError
 from rackstock.store.database import Database
 from rackstock.store.tables import checks, metadata, upload_chunks, workers
 
-# Workers' signs of life and faults mean nothing in another database.
+# Heartbeats and health checks have no meaning in another database.
 _TABLES = [table for table in metadata.sorted_tables if table not in (workers, checks)]
 _ROWS_AT_ONCE = 500
 
 
 def file_of(database: Database) -> Path:
-    """The file of a SQLite database. Raises `SetupError` where connecting would create it."""
+    """Return the path of a SQLite database. Raise `SetupError` if the file does not exist."""
     path = Path(str(database.url.database))
     if not path.is_file():
         raise SetupError(f"There is no database at {path}. Check RACKSTOCK_DATABASE_URL.")
@@ -26,9 +26,9 @@ def file_of(database: Database) -> Path:
 
 
 def back_up(database: Database, target: Path) -> None:
-    """Write the database as it is at one moment, holding up no writer.
+    """Write a consistent snapshot of a SQLite database to a new file, without blocking writers.
 
-    `target` appears whole or not at all. Only its owner may read it: it holds webhook secrets.
+    `target` is created atomically. Only its owner may read it, since it holds webhook secrets.
     """
     source = file_of(database)
     if target.exists():
@@ -51,7 +51,7 @@ def back_up(database: Database, target: Path) -> None:
 
 
 def check_unused(database: Database) -> None:
-    """Raises `SetupError` if another process has the SQLite database open."""
+    """Raise `SetupError` if another process has the SQLite database open."""
     path = file_of(database)
     with closing(sqlite3.connect(path, timeout=0)) as connection:
         try:
@@ -65,14 +65,17 @@ def check_unused(database: Database) -> None:
 
 
 def copy_tables(source: sa.Connection, target: sa.Connection) -> int:
-    """From SQLite to an empty PostgreSQL database of the same schema. Returns how many rows."""
+    """Copy all rows from SQLite to an empty PostgreSQL database. Return the number of rows.
+
+    The two must have the same schema.
+    """
     names = ", ".join(table.name for table in _TABLES)
     target.exec_driver_sql(f"LOCK TABLE {names} IN EXCLUSIVE MODE")
     for table in _TABLES:
         if target.scalar(sa.select(sa.exists().select_from(table))):
             raise SetupError(f"The target already holds {table.name}. Copy to an empty database.")
     copied = sum(_copy_rows(source, target, table) for table in _TABLES)
-    # Jobs name rows by key, so not even the key of a deleted row may be given out again.
+    # Copy the key sequences too. Jobs refer to rows by key, so a deleted key must not be reused.
     for name, last in source.exec_driver_sql("SELECT name, seq FROM sqlite_sequence").all():
         if name in metadata.tables and last:
             sequence = sa.func.pg_get_serial_sequence(name, "pk")
