@@ -19,8 +19,8 @@ RUN useradd --uid 10001 --user-group --home-dir /data --shell /usr/sbin/nologin 
     && install --directory --owner=rackstock --group=rackstock /data /var/cache/rackstock
 COPY --from=build /opt/rackstock /opt/rackstock
 
-# Numba keys its cache by processor model and features. Naming both makes the kernels compiled
-# below serve every machine of this architecture. It only reads a cache that it may also write.
+# Numba keys its cache by processor model and features. Setting both lets the kernels compiled
+# below run on every machine of this architecture. Numba reads a cache only if it is writable.
 ARG KERNEL_CPU=generic
 ENV NUMBA_CPU_NAME=${KERNEL_CPU} \
     NUMBA_CPU_FEATURES="" \

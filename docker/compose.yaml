@@ -1,5 +1,5 @@
 # PostgreSQL, the API and any number of workers. docs/deployment.md says how to start them.
-# Without a name, its volume would be shared with any other project in a folder called docker.
+# The name stops other projects in a folder called docker from sharing the database's volume.
 name: rackstock
 
 x-rackstock: &rackstock
@@ -19,7 +19,7 @@ x-settings: &settings
   RACKSTOCK_DATABASE_URL: postgresql://rackstock@database/rackstock
   # Kept out of the URL, where some characters would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in docker/.env}
-  # From .env or the shell. One that is empty keeps its default.
+  # These come from .env or the shell. An empty value means the default.
   RACKSTOCK_ALLOWED_NETWORKS: ${RACKSTOCK_ALLOWED_NETWORKS:-}
   RACKSTOCK_OSRM_URL: ${RACKSTOCK_OSRM_URL:-}
   RACKSTOCK_TILE_URL: ${RACKSTOCK_TILE_URL:-}
@@ -48,7 +48,7 @@ services:
       - database:/var/lib/postgresql/data
       - ./first-start.sql:/docker-entrypoint-initdb.d/first-start.sql:ro
     healthcheck:
-      # Over TCP: while it first sets itself up, the server listens on its socket alone.
+      # Check over TCP, because during initialisation the server listens only on its socket.
       test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=rackstock"]
       interval: 5s
       retries: 12

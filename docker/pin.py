@@ -1,4 +1,4 @@
-"""Pin what rackstock needs to the versions installed here, which are the ones that were tested.
+"""Pin rackstock's dependencies to the installed versions, which are the tested ones.
 
 Run `.venv/bin/python docker/pin.py` on Linux, with the image's version of Python.
 """
@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parent
 
 
 def needed(requirements: Iterable[str], extras: Iterable[str] = ()) -> Iterator[str]:
-    """The names of these packages and of all that they need in turn, some more than once."""
+    """Yield the names of these packages and all their transitive dependencies, with repeats."""
     for each in map(Requirement, requirements):
         if not each.marker or any(each.marker.evaluate({"extra": e}) for e in ("", *extras)):
             yield canonicalize_name(each.name)

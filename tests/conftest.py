@@ -12,12 +12,12 @@ from tests.postgres import Cluster
 from tests.processes import Server
 
 DATABASES = ("sqlite", "postgresql")
-# These give real operators' data, a browser, OSRM or a running demo.
+# Fixtures that provide real operators' data, a browser, OSRM or a running demo.
 TRIAL_FIXTURES = {"real_data", "browser", "open_offline", "osrm", "demo_url"}
-# These are parametrised with the kind of database.
+# Fixtures that are parametrised with the kind of database.
 DATABASE_FIXTURES = {"database_url", "server", "service", "staffed_site"}
 
-# As the command line does. This comes before any test imports NumPy.
+# Limit BLAS threads, as the command line does. This must happen before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """Keep the imported modules away from the garbage collector, which would walk them often."""
+    """Freeze the objects created by imports, so that garbage collection does not scan them."""
     gc.disable()
     try:
         return (yield)
@@ -73,7 +73,7 @@ def group_of(item):
 
 
 def pytest_terminal_summary(terminalreporter):
-    """Name what was skipped: a line for each cause, with its files."""
+    """Print each reason for which tests were skipped, with the files of those tests."""
     files_by_cause = {}
     for report in terminalreporter.stats.get("skipped", []):
         cause = report.longrepr[2].removeprefix("Skipped: ")
@@ -85,7 +85,7 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of real operators' data. It is not part of the project, so CI may lack it."""
+    """Return the folder of real operators' data, or skip the test if none is configured."""
     folder = os.environ.get("RACKSTOCK_TEST_DATA")
     if not folder:
         pytest.skip("needs real data: set RACKSTOCK_TEST_DATA to its folder")
@@ -100,7 +100,7 @@ def cluster():
 
 
 def new_database(request, folder):
-    """The URL of an empty database, of the kind that a fixture is parametrised with."""
+    """Return the URL of an empty database of the kind in `request.param`."""
     if request.param == "sqlite":
         return f"sqlite:///{folder}/rackstock.db"
     return request.getfixturevalue("cluster").new_database()
@@ -108,13 +108,13 @@ def new_database(request, folder):
 
 @pytest.fixture(params=DATABASES)
 def database_url(request, tmp_path):
-    """An empty database, of each kind in turn."""
+    """Return the URL of an empty database, once for each kind of database."""
     return new_database(request, tmp_path)
 
 
 @pytest.fixture(scope="session", params=DATABASES)
 def server(request, tmp_path_factory):
-    """An open service with one worker, on each database. Tests share it, a system each."""
+    """Run a service with one worker and no API key. Tests share it, each with its own system."""
     folder = tmp_path_factory.mktemp(request.param)
     url = new_database(request, folder)
     with Server(url, folder / "log", allowed_networks="127.0.0.1") as running:
@@ -150,7 +150,7 @@ def http(server):
 
 @pytest.fixture
 def site(request, database_url, tmp_path):
-    """A new database of each kind, with an API and as yet no worker."""
+    """Run an API with no worker on a new database, once for each kind of database."""
     from tests.production.site import Site
     from tests.templates import replace_postgresql_database
 

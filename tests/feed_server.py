@@ -1,4 +1,4 @@
-"""A GBFS feed on loopback, whose answers a test sets."""
+"""A GBFS feed on loopback, whose responses a test controls."""
 
 import json
 import threading
@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 def station(station_id, bikes=5, docks=5, **fields):
-    """An entry that serves for both station_information and station_status."""
+    """Return a station's record, valid in both station_information and station_status."""
     flags = dict.fromkeys(("is_installed", "is_renting", "is_returning"), True)
     return {
         "station_id": station_id,
@@ -24,7 +24,7 @@ def station(station_id, bikes=5, docks=5, **fields):
 
 
 class FeedServer(ThreadingHTTPServer):
-    """`answers` maps a path to a function of the handler, in place of the usual payload."""
+    """A feed of `stations`. `answers` maps a path to a function that sends a custom response."""
 
     daemon_threads = True
 
@@ -54,10 +54,11 @@ class FeedServer(ThreadingHTTPServer):
         return {"last_updated": int(time.time()) - self.age_seconds, "ttl": self.ttl, "data": data}
 
     def count(self, path):
+        """Return how many requests were made for a path."""
         return sum(asked == path for asked, _ in self.requests)
 
     def handle_error(self, request, client_address):
-        """A client that hangs up on an endless answer is what some tests are after."""
+        """Ignore errors, since some tests expect the client to disconnect mid-response."""
 
     def __exit__(self, *arguments):
         self.shutdown()

@@ -4,7 +4,7 @@ import pytest
 
 
 def skip_unless(available, reason):
-    """Skip a test that needs a program which is missing. CI installs them, so there it fails."""
+    """Skip the test if `available` is false. In CI, which installs everything, fail instead."""
     if available:
         return
     if os.environ.get("CI") == "true":

@@ -1,4 +1,4 @@
-"""An operator's view of one system, in few words."""
+"""Helpers for driving one system through the API, as an operator would."""
 
 import csv
 import io
@@ -11,12 +11,12 @@ STATUS = "station_id,time,bikes,docks"
 
 
 def june(day):
-    """An ISO date; June has as many days as a test needs."""
+    """Return the ISO date of a day of June 2026. Days past 30 continue into later months."""
     return (JUNE_1 + timedelta(day - 1)).isoformat()
 
 
 def table(header, *rows):
-    """CSV bytes, from a header and rows that are lines or sequences."""
+    """Return CSV bytes from a header and rows, each a line of text or a sequence of cells."""
     text = io.StringIO()
     for row in (header, *rows):
         if isinstance(row, str):
@@ -27,12 +27,13 @@ def table(header, *rows):
 
 
 def clock(hours):
+    """Format hours since midnight as HH:MM:SS."""
     seconds = int(hours * 3600)
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def observation(day, played):
-    """The JSON of a simulated day."""
+    """Return the request body that posts a simulated day."""
     return {
         "date": str(day),
         "start_level": played.start_level,
@@ -42,12 +43,13 @@ def observation(day, played):
 
 
 def ok(response):
+    """Assert that a response has status 200 or 201, and return its JSON."""
     assert response.status_code in (200, 201), response.text
     return response.json()
 
 
 def refused(response, status):
-    """The detail of a problem document."""
+    """Assert that a response is a problem document with this status, and return its detail."""
     assert response.status_code == status, response.text
     assert response.headers["content-type"] == "application/problem+json"
     assert response.json()["status"] == status
@@ -55,7 +57,10 @@ def refused(response, status):
 
 
 class Operator:
-    """Makes a system of its own. Paths are relative to it, and reads wait for the worker."""
+    """Creates a new system and calls its API.
+
+    Paths are relative to it, and `get` waits for the worker.
+    """
 
     def __init__(self, http, racks=(), *, system=None, **settings):
         self.http = http
@@ -83,7 +88,7 @@ class Operator:
         return ok(self.call("POST", f"/racks/{rack}/observations", {"date": day, **fields}))
 
     def post_city(self, racks):
-        """Simulated racks with all their days."""
+        """Create simulated racks, and post all their days."""
         days = []
         for rack in racks:
             self.put_rack(rack.id, rack.capacity, name=rack.name, lat=rack.lat, lon=rack.lon)
@@ -91,11 +96,12 @@ class Operator:
         return ok(self.call("POST", "/observations", days))
 
     def send(self, kind, content, **options):
-        """The result of an import, whether or not it failed."""
+        """Import a file and return the result, even if the import failed."""
         query = {"wait": 120, **options}
         return ok(self.http.post(f"{self.path}/imports/{kind}", content=content, params=query))
 
     def load(self, kind, content, **options):
+        """Import a file, assert that the import succeeded, and return the result."""
         result = self.send(kind, content, **options)
         assert result["state"] == "done", result["error"]
         return result
@@ -111,6 +117,7 @@ class Operator:
         return self.get(f"/racks/{rack}/rates", **query)["bins"]
 
     def total(self, rack, field):
+        """Return the sum of one field over the bins of a rack's rates."""
         return sum(each[field] for each in self.bins(rack))
 
     def quality(self, rack):

@@ -10,15 +10,15 @@ from tests.needs import skip_unless
 from tests.processes import START_SECONDS, eventually, free_port
 
 SOUTH, WEST, BLOCK, STREETS = 59.895, 10.695, 0.0025, 13
-"""In degrees. The southernmost street but two is one-way, eastward."""
+"""The grid's corner and spacing, in degrees. The third street from the south is one-way east."""
 ISLAND = {"lat": 60.2, "lon": 10.7}
-"""On a street that no other joins."""
+"""A place on a street that is not connected to any other."""
 
 _PROGRAMS = Path(__file__).parents[1] / ".venv/osrm/osrm"
 
 
 def _streets():
-    """As OpenStreetMap XML."""
+    """Yield the grid of streets as lines of OpenStreetMap XML."""
     points = [
         (SOUTH + BLOCK * row, WEST + BLOCK * at) for row in range(STREETS) for at in range(STREETS)
     ]
@@ -38,7 +38,7 @@ def _streets():
 
 @contextmanager
 def osrm_server(folder):
-    """Yields its URL, and a function that counts the tables it has been asked for."""
+    """Run OSRM, and yield its URL and a function that counts its table requests so far."""
     skip_unless(_PROGRAMS.is_dir(), "OSRM's programs, which `make .venv/osrm` installs")
     programs, profile = _PROGRAMS / "bin", _PROGRAMS / "share/profiles/car.lua"
     (folder / "grid.osm").write_text("\n".join(_streets()))
@@ -65,7 +65,7 @@ def osrm_server(folder):
             ).is_success
 
     def tables():
-        # It logs a request once it has answered it, and one at a time.
+        # OSRM logs each request after answering it, in order, so one more request flushes the log.
         answers()
         return log.read_text().count("/table/")
 

@@ -1,4 +1,4 @@
-"""A PostgreSQL cluster that a test owns, and so may stop."""
+"""A private PostgreSQL cluster, which a test may stop and restart."""
 
 import os
 import shutil
@@ -14,6 +14,7 @@ from tests.processes import free_port
 
 
 def _programs():
+    """Return the folder of PostgreSQL's server programs, or None if they are not installed."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
     initdb = shutil.which("initdb") or (debian[-1] if debian else None)
     return Path(initdb).resolve().parent if initdb else None
@@ -43,11 +44,11 @@ class Cluster:
         self._run("pg_ctl", "start", "-w", "-l", self.folder / "log", "-o", self._options)
 
     def stop(self):
-        """As in a crash: the next start has to recover."""
+        """Stop the server abruptly, as in a crash, so that the next start has to recover."""
         self._run("pg_ctl", "stop", "-w", "--mode=immediate")
 
     def new_database(self, options=""):
-        """The URL of an empty database. `options` are those of CREATE DATABASE."""
+        """Create an empty database and return its URL. `options` are those of CREATE DATABASE."""
         name = f"t{uuid.uuid4().hex}"
         with psycopg.connect(self.url, autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name} {options}")

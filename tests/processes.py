@@ -27,7 +27,7 @@ def free_port():
 
 
 def environment(database_url, **settings):
-    """This process's variables, with only the given rackstock settings."""
+    """Return this process's environment, with its RACKSTOCK_ variables replaced by these."""
     inherited = {name: text for name, text in os.environ.items() if "RACKSTOCK_" not in name}
     given = {"database_url": database_url, **settings}
     return inherited | {f"RACKSTOCK_{name.upper()}": str(value) for name, value in given.items()}
@@ -45,7 +45,7 @@ def run_command(*arguments, database_url, cwd=None, **settings):
 
 
 def eventually(check, seconds=60):
-    """The first true value of `check()`."""
+    """Call `check` until it returns a true value, and return that. Fail after `seconds`."""
     deadline = time.monotonic() + seconds
     while not (value := check()):
         assert time.monotonic() < deadline, f"not true within {seconds} seconds"
@@ -78,13 +78,13 @@ class Process:
         return self.log_path.read_text()
 
     def kill(self):
-        """`kill -9`, with any workers that it started."""
+        """Send SIGKILL to the process and to any workers that it started."""
         if self.process.poll() is None:
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
     def terminate(self):
-        """SIGTERM. Returns the exit status."""
+        """Send SIGTERM, wait for the process to end, and return its exit status."""
         self.process.terminate()
         return self.process.wait(60)
 
@@ -93,7 +93,7 @@ class Process:
 
     def __exit__(self, *_):
         if "COVERAGE_PROCESS_CONFIG" in os.environ:
-            # A process that is killed cannot write down the lines that it ran.
+            # Stop it gracefully, since a killed process cannot write its coverage data.
             with suppress(subprocess.TimeoutExpired):
                 self.terminate()
         self.kill()
@@ -114,7 +114,7 @@ class Server(Process):
 
     def __enter__(self):
         try:
-            eventually(self._answers, START_SECONDS)
+            eventually(self._is_healthy, START_SECONDS)
         except BaseException:
             self.kill()
             raise
@@ -125,7 +125,7 @@ class Server(Process):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         return httpx.Client(base_url=self.url, headers=headers, timeout=150, **LOCAL)
 
-    def _answers(self):
+    def _is_healthy(self):
         assert self.process.poll() is None, self.log
         try:
             return httpx.get(f"{self.url}/healthz", **LOCAL).is_success

@@ -1,4 +1,4 @@
-"""A small town in which a truck has plain work to do, and a checker of what it is told."""
+"""A small town for tests of shifts, and a check that a shift's routes are feasible."""
 
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -13,9 +13,9 @@ DOCKS = 20
 
 
 class Town(Operator):
-    """Riders leave each home at 08:00 and reach each office, and the day starts at 05:00.
+    """A system in which riders go from each home rack to an office rack at 08:00.
 
-    The homes are empty and the offices full, as counted just now.
+    The day starts at 05:00. A reading from just now shows the homes empty and the offices full.
     """
 
     def __init__(self, http, pairs=3, **settings):
@@ -27,7 +27,10 @@ class Town(Operator):
             self.add_rack(f"office-{number}", DOCKS, lat=59.9, lon=lon, dropoffs={8: 12})
 
     def add_rack(self, rack, bikes, *, pickups=(), dropoffs=(), **fields):
-        """With two days of so many riders in each hour of the clock, and perhaps a count."""
+        """Create a rack with two days of history and, unless `bikes` is None, a recent reading.
+
+        `pickups` and `dropoffs` map an hour of the day to its number of riders.
+        """
         self.put_rack(rack, DOCKS, **{"name": rack.title(), "lat": 59.91, "lon": 10.7} | fields)
         bins = [
             {"pickups": dict(pickups).get(hour, 0), "dropoffs": dict(dropoffs).get(hour, 0)}
@@ -42,15 +45,18 @@ class Town(Operator):
             self.count(rack, bikes)
 
     def count(self, rack, bikes, ago=timedelta(seconds=5), **fields):
+        """Send a reading of a rack's bikes, timed `ago` before now."""
         time = (datetime.now(UTC) - ago).isoformat()
         reading = {"rack": rack, "time": time, "event": "reading", "bikes": bikes, **fields}
         ok(self.call("POST", "/events", [reading]))
 
     def ask(self, wait=0, **fields):
+        """Post a shift, and return the response."""
         body = {"depot": DEPOT, "trucks": [TRUCK], "effort": 0.2} | fields
         return self.call("POST", "/shifts", body, wait=wait)
 
     def plan(self, **fields):
+        """Post a shift, wait for its routes, check them and return the shift."""
         return drivable(ok(self.ask(120, **fields)))
 
     def report(self, shift, rack, **report):
@@ -64,17 +70,18 @@ class Town(Operator):
 
 
 def stops_of(shift, state=None):
-    """By rack, truck by truck and in order."""
+    """Return a shift's stops by rack id, in route order, optionally only those in one state."""
     stops = (stop for route in shift["routes"] for stop in route["stops"])
     return {stop["rack"]: stop for stop in stops if state in (None, stop["state"])}
 
 
 def reasons(shift):
+    """Return the reason that each skipped rack was left out of a shift, by rack id."""
     return {each["rack"]: each["reason"] for each in shift["skipped"]}
 
 
 def drivable(shift):
-    """The shift, once it is seen to be ready and to keep within its trucks and its time."""
+    """Assert that a shift is ready and within its trucks' capacities and time. Return it."""
     assert (shift["state"], shift["error"]) == ("ready", None)
     assert len(stops_of(shift)) == sum(len(route["stops"]) for route in shift["routes"])
     for truck, route in zip(shift["trucks"], shift["routes"], strict=True):

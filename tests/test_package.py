@@ -1,4 +1,4 @@
-"""What the package says of itself is true."""
+"""The package's declared dependencies and public interfaces are complete."""
 
 import ast
 import inspect

@@ -17,7 +17,7 @@ class Printed(NamedTuple):
 
 
 class Shell:
-    """Runs commands in this process, which spares each a second of imports."""
+    """Runs commands in this process, which saves each one a second of imports."""
 
     def __init__(self, monkeypatch, capsys):
         self._monkeypatch, self._capsys = monkeypatch, capsys
@@ -28,7 +28,7 @@ class Shell:
         return Printed(*self._capsys.readouterr())
 
     def fail(self, line):
-        """The cause that ends a command, which must be one line. `printed` keeps the rest."""
+        """Run a command that must fail, and return its one-line error. Output goes in `printed`."""
         cause = self._exit_of(line)
         self.printed = Printed(*self._capsys.readouterr())
         assert isinstance(cause, str), self.printed
@@ -44,7 +44,7 @@ class Shell:
 
 @pytest.fixture
 def shell(tmp_path, monkeypatch, capsys):
-    """In a folder with the town's files, and with no service to talk to."""
+    """Return a shell in a folder that has the town's files, with no service running."""
     write_files(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("RACKSTOCK_API_KEY", raising=False)
@@ -54,14 +54,14 @@ def shell(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def system(shell, server, monkeypatch):
-    """Points the shell at the service, and gives an id that no system has yet."""
+    """Point the shell at the shared service, and return an unused system id."""
     monkeypatch.setenv("RACKSTOCK_URL", server.url)
     return f"city-{uuid.uuid4().hex[:8]}"
 
 
 @pytest.fixture
 def leftovers(tmp_path_factory, monkeypatch):
-    """Gives commands a temporary folder of their own, and lists what is in it."""
+    """Give commands their own temporary folder, and return a function that lists its contents."""
     folder = tmp_path_factory.mktemp("temporary")
     monkeypatch.setenv("TMPDIR", os.fspath(folder))
     monkeypatch.setattr(tempfile, "tempdir", os.fspath(folder))

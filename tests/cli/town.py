@@ -18,7 +18,7 @@ _RIDE = timedelta(minutes=11)
 
 
 def write_files(folder):
-    """stations.csv, trips.csv and status.csv. Returns their paths."""
+    """Write stations.csv, trips.csv and status.csv into a folder, and return their paths."""
     trips, readings = [], []
     for day in (FIRST_DAY + timedelta(number) for number in range(DAYS)):
         for hour, start, end in ((8, "harbour", "market"), (17, "market", "harbour")):

@@ -13,5 +13,5 @@ def client(server):
 
 @pytest.fixture
 def system(client):
-    """The id of a new system with no racks."""
+    """Create a system with no racks, and return its id."""
     return client.put_system(f"city-{uuid.uuid4().hex[:8]}", "Europe/Oslo").id
