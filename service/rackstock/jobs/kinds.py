@@ -13,7 +13,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.events.packs import file_events
 from rackstock.operations.feeds.polls import poll_feed
 from rackstock.operations.imports.job import run_import
-from rackstock.operations.shifts.planning import plan_shift
+from rackstock.operations.shifts.plan_job import plan_shift
 from rackstock.operations.webhooks import deliver
 from rackstock.schemas.jobs import JobKind
 

@@ -8,7 +8,7 @@ from rackstock.clock import now
 from rackstock.errors import BusyError, NotFoundError
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.model.units import DAY, HOUR, MINUTE
-from rackstock.operations.answers.requesting import request_answers
+from rackstock.operations.answers.recommendations import request_answers
 from rackstock.operations.backend import RACKS_PER_JOB, Backend
 from rackstock.store import feeds, racks, shifts, systems, webhooks
 from rackstock.store.database import batched

@@ -7,14 +7,12 @@ from fastapi import FastAPI
 
 from rackstock.web import assets
 from rackstock.web.pages import (
-    columns,
     data,
-    driving,
+    driver,
     levels,
     overrides,
     past_days,
     plans,
-    rack_editing,
     racks,
     reference,
     shifts,
@@ -27,14 +25,12 @@ _MODULES = (
     systems,
     levels,
     racks,
-    rack_editing,
     past_days,
     plans,
     shifts,
-    driving,
+    driver,
     overrides,
     data,
-    columns,
     sign_in,
     reference,
 )

@@ -1,5 +1,6 @@
 """Forms that change something: a refused one comes back as it was typed, with the cause."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Self, TypeVar, get_origin
@@ -8,9 +9,16 @@ from fastapi import Request, Response
 from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from rackstock.errors import ConflictError, InvalidError, RefusalError
+from rackstock.ingest.values import plain
+from rackstock.operations.backend import Backend
+from rackstock.operations.racks.inventory import list_racks
+from rackstock.schemas.systems import Rack
+from rackstock.web.filters import rack_title
 from rackstock.web.glossary import invalid_field
-from rackstock.web.rendering import redirect
-from rackstock.web.routing import form_of
+from rackstock.web.responses import redirect
+from rackstock.web.route_classes import form_of
+
+_MOST_CHOICES = 50_000
 
 Fields = TypeVar("Fields", bound=BaseModel)
 
@@ -85,6 +93,32 @@ def submit(
     except (InvalidError, ConflictError) as error:
         refusal = error
     return show(FormValues(values, refusal))
+
+
+def every_rack(backend: Backend, system_id: str) -> dict[str, Rack]:
+    """A system's racks in order, by their titles. Where two are alike, the ids are added."""
+    racks = list_racks(backend, system_id, _MOST_CHOICES, None).items
+    alike = Counter(map(rack_title, racks))
+    titled = {
+        rack_title(rack) + (f" · {rack.id}" if alike[rack_title(rack)] > 1 else ""): rack
+        for rack in racks
+    }
+    return dict(sorted(titled.items(), key=lambda pair: plain(pair[0])))
+
+
+def typed_rack(choices: Mapping[str, Rack], text: str) -> Rack:
+    """The one of `every_rack` that has this title, or else this id, alias or name."""
+    if text in choices:
+        return choices[text]
+    meant = [
+        rack
+        for rack in choices.values()
+        if text.casefold() in map(str.casefold, (rack.id, rack.name or "", *rack.aliases))
+    ]
+    if len(meant) != 1:
+        count = "several racks are" if meant else "no rack is"
+        raise InvalidError(f"{count} called {text!r}; choose one from the list", field="rack")
+    return meant[0]
 
 
 def _texts(value: object) -> list[str]:

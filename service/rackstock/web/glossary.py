@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 from rackstock.errors import InvalidError, RefusalError
 from rackstock.notices import Code, Notice
-from rackstock.web.wording import number, short_date
+from rackstock.web.filters import number, short_date
 
 LABELS = {
     # A system

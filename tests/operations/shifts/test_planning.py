@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from rackstock.operations import upkeep
-from rackstock.operations.shifts import managing, planning
+from rackstock.operations.shifts import lifecycle, plan_job
 from tests.operating import june, ok, refused
 from tests.processes import eventually
 from tests.production.receiver import Receiver
@@ -208,7 +208,7 @@ def test_a_bad_request_is_refused_with_its_cause(shared_site, clock, fields, cau
 
 
 def test_too_many_racks_are_refused_unless_some_are_listed(town, monkeypatch):
-    monkeypatch.setattr(managing, "MAX_ROUTED_RACKS", 5)
+    monkeypatch.setattr(lifecycle, "MAX_ROUTED_RACKS", 5)
 
     assert "the system has 6" in refused(town.ask(), 422)
     assert stops_of(town.plan(racks=["home-0", "office-0"]))
@@ -264,7 +264,7 @@ class TestTheJob:
         town = Town(site.http, pairs=1)
         site.run_jobs_in_background()
         with monkeypatch.context() as patch:
-            patch.setattr(planning, "find_driving_times", lambda *_: 1 / 0)
+            patch.setattr(plan_job, "find_driving_times", lambda *_: 1 / 0)
             failed = ok(town.ask(120))
 
         assert failed["state"] == "failed"

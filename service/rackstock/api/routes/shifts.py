@@ -20,7 +20,7 @@ from rackstock.api.http.routing import (
 )
 from rackstock.api.http.service import backend_of, run_waiting
 from rackstock.api.http.spreadsheets import shift_csv
-from rackstock.operations.shifts import managing, reporting
+from rackstock.operations.shifts import lifecycle, reports
 from rackstock.schemas.common import Id, Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, StopReport
 
@@ -38,7 +38,7 @@ async def create_shift(
     request: Request, system: SystemId, body: ShiftCreate, wait: Wait = 0
 ) -> Shift | Response:
     """Store a shift, and have the worker plan its routes."""
-    return _or_pending(await run_waiting(request, wait, managing.create_shift, system, body))
+    return _or_pending(await run_waiting(request, wait, lifecycle.create_shift, system, body))
 
 
 @router.get(SYSTEM + "/shifts")
@@ -46,7 +46,7 @@ def list_shifts(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[ShiftSummary]:
     """A system's shifts without their routes, newest first."""
-    return managing.list_shifts(backend_of(request), system, limit, cursor)
+    return lifecycle.list_shifts(backend_of(request), system, limit, cursor)
 
 
 @router.get(_SHIFT, response_model=Shift, responses=_PLANNING | AS_CSV)
@@ -54,7 +54,7 @@ async def get_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0, form: Format = "json"
 ) -> Shift | Response:
     """A shift with its routes. The CSV has a row for each stop."""
-    shift = await run_waiting(request, wait, managing.get_shift, system, shift_id)
+    shift = await run_waiting(request, wait, lifecycle.get_shift, system, shift_id)
     if form == "json" or shift.state == "planning":
         return _or_pending(shift)
     return Response(shift_csv(shift), media_type="text/csv")
@@ -63,7 +63,7 @@ async def get_shift(
 @router.delete(_SHIFT, status_code=204)
 def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> None:
     """Delete a shift. The visits that were reported stay with their racks."""
-    managing.delete_shift(backend_of(request), system, shift_id)
+    lifecycle.delete_shift(backend_of(request), system, shift_id)
 
 
 @router.put(_SHIFT + "/stops/{rack}", openapi_extra=_CREW)
@@ -76,7 +76,7 @@ async def report_stop(
     wait: Wait = 0,
 ) -> Shift:
     """Say that a stop is done or skipped. Sent again it counts once; changed, it corrects."""
-    return await run_waiting(request, wait, reporting.report_stop, system, shift_id, rack, body)
+    return await run_waiting(request, wait, reports.report_stop, system, shift_id, rack, body)
 
 
 @router.post(_SHIFT + "/replan", response_model=Shift, responses=_PLANNING, openapi_extra=_CREW)
@@ -84,7 +84,7 @@ async def replan_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0
 ) -> Shift | Response:
     """Plan the rest from each truck's place and load. Stops that were reported are kept."""
-    return _or_pending(await run_waiting(request, wait, managing.replan_shift, system, shift_id))
+    return _or_pending(await run_waiting(request, wait, lifecycle.replan_shift, system, shift_id))
 
 
 def _or_pending(shift: Shift) -> Shift | Response:

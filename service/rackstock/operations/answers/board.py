@@ -11,10 +11,15 @@ import sqlalchemy as sa
 
 from rackstock.notices import Code, Notice
 from rackstock.operations.answers.demand import outlook_of, rates_of
-from rackstock.operations.answers.finding import NoLevelError, many_answers, one_answer
-from rackstock.operations.answers.query import AnswerQuery
-from rackstock.operations.answers.saving import saving, unweighted_curve
-from rackstock.operations.answers.warnings import FRESH_DAYS
+from rackstock.operations.answers.recommendations import (
+    FRESH_DAYS,
+    AnswerQuery,
+    NoLevelError,
+    many_answers,
+    one_answer,
+    saving,
+    unweighted_curve,
+)
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.inventory import describe_rack
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states

@@ -2,24 +2,60 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
+from rackstock.limits import MAX_CAPACITY
+from rackstock.model.decision import PolicySettings
 from rackstock.model.demand.usable_days import days_read, usable_days
 from rackstock.model.history import History
 from rackstock.model.places import last_move
 from rackstock.model.reconciliation.stock import Stock
-from rackstock.model.tallying.tally import FACTS
+from rackstock.model.steering import Steering
+from rackstock.model.tallying.tally import FACTS, Facts
 from rackstock.model.units import Ints
-from rackstock.operations.answers.advice import RECENT_DAYS, Case
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import observations, overrides, tallies
 from rackstock.store.files import labels
 from rackstock.store.racks import ALL_DAYS, Days, Rack
 from rackstock.store.systems import System
+
+# A rack's capacity is inferred from this many of its newest days.
+RECENT_DAYS = 28
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that one rack's answer rests on."""
+
+    rack: Rack
+    settings: PolicySettings
+    steering: Steering
+    history: History
+    """The days that its policy reads."""
+    days_observed: int
+    recent: Facts
+    """The `RECENT_DAYS` up to its newest day, whatever their basis."""
+    moved_day: int | None
+    stock: Stock | None = None
+    is_stock_newest: bool = False
+    """Whether its count is at least as new as `recent`, and from a day that is learnt from."""
+
+    @property
+    def capacity(self) -> int | None:
+        """As it was given or, failing that, inferred."""
+        return self.rack.capacity or self.inferred_capacity
+
+    @property
+    def inferred_capacity(self) -> int | None:
+        """The most bikes + docks seen lately; for a log with no docks, the most bikes."""
+        most = self.recent["usable_docks"].max(initial=0) or self.recent["peak_level"].max(
+            initial=0
+        )
+        return min(int(most), MAX_CAPACITY) or None
 
 
 class _Wanted(NamedTuple):

@@ -11,8 +11,7 @@ from rackstock.errors import InvalidError
 from rackstock.model.decision import MINUTES_PER_DAY
 from rackstock.model.policy.outlook import outlook
 from rackstock.model.units import DROPOFF, PICKUP
-from rackstock.operations.answers.finding import one_answer
-from rackstock.operations.answers.query import AnswerQuery
+from rackstock.operations.answers.recommendations import AnswerQuery, one_answer
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.settings import settings_of
 from rackstock.operations.waits import Steps, waitable

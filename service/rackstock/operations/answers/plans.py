@@ -13,9 +13,14 @@ from rackstock.limits import MAX_CAPACITY
 from rackstock.model.fleet.plan import plan_moves, split_fleet
 from rackstock.model.units import Floats
 from rackstock.notices import Code, Notice
-from rackstock.operations.answers.finding import many_answers
-from rackstock.operations.answers.query import AnswerQuery, SkippedRack
-from rackstock.operations.answers.saving import saving, unweighted_curve, usable_curve
+from rackstock.operations.answers.recommendations import (
+    AnswerQuery,
+    SkippedRack,
+    many_answers,
+    saving,
+    unweighted_curve,
+    usable_curve,
+)
 from rackstock.operations.backend import Backend
 from rackstock.operations.racks.state import is_recent, rack_states
 from rackstock.operations.waits import Steps, waitable

@@ -8,8 +8,7 @@ import sqlalchemy as sa
 from rackstock.model.demand.params import YOUNG_DAYS
 from rackstock.model.demand.profile import system_profile
 from rackstock.model.units import Floats
-from rackstock.operations.answers.advice import RECENT_DAYS
-from rackstock.operations.answers.cases import load_cases
+from rackstock.operations.answers.cases import RECENT_DAYS, load_cases
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.loader import run_isolating_failures
 from rackstock.operations.history.tallies import tally_racks

@@ -6,22 +6,32 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 
 from rackstock.errors import NotFoundError
 from rackstock.model.demand.params import YOUNG_DAYS
+from rackstock.model.history import Basis
+from rackstock.model.logs import UNKNOWN
+from rackstock.model.policy.policies import decide
+from rackstock.model.tallying.tally import Facts
 from rackstock.model.units import Floats
-from rackstock.operations.answers.advice import Case, advise
-from rackstock.operations.answers.cases import load_cases
+from rackstock.notices import Code, Notice
+from rackstock.operations.answers.cases import Case, load_cases
 from rackstock.operations.answers.profile import profile_before, tally_sample, update_profile
 from rackstock.operations.backend import Backend
 from rackstock.operations.history.loader import Failures, run_isolating_failures
 from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.history.tallies import tally_racks
+from rackstock.operations.racks.state import usable_docks
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import Rack, RackColumns
+from rackstock.store.recommendations import Summary
 from rackstock.store.stream import stocks
 from rackstock.store.systems import System
+
+# A reading's count of usable docks is trusted for this many days.
+_DOCKS_KNOWN_DAYS = 7
 
 
 class _Answer(NamedTuple):
@@ -180,3 +190,84 @@ def _raise_for(failures: Failures) -> None:
         raise RuntimeError(
             f"{len(failures)} racks failed, the first with {next(iter(failures.values()))}"
         )
+
+
+def advise(case: Case, day: int, profile: Floats | None) -> recommendations.AnswerRow:
+    """Run a rack's policy for `day`, and return the row to store.
+
+    `profile` is the demand of the system's established racks, which a young rack starts from.
+    """
+    rack, capacity = case.rack, case.capacity
+    if rack.inactive or case.steering.closed or capacity is None:
+        why = _why_no_level(case)
+        reason = Summary(warnings=[str(why)], notices=[why.to_stored()])
+        return recommendations.to_row(rack.pk, day, rack.revision, reason)
+
+    stock = case.stock if case.is_stock_newest else None
+    usable = usable_docks(rack, capacity, stock, _tallied_docks(case.recent))
+    decision = decide(
+        case.history, usable, date.fromordinal(day), case.settings, profile, steering=case.steering
+    )
+    # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
+    no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
+    notices = [*decision.notices, *_warnings(case, capacity, usable)]
+    summary = Summary(
+        band={"low": decision.band.low, "high": decision.band.high},
+        expected_lost=decision.expected_lost,
+        expected_lost_pickups=decision.expected_lost_pickups,
+        expected_lost_dropoffs=decision.expected_lost_dropoffs,
+        expected_lost_interval={
+            "low": decision.expected_lost_interval.low,
+            "high": decision.expected_lost_interval.high,
+        },
+        riders_saved=decision.riders_saved,
+        capacity=capacity,
+        usable_docks=usable,
+        policy=case.settings.policy,
+        samples=decision.samples,
+        days_observed=case.days_observed,
+        warnings=list(map(str, notices)),
+        notices=[notice.to_stored() for notice in notices],
+        newest_day=int(case.recent["day"].max(initial=0)) or None,
+        newest_trip_day=int(case.history.days[case.history.basis != Basis.READINGS].max(initial=0))
+        or None,
+    )
+    if case.stock:
+        summary["last_reading"] = case.stock.usable_docks, case.stock.closed
+    if decision.unweighted_curve is not None:
+        summary["unweighted_curve"] = decision.unweighted_curve.round(5).tolist()
+    answer = decision.level, np.concatenate([decision.curve, no_dock]), decision.rates
+    return recommendations.to_row(rack.pk, day, rack.revision, summary, answer)
+
+
+def _tallied_docks(recent: Facts) -> int | None:
+    """Return bikes + docks at the last reading of the newest week of tallies, if it has one."""
+    if not len(recent):
+        return None
+    # A day on which the rack was only seen closed shows its size, but not which docks work.
+    shut = recent["ends_closed"] & (recent["closed_hours"] + recent["unknown_hours"] > 22.99)
+    is_recent = recent["day"] > recent["day"][-1] - _DOCKS_KNOWN_DAYS
+    lately = recent["usable_docks"][is_recent & ~shut]
+    known = lately[lately != UNKNOWN]
+    return int(known[-1]) if len(known) else None
+
+
+def _why_no_level(case: Case) -> Notice:
+    if case.rack.inactive:
+        return Notice.from_inactive_reason(case.rack.inactive)
+    return case.steering.why_closed() if case.steering.closed else Notice(Code.NO_CAPACITY)
+
+
+def _warnings(case: Case, capacity: int, usable: int) -> list[Notice]:
+    warnings = case.steering.warnings(usable)
+    if case.rack.capacity is None:
+        warnings.append(Notice(Code.CAPACITY_INFERRED, capacity=capacity))
+    if usable < capacity:
+        warnings.append(Notice(Code.DOCKS_UNUSABLE, usable=usable, capacity=capacity))
+    if case.moved_day:
+        warnings.append(Notice(Code.MOVED, date=str(date.fromordinal(case.moved_day))))
+    if case.stock and case.stock.closed:
+        warnings.append(Notice(Code.WAS_CLOSED))
+    if case.recent["rounded_times"].any():
+        warnings.append(Notice(Code.ROUNDED_TIMES))
+    return warnings

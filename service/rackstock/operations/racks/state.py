@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from rackstock.model.fleet.visit_curve import DayForecast, RackForecast
 from rackstock.model.reconciliation.stock import Stock
-from rackstock.operations.answers.saving import unweighted_curve, usable_curve
+from rackstock.operations.answers.recommendations import unweighted_curve, usable_curve
 from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import overrides, recommendations

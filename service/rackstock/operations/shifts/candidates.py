@@ -15,12 +15,11 @@ from rackstock.model.fleet.visit_curve import RackForecast
 from rackstock.model.steering import Steering
 from rackstock.model.units import DAY, HOUR
 from rackstock.notices import Code, Notice
-from rackstock.operations.answers.query import AnswerQuery
+from rackstock.operations.answers.recommendations import AnswerQuery, age_warnings
 from rackstock.operations.answers.refresh import answer_ahead
-from rackstock.operations.answers.warnings import age_warnings
 from rackstock.operations.backend import RACKS_PER_JOB, Backend
 from rackstock.operations.racks.state import Forecasts, RackState, rack_states
-from rackstock.operations.shifts.managing import check_rack_count
+from rackstock.operations.shifts.lifecycle import check_rack_count
 from rackstock.store import racks, systems
 from rackstock.store.database import batched
 from rackstock.store.racks import Rack

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from rackstock.model.calendar import from_millis
 from rackstock.model.units import MINUTE, SECOND
 from rackstock.notices import Code, Notice
-from rackstock.operations.answers.query import SkippedRack
+from rackstock.operations.answers.recommendations import SkippedRack
 from rackstock.schemas.recommendations import Skipped
 from rackstock.schemas.shifts import Route, Shift, Stop, StopState, Truck
 from rackstock.store import shifts

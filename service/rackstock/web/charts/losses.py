@@ -17,7 +17,7 @@ from rackstock.web.charts.parts import (
     hatched,
     line,
 )
-from rackstock.web.wording import counted, number, riders, weekday_date
+from rackstock.web.filters import counted, number, riders, weekday_date
 
 
 def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:

@@ -9,7 +9,7 @@ from rackstock.operations.answers.board import BoardRow
 from rackstock.schemas.recommendations import Outlook, Rates
 from rackstock.web.charts import parts as charts
 from rackstock.web.charts.parts import BLUE, INK, ORANGE, Chart, Trace, axis, bars, hatched, line
-from rackstock.web.wording import counted, number, riders
+from rackstock.web.filters import counted, number, riders
 
 Side = Literal["pickup", "dropoff"]
 

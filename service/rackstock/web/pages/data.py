@@ -7,21 +7,21 @@ from pydantic import model_validator
 from starlette.datastructures import UploadFile
 
 from rackstock.api.http.routing import Cursor, ImportId, SystemId
-from rackstock.api.http.service import backend_of
+from rackstock.api.http.service import backend_of, caller_of
 from rackstock.api.http.uploads import SentFile, pieces_of, upload
 from rackstock.errors import InvalidError
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.feeds.subscription import connect_feed, disconnect_feed, find_feed
 from rackstock.operations.imports import lifecycle
-from rackstock.operations.imports.lifecycle import list_previews
+from rackstock.operations.imports.lifecycle import list_previews, read_again
 from rackstock.operations.racks.label_links import unknown_stations
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Name
 from rackstock.schemas.feeds import FeedPut
-from rackstock.schemas.imports import FileOptions, Kind, Options, column_mapping
-from rackstock.web.links import system_link
-from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import SYSTEM, AdminRoute, UploadRoute, form_of, new_router
+from rackstock.schemas.imports import DateOrder, FileOptions, Kind, Options, column_mapping
+from rackstock.schemas.systems import Zone
+from rackstock.web.responses import redirect, render, system_link
+from rackstock.web.route_classes import SYSTEM, AdminRoute, UploadRoute, form_of, new_router
 
 router = new_router()
 _uploads, _admin = new_router(UploadRoute), new_router(AdminRoute)
@@ -95,6 +95,32 @@ def set_feed(request: Request, system: SystemId, url: Annotated[str, Form()]) ->
 @_admin.post(SYSTEM + "/feed/stop")
 def stop_feed(request: Request, system: SystemId) -> Response:
     disconnect_feed(backend_of(request), system)
+    return _back(system)
+
+
+@router.post(SYSTEM + "/imports/{id}/columns")
+def mend_columns(
+    request: Request,
+    system: SystemId,
+    import_id: ImportId,
+    date_order: Annotated[DateOrder | None, Form()] = None,
+    file_timezone: Annotated[Zone | None, Form()] = None,
+) -> Response:
+    """The form has a `meaning` for each column in turn; it is empty for one that is not used."""
+    chosen = enumerate(form_of(request).getlist("meaning"), 1)
+    read_again(
+        backend_of(request),
+        system,
+        import_id,
+        caller_of(request).id,
+        {
+            position: meaning
+            for position, meaning in chosen
+            if meaning and isinstance(meaning, str)
+        },
+        date_order=date_order,
+        file_timezone=file_timezone,
+    )
     return _back(system)
 
 

@@ -1,25 +1,35 @@
 """A system's levels: on a page, on a map and as CSV."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 
 from rackstock.api.http.routing import SystemId
 from rackstock.api.http.service import backend_of
 from rackstock.api.http.spreadsheets import board_csv
-from rackstock.operations.answers.board import load_board
+from rackstock.ingest.values import plain
+from rackstock.operations.answers.board import Board, BoardRow, load_board
 from rackstock.operations.systems import get_system
-from rackstock.web.charts.rack_map import rack_map
-from rackstock.web.links import system_link
-from rackstock.web.rendering import csv_download, not_ready, render
-from rackstock.web.routing import SYSTEM, ForDate, new_router
-from rackstock.web.selection import Order, Show, is_found, select_rows
+from rackstock.schemas.systems import Rack
+from rackstock.web.charts.maps import rack_map
+from rackstock.web.responses import csv_download, not_ready, render, system_link
+from rackstock.web.route_classes import SYSTEM, ForDate, new_router
 
 router = new_router()
 
 _ROWS_A_PAGE = 25
+
+Order = Literal["saved", "lost", "name"]
+Show = Literal["all", "visits", "warnings"]
+
+_ORDERS: dict[Order, Callable[[BoardRow], Any]] = {
+    "saved": lambda row: -row.worth,
+    "lost": lambda row: -row.recommendation.expected_lost,
+    "name": lambda row: plain(row.name),
+}
 
 
 @router.get(SYSTEM)
@@ -33,7 +43,7 @@ def levels_page(
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
     board = load_board(backend_of(request), system, date)
-    rows = select_rows(board, search, show, order)
+    rows = _select_rows(board, search, show, order)
     pages = max(math.ceil(len(rows) / _ROWS_A_PAGE), 1)
     page = min(page, pages)
     return render(
@@ -43,7 +53,7 @@ def levels_page(
         board=board,
         rows=rows[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE],
         found=len(rows),
-        found_skipped=[each for each in board.skipped if search and is_found(each.rack, search)],
+        found_skipped=[each for each in board.skipped if search and _matches(each.rack, search)],
         page=page,
         pages=pages,
         date=date,
@@ -68,3 +78,21 @@ def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -
     if board.pending:
         raise not_ready()
     return csv_download(board_csv(board), system, "levels", board.date)
+
+
+def _select_rows(board: Board, search: str, show: Show, order: Order) -> list[BoardRow]:
+    """The rows to `show` whose rack `_matches`, in `order`."""
+    rows = board.rows
+    if show == "visits":
+        rows = [row for row in rows if row.move != 0]
+    elif show == "warnings":
+        rows = [row for row in rows if row.concerns]
+    return sorted((row for row in rows if _matches(row.rack, search)), key=_ORDERS[order])
+
+
+def _matches(rack: Rack, search: str) -> bool:
+    """Whether a rack's name, id and aliases hold every word of `search`."""
+    if not search:
+        return True
+    names = plain(" ".join([rack.name or "", rack.id, *rack.aliases]))
+    return all(word in names for word in plain(search).split())

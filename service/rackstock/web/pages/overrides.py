@@ -15,11 +15,9 @@ from rackstock.operations import overrides
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.overrides import Override, OverrideCreate
-from rackstock.web.forms import FormValues, submit
-from rackstock.web.links import system_link
-from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import SYSTEM, ForDate, day_named, new_router
-from rackstock.web.selection import every_rack
+from rackstock.web.forms import FormValues, every_rack, submit
+from rackstock.web.responses import redirect, render, system_link
+from rackstock.web.route_classes import SYSTEM, ForDate, day_named, new_router
 
 router = new_router()
 

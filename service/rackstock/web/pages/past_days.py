@@ -12,9 +12,8 @@ from rackstock.operations.history.losses import rack_losses, system_losses
 from rackstock.operations.history.quality import data_health
 from rackstock.operations.systems import get_system
 from rackstock.web.charts.losses import losses_chart, start_levels_chart
-from rackstock.web.links import system_link
-from rackstock.web.rendering import render
-from rackstock.web.routing import RACK, SYSTEM, new_router
+from rackstock.web.responses import render, system_link
+from rackstock.web.route_classes import RACK, SYSTEM, new_router
 
 router = new_router()
 

@@ -13,8 +13,8 @@ from rackstock.operations.answers.board import load_board
 from rackstock.operations.answers.plans import make_plan
 from rackstock.operations.systems import get_system
 from rackstock.schemas.recommendations import PlanRequest, in_riders
-from rackstock.web.rendering import csv_download, not_ready, render
-from rackstock.web.routing import SYSTEM, Blank, PageDate, new_router
+from rackstock.web.responses import csv_download, not_ready, render
+from rackstock.web.route_classes import SYSTEM, Blank, PageDate, new_router
 
 router = new_router()
 

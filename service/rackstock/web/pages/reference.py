@@ -6,9 +6,9 @@ from fastapi import Request, Response
 
 from rackstock.api.http.routing import RACK, SYSTEM
 from rackstock.api.http.service import service_of
-from rackstock.web.api_routes import ApiOperation, Reference
-from rackstock.web.rendering import render
-from rackstock.web.routing import PublicRoute, new_router
+from rackstock.web.api_reference import ApiOperation, Reference
+from rackstock.web.responses import render
+from rackstock.web.route_classes import PublicRoute, new_router
 
 router = new_router(PublicRoute)
 

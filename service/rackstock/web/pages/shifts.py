@@ -1,24 +1,30 @@
 """The dispatcher's page: plan a shift, follow it, print it and download it."""
 
+from collections.abc import Mapping
+from datetime import time, timedelta
 from functools import partial
+from itertools import zip_longest
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 from fastapi import Path, Request, Response
+from pydantic import BaseModel, Field, ValidationError
 
 from rackstock.api.http.routing import SystemId
 from rackstock.api.http.service import backend_of
 from rackstock.api.http.spreadsheets import shift_csv
-from rackstock.errors import ConflictError
-from rackstock.operations.shifts import managing
+from rackstock.clock import next_occurrence
+from rackstock.errors import ConflictError, InvalidError
+from rackstock.operations.shifts import lifecycle
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id
-from rackstock.web.charts.shift_map import shift_map
-from rackstock.web.forms import FormValues, submit
-from rackstock.web.links import system_link
-from rackstock.web.rendering import csv_download, redirect, render
-from rackstock.web.routing import SYSTEM, new_router
-from rackstock.web.selection import every_rack
-from rackstock.web.shift_form import ShiftForm, remembered
+from rackstock.schemas.shifts import Depot, ShiftCreate, ShiftSummary, ShiftTerms, Truck
+from rackstock.schemas.systems import Rack
+from rackstock.web.charts.maps import shift_map
+from rackstock.web.forms import FormValues, every_rack, submit, typed_rack
+from rackstock.web.glossary import invalid_field
+from rackstock.web.responses import csv_download, redirect, render, system_link
+from rackstock.web.route_classes import SYSTEM, new_router
 
 router = new_router()
 
@@ -26,6 +32,61 @@ SHIFT = SYSTEM + "/shifts/{id}"
 ShiftId = Annotated[Id, Path(alias="id")]
 
 _LISTED_SHIFTS = 8
+_OPTIONS = {"stop_seconds", "bike_seconds", "drive_cost"}
+_FIRST = ShiftTerms(trucks=[Truck(capacity=20)])
+
+
+class ShiftForm(BaseModel):
+    """The three lists run side by side. A row with no capacity is no truck."""
+
+    start: time | None = None
+    hours: float = Field(gt=0, le=24)
+    depot: str
+    truck_name: list[str] = []
+    truck_capacity: list[str] = []
+    truck_load: list[str] = []
+    stop_seconds: float = _FIRST.stop_seconds
+    bike_seconds: float = _FIRST.bike_seconds
+    drive_cost: float = _FIRST.drive_cost
+
+    def to_request(self, zone: str, racks: Mapping[str, Rack]) -> ShiftCreate:
+        """`racks` is the system's `every_rack`, one of which may stand for the depot."""
+        return ShiftCreate(
+            start=None if self.start is None else next_occurrence(self.start, ZoneInfo(zone)),
+            minutes=max(round(self.hours * 60), 1),
+            depot=self._depot(racks),
+            trucks=self._trucks(),
+            **self.model_dump(include=_OPTIONS),
+        )
+
+    def _depot(self, racks: Mapping[str, Rack]) -> Depot:
+        try:
+            return Depot.from_text(self.depot)
+        except ValueError:
+            remedy = (
+                "give a latitude and a longitude, such as 59.91, 10.75, or a rack that has them"
+            )
+            try:
+                rack = typed_rack(racks, self.depot)
+                return Depot.model_validate({"lat": rack.lat, "lon": rack.lon})
+            except (InvalidError, ValidationError):
+                raise InvalidError(remedy, field="depot") from None
+
+    def _trucks(self) -> list[Truck]:
+        rows = zip_longest(self.truck_name, self.truck_capacity, self.truck_load, fillvalue="")
+        try:
+            trucks = [
+                Truck(name=name.strip() or None, capacity=int(capacity), load=int(load or 0))
+                for name, capacity, load in rows
+                if capacity
+            ]
+        except ValidationError as invalid:
+            raise InvalidError(invalid_field(invalid.errors()).detail, field="trucks") from None
+        except ValueError:
+            raise InvalidError("use whole numbers of bikes", field="trucks") from None
+        if not trucks:
+            raise InvalidError("say how many bikes at least one of them holds", field="trucks")
+        return trucks
 
 
 @router.get(SYSTEM + "/shifts")
@@ -41,7 +102,7 @@ def plan_shift(request: Request, system: SystemId) -> Response:
         backend = backend_of(request)
         zone = get_system(backend, system).timezone
         body = form.to_request(zone, every_rack(backend, system))
-        shift = managing.create_shift(backend, system, body)
+        shift = lifecycle.create_shift(backend, system, body)
         return system_link(system, "shifts", shift.id)
 
     return submit(request, ShiftForm, save, partial(_page, request, system, None))
@@ -59,14 +120,14 @@ def printout(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
         request,
         "shifts/printout.html",
         system=get_system(backend, system),
-        shift=managing.get_shift(backend, system, shift_id),
+        shift=lifecycle.get_shift(backend, system, shift_id),
         racks={rack.id: rack for rack in every_rack(backend, system).values()},
     )
 
 
 @router.get(SHIFT + "/routes.csv")
 def routes_csv(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    shift = managing.get_shift(backend_of(request), system, shift_id)
+    shift = lifecycle.get_shift(backend_of(request), system, shift_id)
     if shift.state == "planning":
         raise ConflictError("The routes are being planned. Try again in a moment.")
     return csv_download(shift_csv(shift), system, "routes", f"{shift.start:%Y-%m-%d-%H%M}")
@@ -74,7 +135,7 @@ def routes_csv(request: Request, system: SystemId, shift_id: ShiftId) -> Respons
 
 @router.post(SHIFT + "/delete")
 def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    managing.delete_shift(backend_of(request), system, shift_id)
+    lifecycle.delete_shift(backend_of(request), system, shift_id)
     return redirect(system_link(system, "shifts"))
 
 
@@ -83,9 +144,9 @@ def _page(
 ) -> Response:
     """With no `shift_id` it shows the newest shift, if there is one."""
     backend = backend_of(request)
-    listed = managing.list_shifts(backend, system_id, _LISTED_SHIFTS).items
+    listed = lifecycle.list_shifts(backend, system_id, _LISTED_SHIFTS).items
     shown = shift_id or next((newest.id for newest in listed), None)
-    shift = managing.get_shift(backend, system_id, shown) if shown else None
+    shift = lifecycle.get_shift(backend, system_id, shown) if shown else None
     choices = every_rack(backend, system_id)
     entry = entry or remembered(next(iter(listed), None))
     link_to = partial(system_link, system_id, "racks")
@@ -100,4 +161,19 @@ def _page(
         choices=choices,
         racks={rack.id: rack for rack in choices.values()},
         chart=shift and shift_map(shift, choices.values(), link_to),
+    )
+
+
+def remembered(last: ShiftSummary | None) -> FormValues:
+    """The form as it would ask for the `last` shift again, at the same time of day."""
+    terms = last or _FIRST
+    starts_at_once = not last or abs(last.start - last.created_at) <= timedelta(seconds=1)
+    return FormValues.of(
+        start=f"{last.start:%H:%M}" if last and not starts_at_once else None,
+        hours=round(terms.minutes / 60, 2),
+        depot=terms.depot and f"{terms.depot.lat}, {terms.depot.lon}",
+        truck_name=[truck.name or "" for truck in terms.trucks],
+        truck_capacity=[truck.capacity for truck in terms.trucks],
+        truck_load=[truck.load for truck in terms.trucks],
+        **terms.model_dump(include=_OPTIONS),
     )

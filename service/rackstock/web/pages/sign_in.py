@@ -9,8 +9,8 @@ from rackstock.api.http.service import service_of
 from rackstock.errors import UnauthorizedError
 from rackstock.operations.access import ANYONE
 from rackstock.web import cookies
-from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import PublicRoute, new_router
+from rackstock.web.responses import redirect, render
+from rackstock.web.route_classes import PublicRoute, new_router
 
 router = new_router(PublicRoute)
 

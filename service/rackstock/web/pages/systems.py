@@ -15,9 +15,8 @@ from rackstock.operations.racks.settings import usual_weekend
 from rackstock.schemas.common import Id
 from rackstock.schemas.systems import SystemPatch, SystemPut, zone_names
 from rackstock.web.forms import FormValues, Lines, submit
-from rackstock.web.links import system_link
-from rackstock.web.rendering import render
-from rackstock.web.routing import SYSTEM, new_router
+from rackstock.web.responses import render, system_link
+from rackstock.web.route_classes import SYSTEM, new_router
 
 router = new_router()
 

@@ -1,5 +1,5 @@
 // Lay a tile server's streets under each map. A page has this only if the service names a server.
-// charts/ground.py says where a map's kilometres lie on the square map of the world.
+// charts/maps.py says where a map's kilometres lie on the square map of the world.
 "use strict";
 
 const { tiles: tileAddress, credit: tileCredit } = document.currentScript.dataset;

@@ -11,7 +11,7 @@ from rackstock.model.units import HOUR, MINUTE, SECOND
 from rackstock.notices import Code, Notice
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.candidates import Candidates, find_candidates
-from rackstock.operations.shifts.driving import find_driving_times
+from rackstock.operations.shifts.driving_times import find_driving_times
 from rackstock.operations.shifts.progress import Progress, load_progress
 from rackstock.schemas.recommendations import Skipped
 from rackstock.store import shifts, systems, webhooks

@@ -10,15 +10,14 @@ from rackstock.api.http.routing import RackId, SystemId
 from rackstock.api.http.service import backend_of
 from rackstock.errors import InvalidError, NotFoundError
 from rackstock.operations.racks.inventory import get_rack
-from rackstock.operations.shifts import managing, reporting
+from rackstock.operations.shifts import lifecycle, reports
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Id
 from rackstock.schemas.shifts import Shift, StopReport
 from rackstock.store.keys import Role
-from rackstock.web.links import system_link
 from rackstock.web.pages.shifts import SHIFT, ShiftId
-from rackstock.web.rendering import redirect, render
-from rackstock.web.routing import Blank, PageRoute, new_router
+from rackstock.web.responses import redirect, render, system_link
+from rackstock.web.route_classes import Blank, PageRoute, new_router
 
 
 class _CrewRoute(PageRoute):
@@ -62,7 +61,7 @@ def driver_page(
     """It shows the next stop or else that at `rack`, to make it out of turn or to correct it."""
     backend = backend_of(request)
     # Asked first, so that a page never shows an old route as the new one.
-    is_waiting = managing.is_being_routed(backend, system, shift_id, truck - 1)
+    is_waiting = lifecycle.is_being_routed(backend, system, shift_id, truck - 1)
     shift = _shift_with(request, system, shift_id, truck)
     stops = shift.routes[truck - 1].stops if shift.routes else []
     chosen = [stop for stop in stops if stop.rack == rack]
@@ -97,7 +96,7 @@ def report_stop(
     form: Annotated[StopForm, Form()],
 ) -> Response:
     report = form.to_report()
-    reporting.report_stop(backend_of(request), system, shift_id, rack, report, truck=truck - 1)
+    reports.report_stop(backend_of(request), system, shift_id, rack, report, truck=truck - 1)
     return redirect(_address(system, shift_id, truck))
 
 
@@ -106,18 +105,18 @@ def replan_truck(
     request: Request, system: SystemId, shift_id: ShiftId, truck: TruckNumber
 ) -> Response:
     _shift_with(request, system, shift_id, truck)
-    managing.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
+    lifecycle.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
     return redirect(_address(system, shift_id, truck))
 
 
 @router.post(SHIFT + "/replan")
 def replan_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
-    managing.replan_shift(backend_of(request), system, shift_id)
+    lifecycle.replan_shift(backend_of(request), system, shift_id)
     return redirect(system_link(system, "shifts", shift_id))
 
 
 def _shift_with(request: Request, system_id: str, shift_id: str, truck: int) -> Shift:
-    shift = managing.get_shift(backend_of(request), system_id, shift_id)
+    shift = lifecycle.get_shift(backend_of(request), system_id, shift_id)
     if truck > len(shift.trucks):
         raise NotFoundError(f"This shift has no truck {truck}. Choose one on the shift's page.")
     return shift

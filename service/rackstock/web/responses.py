@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from functools import partial
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
@@ -12,9 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from rackstock.api.http.service import backend_of
 from rackstock.errors import ConflictError
 from rackstock.operations.access import ANYONE, may
-from rackstock.operations.answers.warnings import FRESH_DAYS
-from rackstock.web import assets, cookies, glossary, wording
-from rackstock.web.links import link, system_link
+from rackstock.operations.answers.recommendations import FRESH_DAYS
+from rackstock.web import assets, cookies, filters, glossary
 
 # Plotly adds an empty <style>, and fills it through the DOM. No other inline style is allowed.
 _EMPTY_STYLE = base64.b64encode(hashlib.sha256().digest()).decode()
@@ -30,31 +29,6 @@ _POLICY = (
 _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
-}
-
-_TEMPLATES = Environment(
-    loader=PackageLoader("rackstock.web"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
-_FILTERS = (
-    *wording.FILTERS,
-    glossary.label,
-    glossary.notice_text,
-    glossary.prose,
-    glossary.refusal_text,
-)
-_TEMPLATES.filters |= {function.__name__: function for function in _FILTERS}
-_TEMPLATES.globals |= {
-    "current_time": wording.current_time,
-    "fresh_days": FRESH_DAYS,
-    "link": link,
-    "system_link": system_link,
-    "asset": assets.address,
-    "plotly_style_ids": assets.plotly_style_ids,
 }
 
 
@@ -101,3 +75,44 @@ def csv_download(content: bytes, *name_parts: object) -> Response:
 def not_ready() -> ConflictError:
     """The refusal of a download that would lack some racks."""
     return ConflictError("Some racks have no level yet. Try again in a moment.")
+
+
+def link(*parts: str, **query: object) -> str:
+    """Query values that are None or empty are left out, and so is the date that pages open on."""
+    path = "/" + "/".join(quote(part, safe="") for part in parts)
+    given = {
+        name: value
+        for name, value in query.items()
+        if value not in (None, "") and (name, value) != ("date", "tomorrow")
+    }
+    return f"{path}?{urlencode(given)}" if given else path
+
+
+def system_link(system_id: str, *parts: str, **query: object) -> str:
+    return link("systems", system_id, *parts, **query)
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("rackstock.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_FILTERS = (
+    *filters.FILTERS,
+    glossary.label,
+    glossary.notice_text,
+    glossary.prose,
+    glossary.refusal_text,
+)
+_TEMPLATES.filters |= {function.__name__: function for function in _FILTERS}
+_TEMPLATES.globals |= {
+    "current_time": filters.current_time,
+    "fresh_days": FRESH_DAYS,
+    "link": link,
+    "system_link": system_link,
+    "asset": assets.address,
+    "plotly_style_ids": assets.plotly_style_ids,
+}

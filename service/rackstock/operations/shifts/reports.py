@@ -7,7 +7,7 @@ from rackstock.model.reconciliation.entries import REPORTED, Entry
 from rackstock.operations.backend import Backend
 from rackstock.operations.events.stream import replace_reported_visit
 from rackstock.operations.events.validation import to_entries
-from rackstock.operations.shifts.managing import ask_for_routes, get_shift
+from rackstock.operations.shifts.lifecycle import ask_for_routes, get_shift
 from rackstock.operations.shifts.progress import Progress, load_progress
 from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.events import Event

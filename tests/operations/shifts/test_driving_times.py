@@ -8,7 +8,7 @@ import pytest
 from pydantic import SecretStr
 
 from rackstock.errors import SetupError
-from rackstock.operations.shifts.driving import find_driving_times
+from rackstock.operations.shifts.driving_times import find_driving_times
 from rackstock.settings import load_settings
 from rackstock.store import racks, shifts, systems
 from tests.feed_server import FeedServer

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from rackstock.errors import ConflictError
-from rackstock.operations.shifts import planning, reporting
+from rackstock.operations.shifts import plan_job, reports
 from rackstock.schemas.shifts import StopReport
 from tests.operating import june, ok, refused
 from tests.shifting import EVENING, TRUCK, Town, drivable, stops_of
@@ -161,7 +161,7 @@ def test_a_driver_who_departs_from_the_plan_gets_a_new_one_and_the_others_keep_t
 
     def report(truck):
         arguments = (shared_site.backend, town.id, shift["id"], rack, StopReport(move=-1))
-        reporting.report_stop(*arguments, truck=truck)
+        reports.report_stop(*arguments, truck=truck)
         return drivable(town.get(f"/shifts/{shift['id']}"))
 
     after = report(1)
@@ -175,13 +175,13 @@ def test_a_driver_who_departs_from_the_plan_gets_a_new_one_and_the_others_keep_t
 
 def test_a_report_that_comes_during_the_search_is_planned_for(town, monkeypatch):
     shift = town.plan()
-    rack, find = first_stop(shift)["rack"], planning.find_driving_times
+    rack, find = first_stop(shift)["rack"], plan_job.find_driving_times
 
     def report_meanwhile(*arguments):
         ok(town.call("PUT", f"/shifts/{shift['id']}/stops/{rack}", {"move": -1}))
         return find(*arguments)
 
-    monkeypatch.setattr(planning, "find_driving_times", report_meanwhile)
+    monkeypatch.setattr(plan_job, "find_driving_times", report_meanwhile)
     again = town.replan(shift)
 
     assert (first_stop(again)["state"], first_stop(again)["load"]) == ("done", 1)

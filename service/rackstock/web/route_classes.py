@@ -27,8 +27,7 @@ from rackstock.schemas.systems import System
 from rackstock.store.keys import Role
 from rackstock.web import cookies
 from rackstock.web.glossary import invalid_field
-from rackstock.web.links import link
-from rackstock.web.rendering import redirect, render
+from rackstock.web.responses import link, redirect, render
 
 SYSTEM = "/systems/{system}"
 RACK = SYSTEM + "/racks/{rack}"
