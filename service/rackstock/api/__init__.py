@@ -1,4 +1,5 @@
-"""The HTTP API. It only connects requests to `operations`.
+"""The HTTP API, which connects requests to `operations`.
 
-Start at `app.py`. `routes/` has a module for each resource, and `http/` what they all share.
+Start at `app.py`. `routes/` holds the routes, grouped by subject, and `http/` the code that they
+share.
 """

@@ -1,4 +1,4 @@
-"""Put the API together."""
+"""The FastAPI application and its OpenAPI schema."""
 
 from functools import cache, partial
 from typing import Any
@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
 from rackstock import __version__
-from rackstock.api.http.middleware import Envelope
+from rackstock.api.http.middleware import RequestMiddleware
 from rackstock.api.http.problems import MEDIA_TYPE, handle_errors
 from rackstock.api.http.service import Service
 from rackstock.api.routes import (
@@ -49,14 +49,17 @@ _ROUTERS = (
 _REFERENCE = "#/components/schemas/{model}"
 _CONTENT = {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}
 _PROBLEMS = {
-    "4XX": {"description": "Refused. Nothing was stored.", "content": _CONTENT},
+    "4XX": {"description": "The request was refused. Nothing was stored.", "content": _CONTENT},
     "503": {"description": "The database is not answering. See Retry-After.", "content": _CONTENT},
     "507": {"description": "The disk is full. Nothing was stored.", "content": _CONTENT},
 }
 
 
 def create_app(service: Service) -> FastAPI:
-    """The API's routes, with their error handling and middleware. The dashboard is added later."""
+    """Return the application with the API's routes, error handlers and middleware.
+
+    The caller adds the dashboard's pages.
+    """
     app = FastAPI(
         title="rackstock",
         version=__version__,
@@ -70,13 +73,13 @@ def create_app(service: Service) -> FastAPI:
     for router in _ROUTERS:
         app.include_router(router)
     handle_errors(app)
-    app.add_middleware(Envelope, service=service)
-    app.openapi = cache(partial(describe_api, app))  # type: ignore[method-assign]
+    app.add_middleware(RequestMiddleware, service=service)
+    app.openapi = cache(partial(_openapi_schema, app))  # type: ignore[method-assign]
     return app
 
 
-def describe_api(app: FastAPI) -> dict[str, Any]:
-    """The document that /openapi.json serves."""
+def _openapi_schema(app: FastAPI) -> dict[str, Any]:
+    """Return FastAPI's OpenAPI schema, with bearer keys and our error responses added."""
     document = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )

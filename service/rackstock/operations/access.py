@@ -1,4 +1,4 @@
-"""API keys: making and revoking them, who is calling, and what they may do."""
+"""API keys: their creation and revocation, and the checks of a caller's identity and role."""
 
 import time
 from typing import NamedTuple, get_args
@@ -12,13 +12,13 @@ ANYONE = Key("open", "the open service", "admin", None)
 _ROLES: tuple[Role, ...] = get_args(Role)
 
 
-class _Known(NamedTuple):
+class _CachedKeys(NamedTuple):
     by_digest: dict[str, Key]
     good_until: float
 
 
 class Keyring:
-    """The service's keys, read again whenever they are `keys.CACHE_SECONDS` old."""
+    """A cache of the service's API keys, which expires after `keys.CACHE_SECONDS`."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -26,18 +26,18 @@ class Keyring:
         if secret := backend.settings.api_key:
             key = Key("environment", "RACKSTOCK_API_KEY", "admin", None)
             self._fixed[keys.digest(secret.get_secret_value())] = key
-        self._known = _Known({}, 0.0)
+        self._known = _CachedKeys({}, 0.0)
         self.is_open = not self._fixed
-        """No key has been seen. It never turns true again, even if the database is replaced."""
+        """True until a key is first seen. It then stays false, even if the database is replaced."""
 
     def load(self) -> None:
-        """Read the keys from the database."""
+        """Read the keys from the database into the cache."""
         good_until = time.monotonic() + keys.CACHE_SECONDS
         with self._backend.database.read() as connection:
             known = keys.by_digest(connection) | self._fixed
         if known:
             self.is_open = False
-        self._known = _Known(known, good_until)
+        self._known = _CachedKeys(known, good_until)
 
     @property
     def is_expired(self) -> bool:
@@ -45,7 +45,10 @@ class Keyring:
         return time.monotonic() >= self._known.good_until
 
     def identify(self, secret: str | None) -> Key:
-        """Return the cached key that has this secret, or `ANYONE` if the service has no keys."""
+        """Return the cached key that has this secret, or `ANYONE` if the service has no keys.
+
+        Raises `UnauthorizedError` if the secret is missing, unknown or revoked.
+        """
         if self.is_open:
             return ANYONE
         if not secret:
@@ -61,12 +64,12 @@ class Keyring:
 
 
 def may(key: Key, role: Role) -> bool:
-    """Whether a key has `role` or a higher one."""
+    """Return whether a key has `role` or a higher one."""
     return _ROLES.index(key.role) >= _ROLES.index(role)
 
 
 def authorize(key: Key, role: Role, system_id: str | None) -> None:
-    """Raise `ForbiddenError` unless the key has the role, and is good for the system named."""
+    """Raise `ForbiddenError` unless the key has at least `role` and may use the given system."""
     if key.system is not None and system_id not in (None, key.system):
         raise ForbiddenError(f"This key is only for the system {key.system!r}. Use another key.")
     if not may(key, role):
@@ -74,7 +77,10 @@ def authorize(key: Key, role: Role, system_id: str | None) -> None:
 
 
 def create_key(backend: Backend, name: str, role: Role, system_id: str | None) -> tuple[Key, str]:
-    """A new key and its secret, good for one system or all. Every API process then accepts it."""
+    """Create an API key for one system, or for all if None, and return it with its secret.
+
+    It sleeps until every API process's cache has expired, so the key works at once.
+    """
     with backend.database.write() as connection:
         created = keys.create(connection, name, role, system_id)
     time.sleep(keys.CACHE_SECONDS)
@@ -82,13 +88,13 @@ def create_key(backend: Backend, name: str, role: Role, system_id: str | None) -
 
 
 def list_keys(backend: Backend) -> list[Key]:
-    """Every key, oldest first, revoked ones included."""
+    """Return every API key, oldest first, including revoked ones."""
     with backend.database.read() as connection:
         return list(keys.by_digest(connection).values())
 
 
 def revoke_key(backend: Backend, key_id: str) -> None:
-    """When this returns, no API process accepts the key."""
+    """Revoke an API key, then sleep until no API process can still have it cached as valid."""
     with backend.database.write() as connection:
         if not keys.revoke(connection, key_id):
             raise SetupError("There is no key with that id. `rackstock keys list` shows the ids.")

@@ -1,4 +1,4 @@
-"""The database and the queue together: what the API and the worker both stand on."""
+"""The `Backend` that every operation runs on, and the `Change` that every write goes through."""
 
 import threading
 from collections import defaultdict
@@ -26,7 +26,7 @@ from rackstock.store.stream import filed, schedule, unfiled
 from rackstock.store.systems import System
 
 RACKS_PER_JOB = 100
-# These decide when a rack counts as full.
+# Tallies depend on these columns, because they decide when a rack counts as full.
 _TALLIED_COLUMNS = frozenset({"capacity", "former_capacities", "overflow"})
 
 
@@ -38,7 +38,7 @@ class Backend:
         self.database = Database(settings.database_url)
         self.queue = Queue(self.database)
         self.stopping = threading.Event()
-        """Set at SIGTERM: calls that wait for the worker then answer with what there is."""
+        """Set at SIGTERM, to end the waits of all requests that are waiting for the worker."""
 
     def migrate(self) -> None:
         """Create or upgrade every table. Raises `SetupError` if that cannot be done."""
@@ -52,7 +52,10 @@ class Backend:
 
     @contextmanager
     def change(self, system_id: str) -> Iterator["Change"]:
-        """Write to one system, alone. What follows is enqueued in the same transaction."""
+        """Open a write transaction that holds a system's lock, and yield a `Change` for it.
+
+        When the block ends, the jobs that the change needs are enqueued in the same transaction.
+        """
         with self.database.write() as connection:
             change = Change(connection, systems.get(connection, system_id, lock=True))
             yield change
@@ -60,45 +63,47 @@ class Backend:
 
 
 class Change:
-    """Collects what a write affects, and at its end enqueues the jobs that follow from that.
+    """One write transaction on a system, which records the racks and days that it affects.
 
-    Made by `Backend.change`, which holds the system's lock meanwhile. `system` is brought up to
-    date when the write ends.
+    `Backend.change` creates it and calls `finish`, which enqueues the jobs that recompute those
+    racks and updates `system`.
     """
 
     def __init__(self, connection: sa.Connection, system: System) -> None:
         self.connection = connection
         self.system = system
         self.enqueue_later = False
-        """The caller will tally the touched racks itself, and then call `requeue_all`."""
+        """If set, `finish` enqueues no jobs for touched racks, and the caller must do so later."""
         self._newest_day = system.newest_day
         self._touched: dict[Days | None, set[int]] = defaultdict(set)
         self._requeue_all = False
         self._expired: set[int] = set()
 
     def touch(self, rack_pks: Iterable[int], days: Days | None = None) -> None:
-        """The racks need new answers, and before that new tallies for `days`."""
+        """Mark racks as needing new recommendations and, if `days` is given, new tallies."""
         self._touched[days].update(rack_pks)
 
     def touch_all(self, days: Days | None = None) -> None:
-        """`touch` every rack of the system."""
+        """Mark all racks as needing new recommendations and, if `days` is given, new tallies."""
         self.touch(racks.keys(self.connection, self.system).values(), days)
 
     def touch_edited(
         self, rack_pk: int, columns: Collection[str], *, rebinned: bool = False
     ) -> None:
-        """A rack's `columns` have new values; with `rebinned`, so has the width of its bins.
+        """Mark a rack for recomputing after the given `columns` of its row have changed.
 
-        All its days are tallied again if those rest on what changed. Otherwise only its answer is.
+        All its days are tallied again if its capacity or overflow changed, or if its bin width did
+        (`rebinned`). Otherwise it only gets a new recommendation.
         """
         retally = rebinned or not _TALLIED_COLUMNS.isdisjoint(columns)
         self.touch([rack_pk], ALL_DAYS if retally else None)
 
     def note_readings(self, newest: Mapping[int, Entry]) -> None:
-        """Expire the coming days' levels of racks whose `newest` reading shows other docks.
+        """Expire future recommendations that conflict with each rack's `newest` reading.
 
-        Today's readings are not tallied until the day ends, but tomorrow's level must fit the
-        docks that are usable tonight, and say if the rack is closed.
+        They conflict if the reading shows a different number of usable docks, or shows that the
+        rack has closed or reopened. Today's readings are not tallied until the day ends, but
+        tomorrow's level must already allow for both.
         """
         if not newest:
             return
@@ -113,24 +118,25 @@ class Change:
         self.expire_coming_days(changed)
 
     def expire_coming_days(self, rack_pks: Collection[int]) -> None:
-        """Have the racks' answers worked out again for the days that have not begun, only."""
+        """Mark the racks' recommendations for days after today as needing to be recomputed."""
         if rack_pks:
             recommendations.expire(self.connection, sorted(rack_pks), self.system.today)
             self._expired.update(rack_pks)
 
     def days_of(self, span: Span) -> Days:
-        """The first and last service day that a span of time reaches into."""
+        """Return the first and last service day that a span of time overlaps."""
         return self.system.calendar.day_of(span.start), self.system.calendar.day_of(span.end - 1)
 
     def observed(self, day: int) -> None:
-        """Note that `day` has data, which may move the system's default date on."""
+        """Record that `day` has data, which may advance the system's default date."""
         self._newest_day = max(self._newest_day or day, day)
 
     def recount_days(self) -> None:
-        """Find again which time is covered, and the newest observed day.
+        """Recompute which periods the system's trips cover, and its newest observed day.
 
-        Call it after trips came, data was removed or days were cut anew. A day is judged by those
-        around it, so days that the write did not reach may have to be tallied again.
+        Racks are marked for tallying on the days whose coverage changed. Call it after trips are
+        added, data is removed or the calendar changes. A day's coverage depends on the days around
+        it, so days outside the write may change too.
         """
         connection, system, calendar = self.connection, self.system, self.system.calendar
         before = coverage.load(connection, system)
@@ -150,12 +156,12 @@ class Change:
         self._newest_day = max(filter(None, newest), default=None)
 
     def requeue_all(self) -> None:
-        """Give every rack a job, touched or not."""
+        """Make `finish` enqueue a refresh job for every rack, whether or not it was touched."""
         self._requeue_all = True
 
     def finish(self, queue: Queue) -> None:
-        """Raise the system's revision, mark the touched racks and enqueue their jobs."""
-        # The worker's own round looks after any other date that has expired.
+        """Increase the system's revision, store the marks on touched racks and enqueue jobs."""
+        # Only the default date is enqueued here. `upkeep` enqueues other expired dates.
         if self._expired and self.system.next_day > self.system.today:
             self._enqueue(queue, sorted(self._expired))
         new_date = self._newest_day != self.system.newest_day
@@ -170,14 +176,15 @@ class Change:
             racks.touch(self.connection, sorted(pks), revision, days)
         if self.enqueue_later:
             return
-        owed: Sequence[int] = sorted(set().union(*self._touched.values()))
+        to_refresh: Sequence[int] = sorted(set().union(*self._touched.values()))
         if new_date or self._requeue_all:
-            owed = sorted(racks.keys(self.connection, self.system).values())
-        if not owed:
-            # The system's profile may still have to follow, as when a rack is deleted.
+            to_refresh = sorted(racks.keys(self.connection, self.system).values())
+        if not to_refresh:
+            # The system's demand profile may still need updating, as when a rack is deleted.
             queue.enqueue(self.connection, self.system.pk, "refresh", [])
-        self._enqueue(queue, owed)
+        self._enqueue(queue, to_refresh)
 
     def _enqueue(self, queue: Queue, rack_pks: Sequence[int]) -> None:
+        """Enqueue refresh jobs, in batches, for those of the racks that have none waiting."""
         for batch in batched(racks.mark_queued(self.connection, rack_pks, now()), RACKS_PER_JOB):
             queue.enqueue(self.connection, self.system.pk, "refresh", list(batch))

@@ -1,4 +1,4 @@
-"""Back a whole database up, or move it to PostgreSQL."""
+"""Backups of a whole SQLite database, and its move to PostgreSQL."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -11,15 +11,16 @@ from rackstock.store.sql import copies
 
 
 class Copied(NamedTuple):
+    """How many table rows and unfinished jobs `copy_database` copied."""
+
     rows: int
     jobs: int
-    """Those that were unfinished."""
 
 
 def back_up(database: Database, file: Path) -> None:
     """Write a consistent copy of a SQLite database to a new file, even while the service runs.
 
-    It is not migrated first: a backup is what one takes before an upgrade.
+    The database is not migrated first, so that a backup can be taken before an upgrade.
     """
     if not database.is_sqlite:
         raise SetupError(
@@ -30,7 +31,7 @@ def back_up(database: Database, file: Path) -> None:
 
 
 def copy_database(source: Backend, target: Backend) -> Copied:
-    """Copy a SQLite database that nobody is using into an empty one on PostgreSQL."""
+    """Copy a SQLite database that is not in use, with its jobs, into an empty PostgreSQL one."""
     if not source.database.is_sqlite or target.database.is_sqlite:
         raise SetupError(
             f"This copies from SQLite to PostgreSQL, not from {source.database} to "

@@ -1,4 +1,4 @@
-"""A system's export: all its data and no credentials, in the forms that the API takes."""
+"""The export of a system: all its data, without credentials, in the forms that the API accepts."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -24,7 +24,10 @@ _DAYS_AT_ONCE = 32
 
 
 def export_lines(backend: Backend, system_id: str) -> Iterator[bytes]:
-    """Whole lines, several at a time. An unknown system is refused before the first."""
+    """Return an iterator over a system's export, as chunks of whole JSON lines.
+
+    An unknown system raises `NotFoundError` at once, before any chunk is read.
+    """
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         all_racks = racks.page(connection, system)
@@ -32,7 +35,10 @@ def export_lines(backend: Backend, system_id: str) -> Iterator[bytes]:
 
 
 def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterator[bytes]:
-    """No transaction is open at a `yield`, so a slow reader holds on to nothing."""
+    """Yield a system's export in chunks of whole JSON lines.
+
+    No transaction is open at a `yield`, so a slow reader holds no connection.
+    """
     about = {"id": system.id, "name": system.name, "timezone": system.timezone}
     yield _line("system", about | {"day_start": system.calendar.clock(0)} | system.settings)
     for rack in all_racks:
@@ -42,34 +48,36 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         confirmed = imports.confirmed_mappings(connection, system)
     yield b"".join(_line("override", describe_override(override)) for override in stored)
     yield b"".join(_line("mapping", {"kind": kind, **mapping}) for kind, mapping in confirmed)
-    yield b"".join(line for rack in all_racks for line in _former_sites(system, rack))
+    yield b"".join(line for rack in all_racks for line in _former_site_lines(system, rack))
     for rack in all_racks:
         with database.read() as connection:
             observed = observed_days(connection, system, [rack.pk], unfiled=True).get(rack.pk)
-            recommended = b"".join(_recommendations(connection, rack))
-        for days in _in_parts(observed) if observed else ():
+            recommended = b"".join(_recommendation_lines(connection, rack))
+        for days in _split_days(observed) if observed else ():
             with database.read() as connection:
-                part = b"".join(_observations(connection, system, rack, days))
+                part = b"".join(_observation_lines(connection, system, rack, days))
             yield part
         yield recommended
-    yield from _shifts(database, system)
+    yield from _shift_lines(database, system)
     yield _line("end", {"racks": len(all_racks)})
 
 
-def _former_sites(system: System, rack: Rack) -> Iterator[bytes]:
+def _former_site_lines(system: System, rack: Rack) -> Iterator[bytes]:
     for lat, lon, moved_at in rack.former_sites or ():
         moved_on = moved_at and date.fromordinal(system.calendar.day_of(moved_at))
         yield _line("former_site", {"rack": rack.id, "lat": lat, "lon": lon, "moved_on": moved_on})
 
 
-def _in_parts(days: Days) -> Iterator[Days]:
+def _split_days(days: Days) -> Iterator[Days]:
+    """Split a range of days into consecutive ranges of at most `_DAYS_AT_ONCE` days."""
     for first in range(days[0], days[1] + 1, _DAYS_AT_ONCE):
         yield first, min(first + _DAYS_AT_ONCE - 1, days[1])
 
 
-def _observations(
+def _observation_lines(
     connection: sa.Connection, system: System, rack: Rack, days: Days
 ) -> Iterator[bytes]:
+    """Yield an export line for each day in a range on which the rack has data."""
     [history] = load_histories(connection, system, [rack.pk], days, unfiled=True)
     views = DayViews(history, bounds_of(system, rack), for_export=True)
     for day in range(days[0], days[1] + 1):
@@ -81,7 +89,7 @@ def _observations(
             yield _line("observation", {"rack": rack.id, **fields})
 
 
-def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
+def _recommendation_lines(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
     for day, level, summary, curve in recommendations.history(connection, rack.pk):
         fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level}
         fields |= {
@@ -90,8 +98,8 @@ def _recommendations(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
         yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
 
 
-def _shifts(database: Database, system: System) -> Iterator[bytes]:
-    """Each as it is shown, with all that it was sent."""
+def _shift_lines(database: Database, system: System) -> Iterator[bytes]:
+    """Yield an export line for each shift, with its routes and the inputs it was created from."""
     with database.read() as connection:
         keys = shifts.keys(connection, system).values()
     for pk in keys:

@@ -1,4 +1,4 @@
-"""How the service itself is doing: its database, its jobs and its workers."""
+"""The health of the service itself: its database, jobs and workers."""
 
 from collections import Counter
 from contextlib import suppress
@@ -23,7 +23,7 @@ _LONGEST_CAUSE = 500
 
 @dataclass(frozen=True)
 class Vitals:
-    """The state of the whole service. It names no system or rack, so anyone may see it."""
+    """Statistics on the whole service. They name no system or rack, so anyone may see them."""
 
     queued_jobs: Counter[JobKind]
     queue_age_seconds: float
@@ -38,7 +38,7 @@ class Vitals:
 
 
 def check_database(backend: Backend) -> None:
-    """Raises `UnavailableError` unless the database answers."""
+    """Run a small query, and raise `UnavailableError` if the database does not answer."""
     with backend.database.read() as connection:
         systems.page(connection, limit=1)
 
@@ -46,7 +46,7 @@ def check_database(backend: Backend) -> None:
 def list_jobs(
     backend: Backend, system_id: str, state: JobState | None, limit: int, cursor: str | None
 ) -> Page[Job]:
-    """A system's recent jobs, in one state or in any, newest first."""
+    """Return a page of a system's recent jobs, newest first, in one `state` or in any."""
     offset = paging.after_number(cursor) or 0
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
@@ -68,7 +68,10 @@ def list_jobs(
 
 
 def read_vitals(backend: Backend) -> Vitals:
-    """Raises `UnavailableError` if the database does not answer."""
+    """Return current statistics on the service's jobs, racks, feeds and workers.
+
+    Raises `UnavailableError` if the database does not answer.
+    """
     jobs = backend.queue.jobs(states=(*ACTIVE, "failed"))
     queued = [job for job in jobs if job.state == "queued"]
     with backend.database.read() as connection:
@@ -94,17 +97,17 @@ def read_vitals(backend: Backend) -> Vitals:
 
 @dataclass(frozen=True)
 class Stoppages:
-    """Whether the service can store and compute."""
+    """Whether workers are running and the database accepts writes and, if not, why."""
 
     workers: int
-    """Those that were seen within the timeout."""
+    """The number of workers with a heartbeat within the timeout."""
     worker_fault: str | None
-    """Why the latest worker to start or die has failed, unless another has started since."""
+    """Why the last worker died or failed to start, unless another has started since."""
     write_fault: RefusalError | None
 
     @property
     def notice(self) -> str | None:
-        """What to tell someone who looks at levels, if anything is wrong."""
+        """A warning for the dashboard if writes fail or no worker is running, or else None."""
         if isinstance(self.write_fault, LockedError):
             return (
                 "The database is locked by one writer, so nothing else is being stored. That "
@@ -122,14 +125,17 @@ class Stoppages:
 
 
 def find_stoppages(backend: Backend) -> Stoppages:
-    """Raises `UnavailableError` if the database does not answer at all."""
+    """Check whether any worker is running and whether the database accepts writes.
+
+    Raises `UnavailableError` if the database cannot even be read.
+    """
     database = backend.database
     with database.read() as connection:
         seen, start = workers.last_seen(connection), checks.latest(connection, "worker")
     alive_since = now() - backend.settings.worker_timeout_seconds * SECOND
     alive = sum(seen_at > alive_since for seen_at in seen.values())
     write_fault: RefusalError | None = None
-    # A worker's sign of life is a write, so with one the database seldom needs trying.
+    # A heartbeat is a write, so a live worker normally shows that writes succeed.
     if database.last_write_failed or not alive:
         try:
             database.try_write(partial(checks.record, part="database"))
@@ -139,10 +145,11 @@ def find_stoppages(backend: Backend) -> Stoppages:
 
 
 def record_worker_fault(backend: Backend, worker_id: str, cause: str, *, started_at: int) -> None:
-    """Stop counting a worker, and keep the cause unless one was kept since it started.
+    """Mark a worker as stopped, and store the `cause` of its failure.
 
-    A worker knows more of its own failure than the process that sees it end. A database that
-    cannot take this is a stoppage of its own, and is logged as that.
+    A cause that was stored since `started_at` is kept, because a worker knows more about its own
+    failure than the process that supervises it. A failure of the database is logged and not
+    raised.
     """
     with suppress(RefusalError), backend.database.write() as connection:
         workers.record_heartbeat(connection, worker_id, working=False)

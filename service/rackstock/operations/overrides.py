@@ -1,4 +1,4 @@
-"""Overrides: close racks, bound their levels, scale their demand, or leave days out."""
+"""Overrides, which close racks, bound their levels, scale their demand or leave days out."""
 
 from datetime import date
 
@@ -18,10 +18,10 @@ from rackstock.store.overrides import StoredOverride
 def create_override(
     backend: Backend, system_id: str, body: OverrideCreate, *, replaces: str | None = None
 ) -> Steps[Override]:
-    """Store an override, and have its racks' answers worked out again.
+    """Store an override, have its racks' recommendations recomputed, and return it.
 
-    The override whose id is `replaces` is deleted in the same step, unless this one is refused.
-    Raises `ConflictError` if its bounds and another's would leave a rack no level.
+    The override whose id is `replaces` is deleted in the same transaction. Raises `ConflictError`
+    if the new bounds on a rack's level contradict those of another override.
     """
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
@@ -54,7 +54,7 @@ def create_override(
 def list_overrides(
     backend: Backend, system_id: str, limit: int, cursor: str | None
 ) -> Page[Override]:
-    """A system's overrides, newest first."""
+    """Return a page of a system's overrides, newest first."""
     with backend.database.read() as connection:
         rows = overrides.of_system(connection, systems.get(connection, system_id)).rows
     before = paging.after_number(cursor)
@@ -65,14 +65,14 @@ def list_overrides(
 
 @waitable
 def delete_override(backend: Backend, system_id: str, override_id: str) -> Steps[None]:
-    """Make it as if an override had never been, for every day that is not past."""
+    """Delete an override, and have its racks' recommendations recomputed, except past ones."""
     with backend.change(system_id) as change:
         _remove(change, override_id)
     yield answers_ready(change.system)
 
 
 def describe_override(override: StoredOverride) -> Override:
-    """An override as callers see it."""
+    """Convert a stored override to its form in the API."""
     times = {
         "first_date": date.fromordinal(override.first_day),
         "last_date": override.last_day and date.fromordinal(override.last_day),
@@ -91,7 +91,10 @@ def _remove(change: Change, override_id: str) -> None:
 
 
 def _check_bounds(new: StoredOverride, old: StoredOverride) -> None:
-    """Refuse bounds that leave no level, on a rack and day that two overrides share."""
+    """Raise `ConflictError` if one override's minimum level is above the other's maximum.
+
+    Overrides that have no rack and day in common never conflict.
+    """
     first, last = max(new.days[0], old.days[0]), min(new.days[1], old.days[1])
     if first > last or (new.racks and old.racks and set(new.racks).isdisjoint(old.racks)):
         return
@@ -104,6 +107,6 @@ def _check_bounds(new: StoredOverride, old: StoredOverride) -> None:
 
 
 def _touch_racks(change: Change, override: StoredOverride) -> None:
-    """Only answers are made again: the tallies of a day that is left out stay."""
+    """Mark an override's racks as needing new recommendations. Their tallies are unaffected."""
     known = racks.keys(change.connection, change.system)
     change.touch(known[rack_id] for rack_id in override.racks or known if rack_id in known)

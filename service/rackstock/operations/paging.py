@@ -1,4 +1,4 @@
-"""Lists in pages. A cursor is the last position shown, in hexadecimal so that it fits any URL."""
+"""Pagination. A cursor is the last position of a page, in hexadecimal so that it is URL-safe."""
 
 import base64
 from collections.abc import Callable, Sequence
@@ -10,7 +10,10 @@ Row = TypeVar("Row")
 
 
 def after(cursor: str | None) -> str:
-    """The position that a cursor stands for; empty for the first page."""
+    """Decode a cursor to the sort key that the page starts after. No cursor gives "".
+
+    Raises `InvalidError` if the cursor is malformed.
+    """
     try:
         position = base64.b16decode(cursor or "", casefold=True).decode()
     except ValueError:
@@ -21,7 +24,7 @@ def after(cursor: str | None) -> str:
 
 
 def after_number(cursor: str | None) -> int | None:
-    """`after`, for a list that is ordered by a number; None for the first page."""
+    """Decode a cursor to the integer that the page starts after. No cursor gives None."""
     position = after(cursor)
     if position and not (position.isascii() and position.isdecimal() and len(position) < 18):
         raise _bad_cursor()
@@ -31,10 +34,13 @@ def after_number(cursor: str | None) -> int | None:
 def cut_page(
     rows: Sequence[Row], limit: int, position: Callable[[Row], object]
 ) -> tuple[Sequence[Row], str | None]:
-    """From up to `limit + 1` rows: the page, and the cursor of the next."""
+    """Return the first `limit` rows, and the next page's cursor or None if there are no more rows.
+
+    Pass at least `limit + 1` rows if they exist. `position` returns a row's sort key.
+    """
     more = len(rows) > limit
     return rows[:limit], str(position(rows[limit - 1])).encode().hex() if more else None
 
 
 def _bad_cursor() -> InvalidError:
-    return InvalidError("pass the `next` of the page before, unchanged", field="cursor")
+    return InvalidError("pass the `next` value of the previous page, unchanged", field="cursor")

@@ -1,4 +1,4 @@
-"""Solve for the best level, from rates that the caller already has."""
+"""The best level for pickup and dropoff rates that the caller supplies."""
 
 from rackstock.errors import InvalidError
 from rackstock.model.policy.solve import solve

@@ -1,4 +1,4 @@
-"""Systems: one city's scheme each."""
+"""Systems, each of which is one city's bike-share scheme."""
 
 from datetime import date
 
@@ -16,7 +16,7 @@ from rackstock.store.racks import ALL_DAYS
 def list_systems(
     backend: Backend, only: str | None, limit: int, cursor: str | None
 ) -> Page[System]:
-    """Every system by id or, for a key that is limited to one, `only` that."""
+    """Return a page of systems in order of id. If `only` is an id, list just that system."""
     with backend.database.read() as connection:
         rows = systems.page(connection, only=only, after=paging.after(cursor), limit=limit + 1)
     page, next_cursor = paging.cut_page(rows, limit, lambda system: system.id)
@@ -24,16 +24,17 @@ def list_systems(
 
 
 def get_system(backend: Backend, system_id: str) -> System:
-    """A system's settings and dates."""
+    """Return a system's settings and current dates."""
     with backend.database.read() as connection:
         return _describe(systems.get(connection, system_id))
 
 
 @waitable
 def save_system(backend: Backend, system_id: str, body: SystemPut) -> Steps[System]:
-    """Create or replace a system or, given a `SystemPatch`, change the fields that it sets.
+    """Create or replace a system or, given a `SystemPatch`, change only the fields that it sets.
 
-    What they affect is worked out again.
+    Returns the system. The tallies and recommendations that depend on changed settings are
+    recomputed.
     """
     check_id_and_country(system_id, body.id, body.country)
     if not isinstance(body, SystemPatch):
@@ -75,13 +76,13 @@ def create_system(backend: Backend, system_id: str, body: SystemPut) -> None:
 
 
 def delete_system(backend: Backend, system_id: str) -> None:
-    """Delete a system with all its data, for good."""
+    """Permanently delete a system and all its data."""
     with backend.database.write() as connection:
         systems.delete(connection, systems.get(connection, system_id, lock=True))
 
 
 def check_id_and_country(path_id: str, body_id: str | None, country: str | None) -> None:
-    """Refuse a body that names another system or rack than its path, or an unknown country."""
+    """Raise `InvalidError` if a body's id differs from the path's, or its country is unknown."""
     if body_id not in (None, path_id):
         raise InvalidError(
             f"it is {body_id!r}, but the path says {path_id!r}; leave it out", field="id"
@@ -94,6 +95,7 @@ def check_id_and_country(path_id: str, body_id: str | None, country: str | None)
 
 
 def _columns(body: SystemPut) -> systems.SystemColumns:
+    """Return the column values that store a system's settings."""
     hour, minute = body.day_start.split(":")[:2]
     return {
         "name": body.name,

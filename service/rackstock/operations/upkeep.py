@@ -1,4 +1,4 @@
-"""What every worker does between jobs. Any number of them may do it at once."""
+"""The periodic tasks that every worker runs between jobs. Many workers may run them at once."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -16,39 +16,45 @@ from rackstock.store.files import coverage, imports
 from rackstock.store.stream import schedule
 from rackstock.store.systems import System
 
-# A claimed poll or delivery comes due again after this, should its job be lost for good.
-_CLAIM = 5 * MINUTE
+# A claimed poll or delivery is due again after this long, in case its job is lost.
+_CLAIM_EXPIRY = 5 * MINUTE
 _KEEP_DELIVERIES = 30 * DAY
-# Jobs that went well are of little interest, and a feed makes one a minute.
+# Successful jobs are of little interest, and a feed creates one every minute.
 _KEEP_DONE_JOBS = timedelta(hours=1)
 
 
 def enqueue_due(backend: Backend) -> None:
-    """Polls, events to file and deliveries whose time has come. One worker's claim succeeds."""
+    """Enqueue a job for each feed poll, filing of events and webhook delivery that is due.
+
+    Each is claimed first, so only one worker enqueues it.
+    """
     with backend.database.read() as connection:
         if not any(kind.any_due(connection, now()) for kind in (feeds, schedule, webhooks)):
             return
     with backend.database.write() as connection:
-        for system_pk in feeds.claim_due(connection, now(), now() + _CLAIM):
+        for system_pk in feeds.claim_due(connection, now(), now() + _CLAIM_EXPIRY):
             backend.queue.enqueue(connection, system_pk, "poll")
         for system_pk in schedule.claim_due(connection, now()):
             backend.queue.enqueue(connection, system_pk, "events")
-        for system_pk, delivery_pk in webhooks.claim_due(connection, now(), now() + _CLAIM):
+        for system_pk, delivery_pk in webhooks.claim_due(connection, now(), now() + _CLAIM_EXPIRY):
             backend.queue.enqueue(connection, system_pk, "deliver", delivery_pk)
 
 
 def catch_up(backend: Backend) -> None:
-    """Give a job to whatever is owed one, whatever became of its last."""
+    """Enqueue a job for each outdated rack, unfinished import and unplanned shift that has none.
+
+    This recovers from jobs that failed or were lost, in every system.
+    """
     with backend.database.read() as connection:
         all_systems = systems.page(connection)
     for system in all_systems:
-        _survey_once(backend, system)
-        _catch_up(backend, system)
+        _compute_missing_coverage(backend, system)
+        _catch_up_racks_and_imports(backend, system)
         _catch_up_shifts(backend, system)
 
 
-def _survey_once(backend: Backend, system: System) -> None:
-    """Look for stray rows and cut days in files that an earlier release imported."""
+def _compute_missing_coverage(backend: Backend, system: System) -> None:
+    """Compute which periods a system's trip files cover, if that has never been stored."""
     with backend.database.read() as connection:
         if not coverage.is_unsurveyed(connection, system):
             return
@@ -56,7 +62,8 @@ def _survey_once(backend: Backend, system: System) -> None:
         change.recount_days()
 
 
-def _catch_up(backend: Backend, system: System) -> None:
+def _catch_up_racks_and_imports(backend: Backend, system: System) -> None:
+    """Enqueue the missing jobs for a system's imports, racks and demand profile."""
     with backend.database.read() as connection:
         behind = racks.behind(connection, system, system.next_day)
         unfinished = imports.unfinished(connection, system)
@@ -71,10 +78,10 @@ def _catch_up(backend: Backend, system: System) -> None:
     importing = {job.arguments[0] for job in active if job.kind == "import"}
     refreshing = {pk for job in active if job.kind == "refresh" for pk in job.arguments[0]}
     # An import enqueues its racks itself, when it ends.
-    owed = [] if unfinished else [pk for pk in behind if pk not in refreshing]
-    # A rack that keeps failing goes alone, in case it is what takes a worker down.
-    alone = [[pk] for pk in owed if behind[pk] >= racks.FAILING_AFTER]
-    rest = [pk for pk in owed if behind[pk] < racks.FAILING_AFTER]
+    jobless = [] if unfinished else [pk for pk in behind if pk not in refreshing]
+    # A rack that keeps failing gets a job of its own, in case it is what crashes the worker.
+    alone = [[pk] for pk in jobless if behind[pk] >= racks.FAILING_AFTER]
+    rest = [pk for pk in jobless if behind[pk] < racks.FAILING_AFTER]
     with backend.database.write() as connection:
         enqueue = partial(backend.queue.enqueue, connection, system.pk)
         for import_row in unfinished:
@@ -87,26 +94,29 @@ def _catch_up(backend: Backend, system: System) -> None:
 
 
 def _catch_up_shifts(backend: Backend, system: System) -> None:
+    """Enqueue a job for each of a system's shifts that awaits planning and has no job."""
     with backend.database.read() as connection:
-        owed = set(shifts.keys(connection, system, "planning").values())
-    if owed:
+        unplanned = set(shifts.keys(connection, system, "planning").values())
+    if unplanned:
         active = backend.queue.jobs(system.pk, ACTIVE)
         with backend.database.write() as connection:
-            for pk in sorted(owed - {job.arguments[0] for job in active if job.kind == "shift"}):
+            for pk in sorted(
+                unplanned - {job.arguments[0] for job in active if job.kind == "shift"}
+            ):
                 backend.queue.enqueue(connection, system.pk, "shift", pk)
 
 
 def _prepare_tomorrow(backend: Backend, system: System) -> None:
-    """Have tomorrow's answers ready before anybody asks, whatever the default date is.
+    """Enqueue jobs for tomorrow's recommendations, so that they are ready when requested.
 
-    It is done here, and not at each write, so that a run of writes costs it only once.
+    This runs periodically and not after each write, so a series of writes causes it only once.
     """
     with backend.database.read() as connection, suppress(BusyError, NotFoundError):
         request_answers(backend, connection, system, system.tomorrow)
 
 
 def prune(backend: Backend) -> None:
-    """Forget old jobs and webhook deliveries, and uploads that nobody will read."""
+    """Delete old jobs, old webhook deliveries, and uploads that are abandoned or expired."""
     keep = timedelta(hours=backend.settings.keep_jobs_hours)
     backend.queue.prune("done", datetime.now(UTC) - min(keep, _KEEP_DONE_JOBS))
     backend.queue.prune("failed", datetime.now(UTC) - keep)

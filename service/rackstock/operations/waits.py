@@ -2,7 +2,7 @@
 
 Such an operation is a generator marked `@waitable`. Wherever waiting would improve its result, it
 yields a `Condition`, outside any transaction, and is sent a `WaitResult`. Called like a function,
-it skips every wait. The API runs it with `api.http.threads.run_waiting`, which does the waiting.
+it skips every wait. The API runs it with `api.http.service.run_waiting`, which does the waiting.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -28,7 +28,11 @@ Steps = Generator[Condition, WaitResult, Result]
 
 
 class Waitable(Generic[Arguments, Result]):
-    """An operation made by `waitable`. Another one includes it with `yield from x.steps(...)`."""
+    """An operation that can wait for the worker.
+
+    Calling it runs it without waiting. `steps` is its generator, which another waitable operation
+    can run with `yield from`.
+    """
 
     def __init__(self, steps: Callable[Concatenate[Backend, Arguments], Steps[Result]]) -> None:
         self.steps = steps
@@ -58,9 +62,10 @@ def waitable(
 def answers_ready(
     system: System, rack_pks: Sequence[int] | None = None, day: int | None = None
 ) -> Condition:
-    """Return the condition that the racks' answers include every write up to `system.revision`.
+    """Return a condition that holds once the racks' recommendations are up to date.
 
-    `rack_pks` is None for every rack, and `day` is None for the system's default date.
+    They must include every write up to `system.revision`. `rack_pks` is None for every rack, and
+    `day` is None for the system's default date.
     """
 
     def is_met(connection: sa.Connection) -> bool:
@@ -77,16 +82,16 @@ def answers_ready(
 
 
 def data_ingested(backend: Backend, system_id: str) -> Condition:
-    """Return the condition that a system has no import to run and no late events to file.
+    """Return a condition that holds once a system's imports and late events are all processed.
 
-    Either can move the system's default date. Checking the condition enqueues the job that files
-    late events at once, without the usual delay that lets more of them arrive.
+    Either can move the system's default date. Checking the condition enqueues the job for late
+    events at once, without the usual delay that lets more of them arrive.
     """
     return partial(_is_ingested, backend, system_id)
 
 
 def tallies_ready(backend: Backend, system_id: str) -> Condition:
-    """Return the condition that `data_ingested` holds and every changed day has been tallied."""
+    """Return a condition that holds once all of a system's data is processed and tallied."""
 
     def is_met(connection: sa.Connection) -> bool:
         if not _is_ingested(backend, system_id, connection):

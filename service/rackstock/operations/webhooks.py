@@ -1,4 +1,4 @@
-"""Create, list and delete webhooks, and read their delivery logs."""
+"""Webhooks: their subscriptions, their delivery logs and the job that sends a delivery."""
 
 import base64
 import hmac
@@ -17,18 +17,21 @@ from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCre
 from rackstock.store import systems, webhooks
 from rackstock.store.webhooks import Attempt
 
-_MOST_WEBHOOKS = 20
+_MAX_WEBHOOKS = 20
 
 RETRY_SECONDS = (2, 30, 120, 600, 3600, 6 * 3600)
 JITTER = 0.2
 
 
 def create_webhook(backend: Backend, system_id: str, body: WebhookCreate) -> NewWebhook:
-    """Have a URL told of events. Only this result holds its secret."""
+    """Subscribe a URL to a system's events, and return the webhook with its signing secret.
+
+    No other operation reveals the secret.
+    """
     outbound.check_given_url(body.url, backend.settings.allowed_networks)
     with backend.change(system_id) as change:
-        if len(webhooks.of_system(change.connection, change.system)) >= _MOST_WEBHOOKS:
-            raise ConflictError(f"A system may have {_MOST_WEBHOOKS} webhooks. Delete one first.")
+        if len(webhooks.of_system(change.connection, change.system)) >= _MAX_WEBHOOKS:
+            raise ConflictError(f"A system may have {_MAX_WEBHOOKS} webhooks. Delete one first.")
         webhook = webhooks.create(change.connection, change.system, body.url, body.events)
     return NewWebhook(**vars(_describe(webhook)), secret=webhook.secret)
 
@@ -36,7 +39,7 @@ def create_webhook(backend: Backend, system_id: str, body: WebhookCreate) -> New
 def list_webhooks(
     backend: Backend, system_id: str, limit: int, cursor: str | None
 ) -> Page[Webhook]:
-    """A system's webhooks, by id."""
+    """Return a page of a system's webhooks in order of id, without their secrets."""
     with backend.database.read() as connection:
         rows = webhooks.of_system(connection, systems.get(connection, system_id))
     position = paging.after(cursor)
@@ -46,7 +49,7 @@ def list_webhooks(
 
 
 def delete_webhook(backend: Backend, system_id: str, webhook_id: str) -> None:
-    """Delete a webhook, with its log and any deliveries still owed."""
+    """Delete a webhook, with its delivery log and any pending deliveries."""
     with backend.change(system_id) as change:
         webhooks.delete(
             change.connection, webhooks.get(change.connection, change.system, webhook_id)
@@ -56,7 +59,7 @@ def delete_webhook(backend: Backend, system_id: str, webhook_id: str) -> None:
 def list_deliveries(
     backend: Backend, system_id: str, webhook_id: str, limit: int, cursor: str | None
 ) -> Page[Delivery]:
-    """What a webhook was sent, newest first."""
+    """Return a page of a webhook's deliveries, newest first."""
     with backend.database.read() as connection:
         webhook = webhooks.get(connection, systems.get(connection, system_id), webhook_id)
         rows = webhooks.list_deliveries(
@@ -85,7 +88,11 @@ def _describe_delivery(delivery: webhooks.Delivery) -> Delivery:
 
 
 def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
-    """Try a delivery once. If it fails, it comes due again after the next of `RETRY_SECONDS`."""
+    """Send a pending delivery once, signed by the Standard Webhooks scheme, and store the result.
+
+    A failed delivery is due again after the next delay in `RETRY_SECONDS`. The status 410
+    deactivates the webhook.
+    """
     with backend.database.read() as connection:
         if not (found := webhooks.pending(connection, delivery_pk)):
             return
@@ -104,17 +111,18 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
         status, _ = outbound.request("POST", webhook.url, allowed, headers=headers, content=body)
         attempt = Attempt("delivered", status)
     except outbound.OutboundError as error:
-        attempt = _failed(delivery, error)
+        attempt = _failed_attempt(delivery, error)
     with backend.database.write() as connection:
         webhooks.record_attempt(connection, delivery, attempt)
         if attempt.status == HTTPStatus.GONE:
             webhooks.mark_gone(connection, webhook)
 
 
-def _failed(delivery: webhooks.Delivery, error: outbound.OutboundError) -> Attempt:
+def _failed_attempt(delivery: webhooks.Delivery, error: outbound.OutboundError) -> Attempt:
+    """Return the record of a failed attempt, with the time of the next one unless it is final."""
     if delivery.attempts >= len(RETRY_SECONDS) or error.status == HTTPStatus.GONE:
         return Attempt("failed", error.status, str(error))
     wait = max(RETRY_SECONDS[delivery.attempts], min(error.retry_after, RETRY_SECONDS[-1]))
-    # Messages that failed together must not all come back together.
+    # Jitter keeps deliveries that failed together from being retried together.
     wait *= random.uniform(1, 1 + JITTER)
     return Attempt("pending", error.status, str(error), now() + int(wait * SECOND))

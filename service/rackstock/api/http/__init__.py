@@ -1,4 +1,5 @@
-"""What every route shares: keys, limits, parameters, errors, logging and metrics.
+"""The code that all routes share: key checks, size limits, errors, logging and metrics.
 
-Start at `routing.py`, the kind of route that everything under /v1 is.
+A request passes through `middleware.py`, then `routing.py`, and reaches its operation through
+`service.py`.
 """

@@ -1,8 +1,8 @@
-"""Read a request's JSON within our limits, and check it away from the event loop.
+"""The parsing and validation of JSON request bodies, within size limits and off the event loop.
 
-A wrong body must cost less than a right one, however large it is. So an array is parsed and
-checked an item at a time, and given up once there are enough faults to report. Within an item,
-`schemas.common.Input` bounds the faults.
+An invalid body must cost less than a valid one, however large it is. An array is therefore parsed
+and validated one item at a time, and abandoned once there are enough errors to report. Within an
+item, `schemas.common.Input` limits the number of errors.
 """
 
 from collections.abc import Iterable
@@ -21,15 +21,18 @@ from rackstock.limits import MAX_JSON_BYTES
 from rackstock.schemas.common import LISTED_ERRORS
 
 
-def check_length(request: Request, most: int, remedy: str, received: int = 0) -> None:
-    """Refuse a body that is, or says that it will be, too large."""
+def check_length(request: Request, limit: int, remedy: str, received: int = 0) -> None:
+    """Raise `TooLargeError` if the declared or `received` body size is over `limit` bytes.
+
+    `remedy` is the sentence in the error that tells the caller what to do.
+    """
     declared = request.headers.get("content-length", "")
-    if max(received, int(declared) if declared.isdecimal() else 0) > most:
-        raise TooLargeError(f"The body is larger than the limit of {most:,} bytes. {remedy}")
+    if max(received, int(declared) if declared.isdecimal() else 0) > limit:
+        raise TooLargeError(f"The body is larger than the limit of {limit:,} bytes. {remedy}")
 
 
 class BodyReader:
-    """Reads the bodies of one route, whose `kind` is a model or a list of models."""
+    """Reads and validates one route's JSON bodies. `kind` is a model or a list of models."""
 
     def __init__(self, kind: Any, max_items: int | None = None) -> None:
         self._max_items = max_items
@@ -39,7 +42,10 @@ class BodyReader:
             self._item = TypeAdapter(get_args(kind)[0])
 
     async def read(self, request: Request) -> Request:
-        """The same request with its body as checked models, whatever its Content-Type said."""
+        """Read and validate the body as JSON, and return a request that holds the models.
+
+        The Content-Type header is ignored.
+        """
         remedy = "Send it in parts, or as a file to import."
         check_length(request, MAX_JSON_BYTES, remedy)
         chunks, received = [], 0
@@ -49,9 +55,12 @@ class BodyReader:
             check_length(request, MAX_JSON_BYTES, remedy, received)
         body = b"".join(chunks)
         chunks.clear()
-        return _ReadRequest(request, body, body and await run_in_threadpool(self._check, body))
+        return _ValidatedRequest(
+            request, body, body and await run_in_threadpool(self._check, body)
+        )
 
     def _check(self, body: bytes) -> object:
+        """Parse a body and return it as validated models."""
         try:
             self._check_item_count(body)
             if self._item and (items := array_items(body)) is not None:
@@ -62,45 +71,47 @@ class BodyReader:
         except UnreadableError as error:
             raise RefusalError(str(error), field="body") from None
         except ValidationError as invalid:
-            raise RequestValidationError(_faults(invalid)) from None
+            raise RequestValidationError(_located_errors(invalid)) from None
 
     def _check_item_count(self, body: bytes) -> None:
-        """Refuse a list of too many objects, before any of them is validated."""
-        most = self._max_items
-        if most and body.count(b"{") > most:
-            count = sum(1 for _ in islice(array_items(body) or (), most + 1))
-            if count > most:
+        """Raise `TooLargeError` if the body is a list of too many items, before validating any."""
+        limit = self._max_items
+        if limit and body.count(b"{") > limit:
+            count = sum(1 for _ in islice(array_items(body) or (), limit + 1))
+            if count > limit:
                 raise TooLargeError(
-                    f"The body lists more than the limit of {most:,} items. Send them in parts."
+                    f"The body lists more than the limit of {limit:,} items. Send them in parts."
                 )
 
 
 def _check_items(kind: TypeAdapter[object], items: Iterable[object]) -> list[object]:
-    checked, faults = [], []
+    """Validate items one at a time and return the models. Stop early after many errors."""
+    checked, errors = [], []
     for position, item in enumerate(items):
         try:
             model = kind.validate_python(item)
         except ValidationError as invalid:
-            faults += _faults(invalid, position)
-            if len(faults) >= LISTED_ERRORS:
+            errors += _located_errors(invalid, position)
+            if len(errors) >= LISTED_ERRORS:
                 break
         else:
-            if not faults:
+            if not errors:
                 checked.append(model)
-    if faults:
-        raise RequestValidationError(faults)
+    if errors:
+        raise RequestValidationError(errors)
     return checked
 
 
-def _faults(invalid: ValidationError, *place: int) -> list[dict[str, Any]]:
+def _located_errors(invalid: ValidationError, *place: int) -> list[dict[str, Any]]:
+    """Return pydantic's errors, with "body" and `place` put in front of each location."""
     return [
         {**fault, "loc": ("body", *place, *fault["loc"])}
         for fault in invalid.errors(include_url=False)
     ]
 
 
-class _ReadRequest(Request):
-    """What FastAPI is handed. It finds the models that it wants, and leaves them as they are."""
+class _ValidatedRequest(Request):
+    """A request whose `json()` returns validated models, which FastAPI then uses unchanged."""
 
     def __init__(self, request: Request, body: bytes, value: object) -> None:
         scope = request.scope

@@ -18,17 +18,21 @@ _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 _GAUGES = {
     "queue_age_seconds": "How long the oldest waiting job has waited.",
     "failed_jobs": "Jobs that failed, and are not yet pruned.",
-    "stale_racks": "Racks whose answer is behind their data.",
+    "stale_racks": "Racks whose recommendation lacks their newest data.",
     "feed_age_seconds": "The age of the most outdated feed's data.",
     "unhealthy_feeds": "Feeds that are failing or stale.",
-    "workers": "Workers seen lately.",
+    "workers": "Workers with a recent heartbeat.",
     "worker_failing": "Whether a worker has died or failed to start, and none has started since.",
     "database_writable": "Whether the database takes writes.",
 }
 
 
 class Metrics:
-    """Requests are this process's own. The rest is read from the database at each scrape."""
+    """One API process's Prometheus metrics.
+
+    Requests are counted in this process. All other metrics are read from the database at each
+    scrape.
+    """
 
     def __init__(self, backend: Backend) -> None:
         self._registry = CollectorRegistry()
@@ -49,10 +53,12 @@ class Metrics:
         self._requests, self._seconds = cache(requests.labels), cache(seconds.labels)
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Record one answered request and how long it took."""
         self._requests(method, route, status).inc()
         self._seconds(method, route).observe(seconds)
 
     def render(self) -> bytes:
+        """Return the current metrics in Prometheus's text format."""
         return generate_latest(self._registry)
 
 
@@ -71,6 +77,7 @@ class _DatabaseCollector(Collector):
 
 
 def _as_metrics(vitals: Vitals) -> Iterator[Metric]:
+    """Yield the service's statistics as Prometheus metrics."""
     depth = GaugeMetricFamily("rackstock_queue_depth", "Jobs waiting.", labels=["kind"])
     for kind in get_args(JobKind):
         depth.add_metric([kind], vitals.queued_jobs[kind])

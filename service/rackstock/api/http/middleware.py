@@ -1,4 +1,4 @@
-"""What happens around every request: its id, its log line, its metrics and the last resort."""
+"""The middleware around every request: its id, a cross-site check, a log line and metrics."""
 
 import logging
 import re
@@ -18,13 +18,17 @@ from rackstock.logging_setup import request_id
 
 logger = logging.getLogger("rackstock.requests")
 
-_GOOD_ID = re.compile(rb"[\w.:-]{1,100}")
+_VALID_REQUEST_ID = re.compile(rb"[\w.:-]{1,100}")
 _SLASH = re.compile(rb"%2[Ff]")
 _PROBES = {"/healthz", "/readyz", "/metrics"}
 
 
-class Envelope:
-    """Wraps the whole application. An error that nothing else handled leaves it as a 500."""
+class RequestMiddleware:
+    """Gives each request an id, logs and counts it, and turns an unhandled error into a 500.
+
+    It also routes HEAD as GET, and refuses requests from other sites while the service has no API
+    key.
+    """
 
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
@@ -35,11 +39,11 @@ class Envelope:
         started, status = time.perf_counter(), 0
         headers = dict(scope["headers"])
         given = headers.get(b"x-request-id", b"")
-        own_id = given.decode() if _GOOD_ID.fullmatch(given) else secrets.token_hex(8)
+        own_id = given.decode() if _VALID_REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
         request_id.set(own_id)
         method = scope["method"]
         if method == "HEAD":
-            # The server, which keeps the scope that it made, leaves the body out.
+            # The server still has the original scope, so it omits the response's body.
             scope = {**scope, "method": "GET"}
         if _SLASH.search(scope["raw_path"]):
             parts = _SLASH.split(scope["raw_path"])
@@ -57,7 +61,7 @@ class Envelope:
             await send(message)
 
         try:
-            app = await self._refusal(headers) or self._app
+            app = await self._cross_site_refusal(headers) or self._app
             await app(scope, receive, send_with_id)
         except Exception:
             logger.exception("A request failed")
@@ -66,17 +70,18 @@ class Envelope:
             detail = f"The service failed. Its log has the cause, under request id {own_id}."
             await problem(500, detail)(scope, receive, send_with_id)
         finally:
-            self._record(scope, method, status, time.perf_counter() - started)
+            self._log_and_count(scope, method, status, time.perf_counter() - started)
         return None
 
-    async def _refusal(self, headers: dict[bytes, bytes]) -> ASGIApp | None:
+    async def _cross_site_refusal(self, headers: dict[bytes, bytes]) -> ASGIApp | None:
+        """Return a 403 response if there is no API key and the request is from another site."""
         keyring = self._service.keyring
         if not keyring.is_open:
             return None
         origin = headers[b"origin"].decode("latin-1") if b"origin" in headers else None
-        if not (header := foreign_header(headers.get(b"host", b"").decode("latin-1"), origin)):
+        if not (header := _cross_site_header(headers.get(b"host", b"").decode("latin-1"), origin)):
             return None
-        # The first key may just have been made. With the database down, it stays refused.
+        # The first key may just have been created. If the database is down, the 403 stands.
         with suppress(RefusalError):
             await self._service.current_keyring()
         detail = (
@@ -85,7 +90,8 @@ class Envelope:
         )
         return problem(403, detail) if keyring.is_open else None
 
-    def _record(self, scope: Scope, method: str, status: int, seconds: float) -> None:
+    def _log_and_count(self, scope: Scope, method: str, status: int, seconds: float) -> None:
+        """Add a finished request to the metrics and write its log line."""
         route = getattr(scope.get("route"), "path", None)
         self._service.metrics.count_request(
             method if route else "other", route or "other", status, seconds
@@ -101,17 +107,18 @@ class Envelope:
 
 
 def is_loopback(host: str) -> bool:
-    """Whether a host's name or address means this machine."""
+    """Return whether a host name or IP address refers to this machine."""
     try:
         return host.lower() == "localhost" or ip_address(host).is_loopback
     except ValueError:
         return False
 
 
-def foreign_header(host: str, origin: str | None) -> str | None:
-    """The header, if any, that shows a request to come from some other site's page.
+def _cross_site_header(host: str, origin: str | None) -> str | None:
+    """Return "Host" or "Origin" if that header shows a request from another site, or else None.
 
-    Without keys, that is all that stops a page in the operator's browser from using the service.
+    While the service has no API key, only this check stops another site's page in the operator's
+    browser from using the service.
     """
     try:
         if not is_loopback(urlsplit(f"//{host}").hostname or ""):

@@ -1,4 +1,4 @@
-"""Every error leaves as an RFC 9457 problem document."""
+"""Error responses, which are all RFC 9457 problem documents."""
 
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -31,7 +31,7 @@ def problem(
     errors: Sequence[FieldError] = (),
     headers: Mapping[str, str] | None = None,
 ) -> Response:
-    """A problem document, with the headers that its status calls for."""
+    """Return an error response with a problem document and the headers that its status needs."""
     body = Problem(
         title=HTTPStatus(status).phrase, status=status, detail=_encodable(detail), errors=[*errors]
     )
@@ -40,7 +40,7 @@ def problem(
 
 
 def handle_errors(app: FastAPI) -> None:
-    """Have the application answer every refusal with a problem document."""
+    """Register the exception handlers that turn errors into problem documents."""
 
     @app.exception_handler(RefusalError)
     async def refused(_request: Request, error: RefusalError) -> Response:
@@ -53,7 +53,7 @@ def handle_errors(app: FastAPI) -> None:
     async def invalid(_request: Request, error: RequestValidationError) -> Response:
         errors = [_field_error(each) for each in error.errors()[:LISTED_ERRORS]]
         detail = "; ".join(f"{each.field}: {each.detail}" for each in errors[:_ERRORS_IN_DETAIL])
-        more = "; and more, which `errors` begins to list" * (len(errors) > _ERRORS_IN_DETAIL)
+        more = "; and more: see the list in `errors`" * (len(errors) > _ERRORS_IN_DETAIL)
         return problem(422, detail + more, errors)
 
     @app.exception_handler(HTTPException)
@@ -66,11 +66,12 @@ def handle_errors(app: FastAPI) -> None:
         return problem(error.status_code, detail, headers=error.headers)
 
     @app.exception_handler(ClientDisconnect)
-    async def hung_up(_request: Request, _error: ClientDisconnect) -> Response:
-        return problem(400, "The connection closed before the body was whole. Nothing was stored.")
+    async def disconnected(_request: Request, _error: ClientDisconnect) -> Response:
+        return problem(400, "The connection closed in the middle of the body. Nothing was stored.")
 
 
 def _wrong_method(request: Request) -> Response:
+    """Return a 405 response that lists the path's methods or suggests the right call."""
     path = request.url.path
     allowed = [method for method in _METHODS if _is_routed(request, method)]
     remedy = f"It takes {', '.join(allowed)}. See /docs for the routes."
@@ -83,13 +84,14 @@ def _wrong_method(request: Request) -> Response:
 
 
 def _is_routed(request: Request, method: str, suffix: str = "") -> bool:
-    """Whether a route takes this method at the request's path, with `suffix` added."""
+    """Return whether any route accepts `method` at the request's path followed by `suffix`."""
     scope = {"type": "http", "method": method, "path": request.scope["path"] + suffix}
     return any(route.matches(dict(scope))[0] is Match.FULL for route in request.app.routes)
 
 
 def _field_error(error: Mapping[str, Any]) -> FieldError:
-    # Names of pydantic's own, for the arms of a union, stand in `loc` beside those of the fields.
+    """Convert a pydantic error to a field path and a message that quotes no secret value."""
+    # Besides field names, `loc` holds pydantic's names for the members of a union.
     path = [part for part in error["loc"][1:] if "[" not in str(part)]
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
     detail, value = error["msg"].removeprefix("Value error, "), error.get("input")
@@ -101,5 +103,5 @@ def _field_error(error: Mapping[str, Any]) -> FieldError:
 
 
 def _encodable(text: str) -> str:
-    """JSON can carry half a surrogate pair in, but UTF-8 cannot carry it out."""
+    """Return the text with lone surrogates escaped. JSON may hold them, but UTF-8 cannot."""
     return text.encode(errors="backslashreplace").decode()

@@ -1,4 +1,4 @@
-"""Parameters that many routes take, and what a request gives a route to work with."""
+"""What routes are declared with: paths, common parameters, the route class and responses."""
 
 import hashlib
 from collections.abc import Callable, Coroutine
@@ -18,7 +18,7 @@ SystemId = Annotated[Id, Path(description="The system's id.", examples=["oslo"])
 RackId = Annotated[Id, Path(description="The rack's id.", examples=["harbour"])]
 ImportId = Annotated[Id, Path(alias="id")]
 Wait = Annotated[
-    float, Query(ge=0, le=120, description="Seconds to hold the call until the worker is done.")
+    float, Query(ge=0, le=120, description="The most seconds to wait for the worker to finish.")
 ]
 ForDate = Annotated[
     GivenDate | None,
@@ -28,7 +28,7 @@ ForDate = Annotated[
     ),
 ]
 Limit = Annotated[int, Query(ge=1, le=5000, description="The most items on a page.")]
-Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+Cursor = Annotated[str | None, Query(description="The `next` value of the previous page.")]
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
 
 DEFAULT_LIMIT = 1000
@@ -36,7 +36,7 @@ DEFAULT_LIMIT = 1000
 SYSTEM = "/v1/systems/{system}"
 RACK = SYSTEM + "/racks/{rack}"
 
-# Stands for %2F while a path is routed, so that an id may hold a slash. No id holds this.
+# Replaces %2F while a path is routed, so that an id may contain a slash. It is in no valid id.
 ESCAPED_SLASH = "\ud800"
 
 _ROLE, _MAX_ITEMS = "x-role", "x-max-items"
@@ -44,27 +44,30 @@ _ROLE, _MAX_ITEMS = "x-role", "x-max-items"
 Documented = dict[int | str, dict[str, Any]]
 
 PENDING: Documented = {202: {"model": Pending, "description": "Not computed yet."}}
-CACHEABLE: Documented = {304: {"description": "It still has the ETag given in If-None-Match."}}
+CACHEABLE: Documented = {304: {"description": "The ETag in If-None-Match is still current."}}
 AS_CSV: Documented = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
 def needs(role: Role) -> dict[str, Any]:
-    """As a route's `openapi_extra`. By default a GET needs `read`, and all else `write`."""
+    """Return the `openapi_extra` that makes a route require an API key with at least `role`.
+
+    Without it, a GET requires `read` and any other method requires `write`.
+    """
     return {_ROLE: role}
 
 
 def at_most(items: int) -> dict[str, Any]:
-    """Return the `openapi_extra` of a route whose body is a list of up to so many items."""
+    """Return the `openapi_extra` that limits a route's body to a list of `items` items."""
     return {_MAX_ITEMS: items}
 
 
 def new_router(tag: str) -> APIRouter:
-    """A router of guarded routes, which /docs lists under `tag`."""
+    """Return a router of `GuardedRoute`s, which /docs lists under `tag`."""
     return APIRouter(route_class=GuardedRoute, tags=[tag])
 
 
 class GuardedRoute(APIRoute):
-    """Admits the caller before it reads any of the body, and reads JSON within our limits."""
+    """A route that checks the API key before it reads the body, and limits the body's size."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         default = needs("read" if "GET" in options["methods"] else "write")
@@ -82,14 +85,18 @@ class GuardedRoute(APIRoute):
             path = request.scope["path_params"]
             for name, value in path.items():
                 path[name] = value.replace(ESCAPED_SLASH, "/")
-            await admit(request, role, path.get("system"))
+            await _check_key(request, role, path.get("system"))
             return await handle(await reader.read(request) if reader else request)
 
         return guarded
 
 
-async def admit(request: Request, role: Role, system_id: str | None) -> None:
-    """Refuse a caller who lacks the role or the system, and note who any other is."""
+async def _check_key(request: Request, role: Role, system_id: str | None) -> None:
+    """Identify the request's bearer key and save it for `caller_of`.
+
+    Raises `UnauthorizedError` or `ForbiddenError` unless the key has `role` and may use the
+    system.
+    """
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
     keyring = await service_of(request).current_keyring()
     key = keyring.identify(secret.strip() if scheme.lower() == "bearer" else None)
@@ -98,13 +105,13 @@ async def admit(request: Request, role: Role, system_id: str | None) -> None:
 
 
 def pending(body: BaseModel | None = None) -> Response:
-    """202, which asks the caller to come again. `body` is what there is so far."""
+    """Return a 202 response that asks the caller to retry. `body` is the partial result, if any."""
     text = (body or Pending()).model_dump_json()
     return Response(text, 202, {"Retry-After": "1"}, "application/json")
 
 
-def tagged(request: Request, body: bytes, media_type: str = "application/json") -> Response:
-    """With an ETag; or 304, if the caller already holds it."""
+def with_etag(request: Request, body: bytes, media_type: str = "application/json") -> Response:
+    """Return a response with `body` and its ETag, or a 304 if the request names that ETag."""
     tag = f'"{hashlib.sha1(body, usedforsecurity=False).hexdigest()}"'
     headers = {"ETag": tag, "Cache-Control": "private, no-cache"}
     held = request.headers.get("if-none-match", "")

@@ -1,4 +1,9 @@
-"""What all requests of one API process share."""
+"""The state that an API process shares between requests, and how requests run operations.
+
+Operations block, so they must not run on the event loop. FastAPI runs a route that is a plain
+function on a thread. A route that takes `wait` is a coroutine that calls `run_waiting`, so that it
+holds no thread and no database connection while it waits.
+"""
 
 import asyncio
 import time
@@ -28,7 +33,7 @@ _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.02, 0.1
 
 
 class Service:
-    """The backend, and what an API process keeps in memory beside it."""
+    """One API process's backend, cached keys, metrics and solver threads."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
@@ -43,7 +48,7 @@ class Service:
         return self.keyring
 
     async def solve(self, problem: SolveRequest) -> SolveResult:
-        """Run `solve_rates` on one of a few threads that no other request needs.
+        """Solve for the best level on one of a few threads that are reserved for that.
 
         Raises `BusyError` if too many calls are already waiting for those threads.
         """
@@ -56,18 +61,18 @@ class Service:
 
 
 def service_of(request: Request) -> Service:
-    """What the requests of this process share."""
+    """Return the `Service` of the application that received a request."""
     service: Service = request.app.state.service
     return service
 
 
 def backend_of(request: Request) -> Backend:
-    """The first argument of every operation."""
+    """Return the `Backend` that a request's operations run on."""
     return service_of(request).backend
 
 
 def caller_of(request: Request) -> Key:
-    """The key that the request was admitted with."""
+    """Return the API key that the request was authenticated with."""
     key: Key = request.scope["caller"]
     return key
 
@@ -107,7 +112,7 @@ async def look_up(request: Request, query: Callable[[sa.Connection], Result]) ->
 
 
 def _resume(steps: Steps[Result], waited: WaitResult | None) -> Condition | StopIteration:
-    """Run an operation up to its next condition. At its end, return the `StopIteration`."""
+    """Run an operation up to its next condition and return that, or `StopIteration` at its end."""
     try:
         return steps.send(waited) if waited else next(steps)
     except StopIteration as end:

@@ -1,4 +1,4 @@
-"""Answers as CSV, the same from the API and the dashboard. Users' text is never a formula."""
+"""CSV downloads, shared by the API, the dashboard and the command line."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     # The command line writes CSV too, and must not load the model to do so.
     from rackstock.operations.answers.board import Board
 
-# A spreadsheet runs a cell that begins with one of these.
+# A spreadsheet treats a cell that begins with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 _CSV_COLUMNS = (
     "rack",
@@ -37,12 +37,12 @@ _CSV_COLUMNS = (
 
 
 def recommendations_csv(page: Recommendations) -> bytes:
-    """Return a row for each rack that has a level."""
+    """Return recommendations as CSV, with a row for each rack that has a level."""
     return to_csv(_CSV_COLUMNS, map(_recommendation_cells, page.items))
 
 
 def board_csv(board: "Board") -> bytes:
-    """Return the rows of `recommendations_csv`, each with the move that the Levels page shows."""
+    """Return recommendations as CSV, with each rack's current bikes, expected bikes and move."""
     rows = (
         [*_recommendation_cells(row.recommendation), row.bikes, row.expected_bikes, row.move]
         for row in board.rows
@@ -57,12 +57,12 @@ def _recommendation_cells(item: RecommendationSummary) -> list[object]:
 
 
 def plan_csv(plan: Plan) -> bytes:
-    """A row for each rack of a fleet plan."""
+    """Return a fleet plan as CSV, with a row for each rack."""
     return to_csv(list(PlanItem.model_fields), (list(vars(item).values()) for item in plan.items))
 
 
 def shift_csv(shift: Shift) -> bytes:
-    """A row for each stop, truck by truck."""
+    """Return a shift's routes as CSV, with a row for each stop of each truck."""
     rows = (
         [route.truck, number, *stop.model_dump(mode="json").values()]
         for route in shift.routes
@@ -72,17 +72,17 @@ def shift_csv(shift: Shift) -> bytes:
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """A table as UTF-8, with numbers to three decimals."""
+    """Return a table as UTF-8 CSV, with coordinates to six decimals and other numbers to three."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)
-    # Three decimals of a degree would be a block away.
     places = [6 if name in ("lat", "lon") else 3 for name in header]
     writer.writerows(map(_cell, row, places) for row in rows)
     return text.getvalue().encode()
 
 
 def _cell(value: object, places: int) -> object:
+    """Return a value as a CSV cell, escaping text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA):
         return f"'{value}"
     if isinstance(value, bool):

@@ -1,4 +1,4 @@
-"""Receive an uploaded file and store it in chunks, without holding it all in memory."""
+"""File uploads, which are received and stored in chunks so that none is held whole in memory."""
 
 import asyncio
 from collections import deque
@@ -41,7 +41,10 @@ class SentFile:
 async def upload(
     request: Request, system_id: str, kind: Kind, options: Options, file: SentFile
 ) -> str:
-    """Store a file, enqueue its import and return the import's id. A failure stores nothing."""
+    """Store a file, enqueue its import and return the import's id.
+
+    If that fails or the request is cancelled, the chunks stored so far are deleted.
+    """
     backend, key_id = backend_of(request), caller_of(request).id
     begun = await run_in_threadpool(begin_upload, backend, system_id, kind, key_id, options)
     try:
@@ -55,15 +58,19 @@ async def upload(
     return begun.id
 
 
-def file_of(request: Request, most_bytes: int, name: str | None) -> SentFile:
-    """The body or, if that is a form, the file in it, whose own name serves if `name` is None."""
-    check_length(request, most_bytes, _TOO_LARGE)
+def file_of(request: Request, max_bytes: int, name: str | None) -> SentFile:
+    """Return the file that a request carries, either as its body or as a multipart form.
+
+    Nothing is read yet. If `name` is None, a form's file keeps its own name. A body of more than
+    `max_bytes` raises `TooLargeError`.
+    """
+    check_length(request, max_bytes, _TOO_LARGE)
 
     async def body() -> AsyncGenerator[bytes]:
         received = 0
         async for piece in request.stream():
             received += len(piece)
-            check_length(request, most_bytes, _TOO_LARGE, received)
+            check_length(request, max_bytes, _TOO_LARGE, received)
             yield piece
 
     content_type = request.headers.get("content-type", "").lower()
@@ -76,7 +83,7 @@ def file_of(request: Request, most_bytes: int, name: str | None) -> SentFile:
 
 
 async def pieces_of(file: UploadFile) -> AsyncIterator[bytes]:
-    """The content of a form's file."""
+    """Yield the content of a form's file, `CHUNK_BYTES` at a time."""
     while piece := await file.read(CHUNK_BYTES):
         yield piece
 
@@ -84,6 +91,10 @@ async def pieces_of(file: UploadFile) -> AsyncIterator[bytes]:
 async def _form_file(
     request: Request, body: AsyncGenerator[bytes], file: SentFile
 ) -> AsyncIterator[bytes]:
+    """Parse a form that must hold exactly one file, and yield the content of that file.
+
+    Sets `file.name` from the form, unless it is already set.
+    """
     try:
         form = await MultiPartParser(request.headers, body, max_files=1).parse()
     except (MultiPartException, ValueError) as error:

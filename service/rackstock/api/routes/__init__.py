@@ -1,4 +1,4 @@
-"""The routes, a module for each resource. `api/app.py` lists them.
+"""The routes, grouped by subject. `api/app.py` lists their routers.
 
 A route declares its inputs, calls one operation and returns. Its docstring is shown in /docs.
 """

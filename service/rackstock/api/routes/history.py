@@ -1,4 +1,4 @@
-"""Riders lost on past days, and how often the recommended level was applied."""
+"""Routes for reports on past days: riders lost, and the quality of the data."""
 
 from typing import Annotated
 
@@ -24,7 +24,7 @@ from rackstock.schemas.quality import Quality
 router = new_router("history")
 
 FirstDate = Annotated[
-    Day | None, Query(description=f"By default, {losses.DEFAULT_DAYS} days in all.")
+    Day | None, Query(description=f"By default, the report covers {losses.DEFAULT_DAYS} days.")
 ]
 LastDate = Annotated[Day | None, Query(description="By default, the newest observed day.")]
 
@@ -37,7 +37,7 @@ async def get_system_losses(
     last_date: LastDate = None,
     wait: Wait = 0,
 ) -> SystemLosses:
-    """Estimated riders lost on each past day, over all racks."""
+    """Estimate the riders lost on each past day, summed over all racks."""
     return await run_waiting(request, wait, losses.system_losses, system, first_date, last_date)
 
 
@@ -50,7 +50,7 @@ async def get_rack_losses(
     last_date: LastDate = None,
     wait: Wait = 0,
 ) -> RackLosses:
-    """Estimated riders lost on each past day, beside its start level and the recommended one."""
+    """Estimate a rack's lost riders on each past day, with its actual and recommended levels."""
     return await run_waiting(
         request, wait, losses.rack_losses, system, rack, first_date, last_date
     )
@@ -64,5 +64,9 @@ async def get_quality(
     limit: Limit = DEFAULT_LIMIT,
     cursor: Cursor = None,
 ) -> Page[Quality]:
-    """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
+    """Report on each rack's data.
+
+    It gives the days covered, the gaps, the hours spent empty, full, closed or unknown, and the
+    changes in level that trips do not explain.
+    """
     return await run_waiting(request, wait, quality.list_quality, system, limit, cursor)

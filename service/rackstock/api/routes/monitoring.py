@@ -1,4 +1,4 @@
-"""What the worker is doing for a system, and what it failed at."""
+"""Routes for a system's jobs, and for health probes and metrics, which need no key."""
 
 from typing import Literal
 
@@ -26,7 +26,7 @@ def list_jobs(
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Page[Job]:
-    """A system's recent jobs, newest first."""
+    """List a system's recent jobs, newest first."""
     return monitoring.list_jobs(backend_of(request), system, state, limit, cursor)
 
 
@@ -36,18 +36,18 @@ class Health(BaseModel):
 
 @health_router.get("/healthz")
 async def alive() -> Health:
-    """The process answers."""
+    """Return 200 if the process is running."""
     return Health()
 
 
 @health_router.get("/readyz")
 def ready(request: Request) -> Health:
-    """The database answers too."""
+    """Return 200 if the process can read the database, and 503 if it cannot."""
     monitoring.check_database(backend_of(request))
     return Health()
 
 
 @health_router.get("/metrics", response_class=PlainTextResponse)
 def metrics(request: Request) -> Response:
-    """Metrics for Prometheus."""
+    """Return the service's metrics in Prometheus's text format."""
     return Response(service_of(request).metrics.render(), media_type=CONTENT_TYPE_LATEST)

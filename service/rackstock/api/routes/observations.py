@@ -1,4 +1,4 @@
-"""Observations: what a rack saw on a service day."""
+"""Routes for a rack's data: whole service days (observations), and events as they happen."""
 
 from typing import Annotated
 
@@ -35,7 +35,7 @@ async def post_observations(
     body: Annotated[list[RackObservation], Body()],
     wait: Wait = 0,
 ) -> Receipt:
-    """Store many racks' days: all of them, or none."""
+    """Store service days of many racks. If one is invalid, none is stored."""
     return await run_waiting(request, wait, days.post_days, system, body)
 
 
@@ -43,7 +43,7 @@ async def post_observations(
 def get_observation(
     request: Request, system: SystemId, rack: RackId, day: ServiceDate
 ) -> Observation:
-    """A day as the service holds it, whether it was posted, imported or polled."""
+    """Return a rack's data for one day, whether it was posted, imported, polled or streamed."""
     return days.get_day(backend_of(request), system, rack, day)
 
 
@@ -51,7 +51,10 @@ def get_observation(
 async def delete_observation(
     request: Request, system: SystemId, rack: RackId, day: ServiceDate, wait: Wait = 0
 ) -> None:
-    """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
+    """Delete a rack's posted and streamed data for one day.
+
+    Data from files, the feed and stop reports is kept.
+    """
     await run_waiting(request, wait, days.delete_day, system, rack, day)
 
 
@@ -59,5 +62,5 @@ async def delete_observation(
 async def post_events(
     request: Request, system: SystemId, body: Annotated[list[Event], Body()], wait: Wait = 0
 ) -> EventReceipt:
-    """Add events to what is held, in any order. Sending one again changes nothing."""
+    """Store pickups, dropoffs, readings and visits, in any order. A repeated event is ignored."""
     return await run_waiting(request, wait, stream.post_events, system, body)

@@ -1,4 +1,4 @@
-"""Overrides: what a dispatcher knows that the data does not."""
+"""Routes for overrides, with which a dispatcher adjusts some racks on some days."""
 
 from typing import Annotated
 
@@ -27,7 +27,7 @@ OverrideId = Annotated[Id, Path(alias="id")]
 async def create_override(
     request: Request, system: SystemId, body: OverrideCreate, wait: Wait = 0
 ) -> Override:
-    """Close racks, bound their levels, scale their demand, or leave days out."""
+    """Create an override that closes racks, bounds levels, scales demand or leaves days out."""
     return await run_waiting(request, wait, overrides.create_override, system, body)
 
 
@@ -35,7 +35,7 @@ async def create_override(
 def list_overrides(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Override]:
-    """A system's overrides, newest first."""
+    """List a system's overrides, newest first."""
     return overrides.list_overrides(backend_of(request), system, limit, cursor)
 
 
@@ -43,5 +43,5 @@ def list_overrides(
 async def delete_override(
     request: Request, system: SystemId, override_id: OverrideId, wait: Wait = 0
 ) -> None:
-    """Delete an override. Its racks' answers are worked out again without it."""
+    """Delete an override. The recommendations of its racks are recomputed without it."""
     await run_waiting(request, wait, overrides.delete_override, system, override_id)

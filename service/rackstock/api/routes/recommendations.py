@@ -1,4 +1,4 @@
-"""Recommendations. The worker makes them; here they are only read."""
+"""Routes for recommendations, the rates and outlook behind them, fleet plans and the solver."""
 
 from functools import partial
 from typing import Annotated
@@ -23,7 +23,7 @@ from rackstock.api.http.routing import (
     needs,
     new_router,
     pending,
-    tagged,
+    with_etag,
 )
 from rackstock.api.http.service import look_up, run_waiting, service_of
 from rackstock.api.http.spreadsheets import plan_csv, recommendations_csv
@@ -52,13 +52,13 @@ solve_router = new_router("solve")
 async def get_recommendation(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Response:
-    """How many bikes the rack should start the day with."""
+    """Return how many bikes the rack should start the day with."""
     ready = partial(recommendations.ready_recommendation, system, rack, date)
     answer = None if wait else await look_up(request, ready)
     answer = answer or await run_waiting(
         request, wait, recommendations.get_recommendation, system, rack, date
     )
-    return tagged(request, to_json(answer)) if answer else pending()
+    return with_etag(request, to_json(answer)) if answer else pending()
 
 
 @router.get(
@@ -77,7 +77,7 @@ async def list_recommendations(
     limit: Limit = DEFAULT_LIMIT,
     cursor: Cursor = None,
 ) -> Response:
-    """Every rack's recommendation, without curves. The CSV is not paged: it holds them all."""
+    """List every rack's recommendation, without curves. The CSV holds all racks and is not paged."""
     paged = form == "json"
     page = await run_waiting(
         request,
@@ -91,15 +91,15 @@ async def list_recommendations(
     if page.pending:
         return pending(page)
     if paged:
-        return tagged(request, page.model_dump_json().encode())
-    return tagged(request, recommendations_csv(page), "text/csv")
+        return with_etag(request, page.model_dump_json().encode())
+    return with_etag(request, recommendations_csv(page), "text/csv")
 
 
 @router.get(RACK + "/rates", response_model=Rates, responses=PENDING)
 async def get_rates(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Rates | Response:
-    """Demand through the day, corrected for the time that the rack was empty or full."""
+    """Return the rack's demand through the day, corrected for the time that it was empty or full."""
     return await run_waiting(request, wait, demand.get_rates, system, rack, date) or pending()
 
 
@@ -112,7 +112,7 @@ async def get_outlook(
     level: StartLevel = None,
     wait: Wait = 0,
 ) -> Outlook | Response:
-    """The chance of being empty or full through the day, and the best level for a visit."""
+    """Return, by time of day, the chance of being empty or full and the best level for a visit."""
     return (
         await run_waiting(request, wait, demand.get_outlook, system, rack, date, level)
         or pending()
@@ -125,7 +125,10 @@ async def get_outlook(
 async def post_plan(
     request: Request, system: SystemId, body: PlanRequest, wait: Wait = 0, form: Format = "json"
 ) -> Plan | Response:
-    """The best split of a fleet or, given current levels, the best moves. Nothing is stored."""
+    """Return the best split of a fleet among the racks or, given current levels, the best moves.
+
+    Nothing is stored.
+    """
     plan = await run_waiting(request, wait, plans.make_plan, system, body)
     if plan is None:
         return pending()
@@ -134,5 +137,5 @@ async def post_plan(
 
 @solve_router.post("/v1/solve", openapi_extra=needs("read"))
 async def post_solve(request: Request, body: SolveRequest) -> SolveResult:
-    """The best start level for known rates. Nothing is stored."""
+    """Return the best start level for the given pickup and dropoff rates. Nothing is stored."""
     return await service_of(request).solve(body)

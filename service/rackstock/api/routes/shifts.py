@@ -1,4 +1,4 @@
-"""Shifts: trucks' routes, and crews' reports of their stops."""
+"""Routes for shifts: planning the trucks' routes, and crews' reports of their stops."""
 
 from typing import Annotated
 
@@ -45,7 +45,7 @@ async def create_shift(
 def list_shifts(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[ShiftSummary]:
-    """A system's shifts without their routes, newest first."""
+    """List a system's shifts without their routes, newest first."""
     return lifecycle.list_shifts(backend_of(request), system, limit, cursor)
 
 
@@ -53,7 +53,7 @@ def list_shifts(
 async def get_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0, form: Format = "json"
 ) -> Shift | Response:
-    """A shift with its routes. The CSV has a row for each stop."""
+    """Return a shift with its routes. The CSV has a row for each stop."""
     shift = await run_waiting(request, wait, lifecycle.get_shift, system, shift_id)
     if form == "json" or shift.state == "planning":
         return _or_pending(shift)
@@ -62,7 +62,7 @@ async def get_shift(
 
 @router.delete(_SHIFT, status_code=204)
 def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> None:
-    """Delete a shift. The visits that were reported stay with their racks."""
+    """Delete a shift. The visits that crews reported stay in their racks' histories."""
     lifecycle.delete_shift(backend_of(request), system, shift_id)
 
 
@@ -75,7 +75,7 @@ async def report_stop(
     body: StopReport,
     wait: Wait = 0,
 ) -> Shift:
-    """Say that a stop is done or skipped. Sent again it counts once; changed, it corrects."""
+    """Report a stop as done or skipped. A later report of the same stop replaces this one."""
     return await run_waiting(request, wait, reports.report_stop, system, shift_id, rack, body)
 
 
@@ -83,9 +83,10 @@ async def report_stop(
 async def replan_shift(
     request: Request, system: SystemId, shift_id: ShiftId, wait: Wait = 0
 ) -> Shift | Response:
-    """Plan the rest from each truck's place and load. Stops that were reported are kept."""
+    """Plan the remaining stops again from each truck's position and load. Reported stops stay."""
     return _or_pending(await run_waiting(request, wait, lifecycle.replan_shift, system, shift_id))
 
 
 def _or_pending(shift: Shift) -> Shift | Response:
+    """Return the shift, wrapped in a 202 response if it is still being planned."""
     return pending(shift) if shift.state == "planning" else shift

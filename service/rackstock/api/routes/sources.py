@@ -1,4 +1,4 @@
-"""Imports of station lists, trips and status logs."""
+"""Routes for the sources of a system's data: imported files and a live GBFS feed."""
 
 from typing import Annotated
 
@@ -69,7 +69,7 @@ async def post_import(
     kind: Kind,
     query: Annotated[_ImportQuery, Query()],
 ) -> Import:
-    """Import a file. It is recognised by its bytes, and its columns by their meaning."""
+    """Import a file. Its format and the meaning of its columns are detected from its content."""
     columns = column_mapping(query.columns or [])
     options = Options(
         columns=columns, **query.model_dump(exclude={"wait", "columns", "file_name"})
@@ -83,7 +83,7 @@ async def post_import(
 def list_imports(
     request: Request, system: SystemId, limit: Limit = 100, cursor: Cursor = None
 ) -> Page[Import]:
-    """A system's imports, newest first."""
+    """List a system's imports, newest first."""
     return lifecycle.list_imports(backend_of(request), system, limit, cursor)
 
 
@@ -91,7 +91,7 @@ def list_imports(
 async def get_import(
     request: Request, response: Response, system: SystemId, import_id: ImportId, wait: Wait = 0
 ) -> Import:
-    """An import's progress, and then its result."""
+    """Return an import's progress or, once it has ended, its result."""
     result = await run_waiting(request, wait, lifecycle.get_import, system, import_id)
     if result.state in UNFINISHED:
         response.status_code = 202
@@ -108,17 +108,17 @@ async def undo_import(
 
 @feeds_router.put(SYSTEM + "/feed", openapi_extra=needs("admin"))
 async def put_feed(request: Request, system: SystemId, body: FeedPut, wait: Wait = 0) -> Feed:
-    """Have the worker poll a GBFS feed. `wait` holds the call until the first poll has ended."""
+    """Set the GBFS feed that the worker polls. `wait` waits for the first poll to end."""
     return await run_waiting(request, wait, subscription.connect_feed, system, body)
 
 
 @feeds_router.get(SYSTEM + "/feed")
 async def get_feed(request: Request, system: SystemId, wait: Wait = 0) -> Feed:
-    """The feed's health."""
+    """Return the state of the system's feed, with its latest poll, error and warnings."""
     return await run_waiting(request, wait, subscription.get_feed, system)
 
 
 @feeds_router.delete(SYSTEM + "/feed", status_code=204, openapi_extra=needs("admin"))
 def delete_feed(request: Request, system: SystemId) -> None:
-    """Stop polling. What the feed recorded stays, and its last day is closed as far as it got."""
+    """Stop polling the feed. Its readings are kept, including those of the unfinished day."""
     subscription.disconnect_feed(backend_of(request), system)

@@ -1,4 +1,4 @@
-"""Systems: one city's scheme each."""
+"""Routes for systems, each of which is one city's bike-share scheme, and for their racks."""
 
 from fastapi import Request
 from fastapi.responses import StreamingResponse
@@ -31,7 +31,7 @@ racks_router = new_router("racks")
 def list_systems(
     request: Request, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[System]:
-    """The systems that the key may see."""
+    """List the systems that the caller's key may see."""
     return systems.list_systems(backend_of(request), caller_of(request).system, limit, cursor)
 
 
@@ -39,7 +39,7 @@ def list_systems(
 async def put_system(
     request: Request, system: SystemId, body: SystemPut, wait: Wait = 0
 ) -> System:
-    """Create a system, or replace its settings. What they affect is worked out again."""
+    """Create a system, or replace its settings. Affected recommendations are recomputed."""
     return await run_waiting(request, wait, systems.save_system, system, body)
 
 
@@ -47,19 +47,19 @@ async def put_system(
 async def patch_system(
     request: Request, system: SystemId, body: SystemPatch, wait: Wait = 0
 ) -> System:
-    """Change some of a system's settings. What they affect is worked out again."""
+    """Change some of a system's settings. Affected recommendations are recomputed."""
     return await run_waiting(request, wait, systems.save_system, system, body)
 
 
 @router.get(SYSTEM)
 def get_system(request: Request, system: SystemId) -> System:
-    """A system's settings, its default date, and today's and tomorrow's."""
+    """Return a system's settings, its default date, and the dates of today and tomorrow."""
     return systems.get_system(backend_of(request), system)
 
 
 @router.delete(SYSTEM, status_code=204, openapi_extra=needs("admin"))
 def delete_system(request: Request, system: SystemId) -> None:
-    """Delete a system with all its data, for good."""
+    """Permanently delete a system and all its data."""
     systems.delete_system(backend_of(request), system)
 
 
@@ -69,11 +69,11 @@ class JsonLines(StreamingResponse):
 
 @router.get(SYSTEM + "/export", response_class=JsonLines, status_code=200)
 def export_system(request: Request, system: SystemId) -> JsonLines:
-    """Everything in a system, one JSON object a line.
+    """Download all of a system's data, with one JSON object on each line.
 
-    Each has one key: `system`, `rack`, `observation`, `recommendation`, `shift` or,
-    last of all, `end`.
-    The first three hold bodies that can be sent again as they are.
+    Each object has one key: `system`, `rack`, `override`, `mapping`, `former_site`, `observation`,
+    `recommendation`, `shift` or, on the last line, `end`. The values of `system`, `rack` and
+    `observation` can be sent back to the API unchanged.
     """
     return JsonLines(export_lines(backend_of(request), system))
 
@@ -82,7 +82,7 @@ def export_system(request: Request, system: SystemId) -> JsonLines:
 def list_racks(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Rack]:
-    """A system's racks, by id."""
+    """List a system's racks in order of id."""
     return inventory.list_racks(backend_of(request), system, limit, cursor)
 
 
@@ -90,7 +90,7 @@ def list_racks(
 async def put_rack(
     request: Request, system: SystemId, rack: RackId, body: RackPut, wait: Wait = 0
 ) -> Rack:
-    """Create a rack, or replace its description. Its data stays."""
+    """Create a rack, or replace its description. Its observations are kept."""
     return await run_waiting(request, wait, inventory.save_rack, system, rack, body)
 
 
@@ -104,7 +104,7 @@ async def patch_rack(
 
 @racks_router.get(RACK)
 def get_rack(request: Request, system: SystemId, rack: RackId) -> Rack:
-    """A rack, with its level when last seen."""
+    """Return a rack, with its latest known number of bikes."""
     return inventory.get_rack(backend_of(request), system, rack)
 
 

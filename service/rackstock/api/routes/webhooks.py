@@ -1,4 +1,4 @@
-"""Webhooks, and their delivery logs."""
+"""Routes for webhooks and their delivery logs."""
 
 from typing import Annotated
 
@@ -27,7 +27,7 @@ _ADMIN = needs("admin")
 
 @router.post(SYSTEM + "/webhooks", status_code=201, openapi_extra=_ADMIN)
 def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> NewWebhook:
-    """Have a URL told of events, signed by the Standard Webhooks scheme."""
+    """Subscribe a URL to events. Each delivery is signed by the Standard Webhooks scheme."""
     return webhooks.create_webhook(backend_of(request), system, body)
 
 
@@ -35,13 +35,13 @@ def create_webhook(request: Request, system: SystemId, body: WebhookCreate) -> N
 def list_webhooks(
     request: Request, system: SystemId, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None
 ) -> Page[Webhook]:
-    """A system's webhooks, without their secrets."""
+    """List a system's webhooks, without their secrets."""
     return webhooks.list_webhooks(backend_of(request), system, limit, cursor)
 
 
 @router.delete(SYSTEM + "/webhooks/{id}", status_code=204, openapi_extra=_ADMIN)
 def delete_webhook(request: Request, system: SystemId, webhook_id: WebhookId) -> None:
-    """Delete a webhook, with its log and any deliveries still owed."""
+    """Delete a webhook, with its delivery log and any pending deliveries."""
     webhooks.delete_webhook(backend_of(request), system, webhook_id)
 
 
@@ -53,5 +53,5 @@ def list_deliveries(
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Page[Delivery]:
-    """What was sent in the last 30 days, newest first."""
+    """List a webhook's deliveries of the last 30 days, newest first."""
     return webhooks.list_deliveries(backend_of(request), system, webhook_id, limit, cursor)

@@ -1,4 +1,5 @@
 """A system's live GBFS feed.
 
-Start at `connecting.py`. The worker polls it in `polling.py`, and closes its days in `closing.py`.
+Start at `subscription.py`, which sets the feed. The worker's job in `polls.py` gets the feed's
+files through `download.py` and stores their readings.
 """

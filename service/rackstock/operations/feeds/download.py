@@ -1,4 +1,4 @@
-"""Fetch and read the files of a GBFS feed. Nothing is stored here."""
+"""The download and parsing of a GBFS feed's files. Nothing is stored here."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -22,21 +22,25 @@ _LIST_EVERY = 10 * MINUTE
 
 @dataclass
 class Fetched:
-    """One poll. Every ten minutes it has the feed's other files as well, and so `stations`."""
+    """The parsed files of one poll. `stations` is set only when the station list was fetched too."""
 
     poll: Poll
     urls: dict[str, str]
-    """Each file's URL by its name, as discovery lists them."""
+    """The URL of each of the feed's files by name, from its discovery file."""
     other_vehicles: list[str]
     stations: Stations | None = None
     warnings: list[str] = field(default_factory=list)
 
 
 def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
-    """Raises `OutboundError` or `UnreadableError`."""
+    """Download and parse a feed's station status and, every ten minutes, its other files.
+
+    Raises `OutboundError` if a required file cannot be fetched, and `UnreadableError` if it cannot
+    be parsed.
+    """
 
     def get(name: str) -> bytes:
-        return _get(feed, name, urls[name], allowed)
+        return _download(feed, name, urls[name], allowed)
 
     others = feed.other_vehicles or []
     if feed.listed_urls and feed.listed_at and now() - feed.listed_at < _LIST_EVERY:
@@ -44,14 +48,14 @@ def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
         poll = gbfs.read_poll(get("station_status"), datetime.now(UTC), others)
         return Fetched(poll, urls, others)
 
-    urls = gbfs.read_discovery(_get(feed, "gbfs", feed.url, allowed)).feeds
+    urls = gbfs.read_discovery(_download(feed, "gbfs", feed.url, allowed)).feeds
     for name in ("station_information", "station_status"):
         if name not in urls:
             raise UnreadableError(
                 f"The feed lists no {name}; rackstock needs a system with racks."
             )
     stations = gbfs.read_information(get("station_information"))
-    warnings = remarks(stations.report)
+    warnings = file_warnings(stations.report)
     try:
         about = gbfs.read_system_information(get("system_information"))
     except (KeyError, OutboundError, UnreadableError):
@@ -70,17 +74,17 @@ def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
     return Fetched(poll, urls, others, stations, warnings)
 
 
-def remarks(report: FileReport) -> list[str]:
-    """What the feed's health shows of one file's report."""
+def file_warnings(report: FileReport) -> list[str]:
+    """Return the warnings and the first few bad entries of one feed file, as sentences."""
     problems = report.problems[:SHOWN_PROBLEMS]
     return [*report.warnings, *(f"Entry {each.line}: {each.message}" for each in problems)]
 
 
-def _get(feed: Feed, name: str, address: str, allowed: Networks) -> bytes:
+def _download(feed: Feed, name: str, address: str, allowed: Networks) -> bytes:
+    """Return the content of one feed file, sending credentials only to the feed's own host."""
     home, url = (outbound.check_url(each, allowed) for each in (feed.url, address))
     headers: Mapping[str, str] = {}
-    # Credentials are for the discovery URL's own host, whatever others it lists. They may be in
-    # the headers, or in that URL's user or query.
+    # Credentials may be in the headers, or in the user or query of the discovery URL.
     if outbound.may_share(home, url):
         headers = feed.headers
         lacking = [
@@ -90,11 +94,11 @@ def _get(feed: Feed, name: str, address: str, allowed: Networks) -> bytes:
         ]
         query = b"&".join(filter(None, [url.query, *lacking]))
         url = url.copy_with(userinfo=url.userinfo or home.userinfo, query=query or None)
-    copy = _copies(feed.system_pk, feed.url, *feed.headers.items())[name]
+    copy = _cached_files(feed.system_pk, feed.url, *feed.headers.items())[name]
     return outbound.request("GET", str(url), allowed, headers=headers, copy=copy)[1]
 
 
 @lru_cache(maxsize=32)
-def _copies(*_feed: object) -> dict[str, Copy]:
-    """This worker's copy of each of one feed's files."""
+def _cached_files(*_feed: object) -> dict[str, Copy]:
+    """Return this process's cache of a feed's files by name. The arguments identify the feed."""
     return defaultdict(Copy)

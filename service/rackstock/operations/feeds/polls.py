@@ -1,4 +1,4 @@
-"""Poll a system's GBFS feed once."""
+"""The job that polls a GBFS feed, and the conversion of each day's polls to a log per station."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from rackstock.model.reconciliation.cadence import drop_repeated_polls
 from rackstock.model.reconciliation.entries import READ, Entry
 from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
 from rackstock.operations.backend import Backend, Change
-from rackstock.operations.feeds.download import SHOWN_PROBLEMS, Fetched, fetch, remarks
+from rackstock.operations.feeds.download import SHOWN_PROBLEMS, Fetched, fetch, file_warnings
 from rackstock.operations.imports.stations import apply_effects, effects_of_list
 from rackstock.operations.imports.status import to_readings
 from rackstock.operations.racks import label_links
@@ -25,17 +25,21 @@ from rackstock.store.racks import RackColumns, Withdrawal
 from rackstock.store.systems import System
 
 _LONGEST_BACK_OFF = HOUR
-# A feed that has failed for this long is as good as stale.
+# A feed that has been failing for this long is reported as stale.
 _STALE_AFTER = 15 * MINUTE
-# GBFS wants a status no older than this, whatever `ttl` says. Slower polls miss riders.
+# GBFS requires a status no older than this, whatever `ttl` says. Slower polls miss riders.
 _LONGEST_TTL = 5 * MINUTE
 
-# Of polls that show no change, one in this long is kept: far less than would look like an outage.
+# One unchanged reading is kept per period of this length, which is too short to suggest an outage.
 _KEEP_EVERY = 10 * MINUTE
 
 
 def poll_feed(backend: Backend, system_pk: int) -> None:
-    """Fetch the feed, store its readings and its health, and close any day that has ended."""
+    """Fetch a system's feed once, and store its readings and its health.
+
+    The polls of any day that has ended are then converted to logs, and that day is marked for
+    tallying.
+    """
     with backend.database.read() as connection:
         system, feed = systems.by_pk(connection, system_pk), feeds.find(connection, system_pk)
     if system is None or feed is None:
@@ -54,9 +58,9 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
         if current is None or (current.url, current.headers) != (feed.url, feed.headers):
             return
         health = (
-            _failed(feed, fetched)
+            _health_after_failure(feed, fetched)
             if isinstance(fetched, OutboundError)
-            else _store(change, feed, fetched, started)
+            else _store_poll(change, feed, fetched, started)
         )
         feeds.record_health(change.connection, system_pk, health, now())
         if health["state"] == "stale" and current.state != "stale":
@@ -64,8 +68,8 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
     close_days(backend, system, before=system.calendar.start(system.calendar.day_of(started)))
 
 
-def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHealth:
-    """Returns the feed's new health."""
+def _store_poll(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHealth:
+    """Store a poll's readings and any station list that came with it. Return the feed's health."""
     poll, log = fetched.poll, fetched.poll.log
     interval = max(min((poll.ttl or 0) * SECOND, _LONGEST_TTL), feed.poll_seconds * SECOND)
     health: FeedHealth = {"next_poll_at": started + interval, "failures": 0}
@@ -81,12 +85,12 @@ def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHe
                 f"such as {unknown[0]!r}. Their readings are kept."
             )
         if not poll.stale:
-            _withdraw(change, fetched.stations, poll, stored)
-        warnings = fetched.warnings + remarks(log.report)
+            _update_withdrawn_racks(change, fetched.stations, poll, stored)
+        warnings = fetched.warnings + file_warnings(log.report)
         health |= {"listed_urls": fetched.urls, "listed_at": now(), "warnings": warnings}
         health["other_vehicles"] = fetched.other_vehicles
 
-    clear_false_zeros(change, poll, stored)
+    _clear_false_zeros(change, poll, stored)
     label_pks = np.array([label.pk for label in stored])[log.label]
     time = int(log.time[0])
     readings = to_readings(log)
@@ -108,8 +112,10 @@ def _store(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHe
     return health | {"state": "ok", "error": None, "fresh_at": time, "stations": len(stored)}
 
 
-def _withdraw(change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]) -> None:
-    """Stop recommending for racks that are gone or put away, until they are back."""
+def _update_withdrawn_racks(
+    change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]
+) -> None:
+    """Deactivate racks that the feed omits or shows as not installed. Reactivate those now back."""
     installed = {
         stored[position].rack_pk: is_installed
         for position, is_installed in zip(poll.log.label, poll.log.installed, strict=True)
@@ -129,7 +135,8 @@ def _withdraw(change: Change, listed: Stations, poll: Poll, stored: list[StoredL
         change.touch(changes)
 
 
-def _failed(feed: Feed, error: OutboundError) -> FeedHealth:
+def _health_after_failure(feed: Feed, error: OutboundError) -> FeedHealth:
+    """Return a feed's health after a failed poll, with the next poll delayed exponentially."""
     back_off = min(feed.poll_seconds * SECOND * 2 ** min(feed.failures + 1, 20), _LONGEST_BACK_OFF)
     wait = max(back_off, int(min(error.retry_after * SECOND, DAY)))
     lapsed = feed.fresh_at is not None and now() - feed.fresh_at > _STALE_AFTER
@@ -138,15 +145,17 @@ def _failed(feed: Feed, error: OutboundError) -> FeedHealth:
         "error": str(error),
         "failures": feed.failures + 1,
         "next_poll_at": now() + wait,
-        # The listed URLs may be what is wrong.
+        # The cached URLs may be the cause, so discovery is repeated unless this was a rate limit.
         "listed_at": feed.listed_at if error.status == 429 else None,
     }
 
 
-def clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> None:
-    """Make unknown, in place, the zeros that neither a capacity nor the last poll bears out.
+def _clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> None:
+    """Change a poll's "0 free docks" to unknown, in place, where the station may not be full.
 
-    `stored` has the label for each of the poll's.
+    Feeds write zero both for a full station and for one that has no docks. A zero is kept if the
+    rack's capacity or the previous poll confirms it. `stored` holds the stored row of each of the
+    poll's labels.
     """
     log = poll.log
     if not len(rows := np.flatnonzero(log.docks == 0)):
@@ -161,7 +170,7 @@ def clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> 
         for label in labels
     ]
     before = {}
-    # Of two, the first is the last that was not stale.
+    # The first of the newest polls is the latest one that was not stale.
     for last in feeds.newest_polls(change.connection, change.system.pk)[:1]:
         before = dict(
             zip(last.labels.tolist(), last.readings[["bikes", "docks"]].tolist(), strict=True)
@@ -172,7 +181,10 @@ def clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) -> 
 
 
 def close_days(backend: Backend, system: System, *, before: int) -> None:
-    """Close every day that has polls before an instant, oldest first."""
+    """Convert the polls made `before` an instant to a log per station, one day at a time.
+
+    The polls are deleted, and their racks are marked for tallying on those days.
+    """
     calendar = system.calendar
     while True:
         with backend.database.read() as connection:

@@ -1,4 +1,4 @@
-"""Connect a system to a GBFS feed, see how that is doing, and stop it."""
+"""The setting and removal of a system's GBFS feed, and the report of its health."""
 
 import sqlalchemy as sa
 
@@ -15,7 +15,10 @@ from rackstock.store import feeds, systems
 
 @waitable
 def connect_feed(backend: Backend, system_id: str, body: FeedPut) -> Steps[Feed]:
-    """Set the feed that the worker polls for a system, and return its health like `get_feed`."""
+    """Set the feed that the worker polls for a system, replacing any other. Return its health.
+
+    The caller may wait for the first poll to end.
+    """
     outbound.check_given_url(body.url, backend.settings.allowed_networks)
     with backend.change(system_id) as change:
         feeds.register(
@@ -36,14 +39,14 @@ def get_feed(backend: Backend, system_id: str) -> Steps[Feed]:
 
 
 def find_feed(backend: Backend, system_id: str) -> Feed | None:
-    """The feed's health, or None if the system has none."""
+    """Return the health of a system's feed, or None if the system has no feed."""
     with backend.database.read() as connection:
         feed = feeds.find(connection, systems.get(connection, system_id).pk)
     return _describe(feed) if feed else None
 
 
 def disconnect_feed(backend: Backend, system_id: str) -> None:
-    """Stop polling. What the feed recorded stays, and its last day is closed as far as it got."""
+    """Stop polling a system's feed. Keep its readings, including those of the unfinished day."""
     with backend.change(system_id) as change:
         feeds.delete(change.connection, _get(change.connection, system_id).system_pk)
     close_days(backend, change.system, before=now() + 1)

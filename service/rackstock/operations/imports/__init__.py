@@ -1,5 +1,5 @@
-"""Files: taking one in, reading it into a system, and taking it out again.
+"""Imports of files into a system.
 
-A request ends in `uploads.py`, and the worker begins in `run.py`, which hands the file to
-`stations.py`, `trips.py` or `status.py`. `results.py` shows what became of it.
+Start at `lifecycle.py`, which uploads, lists, undoes and repeats imports. The worker's job in
+`job.py` parses a file and passes it to `stations.py`, `trips.py`, `status.py` or `visits.py`.
 """

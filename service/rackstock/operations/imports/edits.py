@@ -1,4 +1,4 @@
-"""What an import did to racks, and how to take that back without harming later imports."""
+"""The record of an import's edits to racks, and how they are reverted."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NotRequired, TypedDict, cast
@@ -10,34 +10,34 @@ from rackstock.store import racks
 from rackstock.store.racks import ALL_DAYS, Rack, RackColumns
 
 Columns = dict[str, Any]
-"""`RackColumns` as an edit keeps them in JSON, where they are looked up by any name."""
+"""Column values of a rack by name. Unlike `RackColumns`, it can be indexed by any string."""
 
 
 class Edit(TypedDict):
-    """What one import did to one rack. Stored as JSON."""
+    """The record of what one import did to one rack, from which it is undone. Stored as JSON."""
 
     made: bool
     new: Columns
-    """Every column that the import gave, whether or not that changed it."""
+    """Every column value that the import set, even if the rack already had that value."""
     old: Columns
     removed: NotRequired[bool]
-    """The rack gave way to another, and `old` is enough to make it again."""
+    """Whether the import deleted the rack in favour of another. `old` can recreate it."""
 
 
 Edits = dict[str, Edit]
-"""By the rack's id."""
+"""An import's edits, by rack id."""
 
-_BLANK: Columns = {"aliases": [], "overflow": False, "valet": False, "provisional": False}
+_DEFAULTS: Columns = {"aliases": [], "overflow": False, "valet": False, "provisional": False}
 
 
-def making(row: Columns) -> Edit:
-    """The edit of a rack that an import creates from `row`."""
+def creation_edit(row: Columns) -> Edit:
+    """Return the undo record for a rack that an import creates from `row`."""
     new = {name: value for name, value in row.items() if name != "id"}
-    return Edit(made=True, new=new, old={name: _BLANK.get(name) for name in new})
+    return Edit(made=True, new=new, old={name: _DEFAULTS.get(name) for name in new})
 
 
 def columns_of(subject: object, names: Iterable[str]) -> Columns:
-    """The named attributes of a rack or a station."""
+    """Return the named attributes of a rack or a station as a dictionary."""
     return {name: getattr(subject, name) for name in names}
 
 
@@ -47,9 +47,10 @@ def write_racks(
     given: Sequence[tuple[Rack, Columns]] = (),
     removed: Sequence[Rack] = (),
 ) -> None:
-    """Create the `new` racks, set the `given` columns of others, and delete the `removed`.
+    """Create the `new` racks, update the `given` ones and delete the `removed` ones.
 
-    Only racks whose columns really change are worked out again.
+    Racks that are new or really change are marked for recomputing, and labels are matched to racks
+    again.
     """
     changed = {
         rack.pk: differences
@@ -69,10 +70,12 @@ def write_racks(
 
 
 def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:
-    """Undo edits. What one of the `later` imports also gave is handed on to it, in place.
+    """Undo an import's edits to racks.
 
-    A value that has been changed by hand since stays, and so does a rack that has been changed
-    by hand or has data from another source.
+    If one of the `later` imports set the same column, its value stays and its undo record is
+    updated in place. A value that was changed by hand also stays. A rack that the import created
+    is deleted, unless a later import names it, it was changed by hand, or it has data from another
+    source.
     """
     present = racks.by_id(change.connection, change.system, list(edits))
     in_use = racks_with_other_data(change.connection, change.system, list(present.values()))
@@ -82,21 +85,24 @@ def revert(change: Change, edits: Edits, later: Sequence[Edits]) -> None:
             if edit.get("removed"):
                 new.append({"id": rack_id, **edit["old"]})
             continue
-        heirs = [own[rack_id] for own in later if rack_id in own]
-        back, by_hand = {}, bool(rack.settings or rack.switched_off) or rack.pk in in_use
+        later_edits = [own[rack_id] for own in later if rack_id in own]
+        restored, by_hand = {}, bool(rack.settings or rack.switched_off) or rack.pk in in_use
         for name, value in edit["new"].items():
-            if heir := next((heir for heir in heirs if name in heir["new"]), None):
-                heir["old"][name] = edit["old"][name]
+            if later_edit := next(
+                (later_edit for later_edit in later_edits if name in later_edit["new"]), None
+            ):
+                later_edit["old"][name] = edit["old"][name]
             elif getattr(rack, name) == value or name == "listed_at":
-                back[name] = edit["old"][name]
+                restored[name] = edit["old"][name]
             else:
                 by_hand = True
         if not edit["made"]:
-            given.append((rack, back))
-        elif heirs:
-            heirs[0]["made"] = True
-            # A file of trips or readings describes no rack, so what it stands on is left.
-            given.append((rack, back if heirs[0]["new"] else {}))
+            given.append((rack, restored))
+        elif later_edits:
+            later_edits[0]["made"] = True
+            # A later file of trips or readings sets no columns, so the rack keeps its current
+            # ones.
+            given.append((rack, restored if later_edits[0]["new"] else {}))
         elif not by_hand:
             removed.append(rack)
     write_racks(change, new, given, removed)

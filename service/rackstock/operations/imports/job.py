@@ -1,4 +1,4 @@
-"""The import job: read the file, store all of it or none, and tally it."""
+"""The import job, which parses a file, stores all of it or none, and tallies the new days."""
 
 import tempfile
 import time
@@ -28,8 +28,9 @@ from rackstock.store.files import imports
 from rackstock.store.files.imports import UNFINISHED, Import
 from rackstock.store.systems import System
 
-# An import that has brought down its worker, or failed, this often is not tried again.
+# An import that has failed or crashed its worker this many times is not tried again.
 MAX_ATTEMPTS = 12
+# The progress that is shown once the file is parsed, and once it is stored.
 _READ_SHARE, _STORED_SHARE = 0.6, 0.7
 _PROGRESS_SECONDS = 0.5
 # Each batch costs some queries and a commit, and holds its new tallies in memory.
@@ -39,7 +40,7 @@ _MAPPING = TypeAdapter(ConfirmedMapping)
 
 
 def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
-    """Carry an import to its end, from wherever an earlier attempt got to."""
+    """Parse, store and tally an uploaded file, resuming after any earlier attempt."""
     with backend.database.write() as connection:
         system, import_row = (
             systems.by_pk(connection, system_pk),
@@ -54,19 +55,19 @@ def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
             state="running",
             attempts=import_row.attempts + 1,
         )
-    progress = _reporter(backend, import_row)
+    progress = _progress_recorder(backend, import_row)
     error = None
-    # With a result, an earlier attempt got as far as storing it.
+    # If it has a result, an earlier attempt has already stored the file.
     if import_row.result is None:
         error = _try_to_store(backend, system, import_row, progress)
     is_stored = error is None and not import_row.options.get("dry_run")
     if is_stored and import_row.attempts < MAX_ATTEMPTS:
         _tally(backend, system, progress)
-    _end(backend, system, import_row, error)
+    _finish(backend, system, import_row, error)
 
 
 def _tally(backend: Backend, system: System, progress: Callable[[float], None]) -> None:
-    """Of files that wait in a row only the last is tallied, since each would undo the work."""
+    """Tally a system's changed days, unless another import is waiting and would change them again."""
     with backend.database.read() as connection:
         is_last = len(imports.unfinished(connection, system)) == 1
         pks = sorted(racks.keys(connection, system).values()) if is_last else []
@@ -78,7 +79,7 @@ def _tally(backend: Backend, system: System, progress: Callable[[float], None]) 
 def _try_to_store(
     backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
 ) -> str | None:
-    """Returns why the file was not stored, where trying again would not help."""
+    """Parse and store a file. Return None, or an error message if a retry would not help."""
     if import_row.attempts >= MAX_ATTEMPTS:
         return (
             f"The import failed or stopped its worker {MAX_ATTEMPTS} times, and nothing was "
@@ -96,13 +97,17 @@ def _try_to_store(
 def _read_and_store(
     backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
 ) -> None:
+    """Parse an uploaded file, and store its data and the import's result in one transaction.
+
+    A dry run stores only the result.
+    """
     options = Options.model_validate(import_row.options)
     with backend.database.read() as connection:
-        how = read_options(connection, system, import_row.kind, options)
+        how = _read_options(connection, system, import_row.kind, options)
     read, prepare = _KINDS[import_row.kind]
     with tempfile.TemporaryDirectory(prefix="rackstock-") as folder:
         path = Path(folder) / "upload"
-        _download(backend, import_row, path)
+        _copy_to_file(backend, import_row, path)
         try:
             content = read(path, how, lambda share: progress(share * _READ_SHARE))
         except UnreadableError:
@@ -149,9 +154,10 @@ _KINDS: dict[
 def _keep_preview(
     backend: Backend, import_row: Import, path: Path, how: ReadOptions, *, refused: bool
 ) -> None:
-    """For a mendable file, store its first rows; the file itself is then kept too.
+    """Store a file's first rows if the dashboard may correct its columns, which keeps the file too.
 
-    Trips may name riders, so they are kept only if something is in doubt.
+    Trips may identify riders, so they are kept only if the file was `refused` or its columns are
+    uncertain.
     """
     if not import_row.options.get("mendable"):
         return
@@ -163,8 +169,8 @@ def _keep_preview(
             imports.update(connection, import_row.pk, if_in=UNFINISHED, preview=stored)
 
 
-def _download(backend: Backend, import_row: Import, path: Path) -> None:
-    """A second thread writes each piece while the next is fetched."""
+def _copy_to_file(backend: Backend, import_row: Import, path: Path) -> None:
+    """Copy an upload from the database to `path`, writing each chunk while reading the next."""
     with (
         backend.database.read() as connection,
         path.open("wb") as file,
@@ -179,7 +185,11 @@ def _download(backend: Backend, import_row: Import, path: Path) -> None:
             writing = thread.submit(file.write, chunk)
 
 
-def _end(backend: Backend, system: System, import_row: Import, error: str | None) -> None:
+def _finish(backend: Backend, system: System, import_row: Import, error: str | None) -> None:
+    """Mark an import as done or failed, notify webhooks and enqueue the racks' refresh jobs.
+
+    The uploaded file is deleted unless it has a preview.
+    """
     state: imports.State = "failed" if error else "done"
     with backend.change(system.id) as change:
         connection = change.connection
@@ -202,7 +212,8 @@ def _end(backend: Backend, system: System, import_row: Import, error: str | None
             imports.drop_upload(connection, import_row.pk)
 
 
-def _reporter(backend: Backend, import_row: Import) -> Callable[[float], None]:
+def _progress_recorder(backend: Backend, import_row: Import) -> Callable[[float], None]:
+    """Return a function that stores an import's progress, from 0 to 1, at most twice a second."""
     last = time.monotonic()
 
     def report(share: float) -> None:
@@ -215,10 +226,10 @@ def _reporter(backend: Backend, import_row: Import) -> Callable[[float], None]:
     return report
 
 
-def read_options(
+def _read_options(
     connection: sa.Connection, system: System, kind: Kind, options: Options
 ) -> ReadOptions:
-    """How to read a file of this `kind`: by its sender's `options`, and what is remembered."""
+    """Return the options for parsing a file: the sender's, and the system's saved column mappings."""
     return ReadOptions.for_import(
         options,
         system.calendar.zone,

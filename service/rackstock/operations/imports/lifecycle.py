@@ -1,4 +1,7 @@
-"""Store an uploaded file in chunks: `begin_upload`, then `add_chunk`, then `finish_upload`."""
+"""What a caller does with an import: upload it, read its result, undo it or run it again.
+
+An upload calls `begin_upload`, then `add_chunk` for each chunk, then `finish_upload`.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -78,7 +81,7 @@ def _upload_gone() -> NotFoundError:
 
 
 def list_imports(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Import]:
-    """A system's imports, newest first."""
+    """Return a page of a system's imports, newest first."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows = imports.page(
@@ -117,15 +120,22 @@ def _describe(row: imports.Import) -> Import:
 
 @waitable
 def undo_import(backend: Backend, system_id: str, import_id: str) -> Steps[Import]:
-    """Remove what an import stored, and return the import. Rows in other files still count."""
+    """Remove the data that an import stored, and return the import.
+
+    Rows that another file also holds still count.
+    """
     with backend.change(system_id) as change:
-        remove_import(change, imports.get(change.connection, change.system, import_id))
+        _remove_import(change, imports.get(change.connection, change.system, import_id))
     yield answers_ready(change.system)
     return get_import(backend, system_id, import_id)
 
 
-def remove_import(change: Change, import_row: imports.Import) -> None:
-    """Take out what an import stored, and with it any mapping that it confirmed."""
+def _remove_import(change: Change, import_row: imports.Import) -> None:
+    """Delete an import's data and column mappings, revert its edits to racks and mark it undone.
+
+    Does nothing for a dry run, or an import that failed or is already undone. Raises
+    `ConflictError` if it has not ended.
+    """
     connection = change.connection
     if import_row.state in UNFINISHED:
         raise ConflictError(
@@ -143,9 +153,9 @@ def remove_import(change: Change, import_row: imports.Import) -> None:
     )
     labels.update_first_trips(connection, change.system)
     revert(change, edits, list(later.values()))
-    for pk, handed_on in later.items():
-        if handed_on.keys() & edits.keys():
-            imports.update(connection, pk, if_in=["running", "done"], edits=handed_on)
+    for pk, later_edits in later.items():
+        if later_edits.keys() & edits.keys():
+            imports.update(connection, pk, if_in=["running", "done"], edits=later_edits)
     if span:
         change.touch_all(change.days_of(span))
     change.recount_days()
@@ -154,7 +164,7 @@ def remove_import(change: Change, import_row: imports.Import) -> None:
 def list_previews(
     backend: Backend, system_id: str, import_ids: Collection[str]
 ) -> dict[str, Preview]:
-    """By id, the first rows of those of these imports whose files are still kept."""
+    """Return the first rows and detected columns of each import whose file is still kept, by id."""
     with backend.database.read() as connection:
         stored = imports.previews(connection, systems.get(connection, system_id), import_ids)
     return {import_id: _PREVIEW.validate_python(each) for import_id, each in stored.items()}
@@ -170,10 +180,11 @@ def read_again(
     date_order: DateOrder | None,
     file_timezone: str | None,
 ) -> None:
-    """Undo an import, and queue its file as a new one in which columns have these `meanings`.
+    """Undo an import, and enqueue its file as a new import with the given column `meanings`.
 
-    `meanings` is by position from 1, and may give several columns one meaning that has parts, such
-    as `bikes`. `caller` is the id of the key. The other two replace the earlier options, if given.
+    `meanings` is keyed by column position from 1. Several columns may share a meaning whose parts
+    are summed, such as `bikes`. `caller` is the id of the sender's API key. `date_order` and
+    `file_timezone` replace the earlier options unless they are None.
     """
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
@@ -181,20 +192,23 @@ def read_again(
         if not (stored := imports.previews(connection, system, [import_id])):
             raise ConflictError("This file is no longer kept. Send it again.")
         options = Options.model_validate(earlier.options)
-        options.columns = _as_columns(meanings, _PREVIEW.validate_python(stored[import_id]))
+        options.columns = _columns_option(meanings, _PREVIEW.validate_python(stored[import_id]))
         options.date_order = date_order or options.date_order
         options.file_timezone = file_timezone or options.file_timezone
         again = imports.begin(connection, system, earlier.kind, caller, options.model_dump())
         imports.move_upload(connection, earlier.pk, again.pk)
-        remove_import(change, earlier)
+        _remove_import(change, earlier)
         imports.update(
             connection, again.pk, if_in=["uploading"], state="queued", size=earlier.size
         )
         backend.queue.enqueue(connection, system.pk, "import", again.pk)
 
 
-def _as_columns(meanings: Mapping[int, str], preview: Preview) -> dict[str, str]:
-    """The option `columns`. A meaning that was shown and has been taken away is switched off."""
+def _columns_option(meanings: Mapping[int, str], preview: Preview) -> dict[str, str]:
+    """Convert meanings by column position to the import option `columns`.
+
+    A meaning that the preview showed and that `meanings` omits is set to "", which disables it.
+    """
     if EVERY_COLUMN in meanings.values():
         when = {
             meaning: str(at) for at, meaning in meanings.items() if meaning in ("time", "date")
@@ -203,7 +217,7 @@ def _as_columns(meanings: Mapping[int, str], preview: Preview) -> dict[str, str]
     shown = [column.meaning for column in preview.columns]
     columns = {meaning: "" for meaning in shown if meaning and meaning != EVERY_COLUMN}
     given = Counter[str]()
-    # Kinds of bike count only where no column is called just bikes.
+    # A column for one type of bike is ignored beside a `bikes` column, so it becomes a part of it.
     has_bikes = "bikes" in meanings.values()
     for position, meaning in sorted(meanings.items()):
         meaning = "bikes" if has_bikes and meaning.endswith("_bikes") else meaning
@@ -212,7 +226,7 @@ def _as_columns(meanings: Mapping[int, str], preview: Preview) -> dict[str, str]
         if part not in preview.meanings or not 0 < position <= len(shown):
             raise InvalidError(
                 f"Column {position} cannot have the meaning {meaning!r}: too many columns have "
-                "it, or this kind of file has none such. Choose another."
+                "it, or this kind of file has no such column. Choose another."
             )
         columns[part] = str(position)
     return columns

@@ -1,4 +1,4 @@
-"""Which rack each of a file's labels means, and the racks to create for those that mean none."""
+"""The matching of a file's labels (station ids and names) to existing or new racks."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from rackstock.ingest.records import NO_LABEL, Label, Site
 from rackstock.model.logs import Span
 from rackstock.model.units import Ints, Mask
 from rackstock.operations.backend import Change
-from rackstock.operations.imports.edits import Edit, Edits, making, write_racks
+from rackstock.operations.imports.edits import Edit, Edits, creation_edit, write_racks
 from rackstock.operations.racks import label_links
 from rackstock.schemas.imports import Options, Outcome, RowProblem, Unmatched
 from rackstock.store import racks
@@ -27,41 +27,41 @@ _RACKS_AT_ONCE = 25
 
 
 @dataclass(frozen=True)
-class Naming:
-    """A file's labels, each matched to a rack that exists, to one to be created, or to none."""
+class LabelMatches:
+    """A file's labels, each matched to an existing rack, a rack to be created, or no rack."""
 
     labels: Sequence[Label]
     rack_ids: list[str | None]
-    """For each label."""
+    """The id of each label's rack, or None."""
     rack_pks: dict[str, int]
-    """Of the racks that already exist."""
+    """The key of each existing rack, by id."""
     new_racks: list[dict[str, Any]]
     would_create: set[str]
-    """The racks that it would have created, had an earlier import not done so."""
+    """The ids of the racks that this import would create if they did not exist."""
 
     @property
     def matched(self) -> Mask:
-        """For each label, and then False for NO_LABEL, which indexes from the end."""
+        """Whether each label has a rack, followed by False for the index `NO_LABEL` (-1)."""
         return np.array([*(rack is not None for rack in self.rack_ids), False])
 
     def rack_of(self, position: int) -> str | None:
-        """The rack that a label means or, failing that, the label's own text."""
+        """Return the rack id for the label at `position`, or the label's own text if unmatched."""
         if position == NO_LABEL:
             return None
         return self.rack_ids[position] or self.labels[position].id or self.labels[position].name
 
     def positions_by_rack(self) -> dict[int, list[int]]:
-        """Return the positions of the labels that mean each existing rack, by the rack's key."""
+        """Return the positions of the labels that match each existing rack, by the rack's key."""
         found: dict[int, list[int]] = {}
         for position, rack_id in enumerate(self.rack_ids):
             if rack_id in self.rack_pks:
                 found.setdefault(self.rack_pks[rack_id], []).append(position)
         return found
 
-    def earlier(
+    def stored_records(
         self, connection: sa.Connection, span: Span, kind: records.Kind
     ) -> Iterator[tuple[list[int], records.RackRecords]]:
-        """For each rack that already has data in a span: its labels' positions, and that data."""
+        """Yield the label positions and stored records of each rack that has records in `span`."""
         found = self.positions_by_rack()
         for some in batched(list(found), _RACKS_AT_ONCE):
             own = labels.of_racks(connection, some)
@@ -70,17 +70,17 @@ class Naming:
                 yield found[pk], filed
 
     def register(self, change: Change) -> tuple[list[StoredLabel], Edits]:
-        """Store the labels and the new racks."""
+        """Store the labels and create the new racks. Return the labels' rows and the undo records."""
         present = racks.keys(change.connection, change.system)
         new = [row for row in self.new_racks if row["id"] not in present]
         write_racks(change, new)
         edits = {rack: Edit(made=False, new={}, old={}) for rack in self.would_create}
         return label_links.register(change, self.labels), edits | {
-            row["id"]: making(row) for row in new
+            row["id"]: creation_edit(row) for row in new
         }
 
 
-def name_racks(
+def match_labels(
     connection: sa.Connection,
     system: System,
     named: Sequence[Label],
@@ -88,11 +88,11 @@ def name_racks(
     sites: Sequence[Site],
     options: Options,
     outcome: Outcome,
-) -> Naming:
-    """Match the labels `named` in a file to racks, without writing.
+) -> LabelMatches:
+    """Match the labels `named` in a file to racks, without writing anything.
 
-    `rows` counts each label's uses, and `sites` place the racks that are to be created. What is
-    unknown or repaired is noted in `outcome`.
+    `rows` is the number of rows that use each label, and `sites` gives the coordinates of racks to
+    be created. Unknown labels and repaired ids are reported in `outcome`.
     """
     known = racks.page(connection, system)
     names, new = label_links.names_of(known), []
@@ -126,15 +126,16 @@ def name_racks(
         f"The id {text!r} was repaired: it is taken to mean rack {rack!r}."
         for text, rack in list(repaired.items())[:_LISTED]
     ]
-    _note_unknown(unknown, outcome)
+    _report_unknown(unknown, outcome)
     rack_ids = [match.rack if match else None for match in matches]
     would_create = set(filter(None, rack_ids)) if options.create_racks else set()
-    return Naming(named, rack_ids, {rack.id: rack.pk for rack in known}, new, would_create)
+    return LabelMatches(named, rack_ids, {rack.id: rack.pk for rack in known}, new, would_create)
 
 
 def _new_racks(
     unknown: Sequence[Label], where: Mapping[Label, Site], capacity: int | None
 ) -> list[dict[str, Any]]:
+    """Return the column values of a provisional rack for each distinct unknown label."""
     # Of `5905.1` and `5905.10` under one name, the longer is the id before it lost its zeros.
     fullest = {
         (plain_number(label.id) or label.id, label.name): label
@@ -154,7 +155,8 @@ def _new_racks(
     ]
 
 
-def _note_unknown(unknown: Counter[Label], outcome: Outcome) -> None:
+def _report_unknown(unknown: Counter[Label], outcome: Outcome) -> None:
+    """Add the most frequent unknown labels to `outcome`, with a warning that counts them all."""
     for label, count in unknown.most_common(_LISTED):
         outcome.unmatched.append(Unmatched(id=label.id, name=label.name, rows=count))
         message = f"unknown rack {label.id or label.name!r} (rows that name it: {count:,})"

@@ -1,4 +1,4 @@
-"""What an import has to say afterwards."""
+"""The report of an import: its counts of rows, dates, warnings and sample rows."""
 
 from dataclasses import asdict
 from datetime import date
@@ -14,38 +14,38 @@ SAMPLE_ROWS = 5
 
 
 class Draft(Outcome):
-    """An outcome while it is worked out."""
+    """An import's `Outcome` while it is being filled in."""
 
     @classmethod
     def of(cls, report: FileReport) -> "Draft":
-        """Begin with what the reader had to say."""
+        """Return an outcome that starts from the file reader's counts and warnings."""
         return cls.model_validate(
             asdict(report)
             | {"rows_accepted": report.rows_read - report.rows_rejected - report.rows_duplicate}
         )
 
     def set_aside(self, *, duplicate: int = 0, rejected: int = 0) -> None:
-        """Move so many rows from the accepted ones to the duplicates or the rejected."""
+        """Reclassify these numbers of accepted rows as duplicate or rejected."""
         self.rows_duplicate += duplicate
         self.rows_rejected += rejected
         self.rows_accepted -= duplicate + rejected
 
     def set_dates(self, system: System, first: int, last: int) -> None:
-        """From the first and last instant of the file."""
+        """Set the first and last service date from the file's first and last instant."""
         self.first_date = date.fromordinal(system.calendar.day_of(first))
         self.last_date = date.fromordinal(system.calendar.day_of(last))
 
 
 class Stored(NamedTuple):
-    """What storing a file leaves to be noted in its import's row."""
+    """The values to save in an import's row after its file is stored."""
 
     newest: int | None
-    """The newest instant that the file observes."""
+    """The latest instant that the file has data for."""
     edits: Edits
 
 
 def local_time(system: System, time: int) -> str | None:
-    """An instant as the system's local time, for the sample of rows."""
+    """Format an instant as ISO text in the system's time zone. Return None for `NO_TIME`."""
     if time == NO_TIME:
         return None
     return from_millis(time).astimezone(system.calendar.zone).isoformat(timespec="seconds")

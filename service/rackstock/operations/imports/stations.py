@@ -1,4 +1,4 @@
-"""Apply a station list, from a file or a feed, to a system's racks."""
+"""The import of a station list, from a file or a feed, into a system's racks."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from rackstock.ingest.records import Station, Stations
 from rackstock.model.places import Place
 from rackstock.operations.backend import Change
-from rackstock.operations.imports.edits import Edit, Edits, columns_of, making, write_racks
+from rackstock.operations.imports.edits import Edit, Edits, columns_of, creation_edit, write_racks
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored
 from rackstock.operations.racks import inventory
 from rackstock.operations.racks.inventory import racks_with_other_data
@@ -23,12 +23,12 @@ _DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provis
 
 @dataclass
 class ListEffects:
-    """What a station list would do to a system's racks."""
+    """The racks that a station list would create (`new`), update (`given`) and replace."""
 
     new: list[dict[str, Any]] = field(default_factory=list)
     given: list[tuple[Rack, dict[str, Any]]] = field(default_factory=list)
     replaced: list[Rack] = field(default_factory=list)
-    """Racks that an import made from a label, which the list now gives to a proper one."""
+    """Provisional racks that were created from a label which now matches a listed station."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -46,7 +46,7 @@ class StationImport:
         self.outcome.sample = [asdict(station) for station in listed.stations[:SAMPLE_ROWS]]
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        """Apply the list to the racks as they are by now."""
+        """Apply the station list to the racks in their current state, and return the undo records."""
         effects = effects_of_list(change.connection, change.system, self._listed, self._capacity)
         return Stored(None, apply_effects(change, effects))
 
@@ -54,29 +54,28 @@ class StationImport:
 def effects_of_list(
     connection: sa.Connection, system: System, listed: Stations, capacity: int | None = None
 ) -> ListEffects:
-    """Work out, without writing, which racks a list creates, changes and replaces.
+    """Return which racks a station list would create, update and replace, without writing.
 
-    A list only adds to what is known: a field that it lacks stays as it is. `capacity` is for
-    new racks that it gives none.
+    A field that the list lacks keeps its value. `capacity` is the default for new racks.
     """
     known = {rack.id: rack for rack in racks.page(connection, system)}
     listed_ids = {station.id for station in listed.stations}
     unlisted = [rack for rack in known.values() if rack.id not in listed_ids]
     provisional = [rack for rack in unlisted if rack.provisional]
     in_use = racks_with_other_data(connection, system, provisional)
-    stand_ins = {rack.id: rack for rack in provisional if rack.pk not in in_use}
+    replaceable = {rack.id: rack for rack in provisional if rack.pk not in in_use}
     renumbered = {
         text: rack
         for rack in unlisted
-        if rack.id not in stand_ins
+        if rack.id not in replaceable
         for text in (rack.id, *rack.aliases)
     }
     effects = ListEffects()
     claimed: set[int] = set()
     for station in listed.stations:
         texts = (*station.aliases, station.name or "")
-        effects.replaced += [stand_ins.pop(text) for text in texts if text in stand_ins]
-        rack = known.get(station.id) or _same_rack(station, renumbered, claimed)
+        effects.replaced += [replaceable.pop(text) for text in texts if text in replaceable]
+        rack = known.get(station.id) or _renumbered_rack(station, renumbered, claimed)
         if rack is None:
             effects.new.append(_new_rack(station, listed.published, capacity))
             if station.excluded:
@@ -85,9 +84,9 @@ def effects_of_list(
                     f"{WITHDRAWAL_REASONS['at_origin']}"
                 )
         else:
-            values = _given(system, rack, station, listed.published)
+            values = _updated_columns(system, rack, station, listed.published)
             if "capacity" in values:
-                values |= inventory.remember(connection, system, rack, values["capacity"])
+                values |= inventory.capacity_history(connection, system, rack, values["capacity"])
             effects.given.append((rack, values))
             if "moved_at" in values and (values["moved_at"] or 0) < (rack.moved_at or 0):
                 effects.warnings.append(
@@ -106,9 +105,9 @@ def effects_of_list(
 
 
 def apply_effects(change: Change, effects: ListEffects) -> Edits:
-    """Write the racks. Returns the edits, by which an import can be undone."""
+    """Create, update and delete racks as `effects` says, and return the undo records."""
     write_racks(change, effects.new, effects.given, effects.replaced)
-    edits = {row["id"]: making(row) for row in effects.new}
+    edits = {row["id"]: creation_edit(row) for row in effects.new}
     for rack in effects.replaced:
         edits[rack.id] = Edit(made=False, new={}, old=columns_of(rack, _DESCRIPTION), removed=True)
     for rack, values in effects.given:
@@ -116,8 +115,14 @@ def apply_effects(change: Change, effects: ListEffects) -> Edits:
     return edits
 
 
-def _same_rack(station: Station, renumbered: dict[str, Rack], claimed: set[int]) -> Rack | None:
-    """The rack that a station is under a new id: they share an id or alias, and a name or site."""
+def _renumbered_rack(
+    station: Station, renumbered: dict[str, Rack], claimed: set[int]
+) -> Rack | None:
+    """Return the existing rack that a station with a new id corresponds to, or None.
+
+    The station's id must be an alias of the rack, or else they must share an id or alias and also
+    a name or location. The rack is added to `claimed`, so that it matches only one station.
+    """
     for text in (station.id, *station.aliases):
         rack = renumbered.get(text)
         if rack and rack.pk not in claimed:
@@ -130,6 +135,7 @@ def _same_rack(station: Station, renumbered: dict[str, Rack], claimed: set[int])
 
 
 def _new_rack(station: Station, published: int | None, capacity: int | None) -> dict[str, Any]:
+    """Return the column values of a rack that is created from a station."""
     return columns_of(station, ("id", "name", "lat", "lon", "aliases")) | {
         "capacity": station.capacity or capacity,
         "overflow": bool(station.overflow),
@@ -139,7 +145,14 @@ def _new_rack(station: Station, published: int | None, capacity: int | None) -> 
     }
 
 
-def _given(system: System, rack: Rack, station: Station, published: int | None) -> dict[str, Any]:
+def _updated_columns(
+    system: System, rack: Rack, station: Station, published: int | None
+) -> dict[str, Any]:
+    """Return the column values that a listed station sets on its existing rack.
+
+    A list that was `published` before the rack's latest list fills in only values that are
+    missing.
+    """
     outdated = bool(published and rack.listed_at and published < rack.listed_at)
     values = {
         name: value
@@ -148,7 +161,7 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
         ).items()
         if value is not None and not (outdated and getattr(rack, name) is not None)
     }
-    # The overflow that a valet brought ends with the first list that no longer shows one.
+    # Overflow that came from a valet service ends with the first list that shows no valet.
     if station.valet and values.get("overflow") and not rack.overflow:
         values["valet"] = True
     elif rack.valet and not (station.valet or outdated):
@@ -160,7 +173,7 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
         # A list with no date is taken to be newer than all the days observed so far.
         undated = system.newest_day and system.calendar.start(system.next_day)
         if not outdated:
-            values |= _move(rack, there, published or undated)
+            values |= _columns_after_move(rack, there, published or undated)
         elif rack.listed_at:
             values["moved_at"] = rack.listed_at
     if rack.withdrawn == "at_origin" and there:
@@ -170,8 +183,12 @@ def _given(system: System, rack: Rack, station: Station, published: int | None) 
     return values
 
 
-def _move(rack: Rack, there: Place, when: int | None) -> dict[str, Any]:
-    """A rack that is back at a former site never left it: the lists between were wrong."""
+def _columns_after_move(rack: Rack, there: Place, when: int | None) -> dict[str, Any]:
+    """Return `moved_at` and `former_sites` for a rack that is now listed at a distant place.
+
+    If that place is a former site, the lists in between are taken to be wrong, and the moves since
+    then are undone.
+    """
     former = rack.former_sites or []
     for at, (lat, lon, moved_at) in enumerate(former):
         if not there.is_far_from(Place(0, lat, lon)):

@@ -1,4 +1,4 @@
-"""Store a log of readings."""
+"""The import of a status log, which holds readings of racks' bikes and docks."""
 
 from dataclasses import fields, replace
 from itertools import pairwise
@@ -13,48 +13,48 @@ from rackstock.model.reconciliation.cadence import Log, find_poll_interval, long
 from rackstock.model.reconciliation.survey import span_without_outliers
 from rackstock.model.units import SECOND
 from rackstock.operations.backend import Change
-from rackstock.operations.imports.matches import name_racks
+from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import labels, records
 from rackstock.store.systems import System
 
-# Enough readings to tell a log's rhythm by.
-_CADENCE_ROWS = 2_000_000
+# The poll interval is estimated from this many rows at most.
+_INTERVAL_ROWS = 2_000_000
 
 
 def to_readings(log: StatusLog, rows: slice = slice(None)) -> Readings:
-    """Some rows of a log, as the model's readings."""
+    """Convert a slice of a parsed status log's rows to the model's `Readings` array."""
     flags = (log.renting[rows] * RENTING | log.returning[rows] * RETURNING) * log.installed[rows]
     return make_readings(log.time[rows], log.bikes[rows], log.docks[rows], flags)
 
 
 class StatusImport:
-    """A status log that is matched to racks and packed, with the `outcome` to report."""
+    """A status log that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
         self, connection: sa.Connection, system: System, log: StatusLog, options: Options
     ) -> None:
         self.outcome = outcome = Draft.of(log.report)
-        self._log = log = _without_strays(system, log, outcome)
+        self._log = log = _without_outliers(system, log, outcome)
         self._span = Span(int(log.time.min()), int(log.time.max()) + 1)
         self._bounds = log.label.searchsorted(np.arange(len(log.labels) + 1))
-        # A log that ends on the stroke of a new day has not observed that day.
+        # A log that ends exactly at the start of a day has not observed that day.
         self._newest = max(self._span.end - 2, self._span.start)
-        same_rack = np.diff(log.label[:_CADENCE_ROWS]) == 0
-        interval = find_poll_interval(to_readings(log, slice(_CADENCE_ROWS)), same_rack)
+        same_rack = np.diff(log.label[:_INTERVAL_ROWS]) == 0
+        interval = find_poll_interval(to_readings(log, slice(_INTERVAL_ROWS)), same_rack)
 
         uses = np.bincount(log.label[~log.rejected], minlength=len(log.labels))
-        self._naming = name_racks(connection, system, log.labels, uses, (), options, outcome)
+        self._matches = match_labels(connection, system, log.labels, uses, (), options, outcome)
         outcome.set_aside(
-            duplicate=self._count_known(connection),
-            rejected=int(uses[~self._naming.matched[:-1]].sum()),
+            duplicate=self._count_duplicates(connection),
+            rejected=int(uses[~self._matches.matched[:-1]].sum()),
         )
         outcome.set_dates(system, self._span.start, self._newest)
         outcome.poll_seconds = interval and interval / SECOND
         outcome.sample = [
             {
-                "rack": self._naming.rack_of(int(log.label[row])),
+                "rack": self._matches.rack_of(int(log.label[row])),
                 "time": local_time(system, int(log.time[row])),
                 "bikes": None if log.bikes[row] == UNKNOWN else int(log.bikes[row]),
                 "docks": None if log.docks[row] == UNKNOWN else int(log.docks[row]),
@@ -74,8 +74,8 @@ class StatusImport:
             self._rows += records.log_rows(position, Log(readings, interval, last))
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        """Write the readings, and mark their racks' days as dirty."""
-        stored, edits = self._naming.register(change)
+        """Store the readings, and mark their racks for tallying on the days that they span."""
+        stored, edits = self._matches.register(change)
         rows = (row._replace(label_pk=stored[row.label_pk].pk) for row in self._rows)
         records.add(change.connection, import_pk, rows)
         labels.record_silences(
@@ -84,10 +84,10 @@ class StatusImport:
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
         return Stored(self._newest, edits)
 
-    def _count_known(self, connection: sa.Connection) -> int:
-        """How many of the readings are at an instant for which their rack already has one."""
+    def _count_duplicates(self, connection: sa.Connection) -> int:
+        """Return how many readings are at an instant for which their rack already has one."""
         known = 0
-        for positions, filed in self._naming.earlier(connection, self._span, "readings"):
+        for positions, filed in self._matches.stored_records(connection, self._span, "readings"):
             times = np.concatenate([log.readings["time"] for log in filed.logs])
             for at in positions:
                 rows = slice(self._bounds[at], self._bounds[at + 1])
@@ -96,20 +96,24 @@ class StatusImport:
         return known
 
 
-def _without_strays(system: System, log: StatusLog, outcome: Draft) -> StatusLog:
-    """Reject a few readings that are dated far from the rest: the log would seem to reach them."""
+def _without_outliers(system: System, log: StatusLog, outcome: Draft) -> StatusLog:
+    """Return the log without the few readings that are dated far from all the others.
+
+    They would make the log seem to cover the time in between. They are reported in `outcome` as
+    rejected.
+    """
     span = span_without_outliers(log.time)
-    is_stray = (log.time < span.start) | (log.time >= span.end)
-    if not is_stray.any():
+    is_outlier = (log.time < span.start) | (log.time >= span.end)
+    if not is_outlier.any():
         return log
-    count = int((is_stray & ~log.rejected).sum())
+    count = int((is_outlier & ~log.rejected).sum())
     outcome.set_aside(rejected=count)
     outcome.warnings.append(
         f"Stray readings, dated far from all the others, were left out: {count:,}, such as at "
-        f"{local_time(system, int(log.time[is_stray][0]))}. If they are right, send them apart."
+        f"{local_time(system, int(log.time[is_outlier][0]))}. If they are right, send them apart."
     )
     columns = {each.name: getattr(log, each.name) for each in fields(log)}
     kept: dict[str, Any] = {
-        name: rows[~is_stray] for name, rows in columns.items() if isinstance(rows, np.ndarray)
+        name: rows[~is_outlier] for name, rows in columns.items() if isinstance(rows, np.ndarray)
     }
     return replace(log, **kept)

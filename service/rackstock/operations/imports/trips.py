@@ -1,4 +1,4 @@
-"""Store a file of trips."""
+"""The import of a file of trips."""
 
 from datetime import date
 
@@ -18,7 +18,7 @@ from rackstock.model.reconciliation.trip_files import already_held
 from rackstock.operations.backend import Change
 from rackstock.operations.history.loader import in_batches, load_sources
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, overlap_warnings
-from rackstock.operations.imports.matches import name_racks
+from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records
@@ -28,7 +28,7 @@ from rackstock.store.systems import System
 
 
 class TripImport:
-    """A file of trips that is matched to racks and packed, with the `outcome` to report."""
+    """A file of trips that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
         self, connection: sa.Connection, system: System, trips: Trips, options: Options
@@ -41,23 +41,25 @@ class TripImport:
         self._span = Span(int(min(ends)), int(max(ends)) + 1)
 
         self.outcome = outcome = Draft.of(trips.report)
-        self._naming = name_racks(
+        self._matches = match_labels(
             connection, system, trips.labels, self._events.counts, trips.sites, options, outcome
         )
         outcome.set_aside(
-            duplicate=self._count_known(connection, system),
+            duplicate=self._count_duplicates(connection, system),
             rejected=self._count_unmatched(),
         )
         outcome.false_starts = int(trips.false_start.sum())
         outcome.staff_moves = int(trips.staff.sum())
         outcome.set_dates(system, first, last)
-        outcome.warnings += _doubts(connection, system, self._starts, trips.report.local_times)
+        outcome.warnings += _coverage_warnings(
+            connection, system, self._starts, trips.report.local_times
+        )
         outcome.warnings += self._conflicts_with_stream(connection, system)
         outcome.sample = [
             {
-                "start_rack": self._naming.rack_of(int(trips.start_label[row])),
+                "start_rack": self._matches.rack_of(int(trips.start_label[row])),
                 "start_time": local_time(system, int(trips.start_time[row])),
-                "end_rack": self._naming.rack_of(int(trips.end_label[row])),
+                "end_rack": self._matches.rack_of(int(trips.end_label[row])),
                 "end_time": local_time(system, int(trips.end_time[row])),
             }
             for row in range(min(SAMPLE_ROWS, len(trips.start_time)))
@@ -70,9 +72,9 @@ class TripImport:
         ]
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        """Write the events and the time that they cover, and mark those days as dirty."""
+        """Store the pickups, dropoffs and covered periods, and mark those days for tallying."""
         connection, system = change.connection, change.system
-        stored, edits = self._naming.register(change)
+        stored, edits = self._matches.register(change)
         rows = (row._replace(label_pk=stored[row.label_pk].pk) for row in self._rows)
         records.add(connection, import_pk, rows)
         coverage.add(connection, system, import_pk, self._starts)
@@ -81,7 +83,7 @@ class TripImport:
             (stored[at.label].pk, Place(at.since, at.lat, at.lon)) for at in self._trips.sites
         ]
         labels.add_places(connection, import_pk, places)
-        # A rack that the file does not name has had quiet days, which is news too.
+        # A rack that the file does not name had no riders on these days, so it is tallied too.
         every = labels.of_system(connection, system).values()
         change.touch(
             {label.rack_pk for label in every if label.rack_pk}, change.days_of(self._span)
@@ -89,26 +91,26 @@ class TripImport:
         return Stored(int(self._starts.minutes[-1]), edits)
 
     def _count_unmatched(self) -> int:
-        """How many of the trips name a rack, but none that is known."""
+        """Return how many trips name at least one station but match no rack."""
         trips = self._trips
-        matched = self._naming.matched
+        matched = self._matches.matched
         counted = matched[trips.start_label] | matched[trips.end_label]
         dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
         return int(np.sum(~counted & ~dockless))
 
-    def _count_known(self, connection: sa.Connection, system: System) -> int:
-        """How many of the trips an earlier file already had."""
+    def _count_duplicates(self, connection: sa.Connection, system: System) -> int:
+        """Return how many of the trips are already stored from an earlier file."""
         near = Span(self._span.start - SAME_TRIP_WITHIN, self._span.end + SAME_TRIP_WITHIN)
         known = np.zeros(len(self._trips.start_time), bool)
-        for positions, filed in self._naming.earlier(connection, near, "events"):
+        for positions, filed in self._matches.stored_records(connection, near, "events"):
             events, rows = self._events.at(positions)
             known[rows[already_held(system.calendar, events, filed.files)]] = True
         return int(known.sum())
 
     def _conflicts_with_stream(self, connection: sa.Connection, system: System) -> list[str]:
-        """Return warnings about the days on which the file disagrees with the stream."""
-        calendar, positions = system.calendar, self._naming.positions_by_rack()
-        rack_ids = {pk: rack_id for rack_id, pk in self._naming.rack_pks.items()}
+        """Return warnings about the days on which the file disagrees with streamed events."""
+        calendar, positions = system.calendar, self._matches.positions_by_rack()
+        rack_ids = {pk: rack_id for rack_id, pk in self._matches.rack_pks.items()}
         streaming = {
             *filed_entries.extents(connection, list(positions)),
             *unfiled.oldest(connection, system, list(positions)),
@@ -128,10 +130,13 @@ class TripImport:
         return overlap_warnings(overlaps)
 
 
-def _doubts(
+def _coverage_warnings(
     connection: sa.Connection, system: System, starts: Activity, local_times: bool
 ) -> list[str]:
-    """Warnings of the days that a file has trips on, and yet is no whole record of."""
+    """Return warnings about days that a file has trips on but does not fully cover.
+
+    Those are days with only a few isolated trips, and a last day whose trips stop early.
+    """
     calendar, file = system.calendar, TripFile(starts, local_times, now())
     files = [*coverage.trip_files(connection, system), file]
     found = survey(calendar, files, filed_entries.activity(connection, system))

@@ -1,4 +1,4 @@
-"""Store a rebalancing log."""
+"""The import of a rebalancing log, which holds trucks' visits to racks."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from rackstock.model.logs import UNKNOWN, Span
 from rackstock.model.reconciliation.entries import ENTRY, VISIT, Entry
 from rackstock.model.units import Ints, Mask
 from rackstock.operations.backend import Change
-from rackstock.operations.imports.matches import name_racks
+from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import records
@@ -18,7 +18,7 @@ from rackstock.store.systems import System
 
 
 class VisitImport:
-    """A log of trucks' visits that is matched to racks, with the `outcome` to report."""
+    """A log of visits that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
         self, connection: sa.Connection, system: System, visits: Visits, options: Options
@@ -31,18 +31,18 @@ class VisitImport:
 
         self.outcome = outcome = Draft.of(visits.report)
         uses = np.diff(self._bounds)
-        self._naming = name_racks(connection, system, visits.labels, uses, (), options, outcome)
-        # A row may hold two visits. It counts for something if either does.
-        matched = self._naming.matched[visits.label]
+        self._matches = match_labels(connection, system, visits.labels, uses, (), options, outcome)
+        # A row may hold two visits. It is accepted if either of them is.
+        matched = self._matches.matched[visits.label]
         rows, counted, new = (
             len(np.unique(visits.row[which]))
-            for which in (slice(None), matched, matched & ~self._known(connection))
+            for which in (slice(None), matched, matched & ~self._duplicates(connection))
         )
         outcome.set_aside(duplicate=counted - new, rejected=rows - counted)
         outcome.set_dates(system, self._span.start, self._span.end - 1)
         outcome.sample = [
             {
-                "rack": self._naming.rack_of(int(visits.label[at])),
+                "rack": self._matches.rack_of(int(visits.label[at])),
                 "time": local_time(system, int(visits.time[at])),
                 "move": int(visits.move[at]),
                 "bikes": None if visits.bikes[at] == UNKNOWN else int(visits.bikes[at]),
@@ -51,26 +51,26 @@ class VisitImport:
         ]
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        """Write the visits, and mark their racks' days as dirty."""
-        stored, edits = self._naming.register(change)
+        """Store the visits, and mark their racks for tallying on the days that they span."""
+        stored, edits = self._matches.register(change)
         rows = (
             row
             for position, label in enumerate(stored)
-            for row in records.visit_rows(label.pk, self._entries[self._at([position])])
+            for row in records.visit_rows(label.pk, self._entries[self._indices_of([position])])
         )
         records.add(change.connection, import_pk, rows)
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
         return Stored(self._span.end - 1, edits)
 
-    def _at(self, positions: Sequence[int]) -> Ints:
-        """Where the visits to some of the file's labels are."""
+    def _indices_of(self, positions: Sequence[int]) -> Ints:
+        """Return the indices of the visits whose labels are at the given positions."""
         return np.concatenate([np.arange(*self._bounds[at : at + 2]) for at in positions])
 
-    def _known(self, connection: sa.Connection) -> Mask:
-        """Which of the visits an earlier file has just as they are."""
+    def _duplicates(self, connection: sa.Connection) -> Mask:
+        """Return a mask of the visits that an earlier file has already stored with equal values."""
         known = np.zeros(len(self._entries), bool)
-        for positions, filed in self._naming.earlier(connection, self._span, "visits"):
+        for positions, filed in self._matches.stored_records(connection, self._span, "visits"):
             held = {visit for file in filed.visits for visit in file.tolist()}
-            own = self._at(positions)
+            own = self._indices_of(positions)
             known[own] = [visit in held for visit in self._entries[own].tolist()]
         return known

@@ -1,4 +1,4 @@
-"""Racks: their description, their settings, and the labels that mean them.
+"""Racks: their description, settings and current state, and the names that files give them.
 
-Start at `describing.py` to read racks, and at `editing.py` to change them.
+Start at `inventory.py`, which reads and changes racks.
 """

@@ -1,4 +1,4 @@
-"""Racks as callers see them, each with the bikes that it holds."""
+"""The reading, creation, editing and deletion of racks."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -30,32 +30,34 @@ from rackstock.store.racks import RackColumns
 from rackstock.store.stream import filed, unfiled
 from rackstock.store.systems import System
 
-PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
-"""Those that are stored just as they are sent and shown."""
+_PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
+"""The fields of a rack that have the same form in the API and in the database."""
 
 SWITCHED_OFF = Code.SWITCHED_OFF.value
 
 
 def list_racks(backend: Backend, system_id: str, limit: int, cursor: str | None) -> Page[Rack]:
-    """A system's racks, by id."""
+    """Return a page of a system's racks in order of id, each with its current bikes."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows = racks.page(connection, system, after=paging.after(cursor), limit=limit + 1)
         page, next_cursor = paging.cut_page(rows, limit, lambda rack: rack.id)
-        return Page(items=_describe(connection, system, page), next=next_cursor)
+        return Page(items=_describe_with_stocks(connection, system, page), next=next_cursor)
 
 
 def get_rack(backend: Backend, system_id: str, rack_id: str) -> Rack:
-    """One rack."""
+    """Return a rack with its current bikes."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
-        return _describe(connection, system, [racks.get(connection, system, rack_id)])[0]
+        return _describe_with_stocks(connection, system, [racks.get(connection, system, rack_id)])[
+            0
+        ]
 
 
 def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
-    """The body of a PUT that would make this rack again."""
+    """Return the body of a PUT request that would recreate this rack."""
     return {
-        **{name: getattr(rack, name) for name in ("id", "capacity", *PLAIN_FIELDS)},
+        **{name: getattr(rack, name) for name in ("id", "capacity", *_PLAIN_FIELDS)},
         "active": rack.inactive is None,
         "inactive_reason": rack.inactive,
         "moved_on": rack.moved_at and date.fromordinal(system.calendar.day_of(rack.moved_at)),
@@ -68,7 +70,7 @@ def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
 
 
 def describe_rack(system: System, rack: racks.Rack, stock: Stock | None) -> Rack:
-    """Return a rack and its stock as callers see them."""
+    """Convert a stored rack and its current stock of bikes to the rack's form in the API."""
     calendar = system.calendar
     return Rack(
         **as_given(system, rack) | {"capacity": rack.capacity or rack.inferred_capacity},
@@ -80,14 +82,19 @@ def describe_rack(system: System, rack: racks.Rack, stock: Stock | None) -> Rack
     )
 
 
-def _describe(connection: sa.Connection, system: System, rows: Sequence[racks.Rack]) -> list[Rack]:
+def _describe_with_stocks(
+    connection: sa.Connection, system: System, rows: Sequence[racks.Rack]
+) -> list[Rack]:
     stocks = stock_now(connection, system, rows)
     return [describe_rack(system, rack, stocks.get(rack.pk)) for rack in rows]
 
 
 @waitable
 def save_rack(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -> Steps[Rack]:
-    """Create or replace a rack from a `RackPut`, or change the fields that a `RackPatch` sets."""
+    """Create or replace a rack from a `RackPut`, or change the fields that a `RackPatch` sets.
+
+    Returns the rack. The tallies and recommendations that depend on changed fields are recomputed.
+    """
     check_id_and_country(rack_id, body.id, body.country)
     with backend.change(system_id) as change:
         connection = change.connection
@@ -113,18 +120,26 @@ def save_rack(backend: Backend, system_id: str, rack_id: str, body: RackPatch) -
 
 
 def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
-    """Delete a rack with its posted days, events and recommendations. Imported rows stay."""
+    """Delete a rack with its posted days, events and recommendations, and take it off overrides.
+
+    Rows from files and the feed stay, since they are stored under the file's own label.
+    """
     with backend.change(system_id) as change:
-        remove_rack(change, racks.get(change.connection, change.system, rack_id))
+        rack = racks.get(change.connection, change.system, rack_id)
+        # Events count toward the days that the stream covers, so they are removed first.
+        delete_events(change, rack.pk, Span(0, now() + DAY))
+        overrides.remove_rack(change.connection, change.system, rack.id)
+        racks.delete(change.connection, [rack.pk])
+        forget_local_times_if_none_left(change)
         label_links.relink(change)
         change.touch([])
         change.recount_days()
 
 
 def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackColumns:
-    """The columns that a body sets."""
+    """Return the column values that a PUT or PATCH body sets. `old` is the rack, if it exists."""
     sent = body.model_dump(mode="json", exclude_unset=not isinstance(body, RackPut))
-    plain = {name: sent[name] for name in {"capacity", *PLAIN_FIELDS} & sent.keys()}
+    plain = {name: sent[name] for name in {"capacity", *_PLAIN_FIELDS} & sent.keys()}
     values = cast("RackColumns", plain | {"provisional": False})
     settings = (old.settings if old else {}) | sent
     values["settings"] = {
@@ -135,7 +150,8 @@ def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackCol
     if "moved_on" in sent:
         calendar = change.system.calendar
         values["moved_at"] = calendar.start(body.moved_on.toordinal()) if body.moved_on else None
-    # A valet's overflow that is only sent back with the whole rack is not the operator's choice.
+    # Overflow that came from a valet service becomes the operator's own setting, unless a PUT
+    # merely repeats it.
     if (
         "overflow" in sent
         and old
@@ -147,41 +163,41 @@ def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackCol
     if body.capacity_inferred and (old is None or body.capacity == old.inferred_capacity):
         values["capacity"] = None
     if old and "capacity" in values:
-        values |= remember(change.connection, change.system, old, values["capacity"])
+        values |= capacity_history(change.connection, change.system, old, values["capacity"])
     if body.former_capacities is not None:
         former = sorted([at.last_date.toordinal(), at.capacity] for at in body.former_capacities)
         if former != ((old and old.former_capacities) or []):
             values["former_capacities"] = former or None
-    return values | _state(body, old)
+    return values | _activity_columns(body, old)
 
 
-def _state(body: RackPatch, old: racks.Rack | None) -> RackColumns:
-    """The columns that say whether the rack is in use."""
-    is_whole, reason = isinstance(body, RackPut), body.inactive_reason
-    is_told = "active" in body.model_fields_set
-    stays_inactive = not (is_whole or is_told) and old is not None and old.inactive is not None
+def _activity_columns(body: RackPatch, old: racks.Rack | None) -> RackColumns:
+    """Return the column values that make a rack active or inactive, as a body requests."""
+    is_put, reason = isinstance(body, RackPut), body.inactive_reason
+    sets_active = "active" in body.model_fields_set
+    stays_inactive = not (is_put or sets_active) and old is not None and old.inactive is not None
     if body.active and not stays_inactive:
-        if reason and not is_told:
+        if reason and not sets_active:
             raise InvalidError(
                 "the rack is active; send active false too", field="inactive_reason"
             )
-        return {"switched_off": None, "withdrawn": None} if is_whole or is_told else {}
-    # The service's own reason, sent back from a GET or an export, is not the operator's choice.
+        return {"switched_off": None, "withdrawn": None} if is_put or sets_active else {}
+    # A reason that the service wrote, sent back from a GET or an export, keeps its meaning.
     for cause, sentence in racks.WITHDRAWAL_REASONS.items():
         if reason == sentence:
             return {"switched_off": None, "withdrawn": cause}
-    if not (is_told or reason):
+    if not (sets_active or reason):
         return {}
-    return {"switched_off": reason or (old and not is_whole and old.switched_off) or SWITCHED_OFF}
+    return {"switched_off": reason or (old and not is_put and old.switched_off) or SWITCHED_OFF}
 
 
 def racks_with_other_data(
     connection: sa.Connection, system: System, candidates: Sequence[racks.Rack]
 ) -> set[int]:
-    """Return the keys of the racks that have data which did not come from a file.
+    """Return the keys of the `candidates` that have data which did not come from a file.
 
-    That is a posted day, an event, a stop report, a day of the feed, or an override that names
-    the rack. Neither undoing an import nor importing a station list may delete such a rack.
+    That is a posted day, an event, a stop report, a day of the feed, or an override that names the
+    rack. Neither undoing an import nor importing a station list may delete such a rack.
     """
     if not candidates:
         return set()
@@ -200,25 +216,13 @@ def racks_with_other_data(
     }
 
 
-def remove_rack(change: Change, rack: racks.Rack) -> None:
-    """Delete a rack with its posted days, events and recommendations, and take it off overrides.
-
-    Rows from files and the feed stay, since they are stored under the file's own label.
-    """
-    # The events also count toward the days that the stream covers, so they are removed first.
-    delete_events(change, rack.pk, Span(0, now() + DAY))
-    overrides.remove_rack(change.connection, change.system, rack.id)
-    racks.delete(change.connection, [rack.pk])
-    forget_local_times_if_none_left(change)
-
-
-def remember(
+def capacity_history(
     connection: sa.Connection, system: System, rack: racks.Rack, capacity: int | None
 ) -> RackColumns:
-    """The rack's `former_capacities` as they must be once it has `capacity`, if they change.
+    """Return the update to `former_capacities` that a new `capacity` needs, or {} if none.
 
-    A new capacity may be a rebuilt rack or a corrected mistake, and the data tells which. The old
-    one is kept up to the last day on which the rack held more bikes than the new one allows.
+    A lower capacity may mean a rebuilt rack or a corrected mistake. The old capacity is kept for
+    past days up to the last one on which the rack held more bikes than the new capacity allows.
     """
     if capacity == rack.capacity:
         return {}
@@ -234,6 +238,7 @@ def remember(
 def _last_day_above(
     connection: sa.Connection, system: System, rack: racks.Rack, level: int
 ) -> int | None:
+    """Return the last day on which a rack held more than `level` bikes, or None if it never did."""
     if not (days := observed_days(connection, system, [rack.pk]).get(rack.pk)):
         return None
     [history] = load_histories(connection, system, [rack.pk], days)

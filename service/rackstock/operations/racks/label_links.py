@@ -1,4 +1,4 @@
-"""Keep each label pointing at the rack that it means."""
+"""The links from labels, which are the station ids and names in files and feeds, to racks."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -18,12 +18,15 @@ _IMPORTS_READ = 100
 
 
 def names_of(known: Iterable[Rack]) -> list[RackNames]:
-    """All that each rack may be called in a file."""
+    """Return each rack's id, name and aliases, in the form that `Matcher` takes."""
     return [RackNames(rack.id, rack.name, tuple(rack.aliases)) for rack in known]
 
 
 def relink(change: Change) -> None:
-    """Match every label again, after racks came, went or were renamed."""
+    """Match every stored label to a rack again, after racks were added, deleted or renamed.
+
+    Racks that gain or lose a label are marked for tallying.
+    """
     stored = list(labels.of_system(change.connection, change.system).values())
     matched = _match(change, [Label(label.id, label.name) for label in stored])
     moved = [(label, pk) for label, pk in zip(stored, matched, strict=True) if pk != label.rack_pk]
@@ -31,14 +34,14 @@ def relink(change: Change) -> None:
     affected = {pk for label, new in moved for pk in (label.rack_pk, new) if pk is not None}
     if affected:
         change.touch(affected, ALL_DAYS)
-    # A file that has come to name a rack, or has ceased to, changes which days the others have.
+    # A file covers days for all racks only while it matches at least one of them.
     if stored and imports.update_matched_flags(change.connection, change.system):
         change.touch_all(ALL_DAYS)
         change.recount_days()
 
 
 def register(change: Change, named: Sequence[Label]) -> list[StoredLabel]:
-    """The stored label for each of a file's, adding those that are new."""
+    """Return the stored row of each label, first storing and matching the labels that are new."""
     stored = labels.of_system(change.connection, change.system)
     new = [label for label in dict.fromkeys(named) if (label.id, label.name) not in stored]
     if new:
@@ -49,6 +52,7 @@ def register(change: Change, named: Sequence[Label]) -> list[StoredLabel]:
 
 
 def _match(change: Change, named: Sequence[Label]) -> list[int | None]:
+    """Return the key of the rack that each label matches, or None where it matches none."""
     if not named:
         return []
     known = racks.page(change.connection, change.system)
@@ -57,7 +61,7 @@ def _match(change: Change, named: Sequence[Label]) -> list[int | None]:
 
 
 def unknown_stations(backend: Backend, system_id: str) -> list[Unmatched]:
-    """Those that the newest imports reported and that are still unknown, the most named first."""
+    """Return the stations in recent imports that still match no rack, the most frequent first."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows: Counter[Label] = Counter()
@@ -74,9 +78,9 @@ def unknown_stations(backend: Backend, system_id: str) -> list[Unmatched]:
 
 
 def add_alias(backend: Backend, system_id: str, rack_id: str, alias: str) -> None:
-    """Have the rows that name `alias` count for a rack, those already imported included.
+    """Give a rack an alias, so that rows with that label count for it, even if already imported.
 
-    Raises `ConflictError` if it is another rack's id or alias, since it would then mean neither.
+    Raises `ConflictError` if the alias is another rack's id or alias.
     """
     with backend.change(system_id) as change:
         rack = racks.get(change.connection, change.system, rack_id)

@@ -1,4 +1,4 @@
-"""A rack's policy settings: its own, then its system's, then the defaults."""
+"""A rack's policy settings, including the holidays and weekend that its country implies."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -21,7 +21,10 @@ _MAJOR_SHARE = 1 / 3
 
 
 def settings_of(system: System, rack: Rack | None = None) -> PolicySettings:
-    """What the policy is told for a rack or, with no `rack`, for the system as a whole."""
+    """Return the policy settings of a rack or, with no `rack`, of the system.
+
+    A rack's own settings take precedence over its system's, and those over the defaults.
+    """
     values: dict[str, Any] = dict(system.settings)
     if rack:
         values |= rack.settings | {"overflow": rack.overflow}
@@ -49,7 +52,10 @@ def _calendar_warnings(listed: tuple[str, ...], country: str | None) -> tuple[No
 
 @lru_cache(maxsize=64)
 def public_holidays(country: str) -> frozenset[date]:
-    """Of an ISO 3166 country (`NO`) or region (`CA-QC`); `ValueError` if it is unknown."""
+    """Return the public holidays of an ISO 3166 country (`NO`) or region (`CA-QC`).
+
+    Raises `ValueError` if the code is unknown.
+    """
     code, _, region = country.partition("-")
     regions = holidays.list_supported_countries()
     if code not in regions or (region and region not in regions[code]):
@@ -63,22 +69,26 @@ def public_holidays(country: str) -> frozenset[date]:
 
 @lru_cache(maxsize=64)
 def usual_weekend(country: str | None) -> frozenset[int]:
-    """The weekly days off in a known country or region this year; Monday is 0.
+    """Return the weekdays that are the weekend in a country or region. Monday is 0.
 
     >>> sorted(usual_weekend("IL")), sorted(usual_weekend(None))
     ([4, 5], [5, 6])
     """
-    return frozenset(_this_year(country).weekend) if country else SATURDAY_AND_SUNDAY
+    return frozenset(_holidays_this_year(country).weekend) if country else SATURDAY_AND_SUNDAY
 
 
 def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[Notice, ...]:
-    """A warning if a country given with no region has major regional holidays not in `known`."""
+    """Return a warning if `known` lacks holidays that many of a country's regions keep.
+
+    The result is a tuple of one sentence, or is empty. It is always empty for a code that names a
+    region.
+    """
     if "-" in country:
         return ()
     weekend = usual_weekend(country)
     regional = {
-        f"{country}-{region}": _this_year(f"{country}-{region}")
-        for region in _this_year(country).subdivisions
+        f"{country}-{region}": _holidays_this_year(f"{country}-{region}")
+        for region in _holidays_this_year(country).subdivisions
     }
     kept = Counter(day for days in regional.values() for day in days)
     missing = {
@@ -96,7 +106,7 @@ def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[Not
     return (Notice(Code.MISSING_HOLIDAYS, country=country, examples=examples, region=region),)
 
 
-def _this_year(country: str) -> holidays.HolidayBase:
+def _holidays_this_year(country: str) -> holidays.HolidayBase:
     code, _, region = country.partition("-")
     return holidays.country_holidays(
         code, subdiv=region or None, years=datetime.now(UTC).year, expand=False, language="en_US"

@@ -32,23 +32,26 @@ class RackState:
     is_recent: bool
     """Whether its count is recent enough to act on."""
     given_bikes: int | None
-    """Its bikes according to the request, if the request says."""
+    """The number of bikes that the request gives for the rack, if any."""
 
     @property
     def is_closed(self) -> bool:
-        """Whether its newest reading shows it closed. A given level outranks an old reading."""
-        is_outranked = self.given_bikes is not None and not self.is_recent
-        return bool(self.stock and self.stock.closed) and not is_outranked
+        """Whether the newest reading shows the rack closed, unless `given_bikes` replaces it.
+
+        `given_bikes` replaces a reading only if that reading is not recent.
+        """
+        is_replaced = self.given_bikes is not None and not self.is_recent
+        return bool(self.stock and self.stock.closed) and not is_replaced
 
     @property
     def bikes(self) -> int | None:
-        """The bikes that the request gives, or else those of a recent count."""
+        """The bikes that the request gives, or else those of a recent count, or else None."""
         if self.given_bikes is not None:
             return self.given_bikes
         return self.stock.bikes if self.stock and self.is_recent else None
 
     def usable_docks(self, answer: Answer) -> int:
-        """Return the docks that a crew can fill. `answer` is one of its recommendations."""
+        """Return how many docks a crew can fill, by a recent reading or else by `answer`."""
         assert answer.summary
         stock = self.stock if self.is_recent else None
         return usable_docks(
@@ -63,7 +66,7 @@ def rack_states(
     day: int,
     given_bikes: Mapping[str, int] | None = None,
 ) -> dict[str, RackState]:
-    """Return each rack's state by its id, for work on a service day."""
+    """Return each rack's current state by its id, for planning work on the service day `day`."""
     stocks, states = stock_now(connection, system, racks), {}
     for rack in racks:
         stock = stocks.get(rack.pk)
@@ -73,9 +76,10 @@ def rack_states(
 
 
 def is_recent(system: System, stock: Stock, day: int) -> bool:
-    """Return whether a count is recent enough to send a crew by: it is from yesterday or later.
+    """Return whether a rack's bikes were counted yesterday or later, so that a crew can rely on it.
 
-    For a `day` in the past, as when old data is replayed, it must be from the day before that.
+    For a `day` in the past, as when old data is replayed, the count may be from the day before
+    `day`.
     """
     return stock.counted_at >= system.calendar.start(min(system.today, day) - 1)
 
@@ -83,8 +87,9 @@ def is_recent(system: System, stock: Stock, day: int) -> bool:
 def usable_docks(rack: Rack, capacity: int, stock: Stock | None, earlier: int | None) -> int:
     """Return how many of a rack's docks can hold a bike.
 
-    That is bikes + docks at the reading behind `stock`, unless the rack was then closed. Failing
-    that it is the `earlier` figure, and failing that the capacity.
+    That is bikes + free docks at the reading behind `stock`, unless the rack was closed then.
+    Otherwise it is the `earlier` figure, if there is one. It is never more than `capacity`, and
+    equals it for a rack that allows overflow.
     """
     if rack.overflow:
         return capacity
@@ -102,7 +107,10 @@ class Forecasts:
         days: Iterable[int],
         only: Sequence[int] | None = None,
     ) -> None:
-        """Load the `days`, the most important first, for all racks or `only` some by key."""
+        """Load the recommendations for `days`, for all racks or `only` those with these keys.
+
+        List the most important day first: a rack's usable docks are taken from it.
+        """
         self._system = system
         self.answers = {
             day: {
@@ -111,19 +119,22 @@ class Forecasts:
             }
             for day in days
         }
-        """By day and then by the rack's id."""
+        """The recommendations, by day and then by rack id."""
         self.overrides = overrides.of_system(connection, system)
         self._rates = {
             day: recommendations.mean_rates(connection, system, day, only) for day in self.answers
         }
 
     def with_levels(self, rack: Rack) -> dict[int, Answer]:
-        """Return those of a rack's answers that have a level, by day."""
+        """Return a rack's loaded recommendations by day, leaving out days that have no level."""
         answers = {day: by_rack[rack.id] for day, by_rack in self.answers.items()}
         return {day: answer for day, answer in answers.items() if answer.level is not None}
 
     def of_rack(self, state: RackState, bikes: int, known_at: int) -> RackForecast:
-        """Return the forecast for a rack that held `bikes` at an instant. It must have a level."""
+        """Return the forecast of a rack's level, given that it held `bikes` at `known_at`.
+
+        The rack must have a recommended level on at least one of the loaded days.
+        """
         rack, answers = state.rack, self.with_levels(state.rack)
         days = {
             day: DayForecast(
