@@ -28,7 +28,7 @@ class Keyring:
             self._fixed[keys.digest(secret.get_secret_value())] = key
         self._known = _CachedKeys({}, 0.0)
         self.is_open = not self._fixed
-        """True until a key is first seen. It then stays false, even if the database is replaced."""
+        """True until a key is first seen. It then stays false, even if the keys disappear."""
 
     def load(self) -> None:
         """Read the keys from the database into the cache."""

@@ -105,7 +105,7 @@ async def _check_key(request: Request, role: Role, system_id: str | None) -> Non
 
 
 def pending(body: BaseModel | None = None) -> Response:
-    """Return a 202 response that asks the caller to retry. `body` is the partial result, if any."""
+    """Return a 202 response that asks the caller to retry, with any partial result as `body`."""
     text = (body or Pending()).model_dump_json()
     return Response(text, 202, {"Retry-After": "1"}, "application/json")
 

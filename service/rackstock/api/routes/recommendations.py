@@ -77,7 +77,7 @@ async def list_recommendations(
     limit: Limit = DEFAULT_LIMIT,
     cursor: Cursor = None,
 ) -> Response:
-    """List every rack's recommendation, without curves. The CSV holds all racks and is not paged."""
+    """List every rack's recommendation, without curves. The CSV is not paged."""
     paged = form == "json"
     page = await run_waiting(
         request,
@@ -99,7 +99,7 @@ async def list_recommendations(
 async def get_rates(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Rates | Response:
-    """Return the rack's demand through the day, corrected for the time that it was empty or full."""
+    """Return the rack's demand through the day, corrected for the time it was empty or full."""
     return await run_waiting(request, wait, demand.get_rates, system, rack, date) or pending()
 
 

@@ -1,4 +1,4 @@
-"""File the events of days that have ended, and have those days tallied."""
+"""The job that files events: it packs the rows of days that have ended, by rack and UTC day."""
 
 import time
 from collections import defaultdict
@@ -14,53 +14,60 @@ from rackstock.store.database import batched
 from rackstock.store.stream import filed, schedule, unfiled
 from rackstock.store.stream.filed import Packs
 
-# Events keep coming while a city's day is filed, so the write lock is held only briefly.
+# Events keep arriving while a day is filed, so each transaction holds the write lock briefly.
 _RACKS_AT_ONCE, _ENTRIES_AT_ONCE = 100, 5000
-# The pause is longer than SQLite sleeps between a waiting writer's tries.
+# The pause is longer than SQLite's sleep between a blocked writer's retries.
 _PAUSE_EVERY_SECONDS, _PAUSE_SECONDS = 0.5, 0.11
-# After a filing, late events gather for some ten times as long as its racks' answers will take.
-_SHORTEST_REST, _REST_FOR_A_RACK, _LONGEST_REST = 2 * SECOND, SECOND // 20, 2 * MINUTE
+# The next job is delayed by about ten times as long as recomputing the racks will take, so that
+# late events are filed in batches.
+_MIN_DELAY, _DELAY_PER_RACK, _MAX_DELAY = 2 * SECOND, SECOND // 20, 2 * MINUTE
 
 
 def file_events(backend: Backend, system_pk: int) -> None:
-    """The `events` job. However far an earlier attempt got, this one does the rest."""
+    """Pack a system's streamed events of days that have ended, and mark those days for tallying.
+
+    This is the `events` job. It resumes after any earlier attempt.
+    """
     with backend.database.read() as connection:
         if not (system := systems.by_pk(connection, system_pk)):
             return
         day_began = system.calendar.start(system.today)
         oldest = unfiled.oldest(connection, system)
     due = sorted(pk for pk, first in oldest.items() if first < day_began)
-    rested_at = time.monotonic()
+    paused_at = time.monotonic()
     for batch in batched(due, _RACKS_AT_ONCE):
-        while _file_some(backend, system.id, batch, Span(0, day_began)):
+        while _file_batch(backend, system.id, batch, Span(0, day_began)):
             # SQLite has one write lock, which another process only gets while this one pauses.
-            if backend.database.is_sqlite and time.monotonic() - rested_at > _PAUSE_EVERY_SECONDS:
+            if backend.database.is_sqlite and time.monotonic() - paused_at > _PAUSE_EVERY_SECONDS:
                 time.sleep(_PAUSE_SECONDS)
-                rested_at = time.monotonic()
+                paused_at = time.monotonic()
     with backend.change(system.id) as change:
         change.touch(due)
         change.recount_days()
-        rest = min(_SHORTEST_REST + len(due) * _REST_FOR_A_RACK, _LONGEST_REST)
-        schedule.release(change.connection, change.system, now() + rest)
+        delay = min(_MIN_DELAY + len(due) * _DELAY_PER_RACK, _MAX_DELAY)
+        schedule.release(change.connection, change.system, now() + delay)
 
 
-def _file_some(backend: Backend, system_id: str, rack_pks: Sequence[int], ended: Span) -> bool:
-    """File a bounded number of the racks' entries. Return False if none were left."""
+def _file_batch(backend: Backend, system_id: str, rack_pks: Sequence[int], ended: Span) -> bool:
+    """Move a limited number of the racks' events within `ended` into packs, in one transaction.
+
+    Returns False if none were left.
+    """
     with backend.change(system_id) as change:
-        # What the day covers is only known once every rack is filed.
+        # The day's coverage is only known once every rack is filed, so no job is enqueued yet.
         change.enqueue_later = True
         new = filed.into_packs(unfiled.take(change.connection, rack_pks, ended, _ENTRIES_AT_ONCE))
-        old = _packs_under(change, new)
-        refile(
+        old = _stored_packs(change, new)
+        save_packs(
             change, old, {key: merge_entries([old.get(key, NO_ENTRIES), new[key]]) for key in new}
         )
     return bool(new)
 
 
-def refile(change: Change, old: Packs, new: Packs) -> bool:
-    """Store packs that have gained or lost entries, and mark their racks' days as dirty.
+def save_packs(change: Change, old: Packs, new: Packs) -> bool:
+    """Store those of the `new` packs of events whose length differs from the `old` ones.
 
-    Returns whether any had.
+    Their days are marked for tallying. Returns whether any pack was stored.
     """
     changed = {key: pack for key, pack in new.items() if len(pack) != len(old.get(key, ()))}
     if not changed:
@@ -74,7 +81,7 @@ def refile(change: Change, old: Packs, new: Packs) -> bool:
         midnights[pk].append(midnight)
     for pk, own in midnights.items():
         change.touch([pk], change.days_of(Span(min(own), max(own) + DAY)))
-        # A rack's days count as quiet from its first rider on, whoever else's riders cover them.
+        # From a rack's first rider on, a covered day without riders counts as zero demand.
         firsts = [ends[pk].first_rider if pk in ends else None for ends in (before, after)]
         if firsts[0] != firsts[1]:
             times = [first or now() for first in firsts]
@@ -82,8 +89,8 @@ def refile(change: Change, old: Packs, new: Packs) -> bool:
     return True
 
 
-def _packs_under(change: Change, new: Packs) -> Packs:
-    """The packs that are stored under the keys of `new`."""
+def _stored_packs(change: Change, new: Packs) -> Packs:
+    """Return the stored packs that have the same racks and days as the packs in `new`."""
     racks_by_midnight = defaultdict(list)
     for pk, midnight in new:
         racks_by_midnight[midnight].append(pk)

@@ -1,4 +1,4 @@
-"""Add events to what a system holds, or delete some."""
+"""The storing and deletion of a system's streamed events."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from rackstock.model.logs import Span, within
 from rackstock.model.reconciliation.entries import ENTRY, READ, REPORTED, Entry
 from rackstock.model.units import DROPOFF
 from rackstock.operations.backend import Backend, Change
-from rackstock.operations.events.packs import refile
+from rackstock.operations.events.packs import save_packs
 from rackstock.operations.events.validation import ValidEvents, validate_events
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, find_overlaps, overlap_warnings
 from rackstock.operations.waits import Steps, answers_ready, data_ingested, waitable
@@ -24,13 +24,17 @@ from rackstock.store.systems import System
 
 # A larger call is validated before the write lock is taken, so that other writers need not wait.
 _VALIDATED_UNDER_LOCK = 100
-# A call with fewer of today's riders is not compared with files, which seldom hold today.
+# Files seldom hold today, so a call with fewer of today's riders is not compared with them.
 _RIDERS_WORTH_COMPARING = 6
 
 
 @waitable
 def post_events(backend: Backend, system_id: str, events: Sequence[Event]) -> Steps[EventReceipt]:
-    """Store events: all of them, or none. An error names the position of the bad one."""
+    """Store events, skipping repeats, and return a receipt. If one is invalid, none is stored.
+
+    The error then names the position of that event. The caller may wait until the recommendations
+    include any events of days that have ended.
+    """
     valid = None
     if len(events) > _VALIDATED_UNDER_LOCK:
         with backend.database.read() as connection:
@@ -70,13 +74,13 @@ def post_events(backend: Backend, system_id: str, events: Sequence[Event]) -> St
 
 
 def _is_outdated(change: Change, valid: ValidEvents) -> bool:
-    """Return whether a rack was deleted, or the calendar changed, since the validation."""
+    """Return whether a rack was deleted or the calendar changed after `valid` was validated."""
     present = set(racks.keys(change.connection, change.system).values())
     return valid.calendar != change.system.calendar or not present.issuperset(valid.racks)
 
 
 def append_events(change: Change, valid: ValidEvents) -> int:
-    """Store the new events, and return how many they were. Racks' stocks follow at once."""
+    """Store validated events, schedule the job that packs them, and return how many were new."""
     connection, system = change.connection, change.system
     stored = unfiled.add(connection, valid.new)
     if stored:
@@ -87,7 +91,7 @@ def append_events(change: Change, valid: ValidEvents) -> int:
 
 
 def _conflict_warnings(connection: sa.Connection, system: System, valid: ValidEvents) -> list[str]:
-    """Return warnings about the new riders that disagree with a file or a posted day."""
+    """Return warnings about new pickups and dropoffs that disagree with a file or a posted day."""
     days_of_rack = defaultdict(set)
     for pk, entry in valid.new:
         if entry.kind <= DROPOFF:
@@ -109,13 +113,13 @@ def _conflict_warnings(connection: sa.Connection, system: System, valid: ValidEv
 def replace_reported_visit(
     change: Change, rack_pk: int, old: Entry | None, new: Entry | None
 ) -> None:
-    """Store the visit of a stop report in place of the `old` one. Either may be None."""
+    """Replace the `old` visit of a crew's stop report with the `new` one. Either may be None."""
     connection, system = change.connection, change.system
     if old and old != new:
         unfiled.remove(connection, rack_pk, old)
         packs = filed.load_packs(connection, [rack_pk], Span(old.time, old.time + 1))
         gone = np.array(old, ENTRY)
-        if refile(change, packs, {key: pack[pack != gone] for key, pack in packs.items()}):
+        if save_packs(change, packs, {key: pack[pack != gone] for key, pack in packs.items()}):
             change.recount_days()
     if new:
         held = filed.load(connection, [rack_pk], Span(new.time, new.time + 1))
@@ -134,12 +138,12 @@ def delete_events(change: Change, rack_pk: int, span: Span) -> bool:
         key: pack[~within([span], pack["time"]) | (pack["flags"] & REPORTED > 0)]
         for key, pack in old.items()
     }
-    were_filed = refile(change, old, kept)
+    were_filed = save_packs(change, old, kept)
     return bool(unfiled.delete_streamed(change.connection, rack_pk, span) or were_filed)
 
 
 def forget_local_times_if_none_left(change: Change) -> None:
-    """Allow the time zone to change again, once the last streamed event has been deleted."""
+    """Allow the system's time zone to change again, if it has no streamed events left."""
     connection, system = change.connection, change.system
     if not (unfiled.any_streamed(connection, system) or filed.any_streamed(connection, system)):
         schedule.forget_local_times(connection, system)

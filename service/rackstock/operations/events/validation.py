@@ -1,4 +1,4 @@
-"""Turn the events of a call into the entries to store: validate them and drop the repeats."""
+"""The validation of sent events, and their conversion to stored entries without repeats."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -41,25 +41,25 @@ class ValidEvents(NamedTuple):
     """The events of one call, ready to be stored."""
 
     calendar: Calendar
-    """The calendar by which their times were read."""
+    """The calendar that their times were interpreted in."""
     racks: dict[int, Rack]
     """The racks that they name, by key."""
     new: list[RackEntry]
-    """Those that are not held yet, sorted."""
+    """The entries that are not stored yet, sorted, each with its rack's key."""
     late_racks: list[int]
-    """The keys of the racks with events, new or not, of days that have ended."""
+    """The keys of the racks that were sent events, new or not, of days that have ended."""
     local_times: bool
-    """Whether any time came with no offset."""
+    """Whether any time was sent without a UTC offset."""
     warnings: set[str]
 
 
 def validate_events(
     connection: sa.Connection, system: System, events: Sequence[Event]
 ) -> ValidEvents:
-    """Find which events are new. This only reads, so it need not hold the system's lock.
+    """Validate events and return them as entries, without those that are already stored.
 
-    Raises `InvalidError` for an unknown rack, a time that has not happened, or a rack and day that
-    would exceed a limit.
+    This only reads, so it does not need the system's lock. Raises `InvalidError` for an unknown
+    rack, a time in the future, or a rack and day that would exceed a limit.
     """
     known = racks.by_id(connection, system, list({event.rack for event in events}))
     for position, event in enumerate(events):
@@ -94,9 +94,9 @@ def _check_day(
     sent: Sequence[RackEntry],
     by_pk: dict[int, Rack],
 ) -> set[RackEntry]:
-    """Enforce the limits for some racks' entries of one day.
+    """Return the stored entries that one day's `sent` entries may repeat or correct.
 
-    Returns the held entries that those may repeat or correct.
+    Raises `InvalidError` if the new entries would take a rack over a daily limit.
     """
     pks, span = list({pk for pk, _ in sent}), system.calendar.span(day)
     times = [entry.time for _, entry in sent]
@@ -141,9 +141,9 @@ def _check_day(
 
 
 def _new_versions(sent: Sequence[RackEntry], held: set[RackEntry]) -> list[RackEntry]:
-    """Return the entries that are not held, each with a higher version than any it may correct.
+    """Return the `sent` entries that are not `held`, each versioned above any that it corrects.
 
-    The corrected entry is kept, so that a late repeat of it is recognised and changes nothing.
+    A corrected entry stays stored, so that a late repeat of it is recognised and ignored.
     """
     seen = {(pk, entry.with_version(0)) for pk, entry in held}
     # The highest version by rack, kind, id and period of time.
@@ -172,7 +172,8 @@ def _new_versions(sent: Sequence[RackEntry], held: set[RackEntry]) -> list[RackE
 def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) -> list[Entry]:
     """Validate the events' times, and return the events in their stored form.
 
-    Remarks for the receipt are added to `warnings`. Raises `InvalidError`, naming the position.
+    Warnings for the receipt are added to `warnings`. Raises `InvalidError`, naming the position of
+    the bad event.
     """
     ids = [event.id for event in events]
     trips = hash_ids(pl.Series(ids, dtype=pl.String)).tolist() if any(ids) else [0] * len(ids)
@@ -180,7 +181,9 @@ def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) 
     for position, (event, trip) in enumerate(zip(events, trips, strict=True)):
         time = _instant(calendar, event.time, warnings)
         if time > latest or event.time.year < FIRST_YEAR:
-            raise InvalidError(_out_of_range(calendar, event.time), field=f"[{position}].time")
+            raise InvalidError(
+                _out_of_range_message(calendar, event.time), field=f"[{position}].time"
+            )
         flags = (event.renting is not False) * RENTING | (event.returning is not False) * RETURNING
         entries.append(
             Entry(
@@ -197,10 +200,11 @@ def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) 
 
 
 def _instant(calendar: Calendar, moment: datetime, warnings: set[str]) -> int:
+    """Convert a time to epoch milliseconds, and add a warning if it is an ambiguous local time."""
     if moment.tzinfo:
         return to_millis(moment)
     first, second = (to_millis(moment.replace(tzinfo=calendar.zone, fold=n)) for n in (0, 1))
-    # Events come in any order, and again, so nothing but its text may decide an event's time.
+    # Events may be reordered or repeated, so an event's time must not depend on other events.
     if first != second:
         did = "repeat" if first < second else "skip"
         taken = "taken for the first pass" if first < second else "moved forward"
@@ -211,7 +215,7 @@ def _instant(calendar: Calendar, moment: datetime, warnings: set[str]) -> int:
     return first
 
 
-def _out_of_range(calendar: Calendar, moment: datetime) -> str:
+def _out_of_range_message(calendar: Calendar, moment: datetime) -> str:
     if moment.year < FIRST_YEAR:
         return f"{moment.isoformat()} is before the year {FIRST_YEAR}; check the sender's clock"
     local = from_millis(now()).astimezone(calendar.zone)

@@ -22,7 +22,7 @@ _LIST_EVERY = 10 * MINUTE
 
 @dataclass
 class Fetched:
-    """The parsed files of one poll. `stations` is set only when the station list was fetched too."""
+    """The parsed files of one poll. `stations` is None unless the station list was fetched."""
 
     poll: Poll
     urls: dict[str, str]

@@ -115,7 +115,7 @@ def _store_poll(change: Change, feed: Feed, fetched: Fetched, started: int) -> F
 def _update_withdrawn_racks(
     change: Change, listed: Stations, poll: Poll, stored: list[StoredLabel]
 ) -> None:
-    """Deactivate racks that the feed omits or shows as not installed. Reactivate those now back."""
+    """Deactivate racks that the feed omits or shows as not installed, and reactivate the rest."""
     installed = {
         stored[position].rack_pk: is_installed
         for position, is_installed in zip(poll.log.label, poll.log.installed, strict=True)

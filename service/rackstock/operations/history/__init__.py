@@ -1,4 +1,6 @@
-"""Past days: tallying them from the raw data, and the reports made from the tallies.
+"""Racks' past days: their raw data, their tallies, and the reports that are made from those.
 
-Start at `tallying.py`. The reports are `losses.py` and `quality.py`.
+A tally is one rack's counts of riders and its exposure on one day, by time bin. Start at
+`tallies.py`, which computes tallies from the data that `loader.py` loads. `stocks.py` finds how
+many bikes racks hold now. The reports are `losses.py` and `quality.py`.
 """

@@ -1,4 +1,4 @@
-"""Load racks' data from every store, and reconcile it."""
+"""The loading of racks' raw data from every source, in batches, and its merging into histories."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,15 +37,15 @@ from rackstock.store.systems import System
 Item = TypeVar("Item")
 
 REACH_DAYS = REACH // DAY + 1
-"""How many days away a reading or a rider can still affect a day's history."""
-# How much raw history is in memory at once.
+"""The greatest distance, in days, at which a reading or a rider affects another day's history."""
+# The limit on racks times days of raw data that is in memory at once.
 _RACK_DAYS_AT_ONCE = 20_000
 
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 Failures = dict[int, str]
-"""What went wrong, by rack."""
+"""The error that each rack raised, by the rack's key."""
 
 
 def load_histories(
@@ -57,7 +57,10 @@ def load_histories(
     unfiled: bool = False,
     polls: Sequence[StoredPoll] = (),
 ) -> Iterator[RackHistory]:
-    """Yield each rack's history in turn. The arguments are those of `load_sources`."""
+    """Yield, for each rack in order, one history of `days` that merges all its sources of data.
+
+    The arguments are those of `load_sources`.
+    """
     for sources in load_sources(connection, system, rack_pks, days, unfiled=unfiled, polls=polls):
         yield reconcile(system.calendar, sources)
 
@@ -71,10 +74,11 @@ def load_sources(
     unfiled: bool = False,
     polls: Sequence[StoredPoll] = (),
 ) -> Iterator[list[Source]]:
-    """Yield each rack's sources in turn, for `days` and the days around them that affect those.
+    """Yield, for each rack in order, its data from files, the feed, events and posted days.
 
-    With `unfiled`, they include the streamed events that the worker has not filed yet, such as
-    today's. `polls` are polls to include from a day that the feed has not closed yet.
+    The data covers `days` and the nearby days that affect them. With `unfiled`, it includes the
+    streamed events that the worker has not packed yet, such as today's. `polls` are feed polls to
+    include that have not been converted to logs yet.
     """
     calendar, rack_labels = system.calendar, labels.of_racks(connection, rack_pks)
     all_labels = [label for own in rack_labels.values() for label in own]
@@ -105,7 +109,7 @@ def load_sources(
             )
         if pk in streams or pk in live:
             entries, covers = streamed.get(pk, NO_ENTRIES), list[Span]()
-            # Not every rack need be in the stream, so it covers one only from its first rider on.
+            # The stream may omit some racks, so it covers a rack only from its first rider on.
             if pk in streams and (first_rider := streams[pk].first_rider):
                 since = by_stream.between(calendar, calendar.day_of(first_rider), around[1])
                 covers += covered_spans(calendar, since)
@@ -119,7 +123,10 @@ def load_sources(
 
 
 def _days_so_far(calendar: Calendar, unfiled: Entries) -> list[Span]:
-    """Return the days of unfiled riders up to now. Outages are only found once a day is filed."""
+    """Return the span of each day that has a rider among the `unfiled` events, cut off at now.
+
+    Each span counts as fully covered, because outages are only detected once a day is filed.
+    """
     times = unfiled["time"][unfiled["kind"] <= DROPOFF]
     if not len(times):
         return []
@@ -133,7 +140,7 @@ def in_batches(racks: Sequence[Item], days: Days) -> Iterator[Sequence[Item]]:
 
 
 def across_silences(system: System, rack_labels: Sequence[StoredLabel], days: Days) -> Days:
-    """Widen the days to include any long silence of a change-only log that is near them."""
+    """Return `days`, widened to include any nearby long gap in a log that only lists changes."""
     first, last = days
     for label in rack_labels:
         if label.silent_from and label.silent_until:
@@ -144,7 +151,7 @@ def across_silences(system: System, rack_labels: Sequence[StoredLabel], days: Da
 
 
 def day_of_first_trip(system: System, rack_labels: Sequence[StoredLabel]) -> int | None:
-    """Return the service day of the first imported trip at any of a rack's labels."""
+    """Return the service day of the first imported trip at any of a rack's labels, or None."""
     times = [label.first_trip for label in rack_labels if label.first_trip is not None]
     return system.calendar.day_of(min(times)) if times else None
 
@@ -152,9 +159,10 @@ def day_of_first_trip(system: System, rack_labels: Sequence[StoredLabel]) -> int
 def observed_days(
     connection: sa.Connection, system: System, rack_pks: Sequence[int], *, unfiled: bool = False
 ) -> dict[int, Days]:
-    """Return a first and a last day that enclose all of a rack's data, for each that has any.
+    """Return, by rack key, a range of days that contains all of the rack's data.
 
-    `unfiled` is as for `load_sources`.
+    Racks without data are left out. With `unfiled`, events that the worker has not packed yet
+    count too.
     """
     extents = observations.extents(connection, rack_pks)
     times = list(records.extents(connection, rack_pks).items())
@@ -163,7 +171,7 @@ def observed_days(
     if unfiled:
         oldest = unfiled_entries.oldest(connection, system, rack_pks)
         times += [(pk, (time, now())) for pk, time in oldest.items()]
-    # A reading stays valid for a while, and other racks' trips show that this one was quiet.
+    # A reading stays valid for a while, and other racks' trips show that this one had none.
     covered = coverage.load(connection, system)[:2] if times else ()
     last_covered = max((day for part in covered for day in part.days), default=0)
     for pk, (first, last) in times:
@@ -175,10 +183,11 @@ def observed_days(
 def run_isolating_failures(
     work: Callable[[Sequence[Rack]], Iterable[Result]], batch: Sequence[Rack], failures: Failures
 ) -> list[Result]:
-    """Run `work` on a batch of racks at once or, if that fails, on each alone.
+    """Return the results of `work` on a batch of racks. If it raises, retry each rack alone.
 
-    A rack that fails alone is noted in `failures` and left out of the result. `work` must only
-    read. A failure of the database itself is raised.
+    This keeps one rack's damaged data from stopping the others. A rack that fails alone is
+    recorded in `failures` and left out of the result. `work` must not write. Database errors and
+    `RefusalError` are raised.
     """
     try:
         return list(work(batch))

@@ -1,7 +1,4 @@
-"""Riders lost on past days, and how often the recommended level was applied.
-
-A report runs from `first_date` to `last_date`: by default, four weeks up to the newest day.
-"""
+"""Reports of the riders lost on past days, and of how often the recommended level was applied."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -26,7 +23,7 @@ from rackstock.store.racks import Days, Rack
 from rackstock.store.systems import System
 
 DEFAULT_DAYS = 28
-_MOST_DAYS = 366
+_MAX_DAYS = 366
 _COUNTS = ("days_recommended", "days_applied", "days_within_band")
 
 
@@ -34,11 +31,14 @@ _COUNTS = ("days_recommended", "days_applied", "days_within_band")
 def system_losses(
     backend: Backend, system_id: str, first_date: date | None = None, last_date: date | None = None
 ) -> Steps[SystemLosses]:
-    """Estimated riders lost on each day, over all racks."""
+    """Return the estimated riders lost on each day from `first_date` to `last_date`, in all racks.
+
+    By default the report covers the four weeks up to the newest observed day.
+    """
     yield tallies_ready(backend, system_id)
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
-        days = _days(system, first_date, last_date)
+        days = _report_days(system, first_date, last_date)
         return SystemLosses(**_report(connection, system, racks.page(connection, system), days))
 
 
@@ -50,22 +50,26 @@ def rack_losses(
     first_date: date | None = None,
     last_date: date | None = None,
 ) -> Steps[RackLosses]:
-    """Estimated riders lost on each day, beside its start level and the recommended one."""
+    """Return a rack's estimated lost riders, start level and recommended level for each day.
+
+    The dates are as for `system_losses`.
+    """
     yield tallies_ready(backend, system_id)
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rack = racks.get(connection, system, rack_id)
         return RackLosses(
-            **_report(connection, system, [rack], _days(system, first_date, last_date))
+            **_report(connection, system, [rack], _report_days(system, first_date, last_date))
         )
 
 
-def _days(system: System, first_date: date | None, last_date: date | None) -> Days:
+def _report_days(system: System, first_date: date | None, last_date: date | None) -> Days:
+    """Return a report's first and last day. Raise `InvalidError` if the range is not allowed."""
     last = last_date.toordinal() if last_date else system.next_day - 1
     first = first_date.toordinal() if first_date else last - DEFAULT_DAYS + 1
-    if not 0 <= last - first < _MOST_DAYS:
+    if not 0 <= last - first < _MAX_DAYS:
         raise InvalidError(
-            f"it must be {date.fromordinal(last)} or up to {_MOST_DAYS - 1} days before",
+            f"it must be {date.fromordinal(last)} or up to {_MAX_DAYS - 1} days before",
             field="first_date",
         )
     return first, last
@@ -74,9 +78,10 @@ def _days(system: System, first_date: date | None, last_date: date | None) -> Da
 def _report(
     connection: sa.Connection, system: System, reported: Sequence[Rack], days: Days
 ) -> dict[str, Any]:
+    """Return the fields of a report of lost riders, summed over the `reported` racks."""
     ordinals = np.arange(days[0], days[1] + 1)
     total = estimate_losses(History.empty(24), np.zeros((0, 2, 24)), DaysOff(), ordinals)
-    # Each observed day's counts, and its last rack's levels: those are shown if it is alone.
+    # Each observed day's counts, and the last rack's levels, which only a one-rack report shows.
     observed: dict[int, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(_COUNTS, 0))
     for batch in batched(reported, 100):
         pks = [rack.pk for rack in batch]
@@ -92,7 +97,7 @@ def _report(
     low, high = total.daily_intervals()
     shown: list[dict[str, Any]] = [
         observed[day]
-        | _lost(total.pickups[at], total.dropoffs[at], (low[at], high[at]))
+        | _loss_fields(total.pickups[at], total.dropoffs[at], (low[at], high[at]))
         | {"date": date.fromordinal(day), "racks": int(total.racks[at])}
         for at, day in enumerate(ordinals.tolist())
         if day in observed
@@ -101,13 +106,17 @@ def _report(
         "first_date": date.fromordinal(days[0]),
         "last_date": date.fromordinal(days[1]),
         "days": shown,
-        "total": _lost(total.pickups.sum(), total.dropoffs.sum(), total.total_interval())
+        "total": _loss_fields(total.pickups.sum(), total.dropoffs.sum(), total.total_interval())
         | {name: sum(day[name] for day in shown) for name in _COUNTS},
         "stale": system.importing or any(rack.dirty_first for rack in reported),
     }
 
 
 def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int] | None) -> None:
+    """Record a rack's start level in a day's fields, and count whether it followed the advice.
+
+    `advised` is the recommended level and the low and high ends of its band, if there was one.
+    """
     day["start_level"] = None if start == UNKNOWN else start
     day["recommended_level"] = advised and advised[0]
     if advised and start != UNKNOWN:
@@ -117,7 +126,7 @@ def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int]
         day["days_within_band"] += low <= start <= high
 
 
-def _lost(pickups: float, dropoffs: float, interval: tuple[float, float]) -> dict[str, Any]:
+def _loss_fields(pickups: float, dropoffs: float, interval: tuple[float, float]) -> dict[str, Any]:
     return {
         "lost": pickups + dropoffs,
         "lost_pickups": pickups,

@@ -1,4 +1,4 @@
-"""Tell the sender of new data where it overlaps another source, and what came of that."""
+"""Warnings for the sender of new data that covers the same time as data from another source."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -63,7 +63,10 @@ def find_overlaps(
     days_of_rack: Sequence[tuple[Rack, Collection[int]]],
     polls: Sequence[StoredPoll] = (),
 ) -> list[RackOverlap]:
-    """Return the overlaps on some days of some racks. A rack with damaged data is left out."""
+    """Return the cases in which two sources of data overlap, on the given days of each rack.
+
+    A rack whose data cannot be loaded is left out. `polls` is as for `load_sources`.
+    """
     wanted = {rack.pk: days for rack, days in days_of_rack}
     groups: dict[Days, list[Rack]] = defaultdict(list)
     for rack, days in days_of_rack:
@@ -86,7 +89,7 @@ def find_overlaps(
 
 
 def overlap_warnings(overlaps: Iterable[RackOverlap]) -> list[str]:
-    """Return one sentence for each kind of overlap, with its first case as the example."""
+    """Return one warning for each kind of overlap, with its first case as the example."""
     cases: Mapping[str, list[RackOverlap]] = defaultdict(list)
     for rack_id, overlap in sorted(overlaps):
         cases[overlap.kind].append((rack_id, overlap))

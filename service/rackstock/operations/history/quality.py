@@ -1,4 +1,4 @@
-"""How complete and consistent the data is: of each rack, and of a system at a glance."""
+"""Reports of how complete and consistent the data is, for each rack and for a whole system."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,16 +26,16 @@ _WORST_RACKS = 10
 
 @dataclass(frozen=True)
 class DataHealth:
-    """The quality of the data of a system's active racks."""
+    """A summary of which of a system's active racks lack data."""
 
     days_old: int
-    """From the newest observed day to today."""
+    """The number of days from the newest observed day to today."""
     active: list[Quality]
     behind: list[Quality]
-    """Those with no data on the newest observed day."""
+    """The racks with no data on the system's newest observed day."""
     with_gaps: list[Quality]
     worst: list[Quality]
-    """The few that lack the most days, worst first."""
+    """The few racks that lack the most days, worst first."""
     names: dict[str, str | None]
     """Each rack's name, by its id."""
 
@@ -44,7 +44,11 @@ class DataHealth:
 def list_quality(
     backend: Backend, system_id: str, limit: int, cursor: str | None
 ) -> Steps[Page[Quality]]:
-    """For each rack: days covered, gaps, time by state, and changes that trips do not explain."""
+    """Return a page of reports on the quality of each rack's data.
+
+    A report gives the days covered, the gaps, the hours spent empty, full, closed or unknown, and
+    the changes in level that trips do not explain.
+    """
     yield tallies_ready(backend, system_id)
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
@@ -54,7 +58,7 @@ def list_quality(
 
 
 def data_health(backend: Backend, system_id: str) -> DataHealth:
-    """Which of a system's racks lack data, and how old the newest is."""
+    """Return which of a system's active racks lack data, and how old the newest data is."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows = [rack for rack in racks.page(connection, system) if rack.inactive is None]
@@ -82,6 +86,7 @@ def _qualities(connection: sa.Connection, system: System, rows: Sequence[Rack]) 
 
 
 def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
+    """Return the quality report of one rack from its tallies' daily `facts`, if it has any."""
     stale = system.has_pending_data or rack.dirty_first is not None
     if facts is None:
         return Quality(rack=rack.id, stale=stale)
@@ -90,8 +95,8 @@ def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
     usable = days[
         usable_days(days, basis, settings_of(system, rack).policy, unlogged_hours(facts))
     ]
-    fenced = np.concatenate([[first - 1], usable, [last + 1]])
-    before_gap = np.flatnonzero(np.diff(fenced) > 1)[-_LISTED_GAPS:]
+    padded = np.concatenate([[first - 1], usable, [last + 1]])
+    before_gap = np.flatnonzero(np.diff(padded) > 1)[-_LISTED_GAPS:]
     hours = {
         name: float(facts[name].sum(dtype=np.float64))
         for name in ("empty_hours", "full_hours", "closed_hours", "unknown_hours")
@@ -107,8 +112,8 @@ def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
         days_missing=last - first + 1 - len(usable),
         gaps=[
             Gap(
-                first_date=date.fromordinal(fenced[at] + 1),
-                last_date=date.fromordinal(fenced[at + 1] - 1),
+                first_date=date.fromordinal(padded[at] + 1),
+                last_date=date.fromordinal(padded[at + 1] - 1),
             )
             for at in before_gap
         ],

@@ -1,4 +1,4 @@
-"""Find what racks hold, reading no more of their history than is needed.
+"""Racks' stocks (the bikes that they hold now), found from as little history as possible.
 
 `model.reconciliation.stock.stock_of` defines a rack's stock. The worker caches its result in the
 table `stocks`, and `stock_now` adds what has arrived since.
@@ -35,22 +35,22 @@ from rackstock.store.racks import Days, Rack
 from rackstock.store.stream import filed, stocks, unfiled
 from rackstock.store.systems import System
 
-# Two sources may put one rider this far apart: an hour of rounding, and a clock offset.
+# Two sources' times for one rider may differ by an hour of rounding plus a clock offset.
 _DUPLICATES_WITHIN = HOUR + VISIT_TIME_ERROR
 
 
 class _Search(NamedTuple):
-    """A rack whose stock must be found from its history."""
+    """A rack whose stock must be recomputed from its history."""
 
     rack: Rack
     cached: Stock | None
-    """Nothing before this count matters, unless the count has since been removed."""
+    """The cached stock. Data from before its count is needed only if that count was deleted."""
     changed_since: int
     """If nothing is cached, the first day on which the rack may have gained a count."""
 
 
 def bounds_of(system: System, rack: Rack) -> Bounds:
-    """Return the limits of a rack's level."""
+    """Return the capacity, overflow setting and calendar that limit a rack's level."""
     capacity = rack.capacity or rack.inferred_capacity or MAX_CAPACITY
     return Bounds(system.calendar, capacity, rack.overflow)
 
@@ -58,10 +58,10 @@ def bounds_of(system: System, rack: Rack) -> Bounds:
 def stock_now(
     connection: sa.Connection, system: System, racks: Sequence[Rack]
 ) -> dict[int, Stock]:
-    """Return, by key, the stock of each of these racks that has ever been counted.
+    """Return the current stock of bikes of each rack that has ever been counted, by rack key.
 
-    It includes the feed and streamed events at once, and files and posted days once the worker
-    has tallied them.
+    It includes the feed and streamed events at once, and files and posted days once the worker has
+    tallied them.
     """
     pks = [rack.pk for rack in racks]
     cached = stocks.load(connection, pks)
@@ -94,14 +94,18 @@ def stock_now(
         # A visit is compared with the polls just before it, which may already show its move.
         recent = int(polls[0].readings["time"][0]) - VISIT_TIME_ERROR
         polls = feeds.polls_from(connection, system.pk, recent)
-    found |= _search(connection, system, searches, polls)
+    found |= _stocks_from_history(connection, system, searches, polls)
     return {pk: stock for pk, stock in found.items() if stock}
 
 
 def _can_advance(
     system: System, rack: Rack, cached: Stock | None, entries: Entries, others_end: int
 ) -> bool:
-    """Return whether the live entries just follow the cached stock, with nothing to match."""
+    """Return whether new `entries` can be applied to the `cached` stock without loading history.
+
+    They cannot if they include a visit, begin before today, or may duplicate riders from another
+    source. `others_end` is when the rack's files and posted days end.
+    """
     first = int(entries["time"][0])
     if first < system.calendar.start(system.today) or (entries["kind"] == VISIT).any():
         return False
@@ -117,7 +121,7 @@ def _can_advance(
 def _end_of_other_sources(
     connection: sa.Connection, system: System, pks: Sequence[int]
 ) -> dict[int, int]:
-    """Return when each rack's files or posted days end, if they reach into today."""
+    """Return, by rack key, when a rack's files and posted days end, if that is today or later."""
     start = system.calendar.start(system.today)
     ends = records.ends_after(connection, pks, start)
     for pk, (_, last_day) in observations.extents(connection, pks, since=system.today).items():
@@ -131,7 +135,10 @@ def _live_entries(
     cached: dict[int, Stock],
     polls: Sequence[StoredPoll],
 ) -> dict[int, Entries]:
-    """Return each rack's newest poll and unfiled entries, from the newest of those readings on."""
+    """Return, by rack key, the latest reading among polls and unfiled events, and later events.
+
+    A rack that has no such reading gets just its unfiled events.
+    """
     rack_labels = labels.of_racks(connection, pks) if polls else {}
     rack_of = {label.pk: pk for pk, own in rack_labels.items() for label in own}
     polled = {
@@ -175,10 +182,10 @@ def stock_to_cache(
     changed: Days,
     newest_day: int,
 ) -> Stock | None:
-    """Return a rack's stock after its data has changed on some days, and on no others.
+    """Return a rack's new stock after its data has changed on the `changed` days only.
 
-    `history` was loaded to tally the `changed` days, and is nearly always enough. The rack has no
-    data after `newest_day`.
+    `history` covers those days and is nearly always enough; otherwise more is loaded. The rack has
+    no data after `newest_day`.
     """
     (first, last), day_of = changed, system.calendar.day_of
     if cached and day_of(cached.counted_at) > last:
@@ -193,16 +200,19 @@ def stock_to_cache(
         len(history.visits) or (history.riders["kind"] & STREAMED).any()
     ):
         return cached
-    return _search(connection, system, [_Search(rack, cached, first)], None)[rack.pk]
+    return _stocks_from_history(connection, system, [_Search(rack, cached, first)], None)[rack.pk]
 
 
-def _search(
+def _stocks_from_history(
     connection: sa.Connection,
     system: System,
     searches: Sequence[_Search],
     polls: Sequence[StoredPoll] | None,
 ) -> dict[int, Stock | None]:
-    """Return racks' stocks by key. Unless `polls` is None, they and unfiled events count too."""
+    """Load racks' histories, and return the stock that each gives, by rack key.
+
+    If `polls` is None, feed polls and unfiled events are left out. Otherwise both count.
+    """
     if not searches:
         return {}
     pks, is_live = [search.rack.pk for search in searches], polls is not None
@@ -225,8 +235,9 @@ def _search(
             )
             for rack, history in zip(batch, histories, strict=True):
                 found[rack.pk] = stock_of(history, bounds_of(system, rack), now())
-    # These have lost the count that they had, and may have an older one.
+    # These racks' cached counts were deleted, so their whole histories are searched for older
+    # ones.
     lost = [
         _Search(rack, None, 0) for rack, cached, _ in searches if cached and not found[rack.pk]
     ]
-    return found | _search(connection, system, lost, polls)
+    return found | _stocks_from_history(connection, system, lost, polls)

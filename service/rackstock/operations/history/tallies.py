@@ -1,4 +1,4 @@
-"""Bring racks' tallies in line with what was observed."""
+"""The recomputing of racks' tallies for the days whose raw data has changed (dirty days)."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
@@ -31,13 +31,16 @@ from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
 from rackstock.store.stream import filed, stocks
 from rackstock.store.systems import System
 
-# Racks whose histories begin and end within this of each other are read and tallied together.
+# Racks whose histories begin and end within this many days of each other are tallied together.
 _ALIKE_DAYS = 128
 
 
 @dataclass(frozen=True)
 class _Tallied:
-    """One rack's new tallies: `rows` replace its `cleared` days, and `columns` are its own."""
+    """One rack's new tallies and stock, ready to store.
+
+    `rows` replace the tallies of the days `cleared`, and `columns` update the rack's row.
+    """
 
     rack: Rack
     cleared: Days
@@ -47,7 +50,10 @@ class _Tallied:
 
 
 def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Failures:
-    """Tally the racks' dirty days. One rack's failure does not stop the others."""
+    """Recompute and store the racks' tallies for the days whose data has changed.
+
+    Returns the errors of the racks that failed, which do not stop the others.
+    """
     failures: Failures = {}
     while rack_pks:
         with backend.database.read() as connection:
@@ -67,20 +73,23 @@ def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Fa
 def _compute(
     connection: sa.Connection, system: System, dirty: Sequence[Rack]
 ) -> Iterator[_Tallied]:
+    """Yield the new tallies and stock of each rack that has changed days, without storing them."""
     rack_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
     indexes = tallies.day_indexes(connection, [rack.pk for rack in dirty])
     streams = filed.extents(connection, [rack.pk for rack in dirty])
     counted = stocks.load(connection, [rack.pk for rack in dirty])
-    for (days, afresh), group in _plan(connection, system, dirty, rack_labels, streams).items():
-        cleared = ALL_DAYS if afresh else tallies.whole_blocks(days)
+    for (days, replaces_all), group in _group_by_days(
+        connection, system, dirty, rack_labels, streams
+    ).items():
+        cleared = ALL_DAYS if replaces_all else tallies.whole_blocks(days)
         for batch in in_batches(group, days):
             pks = [rack.pk for rack in batch]
-            kept = {} if afresh else tallies.load(connection, pks, cleared)
+            kept = {} if replaces_all else tallies.load(connection, pks, cleared)
             histories = load_histories(connection, system, pks, days)
             for rack, history in zip(batch, histories, strict=True):
                 fresh = tally_rack(system, rack, history, days)
                 whole = kept[rack.pk].replace(*days, fresh) if rack.pk in kept else fresh
-                changed = ALL_DAYS if afresh else days
+                changed = ALL_DAYS if replaces_all else days
                 index = indexes[rack.pk].replace(changed, fresh.facts)
                 columns = RackColumns(
                     day_index=index.pack(),
@@ -97,7 +106,7 @@ def _compute(
 
 
 def tally_rack(system: System, rack: Rack, history: RackHistory, days: Days) -> Tallies:
-    """A rack's tallies for `days`, each day by the capacity that the rack then had."""
+    """Return a rack's counts and exposure for `days`, using the capacity it had on each day."""
     grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
     tallied = tally(history, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
     for last_day, capacity in reversed(rack.former_capacities or ()):
@@ -107,19 +116,19 @@ def tally_rack(system: System, rack: Rack, history: RackHistory, days: Days) -> 
     return tallied
 
 
-def _plan(
+def _group_by_days(
     connection: sa.Connection,
     system: System,
     dirty: Sequence[Rack],
     rack_labels: dict[int, list[StoredLabel]],
     streaming: Container[int],
 ) -> dict[tuple[Days, bool], list[Rack]]:
-    """Group racks by the days to tally, and by whether those replace all that they have."""
+    """Group racks by the range of days to tally, and by whether it replaces all old tallies."""
     plan = defaultdict(list)
     wide = []
     for rack in dirty:
         days = rack.dirty_first or ALL_DAYS[0], rack.dirty_last or ALL_DAYS[1]
-        # A rack's first trip decides which other days count as quiet ones.
+        # A day without trips counts as zero demand only after the rack's first trip.
         if day_of_first_trip(system, rack_labels[rack.pk]) != rack.first_trip_day:
             days = ALL_DAYS
         elif days != ALL_DAYS:
@@ -132,7 +141,7 @@ def _plan(
             wide.append((rack, days))
         else:
             plan[days, False].append(rack)
-    # A stray date on one rack must not make the others walk the years between.
+    # One rack's outlying date must not make the others load all the years in between.
     extents = _extents(connection, system, [rack.pk for rack, _ in wide])
     alike = defaultdict(list)
     for rack, days in wide:
@@ -150,32 +159,35 @@ def _plan(
 def _extents(
     connection: sa.Connection, system: System, rack_pks: Sequence[int]
 ) -> dict[int, Days]:
-    """For each rack, days that hold all that is known of it."""
+    """Return, by rack key, a range that contains every day for which it can have a tally."""
     observed = observed_days(connection, system, rack_pks) if rack_pks else {}
     spans = {pk: observed.get(pk, (system.next_day, system.next_day)) for pk in rack_pks}
     return {pk: (first - 1, last + REACH_DAYS) for pk, (first, last) in spans.items()}
 
 
 def _save(connection: sa.Connection, results: Sequence[_Tallied]) -> list[int]:
-    """Returns the racks that another job tallied meanwhile: those need a second look."""
+    """Store new tallies and stocks, except for racks that another job has tallied meanwhile.
+
+    Returns the keys of those racks, which must be checked again.
+    """
     current = {
         r.pk: r for r in racks.by_pk(connection, [each.rack.pk for each in results], lock=True)
     }
-    overtaken, saved, columns = [], [], {}
+    conflicting, saved, columns = [], [], {}
     for result in results:
         now = current.get(result.rack.pk)
         if now is None:
             continue
         if now.tally_version != result.rack.tally_version:
-            overtaken.append(now.pk)
+            conflicting.append(now.pk)
             continue
         saved.append(result)
         columns[now.pk] = result.columns | {"tally_version": now.tally_version + 1}
-        # If more data came meanwhile, the days stay dirty and its own job does them again.
+        # If more data arrived meanwhile, the days stay dirty for the job that it enqueued.
         if now.revision == result.rack.revision:
             columns[now.pk] |= {"dirty_first": None, "dirty_last": None}
     cleared = {result.rack.pk: result.cleared for result in saved}
     tallies.replace(connection, cleared, [row for result in saved for row in result.rows])
     stocks.save(connection, {result.rack.pk: result.stock for result in saved})
     racks.update(connection, columns)
-    return overtaken
+    return conflicting

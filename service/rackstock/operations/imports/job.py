@@ -67,7 +67,7 @@ def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
 
 
 def _tally(backend: Backend, system: System, progress: Callable[[float], None]) -> None:
-    """Tally a system's changed days, unless another import is waiting and would change them again."""
+    """Tally a system's changed days, unless another import is waiting that may change them."""
     with backend.database.read() as connection:
         is_last = len(imports.unfinished(connection, system)) == 1
         pks = sorted(racks.keys(connection, system).values()) if is_last else []
@@ -154,10 +154,10 @@ _KINDS: dict[
 def _keep_preview(
     backend: Backend, import_row: Import, path: Path, how: ReadOptions, *, refused: bool
 ) -> None:
-    """Store a file's first rows if the dashboard may correct its columns, which keeps the file too.
+    """Store a file's first rows, so that its columns can be corrected in the dashboard.
 
-    Trips may identify riders, so they are kept only if the file was `refused` or its columns are
-    uncertain.
+    This applies to imports with the option `mendable`, and causes the file to be kept. Trips may
+    identify riders, so they are kept only if the file was `refused` or its columns are uncertain.
     """
     if not import_row.options.get("mendable"):
         return
@@ -229,7 +229,7 @@ def _progress_recorder(backend: Backend, import_row: Import) -> Callable[[float]
 def _read_options(
     connection: sa.Connection, system: System, kind: Kind, options: Options
 ) -> ReadOptions:
-    """Return the options for parsing a file: the sender's, and the system's saved column mappings."""
+    """Return the options for parsing a file: the sender's, plus the system's saved mappings."""
     return ReadOptions.for_import(
         options,
         system.calendar.zone,

@@ -164,7 +164,7 @@ def _remove_import(change: Change, import_row: imports.Import) -> None:
 def list_previews(
     backend: Backend, system_id: str, import_ids: Collection[str]
 ) -> dict[str, Preview]:
-    """Return the first rows and detected columns of each import whose file is still kept, by id."""
+    """Return, by import id, the first rows and detected columns of files that are still kept."""
     with backend.database.read() as connection:
         stored = imports.previews(connection, systems.get(connection, system_id), import_ids)
     return {import_id: _PREVIEW.validate_python(each) for import_id, each in stored.items()}

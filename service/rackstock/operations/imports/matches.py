@@ -70,7 +70,7 @@ class LabelMatches:
                 yield found[pk], filed
 
     def register(self, change: Change) -> tuple[list[StoredLabel], Edits]:
-        """Store the labels and create the new racks. Return the labels' rows and the undo records."""
+        """Store the labels and the new racks. Return the labels' rows and the undo records."""
         present = racks.keys(change.connection, change.system)
         new = [row for row in self.new_racks if row["id"] not in present]
         write_racks(change, new)

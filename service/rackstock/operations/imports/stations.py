@@ -46,7 +46,7 @@ class StationImport:
         self.outcome.sample = [asdict(station) for station in listed.stations[:SAMPLE_ROWS]]
 
     def store(self, change: Change, import_pk: int) -> Stored:
-        """Apply the station list to the racks in their current state, and return the undo records."""
+        """Apply the station list to the racks as they are now, and return the undo records."""
         effects = effects_of_list(change.connection, change.system, self._listed, self._capacity)
         return Stored(None, apply_effects(change, effects))
 

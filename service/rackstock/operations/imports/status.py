@@ -109,8 +109,8 @@ def _without_outliers(system: System, log: StatusLog, outcome: Draft) -> StatusL
     count = int((is_outlier & ~log.rejected).sum())
     outcome.set_aside(rejected=count)
     outcome.warnings.append(
-        f"Stray readings, dated far from all the others, were left out: {count:,}, such as at "
-        f"{local_time(system, int(log.time[is_outlier][0]))}. If they are right, send them apart."
+        f"Readings dated far from all the others were left out: {count:,}, such as at "
+        f"{local_time(system, int(log.time[is_outlier][0]))}. If correct, send them separately."
     )
     columns = {each.name: getattr(log, each.name) for each in fields(log)}
     kept: dict[str, Any] = {

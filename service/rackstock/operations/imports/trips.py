@@ -28,7 +28,7 @@ from rackstock.store.systems import System
 
 
 class TripImport:
-    """A file of trips that is matched to racks and ready to store, with the `outcome` to report."""
+    """A trip file that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
         self, connection: sa.Connection, system: System, trips: Trips, options: Options
@@ -144,7 +144,7 @@ def _coverage_warnings(
     if strays := sorted(found.outliers & days.keys()):
         named = ", ".join(str(date.fromordinal(day)) for day in strays[:SAMPLE_ROWS])
         warnings.append(
-            f"Some days have only a few stray trips, and are taken as missing: {named}"
+            f"Some days have only a few isolated trips, and are taken as missing: {named}"
             f"{' and others' if strays[SAMPLE_ROWS:] else ''}. Check the dates of those rows."
         )
     span, last_day = file.span(calendar), max(days.keys() - found.outliers, default=0)

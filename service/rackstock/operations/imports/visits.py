@@ -18,7 +18,7 @@ from rackstock.store.systems import System
 
 
 class VisitImport:
-    """A log of visits that is matched to racks and ready to store, with the `outcome` to report."""
+    """A visit log that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
         self, connection: sa.Connection, system: System, visits: Visits, options: Options
@@ -67,7 +67,7 @@ class VisitImport:
         return np.concatenate([np.arange(*self._bounds[at : at + 2]) for at in positions])
 
     def _duplicates(self, connection: sa.Connection) -> Mask:
-        """Return a mask of the visits that an earlier file has already stored with equal values."""
+        """Return a mask of the visits that an earlier file has already stored."""
         known = np.zeros(len(self._entries), bool)
         for positions, filed in self._matches.stored_records(connection, self._span, "visits"):
             held = {visit for file in filed.visits for visit in file.tolist()}

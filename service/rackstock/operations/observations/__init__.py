@@ -1,5 +1,5 @@
-"""Days that operators post, and a day as the service holds it from every source.
+"""Observations, each of which is one rack's data for one service day.
 
-Start at `days.py`. `posted.py` turns a day's JSON into its stored form, and `showing.py` the
-other way, with what every other source holds of that day.
+Start at `days.py`, which posts, reads and deletes them. `parser.py` converts a posted day to its
+stored form, and `views.py` converts a day of a rack's history back to an observation.
 """

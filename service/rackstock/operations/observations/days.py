@@ -1,4 +1,4 @@
-"""Post, read and delete what a rack saw on a service day."""
+"""The posting, reading and deletion of a rack's data for a service day."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,34 +27,44 @@ from rackstock.store.systems import System
 
 @waitable
 def post_day(backend: Backend, system_id: str, rack_id: str, day: Observation) -> Steps[Receipt]:
-    """Store one service day of a rack, replacing any that was posted for that date."""
+    """Store one service day of a rack, replacing any posted for that date. Return a receipt."""
     return _post(backend, system_id, [(rack_id, day)], batch=False)
 
 
 @waitable
 def post_days(backend: Backend, system_id: str, days: Sequence[RackObservation]) -> Steps[Receipt]:
-    """Store many racks' days: all of them, or none. An error names the position of the bad one."""
+    """Store service days of many racks, and return a receipt. If one is invalid, none is stored.
+
+    The error then names the position of that day.
+    """
     return _post(backend, system_id, [(day.rack, day) for day in days], batch=True)
 
 
 def get_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Observation:
-    """A day as the service holds it, whether it was posted, imported, polled or streamed."""
+    """Return a rack's data for one day, whether it was posted, imported, polled or streamed.
+
+    Raises `NotFoundError` if there is none.
+    """
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
-        if held := _held(connection, system, racks.get(connection, system, rack_id), day):
+        if held := _load_day(connection, system, racks.get(connection, system, rack_id), day):
             return held
     raise _no_day(rack_id, day)
 
 
 @waitable
 def delete_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Steps[None]:
-    """Delete what was posted or streamed of a day. Files, the feed and stop reports are kept."""
+    """Delete a rack's posted and streamed data for one day.
+
+    Data from files, the feed and stop reports is kept. Raises `ConflictError` if the day has only
+    such data, and `NotFoundError` if it has none.
+    """
     with backend.change(system_id) as change:
         rack = racks.get(change.connection, change.system, rack_id)
         pk, ordinal = rack.pk, day.toordinal()
         was_streamed = delete_events(change, pk, change.system.calendar.span(ordinal))
         if not (observations.delete(change.connection, pk, ordinal) or was_streamed):
-            if _held(change.connection, change.system, rack, day):
+            if _load_day(change.connection, change.system, rack, day):
                 raise ConflictError(
                     f"{day} was not posted: it came from a file, a feed or a stop report. "
                     "Undo that import, correct that report, or post the day to replace it."
@@ -69,6 +79,10 @@ def delete_day(backend: Backend, system_id: str, rack_id: str, day: date) -> Ste
 def _post(
     backend: Backend, system_id: str, sent: Sequence[tuple[str, Observation]], *, batch: bool
 ) -> Steps[Receipt]:
+    """Validate and store days, each paired with its rack's id, and return the receipt.
+
+    With `batch`, an error names the position of the bad day.
+    """
     warnings: set[str] = set()
     with backend.change(system_id) as change:
         system = change.system
@@ -104,7 +118,7 @@ def _post(
 def _replaced_logs(
     connection: sa.Connection, days: Mapping[tuple[int, int], PostedDay], by_pk: Mapping[int, Rack]
 ) -> Iterator[RackOverlap]:
-    """Yield the days that are about to replace a posted day that has more readings."""
+    """Yield an overlap for each new day that will replace a posted day with more readings."""
     racks_by_day = defaultdict(list)
     for pk, day in days:
         racks_by_day[day].append(pk)
@@ -123,6 +137,7 @@ def _overlaps_with_other_sources(
     rack_days: Sequence[tuple[int, int]],
     by_pk: Mapping[int, Rack],
 ) -> list[RackOverlap]:
+    """Return the cases in which newly posted days overlap data from files, the feed or events."""
     pks = list(by_pk)
     has_others = {
         *labels.of_racks(connection, pks),
@@ -142,12 +157,13 @@ def _overlaps_with_other_sources(
 
 
 def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
+    """Store posted days, keyed by rack key and day, and mark them for tallying."""
     spans: dict[int, Days] = {}
     for pk, day in days:
         first, last = spans.get(pk, (day, day))
         spans[pk] = min(first, day), max(last, day)
     whole = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
-    # A day that is replaced may reach into its neighbours.
+    # A replaced day that was posted under another day start overlaps its neighbours.
     overlapping = observations.under_another_day_start(
         change.connection, change.system, list(spans), whole
     )
@@ -159,7 +175,10 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
         change.observed(max(observed))
 
 
-def _held(connection: sa.Connection, system: System, rack: Rack, day: date) -> Observation | None:
+def _load_day(
+    connection: sa.Connection, system: System, rack: Rack, day: date
+) -> Observation | None:
+    """Return a rack's data for one day from all sources, or None if there is none."""
     ordinal = day.toordinal()
     [history] = load_histories(connection, system, [rack.pk], (ordinal, ordinal), unfiled=True)
     return DayViews(history, bounds_of(system, rack)).show(ordinal)

@@ -1,4 +1,4 @@
-"""Read the times of a posted day."""
+"""The validation of a posted day, and its conversion to the stored form."""
 
 import math
 import re
@@ -39,12 +39,12 @@ _DIGIT_MILLIS = np.array([36_000, 3600, 0, 600, 60, 0, 10, 1, 0]) * SECOND
 _MILLISECOND = timedelta(milliseconds=1)
 _DATE_LENGTH = len("2026-06-01")
 
-# Simulated days may lie ahead, but a date further off than this is a slip of the finger.
-_MOST_DAYS_AHEAD = 3653
+# Simulated days may be in the future, but a date further ahead than this is taken for a typo.
+_MAX_DAYS_AHEAD = 3653
 
 
 class DayClock:
-    """Turns texts into instants within one service day."""
+    """Converts between times as text and instants (epoch milliseconds) in one service day."""
 
     def __init__(self, calendar: Calendar, day: int) -> None:
         self._calendar, self._day = calendar, day
@@ -54,11 +54,11 @@ class DayClock:
         self.warnings: list[str] = []
 
     def instants(self, texts: Sequence[str], field: str) -> Ints:
-        """The instant of each text. Raises `InvalidError` for one that is no time of this day.
+        """Parse each text to an instant. Raise `InvalidError` unless it is a time in this day.
 
         `field` names the list in that error, and has `{}` where the position goes.
         """
-        plain = self._plain_clocks(texts)
+        plain = self._parse_plain_times(texts)
         if plain is not None:
             return plain
         found: list[int] = []
@@ -82,12 +82,16 @@ class DayClock:
         return np.array(found, np.int64)
 
     def show(self, instant: int) -> str:
-        """An instant as local ISO text, with its offset."""
+        """Format an instant as ISO text in local time, with its UTC offset."""
         moment = from_millis(instant).astimezone(self._calendar.zone)
         return moment.isoformat(timespec="milliseconds" if instant % SECOND else "seconds")
 
-    def _plain_clocks(self, texts: Sequence[str]) -> Ints | None:
-        """All at once, if each is a good HH:MM:SS: a city's night has half a million of them."""
+    def _parse_plain_times(self, texts: Sequence[str]) -> Ints | None:
+        """Parse all the texts at once if each is HH:MM:SS. Otherwise return None.
+
+        This is the fast path: a large city posts half a million times a night. It also returns
+        None on a day when the clocks change.
+        """
         joined = ",".join(texts) + ","
         if (
             self._clocks_change
@@ -100,6 +104,7 @@ class DayClock:
         return np.asarray(self.span.start + since_start)
 
     def _instant(self, text: str, previous: int) -> int:
+        """Parse a time of day, or a date and time. `previous` is the list's previous instant."""
         if clock := _CLOCK.fullmatch(text):
             padded = f"0{text}" if text[1] == ":" else text
             moment = datetime.combine(self._wall_start, time.fromisoformat(padded))
@@ -118,6 +123,11 @@ class DayClock:
         return self._near_clock_change(moment, previous)
 
     def _near_clock_change(self, moment: datetime, previous: int) -> int:
+        """Return the instant of a local time on a day when the clocks change.
+
+        A time in a repeated hour means its second occurrence if the first would be before
+        `previous`. A skipped time is moved forward, with a warning.
+        """
         first, second = (
             to_millis(moment.replace(tzinfo=self._calendar.zone, fold=fold)) for fold in (0, 1)
         )
@@ -125,17 +135,16 @@ class DayClock:
             self.warnings.append(
                 f"The clocks skip {moment:%H:%M on %Y-%m-%d}; such times were moved forward."
             )
-        # Of a repeated hour, the second pass is meant once the list's times have gone backward.
         return second if first < previous <= second else first
 
 
 def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str]) -> PostedDay:
-    """Check a day that was sent, and give it its stored form.
+    """Validate a posted observation, and return it in its stored form.
 
-    Remarks for the receipt are added to `warnings`. Raises `InvalidError`, naming the field.
+    Warnings for the receipt are added to `warnings`. Raises `InvalidError`, naming the field.
     """
     day, today = sent.date.toordinal(), system.calendar.day_of(now())
-    if day > today + _MOST_DAYS_AHEAD:
+    if day > today + _MAX_DAYS_AHEAD:
         raise InvalidError(f"{sent.date} is years from now; check the year", field="date")
     if day > today and sent.observed:
         warnings.add("A posted day is in the future, and the default date has moved on with it.")
@@ -168,7 +177,11 @@ def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str])
 
 
 def _known_until(calendar: Calendar, posted: PostedDay) -> int | None:
-    """For the day under way: the time now, or None if it tells of later times, as if simulated."""
+    """Return the instant, about now, up to which a posted day that is still under way is known.
+
+    Returns None if the day has data well after now, as a simulated day does. It then counts as
+    complete.
+    """
     parts = (posted.events, posted.readings, posted.visits)
     times = [int(part["time"][-1]) for part in parts if part is not None and len(part)]
     if posted.bins is not None:
@@ -205,13 +218,14 @@ def _gaps(clock: DayClock, sent: Observation) -> tuple[Span, ...]:
 def _events(clock: DayClock, sent: Observation) -> Events:
     pickups = clock.instants(sent.pickups or (), "pickups[{}]")
     dropoffs = clock.instants(sent.dropoffs or (), "dropoffs[{}]")
-    _check_riders(len(pickups) + len(dropoffs), "pickups")
+    _check_rider_limit(len(pickups) + len(dropoffs), "pickups")
     events = make_events(np.concatenate([pickups, dropoffs]), DROPOFF)
     events["kind"][: len(pickups)] = PICKUP
     return by_time(events)
 
 
 def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None:
+    """Return a posted day's levels and start level as sorted readings, or None if it has none."""
     levels = sent.levels or []
     times = clock.instants([level.time for level in levels], "levels[{}].time").tolist()
     rows = [
@@ -241,6 +255,7 @@ def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None
 
 
 def _bins(system: System, rack: Rack, sent: Observation) -> Floats:
+    """Validate a posted day's totals, and return them as an array with a row for each time bin."""
     width = sent.bin_minutes or settings_of(system, rack).bin_minutes
     totals = [(b.pickups, b.dropoffs, b.empty_minutes, b.full_minutes) for b in sent.bins or ()]
     if len(totals) != MINUTES_PER_DAY // width:
@@ -250,7 +265,7 @@ def _bins(system: System, rack: Rack, sent: Observation) -> Floats:
             field="bins",
         )
     bins, day = np.array(totals, float), sent.date.toordinal()
-    _check_riders(int(bins[:, :2].sum()), "bins")
+    _check_rider_limit(int(bins[:, :2].sum()), "bins")
     minutes = np.maximum(system.calendar.grid(day, day, width).bin_hours()[0] * 60, width)
     # A rack that is out of service is both empty and full, so the two may add up to more.
     for position, column in np.argwhere(bins[:, 2:] > minutes[:, None] + 1e-6):
@@ -261,7 +276,7 @@ def _bins(system: System, rack: Rack, sent: Observation) -> Floats:
     return bins
 
 
-def _check_riders(riders: int, field: str) -> None:
+def _check_rider_limit(riders: int, field: str) -> None:
     if riders > MAX_EVENTS_PER_DAY:
         raise InvalidError(
             f"the day has {riders:,} riders, and the limit for one rack is {MAX_EVENTS_PER_DAY:,}",

@@ -1,4 +1,4 @@
-"""One day of a rack's history, in the form in which a day is posted."""
+"""The conversion of a day of a rack's history to an `Observation`, the form that is posted."""
 
 from datetime import date
 from typing import Any
@@ -37,18 +37,19 @@ Fields = dict[str, Any]
 
 
 class DayViews:
-    """Shows the days of one rack's history."""
+    """Converts the days of one rack's history to observations."""
 
     def __init__(self, history: RackHistory, rack: Bounds, *, for_export: bool = False) -> None:
-        """With `for_export`, a day also has what is needed for posting it to give the same tally.
+        """Prepare to convert the days of `history`, for a rack with the given bounds.
 
-        That is the time without riders or readings, staff moves, and how late readings may be.
+        With `for_export`, a day also has all that is needed to get the same tally by posting it:
+        its gaps, its staff moves and its poll interval.
         """
         self._history, self._rack, self._for_export = history, rack, for_export
         self._paths = [level_path(history, timeline) for timeline in history.timelines]
 
     def show(self, day: int, **extra: object) -> Observation | None:
-        """Return a day with any `extra` fields, or None if nothing is known of that day."""
+        """Return a day as an observation with any `extra` fields, or None if it has no data."""
         history = self._history
         clock = DayClock(history.calendar, day)
         span = history.posted_spans.get(day, clock.span)
@@ -79,9 +80,10 @@ class DayViews:
         return Observation.model_construct(**fields) if shown else None
 
     def _riders(self, clock: DayClock, span: Span, gaps: list[Span]) -> Fields:
+        """Return the fields `pickups` and `dropoffs` of a day, or {} if its riders are unknown."""
         riders = rows_within(self._history.riders, span)
-        # On a day that no file covers, a few trips that spill over midnight would look like a
-        # quiet day. An export lists them, because its gaps say that the day is not covered.
+        # On a day that no file covers, a few trips that run past midnight would look like low
+        # demand. An export lists them, because its gaps say that the day is not covered.
         is_listed = len(riders) > 0 if self._for_export else (riders["kind"] & STREAMED).any()
         if gaps == [span] and not is_listed:
             return {}
@@ -94,13 +96,17 @@ class DayViews:
         }
 
     def _spread_riders(self, span: Span, riders: Events) -> Events:
-        """Give the riders that are only known to the hour the times that the tallies gave them."""
+        """Return the riders, with times that were rounded to the hour replaced by estimates.
+
+        The estimates are the ones that the tallies use.
+        """
         is_posted = within(self._history.timelines[-1].spans, np.array([span.start]))[0]
         spread = rows_within(self._paths[-1 if is_posted else 0].events, span)
         exact = riders[riders["kind"] & ROUNDED == 0]
         return by_time(np.concatenate([exact, spread[spread["kind"] & ROUNDED > 0]]))
 
     def _levels(self, clock: DayClock, span: Span, gaps: list[Span]) -> Fields:
+        """Return the fields that hold a day's readings, or {} if it has none."""
         shown: Fields = {}
         parts = []
         for position, timeline in enumerate(self._history.timelines):
@@ -120,7 +126,11 @@ class DayViews:
         return shown
 
     def _readings(self, timeline: Readings, path: LevelPath, part: Span, day: Span) -> Readings:
-        """Return one timeline's readings for the `part` of a day in which it is used."""
+        """Return one source's readings for the `part` of a day in which that source is used.
+
+        They begin with any earlier reading that is still valid. An export also gets an unknown
+        reading wherever a reading expires before the next.
+        """
         readings = rows_within(timeline, part)
         if not len(readings) or readings["time"][0] > part.start:
             carried = path.reading_before(part.start, self._rack)
@@ -144,6 +154,7 @@ class DayViews:
 
 
 def _totals(posted: PostedDay) -> Fields:
+    """Return the observation fields of a day that was posted as totals for each time bin."""
     assert posted.bins is not None
     names = tuple(BinTotals.model_fields)
     shown: Fields = {
@@ -173,7 +184,7 @@ def _visit(clock: DayClock, visit: Entry) -> Visit:
 
 
 def _staff_moves(clock: DayClock, riders: Events) -> list[Visit]:
-    """Return a visit of one bike for each staff move and false start: neither is demand."""
+    """Return a one-bike visit for each staff move and false start, since neither is demand."""
     changes = changes_of(riders[riders["kind"] & (NOT_DEMAND | ROUNDED) == NOT_DEMAND])
     pairs = zip(changes.time.tolist(), changes.bikes.tolist(), strict=True)
     return [Visit(time=clock.show(time), move=move, bikes=None) for time, move in pairs]

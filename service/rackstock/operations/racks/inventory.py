@@ -238,7 +238,7 @@ def capacity_history(
 def _last_day_above(
     connection: sa.Connection, system: System, rack: racks.Rack, level: int
 ) -> int | None:
-    """Return the last day on which a rack held more than `level` bikes, or None if it never did."""
+    """Return the last day on which a rack held more than `level` bikes, or None if none."""
     if not (days := observed_days(connection, system, [rack.pk]).get(rack.pk)):
         return None
     [history] = load_histories(connection, system, [rack.pk], days)

@@ -76,7 +76,7 @@ def rack_states(
 
 
 def is_recent(system: System, stock: Stock, day: int) -> bool:
-    """Return whether a rack's bikes were counted yesterday or later, so that a crew can rely on it.
+    """Return whether a rack's bikes were counted yesterday or later, so crews can rely on it.
 
     For a `day` in the past, as when old data is replayed, the count may be from the day before
     `day`.
