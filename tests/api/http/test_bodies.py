@@ -1,4 +1,4 @@
-"""A wrong body is refused sooner than a right one is stored, however large it is."""
+"""An invalid body is refused faster than a valid one is stored, however large it is."""
 
 import json
 import threading
@@ -60,7 +60,7 @@ def test_a_wrong_array_is_given_up_without_being_held_in_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
 
-    # Its text, and the brackets' depths. Its values would take six times its size.
+    # This allows for the text and the brackets' depths. Parsed values would take six times more.
     assert peak < 4 * len(body)
 
 

@@ -76,7 +76,7 @@ def test_late_repeated_and_corrected_days_give_the_result_of_the_clean_data(http
     messy.recommendation(rack.id)
     messy.configure(bin_minutes=60, day_start="00:00")
     messy.put_rack(rack.id, rack.capacity, name=rack.name)
-    # All is tallied afresh up to here. From here on only the days that change are.
+    # So far every day was tallied from scratch. From here on, only changed days are tallied.
     messy.recommendation(rack.id)
     for day in days + days[:5]:
         ok(messy.call("POST", f"/racks/{rack.id}/observations", day))

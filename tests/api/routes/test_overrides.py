@@ -11,7 +11,7 @@ DAY = {"first_date": june(4), "last_date": june(4)}
 
 @pytest.fixture
 def city(http):
-    """Two racks of 20 docks, from each of which 8 riders left on three mornings."""
+    """Return a system of two 20-dock racks, each with 8 pickups on each of three mornings."""
     city = Operator(http, {"a": 20, "b": 20}, policy="exact", dropoff_cost=0)
     days = [
         {"rack": rack, "date": june(day), "start_level": 15, "pickups": MORNING}

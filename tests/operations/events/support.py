@@ -21,18 +21,18 @@ def times(city, rack, day, side="pickups"):
 
 
 def exposure(city, rack="a"):
-    """Hours in which pickups would have been seen, by the hour of the day."""
+    """Return the exposure of pickups, in hours, by the hour of the day."""
     return [round(each["pickup_exposure_hours"], 2) for each in city.bins(rack)]
 
 
 def trips(day, hours=range(6, 22), each=2):
-    """Rows from a to b, with seconds that nothing has rounded."""
+    """Return trip rows from rack a to rack b, with times that are not rounded."""
     starts = (f"{hour:02}:{7 + 11 * n:02}" for hour in hours for n in range(each))
     return [(f"{june(day)} {at}:13", "a", f"{june(day)} {at}:59", "b") for at in starts]
 
 
 def streamed(rows):
-    """The events of trip rows."""
+    """Return the pickup and dropoff events of trip rows."""
     return [
         {"rack": rack, "time": time, "event": kind}
         for start, origin, end, destination in rows
@@ -41,7 +41,7 @@ def streamed(rows):
 
 
 def restored(city):
-    """A new system, made from this one's export."""
+    """Return a new system that is restored from this one's export."""
     lines = [json.loads(line) for line in city.call("GET", "/export").iter_lines()]
     copy = Operator(city.http, **lines[0]["system"] | {"id": None})
     for rack in (line["rack"] for line in lines if "rack" in line):

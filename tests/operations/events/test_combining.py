@@ -1,4 +1,4 @@
-"""Events beside files, posted days and the feed."""
+"""How streamed events combine with files, posted days and the feed."""
 
 from datetime import timedelta
 
@@ -23,7 +23,7 @@ pytestmark = on_sqlite
 
 
 def polls(day, bikes=lambda hour: 5):
-    """Every ten minutes."""
+    """Return readings at intervals of ten minutes."""
     rows = (
         ("a", f"{june(day)} {n // 6:02}:{n % 6}0", bikes(n / 6), 20 - bikes(n / 6))
         for n in range(144)

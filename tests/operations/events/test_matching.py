@@ -21,7 +21,7 @@ pytestmark = on_sqlite
 
 
 def pickups(day=1, count=40, seed=0):
-    """Sorted, irregular times from 06:00 to 22:00."""
+    """Return sorted, irregular times from 06:00 to 22:00."""
     seconds = random.Random(seed).sample(range(6 * 3600, 22 * 3600), count)
     return [datetime.fromisoformat(june(day)) + timedelta(seconds=at) for at in sorted(seconds)]
 

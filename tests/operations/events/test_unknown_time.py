@@ -1,4 +1,4 @@
-"""Time that is not on record is unknown, and not quiet."""
+"""Time that no source covers counts as unknown, and not as zero demand."""
 
 from datetime import timedelta
 

@@ -21,7 +21,7 @@ def feed():
 
 @pytest.fixture
 def city(http, feed):
-    """Its day began twelve hours ago, so that none ends during a test."""
+    """Return a system whose day began twelve hours ago, so that no day ends during a test."""
     city = Operator(http, day_start=f"{datetime.now(UTC) + timedelta(hours=12):%H}:00")
     yield city
     city.call("DELETE")

@@ -63,7 +63,7 @@ class Clock:
 
 @dataclass
 class Message:
-    """What the service was told, by one source, of one rack and day."""
+    """The data that one source sent for one rack and day."""
 
     source: str
     rack: str
@@ -110,7 +110,7 @@ class Run:
         return [at for at in self.world.checks if at // DAY == day and at <= self.check]
 
     def most_riders(self, rack, day):
-        """All of a day's riders, or all but one."""
+        """Return all of a day's riders, or all but one."""
         riders = self.happened(rack, day, "pickup", "dropoff")
         alone = [rider for rider in riders[1:-1] if self.world.is_alone(rider)]
         if alone and len(riders) >= 10 and self.random.random() < 0.3:
@@ -298,7 +298,7 @@ class Run:
         self.held += [Message("feed", rack, self.today, counts={self.check}) for rack in levels]
 
     def report_the_visits(self):
-        """A driver reports each visit that has just been made, a few minutes afterwards."""
+        """Report each visit that has just been made as a stop, a few minutes afterwards."""
         for rack in self.world.racks:
             for visit in self.world.between(rack, self.check - VISIT_BEFORE_CHECK - 1, self.check):
                 if visit not in self.known("report"):
@@ -306,7 +306,7 @@ class Run:
                     self.held.append(Message("report", rack, self.today, {visit}))
 
     def report(self, visit):
-        """An override and a given level of 0 force a stop at the rack."""
+        """Report a visit as a stop, which an override and a given level of 0 force into a shift."""
         bound = {"racks": [visit.rack], "first_date": "today", "min_level": 5}
         override = ok(self.city.call("POST", "/overrides", bound))
         terms = {
@@ -351,7 +351,7 @@ class Run:
             self.city = original
 
     def answers(self):
-        """Each rack's expected loss from each level, for the default date and for tomorrow."""
+        """Return each rack's expected loss by level, for the default date and for tomorrow."""
         return {
             (rack, answer["date"], level): loss
             for rack in self.world.racks
@@ -400,7 +400,7 @@ class Run:
         self.compared["visits"] += len(moves)
 
     def compare_count(self, rack, held, known):
-        """The count is the true level, wherever the messages determine it."""
+        """Check that the count is the true level, wherever the messages determine it."""
         counts = sorted({at for message in held for at in message.counts})
         bikes = self.city.get(f"/racks/{rack}")["bikes"]
         if not counts:
@@ -420,7 +420,7 @@ class Run:
             self.compared["counts"] += 1
 
     def compare_time_empty(self, rack, held, known):
-        """The time empty is the true one, if every logged day has all its riders and visits."""
+        """Check the time empty against the truth, if no logged day lacks a rider or a visit."""
         logged = {each.day for each in held if each.counts and each.day < self.today}
         days = range(min(logged, default=0), max(logged, default=-1) + 1)
         for day in days:

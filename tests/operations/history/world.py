@@ -27,7 +27,7 @@ class Change:
     time: int
     kind: str
     bikes: int
-    """Added to the rack."""
+    """The number of bikes added to the rack."""
 
     @property
     def day(self):
@@ -36,7 +36,7 @@ class Change:
 
 class World:
     def __init__(self, random, riders_a_day, days):
-        """`riders_a_day` gives each rack's attempts."""
+        """Simulate the city. `riders_a_day` gives each rack's daily number of attempts."""
         self.racks, self.days = list(riders_a_day), days
         self.checks = [day * DAY + hour * HOUR for day in range(days) for hour in CHECK_HOURS]
         self._numbers = count(1)
@@ -83,7 +83,7 @@ class World:
         return DOCKS // 3 + sum(change.bikes for change in self.between(rack, -1, time))
 
     def is_alone(self, rider):
-        """Whether no other rider is near enough to be mistaken for this one."""
+        """Return whether no other rider is near enough to be mistaken for this one."""
         return self.between(rider.rack, rider.time - 25 * 60, rider.time + 25 * 60) == [rider]
 
     def empty_spells(self, rack, day):

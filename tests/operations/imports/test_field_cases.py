@@ -13,7 +13,7 @@ def loaded(http, kind, name, timezone="UTC"):
 
 
 def hours(city, rack):
-    """Empty, full and closed."""
+    """Return the time that a rack spent empty, full and closed."""
     quality = city.quality(rack)
     return tuple(quality[f"{state}_hours"] for state in ("empty", "full", "closed"))
 

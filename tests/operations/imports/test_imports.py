@@ -26,7 +26,7 @@ def city(http):
 
 
 def month_of_files():
-    """Trips and a change-only log of two racks that are often empty."""
+    """Return trips and a change-only log for two racks that are often empty."""
     chance, level = random.Random(0), {"A": 2, "B": 2}
     trips, log = [], ["u1,2026-06-01 00:00:00,2,8", "u2,2026-06-01 00:00:00,2,8"]
     for step in range(1, 45 * 24):

@@ -20,7 +20,7 @@ def city(http):
 
 
 def trips(*rows, header=TRIPS):
-    """Rows whose `@` stands for the date."""
+    """Return the rows with each `@` replaced by the date."""
     return table(header, *(row.replace("@", f"{DAY} ") for row in rows))
 
 

@@ -1,4 +1,4 @@
-"""A system remembers what it was told of a layout."""
+"""A system reuses the column mapping of an earlier file with the same layout."""
 
 import json
 from datetime import UTC, datetime, timedelta
