@@ -28,7 +28,7 @@ class Shell:
         return Printed(*self._capsys.readouterr())
 
     def fail(self, line):
-        """Run a command that must fail, and return its one-line error. Output goes in `printed`."""
+        """Run a command that must fail, and return its one-line error. See also `printed`."""
         cause = self._exit_of(line)
         self.printed = Printed(*self._capsys.readouterr())
         assert isinstance(cause, str), self.printed

@@ -216,6 +216,7 @@ def _unrounded(value: object) -> object:
 
 
 def _table_row(result: "Import") -> dict[str, object]:
+    """Return an import's row of the table of imports, by column heading."""
     return {
         "id": result.id,
         "sent": f"{result.created_at.astimezone():%Y-%m-%d %H:%M}",

@@ -93,6 +93,7 @@ def delete_override(
 
 
 def _table_row(override: "Override") -> dict[str, object]:
+    """Return an override's row of the table, by column heading, with its effects in words."""
     effects = {
         "closed": override.closed,
         f"at least {override.min_level}": override.min_level is not None,

@@ -117,6 +117,7 @@ def _print(levels: "Recommendations", today: date, output_format: OutputFormat) 
 
 
 def _table_row(item: "RecommendationSummary") -> dict[str, object]:
+    """Return one rack's row of the table of levels, by column heading."""
     return {
         "rack": item.rack,
         "name": item.name,

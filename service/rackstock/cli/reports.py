@@ -90,6 +90,7 @@ def _print_plan(fleet_plan: "Plan", moves: bool) -> None:
 
 
 def _quality_row(rack: "Quality") -> dict[str, object]:
+    """Return one rack's row of the data quality table, by column heading."""
     return {
         "rack": rack.rack,
         "up_to": rack.last_date,

@@ -163,7 +163,7 @@ class _Watchdog:
     """
 
     def __init__(self, backend: Backend, own_id: str, active_jobs: Container[str]) -> None:
-        """`active_jobs` is a live view of the ids of the jobs that this process is running."""
+        """Set up the checks. `active_jobs` is a live view of the ids of this process's jobs."""
         self._backend, self._own_id, self._active_jobs = backend, own_id, active_jobs
         self._own_heartbeat: int | None = None
         self._unchanged_heartbeats: _PersistenceCheck[tuple[str, int]] = _PersistenceCheck()

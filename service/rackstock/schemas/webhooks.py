@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from rackstock.schemas.common import Input, Url, example
 
-Event = Literal["recommendations.ready", "import.ended", "feed.stale", "shift.ready"]
+WebhookEvent = Literal["recommendations.ready", "import.ended", "feed.stale", "shift.ready"]
 DeliveryState = Literal["pending", "delivered", "failed"]
 
 
@@ -15,13 +15,13 @@ class WebhookCreate(Input):
     model_config = example({"url": "https://ops.example/hooks", "events": ["import.ended"]})
 
     url: Url
-    events: list[Event] = Field(list(get_args(Event)), min_length=1, max_length=10)
+    events: list[WebhookEvent] = Field(list(get_args(WebhookEvent)), min_length=1, max_length=10)
 
 
 class Webhook(BaseModel):
     id: str
     url: str = Field(description="The URL without its user, password and query.")
-    events: list[Event]
+    events: list[WebhookEvent]
     active: bool = Field(
         True, description="False once the receiver has responded with status 410."
     )
@@ -34,7 +34,7 @@ class NewWebhook(Webhook):
 
 class Delivery(BaseModel):
     id: str = Field(description="Sent as `webhook-id`; the same on each attempt.")
-    event: Event
+    event: WebhookEvent
     state: DeliveryState
     attempts: int
     status: int | None = Field(description="The HTTP status of the receiver's last response.")

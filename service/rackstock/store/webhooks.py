@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.model.calendar import from_millis
-from rackstock.schemas.webhooks import DeliveryState, Event
+from rackstock.schemas.webhooks import DeliveryState, WebhookEvent
 from rackstock.store.systems import System
 from rackstock.store.tables import deliveries, systems, webhooks
 
@@ -27,7 +27,7 @@ class Webhook:
     id: str
     url: str = field(repr=False)
     secret: str = field(repr=False)
-    events: list[Event]
+    events: list[WebhookEvent]
     created_at: int
     gone_at: int | None
 
@@ -39,7 +39,7 @@ class Delivery:
     pk: int
     webhook_pk: int
     id: str
-    event: Event
+    event: WebhookEvent
     body: str
     state: DeliveryState
     attempts: int
@@ -64,7 +64,7 @@ _DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(Delivery)))
 
 
 def create(
-    connection: sa.Connection, system: System, url: str, events: Sequence[Event]
+    connection: sa.Connection, system: System, url: str, events: Sequence[WebhookEvent]
 ) -> Webhook:
     """Store and return a webhook for these events, with a new secret for signing its messages."""
     insert = webhooks.insert().values(
@@ -107,7 +107,9 @@ def mark_gone(connection: sa.Connection, webhook: Webhook) -> None:
     connection.execute(deliveries.update().where(unsent).values(ended._asdict()))
 
 
-def emit(connection: sa.Connection, system: System, event: Event, details: dict[str, Any]) -> None:
+def emit(
+    connection: sa.Connection, system: System, event: WebhookEvent, details: dict[str, Any]
+) -> None:
     """Add a pending delivery of an event for each active webhook that subscribes to it."""
     stamp = from_millis(now()).isoformat()
     body = json.dumps(

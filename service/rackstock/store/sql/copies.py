@@ -84,6 +84,7 @@ def copy_tables(source: sa.Connection, target: sa.Connection) -> int:
 
 
 def _copy_rows(source: sa.Connection, target: sa.Connection, table: sa.Table) -> int:
+    """Copy one table's rows in batches, and return how many there were."""
     copied = 0
     # One chunk of an upload is megabytes long.
     at_once = 1 if table is upload_chunks else _ROWS_AT_ONCE
