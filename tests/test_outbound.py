@@ -113,9 +113,9 @@ def test_an_unchanged_answer_is_not_fetched_again(feed):
         unchanged = reply.headers["If-None-Match"] == '"1"'
         reply.answer(*((304,) if unchanged else (200, b"body")), ETag='"1"')
 
-    feed.answers["/gbfs.json"], copy = answer, outbound.Copy()
+    feed.answers["/gbfs.json"], copy = answer, outbound.CachedResponse()
 
-    answers = [request("GET", feed.url, LOOPBACK, headers={}, copy=copy) for _ in range(2)]
+    answers = [request("GET", feed.url, LOOPBACK, headers={}, cached=copy) for _ in range(2)]
 
     assert answers == [(200, b"body"), (304, b"body")]
 

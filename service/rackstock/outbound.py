@@ -41,7 +41,7 @@ class OutboundError(Exception):
 
 
 @dataclass
-class Copy:
+class CachedResponse:
     """The cached body and ETag of a URL's last response, for conditional requests."""
 
     etag: str = ""
@@ -62,7 +62,7 @@ def is_allowed(address: Address, allowed: Networks) -> bool:
     return address.is_global and not (address.is_multicast or address.is_reserved)
 
 
-def shown(url: str | httpx.URL) -> str:
+def redact(url: str | httpx.URL) -> str:
     """Return a URL without its user, password, query and fragment, so that it is safe to show."""
     return str(httpx.URL(url).copy_with(userinfo=b"", query=None, fragment=None))
 
@@ -102,25 +102,26 @@ def request(
     *,
     headers: Mapping[str, str],
     content: bytes | None = None,
-    copy: Copy | None = None,
+    cached: CachedResponse | None = None,
     timeout_seconds: float = TIMEOUT_SECONDS,
 ) -> tuple[int, bytes]:
     """Send a request, and return the response's status code and, for a GET, its body.
 
     Raises `OutboundError` if the request fails. Only a GET follows redirects, and `headers` are
     sent to a redirect's target only if `may_share` allows it. If the server answers 304 Not
-    Modified, the body in `copy` is returned. Otherwise `copy` is updated from the response.
+    Modified, the body in `cached` is returned. Otherwise `cached` is updated from the response.
     """
     url = check_url(address, allowed)
     # httpx's timeout applies to each read, so a response that trickles in for ever can only be
     # stopped by cancelling the task.
     exchange = asyncio.wait_for(
-        _follow_redirects(method, url, allowed, headers, content, copy or Copy()), timeout_seconds
+        _follow_redirects(method, url, allowed, headers, content, cached or CachedResponse()),
+        timeout_seconds,
     )
     try:
         return asyncio.run(exchange)
     except TimeoutError:
-        raise OutboundError(f"{shown(url)} took more than {timeout_seconds:g} seconds") from None
+        raise OutboundError(f"{redact(url)} took more than {timeout_seconds:g} seconds") from None
 
 
 async def _follow_redirects(
@@ -129,30 +130,30 @@ async def _follow_redirects(
     allowed: Networks,
     headers: Mapping[str, str],
     content: bytes | None,
-    copy: Copy,
+    cached: CachedResponse,
 ) -> tuple[int, bytes]:
     """Carry out `request` without its time limit, checking the target of each redirect."""
     url = first
     for _ in range(_MAX_REDIRECTS + 1):
-        sent = {"If-None-Match": copy.etag} if copy.etag else {}
+        sent = {"If-None-Match": cached.etag} if cached.etag else {}
         if may_share(first, url):
             sent |= headers
             url = url.copy_with(userinfo=url.userinfo or first.userinfo)
         response, body = await _send(method, url, allowed, sent, content)
-        if copy.etag and response.status_code == HTTPStatus.NOT_MODIFIED:
-            return response.status_code, copy.body
+        if cached.etag and response.status_code == HTTPStatus.NOT_MODIFIED:
+            return response.status_code, cached.body
         if response.is_success:
             etag = response.headers.get("etag", "")
-            copy.etag, copy.body = (etag, body) if etag and etag.isascii() else ("", b"")
+            cached.etag, cached.body = (etag, body) if etag and etag.isascii() else ("", b"")
             return response.status_code, body
         if method != "GET" or not response.has_redirect_location:
             raise OutboundError(
-                f"{shown(url)} answered {response.status_code}",
+                f"{redact(url)} answered {response.status_code}",
                 status=response.status_code,
                 retry_after=seconds_to_wait(response.headers.get("retry-after", "")),
             )
         url = check_url(str(url.join(response.headers["location"])), allowed)
-    raise OutboundError(f"{shown(first)} redirects more than {_MAX_REDIRECTS} times")
+    raise OutboundError(f"{redact(first)} redirects more than {_MAX_REDIRECTS} times")
 
 
 async def _send(
@@ -169,7 +170,7 @@ async def _send(
     failure, proxy = "", _proxy_for(url)
     addresses = await _resolve(url, allowed)
     if not (addresses or proxy):
-        raise OutboundError(f"the host of {shown(url)} was not found")
+        raise OutboundError(f"the host of {redact(url)} was not found")
     # Connect to the address that was checked, since a second DNS look-up could return another. A
     # proxy must be given the host name, and is then responsible for protecting its own network.
     for target in [url] if proxy else [url.copy_with(host=str(each)) for each in addresses]:
@@ -196,7 +197,7 @@ async def _send(
             failure = type(error).__name__
             break
     via = " through the proxy" if proxy else ""
-    raise OutboundError(f"{shown(url)} could not be reached{via} ({failure})")
+    raise OutboundError(f"{redact(url)} could not be reached{via} ({failure})")
 
 
 def _proxy_for(url: httpx.URL) -> str | None:
@@ -219,12 +220,12 @@ async def _read_body(response: httpx.Response, url: httpx.URL) -> bytes:
     # With one layer of gzip, each chunk expands to a bounded size. Stacked or other encodings have
     # no such bound.
     if response.headers.get("content-encoding", "").lower() not in ("", "identity", "gzip"):
-        raise OutboundError(f"{shown(url)} answered in an encoding that was not asked for")
+        raise OutboundError(f"{redact(url)} answered in an encoding that was not asked for")
     body = bytearray()
     async for chunk in response.aiter_bytes():
         body += chunk
         if len(body) > MAX_JSON_BYTES:
-            raise OutboundError(f"{shown(url)} sent more than {MAX_JSON_BYTES // 2**20} MiB")
+            raise OutboundError(f"{redact(url)} sent more than {MAX_JSON_BYTES // 2**20} MiB")
     return bytes(body)
 
 
@@ -260,7 +261,7 @@ def _literal_address(host: str) -> Address | None:
 def _require_allowed(url: httpx.URL, address: Address, allowed: Networks) -> None:
     if not is_allowed(address, allowed):
         raise OutboundError(
-            f"{shown(url)} is at {address}, which is not a public address; an administrator can "
+            f"{redact(url)} is at {address}, which is not a public address; an administrator can "
             "allow its network in RACKSTOCK_ALLOWED_NETWORKS"
         )
 

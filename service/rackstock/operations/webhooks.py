@@ -72,7 +72,7 @@ def list_deliveries(
 def _describe(webhook: webhooks.Webhook) -> Webhook:
     return Webhook(
         id=webhook.id,
-        url=outbound.shown(webhook.url),
+        url=outbound.redact(webhook.url),
         events=webhook.events,
         active=webhook.gone_at is None,
         created_at=from_millis(webhook.created_at),

@@ -12,7 +12,7 @@ from rackstock.ingest import gbfs
 from rackstock.ingest.records import FileReport, Poll, Stations, UnreadableError
 from rackstock.ingest.vehicles import read_other_vehicles
 from rackstock.model.units import MINUTE
-from rackstock.outbound import Copy, Networks, OutboundError
+from rackstock.outbound import CachedResponse, Networks, OutboundError
 from rackstock.store.feeds import Feed
 from rackstock.store.systems import System
 
@@ -94,11 +94,11 @@ def _download(feed: Feed, name: str, address: str, allowed: Networks) -> bytes:
         ]
         query = b"&".join(filter(None, [url.query, *lacking]))
         url = url.copy_with(userinfo=url.userinfo or home.userinfo, query=query or None)
-    copy = _cached_files(feed.system_pk, feed.url, *feed.headers.items())[name]
-    return outbound.request("GET", str(url), allowed, headers=headers, copy=copy)[1]
+    cached = _cached_files(feed.system_pk, feed.url, *feed.headers.items())[name]
+    return outbound.request("GET", str(url), allowed, headers=headers, cached=cached)[1]
 
 
 @lru_cache(maxsize=32)
-def _cached_files(*_feed: object) -> dict[str, Copy]:
+def _cached_files(*_feed: object) -> dict[str, CachedResponse]:
     """Return this process's cache of a feed's files by name. The arguments identify the feed."""
-    return defaultdict(Copy)
+    return defaultdict(CachedResponse)

@@ -62,7 +62,7 @@ def _get(connection: sa.Connection, system_id: str) -> feeds.Feed:
 
 def _describe(feed: feeds.Feed) -> Feed:
     return Feed(
-        url=outbound.shown(feed.url),
+        url=outbound.redact(feed.url),
         header_names=sorted(feed.headers),
         poll_seconds=feed.poll_seconds,
         state=feed.state,

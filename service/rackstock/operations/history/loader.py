@@ -91,9 +91,9 @@ def load_sources(
     margin = REACH_DAYS if all_labels or streams or live else 1
     around = first - margin, days[1] + margin
     posted = observations.load(connection, rack_pks, around)
-    filed = records.load(connection, rack_of_label, span)
+    recorded = records.load(connection, rack_of_label, span)
     for label_pk, log in feeds.logs_by_label(polls, rack_of_label).items():
-        filed[rack_of_label[label_pk]].logs.append(log)
+        recorded[rack_of_label[label_pk]].logs.append(log)
     streamed = filed_entries.load(connection, list(streams), span)
     by_files = by_stream = Coverage()
     if all_labels or streams:
@@ -103,7 +103,7 @@ def load_sources(
     for pk in rack_pks:
         sources, sent = [], posted[pk]
         if rack_labels[pk]:
-            own, first_trip = filed[pk], day_of_first_trip(system, rack_labels[pk])
+            own, first_trip = recorded[pk], day_of_first_trip(system, rack_labels[pk])
             sources.append(
                 from_files(calendar, own.files, own.logs, own.visits, by_files, first_trip)
             )

@@ -59,15 +59,15 @@ class LabelMatches:
         return found
 
     def stored_records(
-        self, connection: sa.Connection, span: Span, kind: records.Kind
+        self, connection: sa.Connection, span: Span, kind: records.RecordKind
     ) -> Iterator[tuple[list[int], records.RackRecords]]:
         """Yield the label positions and stored records of each rack that has records in `span`."""
         found = self.positions_by_rack()
         for some in batched(list(found), _RACKS_AT_ONCE):
             own = labels.of_racks(connection, some)
             rack_of_label = {label.pk: pk for pk in own for label in own[pk]}
-            for pk, filed in records.load(connection, rack_of_label, span, only=kind).items():
-                yield found[pk], filed
+            for pk, recorded in records.load(connection, rack_of_label, span, only=kind).items():
+                yield found[pk], recorded
 
     def register(self, change: Change) -> tuple[list[StoredLabel], Edits]:
         """Store the labels and the new racks. Return the labels' rows and the undo records."""

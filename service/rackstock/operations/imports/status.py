@@ -87,8 +87,10 @@ class StatusImport:
     def _count_duplicates(self, connection: sa.Connection) -> int:
         """Return how many readings are at an instant for which their rack already has one."""
         known = 0
-        for positions, filed in self._matches.stored_records(connection, self._span, "readings"):
-            times = np.concatenate([log.readings["time"] for log in filed.logs])
+        for positions, recorded in self._matches.stored_records(
+            connection, self._span, "readings"
+        ):
+            times = np.concatenate([log.readings["time"] for log in recorded.logs])
             for at in positions:
                 rows = slice(self._bounds[at], self._bounds[at + 1])
                 new = self._log.time[rows][~self._log.rejected[rows]]

@@ -102,9 +102,9 @@ class TripImport:
         """Return how many of the trips are already stored from an earlier file."""
         near = Span(self._span.start - SAME_TRIP_WITHIN, self._span.end + SAME_TRIP_WITHIN)
         known = np.zeros(len(self._trips.start_time), bool)
-        for positions, filed in self._matches.stored_records(connection, near, "events"):
+        for positions, recorded in self._matches.stored_records(connection, near, "events"):
             events, rows = self._events.at(positions)
-            known[rows[already_held(system.calendar, events, filed.files)]] = True
+            known[rows[already_held(system.calendar, events, recorded.files)]] = True
         return int(known.sum())
 
     def _conflicts_with_stream(self, connection: sa.Connection, system: System) -> list[str]:

@@ -69,8 +69,8 @@ class VisitImport:
     def _duplicates(self, connection: sa.Connection) -> Mask:
         """Return a mask of the visits that an earlier file has already stored."""
         known = np.zeros(len(self._entries), bool)
-        for positions, filed in self._matches.stored_records(connection, self._span, "visits"):
-            held = {visit for file in filed.visits for visit in file.tolist()}
+        for positions, recorded in self._matches.stored_records(connection, self._span, "visits"):
+            held = {visit for file in recorded.visits for visit in file.tolist()}
             own = self._indices_of(positions)
             known[own] = [visit in held for visit in self._entries[own].tolist()]
         return known

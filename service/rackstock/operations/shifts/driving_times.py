@@ -167,7 +167,7 @@ def ask_table(server_url: str, sources: Sequence[Point], destinations: Sequence[
     try:
         _, body = outbound.request("GET", url, _ANYWHERE, headers={})
     except outbound.OutboundError as error:
-        raise OsrmError(str(error).replace(outbound.shown(url), "it")) from None
+        raise OsrmError(str(error).replace(outbound.redact(url), "it")) from None
     try:
         table = _Table.model_validate_json(body)
         seconds = np.array(table.durations, np.float64)

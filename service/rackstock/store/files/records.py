@@ -20,7 +20,7 @@ from rackstock.store.tables import labels, records, trip_minutes
 RUN = 32 * DAY
 assert RUN <= packing.LONGEST_RUN
 
-Kind = Literal["events", "readings", "visits"]
+RecordKind = Literal["events", "readings", "visits"]
 _UNPACK = {
     "events": packing.unpack_events,
     "readings": packing.unpack_readings,
@@ -32,7 +32,7 @@ class RecordRow(NamedTuple):
     """A row of `tables.records`, packed to be stored: a run of events, readings or visits."""
 
     label_pk: int
-    kind: Kind
+    kind: RecordKind
     first: int
     last: int
     content: bytes
@@ -91,7 +91,7 @@ def load(
     rack_of_label: dict[int, int],
     span: Span,
     *,
-    only: Kind | None = None,
+    only: RecordKind | None = None,
 ) -> dict[int, RackRecords]:
     """Return the events, readings and visits from files and feeds within a span, by rack key.
 
