@@ -306,7 +306,7 @@ class Run:
                     self.held.append(Message("report", rack, self.today, {visit}))
 
     def report(self, visit):
-        """Report a visit as a stop, which an override and a given level of 0 force into a shift."""
+        """Report a visit as a stop, which an override and a level of 0 force into a shift."""
         bound = {"racks": [visit.rack], "first_date": "today", "min_level": 5}
         override = ok(self.city.call("POST", "/overrides", bound))
         terms = {

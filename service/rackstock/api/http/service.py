@@ -24,11 +24,10 @@ from rackstock.operations.waits import Condition, Steps, Waitable, WaitResult
 from rackstock.schemas.solve import SolveRequest, SolveResult
 from rackstock.store.keys import Key
 
-_SOLVER_THREADS = 2
-
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_SOLVER_THREADS = 2
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.02, 0.1
 
 
@@ -52,10 +51,8 @@ class Service:
 
         Raises `BusyError` if too many calls are already waiting for those threads.
         """
-        if (
-            self._solver_threads.statistics().tasks_waiting
-            >= self.backend.settings.max_queued_jobs
-        ):
+        waiting = self._solver_threads.statistics().tasks_waiting
+        if waiting >= self.backend.settings.max_queued_jobs:
             raise BusyError("Too many solves are waiting. Try again shortly.")
         return await anyio.to_thread.run_sync(solve_rates, problem, limiter=self._solver_threads)
 

@@ -40,12 +40,11 @@ from rackstock.schemas.recommendations import (
 from rackstock.schemas.solve import SolveRequest, SolveResult
 
 router = new_router("recommendations")
+solve_router = new_router("solve")
 
 StartLevel = Annotated[
     int | None, Query(ge=0, le=MAX_CAPACITY, description="By default, the recommended level.")
 ]
-
-solve_router = new_router("solve")
 
 
 @router.get(RACK + "/recommendation", response_model=Recommendation, responses=PENDING | CACHEABLE)
@@ -53,6 +52,7 @@ async def get_recommendation(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Response:
     """Return how many bikes the rack should start the day with."""
+    # This is the commonest request, so a stored result is read without starting an operation.
     ready = partial(recommendations.ready_recommendation, system, rack, date)
     answer = None if wait else await look_up(request, ready)
     answer = answer or await run_waiting(
