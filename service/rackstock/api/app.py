@@ -37,6 +37,7 @@ _ROUTERS = (
     systems.racks_router,
     sources.imports_router,
     overrides.router,
+    recommendations.details_router,
     shifts.router,
     history.router,
     sources.feeds_router,

@@ -40,6 +40,8 @@ from rackstock.schemas.recommendations import (
 from rackstock.schemas.solve import SolveRequest, SolveResult
 
 router = new_router("recommendations")
+# Routes are matched in order, so these less frequent ones come later in `app.py`.
+details_router = new_router("recommendations")
 solve_router = new_router("solve")
 
 StartLevel = Annotated[
@@ -95,7 +97,7 @@ async def list_recommendations(
     return with_etag(request, recommendations_csv(page), "text/csv")
 
 
-@router.get(RACK + "/rates", response_model=Rates, responses=PENDING)
+@details_router.get(RACK + "/rates", response_model=Rates, responses=PENDING)
 async def get_rates(
     request: Request, system: SystemId, rack: RackId, date: ForDate = None, wait: Wait = 0
 ) -> Rates | Response:
@@ -103,7 +105,7 @@ async def get_rates(
     return await run_waiting(request, wait, demand.get_rates, system, rack, date) or pending()
 
 
-@router.get(RACK + "/outlook", response_model=Outlook, responses=PENDING)
+@details_router.get(RACK + "/outlook", response_model=Outlook, responses=PENDING)
 async def get_outlook(
     request: Request,
     system: SystemId,
@@ -119,7 +121,7 @@ async def get_outlook(
     )
 
 
-@router.post(
+@details_router.post(
     SYSTEM + "/plans", response_model=Plan, responses=PENDING | AS_CSV, openapi_extra=needs("read")
 )
 async def post_plan(
