@@ -138,6 +138,19 @@ def test_only_what_needs_attention_is_marked(town, dispatcher):
     assert "Only 9 of its 12 docks" in read(dispatcher, town, "racks", "worn")
 
 
+def test_data_health_gives_the_gaps_of_each_rack(town, dispatcher):
+    for rack, first_day in (("a", 5), ("b", 3), ("whole", 6)):
+        town.put_rack(rack, 10)
+        for day in (first_day, 7):
+            town.post(rack, june(day), start_level=5)
+
+    panel = text_of(read(dispatcher, town, "health"))
+
+    assert "Every rack has data for the newest day." in panel
+    assert "2 racks are each missing 1 to 3 days of usable data." in panel
+    assert "readings on 100% of their days" in panel
+
+
 def test_bikes_needed_stand_against_the_bikes_there_are(town, dispatcher):
     for rack, bikes in (("a", 1), ("b", 2)):
         town.put_rack(rack, 10)

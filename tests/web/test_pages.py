@@ -21,10 +21,13 @@ def city(evening):
     return made
 
 
-def test_racks_come_in_order_of_riders_saved_from_their_bikes_now(city, dispatcher):
+def test_racks_come_in_order_of_riders_saved_from_their_expected_bikes(city, dispatcher):
+    rows = csv.DictReader(io.StringIO(dispatcher.read(page_of(city, "levels.csv"))))
+    at_start = {row["rack"]: int(row["expected_bikes"]) for row in rows}
+
     def saved(rack):
         advice = city.recommendation(rack["id"])
-        return advice["curve"][rack["bikes"]] - advice["curve"][advice["level"]]
+        return advice["curve"][at_start[rack["id"]]] - advice["curve"][advice["level"]]
 
     expected = sorted(city.get("/racks")["items"], key=saved, reverse=True)
 
@@ -95,7 +98,7 @@ def test_an_old_count_is_not_shown_as_the_bikes_now(town, dispatcher):
 
     assert "Bikes now – 7 when last seen, on 1 Jun 2026" in old
     assert "Bikes now 7" in new
-    assert "1 of 2 have no data on the newest day" in dispatcher.read(page_of(town, "health"))
+    assert "No data for the newest day at 1 of 2 racks" in dispatcher.read(page_of(town, "health"))
 
 
 def test_search_ignores_case_and_accents_and_knows_aliases(town, dispatcher):

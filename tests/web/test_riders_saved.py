@@ -37,7 +37,7 @@ def test_costs_change_no_figure_on_a_page(cities, dispatcher, parts):
 
     # The charts' data has more decimals than are stored of riders.
     assert re.sub(r"\d+\.\d{3,}", "", plain) == re.sub(r"\d+\.\d{3,}", "", costly)
-    assert "no truck calls" in plain
+    assert "no daytime visits" in plain
 
 
 def test_a_racks_page_and_the_csv_agree_on_riders_saved(cities, dispatcher):

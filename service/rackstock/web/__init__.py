@@ -1,6 +1,6 @@
 """The dashboard. Its pages call the same operations as the API's routes.
 
-Start at `pages/`. `routing.py` checks keys and forms, and `rendering.py` fills `templates/`.
+Start at `pages/`. `route_classes.py` checks keys and forms, and `responses.py` fills `templates/`.
 """
 
 from fastapi import FastAPI
@@ -37,6 +37,6 @@ _MODULES = (
 
 
 def add_dashboard(app: FastAPI) -> None:
-    """Add the pages to the API. They stay out of its schema."""
+    """Add the dashboard's routes to the app, leaving them out of its OpenAPI schema."""
     for pages in _MODULES:
         app.include_router(pages.router, include_in_schema=False)

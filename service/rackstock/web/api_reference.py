@@ -1,6 +1,6 @@
-"""What the reference page says of each route, worked out from the OpenAPI document alone.
+"""Build the content of the API reference page from the OpenAPI document.
 
-A route's curl example is made of the first example of its body and of each required parameter.
+A route's curl command uses the first example of its body and of each required parameter.
 """
 
 import json
@@ -18,7 +18,7 @@ _DEEPEST = 3
 
 
 class Field(NamedTuple):
-    """A parameter, or a field of a body. One within another is named as `levels[].bikes`."""
+    """A parameter, or a field of a body. A nested field has a name such as `levels[].bikes`."""
 
     name: str
     kind: str
@@ -28,7 +28,7 @@ class Field(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """A request's body, or a response's."""
+    """The description of a request's or a response's body."""
 
     kind: str
     description: str
@@ -37,7 +37,7 @@ class Contents(NamedTuple):
 
 @dataclass(frozen=True)
 class ApiOperation:
-    """One operation of the document."""
+    """The description of one route, as the reference page shows it."""
 
     name: str
     method: str
@@ -48,22 +48,26 @@ class ApiOperation:
     parameters: list[Field]
     body: Contents | None
     results: dict[str, Contents]
-    """By status. Refusals are left out, being the same for every route."""
+    """The successful responses by status. Errors are left out: all routes share them."""
     curl: str
 
 
 class Reference:
-    """Reads a `document`, for a service at `address` that `needs_key` or not."""
+    """Describes the routes of an OpenAPI `document`.
+
+    Its curl commands call the service at `address`, and send an API key if `needs_key` is true.
+    """
 
     def __init__(self, document: Schema, address: str, *, needs_key: bool) -> None:
         self._paths, self._models = document["paths"], document["components"]["schemas"]
         self._address, self._needs_key = address.rstrip("/"), needs_key
 
     def routes(self) -> list[ApiOperation]:
+        """Return the description of every route in the document."""
         return [self.route(method, path) for path in self._paths for method in self._paths[path]]
 
     def route(self, method: str, path: str, **query: object) -> ApiOperation:
-        """`query` is added to its example."""
+        """Return the description of one route. `query` is added to the URL of its curl command."""
         operation = self._paths[path][method]
         body = operation.get("requestBody")
         return ApiOperation(
@@ -87,9 +91,11 @@ class Reference:
         )
 
     def model_fields(self, name: str) -> list[Field]:
+        """Return the fields of the named schema, including nested ones."""
         return list(self._fields(self._models[name]))
 
     def _resolved(self, schema: Schema) -> Schema:
+        """Return a schema with its `$ref`, if any, replaced by the schema that it refers to."""
         if "$ref" not in schema:
             return schema
         own = {key: value for key, value in schema.items() if key != "$ref"}
@@ -108,6 +114,7 @@ class Reference:
         )
 
     def _fields(self, schema: Schema, within: str = "", depth: int = 0) -> Iterator[Field]:
+        """Yield a schema's fields, required ones first, each followed by its nested fields."""
         schema = self._resolved(schema)
         for option in schema.get("anyOf", []):
             yield from self._fields(option, within, depth)
@@ -127,6 +134,7 @@ class Reference:
         return Field(name, kind, required, self._resolved(schema).get("description", ""))
 
     def _type(self, schema: Schema) -> str:
+        """Return a schema's type in words, such as "list of integer (0 to 10)"."""
         schema = self._resolved(schema)
         if "anyOf" in schema:
             return " or ".join(dict.fromkeys(map(self._type, schema["anyOf"])))
@@ -142,7 +150,7 @@ class Reference:
         return kind
 
     def _example(self, schema: Schema) -> Any:
-        """None if the schema gives none."""
+        """Return a schema's first example or enum value, or None if it has neither."""
         schema = self._resolved(schema)
         if given := schema.get("examples") or schema.get("enum"):
             return given[0]
@@ -150,6 +158,7 @@ class Reference:
         return None if item is None else [item]
 
     def _curl(self, method: str, path: str, query: Mapping[str, object]) -> str:
+        """Return an example curl command for a route, with `query` added to its URL."""
         operation = self._paths[path][method]
         values = {
             each["name"]: self._example(each["schema"])
@@ -174,18 +183,20 @@ class Reference:
             lines.append(f"--data-binary @{values.get('kind', 'file')}.csv")
         elif _JSON in content:
             body = self._example(content[_JSON]["schema"])
-            lines.append(f"-d {'@body.json' if body is None else shlex.quote(_laid_out(body))}")
+            lines.append(f"-d {'@body.json' if body is None else shlex.quote(_format_json(body))}")
         return " \\\n  ".join(lines)
 
 
-def _laid_out(body: Any, indent: str = "  ") -> str:
-    """JSON on one line if it fits, and otherwise with a line for each of its parts."""
+def _format_json(body: Any, indent: str = "  ") -> str:
+    """Format a value as JSON: on one line if it fits, and otherwise with one item to a line."""
     text = json.dumps(body, ensure_ascii=False)
     if len(text) <= _LINE_LENGTH or not isinstance(body, dict | list):
         return text
     inner = indent + "  "
     if isinstance(body, dict):
-        parts = [f"{json.dumps(name)}: {_laid_out(value, inner)}" for name, value in body.items()]
+        parts = [
+            f"{json.dumps(name)}: {_format_json(value, inner)}" for name, value in body.items()
+        ]
     else:
-        parts = [_laid_out(item, inner) for item in body]
+        parts = [_format_json(item, inner) for item in body]
     return f"{text[0]}\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent}{text[-1]}"

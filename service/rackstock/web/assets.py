@@ -1,4 +1,4 @@
-"""Scripts and styles: our own, and plotly's from its installed package."""
+"""Serve the dashboard's scripts and styles, and plotly's script from its installed package."""
 
 import gzip
 import hashlib
@@ -23,6 +23,7 @@ _STYLE_ID = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
 
 @router.get("/static/{name}")
 def get_asset(request: Request, name: str) -> Response:
+    """Serve a static file, gzipped if the browser accepts that, to be cached for a year."""
     if name not in _FILES:
         raise NotFoundError(f"There is no file {name!r}. Reload the page that asked for it.")
     headers = {"Cache-Control": "public, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
@@ -35,15 +36,16 @@ def get_asset(request: Request, name: str) -> Response:
 
 @cache
 def address(name: str) -> str:
-    """It changes with the file's content, so browsers may keep the file for ever."""
+    """Return a static file's URL. It includes a hash of the content, so it is safe to cache."""
     return f"/static/{name}?v={hashlib.sha256(_FILES[name].read_bytes()).hexdigest()[:12]}"
 
 
 @cache
 def plotly_style_ids() -> list[str]:
-    """Plotly inlines styles for its tile maps, unless the page has elements with these ids.
+    """Return the element ids whose presence on a page stops plotly from adding inline styles.
 
-    We draw no tile maps, and the Content-Security-Policy would refuse the styles.
+    The styles are for plotly's tile maps, which are not used. The Content-Security-Policy would
+    refuse them.
     """
     return [found.decode() for found in _STYLE_ID.findall(_FILES[_PLOTLY].read_bytes())]
 

@@ -1,7 +1,7 @@
-"""The sign-in cookie, and the token that shows a form to be one of ours.
+"""The sign-in cookie, and the CSRF token that every form carries.
 
-The service stores neither: the cookie holds the API key itself, which is checked on every request.
-So any API process accepts it, and revoking the key ends it.
+The service stores neither. The cookie holds the API key itself, which is checked on every request,
+so any API process accepts the cookie and revoking the key ends the session.
 """
 
 import hmac
@@ -17,20 +17,25 @@ _SIGN_IN_SECONDS = 7 * 24 * 3600
 
 
 def secret_of(request: Request) -> str:
-    """The key that this browser signed in with; empty if it has not."""
+    """Return the API key in the sign-in cookie, or an empty string if there is none."""
     return unquote(request.cookies.get(_name(request, _KEY), ""))
 
 
 def keep_secret(request: Request, response: Response, secret: str) -> None:
+    """Set the sign-in cookie to an API key, for a week."""
     _set(request, response, _KEY, quote(secret, safe=""), _SIGN_IN_SECONDS)
 
 
 def forget_secret(request: Request, response: Response) -> None:
+    """Delete the sign-in cookie."""
     _set(request, response, _KEY, "", 0)
 
 
 def form_token(request: Request) -> str:
-    """Good for this browser and this key alone. `keep_nonce` must see the response."""
+    """Return the CSRF token for this browser and API key.
+
+    It may create a nonce, so call `keep_nonce` on the response.
+    """
     nonce = request.cookies.get(_name(request, _NONCE)) or request.scope.setdefault(
         _NONCE, secrets.token_urlsafe()
     )
@@ -38,17 +43,19 @@ def form_token(request: Request) -> str:
 
 
 def keep_nonce(request: Request, response: Response) -> None:
+    """Set the CSRF cookie, if `form_token` created a nonce during this request."""
     if nonce := request.scope.get(_NONCE):
         _set(request, response, _NONCE, nonce, None)
 
 
 def check_site(request: Request) -> None:
-    """Refuse a form that the browser itself says came from elsewhere, even from another port."""
+    """Raise `ForbiddenError` if the `Sec-Fetch-Site` header shows a cross-origin request."""
     if request.headers.get("sec-fetch-site", "same-origin") != "same-origin":
         raise _forged()
 
 
 def check_token(request: Request, sent: object) -> None:
+    """Raise `ForbiddenError` unless `sent` is the request's CSRF token."""
     if not (
         isinstance(sent, str) and sent.isascii() and hmac.compare_digest(sent, form_token(request))
     ):

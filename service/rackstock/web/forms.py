@@ -1,4 +1,4 @@
-"""Forms that change something: a refused one comes back as it was typed, with the cause."""
+"""Read and submit forms. A refused form is shown again as it was typed, with the error."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -28,38 +28,43 @@ Lines = Annotated[
         lambda text: [*dict.fromkeys(filter(None, map(str.strip, text.splitlines())))]
     ),
 ]
-"""A box of text with an entry on each line."""
+"""A text area, read as its distinct non-blank lines."""
 
 
 @dataclass(frozen=True)
 class FormValues:
-    """What a form's controls hold, by name. The macros of `templates/forms.html` draw it."""
+    """The values of a form's controls by name, and the error if the form was refused.
+
+    The macros of `templates/forms.html` render it.
+    """
 
     values: Mapping[str, list[str]]
     refusal: RefusalError | None = None
 
     @classmethod
     def of(cls, **values: object) -> Self:
-        """A form before anything is typed. A list ticks several boxes of one name, True one."""
+        """Return a form with initial values. True ticks a checkbox, and a list ticks several."""
         return cls({name: _texts(value) for name, value in values.items()})
 
     @property
     def status(self) -> int:
-        """Of the page that shows it."""
+        """The HTTP status for the page that shows this form."""
         return self.refusal.status if self.refusal else 200
 
     def text(self, name: str) -> str:
+        """Return a control's value, or its several values joined by newlines."""
         return "\n".join(self.values.get(name, []))
 
     def has(self, name: str, value: str = "on") -> bool:
-        """Whether a box is ticked, or an option chosen."""
+        """Return whether the checkbox or option with this name and value is selected."""
         return value in self.values.get(name, [])
 
-    def blames(self, name: str) -> bool:
+    def has_error(self, name: str) -> bool:
+        """Return whether the form was refused because of the named field."""
         return self.refusal is not None and self.refusal.field == name
 
     def read(self, model: type[Fields]) -> Fields:
-        """As typed values. A control that was left blank gives its field's default."""
+        """Validate the values as a `model`. A blank control gives its field's default."""
         given: dict[str, object] = {}
         for name, field in model.model_fields.items():
             if text := self.text(name).strip():
@@ -73,13 +78,13 @@ def submit(
     save: Callable[[Fields], str],
     show: Callable[[FormValues], Response],
 ) -> Response:
-    """Carry out a form.
+    """Validate and save a posted form, and return a redirect or the form's page with an error.
 
     Args:
-        request: The POST that holds it.
-        model: Its fields.
-        save: Stores them, and returns the address to go on to.
-        show: Renders the form's page again, if the fields or `save` are refused.
+        request: The POST request.
+        model: The model that validates the form's fields.
+        save: Stores the fields, and returns the URL to redirect to.
+        show: Renders the form's page again, if validation or `save` fails.
     """
     values: dict[str, list[str]] = {}
     for name, value in form_of(request).multi_items():
@@ -95,8 +100,8 @@ def submit(
     return show(FormValues(values, refusal))
 
 
-def every_rack(backend: Backend, system_id: str) -> dict[str, Rack]:
-    """A system's racks in order, by their titles. Where two are alike, the ids are added."""
+def rack_choices(backend: Backend, system_id: str) -> dict[str, Rack]:
+    """Return a system's racks keyed and sorted by title. Duplicate titles get the id appended."""
     racks = list_racks(backend, system_id, _MOST_CHOICES, None).items
     alike = Counter(map(rack_title, racks))
     titled = {
@@ -106,8 +111,11 @@ def every_rack(backend: Backend, system_id: str) -> dict[str, Rack]:
     return dict(sorted(titled.items(), key=lambda pair: plain(pair[0])))
 
 
-def typed_rack(choices: Mapping[str, Rack], text: str) -> Rack:
-    """The one of `every_rack` that has this title, or else this id, alias or name."""
+def find_typed_rack(choices: Mapping[str, Rack], text: str) -> Rack:
+    """Return the rack whose title, id, alias or name a user typed.
+
+    `choices` comes from `rack_choices`. Raises `InvalidError` unless exactly one rack matches.
+    """
     if text in choices:
         return choices[text]
     meant = [
@@ -122,6 +130,7 @@ def typed_rack(choices: Mapping[str, Rack], text: str) -> Rack:
 
 
 def _texts(value: object) -> list[str]:
+    """Convert a Python value to the strings that a browser would send for it."""
     if isinstance(value, list):
         return [str(each) for each in value]
     if value is None or isinstance(value, bool):

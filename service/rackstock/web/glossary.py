@@ -115,7 +115,7 @@ _CAUSES = {
 
 
 def label(name: str) -> str:
-    """What pages call one of the API's fields."""
+    """Return the label that pages use for one of the API's fields."""
     return LABELS.get(name) or name.replace("_", " ").capitalize()
 
 
@@ -135,9 +135,10 @@ def notice_text(notice: Notice) -> Markup:
 
 
 def prose(message: str) -> Markup:
-    """One of the service's messages, for a dispatcher. What it quotes is left as it is.
+    """Adapt a plain-text message of the service for a page, and escape it.
 
-    Advice that only a program can follow is left out. The cause, which comes first, never is.
+    Field names become labels, ISO dates are reformatted, and quoted text is unchanged. Any clause
+    after the first is dropped if it mentions a route or a parameter that pages do not have.
 
     >>> print(prose("Its size is not known. Set `capacity`, or import a station list."))
     Its size is not known. Set “Docks”, or import a station list.
@@ -154,13 +155,13 @@ def prose(message: str) -> Markup:
 
 
 def refusal_text(refusal: RefusalError) -> Markup:
-    """Why something was refused, after the label of the field to blame if there is one."""
+    """Return an error's message for a page, preceded by its field's label if it has a field."""
     cause = prose(refusal.detail)
     return Markup("{}: {}").format(label(refusal.field), cause) if refusal.field else cause
 
 
 def invalid_field(errors: Sequence[Mapping[str, Any]]) -> InvalidError:
-    """The first of pydantic's errors as a refusal, in plain words."""
+    """Convert the first of pydantic's validation errors to an `InvalidError` in plain words."""
     first = errors[0]
     # After a field's name come positions in a list, and pydantic's names for the arms of a union.
     path = [part for part in first["loc"] if part not in ("body", "path", "query")]
@@ -177,6 +178,7 @@ def invalid_field(errors: Sequence[Mapping[str, Any]]) -> InvalidError:
 
 
 def _translate(term: re.Match[str]) -> str:
+    """Return the page's wording for one field name or date that `_TERM` matched."""
     name = term["marked"] or term["bare"]
     if name in LABELS:
         return f"“{LABELS[name]}”"

@@ -1,4 +1,4 @@
-"""Turn templates into responses, with the headers that keep a page to itself."""
+"""Build the dashboard's responses (pages, redirects and downloads) and the URLs of its pages."""
 
 import base64
 import hashlib
@@ -33,8 +33,9 @@ _HEADERS = {
 
 
 def render(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
-    """A page from a template and its `values`. It also gets the caller's `key`, `may` and
-    `form_token`, and its own `path`.
+    """Render a template with `values`, and return it with the security headers.
+
+    The template also gets the caller's `key`, `may` and `form_token`, and the request's `path`.
     """
     caller = request.scope.get("caller")
     settings = backend_of(request).settings
@@ -52,7 +53,7 @@ def render(request: Request, template: str, *, status: int = 200, **values: obje
 
 
 def _policy(tile_url: str | None) -> dict[str, str]:
-    """Images may also come from the tile server, if there is one."""
+    """Return the Content-Security-Policy header, allowing images from the tile server if any."""
     images = "img-src 'self'"
     if tile_url:
         server = urlsplit(tile_url)
@@ -61,24 +62,27 @@ def _policy(tile_url: str | None) -> dict[str, str]:
 
 
 def redirect(address: str) -> Response:
-    """Send the browser on after a form."""
+    """Return a 303 redirect to `address`."""
     return RedirectResponse(address, 303, _HEADERS)
 
 
 def csv_download(content: bytes, *name_parts: object) -> Response:
-    """A file to save, named by the parts with hyphens between."""
+    """Return a CSV attachment, whose file name is `name_parts` joined by hyphens."""
     name = quote("-".join(map(str, name_parts)), safe="")
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}.csv"}
     return Response(content, headers=_HEADERS | headers, media_type="text/csv")
 
 
 def not_ready() -> ConflictError:
-    """The refusal of a download that would lack some racks."""
+    """Return the error for a download that is requested while some racks' levels are pending."""
     return ConflictError("Some racks have no level yet. Try again in a moment.")
 
 
 def link(*parts: str, **query: object) -> str:
-    """Query values that are None or empty are left out, and so is the date that pages open on."""
+    """Return a page's URL from its path segments, each fully escaped, and its query.
+
+    Query values that are None or empty are left out, and so is the default `date` of "tomorrow".
+    """
     path = "/" + "/".join(quote(part, safe="") for part in parts)
     given = {
         name: value
@@ -89,6 +93,7 @@ def link(*parts: str, **query: object) -> str:
 
 
 def system_link(system_id: str, *parts: str, **query: object) -> str:
+    """Return the URL of one of a system's pages. `parts` and `query` are as in `link`."""
     return link("systems", system_id, *parts, **query)
 
 

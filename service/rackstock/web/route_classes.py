@@ -1,4 +1,4 @@
-"""The kinds of route that pages are: they check the key, then the form, and show refusals."""
+"""The route classes of pages. They check the API key and the form, and render errors as pages."""
 
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
@@ -33,23 +33,23 @@ SYSTEM = "/systems/{system}"
 RACK = SYSTEM + "/racks/{rack}"
 
 Blank = BeforeValidator(lambda text: text or None)
-"""A form sends its empty fields too."""
+"""Reads an empty form field as None."""
 PageDate = Annotated[GivenDate, BeforeValidator(lambda text: text or "tomorrow")]
 ForDate = Annotated[PageDate, Query()]
-"""Every page's default for it is "tomorrow"."""
+"""A page's `date` parameter. Its default is "tomorrow" on every page."""
 
 # An override's form has a field for each rack that is ticked.
 _FORM_BYTES, _MOST_FIELDS = 2**19, 10_000
 _MOST_FILES = 100
 _MISTAKES = (404, 409, 422)
-"""The statuses of a caller who may see the system, and asked for something wrong in it."""
+"""The statuses of errors that only a caller with access to the system can get."""
 _SYSTEM_ID = TypeAdapter(Id)
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
 class PublicRoute(APIRoute):
-    """A page that needs no key. A POST must still carry the form token."""
+    """A route that needs no API key. A POST must still carry the CSRF token."""
 
     def get_route_handler(self) -> Handler:
         handle = super().get_route_handler()
@@ -69,12 +69,14 @@ class PublicRoute(APIRoute):
         return guarded
 
     async def admit(self, request: Request) -> None:
-        """Runs before any of the body is read."""
+        """Check the caller's access before the body is read. A public route admits everyone."""
 
     def most_bytes(self, request: Request) -> int:
+        """Return the size limit of the request's body."""
         return _FORM_BYTES
 
     async def _answer(self, request: Request, handle: Handler) -> Response:
+        """Check access and, for a POST, read and check the form. Then run the handler."""
         await self.admit(request)
         if request.method == "GET":
             return await handle(request)
@@ -97,7 +99,7 @@ class PublicRoute(APIRoute):
 
 
 class PageRoute(PublicRoute):
-    """As in the API, a GET needs a key with the role `read`, and a POST one with `write`."""
+    """A route that needs an API key: with the role `read` for a GET, and `write` for a POST."""
 
     def role(self, request: Request) -> Role:
         return "read" if request.method == "GET" else "write"
@@ -115,11 +117,15 @@ class PageRoute(PublicRoute):
 
 
 class AdminRoute(PageRoute):
+    """A route that needs a key with the role `admin`."""
+
     def role(self, request: Request) -> Role:
         return "admin"
 
 
 class UploadRoute(PageRoute):
+    """A route whose body may be as large as the limit on uploads."""
+
     def most_bytes(self, request: Request) -> int:
         return service_of(request).backend.settings.max_upload_bytes
 
@@ -135,14 +141,14 @@ def form_of(request: Request) -> FormData:
 
 
 def day_named(system: System, wanted: AnswerDate) -> date:
-    """The service day that a page's `date` means."""
+    """Return the date that `wanted` means, resolving "today" and "tomorrow" for the system."""
     if isinstance(wanted, date):
         return wanted
     return system.today if wanted == "today" else system.tomorrow
 
 
 def _limited(request: Request, most: int) -> Request:
-    """The same request, refused as soon as its body passes `most` bytes."""
+    """Return a copy of the request that raises an error once its body exceeds `most` bytes."""
     remedy = "Send less at once, or compress the files."
     check_length(request, most, remedy)
     received = 0
@@ -158,16 +164,20 @@ def _limited(request: Request, most: int) -> Request:
 
 
 def _to_sign_in(request: Request) -> Response:
+    """Redirect to the sign-in page, which returns to this page afterwards if it is a GET."""
     path, query = request.scope["raw_path"], request.scope["query_string"]
     here = (path + b"?" + query if query else path).decode("latin-1")
     return redirect(link("sign-in", then=here if request.method == "GET" else None))
 
 
 async def _refused(request: Request, refusal: RefusalError) -> Response:
-    """A mistake within a system keeps its menu, and one about a date the choice of another."""
+    """Render an error page. If the system exists and the caller may see it, keep its menu.
+
+    If the request had a `date`, that page also offers a choice of another date.
+    """
     page = partial(render, request, status=refusal.status, refusal=refusal)
     if refusal.status in _MISTAKES and "system" in request.path_params:
-        # The mistake may be the system's own id.
+        # The system itself may not exist.
         with suppress(RefusalError, ValidationError):
             system_id = _SYSTEM_ID.validate_python(request.path_params["system"])
             system = await run_in_threadpool(get_system, backend_of(request), system_id)

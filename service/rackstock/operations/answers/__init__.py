@@ -1,5 +1,5 @@
-"""Racks' recommendations: how the worker makes them, and what is read from them.
+"""Compute, store and read answers: each rack's recommendation, or the reason that it has none.
 
-Making: start at `refresh.py`, which loads `cases.py` and asks `advice.py`. Reading: start at
-`finding.py`, on which `recommendations.py`, `demand.py`, `board.py` and `plans.py` build.
+The worker's job is in `refresh.py`, which loads its inputs with `cases.py`. Reading starts in
+`recommendations.py`, on which `demand.py`, `board.py` and `plans.py` build.
 """

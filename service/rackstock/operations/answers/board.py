@@ -1,4 +1,4 @@
-"""A day's levels beside the bikes that each rack holds: what a dispatcher works from."""
+"""The data of the Levels page and a rack's page: each rack's level beside its current bikes."""
 
 import datetime
 from collections import Counter
@@ -15,9 +15,9 @@ from rackstock.operations.answers.recommendations import (
     FRESH_DAYS,
     AnswerQuery,
     NoLevelError,
+    loss_saved,
     many_answers,
     one_answer,
-    saving,
     unweighted_curve,
 )
 from rackstock.operations.backend import Backend
@@ -30,47 +30,47 @@ from rackstock.store import racks
 from rackstock.store.recommendations import Answer, Summary
 from rackstock.store.systems import System
 
-# Most racks have a dock or two out of use. From this share on, someone should go and mend them.
+# Most racks have a dock or two out of use. From this share on, the rack is flagged.
 _MANY_DOCKS_OUT = 1 / 3
 
 
 @dataclass(frozen=True)
 class BoardRow:
-    """A rack that has a level."""
+    """A rack that has a level, with its current bikes and the move that it needs."""
 
     rack: Rack
     recommendation: RecommendationSummary
     bikes: int | None
-    """Now. None unless its count is recent."""
+    """The bikes now, or None unless the rack's count is recent."""
     expected_bikes: int | None
-    """When the day starts, after the riding until then. None if `bikes` is."""
+    """The bikes predicted for the start of the day, or None if `bikes` is None."""
     usable_docks: int
     saved_by_visit: float | None
     """Riders saved by starting at the level and not at `expected_bikes`, if those are known."""
     is_closed: bool
-    """At its newest reading. It keeps its level, for when it opens again, but gets no visit."""
+    """Whether its newest reading shows it closed. It then keeps its level, but gets no visit."""
     overrides: list[Notice]
-    """What overrides did to the level, and their notes."""
+    """The effects of overrides on the level, and their notes."""
     concerns: list[Notice]
-    """What someone should look into."""
+    """The warnings that need the dispatcher's attention."""
     remarks: list[Notice]
-    """How the level came about. These call for no action."""
+    """The other warnings, which explain how the level was computed and need no action."""
     newest_trips: datetime.date | None
-    """The last day with trips that the level rests on."""
+    """The last day with trips that the level is based on."""
 
     @property
     def name(self) -> str:
         return self.rack.name or self.rack.id
 
     @property
-    def worth(self) -> float:
-        """What to rank it by: what a visit saves or, with no count, what the level does."""
+    def riders_saved(self) -> float:
+        """The riders that a visit saves or, with no recent count, that the level saves."""
         saved = self.saved_by_visit
         return self.recommendation.riders_saved if saved is None else saved
 
     @property
     def move(self) -> int | None:
-        """Bikes to add, or to remove if negative. 0 within the band; None if not known."""
+        """The bikes to add (negative: remove). It is 0 within the band, and None if unknown."""
         if self.is_closed:
             return 0
         if self.expected_bikes is None:
@@ -80,7 +80,7 @@ class BoardRow:
 
 
 class Unanswered(NamedTuple):
-    """A rack that gets no level."""
+    """A rack that gets no level, and the reason."""
 
     rack: Rack
     reason: Notice
@@ -88,7 +88,7 @@ class Unanswered(NamedTuple):
 
 @dataclass(frozen=True)
 class Board:
-    """A system's racks on one day. `pending` counts those that the worker has yet to answer."""
+    """A system's racks on one day. `pending` counts the racks that have no answer yet."""
 
     date: datetime.date
     rows: list[BoardRow]
@@ -96,65 +96,66 @@ class Board:
     pending: int
 
     @property
-    def is_working(self) -> bool:
-        """The worker will soon change it."""
+    def is_updating(self) -> bool:
+        """Whether any rack's answer is pending or stale."""
         return bool(self.pending) or any(row.recommendation.stale for row in self.rows)
 
     @property
     def visits(self) -> list[BoardRow]:
-        """The racks that are outside their band."""
+        """The rows of the racks that are expected to start the day outside their band."""
         return [row for row in self.rows if row.move]
 
     @cached_property
-    def seen(self) -> int:
-        """Racks whose bikes now are known."""
+    def counted_racks(self) -> int:
+        """The number of racks that have a recent count of bikes."""
         return sum(row.bikes is not None for row in self.rows)
 
     @property
     def bikes_needed(self) -> int:
-        """To set every rack to its level."""
+        """The sum of the racks' levels."""
         return sum(row.recommendation.level for row in self.rows)
 
     @property
     def bikes_held(self) -> int | None:
-        """In the same racks, each as it was last seen, however long ago. None if none ever was."""
+        """The sum of the racks' last counts, however old. None if no rack has been counted."""
         counts = [row.rack.bikes for row in self.rows if row.rack.bikes is not None]
         return sum(counts) if counts else None
 
     @property
     def newest_trips(self) -> datetime.date | None:
-        """The last day with trips that any level rests on."""
+        """The last day with trips that any rack's level is based on."""
         return max(filter(None, (row.newest_trips for row in self.rows)), default=None)
 
     @cached_property
     def common_remarks(self) -> dict[Notice, int]:
-        """Those that most racks have, and how many do."""
+        """The remarks that more than half of the racks have, each with its number of racks."""
         return self._common(row.remarks for row in self.rows)
 
     @cached_property
     def common_overrides(self) -> list[Notice]:
-        """What overrides say of every rack, when there are several. It need only be said once."""
+        """The override notices that every rack has. It is empty if there is only one rack."""
         counts = self._common(row.overrides for row in self.rows)
-        return [text for text, count in counts.items() if 1 < count == len(self.rows)]
+        return [notice for notice, count in counts.items() if 1 < count == len(self.rows)]
 
     def _common(self, of_each_row: Iterable[list[Notice]]) -> dict[Notice, int]:
-        counts = Counter(text for texts in of_each_row for text in dict.fromkeys(texts))
-        return {text: count for text, count in counts.items() if count > len(self.rows) / 2}
+        """Count the rows that have each notice, and keep those that over half of them have."""
+        counts = Counter(each for row in of_each_row for each in dict.fromkeys(row))
+        return {notice: count for notice, count in counts.items() if count > len(self.rows) / 2}
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """One rack's row, and the reasons for its level."""
+    """One rack's row, with the curve, rates and outlook that explain its level."""
 
     row: BoardRow
     curve: list[float]
-    """Riders lost from each level up to the usable docks, whatever they cost."""
+    """The expected riders lost from each level up to the usable docks, ignoring costs."""
     rates: Rates
     outlook: Outlook
 
 
 def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
-    """Every rack of a system, as far as the worker has got."""
+    """Return every rack's level and current bikes for a date, without waiting for the worker."""
     query, answers = many_answers(backend, system_id, wanted, curves=True)
 
     with backend.database.read() as connection:
@@ -179,7 +180,7 @@ def load_board(backend: Backend, system_id: str, wanted: AnswerDate) -> Board:
 def explain_rack(
     backend: Backend, system_id: str, rack: Rack, wanted: AnswerDate
 ) -> Explanation | Unanswered | None:
-    """None until the worker has answered."""
+    """Return a rack's level with its explanation, or why it has none, or None while pending."""
     try:
         query, answer = one_answer(backend, system_id, rack.id, wanted)
     except NoLevelError as refusal:
@@ -194,7 +195,7 @@ def explain_rack(
             _rows(connection, query, states, [answer])[0],
             unweighted_curve(answer).tolist(),
             rates_of(connection, query, answer),
-            outlook_of(connection, query, answer, None, to_scale=True),
+            outlook_of(connection, query, answer, None, scale_savings=True),
         )
 
 
@@ -219,13 +220,14 @@ def _rows(
 
 
 def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> BoardRow:
+    """Return a rack's row. `expected` is its predicted bikes when the day starts, if known."""
     assert answer.summary
     recommendation, warnings = query.summarise(answer), answer.notices
     implausible = [each for each in warnings if each.code is Code.IMPLAUSIBLE_DEMAND]
     is_closed, docks = state.is_closed and not query.is_past, state.usable_docks(answer)
     newest_trips = answer.summary.get("newest_trip_day")
     level = min(recommendation.level, docks)
-    saved = None if expected is None else saving(unweighted_curve(answer), expected, level)
+    saved = None if expected is None else loss_saved(unweighted_curve(answer), expected, level)
     return BoardRow(
         describe_rack(query.system, state.rack, state.stock),
         recommendation,
@@ -242,7 +244,7 @@ def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | N
 
 
 def _concerns(system: System, summary: Summary) -> list[Notice]:
-    """What is wrong at this rack. What all share, such as old data, is no reason to mark one."""
+    """Return warnings if many of a rack's docks are unusable, or its data lags the system's."""
     concerns = []
     docks, out = summary["capacity"], summary["capacity"] - summary["usable_docks"]
     if out >= _MANY_DOCKS_OUT * docks:

@@ -1,4 +1,4 @@
-"""Load what racks' answers rest on, and no more of their history than the policy reads."""
+"""Load the inputs of racks' answers, with only as much history as each policy reads."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ RECENT_DAYS = 28
 
 @dataclass(frozen=True)
 class Case:
-    """All that one rack's answer rests on."""
+    """All the inputs of one rack's answer for one day."""
 
     rack: Rack
     settings: PolicySettings
@@ -38,31 +38,31 @@ class Case:
     """The days that its policy reads."""
     days_observed: int
     recent: Facts
-    """The `RECENT_DAYS` up to its newest day, whatever their basis."""
+    """The facts of the `RECENT_DAYS` that end with its newest day, of any basis."""
     moved_day: int | None
     stock: Stock | None = None
     is_stock_newest: bool = False
-    """Whether its count is at least as new as `recent`, and from a day that is learnt from."""
+    """Whether `stock` is at least as new as `recent`, and from a day that is not left out."""
 
     @property
     def capacity(self) -> int | None:
-        """As it was given or, failing that, inferred."""
+        """The rack's given capacity or, if it has none, the inferred one."""
         return self.rack.capacity or self.inferred_capacity
 
     @property
     def inferred_capacity(self) -> int | None:
-        """The most bikes + docks seen lately; for a log with no docks, the most bikes."""
+        """The largest recent bikes + docks or, if no reading gives docks, the most bikes."""
         most = self.recent["usable_docks"].max(initial=0) or self.recent["peak_level"].max(
             initial=0
         )
         return min(int(most), MAX_CAPACITY) or None
 
 
-class _Wanted(NamedTuple):
-    """A case that lacks its tallies, and the days of them that its history and facts need."""
+class _PartialCase(NamedTuple):
+    """A case whose tallies are not loaded yet, with the days for its `history` and `recent`."""
 
     case: Case
-    learnt: Ints
+    history_days: Ints
     recent: Ints
 
 
@@ -75,25 +75,25 @@ def load_cases(
     window_days: int | None = None,
     stocks: Mapping[int, Stock] | None = None,
 ) -> Iterator[Case]:
-    """A case for each rack, from its days before `day`, or the last `window_days` of them.
+    """Yield each rack's inputs for an answer on `day`, in no particular order.
 
-    Days that an override closes or ignores are left out, as if they had not been observed.
-    `stocks` are by the rack's key.
+    The history has the days before `day`, or only the last `window_days` of them. Days that an
+    override closes or ignores are left out. `stocks` is keyed by the rack's primary key.
     """
     by_pk = {rack.pk: rack for rack in tallied}
     indexes = tallies.day_indexes(connection, list(by_pk))
     moved = _moved_days(connection, system, tallied)
-    steered = overrides.of_system(connection, system)
-    # A day that is partly in may show the docks that work, unless it is the day asked about.
+    system_overrides = overrides.of_system(connection, system)
+    # For coming days, even a partly observed day is kept: it may show which docks are usable.
     end = day if day < system.next_day else ALL_DAYS[1]
-    # Like streamed events, an export's copy of today is only learnt from once the day has ended.
+    # Like streamed events, an export's copy of today is used only once the day has ended.
     under_way = observations.unobserved(connection, list(by_pk), system.today)
-    wanted: dict[int, _Wanted] = {}
+    wanted: dict[int, _PartialCase] = {}
     groups: dict[Days, list[int]] = defaultdict(list)
     for pk, rack in by_pk.items():
         index, settings = indexes[pk], settings_of(system, rack)
         kept = (
-            steered.learnt_from(rack.id, index.days)
+            system_overrides.learnt_from(rack.id, index.days)
             & (index.days >= moved.get(pk, 0))
             & (index.days < end)
         )
@@ -108,11 +108,13 @@ def load_cases(
         if stock:
             counted = system.calendar.day_of(stock.counted_at)
             is_newest = max(days[-1] if len(days) else 0, moved.get(pk, 0)) <= counted < end
-            is_stock_newest = bool(is_newest and steered.learnt_from(rack.id, np.array([counted])))
+            is_stock_newest = bool(
+                is_newest and system_overrides.learnt_from(rack.id, np.array([counted]))
+            )
         case = Case(
             rack,
             settings,
-            steered.on(rack.id, day),
+            system_overrides.on(rack.id, day),
             History.empty(settings.bins),
             len(usable),
             np.zeros(0, FACTS),
@@ -123,27 +125,27 @@ def load_cases(
         if not len(days):
             yield case
             continue
-        learnt = days[earlier][days_read(*choice)]
+        history_days = days[earlier][days_read(*choice)]
         if window_days:
-            learnt = learnt[learnt > usable.max(initial=0) - window_days]
+            history_days = history_days[history_days > usable.max(initial=0) - window_days]
         recent = days[days > days[-1] - RECENT_DAYS]
-        wanted[pk] = _Wanted(case, learnt, recent)
-        first = int(learnt.min(initial=days[-1] - RECENT_DAYS))
+        wanted[pk] = _PartialCase(case, history_days, recent)
+        first = int(history_days.min(initial=days[-1] - RECENT_DAYS))
         groups[tallies.whole_blocks((first, int(days[-1])))].append(pk)
 
     for span, pks in groups.items():
         for pk, facts, history in tallies.load_histories(connection, pks, span):
-            case, learnt, recent = wanted[pk]
+            case, history_days, recent = wanted[pk]
             recent_facts = facts[history.days.searchsorted(recent)]
-            if len(learnt) < len(history):
-                history = history.select(np.isin(history.days, learnt, kind="table"))
+            if len(history_days) < len(history):
+                history = history.select(np.isin(history.days, history_days, kind="table"))
             yield replace(case, history=history, recent=recent_facts)
 
 
 def _moved_days(
     connection: sa.Connection, system: System, batch: Sequence[Rack]
 ) -> dict[int, int]:
-    """The day on which each rack last moved, by its station lists or its trips, if it has."""
+    """Return the day on which each rack last moved site, by key, for the racks that have moved."""
     rack_labels = labels.of_racks(connection, [rack.pk for rack in batch])
     places = labels.places(connection, [at.pk for own in rack_labels.values() for at in own])
     moved = {}

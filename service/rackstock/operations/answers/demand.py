@@ -28,7 +28,7 @@ def get_rates(
     rack_id: str,
     wanted: AnswerDate | None = None,
 ) -> Steps[Rates | None]:
-    """A rack's demand through the day; None until the worker has answered."""
+    """Return a rack's estimated demand in each bin of the day, or None while it is pending."""
     query, answer = yield from one_answer.steps(backend, system_id, rack_id, wanted)
     if answer is None:
         return None
@@ -44,7 +44,10 @@ def get_outlook(
     wanted: AnswerDate | None = None,
     level: int | None = None,
 ) -> Steps[Outlook | None]:
-    """How a rack's day is likely to go from `level`; None until the worker has answered."""
+    """Return a rack's chances of being empty or full through the day, or None while pending.
+
+    The day starts with `level` bikes, or with the recommended level if that is None.
+    """
     query, answer = yield from one_answer.steps(backend, system_id, rack_id, wanted)
     if answer is None:
         return None
@@ -53,7 +56,7 @@ def get_outlook(
 
 
 def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> Rates:
-    """The rates stored with an answer that has a level."""
+    """Load the demand rates that are stored with an answer. The answer must have a level."""
     rates = recommendations.rates(connection, answer.rack_pk, query.day)
     width = MINUTES_PER_DAY // rates.rate.shape[1]
     bins = []
@@ -79,12 +82,13 @@ def outlook_of(
     answer: Answer,
     level: int | None,
     *,
-    to_scale: bool = False,
+    scale_savings: bool = False,
 ) -> Outlook:
-    """The outlook of an answer from a start `level`, or else from the recommended one.
+    """Compute each bin's chances of empty and full, and the riders that a visit then would save.
 
-    An outlook is for Poisson riders, who are lost more often than real ones. With `to_scale`, for
-    the recommended level, savings are cut in step with the answer's own expected loss.
+    The day starts at `level`, or at the recommended level if that is None. The computation assumes
+    Poisson demand, which overstates losses. With `scale_savings`, savings are multiplied by min(1,
+    the answer's expected loss / the Poisson loss).
     """
     fields = vars(query.summarise(answer))
     docks, level = fields["usable_docks"], fields["level"] if level is None else level
@@ -94,7 +98,7 @@ def outlook_of(
     width = MINUTES_PER_DAY // rates.shape[1]
     settings = settings_of(query.system, racks.get(connection, query.system, answer.rack))
     day = outlook(rates, docks, level, replace(settings, bin_minutes=width))
-    scale = min(fields["expected_lost"] / day.lost, 1) if to_scale and day.lost else 1
+    scale = min(fields["expected_lost"] / day.lost, 1) if scale_savings and day.lost else 1
     bins = [
         OutlookBin(
             start=query.system.calendar.clock(position * width),

@@ -1,4 +1,4 @@
-"""Fleet plans: the best use of too few bikes, or too few visits."""
+"""Fleet plans: the best levels when the bikes or the visits are limited."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -16,8 +16,8 @@ from rackstock.notices import Code, Notice
 from rackstock.operations.answers.recommendations import (
     AnswerQuery,
     SkippedRack,
+    loss_saved,
     many_answers,
-    saving,
     unweighted_curve,
     usable_curve,
 )
@@ -36,10 +36,12 @@ class FleetPlan(Plan):
 
 
 class _Current(NamedTuple):
+    """The racks' current state, from which a plan's moves start. The keys are rack ids."""
+
     bikes: dict[str, int]
-    """At each rack that can be planned for."""
-    unusable: dict[str, Notice]
-    """Why each other rack cannot."""
+    """The bikes at each rack that the plan includes."""
+    left_out: dict[str, Notice]
+    """The reason that each other rack is left out."""
     warnings: list[Notice]
     docks: dict[str, int]
     """The usable docks of each rack in `bikes`."""
@@ -47,9 +49,9 @@ class _Current(NamedTuple):
 
 @waitable
 def make_plan(backend: Backend, system_id: str, body: PlanRequest) -> Steps[Plan | None]:
-    """The best split of a fleet or, given the levels now, the best moves. Nothing is stored.
+    """Return the best split of a fleet among racks or, given their bikes now, the best moves.
 
-    None until the worker has answered for every rack.
+    Returns None while any rack's answer is pending. The plan is not stored.
     """
     if body.exactly and body.bikes is None:
         raise InvalidError("give the number of bikes to place exactly", field="bikes")
@@ -70,19 +72,22 @@ def _plan(
     skipped: list[SkippedRack],
     body: PlanRequest,
 ) -> Plan:
+    """Choose a level for each of the `ready` racks, and return the plan with its totals."""
     current = None
     warnings: list[Notice] = []
     docks: dict[str, int] = {}
     if body.current is not None:
-        current, unusable, warnings, docks = _current(connection, query, ready, body)
-        skipped += [SkippedRack.of(rack, reason) for rack, reason in unusable.items()]
+        current, left_out, warnings, docks = _current(connection, query, ready, body)
+        skipped += [SkippedRack.of(rack, reason) for rack, reason in left_out.items()]
         ready = [answer for answer in ready if answer.rack in current]
     curves = [usable_curve(answer)[: docks.get(answer.rack, MAX_CAPACITY) + 1] for answer in ready]
     recommended = [
         min(answer.level or 0, len(curve) - 1) for answer, curve in zip(ready, curves, strict=True)
     ]
     held = None if current is None else [current[answer.rack] for answer in ready]
-    levels = _levels(_steered(connection, query, ready, curves, body), held, recommended, body)
+    levels = _levels(
+        _penalised_curves(connection, query, ready, curves, body), held, recommended, body
+    )
 
     items = []
     for position, (answer, level) in enumerate(zip(ready, levels, strict=True)):
@@ -97,9 +102,9 @@ def _plan(
                 current=bikes,
                 move=None if bikes is None else level - bikes,
                 expected_lost=curves[position].take(level, mode="clip"),
-                riders_saved=saving(curves[position], bikes, level),
+                riders_saved=loss_saved(curves[position], bikes, level),
                 unweighted_lost=riders.take(level, mode="clip"),
-                unweighted_saved=saving(riders, bikes, level),
+                unweighted_saved=loss_saved(riders, bikes, level),
             )
         )
     moves = [abs(item.move) for item in items if item.move]
@@ -120,17 +125,20 @@ def _plan(
     )
 
 
-def _steered(
+def _penalised_curves(
     connection: sa.Connection,
     query: AnswerQuery,
     ready: Sequence[Answer],
     curves: Sequence[Floats],
     body: PlanRequest,
 ) -> Sequence[Floats]:
-    """The curves to plan by: a bike outside an override's bounds outweighs all else."""
-    steered = overrides.of_system(connection, query.system)
+    """Return the curves with a prohibitive cost added for each bike outside an override's bounds.
+
+    Raises `InvalidError` if the fleet cannot satisfy the bounds.
+    """
+    system_overrides = overrides.of_system(connection, query.system)
     bounds = [
-        steered.on(answer.rack, query.day).allowed(len(curve) - 1)
+        system_overrides.on(answer.rack, query.day).allowed(len(curve) - 1)
         for answer, curve in zip(ready, curves, strict=True)
     ]
     if all(bound == (0, len(curve) - 1) for bound, curve in zip(bounds, curves, strict=True)):
@@ -140,10 +148,10 @@ def _steered(
         raise InvalidError(f"the overrides call for at least {fewest} bikes", field="bikes")
     if body.bikes is not None and body.exactly and body.bikes > most:
         raise InvalidError(f"the overrides leave room for at most {most} bikes", field="bikes")
-    price = 1 + 2 * max(np.ptp(curve) for curve in curves)
+    penalty = 1 + 2 * max(np.ptp(curve) for curve in curves)
     levels = [np.arange(len(curve)) for curve in curves]
     return [
-        curve + price * np.abs(level - level.clip(*bound))
+        curve + penalty * np.abs(level - level.clip(*bound))
         for curve, level, bound in zip(curves, levels, bounds, strict=True)
     ]
 
@@ -151,6 +159,11 @@ def _steered(
 def _levels(
     curves: Sequence[Floats], held: Sequence[int] | None, preferred: list[int], body: PlanRequest
 ) -> list[int]:
+    """Return the levels that minimise total cost within the request's limits.
+
+    `held` is each rack's bikes now, or None to plan from scratch. `preferred` is the recommended
+    levels.
+    """
     try:
         if held is not None:
             caps = {"max_visits": body.max_visits, "max_bikes_moved": body.max_bikes_moved}
@@ -167,9 +180,10 @@ def _levels(
 def _current(
     connection: sa.Connection, query: AnswerQuery, ready: Sequence[Answer], body: PlanRequest
 ) -> _Current:
-    """The bikes at each rack: as the request gives them, or else its stock.
+    """Return each rack's bikes now, from the request or else from its last count.
 
-    No crew is sent by an old count. A plan for a day gone by sends nobody, so there it only warns.
+    A rack that is closed, or has no recent count, is left out with a reason. In a plan for a past
+    day an old count is used, with a warning.
     """
     system, rows = query.system, racks.page(connection, query.system)
     sent = body.current if isinstance(body.current, dict) else {}
@@ -184,18 +198,18 @@ def _current(
         state = states[answer.rack]
         current.docks[answer.rack] = state.usable_docks(answer)
         if state.is_closed:
-            current.unusable[answer.rack] = Notice(Code.PLAN_CLOSED)
+            current.left_out[answer.rack] = Notice(Code.PLAN_CLOSED)
         elif state.given_bikes is not None:
             current.bikes[answer.rack] = state.given_bikes
         elif state.stock is None:
-            current.unusable[answer.rack] = Notice(Code.PLAN_NO_COUNT)
+            current.left_out[answer.rack] = Notice(Code.PLAN_NO_COUNT)
         else:
             counted_on = date.fromordinal(system.calendar.day_of(state.stock.counted_at))
             old_days += [] if is_recent(system, state.stock, system.today) else [counted_on]
             if state.is_recent or is_replay:
                 current.bikes[answer.rack] = state.stock.bikes
             else:
-                current.unusable[answer.rack] = Notice(Code.PLAN_OLD_COUNT, date=str(counted_on))
+                current.left_out[answer.rack] = Notice(Code.PLAN_OLD_COUNT, date=str(counted_on))
     if old_days:
         code = Code.OLD_COUNTS_USED if is_replay else Code.OLD_COUNTS_LEFT_OUT
         current.warnings.append(Notice(code, racks=len(old_days), date=str(min(old_days))))

@@ -1,4 +1,4 @@
-"""Keep a system's profile, the demand that its new racks start from, in step with its data."""
+"""Compute and store a system's profile: the typical demand that its young racks start from."""
 
 import zlib
 from functools import partial
@@ -20,10 +20,10 @@ _SAMPLE_RACKS = 60
 
 
 def update_profile(backend: Backend, system_pk: int) -> None:
-    """Does nothing unless some rack is young enough to need it.
+    """Recompute a system's profile if it is out of date and some rack is young.
 
-    The sample of racks depends on their ids alone, and is tallied here, so the profile is the
-    same whatever order the jobs run in.
+    If the profile changes, the young racks are marked for new answers. The sample of racks depends
+    only on their ids and is tallied here, so the result does not depend on the order of jobs.
     """
     with backend.database.read() as connection:
         system = systems.by_pk(connection, system_pk)
@@ -42,13 +42,13 @@ def update_profile(backend: Backend, system_pk: int) -> None:
         revision = system.revision
         if packed != systems.profile(change.connection, system):
             change.touch(racks.keys(change.connection, system, young=True).values())
-            # That touch is itself a revision, but one that leaves the profile as it is.
+            # Touching racks adds a revision, which does not make the new profile out of date.
             revision += change.system.revision == system.revision
         systems.update(change.connection, system, profile=packed, profile_revision=revision)
 
 
 def tally_sample(backend: Backend, system_pk: int) -> None:
-    """Bring the tallies of the racks that a profile is made from up to date."""
+    """Update the tallies of the sample of racks from which the profile is computed."""
     with backend.database.read() as connection:
         system = systems.by_pk(connection, system_pk)
         sample = _sample(connection, system) if system else []
@@ -56,7 +56,10 @@ def tally_sample(backend: Backend, system_pk: int) -> None:
 
 
 def profile_before(connection: sa.Connection, system: System, day: int) -> Floats | None:
-    """The profile of the weeks before `day`, once `tally_sample` has run, if there is one."""
+    """Compute the profile from the weeks before `day`, or return None if no rack is established.
+
+    Call `tally_sample` first: racks whose tallies are out of date are left out.
+    """
     tallied = [
         rack
         for rack in racks.by_pk(connection, _sample(connection, system))
@@ -72,6 +75,7 @@ def profile_before(connection: sa.Connection, system: System, day: int) -> Float
 
 
 def _sample(connection: sa.Connection, system: System) -> list[int]:
+    """Return the keys of up to `_SAMPLE_RACKS` racks, chosen by a hash of their ids."""
     keys = racks.keys(connection, system)
     ids = sorted(keys, key=lambda rack_id: (zlib.crc32(rack_id.encode()), rack_id))
     return [keys[rack_id] for rack_id in ids[:_SAMPLE_RACKS]]

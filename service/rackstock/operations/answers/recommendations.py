@@ -1,4 +1,7 @@
-"""The day that a call asks about, and what the stored answers mean for that day."""
+"""Read racks' stored answers for a date, and enqueue jobs for those that are out of date.
+
+Throughout, `wanted` is the date that the caller asked for, or None for the system's default date.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,7 +37,7 @@ FRESH_DAYS = 2
 
 
 class NoLevelError(ConflictError):
-    """A rack gets no level, for some `reason`."""
+    """Raised when a rack gets no level. `reason` says why."""
 
     def __init__(self, rack_id: str, reason: Notice) -> None:
         super().__init__(f"Rack {rack_id!r} gets no recommendation. {reason}")
@@ -53,26 +56,26 @@ class SkippedRack(Skipped):
 
 
 class Partition(NamedTuple):
-    """Racks' answers, by their state."""
+    """Racks' answers, split by whether each has a level, will get none, or is pending."""
 
     ready: list[Answer]
-    """Those with a level."""
+    """The answers that have a level."""
     skipped: list[SkippedRack]
-    """Those that get none, with the reason."""
+    """The racks that get no level, each with its reason."""
     pending: int
-    """How many the worker has yet to answer."""
+    """The number of racks that the worker has yet to answer."""
 
 
 @dataclass(frozen=True)
 class AnswerQuery:
-    """A system, and the service day that a call is about."""
+    """The system and service day of a request. Its methods interpret that day's answers."""
 
     system: System
     day: int
 
     @classmethod
     def about(cls, system: System, wanted: AnswerDate | None) -> Self:
-        """For the `wanted` date, or the default one. Refuses a date that is too far ahead."""
+        """Return the query for `wanted`. Raise `InvalidError` if that date is too far ahead."""
         day = system.day_named(wanted) if wanted else system.next_day
         query = cls(system, day)
         if day > system.today and not system.is_answerable(day):
@@ -85,25 +88,25 @@ class AnswerQuery:
 
     @property
     def is_past(self) -> bool:
-        """Whether the day's answers are history, which is never worked out again."""
+        """Whether the day's answers are final, so that they are never computed again."""
         return not self.system.is_answerable(self.day)
 
     def is_stale(self, answer: Answer) -> bool:
-        """Whether the system holds data that the answer has yet to take in."""
+        """Return whether the answer is missing or lacks new data, on a day that is not final."""
         return (answer.is_behind or self.system.has_pending_data) and not self.is_past
 
     def is_pending(self, answer: Answer) -> bool:
-        """There is nothing to show yet, but there will be."""
+        """Return whether the rack has no level yet, and the worker is expected to answer it."""
         return answer.level is None and self.is_stale(answer) and not answer.is_failing
 
     def why_no_level(self, answer: Answer) -> Notice:
-        """The reason, for a rack that has no level and is not pending."""
+        """Return the reason that a rack has no level. Its answer must not be pending."""
         if self.is_stale(answer):
             return Notice(Code.WORKER_FAILED, error=answer.error or "it stopped each time")
         return answer.notices[0] if answer.summary else Notice(Code.NEVER_MADE)
 
     def summarise(self, answer: Answer) -> RecommendationSummary:
-        """An answer that has a level, as callers see it."""
+        """Return an answer with a level in the API's form, adding a warning if its data is old."""
         assert answer.summary
         ages = age_warnings(answer.summary, self.day, self.system.today)
         return RecommendationSummary.model_validate(
@@ -119,7 +122,10 @@ class AnswerQuery:
         )
 
     def partition(self, answers: Sequence[Answer]) -> Partition:
-        """Raises `NotFoundError` for a past day on which no rack was answered."""
+        """Split answers into those with a level, those skipped, and a count of those pending.
+
+        Raises the `never_made` error for a past day on which no rack was answered.
+        """
         ready = [answer for answer in answers if answer.level is not None]
         skipped = [
             SkippedRack.of(answer.rack, self.why_no_level(answer))
@@ -131,7 +137,10 @@ class AnswerQuery:
         return Partition(ready, skipped, len(answers) - len(ready) - len(skipped))
 
     def never_made(self, subject: str) -> RefusalError:
-        """The refusal of a past day for which `subject`, a rack or a system, has no answer."""
+        """Return the error to raise when `subject` has no answer for a past day.
+
+        `subject` names a rack or a system in the message.
+        """
         if self.day > self.system.next_day:
             return self._too_far()
         return NotFoundError(
@@ -140,6 +149,7 @@ class AnswerQuery:
         )
 
     def _too_far(self) -> InvalidError:
+        """Return the error for a date that is too far ahead. It names the allowed dates."""
         after_data, after_today = (
             date.fromordinal(day + MAX_DAYS_AHEAD)
             for day in (self.system.next_day, self.system.today)
@@ -160,7 +170,7 @@ def get_recommendation(
     rack_id: str,
     wanted: AnswerDate | None = None,
 ) -> Steps[Recommendation | None]:
-    """One rack's recommendation, with its curve; None until the worker has answered."""
+    """Return a rack's recommendation with its curve, or None while it is pending."""
     query, answer = yield from one_answer.steps(backend, system_id, rack_id, wanted)
     return _with_curve(query, answer) if answer else None
 
@@ -189,7 +199,7 @@ def list_recommendations(
     limit: int | None = None,
     cursor: str | None = None,
 ) -> Steps[Recommendations]:
-    """A page of the racks' recommendations, without curves. With no `limit`, every rack's."""
+    """Return a page of recommendations without curves. With no `limit`, return every rack's."""
     query, answers = yield from many_answers.steps(
         backend, system_id, wanted, after=paging.after(cursor), limit=limit and limit + 1
     )
@@ -208,11 +218,10 @@ def list_recommendations(
 def one_answer(
     backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None
 ) -> Steps[tuple[AnswerQuery, Answer | None]]:
-    """A rack's answer for the `wanted` date, with a level and a curve; None while it is
-    pending.
+    """Load a rack's answer with its curve, and enqueue a job for it if it is out of date.
 
-    Raises `NoLevelError` if the rack gets no level, and `NotFoundError` for a past date that
-    had none.
+    Returns the query and the answer, which is None while it is pending. Raises `NoLevelError` if
+    the rack gets no level, and `NotFoundError` for a past date on which it had none.
     """
 
     def find() -> tuple[AnswerQuery, Answer]:
@@ -242,9 +251,10 @@ def many_answers(
     limit: int | None = None,
     curves: bool = False,
 ) -> Steps[tuple[AnswerQuery, list[Answer]]]:
-    """The racks' answers for the `wanted` date, by id and whatever their state.
+    """Load racks' answers in order of id, and enqueue jobs for those that are out of date.
 
-    It gives up to `limit` racks whose ids come `after` a text, with their `curves` if asked.
+    Returns the query and up to `limit` answers, starting after the rack id `after`. Pending and
+    skipped racks are included. Curves are loaded only if `curves` is true.
     """
 
     def find() -> tuple[AnswerQuery, list[Answer]]:
@@ -264,6 +274,7 @@ def many_answers(
 def _find(
     system_id: str, rack_id: str, wanted: AnswerDate | None, connection: sa.Connection
 ) -> tuple[AnswerQuery, Answer]:
+    """Return the query for `wanted` and a rack's stored answer. Raise for an unknown rack."""
     # The commonest call, for the default date of a system that has data, takes one query.
     day = systems.get(connection, system_id).day_named(wanted) if wanted else None
     row = recommendations.find(connection, system_id, rack_id, day)
@@ -293,7 +304,7 @@ def _catch_up(
     is_ready = answers_ready(query.system, pks, query.day if wanted else None)
 
     def request_and_check(connection: sa.Connection) -> bool:
-        # New data may come meanwhile, and nobody else asks for this date.
+        # New data may arrive during the wait, and writes enqueue only the default date.
         system = systems.get(connection, query.system.id)
         if not _is_enqueued(system, query, wanted) and system.is_answerable(query.day):
             request_answers(backend, connection, system, query.day, pks)
@@ -319,16 +330,16 @@ def request_answers(
     day: int,
     rack_pks: Sequence[int] | None = None,
 ) -> None:
-    """Give a job to each of some racks, or of all, that lacks a current answer for `day`.
+    """Enqueue jobs for the racks that lack a current answer for `day` and have no job for it.
 
-    Asking twice makes one job. A rack whose job failed gets another, until it has had too many.
-    `connection` is one that only reads. Raises `BusyError` if too many such jobs are waiting.
+    `rack_pks` is None for every rack. A rack whose job failed gets another, up to the limit on
+    attempts. `connection` must be read-only. Raises `BusyError` if too many such jobs are waiting.
     """
     behind = list(racks.behind(connection, system, day, rack_pks))
     if not _without_a_job(backend, system, day, behind):
         return
     with backend.database.write() as writing:
-        # Callers that ask at once take turns, so each sees the jobs of the one before.
+        # The lock serialises concurrent callers, so each sees the jobs that the others enqueued.
         systems.get(writing, system.id, lock=True)
         for batch in batched(_without_a_job(backend, system, day, behind), RACKS_PER_JOB):
             backend.queue.enqueue(writing, system.pk, "ahead", list(batch), day)
@@ -337,22 +348,27 @@ def request_answers(
 def _without_a_job(
     backend: Backend, system: System, day: int, rack_pks: Sequence[int]
 ) -> list[int]:
+    """Return those of the racks that no queued or running job will answer for `day`.
+
+    Raises `BusyError` if the day has no job yet and the queue of such jobs is full.
+    """
     if not rack_pks:
         return []
     jobs = [job for job in backend.queue.jobs(system.pk, ACTIVE) if job.kind == "ahead"]
-    served = {pk for job in jobs if job.arguments[1] == day for pk in job.arguments[0]}
-    owed = sorted(set(rack_pks) - served)
-    if owed and not served and len(jobs) >= backend.settings.max_queued_jobs:
+    with_job = {pk for job in jobs if job.arguments[1] == day for pk in job.arguments[0]}
+    jobless = sorted(set(rack_pks) - with_job)
+    if jobless and not with_job and len(jobs) >= backend.settings.max_queued_jobs:
         raise BusyError(
             "Too many answers for later dates are being worked out. Try again shortly."
         )
-    return owed
+    return jobless
 
 
 def age_warnings(summary: Summary, day: int, today: int) -> list[Notice]:
-    """Say so if the data behind an answer for `day` stops well short of it, and of `today`.
+    """Return a warning if the answer's newest data, or its newest trips, are old.
 
-    Data ages while an answer stays as it is, so this is worked out whenever one is read.
+    They are old if they are more than `FRESH_DAYS` before both `day` and `today`. This changes
+    with the clock, so it is computed whenever an answer is read.
     """
     for key, code in (("newest_day", Code.OLD_DATA), ("newest_trip_day", Code.OLD_TRIPS)):
         newest = summary.get(key)
@@ -362,32 +378,33 @@ def age_warnings(summary: Summary, day: int, today: int) -> list[Notice]:
 
 
 def curve_of(answer: Answer) -> Floats:
-    """The expected loss from each level, 0 to capacity. The answer must have its curve loaded."""
+    """Return the expected cost from each level, 0 to capacity. The curve must be loaded."""
     return packing.unpack_floats(answer.curve or b"")
 
 
 def usable_curve(answer: Answer) -> Floats:
-    """`curve_of`, as far as the rack has usable docks."""
+    """Return the expected cost from each level, 0 to the rack's usable docks."""
     assert answer.summary
     return curve_of(answer)[: answer.summary["usable_docks"] + 1].copy()
 
 
 def unweighted_curve(answer: Answer) -> Floats:
-    """`usable_curve` in riders, whatever they cost."""
+    """Return the expected riders lost from each level up to the usable docks, ignoring costs."""
     assert answer.summary
     if "unweighted_curve" in answer.summary:
         return np.array(answer.summary["unweighted_curve"])
-    # Both costs are 1, and this changes nothing; or the answer is from a release that did not keep
-    # the riders, and this is right if its two costs were equal.
+    # If both costs are 1, the scale below is 1. Otherwise an earlier release stored this answer
+    # without an unweighted curve, and scaling is exact only if the two costs were equal.
     curve = usable_curve(answer)
     cost = curve[answer.level or 0]
     return curve * (answer.summary["expected_lost"] / cost) if cost else curve
 
 
-def saving(curve: Floats, bikes: int | None, level: int) -> float:
-    """By starting the day at `level`, not at `bikes` or, if those are unknown, at half full.
+def loss_saved(curve: Floats, bikes: int | None, level: int) -> float:
+    """Return the fall in loss from starting at `level` instead of `bikes` (None: half full).
 
-    >>> saving(np.array([5.0, 2.0, 0.5]), 0, 2), saving(np.array([5.0, 2.0, 0.5]), None, 2)
+    >>> curve = np.array([5.0, 2.0, 0.5])
+    >>> loss_saved(curve, 0, 2), loss_saved(curve, None, 2)
     (4.5, 1.5)
     """
     before, after = curve.take(

@@ -1,4 +1,4 @@
-"""Work out racks' recommendations, and store them."""
+"""The worker's jobs that compute racks' recommendations and store them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -34,37 +34,46 @@ from rackstock.store.systems import System
 _DOCKS_KNOWN_DAYS = 7
 
 
-class _Answer(NamedTuple):
+class _ComputedAnswer(NamedTuple):
+    """A computed answer, and the columns of its rack's row that change with it."""
+
     row: recommendations.AnswerRow
     columns: RackColumns
 
 
 def refresh(backend: Backend, system_pk: int, rack_pks: list[int]) -> None:
-    """Bring racks' tallies, and their answers for the default date, up to date."""
+    """Update racks' tallies, then compute and store their answers for the default date."""
     _begin_attempt(backend, system_pk, rack_pks, dequeue=True)
-    failures = _answer(backend, system_pk, rack_pks, None)
-    # If a rack has only now turned out to be young, the profile may be behind.
+    failures = _compute_and_store(backend, system_pk, rack_pks, None)
+    # This job may have found the first young rack, in which case the profile is now needed.
     update_profile(backend, system_pk)
     _announce(backend, system_pk)
     _raise_for(failures)
 
 
 def answer_ahead(backend: Backend, system_pk: int, rack_pks: list[int], day: int) -> None:
-    """Answer for a date other than the default one: tomorrow, or one that somebody asked about."""
+    """Update racks' tallies, then compute and store their answers for a non-default `day`."""
     _begin_attempt(backend, system_pk, rack_pks, dequeue=False)
-    _raise_for(_answer(backend, system_pk, rack_pks, day))
+    _raise_for(_compute_and_store(backend, system_pk, rack_pks, day))
 
 
 def _begin_attempt(
     backend: Backend, system_pk: int, rack_pks: list[int], *, dequeue: bool
 ) -> None:
+    """Count an attempt for each rack. With `dequeue`, also mark it as having no waiting job."""
     with backend.database.write() as connection:
         systems.by_pk(connection, system_pk, hold=True)
         racks.by_pk(connection, rack_pks, lock=True)
         racks.begin_attempt(connection, rack_pks, dequeue=dequeue)
 
 
-def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | None) -> Failures:
+def _compute_and_store(
+    backend: Backend, system_pk: int, rack_pks: list[int], day: int | None
+) -> Failures:
+    """Tally the racks and store their answers for `day` (None: the default date).
+
+    Returns the error of each rack that failed. It starts again if the profile changed meanwhile.
+    """
     failures = tally_racks(backend, system_pk, rack_pks)
     update_profile(backend, system_pk)
     if day:
@@ -74,16 +83,16 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
             return {}
         day = day or system.next_day
         answered = recommendations.answered(connection, rack_pks, day)
-        # A rack that is dirty again has another job on its way.
+        # A rack that got new data since it was tallied has another job enqueued.
         tallied = [rack for rack in racks.by_pk(connection, rack_pks) if rack.dirty_first is None]
-        owed = [rack for rack in tallied if answered.get(rack.pk, -1) < rack.revision]
+        outdated = [rack for rack in tallied if answered.get(rack.pk, -1) < rack.revision]
         packed = systems.profile(connection, system)
         profile = packing.unpack_floats(packed) if packed else None
-        if day < system.next_day and owed:
-            # The stored profile has learnt from this very day, and from later ones.
+        if day < system.next_day and outdated:
+            # The stored profile includes data from this day and later ones, so it is not used.
             profile = profile_before(connection, system, day)
         decide = partial(_decide, connection, system, day, profile)
-        answers = dict(run_isolating_failures(decide, owed, failures))
+        answers = dict(run_isolating_failures(decide, outdated, failures))
 
     with backend.database.write() as connection:
         if not (system := systems.by_pk(connection, system_pk, hold=True)):
@@ -95,16 +104,19 @@ def _answer(backend: Backend, system_pk: int, rack_pks: list[int], day: int | No
                 connection, rack_pks, day, answers if system.is_answerable(day) else {}, failures
             )
     if not is_profile_current:
-        return _answer(backend, system_pk, rack_pks, day)
+        return _compute_and_store(backend, system_pk, rack_pks, day)
     if day > system.today and answers:
-        _expire_if_read_meanwhile(backend, system, owed, answers)
+        _expire_if_reading_arrived(backend, system, outdated, answers)
     return failures
 
 
-def _expire_if_read_meanwhile(
-    backend: Backend, system: System, batch: Sequence[Rack], answers: dict[int, _Answer]
+def _expire_if_reading_arrived(
+    backend: Backend, system: System, batch: Sequence[Rack], answers: dict[int, _ComputedAnswer]
 ) -> None:
-    """A reading that arrived while an answer was being made could not expire that answer."""
+    """Mark new answers stale if a reading changed the rack's docks or closure during the job.
+
+    The write of such a reading could not do that, because the answer was not stored yet.
+    """
     with_level = [rack for rack in batch if rack.pk in answers and answers[rack.pk].row["curve"]]
     with backend.database.read() as connection:
         held = stock_now(connection, system, with_level)
@@ -125,7 +137,8 @@ def _decide(
     day: int,
     profile: Floats | None,
     batch: Sequence[Rack],
-) -> Iterator[tuple[int, _Answer]]:
+) -> Iterator[tuple[int, _ComputedAnswer]]:
+    """Yield the key of each rack in `batch`, with its computed answer for `day`."""
     # A day that has begun is not affected by the readings that come during it.
     if day > system.today:
         held = stock_now(connection, system, batch)
@@ -133,11 +146,11 @@ def _decide(
         held = stocks.load(connection, [rack.pk for rack in batch])
     for case in load_cases(connection, system, batch, day, stocks=held):
         columns = _columns(case) if day >= system.next_day else {}
-        yield case.rack.pk, _Answer(advise(case, day, profile), columns)
+        yield case.rack.pk, _ComputedAnswer(advise(case, day, profile), columns)
 
 
 def _columns(case: Case) -> RackColumns:
-    """What the rack's own row shows of the answer."""
+    """Return the new values of the rack's `young` and `inferred_capacity` columns."""
     return {
         "young": case.settings.policy == "adaptive" and case.days_observed < YOUNG_DAYS,
         "inferred_capacity": case.inferred_capacity,
@@ -148,9 +161,10 @@ def _save(
     connection: sa.Connection,
     rack_pks: Sequence[int],
     day: int,
-    answers: dict[int, _Answer],
+    answers: dict[int, _ComputedAnswer],
     failures: Failures,
 ) -> None:
+    """Store the answers that are newer than those stored, and update each rack's error."""
     present = racks.by_pk(connection, rack_pks, lock=True)
     answered = recommendations.answered(connection, rack_pks, day)
     rows = []
@@ -169,7 +183,7 @@ def _save(
 
 
 def _announce(backend: Backend, system_pk: int) -> None:
-    """Tell the system's webhooks, once, when the last of its racks has been answered."""
+    """Emit the `recommendations.ready` webhook event, once, if every rack has been answered."""
     with backend.database.read() as connection:
         system = systems.by_pk(connection, system_pk)
         if not system or not webhooks.of_system(connection, system):
@@ -186,6 +200,7 @@ def _announce(backend: Backend, system_pk: int) -> None:
 
 
 def _raise_for(failures: Failures) -> None:
+    """Raise `RuntimeError` if any rack failed, so that the job is recorded as failed."""
     if failures:
         raise RuntimeError(
             f"{len(failures)} racks failed, the first with {next(iter(failures.values()))}"
@@ -245,20 +260,24 @@ def _tallied_docks(recent: Facts) -> int | None:
     if not len(recent):
         return None
     # A day on which the rack was only seen closed shows its size, but not which docks work.
-    shut = recent["ends_closed"] & (recent["closed_hours"] + recent["unknown_hours"] > 22.99)
+    is_closed_all_day = recent["ends_closed"] & (
+        recent["closed_hours"] + recent["unknown_hours"] > 22.99
+    )
     is_recent = recent["day"] > recent["day"][-1] - _DOCKS_KNOWN_DAYS
-    lately = recent["usable_docks"][is_recent & ~shut]
+    lately = recent["usable_docks"][is_recent & ~is_closed_all_day]
     known = lately[lately != UNKNOWN]
     return int(known[-1]) if len(known) else None
 
 
 def _why_no_level(case: Case) -> Notice:
+    """Return why a rack gets no level: it is inactive, closed, or of unknown capacity."""
     if case.rack.inactive:
         return Notice.from_inactive_reason(case.rack.inactive)
     return case.steering.why_closed() if case.steering.closed else Notice(Code.NO_CAPACITY)
 
 
 def _warnings(case: Case, capacity: int, usable: int) -> list[Notice]:
+    """Return the warnings about a rack's overrides, docks, move, closure and trip times."""
     warnings = case.steering.warnings(usable)
     if case.rack.capacity is None:
         warnings.append(Notice(Code.CAPACITY_INFERRED, capacity=capacity))

@@ -1,5 +1,5 @@
 """Shifts: trucks' routes for some hours, planned by the worker and followed by crews.
 
-Start at `managing.py`. The worker's job is in `planning.py`, and crews' reports in `reporting.py`.
-A plan and its reports are stored apart, so neither can undo the other; `progress.py` joins them.
+Start at `lifecycle.py`. The worker's job is in `plan_job.py`, and crews' reports in `reports.py`.
+A plan and its reports are stored apart, so neither overwrites the other. `progress.py` joins them.
 """

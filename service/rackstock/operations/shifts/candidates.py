@@ -1,4 +1,4 @@
-"""The racks among which a shift may choose, each with its count and its demand; and the others."""
+"""Select the racks that a shift may visit, and give the reason for leaving out each other one."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -26,13 +26,13 @@ from rackstock.store.racks import Rack
 from rackstock.store.shifts import StoredShift
 from rackstock.store.systems import System
 
-# If most counts are older than this, the dispatcher is told.
+# If most counts are older than this, the shift gets a warning.
 _OLD_COUNT = 3 * HOUR
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """The first three lists run side by side."""
+    """The racks that a shift may visit. `racks`, `forecasts` and `bounds` are parallel lists."""
 
     racks: list[Rack] = field(default_factory=list)
     forecasts: list[RackForecast] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Candidates:
     warnings: list[Notice] = field(default_factory=list)
 
 
-class _UnfitError(Exception):
+class _SkipError(Exception):
     """A rack cannot be included in the shift, for the given `reason`."""
 
     def __init__(self, reason: Notice) -> None:
@@ -49,42 +49,45 @@ class _UnfitError(Exception):
 
 
 def find_candidates(
-    backend: Backend, system: System, shift: StoredShift, spoken_for: Collection[str]
+    backend: Backend, system: System, shift: StoredShift, assigned: Collection[str]
 ) -> Candidates:
-    """Every rack of the shift but those `spoken_for`, by id.
+    """Return the racks that a shift may visit, with their forecasts, and those that it skips.
 
-    Any recommendations that it lacks are worked out here and now. Waiting for their jobs would
-    hold a slot of the queue behind a whole night's work.
+    The rack ids in `assigned` are in neither group. Missing recommendations are computed here,
+    because waiting for their jobs would block a slot of the queue for a long time.
     """
     days = _days(system, shift)
-    # A rack that gets new data during the first round is left for a second.
+    # Two passes: the first does not answer a rack that gets new data while it runs.
     for day in 2 * [day for day in days if system.is_answerable(day)]:
         with backend.database.read() as connection:
             behind = sorted(racks.behind(connection, system, day))
         for batch in batched(behind, RACKS_PER_JOB):
-            # The racks that fail are noted, and are skipped below with the cause.
+            # Each failure is stored with its rack, which is then skipped with that reason.
             with suppress(RuntimeError):
                 answer_ahead(backend, system.pk, list(batch), day)
     with backend.database.read() as connection:
-        survey = _Survey(connection, systems.get(connection, system.id), shift, days)
-        return survey.candidates(spoken_for)
+        snapshot = _RackSnapshot(connection, systems.get(connection, system.id), shift, days)
+        return snapshot.candidates(assigned)
 
 
 def _main_day(system: System, shift: StoredShift) -> int:
-    """The service day that holds most of the 24 hours that a shift is for."""
+    """Return the service day that contains most of the 24 hours from the shift's start."""
     return system.calendar.day_of(shift.start + DAY // 2)
 
 
 def _days(system: System, shift: StoredShift) -> list[int]:
-    """The days whose demand matters: those that the shift is for, and today's before it."""
+    """Return the service days whose forecasts a shift needs.
+
+    They are the days of the 24 hours from its start, and today if that is earlier.
+    """
     first, last = map(system.calendar.day_of, (shift.start, shift.start + DAY - 1))
     days = {min(first, system.today), *range(first, last + 1)}
-    # A past day may never have had a recommendation. The default date then stands in for it.
+    # A past day may never have had a recommendation. The default date's is then used.
     return sorted(days if system.is_answerable(last) else days | {system.next_day})
 
 
 def _narrowed(bounds: LevelRange, steerings: Sequence[Steering], docks: int) -> LevelRange:
-    """Bounds within those of each steering. Where two do not meet, the later holds."""
+    """Narrow a range of levels to each steering's limits. In a conflict the later one wins."""
     widest = bounds.high
     for steering in steerings:
         low, high = min(steering.min_level, docks), min(steering.max_level, widest)
@@ -92,8 +95,8 @@ def _narrowed(bounds: LevelRange, steerings: Sequence[Steering], docks: int) -> 
     return bounds
 
 
-class _Survey:
-    """What is known of a system's racks at one moment, as it bears on one shift."""
+class _RackSnapshot:
+    """A snapshot of a system's racks and forecasts, from which a shift's candidates are chosen."""
 
     def __init__(
         self, connection: sa.Connection, system: System, shift: StoredShift, days: list[int]
@@ -107,17 +110,18 @@ class _Survey:
         first_day = system.calendar.day_of(shift.start)
         self._states = rack_states(connection, system, self._racks, first_day, given)
 
-    def candidates(self, spoken_for: Collection[str]) -> Candidates:
+    def candidates(self, assigned: Collection[str]) -> Candidates:
+        """Sort the shift's racks, except the ids in `assigned`, into candidates and skipped."""
         listed = self._shift.terms.racks
         wanted = {rack.id for rack in self._racks} if listed is None else set(listed)
         check_rack_count(len(wanted))
         found = Candidates()
         for rack in self._racks:
-            if rack.id in wanted and rack.id not in spoken_for:
+            if rack.id in wanted and rack.id not in assigned:
                 try:
                     forecast, bounds = self._assess(rack)
-                except _UnfitError as unfit:
-                    found.skipped[rack.id] = unfit.reason
+                except _SkipError as skip:
+                    found.skipped[rack.id] = skip.reason
                 else:
                     found.racks.append(rack)
                     found.forecasts.append(forecast)
@@ -126,7 +130,10 @@ class _Survey:
         return found
 
     def _assess(self, rack: Rack) -> tuple[RackForecast, LevelRange]:
-        """A rack's forecast, and the levels at which a stop may leave it. Raises `_UnfitError`."""
+        """Return a rack's forecast and the range of levels that a stop may leave it at.
+
+        Raises `_SkipError` if the shift must skip the rack.
+        """
         calendar, shift, state = self._system.calendar, self._shift, self._states[rack.id]
         trucks_out = range(calendar.day_of(shift.start), calendar.day_of(shift.end - 1) + 1)
         steerings = [
@@ -134,18 +141,18 @@ class _Survey:
         ]
         for steering in steerings:
             if steering.closed:
-                raise _UnfitError(steering.why_closed())
+                raise _SkipError(steering.why_closed())
         if rack.inactive:
-            raise _UnfitError(Notice.from_inactive_reason(rack.inactive))
+            raise _SkipError(Notice.from_inactive_reason(rack.inactive))
         if state.is_closed:
-            raise _UnfitError(Notice(Code.SHIFT_CLOSED))
+            raise _SkipError(Notice(Code.SHIFT_CLOSED))
         if not shift.has_travel and None in (rack.lat, rack.lon):
-            raise _UnfitError(Notice(Code.SHIFT_NO_COORDINATES))
+            raise _SkipError(Notice(Code.SHIFT_NO_COORDINATES))
         count = self._count(state)
         if not (answers := self._forecasts.with_levels(rack)):
             day = next(filter(self._system.is_answerable, self._forecasts.answers))
             answer = self._forecasts.answers[day][rack.id]
-            raise _UnfitError(AnswerQuery(self._system, day).why_no_level(answer))
+            raise _SkipError(AnswerQuery(self._system, day).why_no_level(answer))
         forecast = self._forecasts.of_rack(state, *count)
 
         # Bikes that stand beside a rack that takes overflow may stay there.
@@ -154,25 +161,30 @@ class _Survey:
         summary = next(iter(answers.values())).summary
         assert summary
         has_demand = any(day.rates.any() for day in forecast.days.values())
-        # Its curve is flat, so trucks would use it as a store of bikes and docks.
+        # With no known demand the curve is flat, so trucks would use the rack as a depot.
         if bounds == anywhere and not (summary["days_observed"] or has_demand):
-            raise _UnfitError(Notice(Code.SHIFT_NO_DEMAND))
+            raise _SkipError(Notice(Code.SHIFT_NO_DEMAND))
         return forecast, bounds
 
     def _count(self, state: RackState) -> tuple[int, int]:
-        """Return a rack's bikes and their instant: those in the request, unless counted since."""
+        """Return a rack's bikes and the time of that count. Raise `_SkipError` if none is recent.
+
+        A count in the request is used, unless the shift is being replanned and a newer count
+        exists.
+        """
         shift, stock = self._shift, state.stock
         is_recounted = stock and shift.plan and stock.counted_at > shift.created_at
         if state.given_bikes is not None and not is_recounted:
             return state.given_bikes, shift.start
         if stock is None:
-            raise _UnfitError(Notice(Code.SHIFT_NO_COUNT))
+            raise _SkipError(Notice(Code.SHIFT_NO_COUNT))
         if not state.is_recent:
             day = date.fromordinal(self._system.calendar.day_of(stock.counted_at))
-            raise _UnfitError(Notice(Code.SHIFT_OLD_COUNT, date=str(day)))
+            raise _SkipError(Notice(Code.SHIFT_OLD_COUNT, date=str(day)))
         return stock.bikes, stock.known_at
 
     def _warnings(self, found: Candidates) -> list[Notice]:
+        """Return warnings about pending data, old counts or data, or all racks being skipped."""
         warnings = []
         if self._system.importing:
             warnings.append(Notice(Code.IMPORT_RUNNING))

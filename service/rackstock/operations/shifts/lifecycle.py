@@ -1,4 +1,4 @@
-"""Create, read, plan again and delete shifts."""
+"""Create, read, replan and delete shifts."""
 
 from collections import Counter
 from collections.abc import Collection, Container
@@ -24,7 +24,7 @@ from rackstock.store.systems import System
 
 @waitable
 def create_shift(backend: Backend, system_id: str, body: ShiftCreate) -> Steps[Shift]:
-    """Store a shift, and have the worker plan it."""
+    """Validate and store a shift, enqueue the job that plans it, and return it."""
     yield data_ingested(backend, system_id)
     with backend.change(system_id) as change:
         connection, system = change.connection, change.system
@@ -54,7 +54,7 @@ def get_shift(backend: Backend, system_id: str, shift_id: str) -> Steps[Shift]:
 def list_shifts(
     backend: Backend, system_id: str, limit: int, cursor: str | None = None
 ) -> Page[ShiftSummary]:
-    """A system's shifts without their routes, newest first."""
+    """Return a page of a system's shifts without their routes, newest first."""
     with backend.database.read() as connection:
         system = systems.get(connection, system_id)
         rows = shifts.page(connection, system, before=paging.after_number(cursor), limit=limit + 1)
@@ -68,9 +68,10 @@ def list_shifts(
 def replan_shift(
     backend: Backend, system_id: str, shift_id: str, *, truck: int | None = None
 ) -> Steps[Shift]:
-    """Plan the rest again, from each truck's place and load and the racks' latest levels.
+    """Enqueue the replanning of a shift's remaining stops, and return the shift.
 
-    With a `truck`, by position, the others keep their routes.
+    The new plan starts from each truck's place and load and the racks' latest counts. If `truck`
+    gives a truck's index, only that truck is replanned.
     """
     with backend.change(system_id) as change:
         shift = shifts.get(change.connection, change.system, shift_id)
@@ -80,7 +81,7 @@ def replan_shift(
 
 
 def is_being_routed(backend: Backend, system_id: str, shift_id: str, truck: int) -> bool:
-    """Whether a truck, by position, is waiting for a new route."""
+    """Return whether the truck with this index is waiting for a new route."""
     with backend.database.read() as connection:
         return (
             truck
@@ -97,7 +98,7 @@ def delete_shift(backend: Backend, system_id: str, shift_id: str) -> None:
 def ask_for_routes(
     backend: Backend, change: Change, shift: StoredShift, trucks: Container[int]
 ) -> None:
-    """Owe some trucks, by position, a new route. A job that the shift has will see to them."""
+    """Mark these trucks, by index, for replanning. Enqueue a job unless the shift has one."""
     asked = [count + (truck in trucks) for truck, count in enumerate(shift.asked)]
     shifts.update(change.connection, shift, state="planning", asked=asked, error=None)
     if shift.state != "planning":
@@ -105,7 +106,10 @@ def ask_for_routes(
 
 
 def _terms(system: System, body: ShiftCreate, known: Collection[str]) -> ShiftTerms:
-    """What is stored of a request: each truck has a name, and sent times have their racks."""
+    """Validate a request against the `known` rack ids, and return the terms to store.
+
+    Unnamed trucks get default names. If driving times are given without `racks`, all are listed.
+    """
     if body.depot is None and body.travel_seconds is None:
         raise InvalidError("give the lat and lon at which the trucks start and end", field="depot")
     counted = body.current if isinstance(body.current, dict) else {}
@@ -128,7 +132,7 @@ def _terms(system: System, body: ShiftCreate, known: Collection[str]) -> ShiftTe
 
 
 def check_rack_count(count: int) -> None:
-    """Refuse a shift among more racks than one search takes."""
+    """Raise `InvalidError` if `count` is more racks than one shift may choose among."""
     if count > MAX_ROUTED_RACKS:
         raise InvalidError(
             f"a shift may choose among {MAX_ROUTED_RACKS:,} racks, and the system has {count:,}; "
@@ -138,6 +142,7 @@ def check_rack_count(count: int) -> None:
 
 
 def _start(system: System, body: ShiftCreate) -> int:
+    """Return the shift's start in epoch milliseconds. Raise if it is too far ahead to forecast."""
     if body.start is None:
         return now() // SECOND * SECOND
     start = to_millis(body.start.replace(tzinfo=body.start.tzinfo or system.calendar.zone))
@@ -152,6 +157,7 @@ def _start(system: System, body: ShiftCreate) -> int:
 
 
 def _travel(body: ShiftCreate, terms: ShiftTerms) -> Floats | None:
+    """Return the request's driving times as a matrix, or None. Raise if its shape is wrong."""
     if (rows := body.travel_seconds) is None:
         return None
     places = len(terms.racks or ()) + 1

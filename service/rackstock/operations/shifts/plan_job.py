@@ -1,4 +1,4 @@
-"""The worker's job for a shift: plan a route for each truck that is owed one, and store them."""
+"""The worker's job for a shift: plan and store a route for each truck that is waiting for one."""
 
 import logging
 from typing import NamedTuple
@@ -20,10 +20,10 @@ from rackstock.store.systems import System
 
 logger = logging.getLogger(__name__)
 
-# A shift whose planning has taken down this many workers in a row is given up.
+# A shift fails once this many workers in a row have died while planning it.
 _MOST_ATTEMPTS = 6
-# The share of a shift's effort for a search that a crew waits for, or that only gives a figure.
-_QUICK = 0.2
+# The share of `effort` used when a crew is waiting, and to estimate the gain from another truck.
+_QUICK_EFFORT = 0.2
 # A shift that is planned further from its start than this gets a warning.
 _EARLY, _LATE = 6 * HOUR, 15 * MINUTE
 
@@ -33,14 +33,14 @@ class _Failure(NamedTuple):
 
 
 def plan_shift(backend: Backend, system_pk: int, shift_pk: int) -> None:
-    """Plan until no truck is owed a route: more may be asked for while the search runs."""
+    """Plan and store a shift's routes, repeating until no truck is waiting for a new one."""
     while begun := _begin(backend, system_pk, shift_pk):
         system, progress = begun
         _save(backend, system, progress.shift, _try(backend, system, progress))
 
 
 def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Progress] | None:
-    """Count an attempt, if the shift is still there and owed one."""
+    """Count an attempt and load the shift. Return None if it is deleted or needs no planning."""
     with backend.database.write() as connection:
         system = systems.by_pk(connection, system_pk, hold=True)
         shift = shifts.by_pk(connection, shift_pk)
@@ -51,6 +51,7 @@ def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Pro
 
 
 def _try(backend: Backend, system: System, progress: Progress) -> ShiftPlan | _Failure:
+    """Return a new plan, or a failure with its message. Errors of the database are raised."""
     if progress.shift.attempts >= _MOST_ATTEMPTS:
         return _Failure("The worker stopped each time it tried. Use fewer racks, or less effort.")
     try:
@@ -67,9 +68,13 @@ def _try(backend: Backend, system: System, progress: Progress) -> ShiftPlan | _F
 def _save(
     backend: Backend, system: System, began: StoredShift, outcome: ShiftPlan | _Failure
 ) -> None:
+    """Store a plan or failure, and emit `shift.ready` if the shift needs no further planning.
+
+    `began` is the shift as it was when this attempt started.
+    """
     with backend.change(system.id) as change:
         shift = shifts.by_pk(change.connection, began.pk)
-        # The job may have run twice at once. The first to finish stands.
+        # The job may have run twice at once. The first result is kept.
         if shift is None or shift.answered != began.answered:
             return
         plan, error = (outcome, None) if isinstance(outcome, ShiftPlan) else (None, outcome.cause)
@@ -88,13 +93,16 @@ def _save(
 
 
 def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
-    """New routes for the trucks that are owed one. The others keep theirs, with their racks."""
-    stored, terms, owed = progress.shift, progress.shift.terms, progress.shift.awaiting_route
-    everyone = range(len(terms.trucks))
-    spoken_for = progress.reports.keys() | {
-        stop.rack for truck in everyone if truck not in owed for stop in progress.remaining(truck)
+    """Return a plan with new routes for the waiting trucks. Other trucks keep their routes."""
+    stored, terms, waiting = progress.shift, progress.shift.terms, progress.shift.awaiting_route
+    all_trucks = range(len(terms.trucks))
+    assigned = progress.reports.keys() | {
+        stop.rack
+        for truck in all_trucks
+        if truck not in waiting
+        for stop in progress.remaining(truck)
     }
-    candidates = find_candidates(backend, system, stored, spoken_for)
+    candidates = find_candidates(backend, system, stored, assigned)
     trucks, last_stops = _trucks(progress, len(candidates.racks))
     driving = find_driving_times(backend, system, stored, [*candidates.racks, *last_stops])
     shift = ShiftProblem(
@@ -107,21 +115,25 @@ def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
         terms.bike_seconds,
         terms.drive_cost,
     )
-    effort = terms.effort * len(owed) / len(everyone) * (_QUICK if progress.reports else 1)
+    effort = (
+        terms.effort * len(waiting) / len(all_trucks) * (_QUICK_EFFORT if progress.reports else 1)
+    )
     routes = shift.plan(trucks, effort, terms.seed)
     one_more = stored.plan.one_more_truck_saves if stored.plan else None
-    if not progress.reports and len(owed) == len(everyone):
-        larger = shift.plan([*trucks, trucks[-1]], terms.effort * _QUICK, terms.seed)
+    if not progress.reports and len(waiting) == len(all_trucks):
+        larger = shift.plan([*trucks, trucks[-1]], terms.effort * _QUICK_EFFORT, terms.seed)
         one_more = max(_riders_saved(larger) - _riders_saved(routes), 0)
 
-    fresh = {truck: _stored(route, candidates) for truck, route in zip(owed, routes, strict=True)}
+    fresh = {
+        truck: _stored(route, candidates) for truck, route in zip(waiting, routes, strict=True)
+    }
     kept = dict(enumerate(stored.plan.routes)) if stored.plan else {}
-    joined = [(kept | fresh)[truck] for truck in everyone]
+    joined = [(kept | fresh)[truck] for truck in all_trucks]
     warnings = _timing_warnings(stored) + _depot_warnings(shift) + candidates.warnings
     return ShiftPlan(
         made_at=now(),
         routes=joined,
-        dropped=[_dropped(progress, truck, joined[truck]) for truck in everyone],
+        dropped=[_dropped(progress, truck, joined[truck]) for truck in all_trucks],
         driving_times=driving.source,
         one_more_truck_saves=one_more,
         skipped=[Skipped(rack=rack, reason=str(why)) for rack, why in candidates.skipped.items()],
@@ -131,10 +143,13 @@ def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
 
 
 def _trucks(progress: Progress, racks: int) -> tuple[list[TruckState], list[PlannedStop]]:
-    """The owed trucks as they set out; and their last stops, as the places after the racks."""
+    """Return the starting state of each waiting truck, and the stops at which they last were.
+
+    Those stops are numbered as places after the depot and the `racks` candidate racks.
+    """
     shift, trucks, last_stops = progress.shift, [], []
     for position in shift.awaiting_route:
-        stop, load, free_at = progress.whereabouts(position, now())
+        stop, load, free_at = progress.route_start(position, now())
         if stop:
             last_stops.append(stop)
         place = racks + len(last_stops) if stop else DEPOT
@@ -148,6 +163,7 @@ def _riders_saved(routes: list[ShiftRoute]) -> float:
 
 
 def _stored(route: ShiftRoute, candidates: Candidates) -> PlannedRoute:
+    """Convert a route from the search to its stored form, with each rack's id, name and place."""
     stops = []
     for stop in route.stops:
         rack = candidates.racks[stop.rack]
@@ -167,7 +183,7 @@ def _stored(route: ShiftRoute, candidates: Candidates) -> PlannedRoute:
 
 
 def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[PlannedStop]:
-    """The stops that a truck was given before and has neither reported nor been given again."""
+    """Return a truck's stops from earlier plans that are unreported and not on its new `route`."""
     old = progress.shift.plan
     earlier = [*old.dropped[truck], *old.routes[truck].stops] if old else []
     settled = progress.reports.keys() | {stop.rack for stop in route.stops}
@@ -175,7 +191,10 @@ def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[Planne
 
 
 def _depot_warnings(shift: ShiftProblem) -> list[Notice]:
-    """A depot with its latitude and longitude swapped would only show as empty routes."""
+    """Return a warning if no rack can be reached from the depot and back within the shift.
+
+    Without it, a depot with latitude and longitude swapped would only give empty routes.
+    """
     outward = shift.travel_seconds[DEPOT, 1 : len(shift.racks) + 1] * SECOND
     if len(outward) and 2 * outward.min() > shift.end - shift.start:
         return [Notice(Code.DEPOT_TOO_FAR, minutes=float(outward.min() / MINUTE))]
@@ -183,6 +202,7 @@ def _depot_warnings(shift: ShiftProblem) -> list[Notice]:
 
 
 def _timing_warnings(shift: StoredShift) -> list[Notice]:
+    """Return a warning if the shift is planned long before its start, late, or after its end."""
     ahead = shift.start - now()
     if shift.created_at >= shift.end:
         return [Notice(Code.ALREADY_ENDED)]

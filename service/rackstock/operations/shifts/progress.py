@@ -1,4 +1,4 @@
-"""Join a shift's plan with its reports: how far each truck has got, and what callers see."""
+"""Combine a shift's plan with its reports, to give each truck's progress and the API's view."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -17,57 +17,57 @@ from rackstock.store.shifts import PlannedStop, ShiftPlan, StopReportRow, Stored
 from rackstock.store.systems import System
 
 
-class Whereabouts(NamedTuple):
-    """Where a truck sets out from, if it is given a new route."""
+class RouteStart(NamedTuple):
+    """The place, load and time from which a truck would start a new route."""
 
     stop: PlannedStop | None
-    """The last at which it was; None while it is at the depot."""
+    """The last stop that the truck made, or None if it is still at the depot."""
     load: int
     free_at: int
 
 
 class Progress:
-    """A shift with its reports. A truck is given by its position among the shift's."""
+    """A shift with its reports. Methods identify a truck by its index in the shift's trucks."""
 
     def __init__(self, shift: StoredShift, reports: Sequence[StopReportRow]) -> None:
         self.shift = shift
         self.reports = {report.stop.rack: report for report in reports}
-        """By rack."""
+        """The reports by rack id."""
 
     def reported(self, truck: int) -> list[StopReportRow]:
-        """A truck's reports, in order."""
+        """Return a truck's reports, in the order in which they first arrived."""
         return [report for report in self.reports.values() if report.truck == truck]
 
     def remaining(self, truck: int) -> list[PlannedStop]:
-        """A truck's planned stops that nobody has reported."""
+        """Return a truck's planned stops that have no report."""
         stops = self.shift.plan.routes[truck].stops if self.shift.plan else []
         return [stop for stop in stops if stop.rack not in self.reports]
 
     def follows_clock(self, time: int) -> bool:
-        """Whether the shift has really begun by `time`.
+        """Return whether real times apply at `time`, instead of the planned ones.
 
-        One that is tried out beforehand, or was made for the past, keeps to its planned times.
+        They do once the shift has started, unless it was created after its own end.
         """
         return time >= self.shift.start and self.shift.created_at < self.shift.end
 
-    def whereabouts(self, truck: int, time: int) -> Whereabouts:
-        """A truck's place and load by its reports, and when it can go on if it is `time` now."""
+    def route_start(self, truck: int, time: int) -> RouteStart:
+        """Return a truck's last stop, its load, and when it can leave, given the `time` now."""
         terms = self.shift.terms
         last, load, free_at = None, terms.trucks[truck].load, self.shift.start
         for report in self.reported(truck):
             # A crew that skips a stop and sends no count may never have gone there.
             if report.move is not None or report.bikes is not None:
                 move = report.move or 0
-                last, load = report.stop, _within(load - move, terms.trucks[truck])
+                last, load = report.stop, _clamp_load(load - move, terms.trucks[truck])
                 stood = round((terms.stop_seconds + terms.bike_seconds * abs(move)) * SECOND)
                 free_at = max(free_at, report.stop.arrival + stood)
         is_replanning = self.shift.plan is not None
-        return Whereabouts(
+        return RouteStart(
             last, load, time if is_replanning and self.follows_clock(time) else free_at
         )
 
     def describe(self, system: System) -> Shift:
-        """The shift as callers see it, with times in the system's zone."""
+        """Return the shift in the API's form, with times in the system's zone."""
         shift, plan = self.shift, self.shift.plan
         routes, warnings = [], []
         for truck in range(len(plan.routes) if plan else 0):
@@ -91,13 +91,13 @@ class Progress:
         )
 
     def _route(self, system: System, position: int) -> tuple[Route, list[Notice]]:
-        """A truck's route, and warnings of where its reports are at odds with the plan."""
+        """Return a truck's reported and remaining stops, and warnings about impossible loads."""
         assert self.shift.plan
         truck = self.shift.terms.trucks[position]
         name, load, stops, warnings = truck.name or "", truck.load, [], []
         for report in self.reported(position):
             planned, move = report.stop, report.move or 0
-            if load - move != _within(load - move, truck):
+            if load - move != _clamp_load(load - move, truck):
                 warnings.append(
                     Notice(
                         Code.IMPOSSIBLE_LOAD,
@@ -106,7 +106,7 @@ class Progress:
                         rack=planned.name or planned.rack,
                     )
                 )
-            load = _within(load - move, truck)
+            load = _clamp_load(load - move, truck)
             level = (
                 max(planned.level - planned.move + move, 0)
                 if report.bikes is None
@@ -117,7 +117,7 @@ class Progress:
             stops.append(_stop(planned, _local(system, arrival), move, level, load, state))
         is_cut = False
         for planned in self.remaining(position):
-            move = load - _within(load - planned.move, truck)
+            move = load - _clamp_load(load - planned.move, truck)
             load, is_cut = load - move, is_cut or move != planned.move
             level = planned.level - planned.move + move
             stops.append(
@@ -135,7 +135,7 @@ class Progress:
 
 
 def load_progress(connection: sa.Connection, shift: StoredShift) -> Progress:
-    """A shift with the reports that it has had."""
+    """Load a shift's reports, and return them together with the shift."""
     return Progress(shift, shifts.reports(connection, shift))
 
 
@@ -152,17 +152,20 @@ def _skipped_racks(plan: ShiftPlan) -> list[Skipped]:
     ]
 
 
-def _within(load: int, truck: Truck) -> int:
+def _clamp_load(load: int, truck: Truck) -> int:
+    """Clamp a load between 0 and the truck's capacity."""
     return min(max(load, 0), truck.capacity)
 
 
 def _local(system: System, time: int) -> datetime:
+    """Convert epoch milliseconds to a time in the system's zone, in whole seconds."""
     return from_millis(time // SECOND * SECOND).astimezone(system.calendar.zone)
 
 
 def _stop(
     planned: PlannedStop, arrival: datetime, move: int, level: int, load: int, state: StopState
 ) -> Stop:
+    """Return a stop in the API's form, with the riders saved by its actual `move` and `level`."""
     top = len(planned.riders) - 1
     before, after = (planned.riders[min(max(at, 0), top)] for at in (level - move, level))
     return Stop(

@@ -1,4 +1,4 @@
-"""Crews' reports of their stops. Each becomes a visit in its rack's history."""
+"""Store crews' reports of their stops, and record each as a visit in its rack's history."""
 
 from rackstock.clock import now
 from rackstock.errors import ConflictError, InvalidError, NotFoundError
@@ -27,10 +27,10 @@ def report_stop(
     *,
     truck: int | None = None,
 ) -> Steps[Shift]:
-    """Say that a stop is done or skipped. The same report again changes nothing; another corrects.
+    """Record a stop as done or skipped, and return the shift.
 
-    A caller that knows which `truck` made the stop gives its position. If the report then departs
-    from the plan, the rest of that truck's route is planned again, and no other.
+    Repeating a report changes nothing, and a different report corrects the first. If `truck` gives
+    the index of the reporting truck and its move differs from the plan, that truck is replanned.
     """
     with backend.change(system_id) as change:
         connection = change.connection
@@ -44,7 +44,7 @@ def report_stop(
         if report != earlier:
             shifts.save_report(connection, shift, report)
             departs = report.move != (earlier.move if earlier else report.stop.move)
-            # A route that is being planned sets out from where the truck was before this.
+            # A search that is running started from the truck's previous stop, so it must rerun.
             if report.truck in shift.awaiting_route or (departs and truck is not None):
                 ask_for_routes(backend, change, shift, [report.truck])
     yield answers_ready(change.system, [rack.pk] if rack else [])
@@ -54,7 +54,7 @@ def report_stop(
 def _report(
     progress: Progress, rack_id: str, body: StopReport, truck: int | None
 ) -> StopReportRow:
-    """The report to store. A correction keeps the truck and the time of the first."""
+    """Validate a report and return its row. A correction keeps the first one's truck and time."""
     if earlier := progress.reports.get(rack_id):
         if truck not in (None, earlier.truck):
             name = progress.shift.terms.trucks[earlier.truck].name
@@ -72,7 +72,10 @@ def _report(
 
 
 def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int, PlannedStop]:
-    """The truck that has a rack on its route or, failing that, had it before a new plan came."""
+    """Return the truck's index and planned stop for a rack, or raise `NotFoundError`.
+
+    The current routes are searched first, and then the stops that only earlier plans had.
+    """
     plan = progress.shift.plan
     for routes in ([route.stops for route in plan.routes], plan.dropped) if plan else ():
         for position, stops in enumerate(routes):

@@ -1,1 +1,1 @@
-"""Charts as data, which static/charts.js has plotly draw. Start at `parts.py`."""
+"""Build charts as data, which static/charts.js draws with plotly. Start at `parts.py`."""

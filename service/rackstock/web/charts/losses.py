@@ -21,7 +21,7 @@ from rackstock.web.filters import counted, number, riders, weekday_date
 
 
 def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:
-    """None if no day has the readings that an estimate needs."""
+    """Return a bar chart of the riders lost on each past day, or None if no day has readings."""
     days: list[DayLosses] = [day for day in losses.days if day.racks]
     if not days:
         return None
@@ -52,8 +52,8 @@ def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:
     }
     total = losses.total
     summary = (
-        f"About {number(total.lost)} in {counted(len(days), 'day')} with readings, most likely "
-        f"{number(total.lost_interval.low)} to {number(total.lost_interval.high)}. "
+        f"About {number(total.lost)} riders in {counted(len(days), 'day')} with readings, most "
+        f"likely {number(total.lost_interval.low)} to {number(total.lost_interval.high)}. "
         "Thin lines are 90% intervals."
     )
     numbers = {
@@ -67,7 +67,7 @@ def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:
 
 
 def start_levels_chart(losses: RackLosses) -> Chart | None:
-    """None if no day has a known level."""
+    """Return a chart of a rack's actual and recommended start levels, or None if it has none."""
     days = [day for day in losses.days if (day.start_level, day.recommended_level) != (None, None)]
     if not days:
         return None
@@ -89,7 +89,7 @@ def start_levels_chart(losses: RackLosses) -> Chart | None:
         f"It started within the band on {total.days_within_band} of the "
         f"{counted(total.days_recommended, 'day')} that had a recommendation."
         if total.days_recommended
-        else "No day here has both a known start and a recommendation made for it."
+        else "None of these days has both a known start level and a recommendation."
     )
     numbers = {
         "Day": [weekday_date(day.date) for day in days],
@@ -100,7 +100,7 @@ def start_levels_chart(losses: RackLosses) -> Chart | None:
 
 
 def _date_axis(dates: Sequence[date]) -> dict[str, Any]:
-    # Left alone, plotly would put ticks between the days of a short span.
+    # By default, plotly would put ticks between the days of a short span.
     days_apart = (dates[-1] - dates[0]).days // 4 + 1
     return {
         "type": "date",

@@ -1,6 +1,7 @@
-"""The plane that maps are drawn on: kilometres east and north of the middle of a city.
+"""The maps of racks and of a shift's routes.
 
-It is Web Mercator at the scale of that middle, so static/tiles.js can lay streets under it.
+Coordinates are kilometres east and north of the places' median, in the Web Mercator projection, so
+that static/tiles.js can draw street tiles under them.
 """
 
 import math
@@ -20,23 +21,23 @@ from rackstock.web.filters import rack_title, riders
 
 _EQUATOR_KM = 360 * METRES_PER_DEGREE / 1000
 _FARTHEST_LAT = 85
-# A rack this many times as far out as most is left out of the first view: 0, 0 is a common typo.
-_STRAY_DISTANCE = 8
+# A place beyond this multiple of the median distance, such as 0, 0, is outside the initial view.
+_OUTLIER_DISTANCE = 8
 
 
-class Ground(NamedTuple):
-    """Some places, on a plane around their middle."""
+class _Projection(NamedTuple):
+    """Places projected to kilometres east and north of their median."""
 
     east: Floats
     north: Floats
     origin: tuple[float, float]
-    """Where the middle lies on a square map of the world, from its top left, as shares of it."""
+    """The median's position on the square world map, as fractions from its top left corner."""
     world_km: float
-    """How wide that map is here."""
+    """The width of the world map, at the scale of the median's latitude."""
 
     @classmethod
     def of(cls, places: Sequence[tuple[float | None, float | None]]) -> Self:
-        """For at least one latitude and longitude, none of which is None."""
+        """Project (latitude, longitude) pairs. There must be at least one, and no None."""
         lat, lon = np.array(places, np.float64).T
         lat = np.radians(lat.clip(-_FARTHEST_LAT, _FARTHEST_LAT))
         across, down = lon / 360 + 0.5, 0.5 - np.arcsinh(np.tan(lat)) / math.tau
@@ -46,9 +47,9 @@ class Ground(NamedTuple):
         return cls(east.round(4), north.round(4), (x, y), world_km)
 
     def layout(self) -> dict[str, Any]:
-        """Of a chart that first shows all the places but strays."""
+        """Return a plotly layout whose initial view shows all the places except outliers."""
         distance = np.hypot(self.east, self.north)
-        near = distance <= _STRAY_DISTANCE * (np.median(distance) or np.inf)
+        near = distance <= _OUTLIER_DISTANCE * (np.median(distance) or np.inf)
         grid = {"ticksuffix": " km", "showgrid": True, "fixedrange": False, "nticks": 6}
         return {
             "xaxis": grid | {"range": _span(self.east[near])},
@@ -60,6 +61,7 @@ class Ground(NamedTuple):
 
 
 def _span(kilometres: Floats) -> list[float]:
+    """Return an axis range that covers the values, with a margin."""
     margin = 0.1 + 0.06 * np.ptp(kilometres)
     return [float(kilometres.min() - margin), float(kilometres.max() + margin)]
 
@@ -69,7 +71,7 @@ _MARKERS = {
     "Closed": {"symbol": "x", "color": GREY},
     "Add bikes": {"symbol": "triangle-up", "color": BLUE},
     "Remove bikes": {"symbol": "triangle-down", "color": ORANGE},
-    # Where the bikes now are not known.
+    # For racks with no recent count.
     "Start near half": {"symbol": "square", "color": GREY},
     "Start fuller": {"symbol": "cross", "color": BLUE},
     "Start emptier": {"symbol": "diamond", "color": ORANGE},
@@ -78,9 +80,12 @@ _EDGED = {"opacity": 0.9, "line": {"color": "#fff", "width": 0.5}}
 
 
 def rack_map(rows: Sequence[BoardRow], link_to: Callable[[str], str]) -> Chart:
-    """Of racks that have coordinates. `link_to` gives the page of a rack's id."""
-    ground = Ground.of([(row.rack.lat, row.rack.lon) for row in rows])
-    saved = np.array([max(row.worth, 0) for row in rows])
+    """Return a map of racks, with markers shaped by the move needed and sized by riders saved.
+
+    Every rack must have coordinates. `link_to` returns the URL of a rack's page from its id.
+    """
+    projection = _Projection.of([(row.rack.lat, row.rack.lon) for row in rows])
+    saved = np.array([max(row.riders_saved, 0) for row in rows])
     largest = np.clip(170 / math.sqrt(len(rows)), 10, 26)
     sizes = largest * (0.4 + 0.6 * np.sqrt(saved / (saved.max() or 1)))
     tasks = np.array([_task(row) for row in rows])
@@ -92,8 +97,8 @@ def rack_map(rows: Sequence[BoardRow], link_to: Callable[[str], str]) -> Chart:
                 {
                     "name": task,
                     "mode": "markers",
-                    "x": ground.east[own].tolist(),
-                    "y": ground.north[own].tolist(),
+                    "x": projection.east[own].tolist(),
+                    "y": projection.north[own].tolist(),
                     "marker": marker | {"size": sizes[own].round(1).tolist()} | _EDGED,
                     "hoverinfo": "text",
                     "hovertext": [_rack_label(rows[at]) for at in own],
@@ -101,10 +106,11 @@ def rack_map(rows: Sequence[BoardRow], link_to: Callable[[str], str]) -> Chart:
                 }
             )
     summary = "Larger marks save more riders. Choose one to open its rack."
-    return Chart("Map", summary, traces, ground.layout())
+    return Chart("Map", summary, traces, projection.layout())
 
 
 def _task(row: BoardRow) -> str:
+    """Return the key of `_MARKERS` that describes what a rack needs."""
     if row.is_closed:
         return "Closed"
     if row.move is not None:
@@ -117,7 +123,7 @@ def _task(row: BoardRow) -> str:
 
 def _rack_label(row: BoardRow) -> str:
     now = "" if row.bikes is None else f", {row.bikes} now"
-    level, saved = row.recommendation.level, riders(row.worth)
+    level, saved = row.recommendation.level, riders(row.riders_saved)
     gain = f"{saved} riders saved" if row.saved_by_visit is None else f"A visit saves {saved}"
     return f"{as_text(rack_title(row.rack))}<br>Level {level}{now}<br>{gain}"
 
@@ -125,23 +131,26 @@ def _rack_label(row: BoardRow) -> str:
 # shifts.css has the same colours for the trucks' cards.
 _COLOURS = (BLUE, ORANGE, "#0b6b4b", "#8a3f9e", "#6d4700")
 _DASHES = ("solid", "dash", "dot", "dashdot")
-# That of other maps would draw the lines too thick for their dashes to show.
+# The default legend would draw the lines too thick for their dashes to show.
 _LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "itemclick": False}
 _MOST_IN_LEGEND, _MOST_NUMBERED = 6, 120
 
 
 def shift_map(shift: Shift, racks: Iterable[Rack], link_to: Callable[[str], str]) -> Chart | None:
-    """None if it has no depot, or no stop with coordinates. `link_to` gives a rack's page."""
+    """Return a map of a shift's routes, or None if it has no depot or no stop with coordinates.
+
+    Stops are joined by straight lines. `link_to` returns the URL of a rack's page from its id.
+    """
     routes = [
-        {number: stop for number, stop in enumerate(route.stops, 1) if _is_placed(stop)}
+        {number: stop for number, stop in enumerate(route.stops, 1) if _has_coordinates(stop)}
         for route in shift.routes
     ]
     if not (shift.depot and any(routes)):
         return None
     stops = [stop for route in routes for stop in route.values()]
-    places: list[Depot | Stop | Rack] = [shift.depot, *stops, *filter(_is_placed, racks)]
-    ground = Ground.of([(place.lat, place.lon) for place in places])
-    east, north = ground.east.tolist(), ground.north.tolist()
+    places: list[Depot | Stop | Rack] = [shift.depot, *stops, *filter(_has_coordinates, racks)]
+    projection = _Projection.of([(place.lat, place.lon) for place in places])
+    east, north = projection.east.tolist(), projection.north.tolist()
 
     def at(positions: Iterable[int]) -> Trace:
         chosen = list(positions)
@@ -179,11 +188,13 @@ def shift_map(shift: Shift, racks: Iterable[Rack], link_to: Callable[[str], str]
         )
     star = {"symbol": "star", "color": INK, "size": 14, "line": {"color": "#fff", "width": 1}}
     depot = at([0]) | {"name": "Depot", "mode": "markers", "marker": star, "hoverinfo": "name"}
-    summary = "Trucks take bikes at squares and add them at circles. Hollow ones are reported."
-    return Chart("Routes", summary, [*lines, *marks, depot], ground.layout() | {"legend": _LEGEND})
+    summary = "Trucks take bikes at squares and add them at circles. Reported stops are hollow."
+    return Chart(
+        "Routes", summary, [*lines, *marks, depot], projection.layout() | {"legend": _LEGEND}
+    )
 
 
-def _is_placed(place: Stop | Rack) -> bool:
+def _has_coordinates(place: Stop | Rack) -> bool:
     return None not in (place.lat, place.lon)
 
 

@@ -13,8 +13,8 @@ from rackstock.web.filters import counted, number, riders
 
 Side = Literal["pickup", "dropoff"]
 
-# A few riders in a sliver of exposure would put any rate on the chart. Hidden demand is worked
-# out from at least this share of the hours, so where a rack was hardly ever open it is a floor.
+# Exposure is taken as at least this share of the hours, because a few riders in a very short time
+# would give an extreme rate. Where that applies, the hidden demand shown is a lower bound.
 _LEAST_EXPOSED = 0.1
 _SIDES = {
     "pickup": ("empty", BLUE, charts.PALE_BLUE),
@@ -23,6 +23,7 @@ _SIDES = {
 
 
 def curve_chart(row: BoardRow, curve: list[float]) -> Chart:
+    """Return a chart of riders lost by start level, marking the level, band and bikes now."""
     level, band = row.recommendation.level, row.recommendation.band
     levels = list(range(len(curve)))
 
@@ -63,7 +64,10 @@ def curve_chart(row: BoardRow, curve: list[float]) -> Chart:
 
 
 def demand_chart(rates: Rates, side: Side) -> Chart:
-    """Bars average all the days used. The line is for the coming day, which may be unlike them."""
+    """Return a chart of a rack's pickups or dropoffs by time of day.
+
+    The bars are observed and hidden riders, averaged over the days used. The line is the forecast.
+    """
     state, colour, pale = _SIDES[side]
     starts = [each.start for each in rates.bins]
     served, hidden = (each.tolist() for each in served_and_hidden(rates, side))
@@ -98,10 +102,10 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
 
 
 def served_and_hidden(rates: Rates, side: Side) -> tuple[Floats, Floats]:
-    """Riders an hour in each bin of an average day: those served, and those turned away unseen."""
+    """Return the observed and estimated unobserved riders an hour, by bin of an average day."""
     counts = np.array([getattr(each, f"{side}s") for each in rates.bins])
     exposure = np.array([getattr(each, f"{side}_exposure_hours") for each in rates.bins])
-    # The best-watched bin shows how many of the days' hours the logs cover.
+    # The bin with the most exposure shows how many of the days' hours the logs cover.
     most = max(max(each.pickup_exposure_hours, each.dropoff_exposure_hours) for each in rates.bins)
     hours = min(most, rates.days_observed * rates.bin_minutes / 60)
     if not hours:
@@ -111,6 +115,7 @@ def served_and_hidden(rates: Rates, side: Side) -> tuple[Floats, Floats]:
 
 
 def outlook_chart(outlook: Outlook) -> Chart:
+    """Return a chart of the chances that a rack is empty or full, by time of day."""
     starts = [each.start for each in outlook.bins]
     empty = [each.empty_chance for each in outlook.bins]
     full = [each.full_chance for each in outlook.bins]
@@ -127,7 +132,7 @@ def outlook_chart(outlook: Outlook) -> Chart:
     visit = max(outlook.bins, key=lambda each: each.riders_saved)
     if visit.riders_saved >= 1:
         summary += (
-            f"A second visit at {visit.start}, leaving {visit.best_level}, "
+            f"A second visit at {visit.start}, leaving {counted(visit.best_level, 'bike')}, "
             f"would save {riders(visit.riders_saved)} more riders."
         )
     else:

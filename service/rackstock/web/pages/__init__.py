@@ -1,4 +1,4 @@
-"""The dashboard's pages, a module for each. `web/__init__.py` lists them.
+"""The dashboard's pages, grouped by subject. `web/__init__.py` lists the modules.
 
-A page calls operations, and hands their results to a template. Start at `levels.py`.
+A page calls operations, and passes their results to a template. Start at `levels.py`.
 """

@@ -1,4 +1,4 @@
-"""Where a system's data comes from: files and a live feed."""
+"""The Data page: import files, correct their columns, undo imports and connect a live feed."""
 
 from typing import Annotated, get_args
 
@@ -31,7 +31,7 @@ _IMPORTS_A_PAGE = 20
 
 @router.get(SYSTEM + "/data")
 def data_page(request: Request, system: SystemId, cursor: Cursor = None) -> Response:
-    # Imports first: once they have ended, the levels read next show all that they left to do.
+    # Read imports first, so that an ended import is never shown with levels from before it.
     sent = lifecycle.list_imports(backend_of(request), system, _IMPORTS_A_PAGE, cursor)
     return render(
         request,
@@ -59,7 +59,7 @@ class _ImportForm(FileOptions):
 async def import_files(
     request: Request, system: SystemId, given: Annotated[_ImportForm, Form()]
 ) -> Response:
-    """The form has a field of files for each kind. Station lists go first: the rest name them."""
+    """Start an import for each uploaded file. Station lists go first: the others use them."""
     form = form_of(request)
     files = [
         (kind, file)
@@ -77,36 +77,39 @@ async def import_files(
     for kind, file in files:
         sent = SentFile(pieces_of(file), file.filename)
         await upload(request, system, kind, options, sent)
-    return _back(system)
+    return _to_data_page(system)
 
 
 @router.post(SYSTEM + "/imports/{id}/undo")
 def undo_import(request: Request, system: SystemId, import_id: ImportId) -> Response:
     lifecycle.undo_import(backend_of(request), system, import_id)
-    return _back(system)
+    return _to_data_page(system)
 
 
 @_admin.post(SYSTEM + "/feed")
 def set_feed(request: Request, system: SystemId, url: Annotated[str, Form()]) -> Response:
     connect_feed(backend_of(request), system, FeedPut(url=url.strip()))
-    return _back(system)
+    return _to_data_page(system)
 
 
 @_admin.post(SYSTEM + "/feed/stop")
 def stop_feed(request: Request, system: SystemId) -> Response:
     disconnect_feed(backend_of(request), system)
-    return _back(system)
+    return _to_data_page(system)
 
 
 @router.post(SYSTEM + "/imports/{id}/columns")
-def mend_columns(
+def correct_columns(
     request: Request,
     system: SystemId,
     import_id: ImportId,
     date_order: Annotated[DateOrder | None, Form()] = None,
     file_timezone: Annotated[Zone | None, Form()] = None,
 ) -> Response:
-    """The form has a `meaning` for each column in turn; it is empty for one that is not used."""
+    """Import a file again, with the meanings that the user chose for its columns.
+
+    The form has one `meaning` for each column, in order. It is empty for an unused column.
+    """
     chosen = enumerate(form_of(request).getlist("meaning"), 1)
     read_again(
         backend_of(request),
@@ -121,10 +124,10 @@ def mend_columns(
         date_order=date_order,
         file_timezone=file_timezone,
     )
-    return _back(system)
+    return _to_data_page(system)
 
 
-def _back(system_id: str) -> Response:
+def _to_data_page(system_id: str) -> Response:
     return redirect(system_link(system_id, "data"))
 
 

@@ -1,4 +1,4 @@
-"""The driver's page: one truck's next stop, and all that a crew's key may send."""
+"""The driver's page, and the forms that a crew key may send: stop reports and replanning."""
 
 from contextlib import suppress
 from typing import Annotated, Literal
@@ -32,15 +32,16 @@ TruckNumber = Annotated[int, Path(ge=1, description="Counted from 1.")]
 
 
 class StopForm(BaseModel):
-    """A crew counts the rack as it comes and as it goes, which needs no sign for the move."""
+    """A stop's report, as the bikes that the crew found and the bikes that it left."""
 
     outcome: Literal["done", "skipped"]
     expected: int
-    """What `found` held before anybody counted."""
+    """The value with which the page prefilled `found`."""
     found: Annotated[int | None, Blank] = None
     left: Annotated[int | None, Blank] = None
 
     def to_report(self) -> StopReport:
+        """Convert the form to a report. A skip includes a count only if the crew changed it."""
         if self.outcome == "skipped":
             return StopReport(
                 skipped=True, bikes=None if self.found == self.expected else self.found
@@ -58,9 +59,9 @@ def driver_page(
     truck: TruckNumber,
     rack: Id | None = None,
 ) -> Response:
-    """It shows the next stop or else that at `rack`, to make it out of turn or to correct it."""
+    """Render a truck's next stop or, if `rack` is given, its stop at that rack."""
     backend = backend_of(request)
-    # Asked first, so that a page never shows an old route as the new one.
+    # Read this before the shift, so that an old route is never shown as the new one.
     is_waiting = lifecycle.is_being_routed(backend, system, shift_id, truck - 1)
     shift = _shift_with(request, system, shift_id, truck)
     stops = shift.routes[truck - 1].stops if shift.routes else []
@@ -76,7 +77,7 @@ def driver_page(
         system=get_system(backend, system),
         shift=shift,
         truck=shift.trucks[truck - 1],
-        here=_address(system, shift_id, truck),
+        here=_driver_link(system, shift_id, truck),
         stops=stops,
         back_at=shift.routes[truck - 1].minutes if shift.routes else 0,
         stop=stop,
@@ -97,7 +98,7 @@ def report_stop(
 ) -> Response:
     report = form.to_report()
     reports.report_stop(backend_of(request), system, shift_id, rack, report, truck=truck - 1)
-    return redirect(_address(system, shift_id, truck))
+    return redirect(_driver_link(system, shift_id, truck))
 
 
 @router.post(_TRUCK + "/replan")
@@ -106,7 +107,7 @@ def replan_truck(
 ) -> Response:
     _shift_with(request, system, shift_id, truck)
     lifecycle.replan_shift(backend_of(request), system, shift_id, truck=truck - 1)
-    return redirect(_address(system, shift_id, truck))
+    return redirect(_driver_link(system, shift_id, truck))
 
 
 @router.post(SHIFT + "/replan")
@@ -116,11 +117,12 @@ def replan_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Respo
 
 
 def _shift_with(request: Request, system_id: str, shift_id: str, truck: int) -> Shift:
+    """Return the shift, or raise `NotFoundError` if it has no truck with this number (from 1)."""
     shift = lifecycle.get_shift(backend_of(request), system_id, shift_id)
     if truck > len(shift.trucks):
         raise NotFoundError(f"This shift has no truck {truck}. Choose one on the shift's page.")
     return shift
 
 
-def _address(system_id: str, shift_id: str, truck: int) -> str:
+def _driver_link(system_id: str, shift_id: str, truck: int) -> str:
     return system_link(system_id, "shifts", shift_id, "trucks", str(truck))

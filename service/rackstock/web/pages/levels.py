@@ -1,4 +1,4 @@
-"""A system's levels: on a page, on a map and as CSV."""
+"""The Levels page, with its map and its CSV download."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ Order = Literal["saved", "lost", "name"]
 Show = Literal["all", "visits", "warnings"]
 
 _ORDERS: dict[Order, Callable[[BoardRow], Any]] = {
-    "saved": lambda row: -row.worth,
+    "saved": lambda row: -row.riders_saved,
     "lost": lambda row: -row.recommendation.expected_lost,
     "name": lambda row: plain(row.name),
 }
@@ -81,7 +81,7 @@ def levels_csv(request: Request, system: SystemId, date: ForDate = "tomorrow") -
 
 
 def _select_rows(board: Board, search: str, show: Show, order: Order) -> list[BoardRow]:
-    """The rows to `show` whose rack `_matches`, in `order`."""
+    """Return the rows that pass the `show` filter and match `search`, sorted by `order`."""
     rows = board.rows
     if show == "visits":
         rows = [row for row in rows if row.move != 0]
@@ -91,7 +91,7 @@ def _select_rows(board: Board, search: str, show: Show, order: Order) -> list[Bo
 
 
 def _matches(rack: Rack, search: str) -> bool:
-    """Whether a rack's name, id and aliases hold every word of `search`."""
+    """Return whether every word of `search` occurs in the rack's name, id or aliases."""
     if not search:
         return True
     names = plain(" ".join([rack.name or "", rack.id, *rack.aliases]))

@@ -1,4 +1,4 @@
-"""Overrides: list them, add one, change one or remove one."""
+"""The Overrides page: list, add, change and remove overrides."""
 
 from datetime import date
 from functools import partial
@@ -15,7 +15,7 @@ from rackstock.operations import overrides
 from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.overrides import Override, OverrideCreate
-from rackstock.web.forms import FormValues, every_rack, submit
+from rackstock.web.forms import FormValues, rack_choices, submit
 from rackstock.web.responses import redirect, render, system_link
 from rackstock.web.route_classes import SYSTEM, ForDate, day_named, new_router
 
@@ -26,14 +26,14 @@ Effect = Literal["closed", "bounds", "demand", "ignore"]
 
 
 class OverrideForm(BaseModel):
-    """With no `last_date` it is for one day: an override with no end has to be asked for."""
+    """The override form. With no `last_date` it covers one day, unless `endless` is ticked."""
 
     replaces: Id | None = None
     effects: list[Effect] = []
     min_level: int | None = None
     max_level: int | None = None
     demand_factor: float | None = Field(None, ge=0, le=100 * MAX_DEMAND_FACTOR)
-    """In per cent."""
+    """A percentage, where the API takes a factor."""
     scope: Literal["all", "some"] = "some"
     racks: list[str] = []
     first_date: Day
@@ -42,7 +42,7 @@ class OverrideForm(BaseModel):
     note: str | None = None
 
     def to_request(self) -> OverrideCreate:
-        """What was typed under a box that is not ticked does not count."""
+        """Validate the form and convert it to a request, ignoring fields of unticked effects."""
         bounds = (self.min_level, self.max_level) if "bounds" in self.effects else (None, None)
         if not (self.effects or self.note):
             raise InvalidError("tick at least one, or write a note", field="effects")
@@ -75,7 +75,7 @@ def overrides_page(
     change: Id | None = None,
     saved: bool = False,
 ) -> Response:
-    """The form starts from a `rack` and a `date`, or from the override to `change`."""
+    """Render the overrides, and a form prefilled from `rack` and `date` or the one to `change`."""
     if change is None:
         owner = get_system(backend_of(request), system)
         entry = FormValues.of(scope="some", racks=rack, first_date=day_named(owner, date))
@@ -110,6 +110,7 @@ def _all(request: Request, system_id: str) -> list[Override]:
 
 
 def _entry_of(override: Override) -> FormValues:
+    """Return the form's values for editing an existing override."""
     factor = override.demand_factor
     effects: dict[Effect, bool] = {
         "closed": override.closed,
@@ -129,7 +130,7 @@ def _entry_of(override: Override) -> FormValues:
 
 def _page(request: Request, system_id: str, entry: FormValues, *, saved: bool = False) -> Response:
     system = get_system(backend_of(request), system_id)
-    choices = every_rack(backend_of(request), system_id)
+    choices = rack_choices(backend_of(request), system_id)
     listed = sorted(_all(request, system_id), key=lambda each: each.first_date)
     ended = [each for each in listed if (each.last_date or date.max) < system.today]
     return render(

@@ -1,4 +1,4 @@
-"""Parts about past days. They are slow for a large system, so pages load them afterwards."""
+"""Page fragments about past days. They can be slow, so pages fetch them after loading."""
 
 from datetime import timedelta
 from typing import Annotated

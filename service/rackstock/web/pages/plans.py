@@ -1,4 +1,4 @@
-"""The fleet plan: the best use of too few bikes, or too few visits."""
+"""The Fleet plan page and its CSV download."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""A rack's page: its level, and the reasons for it."""
+"""A rack's page, the form that edits it, and the page that matches unknown stations to racks."""
 
 from functools import partial
 from typing import Annotated
@@ -15,7 +15,7 @@ from rackstock.operations.systems import get_system
 from rackstock.schemas.common import Day, Id
 from rackstock.schemas.systems import Rack, RackPatch
 from rackstock.web.charts.rack import curve_chart, demand_chart, outlook_chart
-from rackstock.web.forms import FormValues, Lines, every_rack, submit, typed_rack
+from rackstock.web.forms import FormValues, Lines, find_typed_rack, rack_choices, submit
 from rackstock.web.responses import redirect, render, system_link
 from rackstock.web.route_classes import RACK, SYSTEM, ForDate, day_named, new_router
 
@@ -101,7 +101,7 @@ def stations_page(request: Request, system: SystemId, saved: bool = False) -> Re
 @router.post(SYSTEM + "/stations")
 def match_station(request: Request, system: SystemId) -> Response:
     def save(form: AliasForm) -> str:
-        rack = typed_rack(every_rack(backend_of(request), system), form.rack)
+        rack = find_typed_rack(rack_choices(backend_of(request), system), form.rack)
         add_alias(backend_of(request), system, rack.id, form.alias)
         return system_link(system, "stations", saved=1)
 
@@ -109,7 +109,7 @@ def match_station(request: Request, system: SystemId) -> Response:
 
 
 def _editable(rack: Rack) -> dict[str, object]:
-    """A capacity that was inferred is left blank, so that saving does not fix it."""
+    """Return a rack's editable fields. An inferred capacity is None, so that it stays inferred."""
     fields = rack.model_dump(include=set(RackForm.model_fields))
     return fields | {"capacity": None} if rack.capacity_inferred else fields
 
@@ -117,6 +117,7 @@ def _editable(rack: Rack) -> dict[str, object]:
 def _edit(
     request: Request, system_id: str, rack_id: str, entry: FormValues | None = None
 ) -> Response:
+    """Render a rack's edit page, with the refused `entry` or else the rack's current values."""
     rack = get_rack(backend_of(request), system_id, rack_id)
     entry = entry or FormValues.of(**_editable(rack))
     system = get_system(backend_of(request), system_id)
@@ -128,6 +129,7 @@ def _edit(
 def _stations(
     request: Request, system_id: str, entry: FormValues, *, saved: bool = False
 ) -> Response:
+    """Render the list of unknown stations, each with a form to make it a rack's alias."""
     backend = backend_of(request)
     unknown = unknown_stations(backend, system_id)
     return render(
@@ -137,7 +139,7 @@ def _stations(
         system=get_system(backend, system_id),
         stations=unknown[:_STATIONS_LISTED],
         unlisted=len(unknown[_STATIONS_LISTED:]),
-        choices=every_rack(backend, system_id),
+        choices=rack_choices(backend, system_id),
         entry=entry,
         blank=FormValues.of(),
         saved=saved,

@@ -19,7 +19,7 @@ _PLAIN_ADDRESS = re.compile(r"https?://[\w.:\[\]-]+/", re.ASCII)
 
 @router.get("/docs")
 def reference_page(request: Request) -> Response:
-    """It needs no key, as the schema needs none, and no database."""
+    """Render the API reference from the OpenAPI schema. It needs no API key and no database."""
     document, address = request.app.openapi(), str(request.base_url)
     needs_key = not service_of(request).keyring.is_open
     reference = Reference(

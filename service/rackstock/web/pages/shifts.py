@@ -1,4 +1,4 @@
-"""The dispatcher's page: plan a shift, follow it, print it and download it."""
+"""The dispatcher's Shifts page: plan a shift, follow it, print it and download it."""
 
 from collections.abc import Mapping
 from datetime import time, timedelta
@@ -21,7 +21,7 @@ from rackstock.schemas.common import Id
 from rackstock.schemas.shifts import Depot, ShiftCreate, ShiftSummary, ShiftTerms, Truck
 from rackstock.schemas.systems import Rack
 from rackstock.web.charts.maps import shift_map
-from rackstock.web.forms import FormValues, every_rack, submit, typed_rack
+from rackstock.web.forms import FormValues, find_typed_rack, rack_choices, submit
 from rackstock.web.glossary import invalid_field
 from rackstock.web.responses import csv_download, redirect, render, system_link
 from rackstock.web.route_classes import SYSTEM, new_router
@@ -33,11 +33,11 @@ ShiftId = Annotated[Id, Path(alias="id")]
 
 _LISTED_SHIFTS = 8
 _OPTIONS = {"stop_seconds", "bike_seconds", "drive_cost"}
-_FIRST = ShiftTerms(trucks=[Truck(capacity=20)])
+_DEFAULTS = ShiftTerms(trucks=[Truck(capacity=20)])
 
 
 class ShiftForm(BaseModel):
-    """The three lists run side by side. A row with no capacity is no truck."""
+    """The form for a shift. The `truck_` lists are parallel; a row with no capacity is ignored."""
 
     start: time | None = None
     hours: float = Field(gt=0, le=24)
@@ -45,12 +45,12 @@ class ShiftForm(BaseModel):
     truck_name: list[str] = []
     truck_capacity: list[str] = []
     truck_load: list[str] = []
-    stop_seconds: float = _FIRST.stop_seconds
-    bike_seconds: float = _FIRST.bike_seconds
-    drive_cost: float = _FIRST.drive_cost
+    stop_seconds: float = _DEFAULTS.stop_seconds
+    bike_seconds: float = _DEFAULTS.bike_seconds
+    drive_cost: float = _DEFAULTS.drive_cost
 
     def to_request(self, zone: str, racks: Mapping[str, Rack]) -> ShiftCreate:
-        """`racks` is the system's `every_rack`, one of which may stand for the depot."""
+        """Convert the form to a request. The depot may be given as one of `racks`, by title."""
         return ShiftCreate(
             start=None if self.start is None else next_occurrence(self.start, ZoneInfo(zone)),
             minutes=max(round(self.hours * 60), 1),
@@ -60,6 +60,7 @@ class ShiftForm(BaseModel):
         )
 
     def _depot(self, racks: Mapping[str, Rack]) -> Depot:
+        """Return the depot from the typed coordinates, or from those of the typed rack."""
         try:
             return Depot.from_text(self.depot)
         except ValueError:
@@ -67,7 +68,7 @@ class ShiftForm(BaseModel):
                 "give a latitude and a longitude, such as 59.91, 10.75, or a rack that has them"
             )
             try:
-                rack = typed_rack(racks, self.depot)
+                rack = find_typed_rack(racks, self.depot)
                 return Depot.model_validate({"lat": rack.lat, "lon": rack.lon})
             except (InvalidError, ValidationError):
                 raise InvalidError(remedy, field="depot") from None
@@ -92,7 +93,7 @@ class ShiftForm(BaseModel):
 @router.get(SYSTEM + "/shifts")
 @router.get(SYSTEM + "/sheet")
 def newest_shift_page(request: Request, system: SystemId) -> Response:
-    """Crews have bookmarks of the second address."""
+    """Render the newest shift. The `/sheet` URL is kept because crews have bookmarked it."""
     return _page(request, system, None, None)
 
 
@@ -101,7 +102,7 @@ def plan_shift(request: Request, system: SystemId) -> Response:
     def save(form: ShiftForm) -> str:
         backend = backend_of(request)
         zone = get_system(backend, system).timezone
-        body = form.to_request(zone, every_rack(backend, system))
+        body = form.to_request(zone, rack_choices(backend, system))
         shift = lifecycle.create_shift(backend, system, body)
         return system_link(system, "shifts", shift.id)
 
@@ -121,7 +122,7 @@ def printout(request: Request, system: SystemId, shift_id: ShiftId) -> Response:
         "shifts/printout.html",
         system=get_system(backend, system),
         shift=lifecycle.get_shift(backend, system, shift_id),
-        racks={rack.id: rack for rack in every_rack(backend, system).values()},
+        racks={rack.id: rack for rack in rack_choices(backend, system).values()},
     )
 
 
@@ -142,13 +143,13 @@ def delete_shift(request: Request, system: SystemId, shift_id: ShiftId) -> Respo
 def _page(
     request: Request, system_id: str, shift_id: str | None, entry: FormValues | None
 ) -> Response:
-    """With no `shift_id` it shows the newest shift, if there is one."""
+    """Render the Shifts page for `shift_id` or, if that is None, for the newest shift."""
     backend = backend_of(request)
     listed = lifecycle.list_shifts(backend, system_id, _LISTED_SHIFTS).items
     shown = shift_id or next((newest.id for newest in listed), None)
     shift = lifecycle.get_shift(backend, system_id, shown) if shown else None
-    choices = every_rack(backend, system_id)
-    entry = entry or remembered(next(iter(listed), None))
+    choices = rack_choices(backend, system_id)
+    entry = entry or _prefilled_form(next(iter(listed), None))
     link_to = partial(system_link, system_id, "racks")
     return render(
         request,
@@ -164,9 +165,9 @@ def _page(
     )
 
 
-def remembered(last: ShiftSummary | None) -> FormValues:
-    """The form as it would ask for the `last` shift again, at the same time of day."""
-    terms = last or _FIRST
+def _prefilled_form(last: ShiftSummary | None) -> FormValues:
+    """Return the form filled with the `last` shift's trucks, depot and hours, or the defaults."""
+    terms = last or _DEFAULTS
     starts_at_once = not last or abs(last.start - last.created_at) <= timedelta(seconds=1)
     return FormValues.of(
         start=f"{last.start:%H:%M}" if last and not starts_at_once else None,

@@ -78,6 +78,7 @@ def save_settings(request: Request, system: SystemId) -> Response:
 
 
 def _front(request: Request, entry: FormValues, cursor: str | None = None) -> Response:
+    """Render the list of systems that the caller may see, with the form that creates one."""
     only = caller_of(request).system
     page = systems.list_systems(backend_of(request), only, DEFAULT_LIMIT, cursor)
     return render(
@@ -88,6 +89,7 @@ def _front(request: Request, entry: FormValues, cursor: str | None = None) -> Re
 def _settings(
     request: Request, system_id: str, entry: FormValues | None = None, *, saved: bool = False
 ) -> Response:
+    """Render the Settings page, with the refused `entry` or else the system's current values."""
     system = systems.get_system(backend_of(request), system_id)
     usual = [WEEKDAY_NAMES[day] for day in sorted(usual_weekend(system.country))]
     if entry is None:

@@ -11,7 +11,7 @@ const PATIENCE_MILLISECONDS = 15000;
 
 const pause = () => new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
 
-// The level that was planned, as far as the truck's load and room allow from what was found.
+// Aim for the planned level, limited by the bikes found and the truck's load and free space.
 function reachableLevel(form) {
   const found = form.elements.found.valueAsNumber;
   const aboard = Number(form.dataset.aboard);
@@ -41,7 +41,7 @@ async function deliver(form, body, status) {
       const response = await fetch(form.getAttribute("action"), { method: "POST", body, signal });
       if (response.status < 500) return { response, html: await response.text() };
     } catch {
-      // No connection, or too slow a one.
+      // The connection failed or timed out.
     }
     status.textContent = "No answer yet. Keep this page open: it is trying again.";
     await pause();
@@ -97,7 +97,7 @@ document.addEventListener("input", ({ target }) => {
   for (const input of empty.querySelectorAll("input")) input.value = "";
 });
 
-// A stop that is being counted or sent must not change under the driver's hand.
+// Do not refresh a stop while the driver is filling in or sending its report.
 setInterval(() => {
   const isBusy = document.hidden || document.querySelector("[data-busy]");
   if (document.querySelector("[data-follow]") && !isBusy) updatePage();

@@ -30,7 +30,7 @@ function layTiles(chart, layer, dragged = {}) {
   for (const x of inView(fromX, width)) {
     for (const y of inView(fromY, height)) {
       const src = tileAddress.replace(/{([zxy])}/g, (_, name) => ({ z: zoom, x, y })[name]);
-      // Public servers ask who is calling. They get this site's address, and not the page's.
+      // Public tile servers require a referrer. Send this site's origin, not the page's URL.
       const tile = laid.get(src) ?? layer.appendChild(Object.assign(new Image(), { alt: "", referrerPolicy: "strict-origin", src }));
       laid.delete(src);
       Object.assign(tile.style, inPixels({ left: (x - fromX) * size, top: (y - fromY) * size, width: size + 0.5, height: size + 0.5 }));

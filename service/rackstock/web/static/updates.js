@@ -7,7 +7,7 @@
 //   data-state     on a live region: when it changes, the whole page is reloaded
 //   data-working   while one is on the page, the page is fetched again and again
 //   data-day       the day shown. The page is fetched again each minute, and stays on that day:
-//                  when "tomorrow" begins under the reader's eyes, the page says so
+//                  if that day begins while the page is open, the page says so
 //   data-in-place  a link or a search form that changes only the live regions
 "use strict";
 
@@ -19,7 +19,7 @@ let pollTimer, typingTimer, newestUpdate;
 
 const parseHtml = (html) => new DOMParser().parseFromString(html, "text/html");
 
-// The service's own reason for refusing, from the page that it answered with.
+// Return the error message from the error page in a response.
 function refusalNotice(html) {
   const notice = document.createElement("p");
   notice.className = "notice bad";
@@ -65,7 +65,7 @@ async function loadPart(part) {
   fill(part, ok ? html : refusalNotice(html).outerHTML + retry);
 }
 
-// One at a time, in the page's order, so that the slowest holds up nothing else.
+// Load the parts one at a time, in page order, so that the slowest delays nothing else.
 async function loadParts() {
   for (const part of document.querySelectorAll("[data-part]")) await loadPart(part);
 }
@@ -132,7 +132,7 @@ document.addEventListener("click", async (event) => {
 });
 
 if (document.querySelector("[data-day]")) {
-  // Not while another day is being typed in, which would be lost.
+  // Do not refresh while the user is typing a date, which would be lost.
   const refresh = () => document.hidden || document.activeElement.closest(".days") || updatePage();
   setInterval(refresh, REFRESH_MILLISECONDS);
   document.addEventListener("visibilitychange", refresh);
