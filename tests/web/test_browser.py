@@ -45,7 +45,7 @@ def test_from_an_empty_service_through_an_upload_to_a_racks_charts(servers, page
     expect(page.locator(".eyebrow")).to_contain_text("Tomorrow")
     expect(page.locator("#map .scatterlayer .point")).to_have_count(4)
     expect(drawn(page)).to_have_count(2)
-    expect(page.locator("#health")).to_contain_text("All have data on the newest day")
+    expect(page.locator("#health")).to_contain_text("Every rack has data for the newest day")
     follow(page, racks[0].name)
 
     with server.client() as http:

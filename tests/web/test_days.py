@@ -128,13 +128,15 @@ def test_a_rack_that_is_closed_gets_no_visit(town, dispatcher):
 def test_only_what_needs_attention_is_marked(town, dispatcher):
     for rack, usable, day in (("fine", 12, 7), ("worn", 9, 7), ("broken", 8, 7), ("mute", 12, 4)):
         town.put_rack(rack, 12)
+        # A single reading is not an observed day, so each rack also has a whole day before it.
+        town.post(rack, june(day - 1), start_level=2)
         count(town, rack, 2, usable - 2, day=day)
 
     marked = read(dispatcher, town, show="warnings", order="name")
 
     assert read(dispatcher, town).count('class="flag"') == 2
     assert rack_names(marked) == ["broken", "mute"]
-    assert "It has had no data since 4 Jun 2026" in text_of(marked)
+    assert "It has had no data since 3 Jun 2026" in text_of(marked)
     assert "Only 9 of its 12 docks" in read(dispatcher, town, "racks", "worn")
 
 
