@@ -84,7 +84,9 @@ def test_the_first_calls_give_a_level_and_then_every_routes_example_runs(keyed, 
         """Make things, outermost first; then read them; then delete them, innermost first."""
         method, path, _ = example
         stage = {"GET": 1, "DELETE": 2}.get(method, 0)
-        return stage, path.count("/") * (-1 if method == "DELETE" else 1)
+        # Deleting a rack also deletes the overrides that name only that rack.
+        is_rack_deletion = method == "DELETE" and path.endswith("/racks/{rack}")
+        return stage, path.count("/") * (-1 if method == "DELETE" else 1), is_rack_deletion
 
     system, *_, level = (json.loads(shell.run(command)) for command in first_calls)
     assert (system["id"], level["date"]) == ("oslo", system["tomorrow"])
