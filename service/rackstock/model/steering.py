@@ -29,7 +29,7 @@ class Steering:
         """Return the range from `min_level` to `max_level`, with both capped at `docks`.
 
         >>> Steering(min_level=4).allowed(10), Steering(min_level=12).allowed(10)
-        (Band(low=4, high=10), Band(low=10, high=10))
+        (LevelRange(low=4, high=10), LevelRange(low=10, high=10))
         """
         return LevelRange(min(self.min_level, docks), min(self.max_level, docks))
 

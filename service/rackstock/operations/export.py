@@ -53,7 +53,8 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
         with database.read() as connection:
             observed = observed_days(connection, system, [rack.pk], unfiled=True).get(rack.pk)
             recommended = b"".join(_recommendation_lines(connection, rack))
-        for days in _split_days(observed) if observed else ():
+        # A day that was posted under another day start reaches into the day before or after it.
+        for days in _split_days((observed[0] - 1, observed[1] + 1)) if observed else ():
             with database.read() as connection:
                 part = b"".join(_observation_lines(connection, system, rack, days))
             yield part

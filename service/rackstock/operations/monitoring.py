@@ -106,16 +106,20 @@ class Stoppages:
     write_fault: RefusalError | None
 
     @property
-    def notice(self) -> str | None:
+    def banner(self) -> str | None:
         """A warning for the dashboard if writes fail or no worker is running, or else None."""
         if isinstance(self.write_fault, LockedError):
             return (
                 "The database is locked by one writer, so nothing else is being stored. That "
                 "passes if it is a large import; otherwise another program is holding it."
             )
+        if isinstance(self.write_fault, DiskFullError):
+            return "The database's disk is full or cannot be written, so nothing new is stored."
         if self.write_fault:
-            cause = str(self.write_fault).partition(",")[0].partition(".")[0]
-            return f"{cause}, so nothing new is being stored. The service's log has the cause."
+            return (
+                "The database cannot be written, so nothing new is stored. "
+                "The service's log has the cause."
+            )
         if self.workers:
             return None
         stopped = "No worker is running, so levels are not being updated."

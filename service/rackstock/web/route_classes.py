@@ -113,7 +113,7 @@ class PageRoute(PublicRoute):
         request.scope["caller"] = key
         authorize(key, self.role(request), path.get("system"))
         stoppages = await run_in_threadpool(find_stoppages, backend_of(request))
-        request.scope["notice"] = stoppages.notice
+        request.scope["notice"] = stoppages.banner
 
 
 class AdminRoute(PageRoute):

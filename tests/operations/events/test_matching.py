@@ -215,3 +215,19 @@ def test_a_rack_and_day_takes_events_up_to_its_limit_and_repeats_of_those(
     )
     assert send(city, *allowed[:500])["repeated"] == 500
     assert send(city, extra | {"rack": "b"})["stored"] == 1
+
+
+@pytest.mark.parametrize(("old", "new"), [("00:00", "04:00"), ("04:00", "00:00")])
+def test_days_posted_before_a_change_of_the_day_start_come_back_from_an_export(city, old, new):
+    city.configure(day_start=old)
+    for day in (1, 2, 3):
+        riders = {"pickups": ["01:10:07", "08:20:11", "09:05:03"], "dropoffs": ["02:30:09"]}
+        city.post("a", june(day), start_level=2, **riders)
+    city.configure(day_start=new)
+
+    copy = restored(city)
+
+    for date in (june(4), june(5)):
+        assert copy.bins("a", date=date) == city.bins("a", date=date)
+    assert copy.recommendation("a") == city.recommendation("a")
+    assert sum(each["pickups"] for each in copy.bins("a", date=june(5))) == 9

@@ -184,21 +184,21 @@ def _merge_riders(calendar: Calendar, sources: Sequence[Source], notes: list[Ove
             for parts in (streamed, posted)
         )
     exports = merge_trip_files(calendar, files)
-    filed = merge_by_time(exports[:1])
+    from_files = merge_by_time(exports[:1])
     for other in exports[1:]:
-        filed = _join(calendar, filed, other, notes, parts=True)
+        from_files = _join(calendar, from_files, other, notes, parts=True)
 
-    replacing = [source for source in sources if source.replaces_riders] if len(filed) else []
+    replacing = [source for source in sources if source.replaces_riders] if len(from_files) else []
     for source in replacing:
         own = len(source.riders[0])
-        count = sum(len(rows_within(filed, span)) for span in source.replaces_riders)
+        count = sum(len(rows_within(from_files, span)) for span in source.replaces_riders)
         if source.day and own < count:
             notes.append(Overlap("riders_replaced", source.day[0], own, count))
     if replacing:
         spans = [span for source in replacing for span in source.replaces_riders]
-        filed = filed[~within(spans, filed["time"])]
+        from_files = from_files[~within(spans, from_files["time"])]
 
-    riders = _join(calendar, merge_by_time(streamed), merge_by_time([filed, *posted]), notes)
+    riders = _join(calendar, merge_by_time(streamed), merge_by_time([from_files, *posted]), notes)
     return without_marks(riders) if is_matched else riders
 
 

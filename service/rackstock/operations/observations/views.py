@@ -52,8 +52,11 @@ class DayViews:
         """Return a day as an observation with any `extra` fields, or None if it has no data."""
         history = self._history
         clock = DayClock(history.calendar, day)
-        span = history.posted_spans.get(day, clock.span)
         totals = next((posted for posted in history.totals if posted.day == day), None)
+        # A day that was posted under another day start is shown as it was posted. An export
+        # cuts it at the present day start instead, so that it can be posted again.
+        is_recut = self._for_export and not totals
+        span = clock.span if is_recut else history.posted_spans.get(day, clock.span)
         riders = rows_within(history.riders, span)
         if totals:
             shown, gaps = _totals(totals), totals.unknown(history.calendar)
