@@ -7,7 +7,12 @@ from functools import partial
 from typing import get_args
 
 from rackstock.clock import now
-from rackstock.errors import DiskFullError, LockedError, RefusalError, UnavailableError
+from rackstock.errors import (
+    DiskFullError,
+    LockedError,
+    RefusalError,
+    UnavailableError,
+)
 from rackstock.job_engine.queue import ACTIVE
 from rackstock.model.calendar import from_millis
 from rackstock.model.units import SECOND
