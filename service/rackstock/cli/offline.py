@@ -16,7 +16,7 @@ from rackstock.cli.cleanup import interrupted_once, temporary_folder
 from rackstock.cli.files import File
 from rackstock.cli.output import plain, waiting
 from rackstock.errors import SetupError
-from rackstock.job_engine.queue import Job
+from rackstock.job_engine.queue import QueuedJob
 from rackstock.jobs.kinds import run_waiting_jobs
 from rackstock.operations.answers.recommendations import list_recommendations
 from rackstock.operations.backend import Backend
@@ -37,7 +37,7 @@ class TemporarySystem:
     def __init__(self, backend: Backend, system_id: str, body: SystemPut) -> None:
         self._backend, self._id = backend, system_id
         self.today = save_system(backend, system_id, body).today
-        self._jobs: Iterator[Job] = iter(())
+        self._jobs: Iterator[QueuedJob] = iter(())
 
     def import_files(self, files: Sequence[File], options: Mapping[str, Any]) -> Iterator[Import]:
         """Import the files in order, and yield each result. Raise `SetupError` if one fails.

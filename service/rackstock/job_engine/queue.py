@@ -46,7 +46,7 @@ _STATUSES: dict[JobState, list[str]] = {
 
 
 @dataclass(frozen=True)
-class Job:
+class QueuedJob:
     """One job, as the engine last stored it. Times are milliseconds since 1970."""
 
     id: str
@@ -111,7 +111,7 @@ class Queue:
         *,
         limit: int | None = None,
         offset: int = 0,
-    ) -> list[Job]:
+    ) -> list[QueuedJob]:
         """Return the jobs in the given states, newest first, for one system or for all."""
         with translate_errors():
             status = self._client.list_workflows(
@@ -124,7 +124,7 @@ class Queue:
             )
         return [_job(each) for each in status]
 
-    def adopt(self, connection: sa.Connection, job: Job) -> None:
+    def adopt(self, connection: sa.Connection, job: QueuedJob) -> None:
         """Enqueue a copy of a job from another database, with the same id."""
         name = job.id.split(":", 2)[2]
         self.enqueue(connection, job.system_pk, job.kind, *job.arguments, name=name)
@@ -160,13 +160,13 @@ def engine_url(database: Database) -> str:
     return url.render_as_string(hide_password=False)
 
 
-def _job(status: WorkflowStatus) -> Job:
-    """Convert a DBOS workflow record to a `Job`."""
+def _job(status: WorkflowStatus) -> QueuedJob:
+    """Convert a DBOS workflow record to a `QueuedJob`."""
     state = next(state for state, statuses in _STATUSES.items() if status.status in statuses)
     error = str(status.error or "Its worker died each time it ran.") if state == "failed" else None
     assert status.input is not None
     kind, (system_pk, *arguments) = status.input["args"]
-    return Job(
+    return QueuedJob(
         id=status.workflow_id,
         kind=kind,
         state=state,

@@ -12,7 +12,7 @@ from rackstock.job_engine.queue import (
     QUEUE_OF,
     VERSION,
     WORKFLOW,
-    Job,
+    QueuedJob,
     engine_url,
     partition_key,
 )
@@ -113,7 +113,7 @@ def requeue_jobs_of(worker_id: str) -> None:
         DBOS.recover_workflows([worker_id])
 
 
-def requeue(job: Job) -> None:
+def requeue(job: QueuedJob) -> None:
     """Requeue one job that is marked as running but is not running."""
     with translate_errors():
         DBOS.resume_workflow(

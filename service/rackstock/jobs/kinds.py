@@ -7,7 +7,7 @@ called with the backend, the system's primary key, and the job's own arguments.
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 
-from rackstock.job_engine.queue import Job
+from rackstock.job_engine.queue import QueuedJob
 from rackstock.operations.answers.refresh import answer_ahead, refresh
 from rackstock.operations.backend import Backend
 from rackstock.operations.events.packs import file_events
@@ -34,7 +34,7 @@ Planning a shift is not one of them, since the compiled search releases the GIL.
 """
 
 
-def run_waiting_jobs(backend: Backend) -> Iterator[Job]:
+def run_waiting_jobs(backend: Backend) -> Iterator[QueuedJob]:
     """Run every queued job in this thread, oldest first, and yield each one after it ends.
 
     Jobs that they enqueue are run too. Nothing is retried: an exception ends the run. Use this

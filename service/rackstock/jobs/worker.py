@@ -19,7 +19,7 @@ from rackstock.errors import (
 )
 from rackstock.ingest import files
 from rackstock.job_engine import runner
-from rackstock.job_engine.queue import Job
+from rackstock.job_engine.queue import QueuedJob
 from rackstock.jobs.kinds import INTERPRETER_BOUND, OPERATIONS
 from rackstock.jobs.warm_up import warm_up_answers
 from rackstock.operations import upkeep
@@ -195,7 +195,7 @@ class _Watchdog:
             with self._backend.database.write() as connection:
                 workers.delete(connection, name)
 
-    def _requeue_dropped_jobs(self, own: list[Job]) -> None:
+    def _requeue_dropped_jobs(self, own: list[QueuedJob]) -> None:
         """Requeue those of this worker's jobs that have not really been running for a timeout.
 
         The job engine drops a job if it cannot store the outcome, for example on a full disk.

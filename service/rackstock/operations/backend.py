@@ -23,7 +23,7 @@ from rackstock.store.racks import ALL_DAYS, Days
 from rackstock.store.sql import schema
 from rackstock.store.sql.failures import cause_of
 from rackstock.store.stream import filed, schedule, unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 RACKS_PER_JOB = 100
 # Tallies depend on these columns, because they decide when a rack counts as full.
@@ -69,7 +69,7 @@ class Change:
     racks and updates `system`.
     """
 
-    def __init__(self, connection: sa.Connection, system: System) -> None:
+    def __init__(self, connection: sa.Connection, system: StoredSystem) -> None:
         self.connection = connection
         self.system = system
         self.enqueue_later = False

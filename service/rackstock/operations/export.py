@@ -17,8 +17,8 @@ from rackstock.schemas.recommendations import Recommendation
 from rackstock.store import overrides, packing, racks, recommendations, shifts, systems
 from rackstock.store.database import Database
 from rackstock.store.files import imports
-from rackstock.store.racks import Days, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import Days, StoredRack
+from rackstock.store.systems import StoredSystem
 
 _DAYS_AT_ONCE = 32
 
@@ -34,7 +34,9 @@ def export_lines(backend: Backend, system_id: str) -> Iterator[bytes]:
     return _lines(backend.database, system, all_racks)
 
 
-def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterator[bytes]:
+def _lines(
+    database: Database, system: StoredSystem, all_racks: list[StoredRack]
+) -> Iterator[bytes]:
     """Yield a system's export in chunks of whole JSON lines.
 
     No transaction is open at a `yield`, so a slow reader holds no connection.
@@ -63,7 +65,7 @@ def _lines(database: Database, system: System, all_racks: list[Rack]) -> Iterato
     yield _line("end", {"racks": len(all_racks)})
 
 
-def _former_site_lines(system: System, rack: Rack) -> Iterator[bytes]:
+def _former_site_lines(system: StoredSystem, rack: StoredRack) -> Iterator[bytes]:
     for lat, lon, moved_at in rack.former_sites or ():
         moved_on = moved_at and date.fromordinal(system.calendar.day_of(moved_at))
         yield _line("former_site", {"rack": rack.id, "lat": lat, "lon": lon, "moved_on": moved_on})
@@ -76,7 +78,7 @@ def _split_days(days: Days) -> Iterator[Days]:
 
 
 def _observation_lines(
-    connection: sa.Connection, system: System, rack: Rack, days: Days
+    connection: sa.Connection, system: StoredSystem, rack: StoredRack, days: Days
 ) -> Iterator[bytes]:
     """Yield an export line for each day in a range on which the rack has data."""
     [history] = load_histories(connection, system, [rack.pk], days, unfiled=True)
@@ -90,7 +92,7 @@ def _observation_lines(
             yield _line("observation", {"rack": rack.id, **fields})
 
 
-def _recommendation_lines(connection: sa.Connection, rack: Rack) -> Iterator[bytes]:
+def _recommendation_lines(connection: sa.Connection, rack: StoredRack) -> Iterator[bytes]:
     for day, level, summary, curve in recommendations.history(connection, rack.pk):
         fields = {"rack": rack.id, "date": date.fromordinal(day), "level": level}
         fields |= {
@@ -99,7 +101,7 @@ def _recommendation_lines(connection: sa.Connection, rack: Rack) -> Iterator[byt
         yield _line("recommendation", fields | {"curve": packing.unpack_floats(curve).tolist()})
 
 
-def _shift_lines(database: Database, system: System) -> Iterator[bytes]:
+def _shift_lines(database: Database, system: StoredSystem) -> Iterator[bytes]:
     """Yield an export line for each shift, with its routes and the inputs it was created from."""
     with database.read() as connection:
         keys = shifts.keys(connection, system).values()

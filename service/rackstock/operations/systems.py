@@ -11,6 +11,7 @@ from rackstock.schemas.common import Page
 from rackstock.schemas.systems import System, SystemPatch, SystemPut, SystemSettings
 from rackstock.store import systems
 from rackstock.store.racks import ALL_DAYS
+from rackstock.store.systems import StoredSystem
 
 
 def list_systems(
@@ -105,7 +106,7 @@ def _columns(body: SystemPut) -> systems.SystemColumns:
     }
 
 
-def _describe(system: systems.System) -> System:
+def _describe(system: StoredSystem) -> System:
     return System(
         id=system.id,
         name=system.name,

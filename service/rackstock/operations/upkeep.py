@@ -14,7 +14,7 @@ from rackstock.store import feeds, racks, shifts, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.files import coverage, imports
 from rackstock.store.stream import schedule
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # A claimed poll or delivery is due again after this long, in case its job is lost.
 _CLAIM_EXPIRY = 5 * MINUTE
@@ -53,7 +53,7 @@ def catch_up(backend: Backend) -> None:
         _catch_up_shifts(backend, system)
 
 
-def _compute_missing_coverage(backend: Backend, system: System) -> None:
+def _compute_missing_coverage(backend: Backend, system: StoredSystem) -> None:
     """Compute which periods a system's trip files cover, if that has never been stored."""
     with backend.database.read() as connection:
         if not coverage.is_unsurveyed(connection, system):
@@ -62,7 +62,7 @@ def _compute_missing_coverage(backend: Backend, system: System) -> None:
         change.recount_days()
 
 
-def _catch_up_racks_and_imports(backend: Backend, system: System) -> None:
+def _catch_up_racks_and_imports(backend: Backend, system: StoredSystem) -> None:
     """Enqueue the missing jobs for a system's imports, racks and demand profile."""
     with backend.database.read() as connection:
         behind = racks.behind(connection, system, system.next_day)
@@ -93,7 +93,7 @@ def _catch_up_racks_and_imports(backend: Backend, system: System) -> None:
             enqueue("refresh", [], name=f"profile-{system.revision}")
 
 
-def _catch_up_shifts(backend: Backend, system: System) -> None:
+def _catch_up_shifts(backend: Backend, system: StoredSystem) -> None:
     """Enqueue a job for each of a system's shifts that awaits planning and has no job."""
     with backend.database.read() as connection:
         unplanned = set(shifts.keys(connection, system, "planning").values())
@@ -106,7 +106,7 @@ def _catch_up_shifts(backend: Backend, system: System) -> None:
                 backend.queue.enqueue(connection, system.pk, "shift", pk)
 
 
-def _prepare_tomorrow(backend: Backend, system: System) -> None:
+def _prepare_tomorrow(backend: Backend, system: StoredSystem) -> None:
     """Enqueue jobs for tomorrow's recommendations, so that they are ready when requested.
 
     This runs periodically and not after each write, so a series of writes causes it only once.

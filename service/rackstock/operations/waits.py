@@ -15,7 +15,7 @@ from rackstock.clock import now
 from rackstock.operations.backend import Backend
 from rackstock.store import racks, systems
 from rackstock.store.stream import schedule
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ def waitable(
 
 
 def answers_ready(
-    system: System, rack_pks: Sequence[int] | None = None, day: int | None = None
+    system: StoredSystem, rack_pks: Sequence[int] | None = None, day: int | None = None
 ) -> Condition:
     """Return a condition that holds once the racks' recommendations are up to date.
 

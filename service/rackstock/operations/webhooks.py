@@ -15,7 +15,7 @@ from rackstock.operations.backend import Backend
 from rackstock.schemas.common import Page
 from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
 from rackstock.store import systems, webhooks
-from rackstock.store.webhooks import Attempt
+from rackstock.store.webhooks import Attempt, StoredDelivery, StoredWebhook
 
 _MAX_WEBHOOKS = 20
 
@@ -69,7 +69,7 @@ def list_deliveries(
     return Page(items=[_describe_delivery(delivery) for delivery in page], next=next_cursor)
 
 
-def _describe(webhook: webhooks.Webhook) -> Webhook:
+def _describe(webhook: StoredWebhook) -> Webhook:
     return Webhook(
         id=webhook.id,
         url=outbound.redact(webhook.url),
@@ -79,7 +79,7 @@ def _describe(webhook: webhooks.Webhook) -> Webhook:
     )
 
 
-def _describe_delivery(delivery: webhooks.Delivery) -> Delivery:
+def _describe_delivery(delivery: StoredDelivery) -> Delivery:
     times = {
         "created_at": from_millis(delivery.created_at),
         "next_attempt_at": delivery.next_attempt_at and from_millis(delivery.next_attempt_at),
@@ -118,7 +118,7 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
             webhooks.mark_gone(connection, webhook)
 
 
-def _failed_attempt(delivery: webhooks.Delivery, error: outbound.OutboundError) -> Attempt:
+def _failed_attempt(delivery: StoredDelivery, error: outbound.OutboundError) -> Attempt:
     """Return the record of a failed attempt, with the time of the next one unless it is final."""
     if delivery.attempts >= len(RETRY_SECONDS) or error.status == HTTPStatus.GONE:
         return Attempt("failed", error.status, str(error))

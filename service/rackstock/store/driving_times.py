@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rackstock.store import packing
 from rackstock.store.database import upsert
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import driving_times
 
 Point = tuple[float, float]
@@ -22,7 +22,7 @@ class RoadTimes(NamedTuple):
     """From each point (row) to each (column). Infinite if no road exists, NaN if not fetched."""
 
 
-def load(connection: sa.Connection, system: System, server_url: str) -> RoadTimes:
+def load(connection: sa.Connection, system: StoredSystem, server_url: str) -> RoadTimes:
     """Return a system's cached driving times, or an empty table if none came from this server."""
     query = sa.select(driving_times.c.places, driving_times.c.seconds).where(
         driving_times.c.system_pk == system.pk, driving_times.c.server == _digest(server_url)
@@ -34,7 +34,9 @@ def load(connection: sa.Connection, system: System, server_url: str) -> RoadTime
     return RoadTimes(points, seconds.reshape(len(points), -1))
 
 
-def save(connection: sa.Connection, system: System, server_url: str, times: RoadTimes) -> None:
+def save(
+    connection: sa.Connection, system: StoredSystem, server_url: str, times: RoadTimes
+) -> None:
     """Replace a system's cached driving times."""
     row = {
         "system_pk": system.pk,

@@ -21,7 +21,7 @@ from rackstock.store.tables import feeds, polls
 
 
 @dataclass(frozen=True, repr=False)
-class Feed:
+class StoredFeed:
     """A row of `tables.feeds`. Its URLs and headers may hold credentials."""
 
     system_pk: int
@@ -65,13 +65,13 @@ class StoredPoll:
     readings: Readings
 
 
-_SELECT = sa.select(*(feeds.c[field.name] for field in fields(Feed)))
+_SELECT = sa.select(*(feeds.c[field.name] for field in fields(StoredFeed)))
 
 
-def find(connection: sa.Connection, system_pk: int) -> Feed | None:
+def find(connection: sa.Connection, system_pk: int) -> StoredFeed | None:
     """Return the system's feed, or None if it has none."""
     row = connection.execute(_SELECT.where(feeds.c.system_pk == system_pk)).first()
-    return Feed(*row) if row else None
+    return StoredFeed(*row) if row else None
 
 
 def register(

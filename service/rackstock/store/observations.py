@@ -15,7 +15,7 @@ from rackstock.store import packing
 from rackstock.store.database import upsert
 from rackstock.store.racks import Days
 from rackstock.store.sql.among import among
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import observations
 
 
@@ -101,7 +101,7 @@ def unobserved(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> 
 
 
 def under_another_day_start(
-    connection: sa.Connection, system: System, rack_pks: Sequence[int], days: Days
+    connection: sa.Connection, system: StoredSystem, rack_pks: Sequence[int], days: Days
 ) -> set[int]:
     """Return the keys of the racks with a day in this range posted under another `day_start`."""
     query = sa.select(observations.c.rack_pk).where(

@@ -15,7 +15,7 @@ from rackstock.model.steering import UNSTEERED, Steering
 from rackstock.model.units import Ints, Mask
 from rackstock.schemas.overrides import OverrideEffects
 from rackstock.store.racks import ALL_DAYS, Days
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import overrides
 
 
@@ -83,7 +83,7 @@ class Overrides:
 _COLUMNS = [overrides.c[name] for name in StoredOverride._fields]
 
 
-def of_system(connection: sa.Connection, system: System) -> Overrides:
+def of_system(connection: sa.Connection, system: StoredSystem) -> Overrides:
     """Return all of a system's overrides, including those that have ended."""
     query = sa.select(*_COLUMNS).where(overrides.c.system_pk == system.pk).order_by(overrides.c.pk)
     return Overrides([StoredOverride(*row) for row in connection.execute(query)])
@@ -91,7 +91,7 @@ def of_system(connection: sa.Connection, system: System) -> Overrides:
 
 def create(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     racks: list[str] | None,
     first_day: int,
     last_day: int | None,
@@ -113,14 +113,16 @@ def create(
     return StoredOverride(*connection.execute(insert.returning(*_COLUMNS)).one())
 
 
-def delete(connection: sa.Connection, system: System, override_id: str) -> StoredOverride | None:
+def delete(
+    connection: sa.Connection, system: StoredSystem, override_id: str
+) -> StoredOverride | None:
     """Delete an override and return it, or return None if the system has none with this id."""
     which = (overrides.c.system_pk == system.pk) & (overrides.c.id == override_id)
     row = connection.execute(overrides.delete().where(which).returning(*_COLUMNS)).first()
     return StoredOverride(*row) if row else None
 
 
-def remove_rack(connection: sa.Connection, system: System, rack_id: str) -> None:
+def remove_rack(connection: sa.Connection, system: StoredSystem, rack_id: str) -> None:
     """Remove a rack from every override that lists it. Delete any that listed only this rack."""
     for override in of_system(connection, system).rows:
         if override.racks and rack_id in override.racks:

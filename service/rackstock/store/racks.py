@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from rackstock.errors import NotFoundError
 from rackstock.store.database import batched
 from rackstock.store.sql.among import among
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import racks, recommendations
 
 Days = tuple[int, int]
@@ -34,7 +34,7 @@ _NOT_FAILING = (racks.c.attempts < MAX_ATTEMPTS) & (
 )
 
 
-class Rack(NamedTuple):
+class StoredRack(NamedTuple):
     """A row of `tables.racks`."""
 
     pk: int
@@ -110,7 +110,7 @@ class RackColumns(TypedDict, total=False):
     day_index: bytes | None
 
 
-_SELECT = sa.select(*(racks.c[name] for name in Rack._fields))
+_SELECT = sa.select(*(racks.c[name] for name in StoredRack._fields))
 _BY_ID = _SELECT.where(
     racks.c.system_pk == sa.bindparam("system_pk"), racks.c.id.in_(sa.bindparam("ids"))
 )
@@ -124,42 +124,50 @@ def missing(system_id: str, rack_id: str) -> NotFoundError:
     )
 
 
-def get(connection: sa.Connection, system: System, rack_id: str) -> Rack:
+def get(connection: sa.Connection, system: StoredSystem, rack_id: str) -> StoredRack:
     """Return the rack with this id. Raise `NotFoundError` if there is none."""
     if rack := by_id(connection, system, [rack_id]).get(rack_id):
         return rack
     raise missing(system.id, rack_id)
 
 
-def by_id(connection: sa.Connection, system: System, ids: Sequence[str]) -> dict[str, Rack]:
+def by_id(
+    connection: sa.Connection, system: StoredSystem, ids: Sequence[str]
+) -> dict[str, StoredRack]:
     """Return the system's racks with these ids, by id. Unknown ids are left out."""
     rows = (
         row
         for part in batched(ids)
         for row in connection.execute(_BY_ID, {"system_pk": system.pk, "ids": part})
     )
-    return {row.id: Rack(*row) for row in rows}
+    return {row.id: StoredRack(*row) for row in rows}
 
 
-def by_pk(connection: sa.Connection, pks: Sequence[int], *, lock: bool = False) -> list[Rack]:
+def by_pk(
+    connection: sa.Connection, pks: Sequence[int], *, lock: bool = False
+) -> list[StoredRack]:
     """Return the racks with these keys, in order of key.
 
     With `lock`, lock their rows until the transaction ends. The fixed order prevents deadlocks.
     """
     query = _SELECT.where(among(racks.c.pk, pks)).order_by(racks.c.pk)
     rows = connection.execute(query.with_for_update(key_share=True) if lock else query)
-    return list(map(Rack._make, rows.all()))
+    return list(map(StoredRack._make, rows.all()))
 
 
 def page(
-    connection: sa.Connection, system: System, *, after: str = "", limit: int | None = None
-) -> list[Rack]:
+    connection: sa.Connection, system: StoredSystem, *, after: str = "", limit: int | None = None
+) -> list[StoredRack]:
     """Return up to `limit` of a system's racks whose ids come after `after`, in order of id."""
     query = _SELECT.where(racks.c.system_pk == system.pk, racks.c.id > after)
-    return [Rack(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
+    return [
+        StoredRack(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))
+    ]
 
 
-def keys(connection: sa.Connection, system: System, *, young: bool = False) -> dict[str, int]:
+def keys(
+    connection: sa.Connection, system: StoredSystem, *, young: bool = False
+) -> dict[str, int]:
     """Return the key of each of a system's racks, by rack id.
 
     With `young`, return only racks with so little data that they use the system's demand profile.
@@ -171,7 +179,9 @@ def keys(connection: sa.Connection, system: System, *, young: bool = False) -> d
     }
 
 
-def create(connection: sa.Connection, system: System, rows: Sequence[RackColumns]) -> list[int]:
+def create(
+    connection: sa.Connection, system: StoredSystem, rows: Sequence[RackColumns]
+) -> list[int]:
     """Insert racks and return their keys. All the rows must have the same columns."""
     if not rows:
         return []
@@ -236,7 +246,7 @@ def is_behind(day: int) -> sa.ColumnElement[bool]:
 
 
 def behind(
-    connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
+    connection: sa.Connection, system: StoredSystem, day: int, pks: Sequence[int] | None = None
 ) -> dict[int, int]:
     """Return the racks that need a new recommendation for `day`, as attempts so far by rack key.
 
@@ -250,7 +260,7 @@ def behind(
 
 
 def any_awaited(
-    connection: sa.Connection, system: System, day: int, pks: Sequence[int] | None = None
+    connection: sa.Connection, system: StoredSystem, day: int, pks: Sequence[int] | None = None
 ) -> bool:
     """Return whether any rack, other than a failing one, needs a new recommendation for `day`.
 
@@ -263,7 +273,7 @@ def any_awaited(
     return _any(connection, system, pks, awaited)
 
 
-def count_behind(connection: sa.Connection, system: System) -> int:
+def count_behind(connection: sa.Connection, system: StoredSystem) -> int:
     """Count the racks whose recommendation for the default date is missing or out of date."""
     query = sa.select(sa.func.count()).select_from(racks)
     return connection.execute(
@@ -271,7 +281,9 @@ def count_behind(connection: sa.Connection, system: System) -> int:
     ).scalar_one()
 
 
-def any_young(connection: sa.Connection, system: System, pks: Sequence[int] | None = None) -> bool:
+def any_young(
+    connection: sa.Connection, system: StoredSystem, pks: Sequence[int] | None = None
+) -> bool:
     """Return whether any rack has so little data that it uses the system's demand profile.
 
     Only the racks in `pks` are considered, if it is given.
@@ -279,20 +291,20 @@ def any_young(connection: sa.Connection, system: System, pks: Sequence[int] | No
     return _any(connection, system, pks, racks.c.young)
 
 
-def newest_revision(connection: sa.Connection, system: System) -> int:
+def newest_revision(connection: sa.Connection, system: StoredSystem) -> int:
     """Return the highest revision of any of the system's racks, or 0 if it has no racks."""
     query = sa.select(sa.func.max(racks.c.revision)).where(racks.c.system_pk == system.pk)
     return connection.scalar(query) or 0
 
 
-def any_dirty(connection: sa.Connection, system: System) -> bool:
+def any_dirty(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether any of the system's racks, other than a failing one, has outdated tallies."""
     return _any(connection, system, None, _NOT_FAILING & racks.c.dirty_first.is_not(None))
 
 
 def _any(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     pks: Sequence[int] | None,
     condition: sa.ColumnElement[bool],
 ) -> bool:
@@ -302,6 +314,6 @@ def _any(
     )
 
 
-def some_or_all(system: System, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
+def some_or_all(system: StoredSystem, pks: Sequence[int] | None) -> sa.ColumnElement[bool]:
     """Return the SQL condition that a rack is in `pks`, or in the system if that is None."""
     return racks.c.system_pk == system.pk if pks is None else among(racks.c.pk, pks)

@@ -15,7 +15,7 @@ from rackstock.store.database import upsert
 from rackstock.store.racks import FAILING_AFTER, MAX_ATTEMPTS, Days, some_or_all
 from rackstock.store.sql.among import among
 from rackstock.store.systems import COLUMNS as SYSTEM_COLUMNS
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import racks, recommendations, systems
 
 
@@ -153,7 +153,7 @@ def _of_rack(day: sa.ColumnElement[int] | int) -> sa.ColumnElement[bool]:
 
 def page(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     day: int,
     *,
     after: str = "",
@@ -188,7 +188,7 @@ def _lookup() -> sa.Select[*tuple[Any, ...]]:
 
 def find(
     connection: sa.Connection, system_id: str, rack_id: str, day: int | None
-) -> tuple[System, Answer] | None:
+) -> tuple[StoredSystem, Answer] | None:
     """Return a system and one rack's recommendation for a day, using a single query.
 
     Returns None if the system or the rack does not exist. If `day` is None, it is the day after
@@ -196,7 +196,7 @@ def find(
     """
     row = connection.execute(_lookup(), {"system": system_id, "rack": rack_id, "day": day}).first()
     split = len(SYSTEM_COLUMNS)
-    return (System(*row[:split]), Answer(*row[split:])) if row else None
+    return (StoredSystem(*row[:split]), Answer(*row[split:])) if row else None
 
 
 def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
@@ -247,7 +247,7 @@ def rates(connection: sa.Connection, rack_pk: int, day: int) -> RateEstimates:
 
 
 def mean_rates(
-    connection: sa.Connection, system: System, day: int, only: Sequence[int] | None = None
+    connection: sa.Connection, system: StoredSystem, day: int, only: Sequence[int] | None = None
 ) -> dict[int, Floats]:
     """Return the estimated pickup and dropoff rates by bin for a day, by rack key.
 

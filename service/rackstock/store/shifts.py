@@ -16,7 +16,7 @@ from rackstock.schemas.recommendations import Skipped
 from rackstock.schemas.shifts import DrivingTimes, ShiftState, ShiftTerms
 from rackstock.store import packing
 from rackstock.store.database import insert_into
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import shifts, stop_reports
 
 
@@ -119,7 +119,11 @@ def _shifts(connection: sa.Connection, query: sa.Executable) -> list[StoredShift
 
 
 def create(
-    connection: sa.Connection, system: System, start: int, terms: ShiftTerms, travel: Floats | None
+    connection: sa.Connection,
+    system: StoredSystem,
+    start: int,
+    terms: ShiftTerms,
+    travel: Floats | None,
 ) -> StoredShift:
     """Store and return a new shift, with every truck waiting for a route.
 
@@ -139,7 +143,7 @@ def create(
     return _shifts(connection, insert.returning(*_SELECT.selected_columns))[0]
 
 
-def get(connection: sa.Connection, system: System, shift_id: str) -> StoredShift:
+def get(connection: sa.Connection, system: StoredSystem, shift_id: str) -> StoredShift:
     """Return the shift with this id. Raise `NotFoundError` if there is none."""
     query = _SELECT.where(shifts.c.system_pk == system.pk, shifts.c.id == shift_id)
     for shift in _shifts(connection, query):
@@ -156,7 +160,7 @@ def by_pk(connection: sa.Connection, pk: int) -> StoredShift | None:
 
 
 def page(
-    connection: sa.Connection, system: System, *, before: int | None, limit: int
+    connection: sa.Connection, system: StoredSystem, *, before: int | None, limit: int
 ) -> list[StoredShift]:
     """Return up to `limit` shifts, newest first, with keys below `before` if that is given."""
     query = _SELECT.where(shifts.c.system_pk == system.pk)
@@ -166,7 +170,7 @@ def page(
 
 
 def keys(
-    connection: sa.Connection, system: System, state: ShiftState | None = None
+    connection: sa.Connection, system: StoredSystem, state: ShiftState | None = None
 ) -> dict[str, int]:
     """Return the keys of a system's shifts by id, oldest first, optionally only in one state."""
     query = sa.select(shifts.c.id, shifts.c.pk).where(shifts.c.system_pk == system.pk)

@@ -18,7 +18,7 @@ from rackstock.store.tables import filings, imports, observations, racks, system
 
 
 @dataclass(frozen=True)
-class System:
+class StoredSystem:
     """A row of `tables.systems`. `day_start` is in minutes after local midnight."""
 
     pk: int
@@ -97,7 +97,7 @@ _FILING = sa.exists().where(
     filings.c.due_at <= sa.bindparam("clock", callable_=now, type_=sa.BigInteger),
 )
 COLUMNS = [
-    *(systems.c[field.name] for field in fields(System)[:-2]),
+    *(systems.c[field.name] for field in fields(StoredSystem)[:-2]),
     _IMPORTING.label("importing"),
     _FILING.label("filing"),
 ]
@@ -107,13 +107,13 @@ _BY_ID = _SELECT.where(systems.c.id == sa.bindparam("id"))
 _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 
 
-def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System | None:
+def find(connection: sa.Connection, system_id: str, *, lock: bool = False) -> StoredSystem | None:
     """Return the system with this id, or None. With `lock`, lock its row as `get` does."""
     row = connection.execute(_LOCK_BY_ID if lock else _BY_ID, {"id": system_id}).first()
-    return System(*row) if row else None
+    return StoredSystem(*row) if row else None
 
 
-def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> System:
+def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> StoredSystem:
     """Return the system with this id. Raise `NotFoundError` if there is none.
 
     With `lock`, every other writer to the system waits until this transaction ends.
@@ -125,14 +125,14 @@ def get(connection: sa.Connection, system_id: str, *, lock: bool = False) -> Sys
     )
 
 
-def by_pk(connection: sa.Connection, pk: int, *, hold: bool = False) -> System | None:
+def by_pk(connection: sa.Connection, pk: int, *, hold: bool = False) -> StoredSystem | None:
     """Return the system with this key, or None if it has been deleted.
 
     With `hold`, take a shared lock, so that its data cannot change until this transaction ends.
     """
     query = _SELECT.where(systems.c.pk == pk)
     row = connection.execute(query.with_for_update(read=True) if hold else query).first()
-    return System(*row) if row else None
+    return StoredSystem(*row) if row else None
 
 
 def page(
@@ -141,7 +141,7 @@ def page(
     only: str | None = None,
     after: str = "",
     limit: int | None = None,
-) -> list[System]:
+) -> list[StoredSystem]:
     """Return up to `limit` systems whose ids come after `after`, in order of id.
 
     If `only` is given, consider only the system with that id.
@@ -149,7 +149,7 @@ def page(
     query = _SELECT.where(systems.c.id > after).order_by(systems.c.id).limit(limit)
     if only is not None:
         query = query.where(systems.c.id == only)
-    return [System(*row) for row in connection.execute(query)]
+    return [StoredSystem(*row) for row in connection.execute(query)]
 
 
 def create(connection: sa.Connection, system_id: str, **values: Unpack[SystemColumns]) -> None:
@@ -158,23 +158,25 @@ def create(connection: sa.Connection, system_id: str, **values: Unpack[SystemCol
     connection.execute(insert.on_conflict_do_nothing())
 
 
-def update(connection: sa.Connection, system: System, **values: Unpack[SystemColumns]) -> None:
+def update(
+    connection: sa.Connection, system: StoredSystem, **values: Unpack[SystemColumns]
+) -> None:
     connection.execute(systems.update().where(systems.c.pk == system.pk).values(values))
 
 
-def record_closed_poll(connection: sa.Connection, system: System, time: int) -> None:
+def record_closed_poll(connection: sa.Connection, system: StoredSystem, time: int) -> None:
     """Record that the feed's polls up to `time` have been converted to permanent records."""
     newest = systems.c.newest_poll
     change = systems.update().where(systems.c.pk == system.pk)
     connection.execute(change.values(newest_poll=sa.case((newest > time, newest), else_=time)))
 
 
-def delete(connection: sa.Connection, system: System) -> None:
+def delete(connection: sa.Connection, system: StoredSystem) -> None:
     """Delete a system and every row that belongs to it."""
     connection.execute(systems.delete().where(systems.c.pk == system.pk))
 
 
-def profile(connection: sa.Connection, system: System) -> bytes | None:
+def profile(connection: sa.Connection, system: StoredSystem) -> bytes | None:
     """Return the system's packed demand profile, or None if it has not been computed.
 
     The profile is the prior for racks that have little data of their own.
@@ -185,7 +187,7 @@ def profile(connection: sa.Connection, system: System) -> bytes | None:
     return packed
 
 
-def find_newest_day(connection: sa.Connection, system: System) -> int | None:
+def find_newest_day(connection: sa.Connection, system: StoredSystem) -> int | None:
     """Return the system's newest observed day, or None if it has none.
 
     A day counts if it was posted, is in an imported status log, or is a completed day of the feed.
@@ -212,7 +214,7 @@ def find_newest_day(connection: sa.Connection, system: System) -> int | None:
     return max((day for day in days if day is not None), default=None)
 
 
-def has_local_times(connection: sa.Connection, system: System) -> bool:
+def has_local_times(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether the system has data whose meaning depends on its time zone.
 
     That is any posted day, and any imported or streamed time that had no UTC offset.

@@ -13,14 +13,14 @@ from rackstock.clock import now
 from rackstock.errors import NotFoundError
 from rackstock.model.calendar import from_millis
 from rackstock.schemas.webhooks import DeliveryState, WebhookEvent
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import deliveries, systems, webhooks
 
 SECRET_PREFIX = "whsec_"
 
 
 @dataclass(frozen=True)
-class Webhook:
+class StoredWebhook:
     """A row of `tables.webhooks`. Its URL may hold credentials."""
 
     pk: int
@@ -33,7 +33,7 @@ class Webhook:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class StoredDelivery:
     """A row of `tables.deliveries`: one message to one webhook, and the state of its delivery."""
 
     pk: int
@@ -59,13 +59,13 @@ class Attempt(NamedTuple):
     next_attempt_at: int | None = None
 
 
-_WEBHOOKS = sa.select(*(webhooks.c[each.name] for each in fields(Webhook)))
-_DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(Delivery)))
+_WEBHOOKS = sa.select(*(webhooks.c[each.name] for each in fields(StoredWebhook)))
+_DELIVERIES = sa.select(*(deliveries.c[each.name] for each in fields(StoredDelivery)))
 
 
 def create(
-    connection: sa.Connection, system: System, url: str, events: Sequence[WebhookEvent]
-) -> Webhook:
+    connection: sa.Connection, system: StoredSystem, url: str, events: Sequence[WebhookEvent]
+) -> StoredWebhook:
     """Store and return a webhook for these events, with a new secret for signing its messages."""
     insert = webhooks.insert().values(
         system_pk=system.pk,
@@ -75,16 +75,16 @@ def create(
         events=sorted(set(events)),
         created_at=now(),
     )
-    return Webhook(*connection.execute(insert.returning(*_WEBHOOKS.selected_columns)).one())
+    return StoredWebhook(*connection.execute(insert.returning(*_WEBHOOKS.selected_columns)).one())
 
 
-def of_system(connection: sa.Connection, system: System) -> list[Webhook]:
+def of_system(connection: sa.Connection, system: StoredSystem) -> list[StoredWebhook]:
     """Return all of a system's webhooks, in order of id."""
     query = _WEBHOOKS.where(webhooks.c.system_pk == system.pk).order_by(webhooks.c.id)
-    return [Webhook(*row) for row in connection.execute(query)]
+    return [StoredWebhook(*row) for row in connection.execute(query)]
 
 
-def get(connection: sa.Connection, system: System, webhook_id: str) -> Webhook:
+def get(connection: sa.Connection, system: StoredSystem, webhook_id: str) -> StoredWebhook:
     """Return the webhook with this id. Raise `NotFoundError` if there is none."""
     for webhook in of_system(connection, system):
         if webhook.id == webhook_id:
@@ -95,11 +95,11 @@ def get(connection: sa.Connection, system: System, webhook_id: str) -> Webhook:
     )
 
 
-def delete(connection: sa.Connection, webhook: Webhook) -> None:
+def delete(connection: sa.Connection, webhook: StoredWebhook) -> None:
     connection.execute(webhooks.delete().where(webhooks.c.pk == webhook.pk))
 
 
-def mark_gone(connection: sa.Connection, webhook: Webhook) -> None:
+def mark_gone(connection: sa.Connection, webhook: StoredWebhook) -> None:
     """Disable a webhook whose receiver responded with 410, and fail its pending deliveries."""
     connection.execute(webhooks.update().where(webhooks.c.pk == webhook.pk).values(gone_at=now()))
     unsent = (deliveries.c.webhook_pk == webhook.pk) & (deliveries.c.state == "pending")
@@ -108,7 +108,7 @@ def mark_gone(connection: sa.Connection, webhook: Webhook) -> None:
 
 
 def emit(
-    connection: sa.Connection, system: System, event: WebhookEvent, details: dict[str, Any]
+    connection: sa.Connection, system: StoredSystem, event: WebhookEvent, details: dict[str, Any]
 ) -> None:
     """Add a pending delivery of an event for each active webhook that subscribes to it."""
     stamp = from_millis(now()).isoformat()
@@ -130,7 +130,7 @@ def emit(
             )
 
 
-def record_announcement(connection: sa.Connection, system: System, state: str) -> bool:
+def record_announcement(connection: sa.Connection, system: StoredSystem, state: str) -> bool:
     """Store which state of a system's recommendations was announced. Return whether it changed."""
     differs = (systems.c.pk == system.pk) & systems.c.announced.is_distinct_from(state)
     return connection.execute(systems.update().where(differs).values(announced=state)).rowcount > 0
@@ -154,16 +154,16 @@ def claim_due(connection: sa.Connection, now: int, until: int) -> list[tuple[int
     return sorted((owners[webhook_pk], pk) for webhook_pk, pk in claimed)
 
 
-def pending(connection: sa.Connection, pk: int) -> tuple[Webhook, Delivery] | None:
+def pending(connection: sa.Connection, pk: int) -> tuple[StoredWebhook, StoredDelivery] | None:
     """Return a pending delivery and its webhook, or None if it has ended or been deleted."""
     query = _DELIVERIES.where(deliveries.c.pk == pk, deliveries.c.state == "pending")
     if not (row := connection.execute(query).first()):
         return None
     webhook = connection.execute(_WEBHOOKS.where(webhooks.c.pk == row.webhook_pk)).one()
-    return Webhook(*webhook), Delivery(*row)
+    return StoredWebhook(*webhook), StoredDelivery(*row)
 
 
-def record_attempt(connection: sa.Connection, delivery: Delivery, attempt: Attempt) -> None:
+def record_attempt(connection: sa.Connection, delivery: StoredDelivery, attempt: Attempt) -> None:
     """Store the outcome of an attempt to send a delivery, unless the delivery has already ended.
 
     It may have ended if its job ran twice.
@@ -174,14 +174,14 @@ def record_attempt(connection: sa.Connection, delivery: Delivery, attempt: Attem
 
 
 def list_deliveries(
-    connection: sa.Connection, webhook: Webhook, *, before: int | None, limit: int
-) -> list[Delivery]:
+    connection: sa.Connection, webhook: StoredWebhook, *, before: int | None, limit: int
+) -> list[StoredDelivery]:
     """Return up to `limit` deliveries, newest first, with keys below `before` if that is given."""
     query = _DELIVERIES.where(deliveries.c.webhook_pk == webhook.pk)
     if before is not None:
         query = query.where(deliveries.c.pk < before)
     rows = connection.execute(query.order_by(deliveries.c.pk.desc()).limit(limit))
-    return [Delivery(*row) for row in rows]
+    return [StoredDelivery(*row) for row in rows]
 
 
 def prune(connection: sa.Connection, before: int) -> None:

@@ -24,7 +24,7 @@ from rackstock.operations.imports.lifecycle import (
     finish_upload,
 )
 from rackstock.schemas.imports import Kind, Options
-from rackstock.store.files.imports import Import
+from rackstock.store.files.imports import StoredImport
 
 _CHUNKS_AT_ONCE = 2
 _TOO_LARGE = "Compress the file, or send it in parts."
@@ -119,7 +119,9 @@ async def _form_file(
         await form.close()
 
 
-async def _store_chunks(backend: Backend, begun: Import, pieces: AsyncIterator[bytes]) -> int:
+async def _store_chunks(
+    backend: Backend, begun: StoredImport, pieces: AsyncIterator[bytes]
+) -> int:
     """Store a file's chunks, two at a time while the next is received, and return its size."""
     storing: deque[asyncio.Future[None]] = deque()
     position = size = 0

@@ -28,7 +28,7 @@ from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSumm
 from rackstock.schemas.systems import Rack
 from rackstock.store import racks
 from rackstock.store.recommendations import Answer, Summary
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # Most racks have a dock or two out of use. From this share on, the rack is flagged.
 _MANY_DOCKS_OUT = 1 / 3
@@ -243,7 +243,7 @@ def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | N
     )
 
 
-def _concerns(system: System, summary: Summary) -> list[Notice]:
+def _concerns(system: StoredSystem, summary: Summary) -> list[Notice]:
     """Return warnings if many of a rack's docks are unusable, or its data lags the system's."""
     concerns = []
     docks, out = summary["capacity"], summary["capacity"] - summary["usable_docks"]

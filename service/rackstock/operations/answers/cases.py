@@ -20,8 +20,8 @@ from rackstock.model.units import Ints
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import observations, overrides, tallies
 from rackstock.store.files import labels
-from rackstock.store.racks import ALL_DAYS, Days, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import ALL_DAYS, Days, StoredRack
+from rackstock.store.systems import StoredSystem
 
 # A rack's capacity is inferred from this many of its newest days.
 RECENT_DAYS = 28
@@ -31,7 +31,7 @@ RECENT_DAYS = 28
 class Case:
     """All the inputs of one rack's answer for one day."""
 
-    rack: Rack
+    rack: StoredRack
     settings: PolicySettings
     steering: Steering
     history: History
@@ -68,8 +68,8 @@ class _PartialCase(NamedTuple):
 
 def load_cases(
     connection: sa.Connection,
-    system: System,
-    tallied: Sequence[Rack],
+    system: StoredSystem,
+    tallied: Sequence[StoredRack],
     day: int,
     *,
     window_days: int | None = None,
@@ -143,7 +143,7 @@ def load_cases(
 
 
 def _moved_days(
-    connection: sa.Connection, system: System, batch: Sequence[Rack]
+    connection: sa.Connection, system: StoredSystem, batch: Sequence[StoredRack]
 ) -> dict[int, int]:
     """Return the day on which each rack last moved site, by key, for the racks that have moved."""
     rack_labels = labels.of_racks(connection, [rack.pk for rack in batch])

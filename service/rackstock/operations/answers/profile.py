@@ -14,7 +14,7 @@ from rackstock.operations.history.loader import run_isolating_failures
 from rackstock.operations.history.tallies import tally_racks
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import packing, racks, systems
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _SAMPLE_RACKS = 60
 
@@ -55,7 +55,7 @@ def tally_sample(backend: Backend, system_pk: int) -> None:
     tally_racks(backend, system_pk, sample)
 
 
-def profile_before(connection: sa.Connection, system: System, day: int) -> Floats | None:
+def profile_before(connection: sa.Connection, system: StoredSystem, day: int) -> Floats | None:
     """Compute the profile from the weeks before `day`, or return None if no rack is established.
 
     Call `tally_sample` first: racks whose tallies are out of date are left out.
@@ -74,7 +74,7 @@ def profile_before(connection: sa.Connection, system: System, day: int) -> Float
     return system_profile(established, settings_of(system).days_off)
 
 
-def _sample(connection: sa.Connection, system: System) -> list[int]:
+def _sample(connection: sa.Connection, system: StoredSystem) -> list[int]:
     """Return the keys of up to `_SAMPLE_RACKS` racks, chosen by a hash of their ids."""
     keys = racks.keys(connection, system)
     ids = sorted(keys, key=lambda rack_id: (zlib.crc32(rack_id.encode()), rack_id))

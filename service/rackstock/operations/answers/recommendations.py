@@ -30,7 +30,7 @@ from rackstock.schemas.recommendations import (
 from rackstock.store import packing, racks, recommendations, systems
 from rackstock.store.database import batched
 from rackstock.store.recommendations import Answer, Summary
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # Data up to this many days old is fresh: soon after midnight, yesterday's may not have arrived.
 FRESH_DAYS = 2
@@ -70,11 +70,11 @@ class Partition(NamedTuple):
 class AnswerQuery:
     """The system and service day of a request. Its methods interpret that day's answers."""
 
-    system: System
+    system: StoredSystem
     day: int
 
     @classmethod
-    def about(cls, system: System, wanted: AnswerDate | None) -> Self:
+    def about(cls, system: StoredSystem, wanted: AnswerDate | None) -> Self:
         """Return the query for `wanted`. Raise `InvalidError` if that date is too far ahead."""
         day = system.day_named(wanted) if wanted else system.next_day
         query = cls(system, day)
@@ -318,7 +318,7 @@ def _catch_up(
     return waits
 
 
-def _is_enqueued(system: System, query: AnswerQuery, wanted: AnswerDate | None) -> bool:
+def _is_enqueued(system: StoredSystem, query: AnswerQuery, wanted: AnswerDate | None) -> bool:
     """Return whether the query is for the default date, for which every write enqueues jobs."""
     return bool(system.newest_day) and (wanted is None or query.day == system.next_day)
 
@@ -326,7 +326,7 @@ def _is_enqueued(system: System, query: AnswerQuery, wanted: AnswerDate | None) 
 def request_answers(
     backend: Backend,
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     day: int,
     rack_pks: Sequence[int] | None = None,
 ) -> None:
@@ -346,7 +346,7 @@ def request_answers(
 
 
 def _without_a_job(
-    backend: Backend, system: System, day: int, rack_pks: Sequence[int]
+    backend: Backend, system: StoredSystem, day: int, rack_pks: Sequence[int]
 ) -> list[int]:
     """Return those of the racks that no queued or running job will answer for `day`.
 

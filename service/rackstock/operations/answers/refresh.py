@@ -25,10 +25,10 @@ from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.history.tallies import tally_racks
 from rackstock.operations.racks.state import usable_docks
 from rackstock.store import packing, racks, recommendations, systems, webhooks
-from rackstock.store.racks import Rack, RackColumns
+from rackstock.store.racks import RackColumns, StoredRack
 from rackstock.store.recommendations import Summary
 from rackstock.store.stream import stocks
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # A reading's count of usable docks is trusted for this many days.
 _DOCKS_KNOWN_DAYS = 7
@@ -111,7 +111,10 @@ def _compute_and_store(
 
 
 def _expire_if_reading_arrived(
-    backend: Backend, system: System, batch: Sequence[Rack], answers: dict[int, _ComputedAnswer]
+    backend: Backend,
+    system: StoredSystem,
+    batch: Sequence[StoredRack],
+    answers: dict[int, _ComputedAnswer],
 ) -> None:
     """Mark new answers stale if a reading changed the rack's docks or closure during the job.
 
@@ -133,10 +136,10 @@ def _expire_if_reading_arrived(
 
 def _decide(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     day: int,
     profile: Floats | None,
-    batch: Sequence[Rack],
+    batch: Sequence[StoredRack],
 ) -> Iterator[tuple[int, _ComputedAnswer]]:
     """Yield the key of each rack in `batch`, with its computed answer for `day`."""
     # A day that has begun is not affected by the readings that come during it.

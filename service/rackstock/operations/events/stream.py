@@ -20,7 +20,7 @@ from rackstock.schemas.events import Event, EventReceipt
 from rackstock.store import observations, racks, systems
 from rackstock.store.files import labels
 from rackstock.store.stream import filed, schedule, unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # A larger call is validated before the write lock is taken, so that other writers need not wait.
 _VALIDATED_UNDER_LOCK = 100
@@ -90,7 +90,9 @@ def append_events(change: Change, valid: ValidEvents) -> int:
     return stored
 
 
-def _conflict_warnings(connection: sa.Connection, system: System, valid: ValidEvents) -> list[str]:
+def _conflict_warnings(
+    connection: sa.Connection, system: StoredSystem, valid: ValidEvents
+) -> list[str]:
     """Return warnings about new pickups and dropoffs that disagree with a file or a posted day."""
     days_of_rack = defaultdict(set)
     for pk, entry in valid.new:

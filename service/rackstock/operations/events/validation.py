@@ -22,10 +22,10 @@ from rackstock.model.units import DROPOFF, PICKUP
 from rackstock.schemas.events import Event
 from rackstock.store import racks
 from rackstock.store.database import batched
-from rackstock.store.racks import Rack
+from rackstock.store.racks import StoredRack
 from rackstock.store.stream import filed, unfiled
 from rackstock.store.stream.unfiled import RackEntry
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _KINDS = {"pickup": PICKUP, "dropoff": DROPOFF, "reading": READ, "visit": VISIT}
 # For each limit of a rack and day: its name, the range of kinds that it counts, and its size.
@@ -42,7 +42,7 @@ class ValidEvents(NamedTuple):
 
     calendar: Calendar
     """The calendar that their times were interpreted in."""
-    racks: dict[int, Rack]
+    racks: dict[int, StoredRack]
     """The racks that they name, by key."""
     new: list[RackEntry]
     """The entries that are not stored yet, sorted, each with its rack's key."""
@@ -54,7 +54,7 @@ class ValidEvents(NamedTuple):
 
 
 def validate_events(
-    connection: sa.Connection, system: System, events: Sequence[Event]
+    connection: sa.Connection, system: StoredSystem, events: Sequence[Event]
 ) -> ValidEvents:
     """Validate events and return them as entries, without those that are already stored.
 
@@ -89,10 +89,10 @@ def validate_events(
 
 def _check_day(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     day: int,
     sent: Sequence[RackEntry],
-    by_pk: dict[int, Rack],
+    by_pk: dict[int, StoredRack],
 ) -> set[RackEntry]:
     """Return the stored entries that one day's `sent` entries may repeat or correct.
 

@@ -13,8 +13,8 @@ from rackstock.ingest.records import FileReport, Poll, Stations, UnreadableError
 from rackstock.ingest.vehicles import read_other_vehicles
 from rackstock.model.units import MINUTE
 from rackstock.outbound import CachedResponse, Networks, OutboundError
-from rackstock.store.feeds import Feed
-from rackstock.store.systems import System
+from rackstock.store.feeds import StoredFeed
+from rackstock.store.systems import StoredSystem
 
 SHOWN_PROBLEMS = 10
 _LIST_EVERY = 10 * MINUTE
@@ -32,7 +32,7 @@ class Fetched:
     warnings: list[str] = field(default_factory=list)
 
 
-def fetch(system: System, feed: Feed, allowed: Networks) -> Fetched:
+def fetch(system: StoredSystem, feed: StoredFeed, allowed: Networks) -> Fetched:
     """Download and parse a feed's station status and, every ten minutes, its other files.
 
     Raises `OutboundError` if a required file cannot be fetched, and `UnreadableError` if it cannot
@@ -80,7 +80,7 @@ def file_warnings(report: FileReport) -> list[str]:
     return [*report.warnings, *(f"Entry {each.line}: {each.message}" for each in problems)]
 
 
-def _download(feed: Feed, name: str, address: str, allowed: Networks) -> bytes:
+def _download(feed: StoredFeed, name: str, address: str, allowed: Networks) -> bytes:
     """Return the content of one feed file, sending credentials only to the feed's own host."""
     home, url = (outbound.check_url(each, allowed) for each in (feed.url, address))
     headers: Mapping[str, str] = {}

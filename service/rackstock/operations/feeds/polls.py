@@ -18,11 +18,11 @@ from rackstock.operations.imports.status import to_readings
 from rackstock.operations.racks import label_links
 from rackstock.outbound import OutboundError
 from rackstock.store import feeds, racks, systems, webhooks
-from rackstock.store.feeds import Feed, FeedHealth, StoredPoll
+from rackstock.store.feeds import FeedHealth, StoredFeed, StoredPoll
 from rackstock.store.files import labels, records
 from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import RackColumns, Withdrawal
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _LONGEST_BACK_OFF = HOUR
 # A feed that has been failing for this long is reported as stale.
@@ -68,7 +68,7 @@ def poll_feed(backend: Backend, system_pk: int) -> None:
     close_days(backend, system, before=system.calendar.start(system.calendar.day_of(started)))
 
 
-def _store_poll(change: Change, feed: Feed, fetched: Fetched, started: int) -> FeedHealth:
+def _store_poll(change: Change, feed: StoredFeed, fetched: Fetched, started: int) -> FeedHealth:
     """Store a poll's readings and any station list that came with it. Return the feed's health."""
     poll, log = fetched.poll, fetched.poll.log
     interval = max(min((poll.ttl or 0) * SECOND, _LONGEST_TTL), feed.poll_seconds * SECOND)
@@ -135,7 +135,7 @@ def _update_withdrawn_racks(
         change.touch(changes)
 
 
-def _health_after_failure(feed: Feed, error: OutboundError) -> FeedHealth:
+def _health_after_failure(feed: StoredFeed, error: OutboundError) -> FeedHealth:
     """Return a feed's health after a failed poll, with the next poll delayed exponentially."""
     back_off = min(feed.poll_seconds * SECOND * 2 ** min(feed.failures + 1, 20), _LONGEST_BACK_OFF)
     wait = max(back_off, int(min(error.retry_after * SECOND, DAY)))
@@ -180,7 +180,7 @@ def _clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) ->
     log.docks[rows[unproven]] = UNKNOWN
 
 
-def close_days(backend: Backend, system: System, *, before: int) -> None:
+def close_days(backend: Backend, system: StoredSystem, *, before: int) -> None:
     """Convert the polls made `before` an instant to a log per station, one day at a time.
 
     The polls are deleted, and their racks are marked for tallying on those days.

@@ -11,6 +11,7 @@ from rackstock.operations.feeds.polls import close_days
 from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.feeds import Feed, FeedPut
 from rackstock.store import feeds, systems
+from rackstock.store.feeds import StoredFeed
 
 
 @waitable
@@ -52,7 +53,7 @@ def disconnect_feed(backend: Backend, system_id: str) -> None:
     close_days(backend, change.system, before=now() + 1)
 
 
-def _get(connection: sa.Connection, system_id: str) -> feeds.Feed:
+def _get(connection: sa.Connection, system_id: str) -> StoredFeed:
     if feed := feeds.find(connection, systems.get(connection, system_id).pk):
         return feed
     raise NotFoundError(
@@ -60,7 +61,7 @@ def _get(connection: sa.Connection, system_id: str) -> feeds.Feed:
     )
 
 
-def _describe(feed: feeds.Feed) -> Feed:
+def _describe(feed: StoredFeed) -> Feed:
     return Feed(
         url=outbound.redact(feed.url),
         header_names=sorted(feed.headers),

@@ -29,10 +29,10 @@ from rackstock.store.database import batched
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.files.labels import StoredLabel
-from rackstock.store.racks import Days, Rack
+from rackstock.store.racks import Days, StoredRack
 from rackstock.store.stream import filed as filed_entries
 from rackstock.store.stream import unfiled as unfiled_entries
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 Item = TypeVar("Item")
 
@@ -50,7 +50,7 @@ Failures = dict[int, str]
 
 def load_histories(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     rack_pks: Sequence[int],
     days: Days,
     *,
@@ -67,7 +67,7 @@ def load_histories(
 
 def load_sources(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     rack_pks: Sequence[int],
     days: Days,
     *,
@@ -139,7 +139,7 @@ def in_batches(racks: Sequence[Item], days: Days) -> Iterator[Sequence[Item]]:
     return batched(racks, max(_RACK_DAYS_AT_ONCE // (days[1] - days[0] + 1), 1))
 
 
-def across_silences(system: System, rack_labels: Sequence[StoredLabel], days: Days) -> Days:
+def across_silences(system: StoredSystem, rack_labels: Sequence[StoredLabel], days: Days) -> Days:
     """Return `days`, widened to include any nearby long gap in a log that only lists changes."""
     first, last = days
     for label in rack_labels:
@@ -150,14 +150,18 @@ def across_silences(system: System, rack_labels: Sequence[StoredLabel], days: Da
     return first, last
 
 
-def day_of_first_trip(system: System, rack_labels: Sequence[StoredLabel]) -> int | None:
+def day_of_first_trip(system: StoredSystem, rack_labels: Sequence[StoredLabel]) -> int | None:
     """Return the service day of the first imported trip at any of a rack's labels, or None."""
     times = [label.first_trip for label in rack_labels if label.first_trip is not None]
     return system.calendar.day_of(min(times)) if times else None
 
 
 def observed_days(
-    connection: sa.Connection, system: System, rack_pks: Sequence[int], *, unfiled: bool = False
+    connection: sa.Connection,
+    system: StoredSystem,
+    rack_pks: Sequence[int],
+    *,
+    unfiled: bool = False,
 ) -> dict[int, Days]:
     """Return, by rack key, a range of days that contains all of the rack's data.
 
@@ -181,7 +185,9 @@ def observed_days(
 
 
 def run_isolating_failures(
-    work: Callable[[Sequence[Rack]], Iterable[Result]], batch: Sequence[Rack], failures: Failures
+    work: Callable[[Sequence[StoredRack]], Iterable[Result]],
+    batch: Sequence[StoredRack],
+    failures: Failures,
 ) -> list[Result]:
     """Return the results of `work` on a batch of racks. If it raises, retry each rack alone.
 

@@ -19,8 +19,8 @@ from rackstock.operations.waits import Steps, tallies_ready, waitable
 from rackstock.schemas.losses import RackLosses, SystemLosses
 from rackstock.store import racks, recommendations, systems, tallies
 from rackstock.store.database import batched
-from rackstock.store.racks import Days, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import Days, StoredRack
+from rackstock.store.systems import StoredSystem
 
 DEFAULT_DAYS = 28
 _MAX_DAYS = 366
@@ -63,7 +63,7 @@ def rack_losses(
         )
 
 
-def _report_days(system: System, first_date: date | None, last_date: date | None) -> Days:
+def _report_days(system: StoredSystem, first_date: date | None, last_date: date | None) -> Days:
     """Return a report's first and last day. Raise `InvalidError` if the range is not allowed."""
     last = last_date.toordinal() if last_date else system.next_day - 1
     first = first_date.toordinal() if first_date else last - DEFAULT_DAYS + 1
@@ -76,7 +76,7 @@ def _report_days(system: System, first_date: date | None, last_date: date | None
 
 
 def _report(
-    connection: sa.Connection, system: System, reported: Sequence[Rack], days: Days
+    connection: sa.Connection, system: StoredSystem, reported: Sequence[StoredRack], days: Days
 ) -> dict[str, Any]:
     """Return the fields of a report of lost riders, summed over the `reported` racks."""
     ordinals = np.arange(days[0], days[1] + 1)

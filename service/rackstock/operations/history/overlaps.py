@@ -11,8 +11,8 @@ from rackstock.model.reconciliation.reconcile import Overlap
 from rackstock.model.units import MINUTE
 from rackstock.operations.history.loader import in_batches, load_histories, run_isolating_failures
 from rackstock.store.feeds import StoredPoll
-from rackstock.store.racks import Days, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import Days, StoredRack
+from rackstock.store.systems import StoredSystem
 
 RackOverlap = tuple[str, Overlap]
 """A rack's id, and an overlap at that rack."""
@@ -59,8 +59,8 @@ _TEXTS = {
 
 def find_overlaps(
     connection: sa.Connection,
-    system: System,
-    days_of_rack: Sequence[tuple[Rack, Collection[int]]],
+    system: StoredSystem,
+    days_of_rack: Sequence[tuple[StoredRack, Collection[int]]],
     polls: Sequence[StoredPoll] = (),
 ) -> list[RackOverlap]:
     """Return the cases in which two sources of data overlap, on the given days of each rack.
@@ -68,11 +68,11 @@ def find_overlaps(
     A rack whose data cannot be loaded is left out. `polls` is as for `load_sources`.
     """
     wanted = {rack.pk: days for rack, days in days_of_rack}
-    groups: dict[Days, list[Rack]] = defaultdict(list)
+    groups: dict[Days, list[StoredRack]] = defaultdict(list)
     for rack, days in days_of_rack:
         groups[min(days), max(days)].append(rack)
 
-    def find(days: Days, batch: Sequence[Rack]) -> Iterator[RackOverlap]:
+    def find(days: Days, batch: Sequence[StoredRack]) -> Iterator[RackOverlap]:
         pks = [rack.pk for rack in batch]
         histories = load_histories(connection, system, pks, days, unfiled=True, polls=polls)
         for rack, history in zip(batch, histories, strict=True):

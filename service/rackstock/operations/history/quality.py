@@ -17,8 +17,8 @@ from rackstock.operations.waits import Steps, tallies_ready, waitable
 from rackstock.schemas.common import Page
 from rackstock.schemas.quality import Gap, Quality
 from rackstock.store import racks, systems, tallies
-from rackstock.store.racks import ALL_DAYS, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import ALL_DAYS, StoredRack
+from rackstock.store.systems import StoredSystem
 
 _LISTED_GAPS = 50
 _WORST_RACKS = 10
@@ -80,12 +80,14 @@ def data_health(backend: Backend, system_id: str) -> DataHealth:
     )
 
 
-def _qualities(connection: sa.Connection, system: System, rows: Sequence[Rack]) -> list[Quality]:
+def _qualities(
+    connection: sa.Connection, system: StoredSystem, rows: Sequence[StoredRack]
+) -> list[Quality]:
     facts = tallies.load_facts(connection, [rack.pk for rack in rows], ALL_DAYS)
     return [_quality(system, rack, facts.get(rack.pk)) for rack in rows]
 
 
-def _quality(system: System, rack: Rack, facts: Facts | None) -> Quality:
+def _quality(system: StoredSystem, rack: StoredRack, facts: Facts | None) -> Quality:
     """Return the quality report of one rack from its tallies' daily `facts`, if it has any."""
     stale = system.has_pending_data or rack.dirty_first is not None
     if facts is None:

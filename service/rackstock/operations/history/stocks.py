@@ -31,9 +31,9 @@ from rackstock.operations.history.loader import in_batches, load_histories, obse
 from rackstock.store import feeds, observations
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import labels, records
-from rackstock.store.racks import Days, Rack
+from rackstock.store.racks import Days, StoredRack
 from rackstock.store.stream import filed, stocks, unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # Two sources' times for one rider may differ by an hour of rounding plus a clock offset.
 _DUPLICATES_WITHIN = HOUR + VISIT_TIME_ERROR
@@ -42,21 +42,21 @@ _DUPLICATES_WITHIN = HOUR + VISIT_TIME_ERROR
 class _Search(NamedTuple):
     """A rack whose stock must be recomputed from its history."""
 
-    rack: Rack
+    rack: StoredRack
     cached: Stock | None
     """The cached stock. Data from before its count is needed only if that count was deleted."""
     changed_since: int
     """If nothing is cached, the first day on which the rack may have gained a count."""
 
 
-def bounds_of(system: System, rack: Rack) -> Bounds:
+def bounds_of(system: StoredSystem, rack: StoredRack) -> Bounds:
     """Return the capacity, overflow setting and calendar that limit a rack's level."""
     capacity = rack.capacity or rack.inferred_capacity or MAX_CAPACITY
     return Bounds(system.calendar, capacity, rack.overflow)
 
 
 def stock_now(
-    connection: sa.Connection, system: System, racks: Sequence[Rack]
+    connection: sa.Connection, system: StoredSystem, racks: Sequence[StoredRack]
 ) -> dict[int, Stock]:
     """Return the current stock of bikes of each rack that has ever been counted, by rack key.
 
@@ -99,7 +99,7 @@ def stock_now(
 
 
 def _can_advance(
-    system: System, rack: Rack, cached: Stock | None, entries: Entries, others_end: int
+    system: StoredSystem, rack: StoredRack, cached: Stock | None, entries: Entries, others_end: int
 ) -> bool:
     """Return whether new `entries` can be applied to the `cached` stock without loading history.
 
@@ -119,7 +119,7 @@ def _can_advance(
 
 
 def _end_of_other_sources(
-    connection: sa.Connection, system: System, pks: Sequence[int]
+    connection: sa.Connection, system: StoredSystem, pks: Sequence[int]
 ) -> dict[int, int]:
     """Return, by rack key, when a rack's files and posted days end, if that is today or later."""
     start = system.calendar.start(system.today)
@@ -175,8 +175,8 @@ def _live_entries(
 
 def stock_to_cache(
     connection: sa.Connection,
-    system: System,
-    rack: Rack,
+    system: StoredSystem,
+    rack: StoredRack,
     cached: Stock | None,
     history: RackHistory,
     changed: Days,
@@ -205,7 +205,7 @@ def stock_to_cache(
 
 def _stocks_from_history(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     searches: Sequence[_Search],
     polls: Sequence[StoredPoll] | None,
 ) -> dict[int, Stock | None]:
@@ -219,7 +219,7 @@ def _stocks_from_history(
     observed = observed_days(connection, system, pks, unfiled=is_live)
     if polls:
         observed = dict.fromkeys(pks, (system.today, system.today)) | observed
-    groups: dict[int, list[Rack]] = defaultdict(list)
+    groups: dict[int, list[StoredRack]] = defaultdict(list)
     for rack, cached, changed_since in searches:
         if rack.pk in observed:
             since = system.calendar.day_of(cached.counted_at) if cached else changed_since

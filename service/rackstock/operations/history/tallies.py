@@ -27,9 +27,9 @@ from rackstock.operations.racks.settings import settings_of
 from rackstock.store import racks, systems, tallies
 from rackstock.store.files import labels
 from rackstock.store.files.labels import StoredLabel
-from rackstock.store.racks import ALL_DAYS, Days, Rack, RackColumns
+from rackstock.store.racks import ALL_DAYS, Days, RackColumns, StoredRack
 from rackstock.store.stream import filed, stocks
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # Racks whose histories begin and end within this many days of each other are tallied together.
 _ALIKE_DAYS = 128
@@ -42,7 +42,7 @@ class _Tallied:
     `rows` replace the tallies of the days `cleared`, and `columns` update the rack's row.
     """
 
-    rack: Rack
+    rack: StoredRack
     cleared: Days
     rows: list[tallies.BlockRow]
     columns: RackColumns
@@ -71,7 +71,7 @@ def tally_racks(backend: Backend, system_pk: int, rack_pks: Sequence[int]) -> Fa
 
 
 def _compute(
-    connection: sa.Connection, system: System, dirty: Sequence[Rack]
+    connection: sa.Connection, system: StoredSystem, dirty: Sequence[StoredRack]
 ) -> Iterator[_Tallied]:
     """Yield the new tallies and stock of each rack that has changed days, without storing them."""
     rack_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
@@ -105,7 +105,9 @@ def _compute(
                 yield _Tallied(rack, cleared, rows, columns, stock)
 
 
-def tally_rack(system: System, rack: Rack, history: RackHistory, days: Days) -> Tallies:
+def tally_rack(
+    system: StoredSystem, rack: StoredRack, history: RackHistory, days: Days
+) -> Tallies:
     """Return a rack's counts and exposure for `days`, using the capacity it had on each day."""
     grid = system.calendar.grid(*days, settings_of(system, rack).bin_minutes)
     tallied = tally(history, grid, rack.capacity or MAX_CAPACITY, rack.overflow)
@@ -118,11 +120,11 @@ def tally_rack(system: System, rack: Rack, history: RackHistory, days: Days) -> 
 
 def _group_by_days(
     connection: sa.Connection,
-    system: System,
-    dirty: Sequence[Rack],
+    system: StoredSystem,
+    dirty: Sequence[StoredRack],
     rack_labels: dict[int, list[StoredLabel]],
     streaming: Container[int],
-) -> dict[tuple[Days, bool], list[Rack]]:
+) -> dict[tuple[Days, bool], list[StoredRack]]:
     """Group racks by the range of days to tally, and by whether it replaces all old tallies."""
     plan = defaultdict(list)
     wide = []
@@ -157,7 +159,7 @@ def _group_by_days(
 
 
 def _extents(
-    connection: sa.Connection, system: System, rack_pks: Sequence[int]
+    connection: sa.Connection, system: StoredSystem, rack_pks: Sequence[int]
 ) -> dict[int, Days]:
     """Return, by rack key, a range that contains every day for which it can have a tally."""
     observed = observed_days(connection, system, rack_pks) if rack_pks else {}

@@ -7,7 +7,7 @@ from rackstock.operations.backend import Change
 from rackstock.operations.racks import label_links
 from rackstock.operations.racks.inventory import racks_with_other_data
 from rackstock.store import racks
-from rackstock.store.racks import ALL_DAYS, Rack, RackColumns
+from rackstock.store.racks import ALL_DAYS, RackColumns, StoredRack
 
 Columns = dict[str, Any]
 """Column values of a rack by name. Unlike `RackColumns`, it can be indexed by any string."""
@@ -44,8 +44,8 @@ def columns_of(subject: object, names: Iterable[str]) -> Columns:
 def write_racks(
     change: Change,
     new: Sequence[Columns] = (),
-    given: Sequence[tuple[Rack, Columns]] = (),
-    removed: Sequence[Rack] = (),
+    given: Sequence[tuple[StoredRack, Columns]] = (),
+    removed: Sequence[StoredRack] = (),
 ) -> None:
     """Create the `new` racks, update the `given` ones and delete the `removed` ones.
 

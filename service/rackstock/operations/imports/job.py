@@ -25,8 +25,8 @@ from rackstock.schemas.imports import Kind, Options
 from rackstock.store import racks, systems, webhooks
 from rackstock.store.database import batched
 from rackstock.store.files import imports
-from rackstock.store.files.imports import UNFINISHED, Import
-from rackstock.store.systems import System
+from rackstock.store.files.imports import UNFINISHED, StoredImport
+from rackstock.store.systems import StoredSystem
 
 # An import that has failed or crashed its worker this many times is not tried again.
 MAX_ATTEMPTS = 12
@@ -66,7 +66,7 @@ def run_import(backend: Backend, system_pk: int, import_pk: int) -> None:
     _finish(backend, system, import_row, error)
 
 
-def _tally(backend: Backend, system: System, progress: Callable[[float], None]) -> None:
+def _tally(backend: Backend, system: StoredSystem, progress: Callable[[float], None]) -> None:
     """Tally a system's changed days, unless another import is waiting that may change them."""
     with backend.database.read() as connection:
         is_last = len(imports.unfinished(connection, system)) == 1
@@ -77,7 +77,10 @@ def _tally(backend: Backend, system: System, progress: Callable[[float], None]) 
 
 
 def _try_to_store(
-    backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
+    backend: Backend,
+    system: StoredSystem,
+    import_row: StoredImport,
+    progress: Callable[[float], None],
 ) -> str | None:
     """Parse and store a file. Return None, or an error message if a retry would not help."""
     if import_row.attempts >= MAX_ATTEMPTS:
@@ -95,7 +98,10 @@ def _try_to_store(
 
 
 def _read_and_store(
-    backend: Backend, system: System, import_row: Import, progress: Callable[[float], None]
+    backend: Backend,
+    system: StoredSystem,
+    import_row: StoredImport,
+    progress: Callable[[float], None],
 ) -> None:
     """Parse an uploaded file, and store its data and the import's result in one transaction.
 
@@ -152,7 +158,7 @@ _KINDS: dict[
 
 
 def _keep_preview(
-    backend: Backend, import_row: Import, path: Path, how: ReadOptions, *, refused: bool
+    backend: Backend, import_row: StoredImport, path: Path, how: ReadOptions, *, refused: bool
 ) -> None:
     """Store a file's first rows, so that its columns can be corrected in the dashboard.
 
@@ -169,7 +175,7 @@ def _keep_preview(
             imports.update(connection, import_row.pk, if_in=UNFINISHED, preview=stored)
 
 
-def _copy_to_file(backend: Backend, import_row: Import, path: Path) -> None:
+def _copy_to_file(backend: Backend, import_row: StoredImport, path: Path) -> None:
     """Copy an upload from the database to `path`, writing each chunk while reading the next."""
     with (
         backend.database.read() as connection,
@@ -185,7 +191,9 @@ def _copy_to_file(backend: Backend, import_row: Import, path: Path) -> None:
             writing = thread.submit(file.write, chunk)
 
 
-def _finish(backend: Backend, system: System, import_row: Import, error: str | None) -> None:
+def _finish(
+    backend: Backend, system: StoredSystem, import_row: StoredImport, error: str | None
+) -> None:
     """Mark an import as done or failed, notify webhooks and enqueue the racks' refresh jobs.
 
     The uploaded file is deleted unless it has a preview.
@@ -212,7 +220,7 @@ def _finish(backend: Backend, system: System, import_row: Import, error: str | N
             imports.drop_upload(connection, import_row.pk)
 
 
-def _progress_recorder(backend: Backend, import_row: Import) -> Callable[[float], None]:
+def _progress_recorder(backend: Backend, import_row: StoredImport) -> Callable[[float], None]:
     """Return a function that stores an import's progress, from 0 to 1, at most twice a second."""
     last = time.monotonic()
 
@@ -227,7 +235,7 @@ def _progress_recorder(backend: Backend, import_row: Import) -> Callable[[float]
 
 
 def _read_options(
-    connection: sa.Connection, system: System, kind: Kind, options: Options
+    connection: sa.Connection, system: StoredSystem, kind: Kind, options: Options
 ) -> ReadOptions:
     """Return the options for parsing a file: the sender's, plus the system's saved mappings."""
     return ReadOptions.for_import(

@@ -20,7 +20,7 @@ from rackstock.schemas.common import Page
 from rackstock.schemas.imports import DateOrder, Import, Kind, Options, bare_name
 from rackstock.store import packing, systems
 from rackstock.store.files import imports, labels, records
-from rackstock.store.files.imports import UNFINISHED
+from rackstock.store.files.imports import UNFINISHED, StoredImport
 
 CHUNK_BYTES = 8 * 2**20
 
@@ -29,7 +29,7 @@ _PREVIEW = TypeAdapter(Preview)
 
 def begin_upload(
     backend: Backend, system_id: str, kind: Kind, key_id: str, options: Options
-) -> imports.Import:
+) -> StoredImport:
     """Create an import in the state "uploading", and return its row.
 
     Raises `BusyError` if the sender, whose API key is `key_id`, has too many imports waiting.
@@ -44,7 +44,7 @@ def begin_upload(
         return imports.begin(connection, system, kind, key_id, options.model_dump())
 
 
-def add_chunk(backend: Backend, upload: imports.Import, position: int, chunk: bytes) -> None:
+def add_chunk(backend: Backend, upload: StoredImport, position: int, chunk: bytes) -> None:
     """Compress and store one chunk of an upload. Positions count from 0."""
     packed = packing.compress(chunk)
     with backend.database.write() as connection:
@@ -54,7 +54,7 @@ def add_chunk(backend: Backend, upload: imports.Import, position: int, chunk: by
 
 
 def finish_upload(
-    backend: Backend, upload: imports.Import, size: int, file_name: str | None
+    backend: Backend, upload: StoredImport, size: int, file_name: str | None
 ) -> None:
     """Enqueue the import of a file whose `size` bytes are all stored. An empty one is refused."""
     if not size:
@@ -68,7 +68,7 @@ def finish_upload(
         backend.queue.enqueue(connection, upload.system_pk, "import", upload.pk)
 
 
-def abandon_upload(backend: Backend, upload: imports.Import) -> None:
+def abandon_upload(backend: Backend, upload: StoredImport) -> None:
     """Delete an upload that was not finished, with the chunks that it has stored."""
     with backend.database.write() as connection:
         imports.abandon(connection, upload.pk)
@@ -95,7 +95,7 @@ def list_imports(backend: Backend, system_id: str, limit: int, cursor: str | Non
 def get_import(backend: Backend, system_id: str, import_id: str) -> Steps[Import]:
     """Return an import's progress or, once it has ended, its result. The caller may wait."""
 
-    def find(connection: sa.Connection) -> imports.Import:
+    def find(connection: sa.Connection) -> StoredImport:
         return imports.get(connection, systems.get(connection, system_id), import_id)
 
     yield lambda connection: find(connection).state not in UNFINISHED
@@ -103,7 +103,7 @@ def get_import(backend: Backend, system_id: str, import_id: str) -> Steps[Import
         return _describe(find(connection))
 
 
-def _describe(row: imports.Import) -> Import:
+def _describe(row: StoredImport) -> Import:
     return Import(
         id=row.id,
         kind=row.kind,
@@ -130,7 +130,7 @@ def undo_import(backend: Backend, system_id: str, import_id: str) -> Steps[Impor
     return get_import(backend, system_id, import_id)
 
 
-def _remove_import(change: Change, import_row: imports.Import) -> None:
+def _remove_import(change: Change, import_row: StoredImport) -> None:
     """Delete an import's data and column mappings, revert its edits to racks and mark it undone.
 
     Does nothing for a dry run, or an import that failed or is already undone. Raises

@@ -20,7 +20,7 @@ from rackstock.store import racks
 from rackstock.store.database import batched
 from rackstock.store.files import labels, records
 from rackstock.store.files.labels import StoredLabel
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _LISTED = 100
 _RACKS_AT_ONCE = 25
@@ -82,7 +82,7 @@ class LabelMatches:
 
 def match_labels(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     named: Sequence[Label],
     rows: Ints,
     sites: Sequence[Site],

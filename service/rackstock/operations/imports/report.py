@@ -8,7 +8,7 @@ from rackstock.ingest.records import NO_TIME, FileReport
 from rackstock.model.calendar import from_millis
 from rackstock.operations.imports.edits import Edits
 from rackstock.schemas.imports import Outcome
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 SAMPLE_ROWS = 5
 
@@ -30,7 +30,7 @@ class Draft(Outcome):
         self.rows_rejected += rejected
         self.rows_accepted -= duplicate + rejected
 
-    def set_dates(self, system: System, first: int, last: int) -> None:
+    def set_dates(self, system: StoredSystem, first: int, last: int) -> None:
         """Set the first and last service date from the file's first and last instant."""
         self.first_date = date.fromordinal(system.calendar.day_of(first))
         self.last_date = date.fromordinal(system.calendar.day_of(last))
@@ -44,7 +44,7 @@ class Stored(NamedTuple):
     edits: Edits
 
 
-def local_time(system: System, time: int) -> str | None:
+def local_time(system: StoredSystem, time: int) -> str | None:
     """Format an instant as ISO text in the system's time zone. Return None for `NO_TIME`."""
     if time == NO_TIME:
         return None

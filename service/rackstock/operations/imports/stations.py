@@ -14,8 +14,8 @@ from rackstock.operations.racks import inventory
 from rackstock.operations.racks.inventory import racks_with_other_data
 from rackstock.schemas.imports import Options
 from rackstock.store import racks
-from rackstock.store.racks import WITHDRAWAL_REASONS, Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import WITHDRAWAL_REASONS, StoredRack
+from rackstock.store.systems import StoredSystem
 
 _FORMER_SITES = 5
 _DESCRIPTION = ("name", "capacity", "lat", "lon", "aliases", "overflow", "provisional")
@@ -26,8 +26,8 @@ class ListEffects:
     """The racks that a station list would create (`new`), update (`given`) and replace."""
 
     new: list[dict[str, Any]] = field(default_factory=list)
-    given: list[tuple[Rack, dict[str, Any]]] = field(default_factory=list)
-    replaced: list[Rack] = field(default_factory=list)
+    given: list[tuple[StoredRack, dict[str, Any]]] = field(default_factory=list)
+    replaced: list[StoredRack] = field(default_factory=list)
     """Provisional racks that were created from a label which now matches a listed station."""
     warnings: list[str] = field(default_factory=list)
 
@@ -36,7 +36,7 @@ class StationImport:
     """A station list that is ready to store, with the `outcome` to report."""
 
     def __init__(
-        self, connection: sa.Connection, system: System, listed: Stations, options: Options
+        self, connection: sa.Connection, system: StoredSystem, listed: Stations, options: Options
     ) -> None:
         self._listed, self._capacity = listed, options.capacity
         effects = effects_of_list(connection, system, listed, options.capacity)
@@ -52,7 +52,7 @@ class StationImport:
 
 
 def effects_of_list(
-    connection: sa.Connection, system: System, listed: Stations, capacity: int | None = None
+    connection: sa.Connection, system: StoredSystem, listed: Stations, capacity: int | None = None
 ) -> ListEffects:
     """Return which racks a station list would create, update and replace, without writing.
 
@@ -116,8 +116,8 @@ def apply_effects(change: Change, effects: ListEffects) -> Edits:
 
 
 def _renumbered_rack(
-    station: Station, renumbered: dict[str, Rack], claimed: set[int]
-) -> Rack | None:
+    station: Station, renumbered: dict[str, StoredRack], claimed: set[int]
+) -> StoredRack | None:
     """Return the existing rack that a station with a new id corresponds to, or None.
 
     The station's id must be an alias of the rack, or else they must share an id or alias and also
@@ -146,7 +146,7 @@ def _new_rack(station: Station, published: int | None, capacity: int | None) -> 
 
 
 def _updated_columns(
-    system: System, rack: Rack, station: Station, published: int | None
+    system: StoredSystem, rack: StoredRack, station: Station, published: int | None
 ) -> dict[str, Any]:
     """Return the column values that a listed station sets on its existing rack.
 
@@ -183,7 +183,7 @@ def _updated_columns(
     return values
 
 
-def _columns_after_move(rack: Rack, there: Place, when: int | None) -> dict[str, Any]:
+def _columns_after_move(rack: StoredRack, there: Place, when: int | None) -> dict[str, Any]:
     """Return `moved_at` and `former_sites` for a rack that is now listed at a distant place.
 
     If that place is a former site, the lists in between are taken to be wrong, and the moves since
@@ -199,5 +199,5 @@ def _columns_after_move(rack: Rack, there: Place, when: int | None) -> dict[str,
     return {"moved_at": when, "former_sites": [*former, left][-_FORMER_SITES:]}
 
 
-def _place(of: Rack | Station) -> Place | None:
+def _place(of: StoredRack | Station) -> Place | None:
     return None if of.lat is None or of.lon is None else Place(0, of.lat, of.lon)

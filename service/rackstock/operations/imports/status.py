@@ -17,7 +17,7 @@ from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import labels, records
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # The poll interval is estimated from this many rows at most.
 _INTERVAL_ROWS = 2_000_000
@@ -33,7 +33,7 @@ class StatusImport:
     """A status log that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
-        self, connection: sa.Connection, system: System, log: StatusLog, options: Options
+        self, connection: sa.Connection, system: StoredSystem, log: StatusLog, options: Options
     ) -> None:
         self.outcome = outcome = Draft.of(log.report)
         self._log = log = _without_outliers(system, log, outcome)
@@ -98,7 +98,7 @@ class StatusImport:
         return known
 
 
-def _without_outliers(system: System, log: StatusLog, outcome: Draft) -> StatusLog:
+def _without_outliers(system: StoredSystem, log: StatusLog, outcome: Draft) -> StatusLog:
     """Return the log without the few readings that are dated far from all the others.
 
     They would make the log seem to cover the time in between. They are reported in `outcome` as

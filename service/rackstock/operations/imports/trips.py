@@ -24,14 +24,14 @@ from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.stream import filed as filed_entries
 from rackstock.store.stream import unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 class TripImport:
     """A trip file that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
-        self, connection: sa.Connection, system: System, trips: Trips, options: Options
+        self, connection: sa.Connection, system: StoredSystem, trips: Trips, options: Options
     ) -> None:
         self._trips = trips
         self._events = TripEvents(trips)
@@ -98,7 +98,7 @@ class TripImport:
         dockless = (trips.start_label == NO_LABEL) & (trips.end_label == NO_LABEL)
         return int(np.sum(~counted & ~dockless))
 
-    def _count_duplicates(self, connection: sa.Connection, system: System) -> int:
+    def _count_duplicates(self, connection: sa.Connection, system: StoredSystem) -> int:
         """Return how many of the trips are already stored from an earlier file."""
         near = Span(self._span.start - SAME_TRIP_WITHIN, self._span.end + SAME_TRIP_WITHIN)
         known = np.zeros(len(self._trips.start_time), bool)
@@ -107,7 +107,7 @@ class TripImport:
             known[rows[already_held(system.calendar, events, recorded.files)]] = True
         return int(known.sum())
 
-    def _conflicts_with_stream(self, connection: sa.Connection, system: System) -> list[str]:
+    def _conflicts_with_stream(self, connection: sa.Connection, system: StoredSystem) -> list[str]:
         """Return warnings about the days on which the file disagrees with streamed events."""
         calendar, positions = system.calendar, self._matches.positions_by_rack()
         rack_ids = {pk: rack_id for rack_id, pk in self._matches.rack_pks.items()}
@@ -131,7 +131,7 @@ class TripImport:
 
 
 def _coverage_warnings(
-    connection: sa.Connection, system: System, starts: Activity, local_times: bool
+    connection: sa.Connection, system: StoredSystem, starts: Activity, local_times: bool
 ) -> list[str]:
     """Return warnings about days that a file has trips on but does not fully cover.
 

@@ -14,14 +14,14 @@ from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import records
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 class VisitImport:
     """A visit log that is matched to racks and ready to store, with the `outcome` to report."""
 
     def __init__(
-        self, connection: sa.Connection, system: System, visits: Visits, options: Options
+        self, connection: sa.Connection, system: StoredSystem, visits: Visits, options: Options
     ) -> None:
         self._visits = visits
         self._span = Span(int(visits.time.min()), int(visits.time.max()) + 1)

@@ -20,9 +20,9 @@ from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import feeds, observations, racks, systems
 from rackstock.store.files import labels
-from rackstock.store.racks import Days, Rack
+from rackstock.store.racks import Days, StoredRack
 from rackstock.store.stream import filed, unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 @waitable
@@ -116,7 +116,9 @@ def _post(
 
 
 def _replaced_logs(
-    connection: sa.Connection, days: Mapping[tuple[int, int], PostedDay], by_pk: Mapping[int, Rack]
+    connection: sa.Connection,
+    days: Mapping[tuple[int, int], PostedDay],
+    by_pk: Mapping[int, StoredRack],
 ) -> Iterator[RackOverlap]:
     """Yield an overlap for each new day that will replace a posted day with more readings."""
     racks_by_day = defaultdict(list)
@@ -133,9 +135,9 @@ def _replaced_logs(
 
 def _overlaps_with_other_sources(
     connection: sa.Connection,
-    system: System,
+    system: StoredSystem,
     rack_days: Sequence[tuple[int, int]],
-    by_pk: Mapping[int, Rack],
+    by_pk: Mapping[int, StoredRack],
 ) -> list[RackOverlap]:
     """Return the cases in which newly posted days overlap data from files, the feed or events."""
     pks = list(by_pk)
@@ -176,7 +178,7 @@ def _save(change: Change, days: dict[tuple[int, int], PostedDay]) -> None:
 
 
 def _load_day(
-    connection: sa.Connection, system: System, rack: Rack, day: date
+    connection: sa.Connection, system: StoredSystem, rack: StoredRack, day: date
 ) -> Observation | None:
     """Return a rack's data for one day from all sources, or None if there is none."""
     ordinal = day.toordinal()

@@ -30,8 +30,8 @@ from rackstock.model.reconciliation.posted_day import PostedDay
 from rackstock.model.units import DAY, DROPOFF, MINUTE, PICKUP, SECOND, Floats, Ints
 from rackstock.operations.racks.settings import settings_of
 from rackstock.schemas.observations import Observation
-from rackstock.store.racks import Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import StoredRack
+from rackstock.store.systems import StoredSystem
 
 _CLOCK = re.compile(r"(\d?\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d(?::?\d\d)?)?", re.ASCII)
 _ALL_PLAIN = re.compile(r"(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d,)+", re.ASCII)
@@ -138,7 +138,9 @@ class DayClock:
         return second if first < previous <= second else first
 
 
-def to_stored(system: System, rack: Rack, sent: Observation, warnings: set[str]) -> PostedDay:
+def to_stored(
+    system: StoredSystem, rack: StoredRack, sent: Observation, warnings: set[str]
+) -> PostedDay:
     """Validate a posted observation, and return it in its stored form.
 
     Warnings for the receipt are added to `warnings`. Raises `InvalidError`, naming the field.
@@ -224,7 +226,7 @@ def _events(clock: DayClock, sent: Observation) -> Events:
     return by_time(events)
 
 
-def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None:
+def _readings(clock: DayClock, rack: StoredRack, sent: Observation) -> Readings | None:
     """Return a posted day's levels and start level as sorted readings, or None if it has none."""
     levels = sent.levels or []
     times = clock.instants([level.time for level in levels], "levels[{}].time").tolist()
@@ -254,7 +256,7 @@ def _readings(clock: DayClock, rack: Rack, sent: Observation) -> Readings | None
     return by_time(make_readings(*zip(*rows, strict=True))) if rows else None
 
 
-def _bins(system: System, rack: Rack, sent: Observation) -> Floats:
+def _bins(system: StoredSystem, rack: StoredRack, sent: Observation) -> Floats:
     """Validate a posted day's totals, and return them as an array with a row for each time bin."""
     width = sent.bin_minutes or settings_of(system, rack).bin_minutes
     totals = [(b.pickups, b.dropoffs, b.empty_minutes, b.full_minutes) for b in sent.bins or ()]

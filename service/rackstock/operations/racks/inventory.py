@@ -26,9 +26,9 @@ from rackstock.schemas.common import Page
 from rackstock.schemas.systems import Rack, RackPatch, RackPut, RackSettings
 from rackstock.store import observations, overrides, racks, systems
 from rackstock.store.files import records
-from rackstock.store.racks import RackColumns
+from rackstock.store.racks import RackColumns, StoredRack
 from rackstock.store.stream import filed, unfiled
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
 """The fields of a rack that have the same form in the API and in the database."""
@@ -54,7 +54,7 @@ def get_rack(backend: Backend, system_id: str, rack_id: str) -> Rack:
         ]
 
 
-def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
+def as_given(system: StoredSystem, rack: StoredRack) -> dict[str, Any]:
     """Return the body of a PUT request that would recreate this rack."""
     return {
         **{name: getattr(rack, name) for name in ("id", "capacity", *_PLAIN_FIELDS)},
@@ -69,7 +69,7 @@ def as_given(system: System, rack: racks.Rack) -> dict[str, Any]:
     }
 
 
-def describe_rack(system: System, rack: racks.Rack, stock: Stock | None) -> Rack:
+def describe_rack(system: StoredSystem, rack: StoredRack, stock: Stock | None) -> Rack:
     """Convert a stored rack and its current stock of bikes to the rack's form in the API."""
     calendar = system.calendar
     return Rack(
@@ -83,7 +83,7 @@ def describe_rack(system: System, rack: racks.Rack, stock: Stock | None) -> Rack
 
 
 def _describe_with_stocks(
-    connection: sa.Connection, system: System, rows: Sequence[racks.Rack]
+    connection: sa.Connection, system: StoredSystem, rows: Sequence[StoredRack]
 ) -> list[Rack]:
     stocks = stock_now(connection, system, rows)
     return [describe_rack(system, rack, stocks.get(rack.pk)) for rack in rows]
@@ -136,7 +136,7 @@ def delete_rack(backend: Backend, system_id: str, rack_id: str) -> None:
         change.recount_days()
 
 
-def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackColumns:
+def _columns(change: Change, body: RackPatch, old: StoredRack | None) -> RackColumns:
     """Return the column values that a PUT or PATCH body sets. `old` is the rack, if it exists."""
     sent = body.model_dump(mode="json", exclude_unset=not isinstance(body, RackPut))
     plain = {name: sent[name] for name in {"capacity", *_PLAIN_FIELDS} & sent.keys()}
@@ -171,7 +171,7 @@ def _columns(change: Change, body: RackPatch, old: racks.Rack | None) -> RackCol
     return values | _activity_columns(body, old)
 
 
-def _activity_columns(body: RackPatch, old: racks.Rack | None) -> RackColumns:
+def _activity_columns(body: RackPatch, old: StoredRack | None) -> RackColumns:
     """Return the column values that make a rack active or inactive, as a body requests."""
     is_put, reason = isinstance(body, RackPut), body.inactive_reason
     sets_active = "active" in body.model_fields_set
@@ -192,7 +192,7 @@ def _activity_columns(body: RackPatch, old: racks.Rack | None) -> RackColumns:
 
 
 def racks_with_other_data(
-    connection: sa.Connection, system: System, candidates: Sequence[racks.Rack]
+    connection: sa.Connection, system: StoredSystem, candidates: Sequence[StoredRack]
 ) -> set[int]:
     """Return the keys of the `candidates` that have data which did not come from a file.
 
@@ -217,7 +217,7 @@ def racks_with_other_data(
 
 
 def capacity_history(
-    connection: sa.Connection, system: System, rack: racks.Rack, capacity: int | None
+    connection: sa.Connection, system: StoredSystem, rack: StoredRack, capacity: int | None
 ) -> RackColumns:
     """Return the update to `former_capacities` that a new `capacity` needs, or {} if none.
 
@@ -236,7 +236,7 @@ def capacity_history(
 
 
 def _last_day_above(
-    connection: sa.Connection, system: System, rack: racks.Rack, level: int
+    connection: sa.Connection, system: StoredSystem, rack: StoredRack, level: int
 ) -> int | None:
     """Return the last day on which a rack held more than `level` bikes, or None if none."""
     if not (days := observed_days(connection, system, [rack.pk]).get(rack.pk)):

@@ -12,12 +12,12 @@ from rackstock.schemas.systems import RackPatch
 from rackstock.store import racks, systems
 from rackstock.store.files import imports, labels
 from rackstock.store.files.labels import StoredLabel
-from rackstock.store.racks import ALL_DAYS, Rack
+from rackstock.store.racks import ALL_DAYS, StoredRack
 
 _IMPORTS_READ = 100
 
 
-def names_of(known: Iterable[Rack]) -> list[RackNames]:
+def names_of(known: Iterable[StoredRack]) -> list[RackNames]:
     """Return each rack's id, name and aliases, in the form that `Matcher` takes."""
     return [RackNames(rack.id, rack.name, tuple(rack.aliases)) for rack in known]
 

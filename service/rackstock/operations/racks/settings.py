@@ -12,15 +12,15 @@ from rackstock.limits import FIRST_YEAR
 from rackstock.model.decision import PolicySettings
 from rackstock.model.week import SATURDAY_AND_SUNDAY, weekend_of
 from rackstock.notices import Code, Notice
-from rackstock.store.racks import Rack
-from rackstock.store.systems import System
+from rackstock.store.racks import StoredRack
+from rackstock.store.systems import StoredSystem
 
 _YEARS_AHEAD = 12
 # A regional holiday is a major one when at least this share of a country's regions keep it.
 _MAJOR_SHARE = 1 / 3
 
 
-def settings_of(system: System, rack: Rack | None = None) -> PolicySettings:
+def settings_of(system: StoredSystem, rack: StoredRack | None = None) -> PolicySettings:
     """Return the policy settings of a rack or, with no `rack`, of the system.
 
     A rack's own settings take precedence over its system's, and those over the defaults.

@@ -16,9 +16,9 @@ from rackstock.operations.answers.recommendations import unweighted_curve, usabl
 from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import overrides, recommendations
-from rackstock.store.racks import Rack
+from rackstock.store.racks import StoredRack
 from rackstock.store.recommendations import Answer
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 _CLOSED_DAY = DayForecast(np.zeros((2, 24)), np.zeros(2))
 
@@ -27,7 +27,7 @@ _CLOSED_DAY = DayForecast(np.zeros((2, 24)), np.zeros(2))
 class RackState:
     """What is known of a rack now, for the purpose of sending a crew to it."""
 
-    rack: Rack
+    rack: StoredRack
     stock: Stock | None
     is_recent: bool
     """Whether its count is recent enough to act on."""
@@ -61,8 +61,8 @@ class RackState:
 
 def rack_states(
     connection: sa.Connection,
-    system: System,
-    racks: Sequence[Rack],
+    system: StoredSystem,
+    racks: Sequence[StoredRack],
     day: int,
     given_bikes: Mapping[str, int] | None = None,
 ) -> dict[str, RackState]:
@@ -75,7 +75,7 @@ def rack_states(
     return states
 
 
-def is_recent(system: System, stock: Stock, day: int) -> bool:
+def is_recent(system: StoredSystem, stock: Stock, day: int) -> bool:
     """Return whether a rack's bikes were counted yesterday or later, so crews can rely on it.
 
     For a `day` in the past, as when old data is replayed, the count may be from the day before
@@ -84,7 +84,7 @@ def is_recent(system: System, stock: Stock, day: int) -> bool:
     return stock.counted_at >= system.calendar.start(min(system.today, day) - 1)
 
 
-def usable_docks(rack: Rack, capacity: int, stock: Stock | None, earlier: int | None) -> int:
+def usable_docks(rack: StoredRack, capacity: int, stock: Stock | None, earlier: int | None) -> int:
     """Return how many of a rack's docks can hold a bike.
 
     That is bikes + free docks at the reading behind `stock`, unless the rack was closed then.
@@ -103,7 +103,7 @@ class Forecasts:
     def __init__(
         self,
         connection: sa.Connection,
-        system: System,
+        system: StoredSystem,
         days: Iterable[int],
         only: Sequence[int] | None = None,
     ) -> None:
@@ -125,7 +125,7 @@ class Forecasts:
             day: recommendations.mean_rates(connection, system, day, only) for day in self.answers
         }
 
-    def with_levels(self, rack: Rack) -> dict[int, Answer]:
+    def with_levels(self, rack: StoredRack) -> dict[int, Answer]:
         """Return a rack's loaded recommendations by day, leaving out days that have no level."""
         answers = {day: by_rack[rack.id] for day, by_rack in self.answers.items()}
         return {day: answer for day, answer in answers.items() if answer.level is not None}

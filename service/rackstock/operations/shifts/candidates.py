@@ -22,9 +22,9 @@ from rackstock.operations.racks.state import Forecasts, RackState, rack_states
 from rackstock.operations.shifts.lifecycle import check_rack_count
 from rackstock.store import racks, systems
 from rackstock.store.database import batched
-from rackstock.store.racks import Rack
+from rackstock.store.racks import StoredRack
 from rackstock.store.shifts import StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 # If most counts are older than this, the shift gets a warning.
 _OLD_COUNT = 3 * HOUR
@@ -34,7 +34,7 @@ _OLD_COUNT = 3 * HOUR
 class Candidates:
     """The racks that a shift may visit. `racks`, `forecasts` and `bounds` are parallel lists."""
 
-    racks: list[Rack] = field(default_factory=list)
+    racks: list[StoredRack] = field(default_factory=list)
     forecasts: list[RackForecast] = field(default_factory=list)
     bounds: list[LevelRange] = field(default_factory=list)
     skipped: dict[str, Notice] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class _SkipError(Exception):
 
 
 def find_candidates(
-    backend: Backend, system: System, shift: StoredShift, assigned: Collection[str]
+    backend: Backend, system: StoredSystem, shift: StoredShift, assigned: Collection[str]
 ) -> Candidates:
     """Return the racks that a shift may visit, with their forecasts, and those that it skips.
 
@@ -70,12 +70,12 @@ def find_candidates(
         return snapshot.candidates(assigned)
 
 
-def _main_day(system: System, shift: StoredShift) -> int:
+def _main_day(system: StoredSystem, shift: StoredShift) -> int:
     """Return the service day that contains most of the 24 hours from the shift's start."""
     return system.calendar.day_of(shift.start + DAY // 2)
 
 
-def _days(system: System, shift: StoredShift) -> list[int]:
+def _days(system: StoredSystem, shift: StoredShift) -> list[int]:
     """Return the service days whose forecasts a shift needs.
 
     They are the days of the 24 hours from its start, and today if that is earlier.
@@ -99,7 +99,7 @@ class _RackSnapshot:
     """A snapshot of a system's racks and forecasts, from which a shift's candidates are chosen."""
 
     def __init__(
-        self, connection: sa.Connection, system: System, shift: StoredShift, days: list[int]
+        self, connection: sa.Connection, system: StoredSystem, shift: StoredShift, days: list[int]
     ) -> None:
         self._system, self._shift = system, shift
         self._main_day = _main_day(system, shift)
@@ -129,7 +129,7 @@ class _RackSnapshot:
         found.warnings.extend(self._warnings(found))
         return found
 
-    def _assess(self, rack: Rack) -> tuple[RackForecast, LevelRange]:
+    def _assess(self, rack: StoredRack) -> tuple[RackForecast, LevelRange]:
         """Return a rack's forecast and the range of levels that a stop may leave it at.
 
         Raises `_SkipError` if the shift must skip the rack.

@@ -18,9 +18,9 @@ from rackstock.operations.backend import Backend
 from rackstock.schemas.shifts import DrivingTimes
 from rackstock.store import driving_times, racks, shifts, systems
 from rackstock.store.driving_times import Point, RoadTimes
-from rackstock.store.racks import Rack
+from rackstock.store.racks import StoredRack
 from rackstock.store.shifts import PlannedStop, StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,10 @@ class DrivingMatrix(NamedTuple):
 
 
 def find_driving_times(
-    backend: Backend, system: System, shift: StoredShift, places: Sequence[Rack | PlannedStop]
+    backend: Backend,
+    system: StoredSystem,
+    shift: StoredShift,
+    places: Sequence[StoredRack | PlannedStop],
 ) -> DrivingMatrix:
     """Return the driving times between all pairs of the depot and `places`.
 
@@ -101,7 +104,7 @@ def _unreachable(no_road: Mask) -> list[int]:
 
 
 def _road_times(
-    backend: Backend, system: System, server_url: str, points: list[Point]
+    backend: Backend, system: StoredSystem, server_url: str, points: list[Point]
 ) -> tuple[Floats, str | None]:
     """Return OSRM's times between the points, and the error message if a request failed.
 

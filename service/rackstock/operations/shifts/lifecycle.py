@@ -19,7 +19,7 @@ from rackstock.schemas.common import Page
 from rackstock.schemas.shifts import Shift, ShiftCreate, ShiftSummary, ShiftTerms
 from rackstock.store import racks, shifts, systems
 from rackstock.store.shifts import StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 @waitable
@@ -105,7 +105,7 @@ def ask_for_routes(
         backend.queue.enqueue(change.connection, change.system.pk, "shift", shift.pk)
 
 
-def _terms(system: System, body: ShiftCreate, known: Collection[str]) -> ShiftTerms:
+def _terms(system: StoredSystem, body: ShiftCreate, known: Collection[str]) -> ShiftTerms:
     """Validate a request against the `known` rack ids, and return the terms to store.
 
     Unnamed trucks get default names. If driving times are given without `racks`, all are listed.
@@ -141,7 +141,7 @@ def check_rack_count(count: int) -> None:
         )
 
 
-def _start(system: System, body: ShiftCreate) -> int:
+def _start(system: StoredSystem, body: ShiftCreate) -> int:
     """Return the shift's start in epoch milliseconds. Raise if it is too far ahead to forecast."""
     if body.start is None:
         return now() // SECOND * SECOND

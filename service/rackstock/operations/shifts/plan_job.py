@@ -16,7 +16,7 @@ from rackstock.operations.shifts.progress import Progress, load_progress
 from rackstock.schemas.recommendations import Skipped
 from rackstock.store import shifts, systems, webhooks
 from rackstock.store.shifts import PlannedRoute, PlannedStop, ShiftPlan, StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +39,9 @@ def plan_shift(backend: Backend, system_pk: int, shift_pk: int) -> None:
         _save(backend, system, progress.shift, _try(backend, system, progress))
 
 
-def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Progress] | None:
+def _begin(
+    backend: Backend, system_pk: int, shift_pk: int
+) -> tuple[StoredSystem, Progress] | None:
     """Count an attempt and load the shift. Return None if it is deleted or needs no planning."""
     with backend.database.write() as connection:
         system = systems.by_pk(connection, system_pk, hold=True)
@@ -50,7 +52,7 @@ def _begin(backend: Backend, system_pk: int, shift_pk: int) -> tuple[System, Pro
         return system, load_progress(connection, shift)
 
 
-def _try(backend: Backend, system: System, progress: Progress) -> ShiftPlan | _Failure:
+def _try(backend: Backend, system: StoredSystem, progress: Progress) -> ShiftPlan | _Failure:
     """Return a new plan, or a failure with its message. Errors of the database are raised."""
     if progress.shift.attempts >= _MOST_ATTEMPTS:
         return _Failure("The worker stopped each time it tried. Use fewer racks, or less effort.")
@@ -66,7 +68,7 @@ def _try(backend: Backend, system: System, progress: Progress) -> ShiftPlan | _F
 
 
 def _save(
-    backend: Backend, system: System, began: StoredShift, outcome: ShiftPlan | _Failure
+    backend: Backend, system: StoredSystem, began: StoredShift, outcome: ShiftPlan | _Failure
 ) -> None:
     """Store a plan or failure, and emit `shift.ready` if the shift needs no further planning.
 
@@ -92,7 +94,7 @@ def _save(
             webhooks.emit(change.connection, change.system, "shift.ready", {"id": shift.id})
 
 
-def _plan(backend: Backend, system: System, progress: Progress) -> ShiftPlan:
+def _plan(backend: Backend, system: StoredSystem, progress: Progress) -> ShiftPlan:
     """Return a plan with new routes for the waiting trucks. Other trucks keep their routes."""
     stored, terms, waiting = progress.shift, progress.shift.terms, progress.shift.awaiting_route
     all_trucks = range(len(terms.trucks))

@@ -14,7 +14,7 @@ from rackstock.schemas.recommendations import Skipped
 from rackstock.schemas.shifts import Route, Shift, Stop, StopState, Truck
 from rackstock.store import shifts
 from rackstock.store.shifts import PlannedStop, ShiftPlan, StopReportRow, StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 class RouteStart(NamedTuple):
@@ -66,7 +66,7 @@ class Progress:
             last, load, time if is_replanning and self.follows_clock(time) else free_at
         )
 
-    def describe(self, system: System) -> Shift:
+    def describe(self, system: StoredSystem) -> Shift:
         """Return the shift in the API's form, with times in the system's zone."""
         shift, plan = self.shift, self.shift.plan
         routes, warnings = [], []
@@ -90,7 +90,7 @@ class Progress:
             warnings=[*map(str, warnings), *(plan.warnings if plan else [])],
         )
 
-    def _route(self, system: System, position: int) -> tuple[Route, list[Notice]]:
+    def _route(self, system: StoredSystem, position: int) -> tuple[Route, list[Notice]]:
         """Return a truck's reported and remaining stops, and warnings about impossible loads."""
         assert self.shift.plan
         truck = self.shift.terms.trucks[position]
@@ -157,7 +157,7 @@ def _clamp_load(load: int, truck: Truck) -> int:
     return min(max(load, 0), truck.capacity)
 
 
-def _local(system: System, time: int) -> datetime:
+def _local(system: StoredSystem, time: int) -> datetime:
     """Convert epoch milliseconds to a time in the system's zone, in whole seconds."""
     return from_millis(time // SECOND * SECOND).astimezone(system.calendar.zone)
 

@@ -14,7 +14,7 @@ from rackstock.schemas.events import Event
 from rackstock.schemas.shifts import Shift, StopReport
 from rackstock.store import racks, shifts
 from rackstock.store.shifts import PlannedStop, StopReportRow, StoredShift
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 
 
 @waitable
@@ -88,7 +88,7 @@ def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int
     )
 
 
-def _visit(system: System, shift: StoredShift, report: StopReportRow | None) -> Entry | None:
+def _visit(system: StoredSystem, shift: StoredShift, report: StopReportRow | None) -> Entry | None:
     """Return a report's visit, unless the crew neither moved nor counted bikes."""
     if report is None or not (report.move or report.bikes is not None):
         return None

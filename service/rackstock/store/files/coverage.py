@@ -16,13 +16,13 @@ from rackstock.model.reconciliation.survey import Activity, Survey, TripFile, no
 from rackstock.model.units import DAY, MINUTE
 from rackstock.store import packing
 from rackstock.store.database import upsert
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import imports, surveys, trip_minutes
 
 _MOST_IN_A_MINUTE = 2**16 - 1
 
 
-def add(connection: sa.Connection, system: System, import_pk: int, starts: Activity) -> None:
+def add(connection: sa.Connection, system: StoredSystem, import_pk: int, starts: Activity) -> None:
     """Record how many of an import's trips start in each minute."""
     days, day_of_minute = np.unique(starts.minutes // DAY, return_inverse=True)
     trips = np.zeros((len(days), MINUTES_PER_DAY), np.int64)
@@ -36,7 +36,7 @@ def add(connection: sa.Connection, system: System, import_pk: int, starts: Activ
     )
 
 
-def trip_files(connection: sa.Connection, system: System) -> list[TripFile]:
+def trip_files(connection: sa.Connection, system: StoredSystem) -> list[TripFile]:
     """Return the trip starts by minute of each of the system's files that names a known rack."""
     of_file = imports.c["pk", "local_times", "created_at"]
     query = sa.select(*trip_minutes.c["midnight", "minutes"], *of_file).join_from(
@@ -51,7 +51,7 @@ def trip_files(connection: sa.Connection, system: System) -> list[TripFile]:
     return [TripFile(Activity.join(own), *file[1:]) for file, own in days.items()]
 
 
-def load(connection: sa.Connection, system: System) -> Survey:
+def load(connection: sa.Connection, system: StoredSystem) -> Survey:
     """Return the stored coverage: the days and gaps of the system's trip files and its stream."""
     stored = connection.execute(sa.select(surveys).where(surveys.c.system_pk == system.pk)).first()
     if stored is None:
@@ -63,13 +63,13 @@ def load(connection: sa.Connection, system: System) -> Survey:
     return Survey(_unpack(stored.files), _unpack(stored.stream))
 
 
-def save(connection: sa.Connection, system: System, found: Survey) -> None:
+def save(connection: sa.Connection, system: StoredSystem, found: Survey) -> None:
     """Store the days and gaps that the system's trip files and its stream cover."""
     row = {"system_pk": system.pk, "files": _pack(found.files), "stream": _pack(found.stream)}
     upsert(connection, surveys, [row])
 
 
-def is_unsurveyed(connection: sa.Connection, system: System) -> bool:
+def is_unsurveyed(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether the system has trip files but no stored coverage."""
     has_files = sa.exists().where(trip_minutes.c.system_pk == system.pk)
     surveyed = sa.exists().where(surveys.c.system_pk == system.pk)

@@ -12,7 +12,7 @@ from rackstock.errors import NotFoundError
 from rackstock.model.units import DAY
 from rackstock.schemas.imports import Kind
 from rackstock.store import packing
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import imports, labels, records, sites, trip_minutes, upload_chunks
 
 # The API never shows "uploading", since the upload's request has not returned yet.
@@ -21,7 +21,7 @@ UNFINISHED: tuple[State, ...] = ("queued", "running")
 
 
 @dataclass(frozen=True)
-class Import:
+class StoredImport:
     """A row of `tables.imports`."""
 
     pk: int
@@ -56,12 +56,16 @@ class ImportColumns(TypedDict, total=False):
     preview: dict[str, Any]
 
 
-_SELECT = sa.select(*(imports.c[field.name] for field in fields(Import)))
+_SELECT = sa.select(*(imports.c[field.name] for field in fields(StoredImport)))
 
 
 def begin(
-    connection: sa.Connection, system: System, kind: Kind, caller: str, options: dict[str, Any]
-) -> Import:
+    connection: sa.Connection,
+    system: StoredSystem,
+    kind: Kind,
+    caller: str,
+    options: dict[str, Any],
+) -> StoredImport:
     """Create an import in the state "uploading". It counts towards the quota of `caller`."""
     insert = imports.insert().values(
         system_pk=system.pk,
@@ -73,10 +77,10 @@ def begin(
         created_at=now(),
         updated_at=now(),
     )
-    return Import(*connection.execute(insert.returning(*_SELECT.selected_columns)).one())
+    return StoredImport(*connection.execute(insert.returning(*_SELECT.selected_columns)).one())
 
 
-def get(connection: sa.Connection, system: System, import_id: str) -> Import:
+def get(connection: sa.Connection, system: StoredSystem, import_id: str) -> StoredImport:
     """Return the import with this id. Raise `NotFoundError` if there is none."""
     row = connection.execute(_uploaded(system).where(imports.c.id == import_id)).first()
     if row is None:
@@ -84,32 +88,32 @@ def get(connection: sa.Connection, system: System, import_id: str) -> Import:
             f"System {system.id!r} has no import {import_id!r}. "
             f"GET /v1/systems/{system.id}/imports lists them."
         )
-    return Import(*row)
+    return StoredImport(*row)
 
 
-def by_pk(connection: sa.Connection, pk: int) -> Import | None:
+def by_pk(connection: sa.Connection, pk: int) -> StoredImport | None:
     row = connection.execute(_SELECT.where(imports.c.pk == pk)).first()
-    return Import(*row) if row else None
+    return StoredImport(*row) if row else None
 
 
 def page(
-    connection: sa.Connection, system: System, *, before: int | None = None, limit: int
-) -> list[Import]:
+    connection: sa.Connection, system: StoredSystem, *, before: int | None = None, limit: int
+) -> list[StoredImport]:
     """Return up to `limit` imports, newest first, with keys below `before` if that is given."""
     query = _uploaded(system) if before is None else _uploaded(system).where(imports.c.pk < before)
     rows = connection.execute(query.order_by(imports.c.pk.desc()).limit(limit))
-    return [Import(*row) for row in rows]
+    return [StoredImport(*row) for row in rows]
 
 
-def _uploaded(system: System) -> sa.Select[*tuple[Any, ...]]:
+def _uploaded(system: StoredSystem) -> sa.Select[*tuple[Any, ...]]:
     """Return a query for the system's imports whose upload is complete."""
     return _SELECT.where(imports.c.system_pk == system.pk, imports.c.state != "uploading")
 
 
-def unfinished(connection: sa.Connection, system: System) -> list[Import]:
+def unfinished(connection: sa.Connection, system: StoredSystem) -> list[StoredImport]:
     """Return the system's imports that are queued or running, oldest first."""
     query = _uploaded(system).where(imports.c.state.in_(UNFINISHED))
-    return [Import(*row) for row in connection.execute(query.order_by(imports.c.pk))]
+    return [StoredImport(*row) for row in connection.execute(query.order_by(imports.c.pk))]
 
 
 def count_waiting(connection: sa.Connection, caller: str) -> int:
@@ -133,7 +137,7 @@ def abandon(connection: sa.Connection, pk: int) -> None:
     connection.execute(imports.delete().where(imports.c.pk == pk, imports.c.state == "uploading"))
 
 
-def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[str, Any]]:
+def edits_from(connection: sa.Connection, import_row: StoredImport) -> dict[int, dict[str, Any]]:
     """Return the changes that this import and later ones made to racks, by import key.
 
     They are oldest first. Imports that failed or were undone are left out.
@@ -146,7 +150,7 @@ def edits_from(connection: sa.Connection, import_row: Import) -> dict[int, dict[
     return {pk: edits for pk, edits in connection.execute(query.order_by(imports.c.pk)) if edits}
 
 
-def update_matched_flags(connection: sa.Connection, system: System) -> bool:
+def update_matched_flags(connection: sa.Connection, system: StoredSystem) -> bool:
     """Recompute whether each import names any known rack. Return whether any flag changed."""
     matched = sa.exists().where(
         records.c.import_pk == imports.c.pk,
@@ -212,7 +216,7 @@ def prune_uploads(connection: sa.Connection, abandoned_before: int) -> None:
 
 
 def confirmed_mappings(
-    connection: sa.Connection, system: System
+    connection: sa.Connection, system: StoredSystem
 ) -> list[tuple[Kind, dict[str, Any]]]:
     """Return the newest confirmed column mapping for each kind of file and set of headings.
 
@@ -232,7 +236,7 @@ def confirmed_mappings(
 
 
 def previews(
-    connection: sa.Connection, system: System, import_ids: Collection[str]
+    connection: sa.Connection, system: StoredSystem, import_ids: Collection[str]
 ) -> dict[str, dict[str, Any]]:
     """Return the stored previews of these imports, by id, for those that are done or failed."""
     query = sa.select(imports.c.id, imports.c.preview).where(

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from rackstock.model.logs import Span
 from rackstock.model.places import Place
 from rackstock.store.sql.among import among
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import labels, records, sites
 
 
@@ -29,7 +29,9 @@ _SELECT = sa.select(*(labels.c[name] for name in StoredLabel._fields))
 _CELLS_A_DEGREE = 1000
 
 
-def of_system(connection: sa.Connection, system: System) -> dict[tuple[str, str], StoredLabel]:
+def of_system(
+    connection: sa.Connection, system: StoredSystem
+) -> dict[tuple[str, str], StoredLabel]:
     """Return all of a system's labels, by (id, name)."""
     rows = connection.execute(_SELECT.where(labels.c.system_pk == system.pk))
     return {(row[1], row[2]): StoredLabel(*row) for row in rows}
@@ -44,7 +46,7 @@ def of_racks(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, li
 
 
 def add(
-    connection: sa.Connection, system: System, new: Sequence[tuple[str, str, int | None]]
+    connection: sa.Connection, system: StoredSystem, new: Sequence[tuple[str, str, int | None]]
 ) -> None:
     """Insert labels, each given as (id, name, rack key or None)."""
     if new:
@@ -59,7 +61,7 @@ def link(connection: sa.Connection, rack_of_label: dict[int, int | None]) -> Non
         connection.execute(labels.update().where(labels.c.pk == sa.bindparam("key")), rows)
 
 
-def update_first_trips(connection: sa.Connection, system: System) -> None:
+def update_first_trips(connection: sa.Connection, system: StoredSystem) -> None:
     """Recompute the time of each label's first trip from its records."""
     first = (
         sa.select(records.c.first)

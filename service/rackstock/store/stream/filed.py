@@ -18,7 +18,7 @@ from rackstock.model.units import DAY, DROPOFF, MINUTE, Ints
 from rackstock.store import packing
 from rackstock.store.database import upsert
 from rackstock.store.sql.among import among
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import entry_days, entry_minutes, racks
 
 Packs = Mapping[tuple[int, int], Entries]
@@ -62,7 +62,7 @@ def load(connection: sa.Connection, rack_pks: Sequence[int], span: Span) -> dict
     return {pk: np.concatenate(packs, dtype=ENTRY) for pk, packs in by_rack.items()}
 
 
-def replace(connection: sa.Connection, system: System, old: Packs, new: Packs) -> None:
+def replace(connection: sa.Connection, system: StoredSystem, old: Packs, new: Packs) -> None:
     """Store the `new` packs of entries, and update the system's entry counts by minute.
 
     `old` holds the packs that they replace. An empty new pack deletes its row.
@@ -118,7 +118,7 @@ def extents(connection: sa.Connection, rack_pks: Sequence[int]) -> dict[int, Ext
     }
 
 
-def any_streamed(connection: sa.Connection, system: System) -> bool:
+def any_streamed(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether the system has any packed entry that did not come from a stop report."""
     query = sa.select(*entry_days.c["midnight", "content"]).join_from(entry_days, racks)
     if any(counts.any() for counts in _minutes(connection, system).values()):
@@ -129,7 +129,7 @@ def any_streamed(connection: sa.Connection, system: System) -> bool:
     return any((pack["flags"] & REPORTED == 0).any() for pack in packs)
 
 
-def activity(connection: sa.Connection, system: System) -> Streamed:
+def activity(connection: sa.Connection, system: StoredSystem) -> Streamed:
     """Return the system's numbers of packed pickups, dropoffs and readings in each minute."""
     days = _minutes(connection, system).items()
     return Streamed(
@@ -148,7 +148,7 @@ def _by_minute(pack: Entries) -> Ints:
 
 
 def _minutes(
-    connection: sa.Connection, system: System, *only: sa.ColumnElement[bool]
+    connection: sa.Connection, system: StoredSystem, *only: sa.ColumnElement[bool]
 ) -> dict[int, Ints]:
     """Return the system's stored entry counts by kind and minute, for each UTC midnight.
 

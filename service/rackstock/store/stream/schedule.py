@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from rackstock.model.units import MINUTE
 from rackstock.store.database import upsert
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import filings
 
 # A claim expires after this long, in case its job is lost.
@@ -16,7 +16,7 @@ _SELECT = sa.select(filings.c.due_at, filings.c.local_times).where(
 
 
 def record_arrival(
-    connection: sa.Connection, system: System, oldest: int, *, local_times: bool
+    connection: sa.Connection, system: StoredSystem, oldest: int, *, local_times: bool
 ) -> None:
     """Schedule the packing of new entries for the end of the day of the `oldest` of them.
 
@@ -34,7 +34,7 @@ def record_arrival(
         upsert(connection, filings, [row])
 
 
-def reschedule(connection: sa.Connection, system: System, oldest: int | None) -> None:
+def reschedule(connection: sa.Connection, system: StoredSystem, oldest: int | None) -> None:
     """Make packing due at the end of the day of the `oldest` unpacked entry, or never if None."""
     due_at = oldest and _end_of_day(system, oldest)
     connection.execute(
@@ -42,14 +42,14 @@ def reschedule(connection: sa.Connection, system: System, oldest: int | None) ->
     )
 
 
-def forget_local_times(connection: sa.Connection, system: System) -> None:
+def forget_local_times(connection: sa.Connection, system: StoredSystem) -> None:
     """Record that the system no longer holds any event whose time came with no offset."""
     connection.execute(
         filings.update().where(filings.c.system_pk == system.pk).values(local_times=False)
     )
 
 
-def release(connection: sa.Connection, system: System, rest_until: int) -> None:
+def release(connection: sa.Connection, system: StoredSystem, rest_until: int) -> None:
     """Release the claim on packing a system's entries, and delay the next until `rest_until`.
 
     A request that is waiting for the result may still start a job sooner.
@@ -59,7 +59,7 @@ def release(connection: sa.Connection, system: System, rest_until: int) -> None:
 
 
 def any_due(
-    connection: sa.Connection, now: int, only: System | None = None, *, awaited: bool = False
+    connection: sa.Connection, now: int, only: StoredSystem | None = None, *, awaited: bool = False
 ) -> bool:
     """Return whether any system's entries are due to be packed. Arguments are as for `claim_due`.
 
@@ -69,7 +69,7 @@ def any_due(
 
 
 def claim_due(
-    connection: sa.Connection, now: int, only: System | None = None, *, awaited: bool = False
+    connection: sa.Connection, now: int, only: StoredSystem | None = None, *, awaited: bool = False
 ) -> list[int]:
     """Claim the systems whose entries are due to be packed, and return their keys.
 
@@ -84,13 +84,13 @@ def claim_due(
     return list(connection.scalars(claim.returning(filings.c.system_pk)))
 
 
-def _due(now: int, only: System | None, awaited: bool) -> list[sa.ColumnElement[bool]]:
+def _due(now: int, only: StoredSystem | None, awaited: bool) -> list[sa.ColumnElement[bool]]:
     """Return the SQL conditions for a system that `claim_due` may claim."""
     due = [filings.c.due_at <= now, filings.c.claimed_until <= now]
     due += [filings.c.system_pk == only.pk] if only else []
     return due if awaited else [*due, filings.c.rest_until <= now]
 
 
-def _end_of_day(system: System, time: int) -> int:
+def _end_of_day(system: StoredSystem, time: int) -> int:
     """Return the end of the service day that contains `time`."""
     return system.calendar.start(system.calendar.day_of(time) + 1)

@@ -18,7 +18,7 @@ from rackstock.model.reconciliation.entries import (
     Entry,
 )
 from rackstock.store.sql.among import among
-from rackstock.store.systems import System
+from rackstock.store.systems import StoredSystem
 from rackstock.store.tables import entries, racks
 
 RackEntry = tuple[int, Entry]
@@ -110,14 +110,14 @@ def delete_streamed(connection: sa.Connection, rack_pk: int, span: Span) -> int:
     return connection.execute(change).rowcount
 
 
-def any_streamed(connection: sa.Connection, system: System) -> bool:
+def any_streamed(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether the system has any unpacked entry that did not come from a stop report."""
     own = (entries.c.rack_pk == racks.c.pk) & (racks.c.system_pk == system.pk)
     return bool(connection.scalar(sa.select(sa.exists().where(own, _IS_STREAMED))))
 
 
 def oldest(
-    connection: sa.Connection, system: System, rack_pks: Sequence[int] | None = None
+    connection: sa.Connection, system: StoredSystem, rack_pks: Sequence[int] | None = None
 ) -> dict[int, int]:
     """Return the time of each rack's oldest unpacked entry, by rack key, if it has any.
 
