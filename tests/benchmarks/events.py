@@ -16,7 +16,7 @@ from rackstock.limits import MAX_EVENTS_PER_CALL
 from rackstock.model.units import DAY, MINUTE
 from rackstock.operations.answers.refresh import refresh
 from rackstock.operations.backend import Backend
-from rackstock.operations.events.packs import file_events
+from rackstock.operations.events.packs import pack_ended_days
 from rackstock.operations.events.stream import append_events
 from rackstock.operations.events.validation import validate_events
 from rackstock.operations.history.stocks import stock_now
@@ -143,11 +143,11 @@ def _through_a_day():
             system = systems.get(connection, "city")
             rows = racks.page(connection, system)
             assert len(stock_now(connection, system, rows)) == _RACKS
-        file_events(late, system.pk)
+        pack_ended_days(late, system.pk)
         for batch in batched([rack.pk for rack in rows], 100):
             refresh(late, system.pk, list(batch))
         seconds = time.process_time() - started
-        yield at_most("Filing that day and answering", "a day", seconds, DAY / 1000, "s", 0.01)
+        yield at_most("Packing that day and answering", "a day", seconds, DAY / 1000, "s", 0.01)
 
 
 def _city(url):

@@ -16,12 +16,18 @@ from tests.operating import Operator, ok
 from tests.postgres import Cluster
 from tests.processes import START_SECONDS, Server, Worker, eventually
 from tests.production.crew import Crew
-from tests.production.traffic import CAPACITY, FILED_RACKS, POSTED_RACKS, STREAMED_RACKS, Traffic
+from tests.production.traffic import (
+    CAPACITY,
+    IMPORTED_RACKS,
+    POSTED_RACKS,
+    STREAMED_RACKS,
+    Traffic,
+)
 
 _KILLS_PER_RESTART = 10
 _WRITES_BETWEEN_KILLS = 8
 # Its rates are plain sums over all days, so they show a rider who was lost or counted twice.
-_COUNTING_RACKS = [*POSTED_RACKS[::2], *FILED_RACKS, *STREAMED_RACKS[:2]]
+_COUNTING_RACKS = [*POSTED_RACKS[::2], *IMPORTED_RACKS, *STREAMED_RACKS[:2]]
 
 
 def run(folder, calm_http, *, kills, copies, seed, cluster=None):
@@ -64,7 +70,7 @@ def run(folder, calm_http, *, kills, copies, seed, cluster=None):
 
 def _new_city(http, system=None):
     city = Operator(http, system=system)
-    for rack in (*POSTED_RACKS, *FILED_RACKS, *STREAMED_RACKS):
+    for rack in (*POSTED_RACKS, *IMPORTED_RACKS, *STREAMED_RACKS):
         city.put_rack(rack, CAPACITY, policy="exact" if rack in _COUNTING_RACKS else "adaptive")
     return city
 
@@ -143,7 +149,7 @@ def _check_each_event_is_held_once(city, traffic):
 def _check_nothing_counts_twice(city, traffic):
     trips = sum(content.count(b"\n") - 1 for content in traffic.files.values())
     for side in ("pickups", "dropoffs"):
-        assert sum(city.total(rack, side) for rack in FILED_RACKS) == trips
+        assert sum(city.total(rack, side) for rack in IMPORTED_RACKS) == trips
         for rack in set(_COUNTING_RACKS) & set(POSTED_RACKS):
             sent = sum(len(day[side]) for (own, _), day in traffic.days.items() if own == rack)
             assert city.total(rack, side) == sent, rack
@@ -165,7 +171,7 @@ def _check_against_calm_run(city, traffic, calm):
     # With any whose acknowledgement was cut off, and which was therefore stored twice.
     for override in city.get("/overrides", limit=5000)["items"]:
         ok(calm.call("POST", "/overrides", override))
-    for rack in (*POSTED_RACKS, *FILED_RACKS, *STREAMED_RACKS):
+    for rack in (*POSTED_RACKS, *IMPORTED_RACKS, *STREAMED_RACKS):
         answer = city.recommendation(rack)
         assert not answer["stale"]
         assert answer == calm.recommendation(rack), rack

@@ -121,7 +121,7 @@ def _populate(site, receiver, feed):
     visit = {"rack": "a", "event": "visit", "move": 2}
     events = [{"rack": "b", "event": "pickup", "id": "t1"}, visit]
     ok(city.call("POST", "/events", [each | {"time": f"{june(4)}T10:00"} for each in events]))
-    # Unfiled, since its day is under way. The worker of a later day has to file it.
+    # Unpacked, since its day is under way. The worker of a later day has to pack it.
     ok(
         live.call(
             "POST", "/events", [visit | {"rack": "s", "time": datetime.now(UTC).isoformat()}]

@@ -16,7 +16,7 @@ from tests.processes import eventually
 
 CAPACITY = 15
 POSTED_RACKS = [f"posted-{number}" for number in range(24)]
-FILED_RACKS = ["filed-0", "filed-1"]
+IMPORTED_RACKS = ["imported-0", "imported-1"]
 STREAMED_RACKS = ["streamed-0", "streamed-1", "streamed-2"]
 
 _FIRST_DAY = date(2020, 1, 1)
@@ -84,7 +84,7 @@ class Traffic:
             day, rows = _FIRST_DAY + timedelta(number), []
             for minute in chance.sample(range(60, 23 * 60), _TRIPS_A_FILE):
                 start, end = (f"{day} {clock((minute + ride) / 60)}" for ride in (0, 12))
-                origin, destination = chance.sample(FILED_RACKS, 2)
+                origin, destination = chance.sample(IMPORTED_RACKS, 2)
                 rows.append((start, origin, end, destination))
             content = table(TRIPS, *rows)
             self.files[self._insist("/imports/trips", content=content)["id"]] = content
@@ -104,7 +104,7 @@ class Traffic:
                     time = f"{day}T{clock(chance.uniform(1, 23))}"
                     side = chance.choice(["pickup", "dropoff"])
                     events.append(at | {"event": side, "time": time, "id": f"{day}-{rider}"})
-            # And one of the day under way, which stays unfiled.
+            # And one of the day under way, which stays unpacked.
             events.append(
                 at | {"event": "visit", "time": datetime.now(UTC).isoformat(), "move": 1}
             )

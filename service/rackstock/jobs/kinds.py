@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from rackstock.job_engine.queue import QueuedJob
 from rackstock.operations.answers.refresh import answer_ahead, refresh
 from rackstock.operations.backend import Backend
-from rackstock.operations.events.packs import file_events
+from rackstock.operations.events.packs import pack_ended_days
 from rackstock.operations.feeds.polls import poll_feed
 from rackstock.operations.imports.job import run_import
 from rackstock.operations.shifts.plan_job import plan_shift
@@ -22,7 +22,7 @@ OPERATIONS: dict[JobKind, Callable[..., None]] = {
     "ahead": answer_ahead,
     "import": run_import,
     "poll": poll_feed,
-    "events": file_events,
+    "events": pack_ended_days,
     "deliver": deliver,
     "shift": plan_shift,
 }

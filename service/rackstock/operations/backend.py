@@ -22,7 +22,7 @@ from rackstock.store.files import coverage, labels
 from rackstock.store.racks import ALL_DAYS, Days
 from rackstock.store.sql import schema
 from rackstock.store.sql.failures import cause_of
-from rackstock.store.stream import filed, schedule, unfiled
+from rackstock.store.stream import packed_entries, schedule, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 RACKS_PER_JOB = 100
@@ -141,16 +141,20 @@ class Change:
         connection, system, calendar = self.connection, self.system, self.system.calendar
         before = coverage.load(connection, system)
         found = survey(
-            calendar, coverage.trip_files(connection, system), filed.activity(connection, system)
+            calendar,
+            coverage.trip_files(connection, system),
+            packed_entries.activity(connection, system),
         )
         coverage.save(connection, system, found)
         if days := before.files.differing_days(calendar, found.files):
             named = labels.of_system(connection, system).values()
             self.touch({at.rack_pk for at in named if at.rack_pk}, (min(days), max(days)))
         if days := before.stream.differing_days(calendar, found.stream):
-            streaming = filed.extents(connection, list(racks.keys(connection, system).values()))
+            streaming = packed_entries.extents(
+                connection, list(racks.keys(connection, system).values())
+            )
             self.touch(streaming, (min(days), max(days)))
-        oldest = min(unfiled.oldest(connection, system).values(), default=None)
+        oldest = min(unpacked_entries.oldest(connection, system).values(), default=None)
         schedule.reschedule(connection, system, oldest)
         newest = (systems.find_newest_day(connection, system), found.newest_day)
         self._newest_day = max(filter(None, newest), default=None)

@@ -53,7 +53,7 @@ def _lines(
     yield b"".join(line for rack in all_racks for line in _former_site_lines(system, rack))
     for rack in all_racks:
         with database.read() as connection:
-            observed = observed_days(connection, system, [rack.pk], unfiled=True).get(rack.pk)
+            observed = observed_days(connection, system, [rack.pk], unpacked=True).get(rack.pk)
             recommended = b"".join(_recommendation_lines(connection, rack))
         # A day that was posted under another day start reaches into the day before or after it.
         for days in _split_days((observed[0] - 1, observed[1] + 1)) if observed else ():
@@ -81,11 +81,11 @@ def _observation_lines(
     connection: sa.Connection, system: StoredSystem, rack: StoredRack, days: Days
 ) -> Iterator[bytes]:
     """Yield an export line for each day in a range on which the rack has data."""
-    [history] = load_histories(connection, system, [rack.pk], days, unfiled=True)
+    [history] = load_histories(connection, system, [rack.pk], days, unpacked=True)
     views = DayViews(history, bounds_of(system, rack), for_export=True)
     for day in range(days[0], days[1] + 1):
-        # A day that has ended may only be waiting for the worker to file it.
-        is_waiting = system.filing and day < system.today
+        # A day that has ended may only be waiting for the worker to pack its events.
+        is_waiting = system.awaits_packing and day < system.today
         is_observed = day <= (system.newest_day or 0) or is_waiting
         if observation := views.show(day, **({} if is_observed else {"observed": False})):
             fields = observation.model_dump(exclude_unset=True)

@@ -24,7 +24,7 @@ _KEEP_DONE_JOBS = timedelta(hours=1)
 
 
 def enqueue_due(backend: Backend) -> None:
-    """Enqueue a job for each feed poll, filing of events and webhook delivery that is due.
+    """Enqueue a job for each feed poll, packing of events and webhook delivery that is due.
 
     Each is claimed first, so only one worker enqueues it.
     """

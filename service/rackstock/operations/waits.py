@@ -103,7 +103,7 @@ def tallies_ready(backend: Backend, system_id: str) -> Condition:
 
 def _is_ingested(backend: Backend, system_id: str, connection: sa.Connection) -> bool:
     system = systems.get(connection, system_id)
-    if system.filing and schedule.any_due(connection, now(), system, awaited=True):
+    if system.awaits_packing and schedule.any_due(connection, now(), system, awaited=True):
         with backend.database.write() as writing:
             for system_pk in schedule.claim_due(writing, now(), system, awaited=True):
                 backend.queue.enqueue(writing, system_pk, "events")

@@ -32,13 +32,13 @@ class StoredSystem:
     profile_revision: int
     importing: bool
     """Whether one of the system's imports is queued or running."""
-    filing: bool
+    awaits_packing: bool
     """Whether the system has streamed events of a past day that the worker has not packed yet."""
 
     @property
     def has_pending_data(self) -> bool:
         """Return whether unprocessed data may still change the default date and the results."""
-        return self.importing or self.filing
+        return self.importing or self.awaits_packing
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -92,14 +92,14 @@ class SystemColumns(TypedDict, total=False):
 _IMPORTING = sa.exists().where(
     imports.c.system_pk == systems.c.pk, imports.c.state.op("IN")(sa.text("('queued', 'running')"))
 )
-_FILING = sa.exists().where(
+_AWAITS_PACKING = sa.exists().where(
     filings.c.system_pk == systems.c.pk,
     filings.c.due_at <= sa.bindparam("clock", callable_=now, type_=sa.BigInteger),
 )
 COLUMNS = [
     *(systems.c[field.name] for field in fields(StoredSystem)[:-2]),
     _IMPORTING.label("importing"),
-    _FILING.label("filing"),
+    _AWAITS_PACKING.label("awaits_packing"),
 ]
 _SELECT = sa.select(*COLUMNS)
 # Built once, since nearly every request runs one of them.

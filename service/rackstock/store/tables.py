@@ -127,7 +127,7 @@ observations = sa.Table(
     Column("observed", Boolean),
 )
 
-# Streamed events, until they are filed in `entry_days`. Equal rows are duplicates, so the primary
+# Streamed events, until they are packed in `entry_days`. Equal rows are duplicates, so the primary
 # key is all the columns.
 entries = sa.Table(
     "entries",
@@ -143,7 +143,7 @@ entries = sa.Table(
     sqlite_with_rowid=False,
 )
 
-# Filed events: one rack's streamed events of one UTC day, packed into one row.
+# Packed events: one rack's streamed events of one UTC day, packed into one row.
 entry_days = sa.Table(
     "entry_days",
     metadata,
@@ -153,7 +153,7 @@ entry_days = sa.Table(
     _required("content", LargeBinary),
 )
 
-# How many filed events a system has in each minute of one UTC day, by kind.
+# How many packed events a system has in each minute of one UTC day, by kind.
 entry_minutes = sa.Table(
     "entry_minutes",
     metadata,
@@ -162,12 +162,12 @@ entry_minutes = sa.Table(
     _required("counts", LargeBinary),
 )
 
-# When each system's streamed events are due to be filed. See `stream/schedule.py`.
+# When each system's streamed events are due to be packed. See `stream/schedule.py`.
 filings = sa.Table(
     "filings",
     metadata,
     _owner("system_pk", "systems", primary_key=True),
-    # The end of the service day of the system's oldest unfiled event.
+    # The end of the service day of the system's oldest unpacked event.
     Column("due_at", BigInteger),
     _required("claimed_until", BigInteger, 0),
     _required("rest_until", BigInteger, 0),

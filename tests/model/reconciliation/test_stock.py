@@ -29,7 +29,7 @@ def stock_after(entries, rack=RACK):
 
 
 @given(st.lists(_HAPPENINGS, max_size=20), st.integers(0, 20))
-def test_the_stock_is_the_same_however_much_of_the_stream_is_filed(happenings, filed):
+def test_the_stock_is_the_same_however_much_of_the_stream_is_packed(happenings, packed):
     entries = [Entry(7 * HOUR * n + 1, **fields) for n, fields in enumerate(happenings)]
     bikes = None
     for entry in entries:
@@ -41,9 +41,9 @@ def test_the_stock_is_the_same_however_much_of_the_stream_is_filed(happenings, f
     stock = stock_after(entries)
 
     assert (stock and stock.bikes) == bikes
-    if VISIT not in (entry.kind for entry in entries[filed:]):
-        later = np.array(entries[filed:], ENTRY)
-        assert advance(stock_after(entries[:filed]), later, RACK) == stock
+    if VISIT not in (entry.kind for entry in entries[packed:]):
+        later = np.array(entries[packed:], ENTRY)
+        assert advance(stock_after(entries[:packed]), later, RACK) == stock
 
 
 @pytest.mark.parametrize(("time", "bikes"), [(0, 2), (HOUR, 3)])

@@ -68,10 +68,10 @@ def test_a_whole_record_has_hardly_a_hole_as_nightly_files_or_as_a_stream(trips_
     times = city(trips_a_day, 200)
     nightly = [TripFile(activity(times[times // DAY == day]), True) for day in range(200)]
 
-    filed = survey(MIDNIGHT, nightly).files
+    imported = survey(MIDNIGHT, nightly).files
     streamed = survey(MIDNIGHT, [], Streamed(activity(times), activity(times), NOTHING)).stream
 
-    for covered in (filed, streamed):
+    for covered in (imported, streamed):
         assert len(covered.days) == 200
         assert sum(gap.end - gap.start for gap in covered.gaps) < 0.002 * 200 * DAY
 

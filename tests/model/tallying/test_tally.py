@@ -53,7 +53,7 @@ def posted(seen, log, capacity=10, overflow=False):
     return tally(history, UTC.grid(FIRST, FIRST, 60), capacity, overflow)
 
 
-def filed(seen, log, days=1, *, polled=None, trip_days=None):
+def tally_files(seen, log, days=1, *, polled=None, trip_days=None):
     """As from one trip file and one status file."""
     trip_days = frozenset(range(FIRST, FIRST + days) if trip_days is None else trip_days)
     logs = [] if log is None else [Log(log, polled, int(log["time"][-1]))]
@@ -98,8 +98,8 @@ def test_a_log_polled_every_quarter_hour_tallies_as_a_complete_one():
     polls["time"] = at(np.arange(0, 720, 0.25))
     seen = events(served[-1], served[1])
 
-    from_all = filed(seen, complete, 30, polled=find_poll_interval(complete))
-    from_polls = filed(seen, polls, 30, polled=find_poll_interval(polls))
+    from_all = tally_files(seen, complete, 30, polled=find_poll_interval(complete))
+    from_polls = tally_files(seen, polls, 30, polled=find_poll_interval(polls))
 
     assert from_all.censored.sum() > 720 / 3
     assert from_polls.exposure == pytest.approx(from_all.exposure)
@@ -168,7 +168,7 @@ def test_events_rounded_to_the_hour_are_riders_but_do_not_move_the_level():
     rounded = events([6])
     rounded["kind"] |= ROUNDED
 
-    day = filed(rounded, readings((0, 1, 9), (6.75, 0, 10)))
+    day = tally_files(rounded, readings((0, 1, 9), (6.75, 0, 10)))
 
     assert day.counts[0, PICKUP, 6] == 1
     assert day.exposure[0, PICKUP, 6] == 0.75
@@ -179,8 +179,8 @@ def test_silence_is_an_outage_in_a_polled_log_but_not_in_one_of_changes():
     hours = [*np.arange(0, 8, 0.25), *np.arange(14, 24, 0.25)]
     log = readings(*((hour, 5, 5) for hour in hours))
 
-    polled = filed(events([10]), log, polled=find_poll_interval(log))
-    changes = filed(events([10]), log)
+    polled = tally_files(events([10]), log, polled=find_poll_interval(log))
+    changes = tally_files(events([10]), log)
 
     assert polled.facts["unknown_hours"] == 6
     assert not polled.counts.any()
@@ -206,7 +206,7 @@ def test_evenly_spaced_changes_and_a_restated_midnight_do_not_make_a_polled_log(
 def test_a_change_only_log_holds_through_a_quiet_week():
     log = readings((0, 0, 10), (200, 1, 9))
 
-    week = filed(events([], [200]), log, 9)
+    week = tally_files(events([], [200]), log, 9)
 
     assert week.facts["empty_hours"].sum() == 200
 
@@ -214,7 +214,7 @@ def test_a_change_only_log_holds_through_a_quiet_week():
 def test_a_day_without_trips_has_readings_alone_and_one_without_readings_trips_alone():
     log = readings(*((hour, 5, 5) for hour in range(48)))
 
-    days = filed(events([8, 56]), log, 4, polled=HOUR, trip_days=[FIRST, FIRST + 2])
+    days = tally_files(events([8, 56]), log, 4, polled=HOUR, trip_days=[FIRST, FIRST + 2])
 
     assert days.facts["basis"].tolist() == [Basis.BOTH, Basis.READINGS, Basis.TRIPS]
     assert days.exposure[2].sum() == 48
@@ -224,7 +224,7 @@ def test_readings_alone_give_events_but_not_for_trucks():
     levels = [5, 3, 3, 4, 19, 18]
     log = readings(*((8 + step / 60, bikes, 20 - bikes) for step, bikes in enumerate(levels)))
 
-    day = filed(events(), log, polled=MINUTE, trip_days=[])
+    day = tally_files(events(), log, polled=MINUTE, trip_days=[])
 
     assert day.counts[0].sum(axis=1).tolist() == [3, 1]
 
@@ -236,7 +236,9 @@ def test_thinned_polls_tally_as_all_of_them():
     log = make_readings(START + minutes * MINUTE, bikes, 4 - bikes)
     few = drop_repeated_polls(log, 10 * MINUTE)
 
-    whole, thinned = (filed(events(), own, polled=MINUTE, trip_days=[]) for own in (log, few))
+    whole, thinned = (
+        tally_files(events(), own, polled=MINUTE, trip_days=[]) for own in (log, few)
+    )
 
     assert len(few) < len(log) / 4
     assert thinned.exposure == pytest.approx(whole.exposure)

@@ -119,7 +119,7 @@ def test_an_answer_is_stale_once_the_day_ends_and_a_wait_takes_the_day_in(city, 
     assert (answer["stale"], answer["days_observed"]) == (False, 2)
 
 
-def test_a_late_event_is_taken_in_and_one_that_is_filed_already_changes_nothing(city):
+def test_a_late_event_is_taken_in_and_one_that_is_packed_already_changes_nothing(city):
     events = streamed(trips(1))
     send(city, *events[1:])
 

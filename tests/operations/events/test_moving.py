@@ -9,7 +9,7 @@ from tests.production.site import Site
 
 
 @pytest.mark.parametrize("target", ["sqlite", "postgresql"])
-def test_a_backup_and_a_copy_hold_filed_and_unfiled_events_and_visits(
+def test_a_backup_and_a_copy_hold_packed_and_unpacked_events_and_visits(
     target, clock, tmp_path, monkeypatch, request
 ):
     monkeypatch.setattr("rackstock.logging_setup.configure_logging", lambda _: None)

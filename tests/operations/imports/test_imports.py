@@ -221,7 +221,7 @@ def test_trips_that_cross_a_files_edge_do_not_make_a_quiet_day(city):
     assert [city.quality(rack)["days_covered"] for rack in ("u1", "u2")] == [1, 1]
 
 
-def test_a_posted_day_replaces_a_filed_one_until_it_is_deleted(city):
+def test_a_posted_day_replaces_an_imported_one_until_it_is_deleted(city):
     city.load("trips", table(TRIPS, trip(1, 8)))
     path = f"/racks/u1/observations/{june(1)}"
     assert city.get(path)["pickups"] == ["2026-06-01T08:07:00+00:00"]

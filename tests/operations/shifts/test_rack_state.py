@@ -160,8 +160,8 @@ def test_the_levels_page_bases_a_move_on_the_bikes_expected_when_the_day_starts(
         )
 
 
-def test_events_that_wait_to_be_filed_are_not_called_a_file(site, town, clock):
-    # The counts' day ends, and a worker that has claimed their filing never finishes it.
+def test_events_that_wait_to_be_packed_are_not_called_a_file(site, town, clock):
+    # The counts' day ends, and a worker that has claimed their packing never finishes it.
     site.sql("UPDATE filings SET claimed_until = 9000000000000")
     clock.shift(timedelta(hours=8))
 

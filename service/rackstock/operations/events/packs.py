@@ -1,4 +1,4 @@
-"""The job that files events: it packs the rows of days that have ended, by rack and UTC day."""
+"""The job that packs the streamed events of days that have ended, by rack and UTC day."""
 
 import time
 from collections import defaultdict
@@ -11,19 +11,19 @@ from rackstock.model.units import DAY, MINUTE, SECOND
 from rackstock.operations.backend import Backend, Change
 from rackstock.store import systems
 from rackstock.store.database import batched
-from rackstock.store.stream import filed, schedule, unfiled
-from rackstock.store.stream.filed import Packs
+from rackstock.store.stream import packed_entries, schedule, unpacked_entries
+from rackstock.store.stream.packed_entries import Packs
 
-# Events keep arriving while a day is filed, so each transaction holds the write lock briefly.
+# Events keep arriving while a day is packed, so each transaction holds the write lock briefly.
 _RACKS_AT_ONCE, _ENTRIES_AT_ONCE = 100, 5000
 # The pause is longer than SQLite's sleep between a blocked writer's retries.
 _PAUSE_EVERY_SECONDS, _PAUSE_SECONDS = 0.5, 0.11
 # The next job is delayed by about ten times as long as recomputing the racks will take, so that
-# late events are filed in batches.
+# late events are packed in batches.
 _MIN_DELAY, _DELAY_PER_RACK, _MAX_DELAY = 2 * SECOND, SECOND // 20, 2 * MINUTE
 
 
-def file_events(backend: Backend, system_pk: int) -> None:
+def pack_ended_days(backend: Backend, system_pk: int) -> None:
     """Pack a system's streamed events of days that have ended, and mark those days for tallying.
 
     This is the `events` job. It resumes after any earlier attempt.
@@ -32,11 +32,11 @@ def file_events(backend: Backend, system_pk: int) -> None:
         if not (system := systems.by_pk(connection, system_pk)):
             return
         day_began = system.calendar.start(system.today)
-        oldest = unfiled.oldest(connection, system)
+        oldest = unpacked_entries.oldest(connection, system)
     due = sorted(pk for pk, first in oldest.items() if first < day_began)
     paused_at = time.monotonic()
     for batch in batched(due, _RACKS_AT_ONCE):
-        while _file_batch(backend, system.id, batch, Span(0, day_began)):
+        while _pack_batch(backend, system.id, batch, Span(0, day_began)):
             # SQLite has one write lock, which another process only gets while this one pauses.
             if backend.database.is_sqlite and time.monotonic() - paused_at > _PAUSE_EVERY_SECONDS:
                 time.sleep(_PAUSE_SECONDS)
@@ -48,15 +48,17 @@ def file_events(backend: Backend, system_pk: int) -> None:
         schedule.release(change.connection, change.system, now() + delay)
 
 
-def _file_batch(backend: Backend, system_id: str, rack_pks: Sequence[int], ended: Span) -> bool:
+def _pack_batch(backend: Backend, system_id: str, rack_pks: Sequence[int], ended: Span) -> bool:
     """Move a limited number of the racks' events within `ended` into packs, in one transaction.
 
     Returns False if none were left.
     """
     with backend.change(system_id) as change:
-        # The day's coverage is only known once every rack is filed, so no job is enqueued yet.
+        # The day's coverage is only known once every rack is packed, so no job is enqueued yet.
         change.enqueue_later = True
-        new = filed.into_packs(unfiled.take(change.connection, rack_pks, ended, _ENTRIES_AT_ONCE))
+        new = packed_entries.into_packs(
+            unpacked_entries.take(change.connection, rack_pks, ended, _ENTRIES_AT_ONCE)
+        )
         old = _stored_packs(change, new)
         save_packs(
             change, old, {key: merge_entries([old.get(key, NO_ENTRIES), new[key]]) for key in new}
@@ -73,9 +75,9 @@ def save_packs(change: Change, old: Packs, new: Packs) -> bool:
     if not changed:
         return False
     connection, pks = change.connection, sorted({pk for pk, _ in changed})
-    before = filed.extents(connection, pks)
-    filed.replace(connection, change.system, old, changed)
-    after = filed.extents(connection, pks)
+    before = packed_entries.extents(connection, pks)
+    packed_entries.replace(connection, change.system, old, changed)
+    after = packed_entries.extents(connection, pks)
     midnights = defaultdict(list)
     for pk, midnight in changed:
         midnights[pk].append(midnight)
@@ -97,7 +99,7 @@ def _stored_packs(change: Change, new: Packs) -> Packs:
     return {
         key: pack
         for midnight, pks in racks_by_midnight.items()
-        for key, pack in filed.load_packs(
+        for key, pack in packed_entries.load_packs(
             change.connection, pks, Span(midnight, midnight + 1)
         ).items()
     }

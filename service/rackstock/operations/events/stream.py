@@ -19,7 +19,7 @@ from rackstock.operations.waits import Steps, answers_ready, data_ingested, wait
 from rackstock.schemas.events import Event, EventReceipt
 from rackstock.store import observations, racks, systems
 from rackstock.store.files import labels
-from rackstock.store.stream import filed, schedule, unfiled
+from rackstock.store.stream import packed_entries, schedule, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 # A larger call is validated before the write lock is taken, so that other writers need not wait.
@@ -82,7 +82,7 @@ def _is_outdated(change: Change, valid: ValidEvents) -> bool:
 def append_events(change: Change, valid: ValidEvents) -> int:
     """Store validated events, schedule the job that packs them, and return how many were new."""
     connection, system = change.connection, change.system
-    stored = unfiled.add(connection, valid.new)
+    stored = unpacked_entries.add(connection, valid.new)
     if stored:
         oldest = min(entry.time for _, entry in valid.new)
         schedule.record_arrival(connection, system, oldest, local_times=valid.local_times)
@@ -118,15 +118,15 @@ def replace_reported_visit(
     """Replace the `old` visit of a crew's stop report with the `new` one. Either may be None."""
     connection, system = change.connection, change.system
     if old and old != new:
-        unfiled.remove(connection, rack_pk, old)
-        packs = filed.load_packs(connection, [rack_pk], Span(old.time, old.time + 1))
+        unpacked_entries.remove(connection, rack_pk, old)
+        packs = packed_entries.load_packs(connection, [rack_pk], Span(old.time, old.time + 1))
         gone = np.array(old, ENTRY)
         if save_packs(change, packs, {key: pack[pack != gone] for key, pack in packs.items()}):
             change.recount_days()
     if new:
-        held = filed.load(connection, [rack_pk], Span(new.time, new.time + 1))
-        is_filed = rack_pk in held and new in held[rack_pk].tolist()
-        if not is_filed and unfiled.add(connection, [(rack_pk, new)]):
+        held = packed_entries.load(connection, [rack_pk], Span(new.time, new.time + 1))
+        is_packed = rack_pk in held and new in held[rack_pk].tolist()
+        if not is_packed and unpacked_entries.add(connection, [(rack_pk, new)]):
             schedule.record_arrival(connection, system, new.time, local_times=False)
 
 
@@ -135,17 +135,20 @@ def delete_events(change: Change, rack_pk: int, span: Span) -> bool:
 
     The visits of stop reports are kept. Call `change.recount_days` afterwards.
     """
-    old = filed.load_packs(change.connection, [rack_pk], span)
+    old = packed_entries.load_packs(change.connection, [rack_pk], span)
     kept = {
         key: pack[~within([span], pack["time"]) | (pack["flags"] & REPORTED > 0)]
         for key, pack in old.items()
     }
-    were_filed = save_packs(change, old, kept)
-    return bool(unfiled.delete_streamed(change.connection, rack_pk, span) or were_filed)
+    were_packed = save_packs(change, old, kept)
+    return bool(unpacked_entries.delete_streamed(change.connection, rack_pk, span) or were_packed)
 
 
 def forget_local_times_if_none_left(change: Change) -> None:
     """Allow the system's time zone to change again, if it has no streamed events left."""
     connection, system = change.connection, change.system
-    if not (unfiled.any_streamed(connection, system) or filed.any_streamed(connection, system)):
+    if not (
+        unpacked_entries.any_streamed(connection, system)
+        or packed_entries.any_streamed(connection, system)
+    ):
         schedule.forget_local_times(connection, system)

@@ -23,8 +23,8 @@ from rackstock.schemas.events import Event
 from rackstock.store import racks
 from rackstock.store.database import batched
 from rackstock.store.racks import StoredRack
-from rackstock.store.stream import filed, unfiled
-from rackstock.store.stream.unfiled import RackEntry
+from rackstock.store.stream import packed_entries, unpacked_entries
+from rackstock.store.stream.unpacked_entries import RackEntry
 from rackstock.store.systems import StoredSystem
 
 _KINDS = {"pickup": PICKUP, "dropoff": DROPOFF, "reading": READ, "visit": VISIT}
@@ -101,11 +101,11 @@ def _check_day(
     pks, span = list({pk for pk, _ in sent}), system.calendar.span(day)
     times = [entry.time for _, entry in sent]
     near = Span(min(times) - CORRECTION_WINDOW, max(times) + CORRECTION_WINDOW + 1)
-    candidates = unfiled.similar(connection, sent, near)
+    candidates = unpacked_entries.similar(connection, sent, near)
     packed = {}
     if near.start < system.calendar.start(system.today):
         around = Span(span.start - CORRECTION_WINDOW, span.end + CORRECTION_WINDOW)
-        packed = filed.load(connection, pks, around)
+        packed = packed_entries.load(connection, pks, around)
         trips = [entry.trip for _, entry in sent if entry.trip]
         candidates = chain(
             candidates,
@@ -125,7 +125,9 @@ def _check_day(
     new = unique - {(pk, entry.with_version(0)) for pk, entry in held}
     for name, (lowest, highest), limit in _DAY_LIMITS:
         if counts := Counter(pk for pk, entry in new if lowest <= entry.kind <= highest):
-            counts.update(unfiled.count(connection, list(counts), span, (lowest, highest)))
+            counts.update(
+                unpacked_entries.count(connection, list(counts), span, (lowest, highest))
+            )
             for pk in counts.keys() & packed.keys():
                 kinds = rows_within(packed[pk], span)["kind"]
                 counts[pk] += int(np.count_nonzero((kinds >= lowest) & (kinds <= highest)))

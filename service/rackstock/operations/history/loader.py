@@ -30,8 +30,7 @@ from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import Days, StoredRack
-from rackstock.store.stream import filed as filed_entries
-from rackstock.store.stream import unfiled as unfiled_entries
+from rackstock.store.stream import packed_entries, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 Item = TypeVar("Item")
@@ -54,14 +53,16 @@ def load_histories(
     rack_pks: Sequence[int],
     days: Days,
     *,
-    unfiled: bool = False,
+    unpacked: bool = False,
     polls: Sequence[StoredPoll] = (),
 ) -> Iterator[RackHistory]:
     """Yield, for each rack in order, one history of `days` that merges all its sources of data.
 
     The arguments are those of `load_sources`.
     """
-    for sources in load_sources(connection, system, rack_pks, days, unfiled=unfiled, polls=polls):
+    for sources in load_sources(
+        connection, system, rack_pks, days, unpacked=unpacked, polls=polls
+    ):
         yield reconcile(system.calendar, sources)
 
 
@@ -71,22 +72,22 @@ def load_sources(
     rack_pks: Sequence[int],
     days: Days,
     *,
-    unfiled: bool = False,
+    unpacked: bool = False,
     polls: Sequence[StoredPoll] = (),
 ) -> Iterator[list[Source]]:
     """Yield, for each rack in order, its data from files, the feed, events and posted days.
 
-    The data covers `days` and the nearby days that affect them. With `unfiled`, it includes the
+    The data covers `days` and the nearby days that affect them. With `unpacked`, it includes the
     streamed events that the worker has not packed yet, such as today's. `polls` are feed polls to
     include that have not been converted to logs yet.
     """
     calendar, rack_labels = system.calendar, labels.of_racks(connection, rack_pks)
     all_labels = [label for own in rack_labels.values() for label in own]
     rack_of_label = {label.pk: label.rack_pk for label in all_labels if label.rack_pk}
-    streams = filed_entries.extents(connection, rack_pks)
+    streams = packed_entries.extents(connection, rack_pks)
     first = across_silences(system, all_labels, days)[0]
     span = Span(calendar.start(first) - REACH, calendar.start(days[1] + 1) + REACH)
-    live = unfiled_entries.load(connection, rack_pks, span) if unfiled else {}
+    live = unpacked_entries.load(connection, rack_pks, span) if unpacked else {}
     # A day posted under another day start overlaps its neighbours.
     margin = REACH_DAYS if all_labels or streams or live else 1
     around = first - margin, days[1] + margin
@@ -94,7 +95,7 @@ def load_sources(
     recorded = records.load(connection, rack_of_label, span)
     for label_pk, log in feeds.logs_by_label(polls, rack_of_label).items():
         recorded[rack_of_label[label_pk]].logs.append(log)
-    streamed = filed_entries.load(connection, list(streams), span)
+    streamed = packed_entries.load(connection, list(streams), span)
     by_files = by_stream = Coverage()
     if all_labels or streams:
         covered = coverage.load(connection, system)
@@ -122,12 +123,12 @@ def load_sources(
         yield sources + from_posted(calendar, sent)
 
 
-def _days_so_far(calendar: Calendar, unfiled: Entries) -> list[Span]:
-    """Return the span of each day that has a rider among the `unfiled` events, cut off at now.
+def _days_so_far(calendar: Calendar, unpacked: Entries) -> list[Span]:
+    """Return the span of each day that has a rider among the `unpacked` events, cut off at now.
 
-    Each span counts as fully covered, because outages are only detected once a day is filed.
+    Each span counts as fully covered, because outages are only detected once a day is packed.
     """
-    times = unfiled["time"][unfiled["kind"] <= DROPOFF]
+    times = unpacked["time"][unpacked["kind"] <= DROPOFF]
     if not len(times):
         return []
     spans = map(calendar.span, np.unique(calendar.days_of(times)).tolist())
@@ -161,19 +162,19 @@ def observed_days(
     system: StoredSystem,
     rack_pks: Sequence[int],
     *,
-    unfiled: bool = False,
+    unpacked: bool = False,
 ) -> dict[int, Days]:
     """Return, by rack key, a range of days that contains all of the rack's data.
 
-    Racks without data are left out. With `unfiled`, events that the worker has not packed yet
+    Racks without data are left out. With `unpacked`, events that the worker has not packed yet
     count too.
     """
     extents = observations.extents(connection, rack_pks)
     times = list(records.extents(connection, rack_pks).items())
-    for pk, extent in filed_entries.extents(connection, rack_pks).items():
+    for pk, extent in packed_entries.extents(connection, rack_pks).items():
         times.append((pk, (extent.span.start, extent.span.end)))
-    if unfiled:
-        oldest = unfiled_entries.oldest(connection, system, rack_pks)
+    if unpacked:
+        oldest = unpacked_entries.oldest(connection, system, rack_pks)
         times += [(pk, (time, now())) for pk, time in oldest.items()]
     # A reading stays valid for a while, and other racks' trips show that this one had none.
     covered = coverage.load(connection, system)[:2] if times else ()

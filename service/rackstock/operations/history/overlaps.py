@@ -74,7 +74,7 @@ def find_overlaps(
 
     def find(days: Days, batch: Sequence[StoredRack]) -> Iterator[RackOverlap]:
         pks = [rack.pk for rack in batch]
-        histories = load_histories(connection, system, pks, days, unfiled=True, polls=polls)
+        histories = load_histories(connection, system, pks, days, unpacked=True, polls=polls)
         for rack, history in zip(batch, histories, strict=True):
             yield from (
                 (rack.id, each) for each in history.overlaps if each.day in wanted[rack.pk]

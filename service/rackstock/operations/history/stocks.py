@@ -32,7 +32,7 @@ from rackstock.store import feeds, observations
 from rackstock.store.feeds import StoredPoll
 from rackstock.store.files import labels, records
 from rackstock.store.racks import Days, StoredRack
-from rackstock.store.stream import filed, stocks, unfiled
+from rackstock.store.stream import packed_entries, stocks, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 # Two sources' times for one rider may differ by an hour of rounding plus a clock offset.
@@ -68,7 +68,7 @@ def stock_now(
     polls = feeds.newest_polls(connection, system.pk)
     live = _live_entries(connection, pks, cached, polls)
     dirty = [rack.pk for rack in racks if rack.dirty_first]
-    refiled = filed.extents(connection, dirty) if dirty else {}
+    repacked = packed_entries.extents(connection, dirty) if dirty else {}
     # A disconnected feed's last polls have become records, which the worker has yet to tally.
     midnight = system.calendar.start(system.today)
     recorded_today = records.ends_after(connection, dirty, midnight) if dirty else {}
@@ -78,7 +78,7 @@ def stock_now(
     searches = []
     for rack in racks:
         stock, entries = cached.get(rack.pk), live.get(rack.pk)
-        if entries is None and rack.pk not in refiled:
+        if entries is None and rack.pk not in repacked:
             if rack.pk in recorded_today:
                 searches.append(_Search(rack, stock, system.today))
             found[rack.pk] = stock
@@ -135,9 +135,9 @@ def _live_entries(
     cached: dict[int, Stock],
     polls: Sequence[StoredPoll],
 ) -> dict[int, Entries]:
-    """Return, by rack key, the latest reading among polls and unfiled events, and later events.
+    """Return, by rack key, the latest reading among polls and unpacked events, and later events.
 
-    A rack that has no such reading gets just its unfiled events.
+    A rack that has no such reading gets just its unpacked events.
     """
     rack_labels = labels.of_racks(connection, pks) if polls else {}
     rack_of = {label.pk: pk for pk, own in rack_labels.items() for label in own}
@@ -158,9 +158,9 @@ def _live_entries(
     counted = [pk for pk in pks if pk in cached and pk not in polled]
     uncounted = [pk for pk in pks if pk not in cached and pk not in polled]
     streamed = (
-        unfiled.since_newest_count(connection, list(polled), oldest_poll)
-        | unfiled.since_newest_count(connection, counted, 0)
-        | unfiled.since_newest_count(connection, uncounted, None)
+        unpacked_entries.since_newest_count(connection, list(polled), oldest_poll)
+        | unpacked_entries.since_newest_count(connection, counted, 0)
+        | unpacked_entries.since_newest_count(connection, uncounted, None)
     )
 
     live = {pk: np.array([poll], ENTRY) for pk, poll in polled.items()}
@@ -211,12 +211,12 @@ def _stocks_from_history(
 ) -> dict[int, Stock | None]:
     """Load racks' histories, and return the stock that each gives, by rack key.
 
-    If `polls` is None, feed polls and unfiled events are left out. Otherwise both count.
+    If `polls` is None, feed polls and unpacked events are left out. Otherwise both count.
     """
     if not searches:
         return {}
     pks, is_live = [search.rack.pk for search in searches], polls is not None
-    observed = observed_days(connection, system, pks, unfiled=is_live)
+    observed = observed_days(connection, system, pks, unpacked=is_live)
     if polls:
         observed = dict.fromkeys(pks, (system.today, system.today)) | observed
     groups: dict[int, list[StoredRack]] = defaultdict(list)
@@ -231,7 +231,7 @@ def _stocks_from_history(
         for batch in in_batches(group, days):
             keys = [rack.pk for rack in batch]
             histories = load_histories(
-                connection, system, keys, days, unfiled=is_live, polls=polls or ()
+                connection, system, keys, days, unpacked=is_live, polls=polls or ()
             )
             for rack, history in zip(batch, histories, strict=True):
                 found[rack.pk] = stock_of(history, bounds_of(system, rack), now())

@@ -28,7 +28,7 @@ from rackstock.store import racks, systems, tallies
 from rackstock.store.files import labels
 from rackstock.store.files.labels import StoredLabel
 from rackstock.store.racks import ALL_DAYS, Days, RackColumns, StoredRack
-from rackstock.store.stream import filed, stocks
+from rackstock.store.stream import packed_entries, stocks
 from rackstock.store.systems import StoredSystem
 
 # Racks whose histories begin and end within this many days of each other are tallied together.
@@ -76,7 +76,7 @@ def _compute(
     """Yield the new tallies and stock of each rack that has changed days, without storing them."""
     rack_labels = labels.of_racks(connection, [rack.pk for rack in dirty])
     indexes = tallies.day_indexes(connection, [rack.pk for rack in dirty])
-    streams = filed.extents(connection, [rack.pk for rack in dirty])
+    streams = packed_entries.extents(connection, [rack.pk for rack in dirty])
     counted = stocks.load(connection, [rack.pk for rack in dirty])
     for (days, replaces_all), group in _group_by_days(
         connection, system, dirty, rack_labels, streams

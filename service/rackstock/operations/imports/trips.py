@@ -22,8 +22,7 @@ from rackstock.operations.imports.matches import match_labels
 from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records
-from rackstock.store.stream import filed as filed_entries
-from rackstock.store.stream import unfiled
+from rackstock.store.stream import packed_entries, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 
@@ -112,13 +111,13 @@ class TripImport:
         calendar, positions = system.calendar, self._matches.positions_by_rack()
         rack_ids = {pk: rack_id for rack_id, pk in self._matches.rack_pks.items()}
         streaming = {
-            *filed_entries.extents(connection, list(positions)),
-            *unfiled.oldest(connection, system, list(positions)),
+            *packed_entries.extents(connection, list(positions)),
+            *unpacked_entries.oldest(connection, system, list(positions)),
         }
         days = calendar.day_of(self._span.start), calendar.day_of(self._span.end - 1)
         overlaps = []
         for pks in in_batches(sorted(streaming), days):
-            loaded = load_sources(connection, system, pks, days, unfiled=True)
+            loaded = load_sources(connection, system, pks, days, unpacked=True)
             for pk, sources in zip(pks, loaded, strict=True):
                 if len(events := self._events.at(positions[pk]).events):
                     history = reconcile(calendar, [*sources, from_files(calendar, [events])])
@@ -139,7 +138,7 @@ def _coverage_warnings(
     """
     calendar, file = system.calendar, TripFile(starts, local_times, now())
     files = [*coverage.trip_files(connection, system), file]
-    found = survey(calendar, files, filed_entries.activity(connection, system))
+    found = survey(calendar, files, packed_entries.activity(connection, system))
     days, warnings = starts.by_day(calendar), []
     if strays := sorted(found.outliers & days.keys()):
         named = ", ".join(str(date.fromordinal(day)) for day in strays[:SAMPLE_ROWS])

@@ -21,7 +21,7 @@ from rackstock.schemas.observations import Observation, RackObservation, Receipt
 from rackstock.store import feeds, observations, racks, systems
 from rackstock.store.files import labels
 from rackstock.store.racks import Days, StoredRack
-from rackstock.store.stream import filed, unfiled
+from rackstock.store.stream import packed_entries, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 
@@ -143,8 +143,8 @@ def _overlaps_with_other_sources(
     pks = list(by_pk)
     has_others = {
         *labels.of_racks(connection, pks),
-        *filed.extents(connection, pks),
-        *unfiled.oldest(connection, system, pks),
+        *packed_entries.extents(connection, pks),
+        *unpacked_entries.oldest(connection, system, pks),
     }
     days_of_rack = defaultdict(set)
     for pk, day in rack_days:
@@ -182,7 +182,7 @@ def _load_day(
 ) -> Observation | None:
     """Return a rack's data for one day from all sources, or None if there is none."""
     ordinal = day.toordinal()
-    [history] = load_histories(connection, system, [rack.pk], (ordinal, ordinal), unfiled=True)
+    [history] = load_histories(connection, system, [rack.pk], (ordinal, ordinal), unpacked=True)
     return DayViews(history, bounds_of(system, rack)).show(ordinal)
 
 

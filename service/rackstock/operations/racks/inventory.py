@@ -27,7 +27,7 @@ from rackstock.schemas.systems import Rack, RackPatch, RackPut, RackSettings
 from rackstock.store import observations, overrides, racks, systems
 from rackstock.store.files import records
 from rackstock.store.racks import RackColumns, StoredRack
-from rackstock.store.stream import filed, unfiled
+from rackstock.store.stream import packed_entries, unpacked_entries
 from rackstock.store.systems import StoredSystem
 
 _PLAIN_FIELDS = ("name", "lat", "lon", "aliases", "overflow")
@@ -209,8 +209,8 @@ def racks_with_other_data(
     }
     return {
         *observations.extents(connection, pks),
-        *filed.extents(connection, pks),
-        *unfiled.oldest(connection, system, pks),
+        *packed_entries.extents(connection, pks),
+        *unpacked_entries.oldest(connection, system, pks),
         *records.racks_in_feed(connection, pks),
         *(rack.pk for rack in candidates if rack.id in named),
     }

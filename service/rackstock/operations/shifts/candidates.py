@@ -188,7 +188,7 @@ class _RackSnapshot:
         warnings = []
         if self._system.importing:
             warnings.append(Notice(Code.IMPORT_RUNNING))
-        if self._system.filing:
+        if self._system.awaits_packing:
             warnings.append(Notice(Code.EVENTS_WAITING))
         if found.skipped and not found.racks:
             warnings.append(Notice(Code.ALL_SKIPPED))

@@ -1,4 +1,4 @@
-"""When each system's streamed entries are due to be filed (packed), and which have a job."""
+"""When each system's streamed entries are due to be packed, and which have a job."""
 
 import sqlalchemy as sa
 

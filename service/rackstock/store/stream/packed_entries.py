@@ -1,4 +1,4 @@
-"""Filed entries: the streamed entries of past days, in one pack for each rack and UTC day.
+"""Packed entries: the streamed entries of past days, in one pack for each rack and UTC day.
 
 Packs use UTC days so that a change to a system's time zone or day start does not affect them.
 """
@@ -26,7 +26,7 @@ Packs = Mapping[tuple[int, int], Entries]
 
 
 class Extent(NamedTuple):
-    """The range of time of a rack's filed entries."""
+    """The range of time of a rack's packed entries."""
 
     span: Span
     """The whole UTC days that contain all the entries."""

@@ -1,4 +1,4 @@
-"""Unfiled entries: streamed entries that have one row each, until the worker packs them."""
+"""Unpacked entries: streamed entries that have one row each, until the worker packs them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
