@@ -7,7 +7,7 @@ MAX_JSON_BYTES = 64 * 2**20
 MAX_JSON_DEPTH = 32
 MAX_ID_LENGTH = 200
 MAX_CAPACITY = 1_000
-# For one rack on one service day. The first applies to riders and, separately, to readings.
+# Limits for one rack on one service day. The first applies to riders and, separately, to readings.
 MAX_EVENTS_PER_DAY = 100_000
 MAX_VISITS_PER_DAY = 1_000
 MAX_EVENTS_PER_CALL = 100_000

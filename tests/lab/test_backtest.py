@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rackstock.lab.backtest import RackDemand, Score, backtest
-from rackstock.lab.simulation import Demand, play_day
+from rackstock.lab.simulation import Demand, play_day, spread_counts
 from rackstock.planner import Planner
 
 DAY = date(2026, 6, 1)
@@ -14,7 +14,8 @@ DAY = date(2026, 6, 1)
 def commuter(days):
     random, means = np.random.default_rng(0), np.array([[0, 9, 6, 0, 1, 0], [0, 0, 1, 0, 9, 3]])
     counts = {DAY + timedelta(day): random.poisson(means) for day in range(days)}
-    return RackDemand.from_counts("commuter", 20, counts, random)
+    days = {day: spread_counts(counts[day], random) for day in sorted(counts)}
+    return RackDemand("commuter", 20, days)
 
 
 def test_avoidable_loss_is_counted_from_the_best_level_in_hindsight():

@@ -8,7 +8,7 @@ from rackstock.lab.backtest import RackDemand
 from rackstock.lab.greedy import greedy_routes
 from rackstock.lab.live_rack import LiveRack
 from rackstock.lab.simulation import Demand
-from rackstock.lab.truck_replay import Contender, Fleet, replay_trucks, source_days
+from rackstock.lab.truck_replay import Fleet, TruckContender, replay_trucks, source_days
 from rackstock.model.fleet.route_problem import RouteProblem, TruckState
 from rackstock.model.units import PICKUP
 from tests.lab.truck_trials import simulated
@@ -42,7 +42,7 @@ def test_with_no_trucks_levels_are_carried_until_every_rider_is_lost(hill):
 
 
 def test_the_rule_toward_half_full_saves_five_riders_at_each_end():
-    score = replay_hill(1).scores[Contender("half_full", "night", 1)]
+    score = replay_hill(1).scores[TruckContender("half_full", "night", 1)]
 
     assert score.daily_lost == [6] + [3 + 3 + 1] * 9
     assert (score.saved, score.delivered, score.promised) == (90, 90, None)
@@ -50,7 +50,7 @@ def test_the_rule_toward_half_full_saves_five_riders_at_each_end():
 
 
 def test_our_routes_soon_lose_only_the_rider_at_the_rack_with_no_place(hill):
-    assert hill.scores[Contender("routes", "night", 2)].daily_lost[-5:] == [1] * 5
+    assert hill.scores[TruckContender("routes", "night", 2)].daily_lost[-5:] == [1] * 5
 
 
 def test_a_truck_that_is_not_needed_saves_next_to_nothing(hill):
@@ -73,7 +73,8 @@ def test_on_a_simulated_city_our_routes_save_most_and_keep_their_promise():
     replay = replay_trucks(*simulated(racks=14, days=21), Fleet(1, shift_minutes=120))
 
     ours, greedy, half_full = (
-        replay.scores[Contender(rule, "night", 1)] for rule in ("routes", "greedy", "half_full")
+        replay.scores[TruckContender(rule, "night", 1)]
+        for rule in ("routes", "greedy", "half_full")
     )
     assert ours.saved > max(greedy.saved, 1.5 * half_full.saved, 0)
     assert ours.delivered == pytest.approx(ours.promised, rel=0.25)

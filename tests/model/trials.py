@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from rackstock.lab.backtest import RackDemand, backtest
-from rackstock.lab.simulation import Demand, draw_demand, lost_by_level, play_day
+from rackstock.lab.simulation import Demand, draw_demand, lost_by_level, play_day, spread_counts
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import History
 from rackstock.model.kernels.exact import exact_lost
@@ -155,7 +155,8 @@ def new_york(data):
     for rack, capacity in pl.read_csv(folder / "stations.csv").select("id", "capacity").rows():
         days = counts.filter(station_id=rack).group_by("date").agg("count_pickup", "count_return")
         by_day = {day: np.array(sides) for day, *sides in days.rows()}
-        racks.append(RackDemand.from_counts(str(rack), capacity, by_day, random))
+        demand = {day: spread_counts(by_day[day], random) for day in sorted(by_day)}
+        racks.append(RackDemand(str(rack), capacity, demand))
     return racks
 
 

@@ -11,5 +11,6 @@ return the types in `records`. A file passes through the subpackages in this ord
 `findings` collects the report along the way. `values` parses single cells, using `state_words`.
 `vocabulary` has the words of headings, and `placeholders` detects values that are not real data.
 After a file is read, `matching` finds the rack that each of its labels refers to, and
-`trip_events` converts its trips into pickups and dropoffs.
+`trip_events` converts its trips into pickups and dropoffs. `vehicles` removes scooters and cars
+from a feed's counts.
 """

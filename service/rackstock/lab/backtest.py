@@ -7,11 +7,11 @@ Avoidable loss is the riders lost minus those that the day's best level in hinds
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from rackstock.lab.simulation import Demand, lost_by_level, play_day, spread_counts
+from rackstock.lab.simulation import Demand, lost_by_level, play_day
 from rackstock.model.decision import PolicySettings
 from rackstock.model.history import Basis, History
 from rackstock.model.policy.policies import decide
@@ -35,15 +35,6 @@ class RackDemand:
     rack: str
     capacity: int
     days: Mapping[date, Demand]
-
-    @classmethod
-    def from_counts(
-        cls, rack: str, capacity: int, counts: Mapping[date, Ints], random: np.random.Generator
-    ) -> Self:
-        """Build demand from daily counts of shape (2, intervals), at uniform random times."""
-        return cls(
-            rack, capacity, {day: spread_counts(counts[day], random) for day in sorted(counts)}
-        )
 
     @property
     def attempts(self) -> int:

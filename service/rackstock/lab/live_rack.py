@@ -1,4 +1,4 @@
-"""A rack in a replay whose level is carried from day to day, and that trucks may call at.
+"""A simulated rack whose level carries over from day to day, and that trucks may visit.
 
 Times are hours since the replay's first day began. Every day has 24.
 """
@@ -44,7 +44,7 @@ class LiveRack:
         return day in self._open_days
 
     def play_until(self, hour: float) -> int:
-        """Serve the riders who come before an hour, and return the level then."""
+        """Simulate the riders who come before `hour`, and return the level then."""
         played = self._play(self.level, hour)
         self._stretches.append((self._hour, played))
         self.level, self._hour = played.end_level, hour
@@ -57,14 +57,14 @@ class LiveRack:
         return saved
 
     def end_day(self, day: date, bin_minutes: int | None) -> int:
-        """Play to the day's end, and return the riders lost in it.
+        """Simulate the rest of the day, and return the riders lost in it.
 
         With `bin_minutes`, the day is also tallied as if an operator had posted it.
         """
         self.play_until(((day - self._first_day).days + 1) * HOURS_PER_DAY)
         stretches, self._stretches = self._stretches, []
         if bin_minutes and self.is_open(day):
-            self._learn(day.toordinal(), stretches, bin_minutes)
+            self._add_tally(day.toordinal(), stretches, bin_minutes)
         return sum(played.lost for _, played in stretches)
 
     def history(self, bins: int) -> History:
@@ -79,7 +79,9 @@ class LiveRack:
         )
         return play_day(self.capacity, level, Demand(pickups, dropoffs))
 
-    def _learn(self, day: int, stretches: list[tuple[float, PlayedDay]], bin_minutes: int) -> None:
+    def _add_tally(
+        self, day: int, stretches: list[tuple[float, PlayedDay]], bin_minutes: int
+    ) -> None:
         """Tally a simulated day as if it had been posted, and add it to the rack's tallies."""
 
         def instants(hours: Floats) -> Ints:

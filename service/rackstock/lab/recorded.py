@@ -66,7 +66,7 @@ class _File:
     """One file of trips or counts."""
 
     events: dict[str | None, Events]
-    """By rack id. Under None are those at labels that mean no listed rack."""
+    """By rack id. The key None holds the events whose label matches no listed rack."""
     interval: int
     """For counts, how long after its time an event may have come. Zero for trips."""
     starts: TripFile
@@ -88,7 +88,7 @@ def read_recorded(
         files: Trips, or counts by interval. They may overlap; the later one corrects the earlier.
         station_list: The racks. Those with no capacity are left out.
         options: How to read the files.
-        calendar: Where service days are cut.
+        calendar: The time zone, and the time at which service days begin.
         min_events: Racks with fewer pickups and dropoffs a day, on average, are left out.
         seed: Decides where in its interval each counted rider falls.
         progress: Called with the number of files read so far, and the total.
@@ -207,7 +207,7 @@ def _counted_events(counts: Counts, labels: Sequence[int]) -> Events:
 
 
 def _merge(files: Sequence[_File], rack: str, random: np.random.Generator) -> Events:
-    """Return each of a rack's events once, and spread rounded and counted ones over their time."""
+    """Return a rack's events without duplicates, spreading inexact times over their intervals."""
     parts = [file.events[rack] for file in files]
     keep = distinct(parts)
     events = np.concatenate(parts, dtype=EVENT)[keep]

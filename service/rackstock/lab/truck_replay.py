@@ -27,7 +27,7 @@ from rackstock.shift_defaults import (
     TRUCK_CAPACITY,
 )
 
-Rule = Literal["routes", "greedy", "half_full"]
+RoutingRule = Literal["routes", "greedy", "half_full"]
 """Our search, the greedy rule on our curves, and the greedy rule toward half full."""
 Timing = Literal["night", "spread"]
 """One shift at the start of the service day, or the same minutes split into three shifts."""
@@ -57,10 +57,10 @@ class Fleet:
     """None puts the depot at the rack with the least demand-weighted driving time to all racks."""
 
 
-class Contender(NamedTuple):
+class TruckContender(NamedTuple):
     """A routing rule, a timing of shifts and a number of trucks."""
 
-    rule: Rule
+    rule: RoutingRule
     timing: Timing
     trucks: int
 
@@ -89,13 +89,13 @@ class TruckReplay:
     racks: int
     dates: list[date]
     daily_lost_without: list[int]
-    scores: dict[Contender, TruckScore]
+    scores: dict[TruckContender, TruckScore]
     caveats: tuple[str, ...] = TRUCK_CAVEATS
 
     def saved_by_each_truck(self) -> list[float]:
         """Return the extra riders a day that each successive truck saves, on our night routes."""
         fleets = range(1, self.fleet.trucks + 1)
-        saved = [self.scores[Contender("routes", "night", trucks)].saved for trucks in fleets]
+        saved = [self.scores[TruckContender("routes", "night", trucks)].saved for trucks in fleets]
         return [float(more) / len(self.dates) for more in np.diff([0, *saved])]
 
     def as_json(self) -> dict[str, Any]:
@@ -158,11 +158,11 @@ def replay_trucks(
     city = _City(racks, places, fleet, settings or PolicySettings())
     contenders = [
         *(
-            Contender(rule, timing, fleet.trucks)
+            TruckContender(rule, timing, fleet.trucks)
             for timing in SHIFT_HOURS
-            for rule in get_args(Rule)
+            for rule in get_args(RoutingRule)
         ),
-        *(Contender("routes", "night", trucks) for trucks in range(1, fleet.trucks)),
+        *(TruckContender("routes", "night", trucks) for trucks in range(1, fleet.trucks)),
     ]
     done = 0
 
@@ -172,7 +172,7 @@ def replay_trucks(
         if progress:
             progress(done, (len(contenders) + 1) * len(city.sources))
 
-    without = _Run(city, Contender("half_full", "night", 0)).play(day_done)
+    without = _Run(city, TruckContender("half_full", "night", 0)).play(day_done)
     scores = {}
     for contender in contenders:
         score = _Run(city, contender).play(day_done)
@@ -204,7 +204,7 @@ class _City:
 class _Run:
     """One contender's replay."""
 
-    def __init__(self, city: _City, contender: Contender) -> None:
+    def __init__(self, city: _City, contender: TruckContender) -> None:
         self._city, self._contender, self._first_day = city, contender, min(city.sources)
         self._racks = [
             LiveRack(

@@ -6,9 +6,9 @@ import numpy as np
 
 from rackstock.lab.recorded import Recorded
 from rackstock.lab.report import COLOURS, ReportChart, line, render
-from rackstock.lab.truck_replay import Rule, Timing, TruckReplay
+from rackstock.lab.truck_replay import RoutingRule, Timing, TruckReplay
 
-RULES: dict[Rule, str] = {
+RULES: dict[RoutingRule, str] = {
     "routes": "Our routes",
     "greedy": "Greedy rule on our curves",
     "half_full": "Greedy rule toward half full",

@@ -6,14 +6,14 @@ from typing import NamedTuple, get_args
 from rackstock.errors import ForbiddenError, SetupError, UnauthorizedError
 from rackstock.operations.backend import Backend
 from rackstock.store import keys
-from rackstock.store.keys import Key, Role
+from rackstock.store.keys import ApiKey, Role
 
-ANYONE = Key("open", "the open service", "admin", None)
+ANYONE = ApiKey("open", "the open service", "admin", None)
 _ROLES: tuple[Role, ...] = get_args(Role)
 
 
 class _CachedKeys(NamedTuple):
-    by_digest: dict[str, Key]
+    by_digest: dict[str, ApiKey]
     good_until: float
 
 
@@ -22,9 +22,9 @@ class Keyring:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._fixed: dict[str, Key] = {}
+        self._fixed: dict[str, ApiKey] = {}
         if secret := backend.settings.api_key:
-            key = Key("environment", "RACKSTOCK_API_KEY", "admin", None)
+            key = ApiKey("environment", "RACKSTOCK_API_KEY", "admin", None)
             self._fixed[keys.digest(secret.get_secret_value())] = key
         self._known = _CachedKeys({}, 0.0)
         self.is_open = not self._fixed
@@ -44,7 +44,7 @@ class Keyring:
         """Whether the cached keys are too old to use, so that `load` must be called first."""
         return time.monotonic() >= self._known.good_until
 
-    def identify(self, secret: str | None) -> Key:
+    def identify(self, secret: str | None) -> ApiKey:
         """Return the cached key that has this secret, or `ANYONE` if the service has no keys.
 
         Raises `UnauthorizedError` if the secret is missing, unknown or revoked.
@@ -63,12 +63,12 @@ class Keyring:
         return key
 
 
-def may(key: Key, role: Role) -> bool:
+def may(key: ApiKey, role: Role) -> bool:
     """Return whether a key has `role` or a higher one."""
     return _ROLES.index(key.role) >= _ROLES.index(role)
 
 
-def authorize(key: Key, role: Role, system_id: str | None) -> None:
+def authorize(key: ApiKey, role: Role, system_id: str | None) -> None:
     """Raise `ForbiddenError` unless the key has at least `role` and may use the given system."""
     if key.system is not None and system_id not in (None, key.system):
         raise ForbiddenError(f"This key is only for the system {key.system!r}. Use another key.")
@@ -76,7 +76,9 @@ def authorize(key: Key, role: Role, system_id: str | None) -> None:
         raise ForbiddenError(f"This needs a key with the role {role}; this one is {key.role}.")
 
 
-def create_key(backend: Backend, name: str, role: Role, system_id: str | None) -> tuple[Key, str]:
+def create_key(
+    backend: Backend, name: str, role: Role, system_id: str | None
+) -> tuple[ApiKey, str]:
     """Create an API key for one system, or for all if None, and return it with its secret.
 
     It sleeps until every API process's cache has expired, so the key works at once.
@@ -87,7 +89,7 @@ def create_key(backend: Backend, name: str, role: Role, system_id: str | None) -
     return created
 
 
-def list_keys(backend: Backend) -> list[Key]:
+def list_keys(backend: Backend) -> list[ApiKey]:
     """Return every API key, oldest first, including revoked ones."""
     with backend.database.read() as connection:
         return list(keys.by_digest(connection).values())

@@ -56,7 +56,7 @@ def catch_up(backend: Backend) -> None:
 def _compute_missing_coverage(backend: Backend, system: StoredSystem) -> None:
     """Compute which periods a system's trip files cover, if that has never been stored."""
     with backend.database.read() as connection:
-        if not coverage.is_unsurveyed(connection, system):
+        if not coverage.is_missing(connection, system):
             return
     with suppress(NotFoundError), backend.change(system.id) as change:
         change.recount_days()

@@ -15,7 +15,7 @@ from rackstock.operations.backend import Backend
 from rackstock.schemas.common import Page
 from rackstock.schemas.webhooks import Delivery, NewWebhook, Webhook, WebhookCreate
 from rackstock.store import systems, webhooks
-from rackstock.store.webhooks import Attempt, StoredDelivery, StoredWebhook
+from rackstock.store.webhooks import DeliveryAttempt, StoredDelivery, StoredWebhook
 
 _MAX_WEBHOOKS = 20
 
@@ -109,7 +109,7 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
     try:
         allowed, body = backend.settings.allowed_networks, delivery.body.encode()
         status, _ = outbound.request("POST", webhook.url, allowed, headers=headers, content=body)
-        attempt = Attempt("delivered", status)
+        attempt = DeliveryAttempt("delivered", status)
     except outbound.OutboundError as error:
         attempt = _failed_attempt(delivery, error)
     with backend.database.write() as connection:
@@ -118,11 +118,11 @@ def deliver(backend: Backend, _system_pk: int, delivery_pk: int) -> None:
             webhooks.mark_gone(connection, webhook)
 
 
-def _failed_attempt(delivery: StoredDelivery, error: outbound.OutboundError) -> Attempt:
+def _failed_attempt(delivery: StoredDelivery, error: outbound.OutboundError) -> DeliveryAttempt:
     """Return the record of a failed attempt, with the time of the next one unless it is final."""
     if delivery.attempts >= len(RETRY_SECONDS) or error.status == HTTPStatus.GONE:
-        return Attempt("failed", error.status, str(error))
+        return DeliveryAttempt("failed", error.status, str(error))
     wait = max(RETRY_SECONDS[delivery.attempts], min(error.retry_after, RETRY_SECONDS[-1]))
     # Jitter keeps deliveries that failed together from being retried together.
     wait *= random.uniform(1, 1 + JITTER)
-    return Attempt("pending", error.status, str(error), now() + int(wait * SECOND))
+    return DeliveryAttempt("pending", error.status, str(error), now() + int(wait * SECOND))

@@ -11,7 +11,7 @@ from rackstock.store.tables import checks
 Part = Literal["worker", "database"]
 
 
-class Check(NamedTuple):
+class HealthCheck(NamedTuple):
     """When a part of the service was last checked, and the error if the check failed."""
 
     checked_at: int
@@ -23,7 +23,7 @@ def record(connection: sa.Connection, part: Part, fault: str | None = None) -> N
     upsert(connection, checks, [{"part": part, "checked_at": now(), "fault": fault}])
 
 
-def latest(connection: sa.Connection, part: Part) -> Check:
+def latest(connection: sa.Connection, part: Part) -> HealthCheck:
     """Return the latest check of a part of the service, or time 0 and no error if it has none."""
     query = sa.select(*checks.c["checked_at", "fault"]).where(checks.c.part == part)
-    return Check(*connection.execute(query).first() or (0, None))
+    return HealthCheck(*connection.execute(query).first() or (0, None))

@@ -18,7 +18,7 @@ CACHE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
-class Key:
+class ApiKey:
     """An API key, without its secret."""
 
     id: str
@@ -30,7 +30,7 @@ class Key:
     revoked_at: int | None = None
 
 
-_COLUMNS = [api_keys.c[field.name] for field in fields(Key)]
+_COLUMNS = [api_keys.c[field.name] for field in fields(ApiKey)]
 
 
 def digest(secret: str) -> str:
@@ -40,24 +40,24 @@ def digest(secret: str) -> str:
 
 def create(
     connection: sa.Connection, name: str, role: Role, system: str | None
-) -> tuple[Key, str]:
+) -> tuple[ApiKey, str]:
     """Store a new API key, and return it with its secret, which cannot be retrieved later.
 
     `system` is the id of the only system that the key may access, or None for all systems.
     """
-    key = Key(secrets.token_hex(4), name, role, system, now())
+    key = ApiKey(secrets.token_hex(4), name, role, system, now())
     secret = f"rsk_{key.id}_{secrets.token_hex(32)}"
     connection.execute(api_keys.insert().values(digest=digest(secret), **vars(key)))
     return key, secret
 
 
-def by_digest(connection: sa.Connection) -> dict[str, Key]:
+def by_digest(connection: sa.Connection) -> dict[str, ApiKey]:
     """Return every API key by the hash of its secret, oldest first.
 
     Revoked keys are included, so that revoking the last key does not open the service to everyone.
     """
     rows = connection.execute(sa.select(api_keys.c.digest, *_COLUMNS).order_by(api_keys.c.pk))
-    return {row[0]: Key(*row[1:]) for row in rows}
+    return {row[0]: ApiKey(*row[1:]) for row in rows}
 
 
 def revoke(connection: sa.Connection, key_id: str) -> bool:

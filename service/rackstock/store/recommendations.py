@@ -24,7 +24,7 @@ class StoredInterval(TypedDict):
     high: float
 
 
-class Summary(TypedDict):
+class AnswerSummary(TypedDict):
     """The fields of a recommendation, under their names in the API. Stored as JSON."""
 
     warnings: list[str]
@@ -56,14 +56,17 @@ class AnswerRow(TypedDict):
     rack_pk: int
     day: int
     revision: int
-    summary: Summary
+    summary: AnswerSummary
     level: int | None
     curve: bytes | None
     rates: bytes | None
 
 
-class Answer(NamedTuple):
-    """A rack's state and its stored recommendation for one day, whose fields may be None."""
+class StoredAnswer(NamedTuple):
+    """A rack's job state, with its stored answer for one day.
+
+    `revision`, `level`, `summary` and `curve` are None if no answer is stored.
+    """
 
     rack_pk: int
     rack: str
@@ -74,7 +77,7 @@ class Answer(NamedTuple):
     rack_revision: int
     revision: int | None
     level: int | None
-    summary: Summary | None
+    summary: AnswerSummary | None
     curve: bytes | None = None
 
     @property
@@ -102,7 +105,7 @@ def to_row(
     rack_pk: int,
     day: int,
     revision: int,
-    summary: Summary,
+    summary: AnswerSummary,
     answer: tuple[int, Floats, RateEstimates] | None = None,
 ) -> AnswerRow:
     """Pack a rack's recommendation for a day into a row for `save`.
@@ -122,8 +125,7 @@ def to_row(
     if answer is None:
         return row
     level, curve, rates = answer
-    # Interval bounds need little precision, and rounding them to float32 makes them compress
-    # better.
+    # Interval bounds need little precision, and compress better when rounded to float32.
     low, high = rates.low.astype(np.float32), rates.high.astype(np.float32)
     stacked = np.stack([rates.rate, low, high, rates.counts, rates.exposure])
     return row | {
@@ -160,7 +162,7 @@ def page(
     limit: int | None = None,
     only: Sequence[int] | None = None,
     curves: bool = False,
-) -> list[Answer]:
+) -> list[StoredAnswer]:
     """Return up to `limit` racks with ids after `after`, each with its recommendation for `day`.
 
     The racks are in order of id. `only` restricts them to these keys, and `curves` also loads each
@@ -171,7 +173,9 @@ def page(
         .outerjoin_from(racks, recommendations, _of_rack(day))
         .where(some_or_all(system, only), racks.c.id > after)
     )
-    return [Answer(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))]
+    return [
+        StoredAnswer(*row) for row in connection.execute(query.order_by(racks.c.id).limit(limit))
+    ]
 
 
 @cache
@@ -188,7 +192,7 @@ def _lookup() -> sa.Select[*tuple[Any, ...]]:
 
 def find(
     connection: sa.Connection, system_id: str, rack_id: str, day: int | None
-) -> tuple[StoredSystem, Answer] | None:
+) -> tuple[StoredSystem, StoredAnswer] | None:
     """Return a system and one rack's recommendation for a day, using a single query.
 
     Returns None if the system or the rack does not exist. If `day` is None, it is the day after
@@ -196,7 +200,7 @@ def find(
     """
     row = connection.execute(_lookup(), {"system": system_id, "rack": rack_id, "day": day}).first()
     split = len(SYSTEM_COLUMNS)
-    return (StoredSystem(*row[:split]), Answer(*row[split:])) if row else None
+    return (StoredSystem(*row[:split]), StoredAnswer(*row[split:])) if row else None
 
 
 def answered(connection: sa.Connection, rack_pks: Sequence[int], day: int) -> dict[int, int]:
@@ -213,7 +217,7 @@ class LastReading(NamedTuple):
     rack_pk: int
     overflow: bool
     seen: list[Any] | None
-    """`Summary.last_reading`, which answers of earlier releases lack."""
+    """`AnswerSummary.last_reading`, which answers of earlier releases lack."""
 
 
 _LAST_READINGS = (
@@ -287,7 +291,7 @@ def past_levels(
 class PastRecommendation(NamedTuple):
     day: int
     level: int
-    summary: Summary
+    summary: AnswerSummary
     curve: bytes
 
 

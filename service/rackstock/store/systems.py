@@ -165,7 +165,7 @@ def update(
 
 
 def record_closed_poll(connection: sa.Connection, system: StoredSystem, time: int) -> None:
-    """Record that the feed's polls up to `time` have been converted to permanent records."""
+    """Record that the feed's polls up to `time` have been converted to rows of `records`."""
     newest = systems.c.newest_poll
     change = systems.update().where(systems.c.pk == system.pk)
     connection.execute(change.values(newest_poll=sa.case((newest > time, newest), else_=time)))

@@ -22,21 +22,21 @@ metadata = sa.MetaData(
 # Ids sort by code point on both databases, so that pages of a list are the same on each.
 Id = Text().with_variant(Text(collation="C"), "postgresql")
 # SQLite auto-increments only a key that is declared INTEGER, which has 64 bits there.
-Key = BigInteger().with_variant(Integer(), "sqlite")
+_KEY_TYPE = BigInteger().with_variant(Integer(), "sqlite")
 # Store None as SQL NULL instead of JSON null, so that IS NULL finds it, even after a copy.
 OptionalJson = JSON(none_as_null=True)
 
 
 def _table(name: str, *parts: sa.schema.SchemaItem) -> sa.Table:
     """Define a table with a `pk` column whose values are never reused, as jobs refer to them."""
-    key = Column("pk", Key, primary_key=True)
+    key = Column("pk", _KEY_TYPE, primary_key=True)
     return sa.Table(name, metadata, key, *parts, sqlite_autoincrement=True)
 
 
 def _owner(name: str, table: str, **options: Any) -> Column[int]:
     """Define a foreign key to `table`. Deleting the row that it refers to deletes this row too."""
     options.setdefault("nullable", False)
-    return Column(name, Key, sa.ForeignKey(f"{table}.pk", ondelete="CASCADE"), **options)
+    return Column(name, _KEY_TYPE, sa.ForeignKey(f"{table}.pk", ondelete="CASCADE"), **options)
 
 
 def _required(name: str, kind: Any, default: object = None) -> Column[Any]:
@@ -242,9 +242,9 @@ labels = _table(
     _owner("system_pk", "systems"),
     _required("id", Id),
     _required("name", Id),
-    Column("rack_pk", Key, sa.ForeignKey("racks.pk", ondelete="SET NULL"), index=True),
+    Column("rack_pk", _KEY_TYPE, sa.ForeignKey("racks.pk", ondelete="SET NULL"), index=True),
     Column("first_trip", BigInteger),
-    # A span that contains every long silence in the label's change-only logs.
+    # A span that contains every long gap between readings in the label's change-only logs.
     Column("silent_from", BigInteger),
     Column("silent_until", BigInteger),
     sa.UniqueConstraint("system_pk", "id", "name"),

@@ -49,7 +49,7 @@ class StoredDelivery:
     created_at: int
 
 
-class Attempt(NamedTuple):
+class DeliveryAttempt(NamedTuple):
     """The state of a delivery after an attempt to send it."""
 
     state: DeliveryState
@@ -103,7 +103,7 @@ def mark_gone(connection: sa.Connection, webhook: StoredWebhook) -> None:
     """Disable a webhook whose receiver responded with 410, and fail its pending deliveries."""
     connection.execute(webhooks.update().where(webhooks.c.pk == webhook.pk).values(gone_at=now()))
     unsent = (deliveries.c.webhook_pk == webhook.pk) & (deliveries.c.state == "pending")
-    ended = Attempt("failed", None, "Its receiver has answered 410, so this was not sent.")
+    ended = DeliveryAttempt("failed", None, "Its receiver has answered 410, so this was not sent.")
     connection.execute(deliveries.update().where(unsent).values(ended._asdict()))
 
 
@@ -163,7 +163,9 @@ def pending(connection: sa.Connection, pk: int) -> tuple[StoredWebhook, StoredDe
     return StoredWebhook(*webhook), StoredDelivery(*row)
 
 
-def record_attempt(connection: sa.Connection, delivery: StoredDelivery, attempt: Attempt) -> None:
+def record_attempt(
+    connection: sa.Connection, delivery: StoredDelivery, attempt: DeliveryAttempt
+) -> None:
     """Store the outcome of an attempt to send a delivery, unless the delivery has already ended.
 
     It may have ended if its job ran twice.

@@ -25,7 +25,7 @@ def riders(value: float) -> str:
 
 
 def percentage(part: int, whole: int) -> str:
-    """Format `part` as a whole percentage of `whole`. Only none gives 0%, and only all 100%.
+    """Format `part` as a whole percentage of `whole`. It never rounds to 0% or to 100%.
 
     >>> percentage(0, 0), percentage(1, 1000), percentage(999, 1000), percentage(3, 3)
     ('0%', '1%', '99%', '100%')

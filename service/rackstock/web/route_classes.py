@@ -42,7 +42,7 @@ ForDate = Annotated[PageDate, Query()]
 _FORM_BYTES, _MOST_FIELDS = 2**19, 10_000
 _MOST_FILES = 100
 _MISTAKES = (404, 409, 422)
-"""The statuses of errors that only a caller with access to the system can get."""
+"""The HTTP statuses of the errors that only a caller with access to the system can get."""
 _SYSTEM_ID = TypeAdapter(Id)
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]

@@ -10,8 +10,7 @@ import pytest
 import xlsxwriter
 
 from rackstock.ingest import files, findings
-from rackstock.ingest.formats import delimited, tokenizer, uploads
-from rackstock.ingest.formats import json_text as jsontext
+from rackstock.ingest.formats import delimited, json_text, tokenizer, uploads
 from rackstock.ingest.records import UnreadableError
 from rackstock.ingest.stamps import scanning
 from tests.ingest.support import (
@@ -251,7 +250,7 @@ def test_each_reader_refuses_the_other_kinds(stations, status, counts):
         (uploads, "MAX_UNPACKED_BYTES", gzip.compress((TEXT + f"{ROW}\n" * 200).encode())),
         (uploads, "MAX_UNPACKED_BYTES", zipped({"a.csv": TEXT, "b.csv": TEXT})),
         (findings, "MAX_FILE_ROWS", TEXT + f"{ROW}\n" * 200),
-        (jsontext, "MAX_JSON_BYTES", json.dumps([ENTRY] * 2)),
+        (json_text, "MAX_JSON_BYTES", json.dumps([ENTRY] * 2)),
         (delimited, "MAX_LINE_BYTES", TEXT + "x" * 200),
     ],
     ids=["gzip", "zip", "rows", "json", "line"],

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rackstock.model.decision import PolicySettings
-from rackstock.model.demand import day_weights as memory
-from rackstock.model.demand import scenarios, volume
+from rackstock.model.demand import day_weights, scenarios, volume
 from rackstock.model.demand.usable_days import days_read
 from rackstock.model.history import Basis, History
 from rackstock.model.kernels import curve, exact, saa, sensitivity
@@ -157,7 +156,7 @@ def test_warming_up_leaves_one_signature_for_each_kernel():
         *(curve._weigh, exact._work_backward, saa._sample, scenarios.fill),
         *(
             sensitivity._work_forward,
-            memory._add_flow_errors,
+            day_weights._add_flow_errors,
             volume._fill_running_means,
             scenarios._variances,
         ),

@@ -150,7 +150,7 @@ def test_a_failed_job_for_a_later_date_is_reported_and_tried_again(site, set_clo
     site.run_jobs()
 
     with monkeypatch.context() as broken:
-        broken.setattr(refresh, "advise", lambda *_: 1 / 0)
+        broken.setattr(refresh, "compute_answer", lambda *_: 1 / 0)
         for _ in range(3):
             for _ in range(2):
                 asked = city.call("GET", "/racks/a/recommendation", date="2026-06-05")

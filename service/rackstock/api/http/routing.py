@@ -1,4 +1,4 @@
-"""What routes are declared with: paths, common parameters, the route class and responses."""
+"""The building blocks of routes: paths, common parameters, the route class and responses."""
 
 import hashlib
 from collections.abc import Callable, Coroutine

@@ -22,7 +22,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.solver import solve_rates
 from rackstock.operations.waits import Condition, Steps, Waitable, WaitResult
 from rackstock.schemas.solve import SolveRequest, SolveResult
-from rackstock.store.keys import Key
+from rackstock.store.keys import ApiKey
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -68,9 +68,9 @@ def backend_of(request: Request) -> Backend:
     return service_of(request).backend
 
 
-def caller_of(request: Request) -> Key:
+def caller_of(request: Request) -> ApiKey:
     """Return the API key that the request was authenticated with."""
-    key: Key = request.scope["caller"]
+    key: ApiKey = request.scope["caller"]
     return key
 
 

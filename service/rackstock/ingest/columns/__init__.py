@@ -12,6 +12,7 @@ with a column for each meaning. It has four steps:
    numbers should satisfy.
 4. `diagnostics` adds the warnings, or the reason to refuse the file.
 
+`count_checks` checks the counts if `count_search` finds no set of columns that fits.
 `wide_logs` handles logs with a column per station, and `coordinates` tells latitude from
 longitude. `event_words` and `visit_words` hold the words of event lists and rebalancing logs.
 """

@@ -12,6 +12,7 @@
   as the rack nears empty or full.
 - `scenarios` draws possible demand for the coming day.
 
+`forecast` defines the result.
 `probe` explores demand that the chosen level would hide, `profile` gives new racks a prior, and
 `params` holds the tunable parameters.
 

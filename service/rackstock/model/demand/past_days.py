@@ -98,8 +98,8 @@ def loss_factor(slowdown: float, dispersion: float, params: AdaptiveParams) -> f
 
     A replay fills censored time at the mean rate.
     That rate is too high if demand slows as the rack nears empty or full. It is too low if
-    riders come in rushes, because a rush probably caused the censoring. The ratio is 1 for Poisson
-    riders. `AdaptiveParams` gives the formula.
+    riders come in rushes, because a rush probably caused the censoring. The multiplier is 1 for
+    Poisson riders. `AdaptiveParams` gives the formula.
 
     >>> [round(loss_factor(*signs, AdaptiveParams()), 2) for signs in [(0, 1), (1, 1), (1, 3)]]
     [1.0, 0.6, 1.2]

@@ -7,9 +7,10 @@ from rackstock.model.history import Basis
 from rackstock.model.units import Ints, Mask
 from rackstock.notices import Code, Notice
 
-# When readings run on for longer than this after the last trips, `adaptive` counts their riders.
+# If readings continue for longer than this after the last trips, `adaptive` also counts the riders
+# that are inferred from them.
 TRIPS_LAG_DAYS = 28
-# `adaptive` reads no further back than this, so that its cost stops growing.
+# `adaptive` reads at most this many days of history, which limits its running time.
 MEMORY_DAYS = 730
 
 BASIS_WARNINGS = {Basis.TRIPS: Notice(Code.NO_READINGS), Basis.READINGS: Notice(Code.NO_TRIPS)}

@@ -31,21 +31,21 @@ class DayForecast(NamedTuple):
     curve: Floats
     """The expected cost of the day from each level, 0 to the docks that were usable."""
     riders: Floats | None = None
-    """The same in plain riders. By default the two costs are taken to be equal."""
+    """The same curve in riders, ignoring costs. By default the two costs are taken as equal."""
 
 
 class VisitCurve(NamedTuple):
     """A rack's expected level and losses at a visit. Only differences along a curve matter."""
 
     level: int
-    """The bikes expected in it."""
+    """The bikes expected in the rack."""
     costs: Floats
     """The loss from each level that the truck may leave, weighted by the two costs.
 
     It is scaled so that a lost rider costs 1 on average.
     """
     riders: Floats
-    """The same in plain riders."""
+    """The same curve in riders, ignoring costs."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,11 @@ class RackForecast:
 
     calendar: Calendar
     days: Mapping[int, DayForecast]
-    """By service day; at least one. A day that is missing is taken to be like the nearest."""
+    """The forecasts by service day; at least one. A missing day uses the nearest day's."""
     settings: PolicySettings
-    """Only the two costs and `overflow` matter."""
+    """Only the two costs and `overflow` are used."""
     docks: int
-    """Those that are usable; at least 1."""
+    """The number of usable docks; at least 1."""
     bikes: int
     counted_at: int
     """The instant at which it held `bikes`."""
@@ -80,7 +80,7 @@ class RackForecast:
         return VisitCurve(level, costs, riders)
 
     def level_at(self, time: int) -> int:
-        """Return the bikes expected in the rack at an instant, if no truck calls before then."""
+        """Return the bikes expected in the rack at an instant, if no truck visits before then."""
         if time <= self.counted_at:
             return self.bikes
         return _mean_level(self._level_chances(time, later_dropoffs=0))
@@ -90,7 +90,7 @@ class RackForecast:
         return float(self._demand(begin, end).sum())
 
     def _level_chances(self, time: int, later_dropoffs: float) -> Floats:
-        """Return the probability of each level at an instant, given the riding since the count.
+        """Return the probability of each level at an instant, given the demand since the count.
 
         A rack with overflow is modelled with enough docks for `later_dropoffs` as well.
         """

@@ -72,7 +72,8 @@ def spread_rounded(events: Events, readings: Readings) -> Events:
         able = (stock != 0) | (latest < 0)
         able[~able.any(axis=1)] = True
 
-    # The nth of an hour's k events takes the middle of the nth of k equal runs of able minutes.
+    # Split the minutes in which the rack could serve an hour's k events into k equal runs. The
+    # nth event is placed in the middle of the nth run.
     order = np.argsort(group, kind="stable")
     group = group[order]
     rank = np.arange(len(group)) - (sizes.cumsum() - sizes)[group]

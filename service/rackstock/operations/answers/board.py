@@ -27,7 +27,7 @@ from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, Rates, RecommendationSummary
 from rackstock.schemas.systems import Rack
 from rackstock.store import racks
-from rackstock.store.recommendations import Answer, Summary
+from rackstock.store.recommendations import AnswerSummary, StoredAnswer
 from rackstock.store.systems import StoredSystem
 
 # Most racks have a dock or two out of use. From this share on, the rack is flagged.
@@ -203,7 +203,7 @@ def _rows(
     connection: sa.Connection,
     query: AnswerQuery,
     states: Mapping[str, RackState],
-    ready: Sequence[Answer],
+    ready: Sequence[StoredAnswer],
 ) -> list[BoardRow]:
     """Return a row for each answer, with the bikes expected when the day starts."""
     system, start = query.system, query.system.calendar.start(query.day)
@@ -219,7 +219,9 @@ def _rows(
     return [_row(query, states[each.rack], each, expected.get(each.rack)) for each in ready]
 
 
-def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | None) -> BoardRow:
+def _row(
+    query: AnswerQuery, state: RackState, answer: StoredAnswer, expected: int | None
+) -> BoardRow:
     """Return a rack's row. `expected` is its predicted bikes when the day starts, if known."""
     assert answer.summary
     recommendation, warnings = query.summarise(answer), answer.notices
@@ -243,7 +245,7 @@ def _row(query: AnswerQuery, state: RackState, answer: Answer, expected: int | N
     )
 
 
-def _concerns(system: StoredSystem, summary: Summary) -> list[Notice]:
+def _concerns(system: StoredSystem, summary: AnswerSummary) -> list[Notice]:
     """Return warnings if many of a rack's docks are unusable, or its data lags the system's."""
     concerns = []
     docks, out = summary["capacity"], summary["capacity"] - summary["usable_docks"]

@@ -86,7 +86,8 @@ def load_cases(
     system_overrides = overrides.of_system(connection, system)
     # For coming days, even a partly observed day is kept: it may show which docks are usable.
     end = day if day < system.next_day else ALL_DAYS[1]
-    # Like streamed events, an export's copy of today is used only once the day has ended.
+    # A day that was exported while under way and then posted is used only once it has ended, as
+    # streamed events are.
     under_way = observations.unobserved(connection, list(by_pk), system.today)
     wanted: dict[int, _PartialCase] = {}
     groups: dict[Days, list[int]] = defaultdict(list)

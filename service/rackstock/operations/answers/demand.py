@@ -18,7 +18,7 @@ from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.common import AnswerDate
 from rackstock.schemas.recommendations import Outlook, OutlookBin, RateBin, Rates
 from rackstock.store import racks, recommendations
-from rackstock.store.recommendations import Answer
+from rackstock.store.recommendations import StoredAnswer
 
 
 @waitable
@@ -55,7 +55,7 @@ def get_outlook(
         return outlook_of(connection, query, answer, level)
 
 
-def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> Rates:
+def rates_of(connection: sa.Connection, query: AnswerQuery, answer: StoredAnswer) -> Rates:
     """Load the demand rates that are stored with an answer. The answer must have a level."""
     rates = recommendations.rates(connection, answer.rack_pk, query.day)
     width = MINUTES_PER_DAY // rates.rate.shape[1]
@@ -79,7 +79,7 @@ def rates_of(connection: sa.Connection, query: AnswerQuery, answer: Answer) -> R
 def outlook_of(
     connection: sa.Connection,
     query: AnswerQuery,
-    answer: Answer,
+    answer: StoredAnswer,
     level: int | None,
     *,
     scale_savings: bool = False,

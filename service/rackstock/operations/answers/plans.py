@@ -26,7 +26,7 @@ from rackstock.operations.racks.state import is_recent, rack_states
 from rackstock.operations.waits import Steps, waitable
 from rackstock.schemas.recommendations import Plan, PlanItem, PlanRequest
 from rackstock.store import overrides, racks
-from rackstock.store.recommendations import Answer
+from rackstock.store.recommendations import StoredAnswer
 
 
 class FleetPlan(Plan):
@@ -68,7 +68,7 @@ def make_plan(backend: Backend, system_id: str, body: PlanRequest) -> Steps[Plan
 def _plan(
     connection: sa.Connection,
     query: AnswerQuery,
-    ready: Sequence[Answer],
+    ready: Sequence[StoredAnswer],
     skipped: list[SkippedRack],
     body: PlanRequest,
 ) -> Plan:
@@ -128,7 +128,7 @@ def _plan(
 def _penalised_curves(
     connection: sa.Connection,
     query: AnswerQuery,
-    ready: Sequence[Answer],
+    ready: Sequence[StoredAnswer],
     curves: Sequence[Floats],
     body: PlanRequest,
 ) -> Sequence[Floats]:
@@ -178,7 +178,7 @@ def _levels(
 
 
 def _current(
-    connection: sa.Connection, query: AnswerQuery, ready: Sequence[Answer], body: PlanRequest
+    connection: sa.Connection, query: AnswerQuery, ready: Sequence[StoredAnswer], body: PlanRequest
 ) -> _Current:
     """Return each rack's bikes now, from the request or else from its last count.
 

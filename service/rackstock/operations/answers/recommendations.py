@@ -29,7 +29,7 @@ from rackstock.schemas.recommendations import (
 )
 from rackstock.store import packing, racks, recommendations, systems
 from rackstock.store.database import batched
-from rackstock.store.recommendations import Answer, Summary
+from rackstock.store.recommendations import AnswerSummary, StoredAnswer
 from rackstock.store.systems import StoredSystem
 
 # Data up to this many days old is fresh: soon after midnight, yesterday's may not have arrived.
@@ -58,7 +58,7 @@ class SkippedRack(Skipped):
 class Partition(NamedTuple):
     """Racks' answers, split by whether each has a level, will get none, or is pending."""
 
-    ready: list[Answer]
+    ready: list[StoredAnswer]
     """The answers that have a level."""
     skipped: list[SkippedRack]
     """The racks that get no level, each with its reason."""
@@ -91,21 +91,21 @@ class AnswerQuery:
         """Whether the day's answers are final, so that they are never computed again."""
         return not self.system.is_answerable(self.day)
 
-    def is_stale(self, answer: Answer) -> bool:
+    def is_stale(self, answer: StoredAnswer) -> bool:
         """Return whether the answer is missing or lacks new data, on a day that is not final."""
         return (answer.is_behind or self.system.has_pending_data) and not self.is_past
 
-    def is_pending(self, answer: Answer) -> bool:
+    def is_pending(self, answer: StoredAnswer) -> bool:
         """Return whether the rack has no level yet, and the worker is expected to answer it."""
         return answer.level is None and self.is_stale(answer) and not answer.is_failing
 
-    def why_no_level(self, answer: Answer) -> Notice:
+    def why_no_level(self, answer: StoredAnswer) -> Notice:
         """Return the reason that a rack has no level. Its answer must not be pending."""
         if self.is_stale(answer):
             return Notice(Code.WORKER_FAILED, error=answer.error or "it stopped each time")
         return answer.notices[0] if answer.summary else Notice(Code.NEVER_MADE)
 
-    def summarise(self, answer: Answer) -> RecommendationSummary:
+    def summarise(self, answer: StoredAnswer) -> RecommendationSummary:
         """Return an answer with a level in the API's form, adding a warning if its data is old."""
         assert answer.summary
         ages = age_warnings(answer.summary, self.day, self.system.today)
@@ -121,7 +121,7 @@ class AnswerQuery:
             }
         )
 
-    def partition(self, answers: Sequence[Answer]) -> Partition:
+    def partition(self, answers: Sequence[StoredAnswer]) -> Partition:
         """Split answers into those with a level, those skipped, and a count of those pending.
 
         Raises the `never_made` error for a past day on which no rack was answered.
@@ -187,7 +187,7 @@ def ready_recommendation(
     return None if needs_job or answer.level is None else _with_curve(query, answer)
 
 
-def _with_curve(query: AnswerQuery, answer: Answer) -> Recommendation:
+def _with_curve(query: AnswerQuery, answer: StoredAnswer) -> Recommendation:
     return Recommendation(**vars(query.summarise(answer)), curve=curve_of(answer).tolist())
 
 
@@ -217,14 +217,14 @@ def list_recommendations(
 @waitable
 def one_answer(
     backend: Backend, system_id: str, rack_id: str, wanted: AnswerDate | None
-) -> Steps[tuple[AnswerQuery, Answer | None]]:
+) -> Steps[tuple[AnswerQuery, StoredAnswer | None]]:
     """Load a rack's answer with its curve, and enqueue a job for it if it is out of date.
 
     Returns the query and the answer, which is None while it is pending. Raises `NoLevelError` if
     the rack gets no level, and `NotFoundError` for a past date on which it had none.
     """
 
-    def find() -> tuple[AnswerQuery, Answer]:
+    def find() -> tuple[AnswerQuery, StoredAnswer]:
         with backend.database.autocommit() as connection:
             return _find(system_id, rack_id, wanted, connection)
 
@@ -250,14 +250,14 @@ def many_answers(
     after: str = "",
     limit: int | None = None,
     curves: bool = False,
-) -> Steps[tuple[AnswerQuery, list[Answer]]]:
+) -> Steps[tuple[AnswerQuery, list[StoredAnswer]]]:
     """Load racks' answers in order of id, and enqueue jobs for those that are out of date.
 
     Returns the query and up to `limit` answers, starting after the rack id `after`. Pending and
     skipped racks are included. Curves are loaded only if `curves` is true.
     """
 
-    def find() -> tuple[AnswerQuery, list[Answer]]:
+    def find() -> tuple[AnswerQuery, list[StoredAnswer]]:
         with backend.database.read() as connection:
             query = AnswerQuery.about(systems.get(connection, system_id), wanted)
             return query, recommendations.page(
@@ -273,7 +273,7 @@ def many_answers(
 
 def _find(
     system_id: str, rack_id: str, wanted: AnswerDate | None, connection: sa.Connection
-) -> tuple[AnswerQuery, Answer]:
+) -> tuple[AnswerQuery, StoredAnswer]:
     """Return the query for `wanted` and a rack's stored answer. Raise for an unknown rack."""
     # The commonest call, for the default date of a system that has data, takes one query.
     day = systems.get(connection, system_id).day_named(wanted) if wanted else None
@@ -290,7 +290,7 @@ def _catch_up(
     backend: Backend,
     query: AnswerQuery,
     wanted: AnswerDate | None,
-    answers: Sequence[Answer],
+    answers: Sequence[StoredAnswer],
     *,
     waits: bool,
 ) -> Steps[bool]:
@@ -364,7 +364,7 @@ def _without_a_job(
     return jobless
 
 
-def age_warnings(summary: Summary, day: int, today: int) -> list[Notice]:
+def age_warnings(summary: AnswerSummary, day: int, today: int) -> list[Notice]:
     """Return a warning if the answer's newest data, or its newest trips, are old.
 
     They are old if they are more than `FRESH_DAYS` before both `day` and `today`. This changes
@@ -377,18 +377,18 @@ def age_warnings(summary: Summary, day: int, today: int) -> list[Notice]:
     return []
 
 
-def curve_of(answer: Answer) -> Floats:
+def curve_of(answer: StoredAnswer) -> Floats:
     """Return the expected cost from each level, 0 to capacity. The curve must be loaded."""
     return packing.unpack_floats(answer.curve or b"")
 
 
-def usable_curve(answer: Answer) -> Floats:
+def usable_curve(answer: StoredAnswer) -> Floats:
     """Return the expected cost from each level, 0 to the rack's usable docks."""
     assert answer.summary
     return curve_of(answer)[: answer.summary["usable_docks"] + 1].copy()
 
 
-def unweighted_curve(answer: Answer) -> Floats:
+def unweighted_curve(answer: StoredAnswer) -> Floats:
     """Return the expected riders lost from each level up to the usable docks, ignoring costs."""
     assert answer.summary
     if "unweighted_curve" in answer.summary:

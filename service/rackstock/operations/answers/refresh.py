@@ -26,7 +26,7 @@ from rackstock.operations.history.tallies import tally_racks
 from rackstock.operations.racks.state import usable_docks
 from rackstock.store import packing, racks, recommendations, systems, webhooks
 from rackstock.store.racks import RackColumns, StoredRack
-from rackstock.store.recommendations import Summary
+from rackstock.store.recommendations import AnswerSummary
 from rackstock.store.stream import stocks
 from rackstock.store.systems import StoredSystem
 
@@ -149,7 +149,7 @@ def _decide(
         held = stocks.load(connection, [rack.pk for rack in batch])
     for case in load_cases(connection, system, batch, day, stocks=held):
         columns = _columns(case) if day >= system.next_day else {}
-        yield case.rack.pk, _ComputedAnswer(advise(case, day, profile), columns)
+        yield case.rack.pk, _ComputedAnswer(compute_answer(case, day, profile), columns)
 
 
 def _columns(case: Case) -> RackColumns:
@@ -210,7 +210,7 @@ def _raise_for(failures: Failures) -> None:
         )
 
 
-def advise(case: Case, day: int, profile: Floats | None) -> recommendations.AnswerRow:
+def compute_answer(case: Case, day: int, profile: Floats | None) -> recommendations.AnswerRow:
     """Run a rack's policy for `day`, and return the row to store.
 
     `profile` is the demand of the system's established racks, which a young rack starts from.
@@ -218,7 +218,7 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
     rack, capacity = case.rack, case.capacity
     if rack.inactive or case.steering.closed or capacity is None:
         why = _why_no_level(case)
-        reason = Summary(warnings=[str(why)], notices=[why.to_stored()])
+        reason = AnswerSummary(warnings=[str(why)], notices=[why.to_stored()])
         return recommendations.to_row(rack.pk, day, rack.revision, reason)
 
     stock = case.stock if case.is_stock_newest else None
@@ -229,7 +229,7 @@ def advise(case: Case, day: int, profile: Floats | None) -> recommendations.Answ
     # A bike that has no working dock is as bad as a lost dropoff. That keeps the curve convex.
     no_dock = decision.curve[-1] + np.arange(1, capacity - usable + 1) * case.settings.dropoff_cost
     notices = [*decision.notices, *_warnings(case, capacity, usable)]
-    summary = Summary(
+    summary = AnswerSummary(
         band={"low": decision.band.low, "high": decision.band.high},
         expected_lost=decision.expected_lost,
         expected_lost_pickups=decision.expected_lost_pickups,

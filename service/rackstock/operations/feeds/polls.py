@@ -170,7 +170,7 @@ def _clear_false_zeros(change: Change, poll: Poll, stored: list[StoredLabel]) ->
         for label in labels
     ]
     before = {}
-    # The first of the newest polls is the latest one that was not stale.
+    # `newest_polls` begins with the latest poll that was not stale.
     for last in feeds.newest_polls(change.connection, change.system.pk)[:1]:
         before = dict(
             zip(last.labels.tolist(), last.readings[["bikes", "docks"]].tolist(), strict=True)

@@ -2,5 +2,6 @@
 
 A tally is one rack's counts of riders and its exposure on one day, by time bin. Start at
 `tallies.py`, which computes tallies from the data that `loader.py` loads. `stocks.py` finds how
-many bikes racks hold now. The reports are `losses.py` and `quality.py`.
+many bikes racks hold now. The reports are `losses.py` and `quality.py`. `overlaps.py` warns when
+new data covers the same time as another source.
 """

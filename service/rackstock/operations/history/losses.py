@@ -86,13 +86,13 @@ def _report(
     for batch in batched(reported, 100):
         pks = [rack.pk for rack in batch]
         tallied = tallies.load(connection, pks, (days[0] - MARGIN_DAYS, days[1] + MARGIN_DAYS))
-        advised = recommendations.past_levels(connection, pks, days)
+        recommended = recommendations.past_levels(connection, pks, days)
         for rack in batch:
             if history := tallied.get(rack.pk):
                 days_off = settings_of(system, rack).days_off
                 total += estimate_losses(history.history(), history.censored, days_off, ordinals)
                 for day, start in history.between(*days).facts[["day", "start_level"]].tolist():
-                    _count_levels(observed[day], start, advised.get((rack.pk, day)))
+                    _count_levels(observed[day], start, recommended.get((rack.pk, day)))
 
     low, high = total.daily_intervals()
     shown: list[dict[str, Any]] = [
@@ -112,15 +112,17 @@ def _report(
     }
 
 
-def _count_levels(day: dict[str, Any], start: int, advised: tuple[int, int, int] | None) -> None:
-    """Record a rack's start level in a day's fields, and count whether it followed the advice.
+def _count_levels(
+    day: dict[str, Any], start: int, recommended: tuple[int, int, int] | None
+) -> None:
+    """Record a rack's start level in a day's fields, and count whether it was as recommended.
 
-    `advised` is the recommended level and the low and high ends of its band, if there was one.
+    `recommended` is the recommended level and the low and high ends of its band, if there was one.
     """
     day["start_level"] = None if start == UNKNOWN else start
-    day["recommended_level"] = advised and advised[0]
-    if advised and start != UNKNOWN:
-        level, low, high = advised
+    day["recommended_level"] = recommended and recommended[0]
+    if recommended and start != UNKNOWN:
+        level, low, high = recommended
         day["days_recommended"] += 1
         day["days_applied"] += start == level
         day["days_within_band"] += low <= start <= high

@@ -134,7 +134,7 @@ def _read_and_store(
             newest, edits = prepared.store(change, import_row.pk)
             local_times = content.report.local_times and newest is not None
             values |= {"newest": newest, "edits": edits, "local_times": local_times}
-            # Each import keeps its own copy, so undoing one leaves what another confirmed.
+            # Each import stores its own column mappings, so undoing it keeps those of others.
             if content.report.confirmed:
                 values["mappings"] = list(map(asdict, content.report.confirmed))
         imports.update(change.connection, import_row.pk, if_in=UNFINISHED, **values)

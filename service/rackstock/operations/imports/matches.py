@@ -98,7 +98,7 @@ def match_labels(
     names, new = label_links.names_of(known), []
     if options.create_racks:
         where = {named[site.label]: site for site in sites}
-        # Labels with ids first, since one with only a name may be the same rack.
+        # Take labels with ids first, since one with only a name may be the same rack.
         for some in ([label for label in named if label.id], named):
             matcher = Matcher(names)
             more = _new_racks(
@@ -136,7 +136,7 @@ def _new_racks(
     unknown: Sequence[Label], where: Mapping[Label, Site], capacity: int | None
 ) -> list[dict[str, Any]]:
     """Return the column values of a provisional rack for each distinct unknown label."""
-    # Of `5905.1` and `5905.10` under one name, the longer is the id before it lost its zeros.
+    # If `5905.1` and `5905.10` have the same name, keep the longer id: the other lost a zero.
     fullest = {
         (plain_number(label.id) or label.id, label.name): label
         for label in sorted(unknown, key=lambda label: len(label.id))

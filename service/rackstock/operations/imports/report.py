@@ -13,11 +13,11 @@ from rackstock.store.systems import StoredSystem
 SAMPLE_ROWS = 5
 
 
-class Draft(Outcome):
+class DraftOutcome(Outcome):
     """An import's `Outcome` while it is being filled in."""
 
     @classmethod
-    def of(cls, report: FileReport) -> "Draft":
+    def of(cls, report: FileReport) -> "DraftOutcome":
         """Return an outcome that starts from the file reader's counts and warnings."""
         return cls.model_validate(
             asdict(report)
@@ -36,7 +36,7 @@ class Draft(Outcome):
         self.last_date = date.fromordinal(system.calendar.day_of(last))
 
 
-class Stored(NamedTuple):
+class StoreResult(NamedTuple):
     """The values to save in an import's row after its file is stored."""
 
     newest: int | None

@@ -9,7 +9,7 @@ from rackstock.ingest.records import Station, Stations
 from rackstock.model.places import Place
 from rackstock.operations.backend import Change
 from rackstock.operations.imports.edits import Edit, Edits, columns_of, creation_edit, write_racks
-from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored
+from rackstock.operations.imports.report import SAMPLE_ROWS, DraftOutcome, StoreResult
 from rackstock.operations.racks import inventory
 from rackstock.operations.racks.inventory import racks_with_other_data
 from rackstock.schemas.imports import Options
@@ -40,15 +40,15 @@ class StationImport:
     ) -> None:
         self._listed, self._capacity = listed, options.capacity
         effects = effects_of_list(connection, system, listed, options.capacity)
-        self.outcome = Draft.of(listed.report)
+        self.outcome = DraftOutcome.of(listed.report)
         self.outcome.racks_created = len(effects.new)
         self.outcome.warnings += effects.warnings
         self.outcome.sample = [asdict(station) for station in listed.stations[:SAMPLE_ROWS]]
 
-    def store(self, change: Change, import_pk: int) -> Stored:
+    def store(self, change: Change, import_pk: int) -> StoreResult:
         """Apply the station list to the racks as they are now, and return the undo records."""
         effects = effects_of_list(change.connection, change.system, self._listed, self._capacity)
-        return Stored(None, apply_effects(change, effects))
+        return StoreResult(None, apply_effects(change, effects))
 
 
 def effects_of_list(

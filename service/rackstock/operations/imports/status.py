@@ -14,7 +14,7 @@ from rackstock.model.reconciliation.survey import span_without_outliers
 from rackstock.model.units import SECOND
 from rackstock.operations.backend import Change
 from rackstock.operations.imports.matches import match_labels
-from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
+from rackstock.operations.imports.report import SAMPLE_ROWS, DraftOutcome, StoreResult, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import labels, records
 from rackstock.store.systems import StoredSystem
@@ -35,7 +35,7 @@ class StatusImport:
     def __init__(
         self, connection: sa.Connection, system: StoredSystem, log: StatusLog, options: Options
     ) -> None:
-        self.outcome = outcome = Draft.of(log.report)
+        self.outcome = outcome = DraftOutcome.of(log.report)
         self._log = log = _without_outliers(system, log, outcome)
         self._span = Span(int(log.time.min()), int(log.time.max()) + 1)
         self._bounds = log.label.searchsorted(np.arange(len(log.labels) + 1))
@@ -73,7 +73,7 @@ class StatusImport:
                 self._silences[position] = span
             self._rows += records.log_rows(position, Log(readings, interval, last))
 
-    def store(self, change: Change, import_pk: int) -> Stored:
+    def store(self, change: Change, import_pk: int) -> StoreResult:
         """Store the readings, and mark their racks for tallying on the days that they span."""
         stored, edits = self._matches.register(change)
         rows = (row._replace(label_pk=stored[row.label_pk].pk) for row in self._rows)
@@ -82,7 +82,7 @@ class StatusImport:
             change.connection, {stored[at].pk: span for at, span in self._silences.items()}
         )
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
-        return Stored(self._newest, edits)
+        return StoreResult(self._newest, edits)
 
     def _count_duplicates(self, connection: sa.Connection) -> int:
         """Return how many readings are at an instant for which their rack already has one."""
@@ -98,7 +98,7 @@ class StatusImport:
         return known
 
 
-def _without_outliers(system: StoredSystem, log: StatusLog, outcome: Draft) -> StatusLog:
+def _without_outliers(system: StoredSystem, log: StatusLog, outcome: DraftOutcome) -> StatusLog:
     """Return the log without the few readings that are dated far from all the others.
 
     They would make the log seem to cover the time in between. They are reported in `outcome` as

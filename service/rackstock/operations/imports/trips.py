@@ -19,7 +19,7 @@ from rackstock.operations.backend import Change
 from rackstock.operations.history.loader import in_batches, load_sources
 from rackstock.operations.history.overlaps import RIDER_CONFLICTS, overlap_warnings
 from rackstock.operations.imports.matches import match_labels
-from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
+from rackstock.operations.imports.report import SAMPLE_ROWS, DraftOutcome, StoreResult, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import coverage, labels, records
 from rackstock.store.stream import packed_entries, unpacked_entries
@@ -39,7 +39,7 @@ class TripImport:
         ends = [*self._events.extremes, first, last]
         self._span = Span(int(min(ends)), int(max(ends)) + 1)
 
-        self.outcome = outcome = Draft.of(trips.report)
+        self.outcome = outcome = DraftOutcome.of(trips.report)
         self._matches = match_labels(
             connection, system, trips.labels, self._events.counts, trips.sites, options, outcome
         )
@@ -63,14 +63,14 @@ class TripImport:
             }
             for row in range(min(SAMPLE_ROWS, len(trips.start_time)))
         ]
-        # Packed now, so that the write lock is held no longer than the writing takes.
+        # Pack the rows now, so that the write lock is not held while they are packed.
         self._rows = [
             row
             for position, events in enumerate([] if options.dry_run else self._events.by_label())
             for row in records.event_rows(position, events)
         ]
 
-    def store(self, change: Change, import_pk: int) -> Stored:
+    def store(self, change: Change, import_pk: int) -> StoreResult:
         """Store the pickups, dropoffs and covered periods, and mark those days for tallying."""
         connection, system = change.connection, change.system
         stored, edits = self._matches.register(change)
@@ -87,7 +87,7 @@ class TripImport:
         change.touch(
             {label.rack_pk for label in every if label.rack_pk}, change.days_of(self._span)
         )
-        return Stored(int(self._starts.minutes[-1]), edits)
+        return StoreResult(int(self._starts.minutes[-1]), edits)
 
     def _count_unmatched(self) -> int:
         """Return how many trips name at least one station but match no rack."""
@@ -140,11 +140,11 @@ def _coverage_warnings(
     files = [*coverage.trip_files(connection, system), file]
     found = survey(calendar, files, packed_entries.activity(connection, system))
     days, warnings = starts.by_day(calendar), []
-    if strays := sorted(found.outliers & days.keys()):
-        named = ", ".join(str(date.fromordinal(day)) for day in strays[:SAMPLE_ROWS])
+    if outliers := sorted(found.outliers & days.keys()):
+        named = ", ".join(str(date.fromordinal(day)) for day in outliers[:SAMPLE_ROWS])
         warnings.append(
             f"Some days have only a few isolated trips, and are taken as missing: {named}"
-            f"{' and others' if strays[SAMPLE_ROWS:] else ''}. Check the dates of those rows."
+            f"{' and others' if outliers[SAMPLE_ROWS:] else ''}. Check the dates of those rows."
         )
     span, last_day = file.span(calendar), max(days.keys() - found.outliers, default=0)
     for gap in found.files.between(calendar, last_day, last_day).gaps if last_day else ():

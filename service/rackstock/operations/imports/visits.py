@@ -11,7 +11,7 @@ from rackstock.model.reconciliation.entries import ENTRY, VISIT, Entry
 from rackstock.model.units import Ints, Mask
 from rackstock.operations.backend import Change
 from rackstock.operations.imports.matches import match_labels
-from rackstock.operations.imports.report import SAMPLE_ROWS, Draft, Stored, local_time
+from rackstock.operations.imports.report import SAMPLE_ROWS, DraftOutcome, StoreResult, local_time
 from rackstock.schemas.imports import Options
 from rackstock.store.files import records
 from rackstock.store.systems import StoredSystem
@@ -29,7 +29,7 @@ class VisitImport:
         self._entries = entries = np.full(len(visits.time), np.array(Entry(0, VISIT), ENTRY))
         entries["time"], entries["move"], entries["bikes"] = visits.time, visits.move, visits.bikes
 
-        self.outcome = outcome = Draft.of(visits.report)
+        self.outcome = outcome = DraftOutcome.of(visits.report)
         uses = np.diff(self._bounds)
         self._matches = match_labels(connection, system, visits.labels, uses, (), options, outcome)
         # A row may hold two visits. It is accepted if either of them is.
@@ -50,7 +50,7 @@ class VisitImport:
             for at in visits.row.argsort(kind="stable")[:SAMPLE_ROWS]
         ]
 
-    def store(self, change: Change, import_pk: int) -> Stored:
+    def store(self, change: Change, import_pk: int) -> StoreResult:
         """Store the visits, and mark their racks for tallying on the days that they span."""
         stored, edits = self._matches.register(change)
         rows = (
@@ -60,7 +60,7 @@ class VisitImport:
         )
         records.add(change.connection, import_pk, rows)
         change.touch({at.rack_pk for at in stored if at.rack_pk}, change.days_of(self._span))
-        return Stored(self._span.end - 1, edits)
+        return StoreResult(self._span.end - 1, edits)
 
     def _indices_of(self, positions: Sequence[int]) -> Ints:
         """Return the indices of the visits whose labels are at the given positions."""

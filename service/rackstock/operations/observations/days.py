@@ -128,7 +128,7 @@ def _replaced_logs(
         for pk, before in observations.count_readings(connection, pks, day).items():
             readings = days[pk, day].readings
             own = 0 if readings is None else len(readings)
-            # Losing a mere start level is not worth a warning.
+            # Do not warn if the replaced day had only a start level.
             if max(own, 1) < before:
                 yield by_pk[pk].id, Overlap("posted_replaced", day, own, before)
 

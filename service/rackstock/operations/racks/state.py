@@ -17,7 +17,7 @@ from rackstock.operations.history.stocks import stock_now
 from rackstock.operations.racks.settings import settings_of
 from rackstock.store import overrides, recommendations
 from rackstock.store.racks import StoredRack
-from rackstock.store.recommendations import Answer
+from rackstock.store.recommendations import StoredAnswer
 from rackstock.store.systems import StoredSystem
 
 _CLOSED_DAY = DayForecast(np.zeros((2, 24)), np.zeros(2))
@@ -50,7 +50,7 @@ class RackState:
             return self.given_bikes
         return self.stock.bikes if self.stock and self.is_recent else None
 
-    def usable_docks(self, answer: Answer) -> int:
+    def usable_docks(self, answer: StoredAnswer) -> int:
         """Return how many docks a crew can fill, by a recent reading or else by `answer`."""
         assert answer.summary
         stock = self.stock if self.is_recent else None
@@ -125,7 +125,7 @@ class Forecasts:
             day: recommendations.mean_rates(connection, system, day, only) for day in self.answers
         }
 
-    def with_levels(self, rack: StoredRack) -> dict[int, Answer]:
+    def with_levels(self, rack: StoredRack) -> dict[int, StoredAnswer]:
         """Return a rack's loaded recommendations by day, leaving out days that have no level."""
         answers = {day: by_rack[rack.id] for day, by_rack in self.answers.items()}
         return {day: answer for day, answer in answers.items() if answer.level is not None}

@@ -57,7 +57,7 @@ def find_candidates(
     because waiting for their jobs would block a slot of the queue for a long time.
     """
     days = _days(system, shift)
-    # Two passes: the first does not answer a rack that gets new data while it runs.
+    # Make two passes, because the first skips any rack that gets new data while it runs.
     for day in 2 * [day for day in days if system.is_answerable(day)]:
         with backend.database.read() as connection:
             behind = sorted(racks.behind(connection, system, day))

@@ -12,7 +12,7 @@ from rackstock.notices import Code, Notice
 from rackstock.operations.backend import Backend
 from rackstock.operations.shifts.candidates import Candidates, find_candidates
 from rackstock.operations.shifts.driving_times import find_driving_times
-from rackstock.operations.shifts.progress import Progress, load_progress
+from rackstock.operations.shifts.progress import ShiftProgress, load_progress
 from rackstock.schemas.recommendations import Skipped
 from rackstock.store import shifts, systems, webhooks
 from rackstock.store.shifts import PlannedRoute, PlannedStop, ShiftPlan, StoredShift
@@ -41,7 +41,7 @@ def plan_shift(backend: Backend, system_pk: int, shift_pk: int) -> None:
 
 def _begin(
     backend: Backend, system_pk: int, shift_pk: int
-) -> tuple[StoredSystem, Progress] | None:
+) -> tuple[StoredSystem, ShiftProgress] | None:
     """Count an attempt and load the shift. Return None if it is deleted or needs no planning."""
     with backend.database.write() as connection:
         system = systems.by_pk(connection, system_pk, hold=True)
@@ -52,7 +52,7 @@ def _begin(
         return system, load_progress(connection, shift)
 
 
-def _try(backend: Backend, system: StoredSystem, progress: Progress) -> ShiftPlan | _Failure:
+def _try(backend: Backend, system: StoredSystem, progress: ShiftProgress) -> ShiftPlan | _Failure:
     """Return a new plan, or a failure with its message. Errors of the database are raised."""
     if progress.shift.attempts >= _MOST_ATTEMPTS:
         return _Failure("The worker stopped each time it tried. Use fewer racks, or less effort.")
@@ -94,7 +94,7 @@ def _save(
             webhooks.emit(change.connection, change.system, "shift.ready", {"id": shift.id})
 
 
-def _plan(backend: Backend, system: StoredSystem, progress: Progress) -> ShiftPlan:
+def _plan(backend: Backend, system: StoredSystem, progress: ShiftProgress) -> ShiftPlan:
     """Return a plan with new routes for the waiting trucks. Other trucks keep their routes."""
     stored, terms, waiting = progress.shift, progress.shift.terms, progress.shift.awaiting_route
     all_trucks = range(len(terms.trucks))
@@ -144,7 +144,7 @@ def _plan(backend: Backend, system: StoredSystem, progress: Progress) -> ShiftPl
     )
 
 
-def _trucks(progress: Progress, racks: int) -> tuple[list[TruckState], list[PlannedStop]]:
+def _trucks(progress: ShiftProgress, racks: int) -> tuple[list[TruckState], list[PlannedStop]]:
     """Return the starting state of each waiting truck, and the stops at which they last were.
 
     Those stops are numbered as places after the depot and the `racks` candidate racks.
@@ -184,7 +184,7 @@ def _stored(route: ShiftRoute, candidates: Candidates) -> PlannedRoute:
     return PlannedRoute(stops=stops, back_at=route.back_at)
 
 
-def _dropped(progress: Progress, truck: int, route: PlannedRoute) -> list[PlannedStop]:
+def _dropped(progress: ShiftProgress, truck: int, route: PlannedRoute) -> list[PlannedStop]:
     """Return a truck's stops from earlier plans that are unreported and not on its new `route`."""
     old = progress.shift.plan
     earlier = [*old.dropped[truck], *old.routes[truck].stops] if old else []

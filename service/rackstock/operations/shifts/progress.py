@@ -26,7 +26,7 @@ class RouteStart(NamedTuple):
     free_at: int
 
 
-class Progress:
+class ShiftProgress:
     """A shift with its reports. Methods identify a truck by its index in the shift's trucks."""
 
     def __init__(self, shift: StoredShift, reports: Sequence[StopReportRow]) -> None:
@@ -134,9 +134,9 @@ class Progress:
         return route, warnings
 
 
-def load_progress(connection: sa.Connection, shift: StoredShift) -> Progress:
+def load_progress(connection: sa.Connection, shift: StoredShift) -> ShiftProgress:
     """Load a shift's reports, and return them together with the shift."""
-    return Progress(shift, shifts.reports(connection, shift))
+    return ShiftProgress(shift, shifts.reports(connection, shift))
 
 
 def _skipped_racks(plan: ShiftPlan) -> list[Skipped]:

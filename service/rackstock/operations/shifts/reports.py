@@ -8,7 +8,7 @@ from rackstock.operations.backend import Backend
 from rackstock.operations.events.stream import replace_reported_visit
 from rackstock.operations.events.validation import to_entries
 from rackstock.operations.shifts.lifecycle import ask_for_routes, get_shift
-from rackstock.operations.shifts.progress import Progress, load_progress
+from rackstock.operations.shifts.progress import ShiftProgress, load_progress
 from rackstock.operations.waits import Steps, answers_ready, waitable
 from rackstock.schemas.events import Event
 from rackstock.schemas.shifts import Shift, StopReport
@@ -52,7 +52,7 @@ def report_stop(
 
 
 def _report(
-    progress: Progress, rack_id: str, body: StopReport, truck: int | None
+    progress: ShiftProgress, rack_id: str, body: StopReport, truck: int | None
 ) -> StopReportRow:
     """Validate a report and return its row. A correction keeps the first one's truck and time."""
     if earlier := progress.reports.get(rack_id):
@@ -71,7 +71,9 @@ def _report(
     return StopReportRow(truck, time, move, body.bikes, stop)
 
 
-def _find_stop(progress: Progress, rack_id: str, truck: int | None) -> tuple[int, PlannedStop]:
+def _find_stop(
+    progress: ShiftProgress, rack_id: str, truck: int | None
+) -> tuple[int, PlannedStop]:
     """Return the truck's index and planned stop for a rack, or raise `NotFoundError`.
 
     The current routes are searched first, and then the stops that only earlier plans had.

@@ -69,7 +69,7 @@ def save(connection: sa.Connection, system: StoredSystem, found: Survey) -> None
     upsert(connection, surveys, [row])
 
 
-def is_unsurveyed(connection: sa.Connection, system: StoredSystem) -> bool:
+def is_missing(connection: sa.Connection, system: StoredSystem) -> bool:
     """Return whether the system has trip files but no stored coverage."""
     has_files = sa.exists().where(trip_minutes.c.system_pk == system.pk)
     surveyed = sa.exists().where(surveys.c.system_pk == system.pk)

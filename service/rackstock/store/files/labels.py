@@ -114,7 +114,10 @@ def places(connection: sa.Connection, label_pks: Sequence[int]) -> dict[int, lis
 
 
 def record_silences(connection: sa.Connection, silences: dict[int, Span]) -> None:
-    """Extend each label's stored span of long silences to include a new span, by label key."""
+    """Extend each label's stored span of silences to include a new span, by label key.
+
+    A silence is a long gap between readings in a log that lists only changes.
+    """
     if silences:
         start, end = (
             sa.bindparam("start", type_=sa.BigInteger),

@@ -7,8 +7,20 @@ import numpy as np
 from rackstock.model.units import Floats
 from rackstock.operations.answers.board import BoardRow
 from rackstock.schemas.recommendations import Outlook, Rates
-from rackstock.web.charts import parts as charts
-from rackstock.web.charts.parts import BLUE, INK, ORANGE, Chart, Trace, axis, bars, hatched, line
+from rackstock.web.charts.parts import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    PALE_INK,
+    PALE_ORANGE,
+    Chart,
+    Trace,
+    axis,
+    bars,
+    hatched,
+    line,
+)
 from rackstock.web.filters import counted, number, riders
 
 Side = Literal["pickup", "dropoff"]
@@ -17,8 +29,8 @@ Side = Literal["pickup", "dropoff"]
 # would give an extreme rate. Where that applies, the hidden demand shown is a lower bound.
 _LEAST_EXPOSED = 0.1
 _SIDES = {
-    "pickup": ("empty", BLUE, charts.PALE_BLUE),
-    "dropoff": ("full", ORANGE, charts.PALE_ORANGE),
+    "pickup": ("empty", BLUE, PALE_BLUE),
+    "dropoff": ("full", ORANGE, PALE_ORANGE),
 }
 
 
@@ -44,7 +56,7 @@ def curve_chart(row: BoardRow, curve: list[float]) -> Chart:
         "name": f"Band: {band.low} to {band.high}",
         "showlegend": True,
         "layer": "below",
-        "fillcolor": charts.PALE_BLUE,
+        "fillcolor": PALE_BLUE,
         "opacity": 0.5,
         "line": {"width": 0},
         "yref": "paper",
@@ -75,7 +87,7 @@ def demand_chart(rates: Rates, side: Side) -> Chart:
     intervals = [getattr(each, f"{side}_rate_interval") for each in rates.bins]
     low, high = [each.low for each in intervals], [each.high for each in intervals]
     edge = {"hoverinfo": "skip"}
-    shade = {"fill": "tonexty", "fillcolor": charts.PALE_INK}
+    shade = {"fill": "tonexty", "fillcolor": PALE_INK}
     traces = [
         bars("Observed", starts, served, pale),
         hatched(f"Hidden while {state}", starts, hidden, colour),
