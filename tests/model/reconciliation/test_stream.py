@@ -138,7 +138,8 @@ def test_an_id_that_is_used_again_pairs_each_trip_with_its_own():
     [
         (Entry(15 * MINUTE, VISIT, move=5), 1),
         (Entry(16 * MINUTE, VISIT, move=5), 2),
-        (Entry(0, VISIT, move=4), 2),
+        (Entry(0, VISIT, move=4), 1),
+        (Entry(0, VISIT, move=3), 2),
         (Entry(0, VISIT, bikes=9), 1),
     ],
 )
@@ -146,6 +147,13 @@ def test_two_sources_tell_of_one_visit_if_they_are_near_and_agree(other, count):
     sources = [np.array([visit], ENTRY) for visit in (Entry(0, VISIT, move=5), other)]
 
     assert len(merge_visits(sources)) == count
+
+
+def test_an_exact_match_of_a_visit_comes_before_a_nearer_miscount():
+    first = np.array([Entry(0, VISIT, move=5)], ENTRY)
+    second = np.array([Entry(MINUTE, VISIT, move=4), Entry(9 * MINUTE, VISIT, move=5)], ENTRY)
+
+    assert merge_visits([first, second])["move"].tolist() == [5, 4]
 
 
 def test_the_stored_form_keeps_the_extremes_of_every_field():

@@ -70,6 +70,13 @@ def test_an_id_used_again_on_another_day_is_another_trip():
     assert len(merge_events([file((0, 0, 1, 7)), file((DAY // MINUTE, 0, 1, 7))])) == 2
 
 
+def test_an_id_used_again_hours_later_is_another_trip_unless_all_else_is_the_same():
+    morning = file((480, 0, 1, 7))
+
+    assert len(merge_events([morning, file((720, 0, 2, 7))])) == 2
+    assert len(merge_events([morning, file((720, 0, 1, 7))])) == 1
+
+
 BUSY_DAY = [310, 337, 643, 694, 799, 813, 924, 936, 937, 1199]
 
 

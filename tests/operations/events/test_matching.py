@@ -1,7 +1,8 @@
 """Riders and visits that two sources both have count once, whatever their clocks."""
 
 import random
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -103,7 +104,7 @@ def test_files_that_are_parts_of_one_export_add_up(city):
 def test_sources_that_cannot_be_matched_are_reported_and_do_not_double_demand(city, first, second):
     first(city, pickups())
 
-    [warning] = conflicts(second(city, distorted(pickups()[2:], offset=3600)))
+    [warning] = conflicts(second(city, pickups(count=38, seed=1)))
 
     assert f"rack 'a' on {june(1)}: 40 riders are used and 38 are not" in warning
     assert city.total("a", "pickups") == 40
@@ -113,8 +114,94 @@ def test_a_quiet_racks_days_are_judged_together(city):
     true = [at for day in range(1, 8) for at in pickups(day, count=3, seed=day)]
     stream(city, true)
 
-    assert conflicts(export(city, distorted(true, offset=3600)))
+    assert conflicts(export(city, distorted(true, offset=45 * 60)))
     assert city.total("a", "pickups") == len(true)
+
+
+@pytest.mark.parametrize(("hours", "a_day", "step"), [(1, 40, 3), (-4, 3, 1), (-5.5, 40, 1)])
+def test_a_source_in_the_wrong_time_zone_is_matched_and_reported(city, hours, a_day, step):
+    true = [at for day in range(1, 8) for at in pickups(day, count=a_day, seed=day)]
+    stream(city, distorted(true[::step], offset=hours * 3600 + 20))
+
+    warnings = export(city, true)["warnings"]
+
+    assert any(f"about {abs(hours) * 60:.0f} minutes apart" in text for text in warnings)
+    assert sum(len(times(city, "a", day)) for day in range(1, 8)) == len(true)
+
+
+def test_riders_at_regular_intervals_are_not_taken_for_a_wrong_time_zone(city):
+    morning = [datetime(2026, 6, 1, 8, minute, 7) for minute in range(20)]
+    stream(city, morning)
+
+    export(city, distorted(morning, offset=9 * 3600))
+
+    assert len(times(city, "a", 1)) == 40
+
+
+def test_local_times_in_the_repeated_hour_match_the_streamed_riders(city):
+    city.configure(timezone="Europe/Oslo")
+    repeated = [datetime(2025, 10, 26, 1, minute, 7, tzinfo=UTC) for minute in (3, 14, 37)]
+    true = repeated + [at.replace(2025, 10, 26, tzinfo=UTC) for at in pickups()]
+    stream(city, true)
+
+    export(city, [at.astimezone(ZoneInfo("Europe/Oslo")).replace(tzinfo=None) for at in true])
+
+    assert len(city.get("/racks/a/observations/2025-10-26")["pickups"]) == 43
+
+
+def test_bike_numbers_that_equal_row_numbers_by_chance_do_not_hinder_the_match(city):
+    true, chance = list(enumerate(pickups(count=90))), random.Random(0)
+    streamed = [(str(chance.randint(1, 60)), at.time().isoformat()) for n, at in true if n % 6]
+    send(city, *(event("pickup", 1, time, id=bike) for bike, time in streamed))
+    late = timedelta(seconds=10)
+    rows = [(at + late, "a", at + 70 * late, "b", n + 1) for n, at in true if n % 6 != 3]
+
+    result = city.load("trips", table(f"{TRIPS},trip_id", *rows))
+
+    assert (len(times(city, "a", 1)), conflicts(result)) == (90, [])
+
+
+def test_staff_trips_that_repeat_a_visit_move_the_bikes_once(city):
+    send(city, event("reading", 1, "04:00", bikes=10), event("visit", 1, "10:00", move=-4))
+    staff = [
+        (f"{june(1)} 10:02:0{n}", "a", f"{june(1)} 10:20", "b", "Maintenance") for n in range(5)
+    ]
+    false_start = (f"{june(1)} 10:00:01", "a", f"{june(1)} 10:00:30", "a", "Member")
+
+    city.load("trips", table(f"{TRIPS},role", *staff, false_start))
+
+    city.recommendations()
+    assert city.get("/racks/a")["bikes"] == 10 - 5
+
+
+def test_a_visits_file_that_is_sent_again_corrects_the_move(city):
+    send(city, event("reading", 1, "04:00", bikes=10))
+
+    for move in (5, 2):
+        city.load("visits", table("station_id,time,move", ("a", f"{june(1)} 10:00:07", move)))
+
+    city.recommendations()
+    assert city.get("/racks/a")["bikes"] == 12
+
+
+def test_a_count_that_another_source_adds_to_a_visit_keeps_its_own_time(city):
+    send(city, event("reading", 1, "04:00", bikes=4), event("visit", 1, "10:00", move=6))
+    send(city, event("pickup", 1, "10:02"))
+
+    city.load("visits", table("station_id,time,move,bikes", ("a", f"{june(1)} 10:05:00", 6, 9)))
+
+    city.recommendations()
+    assert city.get("/racks/a")["bikes"] == 9
+
+
+@pytest.mark.parametrize("day", [1, TODAY])
+def test_a_reading_sent_again_for_the_same_instant_corrects_it(city, day):
+    wrong, right = (event("reading", day, "08:00", bikes=bikes) for bikes in (9, 0))
+
+    for reading in (wrong, right, wrong):
+        send(city, reading)
+
+    assert city.get("/racks/a")["bikes"] == 0
 
 
 def test_clocks_ten_minutes_apart_are_matched_and_reported(city):

@@ -5,7 +5,8 @@
 `reconcile.py` holds the precedence of the sources, and nothing else does. Tallies, the count now
 (`stock.py`), the GET of a day, receipts and the export only read its result. It uses:
 
-- `matching.py` and `trip_files.py`, which find the riders that two sources both have.
+- `matching.py`, `rounding.py` and `trip_files.py`, which find the riders that two sources both
+have.
 - `visits.py`, which does the same for trucks' visits.
 - `cadence.py`, which says how long each reading of a log is valid.
 

@@ -71,12 +71,17 @@ def apply_corrections(entries: Entries) -> Entries:
 
     Entries are versions of one event if they have the same id and kind, and lie within
     `CORRECTION_WINDOW` of the first of them. Some operators use the bike's number as the id, so
-    two pickups with a dropoff of that id between them are two riders, and the reverse.
+    two pickups with a dropoff of that id between them are two riders, and the reverse. Readings at
+    the same instant are versions of one reading, with or without an id.
 
     >>> first, again = Entry(10, DROPOFF, trip=7), Entry(5, DROPOFF, trip=7).with_version(1)
     >>> apply_corrections(np.array([again, first], ENTRY))["time"].tolist()
     [5]
     """
+    read = np.flatnonzero(entries["kind"] == READ)
+    if (is_repeated := np.diff(entries["time"][read]) == 0).any():
+        read = read[np.lexsort((entries["flags"][read] >> _VERSION_SHIFT, entries["time"][read]))]
+        entries = np.delete(entries, read[:-1][is_repeated])
     rows = np.flatnonzero(entries["trip"])
     if len(rows) < 2:
         return entries

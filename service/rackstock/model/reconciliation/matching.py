@@ -9,11 +9,13 @@ A window pairs k riders. If the sources were unrelated it would pair about E, an
 
     evidence = k log(k / E) - (k - E) - log(1 + 2 |offset| / width)
 
-is the Poisson log-likelihood ratio, less a penalty for the number of positions tried.
+is the Poisson log-likelihood ratio, less a penalty for the number of positions tried. The search
+is centred on zero or, if one source is in the wrong time zone, on that error.
 """
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,15 +23,16 @@ import numpy as np
 from rackstock.model.calendar import Calendar
 from rackstock.model.compiled import in_place
 from rackstock.model.logs import ROUNDED, Events
+from rackstock.model.reconciliation.rounding import POOLED_DAYS, rounding_of
 from rackstock.model.units import DAY, DROPOFF, HOUR, MINUTE, SECOND, Ints, Mask
 
 SAME_TRIP_WITHIN = 6 * HOUR
 """Some operators number each file's trips from 1 again, so an id only counts this near in time."""
-POOLED_DAYS = 2
-"""A quiet day has too few riders to judge by, so this many days on each side are used too."""
 
 # Clocks are expected to agree within the first, and are searched up to the second.
 _USUAL_OFFSET, _MAX_OFFSET = 90 * SECOND, 15 * MINUTE
+# With the coarsest rounding as well, the two times of one rider can be this far apart.
+_REACH = HOUR + _MAX_OFFSET
 # Regular trips can fit a large offset by accident, so its evidence counts for less.
 _LARGE_OFFSET_WEIGHT = 0.7
 # The width allowed for varying delay grows fourfold from the first to the second.
@@ -38,58 +41,14 @@ _MAX_STEPS = 90
 # With this threshold a lone rider in each source is paired up to about a minute apart.
 _MIN_EVIDENCE = 3.0
 _MAX_WINDOWS = 3
-# The units that times may be rounded to. An hour is only taken from a file's `ROUNDED` flag.
-_UNITS = np.array([0, 1, 5, 10, 15, 60]) * MINUTE
-_MARK_SHIFT = 4
-_ROUND_SHARE, _QUIET_DAY_RIDERS = 0.8, 5
-# Riders that could be paired within this, a time zone's error, show that both cover the same time.
+# A wrong time zone puts one source off by one of these. Zero is first, so that it wins a tie.
+_ZONE_ERRORS = np.array(sorted(range(-28, 29), key=abs)) * 30 * MINUTE
+# Over a few days such an error must pair this many riders, and no other this share as many.
+_MIN_PROVEN_PAIRS, _MAX_RIVAL_SHARE = 6, 0.6
+# Riders that could be paired within this show that both cover the same time.
 _SAME_TIME_WITHIN = 2 * HOUR + 5 * MINUTE
 # Added to the times of dropoffs, so that one sorted array keeps them apart from pickups.
 _SIDE_SHIFT = 2**50
-
-
-def mark_rounding(calendar: Calendar, riders: Events, *, is_export: bool) -> Events:
-    """Return one source's riders, each marked with the unit to which its time seems rounded.
-
-    A time is rounded to a unit if it and most other times of its day are multiples of the unit.
-    People type round times that are exact, so unless the source `is_export`, a unit above a
-    minute also needs three riders. The marks are bits of `kind`, which `without_marks` clears.
-    """
-    if not len(riders):
-        return riders
-    times = riders["time"]
-    days = calendar.days_of(times)
-    days -= days[0]
-
-    def count(chosen: Mask) -> Ints:
-        """Count the chosen riders of each rider's day, and of the days around a quiet day."""
-        own = np.bincount(days[chosen], minlength=days[-1] + 1)
-        pooled = np.convolve(own, np.ones(2 * POOLED_DAYS + 1, np.int64))[POOLED_DAYS:-POOLED_DAYS]
-        return np.where(np.bincount(days) < _QUIET_DAY_RIDERS, pooled, own)[days]
-
-    total, marks = count(np.ones(len(times), bool)), np.zeros(len(times), np.uint8)
-    for mark, unit in enumerate(_UNITS[1:-1].tolist(), 1):
-        is_round = times % unit == 0
-        if not is_round.any():
-            break
-        is_round &= count(is_round) >= _ROUND_SHARE * total
-        marks[is_round & (is_export or unit == MINUTE or total >= 3)] = mark
-    marks[riders["kind"] & ROUNDED > 0] = len(_UNITS) - 1
-    marked = without_marks(riders)
-    marked["kind"] |= marks << _MARK_SHIFT
-    return marked
-
-
-def without_marks(riders: Events) -> Events:
-    """Return the riders without the marks of `mark_rounding`."""
-    plain = riders.copy()
-    plain["kind"] &= (1 << _MARK_SHIFT) - 1
-    return plain
-
-
-def rounding_of(riders: Events) -> Ints:
-    """Return the unit of each rider's time in milliseconds, or 0 where the time is exact."""
-    return np.asarray(_UNITS[riders["kind"] >> _MARK_SHIFT])
 
 
 class DayMatch(NamedTuple):
@@ -149,20 +108,26 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
     is_free = np.ones(len(other), bool)
     is_free[partner[partner >= 0]] = False
     days = []
-    for day in np.unique(calendar.days_of(own["time"])).tolist():
+    for day, error in _zone_errors(calendar, own, other).items():
         start, end = calendar.start(day), calendar.start(day + 1)
-        rows, theirs = _between(own, start, end), _between(other, start, end)
-        reach = _between(other, start - HOUR - _MAX_OFFSET, end + HOUR + _MAX_OFFSET)
+        rows, theirs = _between(own, start, end), _between(other, start + error, end + error)
+        reach = _between(other, start + error - _REACH, end + error + _REACH)
         if reach.start == reach.stop:
             continue
         rounding = int(max(rounding_of(own[rows]).max(), rounding_of(other[reach]).max()))
-        by_id = _count_pairs(partner[rows])
-        proven = by_id
-        for own_ids, other_ids in _comparable(has_shared_ids=by_id > 0):
+        if _ids_match_by_chance(own[rows], other[reach], partner[rows] - reach.start, rounding):
+            is_free[partner[rows][partner[rows] >= 0]] = True
+            partner[rows] = -1
+        by_id = proven = _count_pairs(partner[rows])
+        # When the clocks go back, a local time in the repeated hour may be read an hour early.
+        centres = (error, error - HOUR, error + HOUR) if end - start > DAY else (error,)
+        for centre, (own_ids, other_ids) in product(
+            centres, _comparable(has_shared_ids=by_id > 0)
+        ):
             candidates = _select(own, rows, partner[rows] < 0, own_ids)
             others = _select(other, reach, is_free[reach], other_ids)
             if len(candidates) and len(others):
-                found, certain = _pair_by_time(own[candidates], other[others], rounding)
+                found, certain = _pair_by_time(own[candidates], other[others], rounding, centre)
                 partner[candidates[found >= 0]] = others[found[found >= 0]]
                 is_free[others[found[found >= 0]]] = False
                 proven += certain
@@ -173,7 +138,7 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
         loose = _pair(
             np.sort(_keys(own[rows])),
             np.sort(_keys(other[theirs])),
-            -_SAME_TIME_WITHIN,
+            error - _SAME_TIME_WITHIN,
             2 * _SAME_TIME_WITHIN,
         )
         days.append(
@@ -188,6 +153,56 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
             )
         )
     return RiderMatch(partner, days)
+
+
+def _zone_errors(calendar: Calendar, own: Events, other: Events) -> dict[int, int]:
+    """Return, for each day of `own`, how far ahead `other` is because of a wrong time zone.
+
+    That is zero unless one of `_ZONE_ERRORS` pairs at least half of the riders around that day,
+    and far more of them than any other does.
+    """
+    days = np.unique(calendar.days_of(own["time"]))
+    pairs, riders = np.zeros((len(days), len(_ZONE_ERRORS)), np.int64), np.zeros(len(days), int)
+    for index, day in enumerate(days.tolist()):
+        start, end = calendar.start(day), calendar.start(day + 1)
+        ours = own[_between(own, start, end)]
+        near = other[_between(other, start - _ZONE_ERRORS.max(), end + _ZONE_ERRORS.max())]
+        # Riders at regular intervals would fit another time of day just as well.
+        gaps = np.diff(np.unique(ours["time"]))
+        if len(near) and 2 * len(np.unique(gaps)) >= len(gaps):
+            margin = MINUTE + int(max(rounding_of(ours).max(), rounding_of(near).max()))
+            keys, unused = (np.sort(_keys(ours)), np.sort(_keys(near))), np.empty(len(ours), int)
+            _pair_in_windows(*keys, _ZONE_ERRORS - margin, 2 * margin, unused, pairs[index])
+            riders[index] = min(len(ours), len(other[_between(other, start, end)]))
+
+    errors = {}
+    for day in days.tolist():
+        pooled = slice(*days.searchsorted((day - POOLED_DAYS, day + POOLED_DAYS + 1)))
+        counts = pairs[pooled].sum(axis=0)
+        rival, best = np.sort(counts)[-2:]
+        is_enough = best >= max(_MIN_PROVEN_PAIRS, riders[pooled].sum() / 2)
+        is_error = is_enough and rival <= _MAX_RIVAL_SHARE * best
+        errors[day] = int(_ZONE_ERRORS[counts.argmax()]) if is_error else 0
+    return errors
+
+
+def _ids_match_by_chance(own: Events, other: Events, partner: Ints, rounding: int) -> bool:
+    """Return whether a day's pairs by id are coincidences, as between bike and row numbers.
+
+    They are if the times prove many pairs in a window that most pairs by id lie outside.
+    `partner` gives positions in `other`. Those outside it mean that a rider has no pair there.
+    """
+    rows = np.flatnonzero((partner >= 0) & (partner < len(other)))
+    by_id = other["time"][partner[rows]] - own["time"][rows]
+    if not len(rows) or (2 * len(rows) >= min(len(own), len(other)) and np.ptp(by_id) < _REACH):
+        return False
+    first, second = (each[_keys(each).argsort(kind="stable")] for each in (own, other))
+    found, proven = _pair_by_time(first, second, rounding, 0)
+    if 2 * proven < min(len(own), len(other)) or proven < _MIN_PROVEN_PAIRS:
+        return False
+    by_time = second["time"][found[found >= 0]] - first["time"][found >= 0]
+    low, high = np.quantile(by_time, (0.1, 0.9)) + np.array([-_MIN_SLACK, _MIN_SLACK])
+    return 2 * int(np.count_nonzero((by_id < low) | (by_id > high))) > len(rows)
 
 
 def _comparable(*, has_shared_ids: bool) -> Iterator[tuple[bool | None, bool | None]]:
@@ -240,17 +255,17 @@ def _pair_by_id(own: Events, other: Events) -> Ints:
     return partner
 
 
-def _pair_by_time(first: Events, second: Events, coarsest: int) -> tuple[Ints, int]:
+def _pair_by_time(first: Events, second: Events, coarsest: int, offset: int) -> tuple[Ints, int]:
     """Pair riders that are sorted by `_keys`. Return each partner or -1, and the proven pairs.
 
-    The best window is applied, and the search is repeated on the riders that are left, since
-    some may be delayed or rounded differently. What is then left is paired within the usual
-    offset and the `coarsest` rounding, if that pairs half of it: two sources normally list the
-    same riders.
+    The search starts at `offset`. The best window is applied, and the search is repeated on the
+    riders that are left, since some may be delayed or rounded differently. What is then left is
+    paired within the usual offset and the `coarsest` rounding, if that pairs half of it: two
+    sources normally list the same riders.
     """
     own, other = _keys(first), _keys(second)
     partner, free = np.full(len(own), -1), np.arange(len(other))
-    offset = proven = 0
+    proven = 0
     for attempt in range(_MAX_WINDOWS + 1):
         rows = np.flatnonzero(partner < 0)
         if not (len(rows) and len(free)):

@@ -24,17 +24,17 @@ from rackstock.model.logs import (
 )
 from rackstock.model.reconciliation.cadence import Log, find_poll_interval, merge_readings
 from rackstock.model.reconciliation.entries import READ, Entries, Entry
-from rackstock.model.reconciliation.matching import (
-    RiderMatch,
-    mark_rounding,
-    match_riders,
-    rounding_of,
-    without_marks,
-)
+from rackstock.model.reconciliation.matching import RiderMatch, match_riders
 from rackstock.model.reconciliation.posted_day import PostedDay
+from rackstock.model.reconciliation.rounding import mark_rounding, rounding_of, without_marks
 from rackstock.model.reconciliation.sources import Origin, Source
 from rackstock.model.reconciliation.trip_files import has_several_layouts, merge_trip_files
-from rackstock.model.reconciliation.visits import merge_visits, time_moves
+from rackstock.model.reconciliation.visits import (
+    merge_visits,
+    newest_first,
+    time_moves,
+    without_visited_moves,
+)
 from rackstock.model.units import MINUTE, Ints
 
 # Fewer unmatched riders than this, over a few days, are additions and not a second record.
@@ -121,9 +121,10 @@ def reconcile(calendar: Calendar, sources: Sequence[Source]) -> RackHistory:
         for origin in Origin
     )
     all_posted = [np.concatenate(posted)] if posted else []
-    visits = merge_visits([*streamed, *reported, *all_posted, *reversed(logged)])
+    visits = merge_visits([*streamed, *reported, *all_posted, *newest_first(logged)])
     move_times = visits["time"]
     if len(visits):
+        riders = without_visited_moves(riders, visits)
         shared, *own = timelines
         kept = ~within([span for each in own for span in each.spans], shared.readings["time"])
         parts = [shared.readings[kept], *(each.readings for each in own)]

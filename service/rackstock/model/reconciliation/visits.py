@@ -4,9 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rackstock.model.logs import ROUNDED, UNKNOWN, Events, Readings, by_time, changes_of
+from rackstock.model.logs import (
+    NOT_DEMAND,
+    ROUNDED,
+    UNKNOWN,
+    Events,
+    Readings,
+    by_time,
+    changes_of,
+)
 from rackstock.model.reconciliation.entries import ENTRY, NO_ENTRIES, Entries, Entry
-from rackstock.model.units import DAY, MINUTE, Ints
+from rackstock.model.units import DAY, MINUTE, Ints, Mask
 
 VISIT_TIME_ERROR = 15 * MINUTE
 """A crew notes a visit as it arrives or after it has left, so the time may be off by this much."""
@@ -17,33 +25,80 @@ _MAX_COMPARED = 50
 def merge_visits(sources: Sequence[Entries]) -> Entries:
     """Return each visit once, by time. The first source that has a visit gives its time.
 
-    Visits from two sources are the same if they are within `VISIT_TIME_ERROR` and agree in every
-    field that both give. Two visits from one source are always two visits.
+    Visits from two sources are the same if they are within `VISIT_TIME_ERROR` and `_agree`. Two
+    visits from one source are always two visits. A count of bikes keeps its own time, since riders
+    may have come between the two reports.
     """
     sources = [source for source in sources if len(source)]
     if len(sources) <= 1:
         return by_time(sources[0]) if sources else NO_ENTRIES
     kept = by_time(sources[0])
     for source in sources[1:]:
-        free, new = np.ones(len(kept), bool), []
+        free = np.ones(len(kept), bool)
         positions = np.ascontiguousarray(kept["time"]).searchsorted(source["time"]).tolist()
-        for visit, position in zip(map(Entry._make, source.tolist()), positions, strict=True):
-            rows = slice(max(position - _MAX_COMPARED, 0), position + _MAX_COMPARED)
-            near = kept[rows]
-            apart = np.abs(near["time"] - visit.time)
-            same = free[rows] & (apart <= VISIT_TIME_ERROR)
-            for name, absent in (("move", 0), ("bikes", UNKNOWN)):
-                if (value := getattr(visit, name)) != absent:
-                    same &= (near[name] == value) | (near[name] == absent)
-            if not same.any():
-                new.append(visit)
-                continue
-            at = rows.start + np.flatnonzero(same)[apart[same].argmin()]
-            free[at] = False
-            kept["move"][at] = kept["move"][at] or visit.move
-            kept["bikes"][at] = max(kept["bikes"][at], visit.bikes)
-        kept = by_time(np.concatenate([kept, np.array(new, ENTRY)], dtype=ENTRY))
+        visits = list(zip(map(Entry._make, source.tolist()), positions, strict=True))
+        # Exact matches come first, so that a near match cannot take the place of one.
+        for is_exact in (True, False):
+            new = []
+            for visit, position in visits:
+                rows = slice(max(position - _MAX_COMPARED, 0), position + _MAX_COMPARED)
+                apart = np.abs(kept["time"][rows] - visit.time)
+                same = free[rows] & (apart <= VISIT_TIME_ERROR)
+                same &= _agree(kept[rows], visit, is_exact=is_exact)
+                if not same.any():
+                    new.append((visit, position))
+                    continue
+                at = rows.start + np.flatnonzero(same)[apart[same].argmin()]
+                free[at] = False
+                kept["move"][at] = kept["move"][at] or visit.move
+                if kept["bikes"][at] == UNKNOWN and visit.bikes != UNKNOWN:
+                    kept["time"][at], kept["bikes"][at] = visit.time, visit.bikes
+            visits = new
+        added = np.array([visit for visit, _ in visits], ENTRY)
+        kept = by_time(np.concatenate([kept, added], dtype=ENTRY))
     return kept
+
+
+def _agree(others: Entries, visit: Entry, *, is_exact: bool) -> Mask:
+    """Mark the `others` that have the same figures as a visit, wherever both give one.
+
+    Unless `is_exact`, a figure may be miscounted by one bike or by a fifth.
+    """
+    same = np.ones(len(others), bool)
+    for name, absent in (("move", 0), ("bikes", UNKNOWN)):
+        if (value := getattr(visit, name)) != absent:
+            tolerance = 0 if is_exact else max(abs(value) // 5, 1)
+            same &= (np.abs(others[name] - value) <= tolerance) | (others[name] == absent)
+    return same
+
+
+def newest_first(logs: Sequence[Entries]) -> list[Entries]:
+    """Reverse some visit logs, dropping each visit whose very instant a newer log has too."""
+    kept, instants = [], NO_ENTRIES["time"]
+    for log in reversed(logs):
+        kept.append(log[~np.isin(log["time"], instants)])
+        instants = np.append(instants, log["time"])
+    return kept
+
+
+def without_visited_moves(riders: Events, visits: Entries) -> Events:
+    """Return the riders without the staff trips that repeat a visit's move.
+
+    Some trip exports list each bike that a truck carried as a trip. A false start is not demand
+    either, but its pickup and dropoff cancel, so only the net change is compared with the move.
+    """
+    staff = np.flatnonzero(riders["kind"] & NOT_DEMAND)
+    if not len(staff):
+        return riders
+    times, bikes = changes_of(riders[staff])
+    times, is_left = np.ascontiguousarray(times), np.ones(len(staff), bool)
+    for time, move in visits[["time", "move"]][visits["move"] != 0].tolist():
+        near = np.arange(*times.searchsorted((time - VISIT_TIME_ERROR, time + VISIT_TIME_ERROR)))
+        near, sign = near[is_left[near]], np.sign(move)
+        repeated = np.clip(sign * bikes[near].sum(), 0, abs(move))
+        near = near[bikes[near] == sign]
+        is_left[near[np.abs(times[near] - time).argsort(kind="stable")[:repeated]]] = False
+    return np.delete(riders, staff[~is_left])
 
 
 def time_moves(visits: Entries, readings: Readings, riders: Events) -> Ints:

@@ -118,8 +118,11 @@ def _check_day(
             ),
         )
     unique, ids = set(sent), {(pk, entry.trip) for pk, entry in sent if entry.trip}
+    read_at = {(pk, entry.time) for pk, entry in sent if entry.kind == READ}
     held = {
-        (pk, entry) for pk, entry in candidates if (pk, entry) in unique or (pk, entry.trip) in ids
+        (pk, entry)
+        for pk, entry in candidates
+        if (pk, entry) in unique or (pk, entry.trip) in ids or (pk, entry.time) in read_at
     }
 
     new = unique - {(pk, entry.with_version(0)) for pk, entry in held}
@@ -148,12 +151,11 @@ def _new_versions(sent: Sequence[RackEntry], held: set[RackEntry]) -> list[RackE
     A corrected entry stays stored, so that a late repeat of it is recognised and ignored.
     """
     seen = {(pk, entry.with_version(0)) for pk, entry in held}
-    # The highest version by rack, kind, id and period of time.
-    highest: dict[tuple[int, int, int, int], int] = {}
+    highest: dict[tuple[int, ...], int] = {}
 
     def remember(pk: int, entry: Entry) -> None:
-        key = pk, entry.kind, entry.trip, entry.time // CORRECTION_WINDOW
-        highest[key] = max(highest.get(key, 0), entry.version)
+        for key in _version_keys(pk, entry, periods=(0,)):
+            highest[key] = max(highest.get(key, 0), entry.version)
 
     for pk, entry in held:
         remember(pk, entry)
@@ -162,13 +164,23 @@ def _new_versions(sent: Sequence[RackEntry], held: set[RackEntry]) -> list[RackE
         if (pk, entry) in seen:
             continue
         seen.add((pk, entry))
-        if entry.trip:
-            period = entry.time // CORRECTION_WINDOW
-            keys = ((pk, entry.kind, entry.trip, period + step) for step in (-1, 0, 1))
+        if keys := _version_keys(pk, entry, periods=(-1, 0, 1)):
             entry = entry.with_version(1 + max(highest.get(key, -1) for key in keys))
             remember(pk, entry)
         new.append((pk, entry))
     return sorted(new)
+
+
+def _version_keys(pk: int, entry: Entry, periods: Sequence[int]) -> list[tuple[int, ...]]:
+    """Return the keys that an entry shares with other versions of the same event.
+
+    They are its id in some `periods` of time around its own and, for a reading, its instant.
+    """
+    keys: list[tuple[int, ...]] = [(pk, entry.time)] if entry.kind == READ else []
+    if entry.trip:
+        period = entry.time // CORRECTION_WINDOW
+        keys += [(pk, entry.kind, entry.trip, period + step) for step in periods]
+    return keys
 
 
 def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) -> list[Entry]:

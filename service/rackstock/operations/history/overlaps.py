@@ -46,7 +46,7 @@ _TEXTS = {
     "riders_mismatched": (
         "Streamed events and a file or a posted day cover the same time, but their riders could "
         "not be matched. To avoid counting them twice, only the source with more riders is used",
-        _CHECK_CLOCKS,
+        f"{_CHECK_CLOCKS} If they list different riders, send all of them in the same way.",
         ": {used:,} riders are used and {unused:,} are not",
     ),
     "clocks_differ": (
@@ -98,6 +98,6 @@ def overlap_warnings(overlaps: Iterable[RackOverlap]) -> list[str]:
         what, remedy, details = _TEXTS[kind]
         example = f"rack {rack_id!r} on {date.fromordinal(first.day)}"
         example += details.format(**first._asdict(), minutes=first.used / MINUTE)
-        more = f", and {len(others):,} more" if others else ""
+        more = f"; {len(others):,} more racks or days are affected" if others else ""
         warnings.append(f"{what} ({example}{more}). {remedy}")
     return warnings
