@@ -53,7 +53,7 @@ async def delete_observation(
 ) -> None:
     """Delete a rack's posted and streamed data for one day.
 
-    Data from files, the feed and stop reports is kept.
+    Data from files, the feed and drivers' reports of their stops is kept.
     """
     await run_waiting(request, wait, days.delete_day, system, rack, day)
 

@@ -74,7 +74,7 @@ class CountSearch:
         return list(self._costs)
 
     def by_headings(self) -> CountRoles:
-        """Give each role to the column whose heading fits best, plus its other kind of bike."""
+        """Choose the columns of bikes, docks and capacity by their headings, with each kind of bike."""
         claims = [
             (self._cost(column, role), rank, column.position, role, column)
             for rank, role in enumerate(self._role_order)
@@ -94,7 +94,7 @@ class CountSearch:
         return roles
 
     def by_numbers(self, invariants: Invariants) -> CountRoles:
-        """Assign the roles to the set of columns whose values best satisfy the invariants."""
+        """Choose the columns of bikes, docks and capacity whose values best add up."""
         kinds = self._drop_kinds(invariants)
         guess = self.by_headings()
         scored_sets = list(self._scored_sets(invariants, guess))
@@ -162,7 +162,11 @@ class CountSearch:
         return tuple(dropped)
 
     def _shared_role(self, whole: Column, kinds: Parts) -> CountRole | None:
-        """Return the role that the headings give to both a total and its kinds, or None."""
+        """Return whether a total and its parts all count "bikes", "docks" or "capacity".
+
+        The result is None if a heading contradicts each of these, or if the headings say too
+        little. A heading that says nothing fits any of them.
+        """
         for role in ("bikes", "docks", "capacity"):
             own, *costs = (self._cost(column, role) for column in (whole, *kinds))
             total_is_named = own < NO_HINT and len(self._costs[whole]) == 1 and role != "capacity"

@@ -115,7 +115,8 @@ def rack_numbers(labels: list[Label]) -> NDArray[np.int32]:
     """Number the labels so that those which clearly refer to one rack share a number.
 
     That covers one id with two names, `72` and `72.0`, and a name that appears with and without
-    its id. The array has an extra last entry, so that indexing it by NO_LABEL gives NO_LABEL.
+    its id. The array has an extra last entry, so that indexing it by `NO_LABEL`, which is -1,
+    gives `NO_LABEL`.
     """
     id_of_name = {label.name: label.id for label in labels if label.id}
     numbers: dict[str, int] = {}

@@ -47,12 +47,12 @@ def with_profile(
     day_off: bool,
     params: AdaptiveParams,
 ) -> Forecast:
-    """Shrink a young rack's forecast toward the profile, most where the rack has least exposure.
+    """Blend a new rack's forecast with other racks' demand, most in its least observed hours.
 
     Args:
         forecast: The forecast from the rack's own days.
         days: The number of those days, which is less than `young_days`.
-        profile: The result of `system_profile`.
+        profile: The established racks' demand per dock, from `system_profile`.
         capacity: The rack's docks. They set the profile's scale until the rack has its own counts.
         day_off: Whether the coming day is a day off.
         params: The policy's parameters.

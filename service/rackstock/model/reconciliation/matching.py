@@ -92,13 +92,17 @@ class RiderMatch(NamedTuple):
 def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
     """Pair each rider of the first source with the same rider in the second, if it has them.
 
-    Both must be sorted by time and marked by `mark_rounding`. A pickup is only paired with a
-    pickup, and a dropoff with a dropoff.
+    Two riders are the same if they share an id, or if their times differ by the clock offset that
+    the day's other riders show. A pickup is only paired with a pickup, and a dropoff with a
+    dropoff. Both arrays must be sorted by time, and have each time's rounding noted by
+    `mark_rounding`.
+
+    Here the second source is 40 seconds late, and lacks the second rider:
 
     >>> from zoneinfo import ZoneInfo
     >>> from rackstock.model.logs import make_events
-    >>> live = make_events([HOUR + 7, 2 * HOUR + 9, 3 * HOUR + 1], 0)
-    >>> late = make_events([HOUR + 40_007, 3 * HOUR + 40_001], 0)
+    >>> times = np.array([1, 2, 3]) * HOUR + 7 * SECOND
+    >>> live, late = make_events(times, 0), make_events(times[[0, 2]] + 40 * SECOND, 0)
     >>> match_riders(Calendar(ZoneInfo("UTC")), live, late).partner.tolist()
     [0, -1, 1]
     """
@@ -115,10 +119,15 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
         if reach.start == reach.stop:
             continue
         rounding = int(max(rounding_of(own[rows]).max(), rounding_of(other[reach]).max()))
-        if _ids_match_by_chance(own[rows], other[reach], partner[rows] - reach.start, rounding):
+        by_id = _count_pairs(partner[rows])
+        unpaired = (
+            own[_select(own, rows, partner[rows] < 0, None)],
+            other[_select(other, reach, is_free[reach], None)],
+        )
+        if _ids_match_by_chance(*unpaired, by_id, rounding):
             is_free[partner[rows][partner[rows] >= 0]] = True
-            partner[rows] = -1
-        by_id = proven = _count_pairs(partner[rows])
+            partner[rows], by_id = -1, 0
+        proven = by_id
         # When the clocks go back, a local time in the repeated hour may be read an hour early.
         centres = (error, error - HOUR, error + HOUR) if end - start > DAY else (error,)
         for centre, (own_ids, other_ids) in product(
@@ -186,23 +195,16 @@ def _zone_errors(calendar: Calendar, own: Events, other: Events) -> dict[int, in
     return errors
 
 
-def _ids_match_by_chance(own: Events, other: Events, partner: Ints, rounding: int) -> bool:
-    """Return whether a day's pairs by id are coincidences, as between bike and row numbers.
+def _ids_match_by_chance(own: Events, other: Events, by_id: int, rounding: int) -> bool:
+    """Return whether a day's `by_id` pairs are coincidences, as between bike and row numbers.
 
-    They are if the times prove many pairs in a window that most pairs by id lie outside.
-    `partner` gives positions in `other`. Those outside it mean that a rider has no pair there.
+    `own` and `other` are the riders that no id has paired. The ids are coincidences if most of
+    these are proven pairs by their times, and they outnumber the pairs by id.
     """
-    rows = np.flatnonzero((partner >= 0) & (partner < len(other)))
-    by_id = other["time"][partner[rows]] - own["time"][rows]
-    if not len(rows) or (2 * len(rows) >= min(len(own), len(other)) and np.ptp(by_id) < _REACH):
+    needed = max(by_id + 1, _MIN_PROVEN_PAIRS, min(len(own), len(other)) / 2)
+    if not by_id or min(len(own), len(other)) < needed:
         return False
-    first, second = (each[_keys(each).argsort(kind="stable")] for each in (own, other))
-    found, proven = _pair_by_time(first, second, rounding, 0)
-    if 2 * proven < min(len(own), len(other)) or proven < _MIN_PROVEN_PAIRS:
-        return False
-    by_time = second["time"][found[found >= 0]] - first["time"][found >= 0]
-    low, high = np.quantile(by_time, (0.1, 0.9)) + np.array([-_MIN_SLACK, _MIN_SLACK])
-    return 2 * int(np.count_nonzero((by_id < low) | (by_id > high))) > len(rows)
+    return _pair_by_time(own, other, rounding, 0)[1] >= needed
 
 
 def _comparable(*, has_shared_ids: bool) -> Iterator[tuple[bool | None, bool | None]]:

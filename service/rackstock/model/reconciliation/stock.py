@@ -50,11 +50,12 @@ def stock_at_reading(reading: Entry, overflow: bool) -> Stock:
 
 
 def stock_of(history: RackHistory, rack: Bounds, now: int) -> Stock | None:
-    """Return the stock at the end of a history, or None if nothing has counted the rack.
+    """Return the bikes that a rack holds at the end of its history, or None if never counted.
 
-    Streamed riders and visits are added to the newest count for as long as they come. Riders from
-    files and posted days are added only to the end of the next day, since those sources may leave
-    out what trucks did. A simulated day's riders after `now` do not change a real count.
+    That is its newest count, plus later changes, kept within the docks that `rack` gives. Streamed
+    riders and trucks' moves are always added. Riders from files and posted days are added only
+    until the end of the day after the count, since those sources may leave out what trucks did.
+    Riders posted for times after `now`, as in a simulation, do not change a real count.
     """
     newest, visits = history.newest_reading, history.visits
     stock = stock_at_reading(newest.entry, rack.overflow) if newest else None

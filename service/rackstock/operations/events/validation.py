@@ -184,10 +184,10 @@ def _version_keys(pk: int, entry: Entry, periods: Sequence[int]) -> list[tuple[i
 
 
 def to_entries(calendar: Calendar, events: Sequence[Event], warnings: set[str]) -> list[Entry]:
-    """Validate the events' times, and return the events in their stored form.
+    """Convert events to the form in which they are stored.
 
-    Warnings for the receipt are added to `warnings`. Raises `InvalidError`, naming the position of
-    the bad event.
+    Raises `InvalidError`, with the event's position, for a time in the future or before
+    `FIRST_YEAR`. A warning for the sender, such as of an ambiguous time, is added to `warnings`.
     """
     ids = [event.id for event in events]
     trips = hash_ids(pl.Series(ids, dtype=pl.String)).tolist() if any(ids) else [0] * len(ids)

@@ -66,7 +66,11 @@ def rack_states(
     day: int,
     given_bikes: Mapping[str, int] | None = None,
 ) -> dict[str, RackState]:
-    """Return each rack's current state by its id, for planning work on the service day `day`."""
+    """Return each rack's count of bikes and whether it is closed, by the rack's id.
+
+    A count is judged recent or not for work on the service day `day`. `given_bikes` has the levels
+    that a request supplies in place of counts, by rack id.
+    """
     stocks, states = stock_now(connection, system, racks), {}
     for rack in racks:
         stock = stocks.get(rack.pk)

@@ -94,7 +94,7 @@ def take(
 
 
 def remove(connection: sa.Connection, rack_pk: int, entry: Entry) -> None:
-    """Delete one unpacked entry of a rack, if it exists."""
+    """Delete the row of one streamed event. Do nothing if it is absent or already packed."""
     key = zip(entries.c[_COLUMNS], (rack_pk, *entry), strict=True)
     connection.execute(entries.delete().where(*(column == value for column, value in key)))
 

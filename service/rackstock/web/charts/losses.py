@@ -21,7 +21,10 @@ from rackstock.web.filters import counted, number, riders, weekday_date
 
 
 def losses_chart(losses: SystemLosses | RackLosses) -> Chart | None:
-    """Return a bar chart of the riders lost on each past day, or None if no day has readings."""
+    """Return a bar chart of the riders who found a rack empty or full on each past day.
+
+    The result is None if no day has an estimate, which needs readings of the rack's level.
+    """
     days: list[DayLosses] = [day for day in losses.days if day.racks]
     if not days:
         return None
