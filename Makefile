@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/service  ## Run the service on a simulated city
 	$(BIN)/rackstock demo $(ARGS)
 
-test: kernels  ## Run the quick tests and the doctests; those that lack PostgreSQL say so
+test: kernels  ## Run the quick tests and the doctests
 	$(BIN)/python $(PYTEST) -m "not trial" $(ARGS)
 
 trials: kernels  ## Run the long tests; those that lack PostgreSQL, Chromium, OSRM or real data say so

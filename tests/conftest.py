@@ -12,8 +12,8 @@ from tests.postgres import Cluster
 from tests.processes import Server
 
 DATABASES = ("sqlite", "postgresql")
-# Fixtures that provide real operators' data, a browser, OSRM or a running demo.
-TRIAL_FIXTURES = {"real_data", "browser", "open_offline", "osrm", "demo_url"}
+# Fixtures that provide real operators' data, PostgreSQL, a browser, OSRM or a running demo.
+TRIAL_FIXTURES = {"real_data", "cluster", "browser", "open_offline", "osrm", "demo_url"}
 # Fixtures that are parametrised with the kind of database.
 DATABASE_FIXTURES = {"database_url", "server", "service", "staffed_site"}
 

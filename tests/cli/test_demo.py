@@ -22,6 +22,7 @@ def _today():
     return datetime.now(ZoneInfo("Europe/Amsterdam")).date()
 
 
+@pytest.mark.trial
 def test_the_demo_serves_a_city_until_it_is_stopped_and_leaves_nothing(tmp_path, leftovers):
     real, first_today = tmp_path / "real.db", _today()
     arguments = ["demo", "--port", free_port()]

@@ -121,10 +121,7 @@ class Stoppages:
         if isinstance(self.write_fault, DiskFullError):
             return "The database's disk is full or cannot be written, so nothing new is stored."
         if self.write_fault:
-            return (
-                "The database cannot be written, so nothing new is stored. "
-                "The service's log has the cause."
-            )
+            return f"Nothing new is being stored. {self.write_fault.detail}"
         if self.workers:
             return None
         stopped = "No worker is running, so levels are not being updated."

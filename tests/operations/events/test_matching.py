@@ -150,8 +150,8 @@ def test_local_times_in_the_repeated_hour_match_the_streamed_riders(city):
 
 
 def test_bike_numbers_that_equal_row_numbers_by_chance_do_not_hinder_the_match(city):
-    true, chance = list(enumerate(pickups(count=90))), random.Random(0)
-    streamed = [(str(chance.randint(1, 60)), at.time().isoformat()) for n, at in true if n % 6]
+    true = list(enumerate(pickups(count=90)))
+    streamed = [(str(n * 7 % 60 + 1), at.time().isoformat()) for n, at in true if n % 6]
     send(city, *(event("pickup", 1, time, id=bike) for bike, time in streamed))
     late = timedelta(seconds=10)
     rows = [(at + late, "a", at + 70 * late, "b", n + 1) for n, at in true if n % 6 != 3]

@@ -74,7 +74,7 @@ class CountSearch:
         return list(self._costs)
 
     def by_headings(self) -> CountRoles:
-        """Choose the columns of bikes, docks and capacity by their headings, with each kind of bike."""
+        """Choose the columns of bikes, docks and capacity by their headings alone."""
         claims = [
             (self._cost(column, role), rank, column.position, role, column)
             for rank, role in enumerate(self._role_order)
