@@ -51,7 +51,7 @@ def is_trial(item):
     test covers the same code.
     """
     parameters = item.callspec.params if hasattr(item, "callspec") else {}
-    is_postgresql = any(parameters.get(name) == "postgresql" for name in DATABASE_FIXTURES)
+    is_postgresql = any(str(value) == "postgresql" for value in parameters.values())
     return is_postgresql or not TRIAL_FIXTURES.isdisjoint(item.fixturenames)
 
 
