@@ -14,8 +14,6 @@ from tests.processes import Server
 DATABASES = ("sqlite", "postgresql")
 # Fixtures that provide real operators' data, PostgreSQL, a browser, OSRM or a running demo.
 TRIAL_FIXTURES = {"real_data", "cluster", "browser", "open_offline", "osrm", "demo_url"}
-# Fixtures that are parametrised with the kind of database.
-DATABASE_FIXTURES = {"database_url", "server", "service", "staffed_site"}
 
 # Limit BLAS threads, as the command line does. This must happen before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
