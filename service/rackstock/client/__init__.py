@@ -129,7 +129,7 @@ class Client:
     def post_observations(
         self, system: str, days: Iterable[Mapping[str, object]] | Mapping[str, object]
     ) -> Receipt:
-        """Store one or more rack-days, atomically. Each replaces any posted for its rack and date.
+        """Store one or more days, atomically. Each replaces any posted for its rack and date.
 
         Each day has a `rack` and a `date`, the times of the `pickups` and `dropoffs` that were
         served, and either a `start_level` or `levels` with `time`, `bikes` and `docks`. Totals in
