@@ -215,7 +215,7 @@ class Notice:
         if not is_reason and sentence.startswith(override):
             text = sentence.removeprefix(override)
             is_effect = text.startswith(("the level is kept at ", "demand is taken as "))
-            return cls(Code.OVERRIDE_NOTE, note=text.capitalize() if is_effect else text)
+            return cls(Code.OVERRIDE_NOTE, note=text[0].upper() + text[1:] if is_effect else text)
         if "{" not in sentence and any(sentence == code.value for code in Code):
             return cls(Code(sentence))
         if is_reason:

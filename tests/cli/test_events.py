@@ -31,8 +31,14 @@ def test_a_file_is_an_array_or_an_event_a_line(shell, city):
     Path("array.json").write_text(json.dumps(PICKUPS[:2], indent=2), "utf-8-sig")
     Path("lines.jsonl").write_text(LINES.replace("\n", "\r\n\r\n"))
 
-    assert "2 new events; 0 were" in shell.run(f"events array.json --system {city.id}").out
-    assert "1 new event; 2 were" in shell.run(f"events lines.jsonl --system {city.id}").out
+    assert (
+        "2 new events, and ignored 0 repeats"
+        in shell.run(f"events array.json --system {city.id}").out
+    )
+    assert (
+        "1 new event, and ignored 2 repeats"
+        in shell.run(f"events lines.jsonl --system {city.id}").out
+    )
 
 
 def test_lines_from_a_pipe_are_sent_as_they_arrive(shell, city, monkeypatch):

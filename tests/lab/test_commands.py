@@ -94,8 +94,8 @@ def test_backtest_with_trucks_says_what_each_saves(arguments, tmp_path, open_off
     [
         (["--trucks", 1], "0 racks have coordinates"),
         (["--trucks", 0], "--trucks"),
-        (["--trucks", 1, "--depot", "north"], "is no place"),
-        (["--trucks", 1, "--depot", "nan,0"], "is no place"),
+        (["--trucks", 1, "--depot", "north"], "not a valid position"),
+        (["--trucks", 1, "--depot", "nan,0"], "not a valid position"),
         (["--trucks", 1, "--contender", "exact"], "leave it out"),
     ],
 )

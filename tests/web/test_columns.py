@@ -1,4 +1,4 @@
-"""Mending a file's columns in the dashboard."""
+"""Correcting a file's columns in the dashboard."""
 
 from playwright.sync_api import expect
 
@@ -36,13 +36,13 @@ def send(visitor, city, kind, content):
     return newest(city)
 
 
-def mend(visitor, city, result, *meanings):
+def correct(visitor, city, result, *meanings):
     return visitor.submit(
         f"/systems/{city.id}/imports/{result['id']}/columns", {"meaning": meanings}
     )
 
 
-def test_a_column_is_mended_with_no_typing_and_the_next_file_needs_no_help(operator, page):
+def test_a_column_is_corrected_with_no_typing_and_the_next_file_needs_no_help(operator, page):
     def upload(seed):
         file = {"name": "log.csv", "mimeType": "text/csv", "buffer": log(seed)}
         page.locator("[name=status]").set_input_files(file)
@@ -64,40 +64,53 @@ def test_a_column_is_mended_with_no_typing_and_the_next_file_needs_no_help(opera
     assert (first["bikes"], first["docks"]) == (expected["bikes"], expected["free"])
 
 
-def test_mending_replaces_what_the_import_stored(operator, visitor):
+def test_correcting_replaces_what_the_import_stored(operator, visitor):
     misread = send(visitor, operator, "stations", table("id,name,size,qq", "A,<b>Elm</b>,3,20"))
     assert "&lt;b&gt;Elm" in visitor.read(f"/systems/{operator.id}/data")
 
-    mend(visitor, operator, misread, "rack_id", "name", "", "capacity")
+    correct(visitor, operator, misread, "rack_id", "name", "", "capacity")
 
     assert newest(operator)["state"] == "done"
     assert operator.get("/racks/A")["capacity"] == 20
     assert operator.get(f"/imports/{misread['id']}")["state"] == "undone"
-    assert mend(visitor, operator, misread, "rack_id").status_code == 409
+    assert correct(visitor, operator, misread, "rack_id").status_code == 409
+
+
+def test_trips_that_were_taken_for_a_list_of_events_can_be_corrected(operator, visitor):
+    rows = (f"2024-06-01 08:0{n},2024-06-01 08:2{n},r{n},r{n + 1}" for n in range(3))
+    refused = send(visitor, operator, "trips", table("aa,bb,cc,dd", *rows))
+    assert refused["state"] == "failed"
+
+    correct(visitor, operator, refused, "start_time", "end_time", "start_id", "end_id")
+
+    result = newest(operator)
+    assert (result["state"], result["error"], result["rows_accepted"]) == ("done", None, 3)
 
 
 def test_columns_with_one_count_are_added_and_other_doubles_are_refused(operator, visitor):
     result = send(visitor, operator, "status", table("id,time,qa,qb", "A,2024-06-01 08:00,3,4"))
 
-    assert mend(visitor, operator, result, "rack_id", "time", "time", "bikes").status_code == 422
-    mend(visitor, operator, result, "rack_id", "time", "bikes", "bikes")
+    assert (
+        correct(visitor, operator, result, "rack_id", "time", "time", "bikes").status_code == 422
+    )
+    correct(visitor, operator, result, "rack_id", "time", "bikes", "bikes")
 
     assert newest(operator)["sample"][0]["bikes"] == 7
 
 
-def test_trips_are_kept_only_when_in_doubt_and_riders_are_not_shown(operator, visitor):
+def test_trips_are_kept_only_when_ambiguous_and_riders_are_not_shown(operator, visitor):
     row = "2024-06-01 08:00,A,2024-06-01 08:10,B,rider-77"
     clear = send(visitor, operator, "trips", table(f"{TRIPS},user_id", row))
-    doubtful = send(visitor, operator, "trips", table("start_time,qa,end_time,qb,user_id", row))
+    ambiguous = send(visitor, operator, "trips", table("start_time,qa,end_time,qb,user_id", row))
 
     shown = visitor.read(f"/systems/{operator.id}/data")
 
     assert f"columns-{clear['id']}" not in shown
-    assert f"columns-{doubtful['id']}" in shown
+    assert f"columns-{ambiguous['id']}" in shown
     assert "rider-77" not in shown
 
 
-def test_a_file_is_kept_to_be_mended_for_a_day_only(evening, town, dispatcher):
+def test_a_file_is_kept_to_be_corrected_for_a_day_only(evening, town, dispatcher):
     result = send(dispatcher, town, "stations", table("id,name,qq", "A,Elm,20"))
     own = "SELECT count(*) FROM upload_chunks JOIN imports ON import_pk = pk WHERE id = :id"
     kept = []
@@ -108,4 +121,4 @@ def test_a_file_is_kept_to_be_mended_for_a_day_only(evening, town, dispatcher):
         kept.append(evening.sql(own, id=result["id"])[0][0])
 
     assert kept == [1, 0]
-    assert mend(dispatcher, town, result, "rack_id").status_code == 409
+    assert correct(dispatcher, town, result, "rack_id").status_code == 409

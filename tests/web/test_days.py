@@ -150,7 +150,7 @@ def test_data_health_gives_the_gaps_of_each_rack(town, dispatcher):
 
     assert "Every rack has data for the newest day." in panel
     assert "2 racks are each missing 1 to 3 days of usable data." in panel
-    assert "readings on 100% of their days" in panel
+    assert "readings on 100% of the racks' days" in panel
 
 
 def test_bikes_needed_stand_against_the_bikes_there_are(town, dispatcher):

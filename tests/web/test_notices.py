@@ -146,3 +146,9 @@ def test_answers_of_an_earlier_schema_show_in_the_api_and_on_pages(revision, tmp
     assert "moved to another site on 1 Jun 2026." in text_of(rack)
     assert '<p class="notice warning">The data suggests more than' in rack
     assert OWN_TEXT in skipped
+
+
+def test_a_stored_note_that_begins_like_an_effect_keeps_its_capitals():
+    notice = Notice.from_codeless("Override: the level is kept at 3 for NATO", is_reason=False)
+
+    assert shown(notice).endswith("level is kept at 3 for NATO")

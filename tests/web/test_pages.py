@@ -98,7 +98,7 @@ def test_an_old_count_is_not_shown_as_the_bikes_now(town, dispatcher):
 
     assert "Bikes now – 7 when last seen, on 1 Jun 2026" in old
     assert "Bikes now 7" in new
-    assert "No data for the newest day at 1 of 2 racks" in dispatcher.read(page_of(town, "health"))
+    assert "The newest day is missing at 1 of 2 racks" in dispatcher.read(page_of(town, "health"))
 
 
 def test_search_ignores_case_and_accents_and_knows_aliases(town, dispatcher):

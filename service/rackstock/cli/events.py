@@ -81,7 +81,9 @@ def _send(client: "Client", system: str, batches: Iterator[tuple[str, list[Any]]
         for warning in sorted(set(receipt.warnings) - warned):
             note(warning)
         warned.update(receipt.warnings)
-    typer.echo(f"Stored {counted(stored, 'new event')}; {repeated:,} were already stored.")
+    typer.echo(
+        f"Stored {counted(stored, 'new event')}, and ignored {counted(repeated, 'repeat')}."
+    )
 
 
 def _batches(file: BufferedIOBase) -> Iterator[tuple[str, list[Any]]]:

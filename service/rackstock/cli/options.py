@@ -67,7 +67,8 @@ def parse_depot(text: str) -> "Depot":
         return Depot.from_text(text)
     except ValueError:
         raise SetupError(
-            f"--depot {text} is no place. Give a latitude and a longitude, such as 59.91,10.75."
+            f"--depot {text} is not a valid position. "
+            "Give a latitude and a longitude, such as 59.91,10.75."
         ) from None
 
 

@@ -108,7 +108,10 @@ def _print(levels: "Recommendations", today: date, output_format: OutputFormat) 
     else:
         typer.echo(f"Levels for {levels.date:%A %Y-%m-%d}\n")
         print_table([_table_row(item) for item in levels.items])
-        note("Lost assumes no truck visit by day. Saved is relative to starting half full.")
+        note(
+            "'lost' is the riders expected to be turned away if no truck comes during the day. "
+            "'saved' is the riders saved against starting half full."
+        )
         _print_grouped_notes((item.rack, text) for item in levels.items for text in item.warnings)
     _print_grouped_notes((each.rack, f"No level. {each.reason}") for each in levels.skipped)
     note_if_begun(levels.date, today)
@@ -142,4 +145,4 @@ def _print_grouped_notes(notes: Iterable[tuple[str, str]]) -> None:
         else:
             note(f"{'Racks' if len(racks) > 1 else 'Rack'} {', '.join(racks)}: {text}")
     if rest := ranked[_LISTED_NOTES:]:
-        note(f"--json shows {counted(len(rest), 'more note')}.")
+        note(f"Use --json to see {counted(len(rest), 'more warning')}.")

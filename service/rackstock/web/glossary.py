@@ -57,7 +57,7 @@ LABELS = {
     "start": "Starts at",
     "stop_seconds": "Seconds for a stop",
     "bike_seconds": "Seconds for each bike",
-    "drive_cost": "Riders that an hour of driving must save",
+    "drive_cost": "Cost of an hour of driving, in lost riders",
     # A plan
     "date": "Day",
     "bikes": "Bikes in the fleet",

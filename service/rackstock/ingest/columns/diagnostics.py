@@ -89,7 +89,7 @@ def _value_type(column: Column) -> str | None:
 
 def missing_text(mapped: MappedTable) -> str:
     """List the required meanings that have no column, as text for a message."""
-    return "; ".join(need.replace("|", " or ") for need in mapped.missing)
+    return ", and for ".join(need.replace("|", " or ") for need in mapped.missing)
 
 
 def _could_matter(column: Column, value_type: str, mapped: MappedTable) -> bool:

@@ -225,6 +225,11 @@ def _shapes_for(kind: FileKind, mapping: Mapping[str, str]) -> list[Shape]:
     shapes = [shape for shape in SHAPES if shape.kind == kind]
     if fitting := [shape for shape in shapes if mapping.keys() <= set(shape.meanings)]:
         return fitting
+    # A meaning that is only disabled, by an empty heading, may belong to another shape.
+    used = {meaning for meaning, heading in mapping.items() if heading}
+    is_known = mapping.keys() <= {meaning for shape in shapes for meaning in shape.meanings}
+    if is_known and (fitting := [shape for shape in shapes if used <= set(shape.meanings)]):
+        return fitting
     choices = "; or ".join(", ".join(shape.meanings) for shape in shapes)
     raise UnreadableError(
         f"`columns` has meanings that are unknown or do not go together "

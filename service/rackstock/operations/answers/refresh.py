@@ -91,8 +91,8 @@ def _compute_and_store(
         if day < system.next_day and outdated:
             # The stored profile includes data from this day and later ones, so it is not used.
             profile = profile_before(connection, system, day)
-        decide = partial(_decide, connection, system, day, profile)
-        answers = dict(run_isolating_failures(decide, outdated, failures))
+        answer_racks = partial(_answer_racks, connection, system, day, profile)
+        answers = dict(run_isolating_failures(answer_racks, outdated, failures))
 
     with backend.database.write() as connection:
         if not (system := systems.by_pk(connection, system_pk, hold=True)):
@@ -134,7 +134,7 @@ def _expire_if_reading_arrived(
             change.expire_coming_days(changed)
 
 
-def _decide(
+def _answer_racks(
     connection: sa.Connection,
     system: StoredSystem,
     day: int,
