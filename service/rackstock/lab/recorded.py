@@ -1,7 +1,7 @@
 """Turn an operator's trips or counts, and their station list, into demand to replay.
 
-Repeated trips, covered days and rounded times are settled by the service's own rules, in
-`model.reconciliation`, so a backtest sees the riders that an import of the same files would.
+Exact repeats of trips, covered days and rounded times follow the service's own rules, in
+`model.reconciliation`. Unlike an import, a backtest does not match files whose clocks differ.
 """
 
 from collections import defaultdict

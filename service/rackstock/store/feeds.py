@@ -11,8 +11,9 @@ from typing import Any, TypedDict
 import numpy as np
 import sqlalchemy as sa
 
-from rackstock.model.logs import READING, Readings, make_readings
+from rackstock.model.logs import READING, UNKNOWN, Readings, make_readings
 from rackstock.model.reconciliation.cadence import Log
+from rackstock.model.reconciliation.entries import READ, Entry
 from rackstock.model.units import Ints
 from rackstock.schemas.feeds import FeedState
 from rackstock.store import packing
@@ -63,6 +64,16 @@ class StoredPoll:
     interval: int
     labels: Ints
     readings: Readings
+
+    def known_readings(self) -> list[tuple[int, Entry]]:
+        """Return the key of each label whose bikes the poll gives, with its reading."""
+        return [
+            (label_pk, Entry(time, READ, bikes=bikes, docks=docks, flags=flags))
+            for label_pk, (time, bikes, docks, flags, _, _) in zip(
+                self.labels.tolist(), self.readings.tolist(), strict=True
+            )
+            if bikes != UNKNOWN
+        ]
 
 
 _SELECT = sa.select(*(feeds.c[field.name] for field in fields(StoredFeed)))

@@ -12,19 +12,10 @@ from rackstock.store import systems
 from tests.feed_server import FeedServer, station
 from tests.operating import ok, table
 from tests.processes import eventually
-from tests.production.site import Site
 from tests.shifting import EVENING, Town, reasons, stops_of
 from tests.web.support import Visitor, text_of
 
 HOME = "home-0"
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("state")
-    with Site(f"sqlite:///{folder}/rackstock.db", folder) as new:
-        new.run_jobs_in_background()
-        yield new
 
 
 @pytest.fixture
@@ -34,32 +25,34 @@ def clock():
 
 
 @pytest.fixture
-def town(site, clock):
-    return Town(site.http, pairs=1)
+def town(shared_site, clock):
+    return Town(shared_site.http, pairs=1)
 
 
 def ago(minutes):
     return (datetime.now(UTC) - timedelta(minutes=minutes)).isoformat()
 
 
-def poll(site, town, *stations):
+def poll(shared_site, town, *stations):
     with FeedServer(*stations) as feed:
         feed.timezone = "Europe/Oslo"
         ok(town.call("PUT", "/feed", {"url": feed.url, "poll_seconds": 3600}))
-        with site.backend.database.read() as connection:
+        with shared_site.backend.database.read() as connection:
             pk = systems.get(connection, town.id).pk
-        poll_feed(site.backend, pk)
+        poll_feed(shared_site.backend, pk)
 
 
-def levels_sheet(site, town):
+def levels_sheet(shared_site, town):
     town.recommendations(date="tomorrow")
-    with Visitor(site) as visitor:
+    with Visitor(shared_site) as visitor:
         text = visitor.read(f"/systems/{town.id}/levels.csv")
     return {row["rack"]: row for row in csv.DictReader(io.StringIO(text))}
 
 
 @pytest.mark.parametrize("also_by", ["event", "log", "reading", "feed"])
-def test_a_reported_visit_that_another_source_has_too_is_added_once(site, town, clock, also_by):
+def test_a_reported_visit_that_another_source_has_too_is_added_once(
+    shared_site, town, clock, also_by
+):
     town.count(HOME, 2, ago=timedelta(seconds=1))
     shift = town.plan()
     clock.shift(timedelta(minutes=20))
@@ -74,7 +67,7 @@ def test_a_reported_visit_that_another_source_has_too_is_added_once(site, town, 
     elif also_by == "reading":
         town.count(HOME, 8, ago=timedelta(minutes=2))
     else:
-        poll(site, town, station(HOME, 8, 12, capacity=20, lat=59.905, lon=10.704))
+        poll(shared_site, town, station(HOME, 8, 12, capacity=20, lat=59.905, lon=10.704))
     clock.shift(timedelta(seconds=30))
 
     town.report(shift, HOME, move=6)
@@ -126,14 +119,20 @@ def test_a_rack_with_no_bikes_and_no_docks_is_closed_on_its_recommendation_too(
 
 
 @pytest.mark.parametrize("source", ["event", "feed"])
-def test_tonights_usable_docks_limit_tomorrows_level_as_they_do_the_shift(site, town, source):
+def test_tonights_usable_docks_limit_tomorrows_level_as_they_do_the_shift(
+    shared_site, town, source
+):
     today = town.recommendation(HOME, date="today")
     assert town.recommendation(HOME, date="tomorrow")["level"] == 20
 
     if source == "event":
         town.count(HOME, 0, ago=timedelta(0), docks=2)
     else:
-        poll(site, town, station(HOME, 0, 2, capacity=20, lat=59.905, lon=10.704, name="Home-0"))
+        poll(
+            shared_site,
+            town,
+            station(HOME, 0, 2, capacity=20, lat=59.905, lon=10.704, name="Home-0"),
+        )
 
     tomorrow = town.recommendation(HOME, date="tomorrow")
     assert (tomorrow["level"], tomorrow["usable_docks"]) == (2, 2)
@@ -142,16 +141,16 @@ def test_tonights_usable_docks_limit_tomorrows_level_as_they_do_the_shift(site, 
     assert town.recommendation(HOME, date="today")["curve"] == today["curve"]
 
 
-def test_the_levels_page_bases_a_move_on_the_bikes_expected_when_the_day_starts(site, town):
+def test_the_levels_page_bases_a_move_on_the_bikes_expected_when_the_day_starts(shared_site, town):
     # The bar's riders take about 15 of its bikes between 23:00 and 02:00.
     town.add_rack("bar", 16, pickups={23: 5, 0: 5, 1: 5}, dropoffs={9: 12})
 
-    row = levels_sheet(site, town)["bar"]
+    row = levels_sheet(shared_site, town)["bar"]
 
     assert int(row["level"]) < 16 == int(row["bikes"])
     assert 1 <= int(row["expected_bikes"]) <= 3
     assert int(row["move"]) >= 0
-    with Visitor(site) as visitor:
+    with Visitor(shared_site) as visitor:
         assert (
             "Remove"
             not in text_of(visitor.read(f"/systems/{town.id}", search="bar")).split(
@@ -160,9 +159,9 @@ def test_the_levels_page_bases_a_move_on_the_bikes_expected_when_the_day_starts(
         )
 
 
-def test_events_that_wait_to_be_packed_are_not_called_a_file(site, town, clock):
+def test_events_that_wait_to_be_packed_are_not_called_a_file(shared_site, town, clock):
     # The counts' day ends, and a worker that has claimed their packing never finishes it.
-    site.sql("UPDATE filings SET claimed_until = 9000000000000")
+    shared_site.sql("UPDATE filings SET claimed_until = 9000000000000")
     clock.shift(timedelta(hours=8))
 
     path = f"/shifts/{town.ask().json()['id']}"
@@ -172,10 +171,10 @@ def test_events_that_wait_to_be_packed_are_not_called_a_file(site, town, clock):
     assert ("late events" in warnings, "file was still being read" in warnings) == (True, False)
 
 
-def test_data_is_as_old_on_the_health_panel_as_on_the_answer(site, town, clock):
+def test_data_is_as_old_on_the_health_panel_as_on_the_answer(shared_site, town, clock):
     def is_old():
         warnings = " ".join(town.recommendation(HOME, date="today")["warnings"])
-        with Visitor(site) as visitor:
+        with Visitor(shared_site) as visitor:
             panel = text_of(visitor.read(f"/systems/{town.id}/health"))
         return "Old" in panel, "Its newest" in warnings
 

@@ -96,7 +96,7 @@ def apply_corrections(entries: Entries) -> Entries:
     replaced = []
     first = newest = previous = -1
     for position in (np.flatnonzero(follows) + 1).tolist():
-        if position != previous + 1 or previous < 0:
+        if position != previous + 1:
             first = newest = position - 1
         previous = position
         if time[position] - time[first] > CORRECTION_WINDOW:

@@ -31,8 +31,8 @@ SAME_TRIP_WITHIN = 6 * HOUR
 
 # Clocks are expected to agree within the first, and are searched up to the second.
 _USUAL_OFFSET, _MAX_OFFSET = 90 * SECOND, 15 * MINUTE
-# With the coarsest rounding as well, the two times of one rider can be this far apart.
-_REACH = HOUR + _MAX_OFFSET
+MAX_TIME_ERROR = HOUR + _MAX_OFFSET
+"""With rounding to the hour as well, two sources can put one rider this far apart."""
 # Regular trips can fit a large offset by accident, so its evidence counts for less.
 _LARGE_OFFSET_WEIGHT = 0.7
 # The width allowed for varying delay grows fourfold from the first to the second.
@@ -115,16 +115,17 @@ def match_riders(calendar: Calendar, own: Events, other: Events) -> RiderMatch:
     for day, error in _zone_errors(calendar, own, other).items():
         start, end = calendar.start(day), calendar.start(day + 1)
         rows, theirs = _between(own, start, end), _between(other, start + error, end + error)
-        reach = _between(other, start + error - _REACH, end + error + _REACH)
+        reach = _between(other, start + error - MAX_TIME_ERROR, end + error + MAX_TIME_ERROR)
         if reach.start == reach.stop:
             continue
         rounding = int(max(rounding_of(own[rows]).max(), rounding_of(other[reach]).max()))
         by_id = _count_pairs(partner[rows])
-        unpaired = (
+        if by_id and _ids_match_by_chance(
             own[_select(own, rows, partner[rows] < 0, None)],
             other[_select(other, reach, is_free[reach], None)],
-        )
-        if _ids_match_by_chance(*unpaired, by_id, rounding):
+            by_id,
+            rounding,
+        ):
             is_free[partner[rows][partner[rows] >= 0]] = True
             partner[rows], by_id = -1, 0
         proven = by_id
@@ -202,7 +203,7 @@ def _ids_match_by_chance(own: Events, other: Events, by_id: int, rounding: int) 
     these are proven pairs by their times, and they outnumber the pairs by id.
     """
     needed = max(by_id + 1, _MIN_PROVEN_PAIRS, min(len(own), len(other)) / 2)
-    if not by_id or min(len(own), len(other)) < needed:
+    if min(len(own), len(other)) < needed:
         return False
     return _pair_by_time(own, other, rounding, 0)[1] >= needed
 

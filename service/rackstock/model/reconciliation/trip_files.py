@@ -14,6 +14,7 @@ from rackstock.model.calendar import Calendar
 from rackstock.model.compiled import in_place
 from rackstock.model.logs import EVENT, Events, by_time, merge_by_time
 from rackstock.model.reconciliation.matching import (
+    MAX_TIME_ERROR,
     SAME_TRIP_WITHIN,
     RiderMatch,
     match_riders,
@@ -26,8 +27,6 @@ from rackstock.model.units import DROPOFF, HOUR, MINUTE, SECOND, Ints, Mask
 _MIN_SHIFTED_RIDERS, _MIN_SHIFTED_SHARE = 5, 0.8
 # In a shorter time, such as where one file spills into the next, one burst could look like that.
 _MIN_SHARED_TIME = 2 * HOUR
-# A file may correct a trip's time by this much, or round it to the hour.
-_CORRECTED_WITHIN = HOUR + 15 * MINUTE
 
 # Layouts, from the most informative to the least.
 _WITH_IDS, _WITH_SECONDS, _WHOLE_MINUTES = range(3)
@@ -156,7 +155,7 @@ def distinct(files: Sequence[Events]) -> Mask:
     new_trip = np.diff(trip[named] * 2 + side[named], prepend=-1) != 0
     # Hours apart, it is one trip in another time zone only if its duration and far rack agree.
     is_alike = np.diff(events["other_end"][named], prepend=0) == 0
-    limit = np.where(is_alike, SAME_TRIP_WITHIN, _CORRECTED_WITHIN)
+    limit = np.where(is_alike, SAME_TRIP_WITHIN, MAX_TIME_ERROR)
     new_trip |= np.diff(time[named], prepend=0) > limit
     group = new_trip.cumsum()
     newest = np.zeros(len(named) + 1, np.int64)

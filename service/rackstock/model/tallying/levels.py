@@ -13,9 +13,11 @@ from rackstock.model.logs import (
     Changes,
     Events,
     Readings,
+    Span,
     changes_of,
     make_readings,
     merge_by_time,
+    rows_within,
     within,
 )
 from rackstock.model.reconciliation.reconcile import RackHistory, Timeline
@@ -41,7 +43,7 @@ class LevelPath(NamedTuple):
         if not len(last) or last["until"][0] < time or last["bikes"][0] == UNKNOWN:
             return last[:0]
         since, bikes, docks = (int(last[name][0]) for name in ("time", "bikes", "docks"))
-        events = self.events[slice(*self.events["time"].searchsorted((since, time)))]
+        events = rows_within(self.events, Span(since, time))
         changes = changes_of(events[events["kind"] & ROUNDED == 0]).merge(self.moves)
         size = rack.capacity if docks == UNKNOWN else bikes + docks
         # A reading includes the changes of its own instant, unless no reading was valid before it.

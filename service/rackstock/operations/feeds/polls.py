@@ -9,7 +9,6 @@ from rackstock.ingest.placeholders import LastPoll, unproven_zeros
 from rackstock.ingest.records import Poll, Stations, UnreadableError
 from rackstock.model.logs import UNKNOWN, Span
 from rackstock.model.reconciliation.cadence import drop_repeated_polls
-from rackstock.model.reconciliation.entries import READ, Entry
 from rackstock.model.units import DAY, HOUR, MINUTE, SECOND
 from rackstock.operations.backend import Backend, Change
 from rackstock.operations.feeds.download import SHOWN_PROBLEMS, Fetched, fetch, file_warnings
@@ -93,18 +92,11 @@ def _store_poll(change: Change, feed: StoredFeed, fetched: Fetched, started: int
     _clear_false_zeros(change, poll, stored)
     label_pks = np.array([label.pk for label in stored])[log.label]
     time = int(log.time[0])
-    readings = to_readings(log)
-    feeds.add_poll(
-        change.connection, feed.system_pk, time, StoredPoll(interval, label_pks, readings)
-    )
+    stored_poll = StoredPoll(interval, label_pks, to_readings(log))
+    feeds.add_poll(change.connection, feed.system_pk, time, stored_poll)
+    rack_of = {label.pk: label.rack_pk for label in stored if label.rack_pk}
     change.note_readings(
-        {
-            rack_pk: Entry(time, READ, bikes=bikes, docks=docks, flags=flags)
-            for position, (_, bikes, docks, flags, _, _) in zip(
-                log.label, readings.tolist(), strict=True
-            )
-            if (rack_pk := stored[position].rack_pk) and bikes != UNKNOWN
-        }
+        {rack_of[pk]: entry for pk, entry in stored_poll.known_readings() if pk in rack_of}
     )
     if poll.stale:
         error = "The feed answers, but its last_updated is too old to trust."

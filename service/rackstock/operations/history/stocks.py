@@ -13,20 +13,19 @@ import sqlalchemy as sa
 
 from rackstock.clock import now
 from rackstock.limits import MAX_CAPACITY
-from rackstock.model.logs import STREAMED, UNKNOWN
+from rackstock.model.logs import STREAMED
 from rackstock.model.reconciliation.entries import (
     ENTRY,
     NO_ENTRIES,
     READ,
     VISIT,
     Entries,
-    Entry,
     apply_corrections,
 )
+from rackstock.model.reconciliation.matching import MAX_TIME_ERROR
 from rackstock.model.reconciliation.reconcile import RackHistory
 from rackstock.model.reconciliation.stock import Bounds, Stock, advance, stock_of
 from rackstock.model.reconciliation.visits import VISIT_TIME_ERROR
-from rackstock.model.units import HOUR
 from rackstock.operations.history.loader import in_batches, load_histories, observed_days
 from rackstock.store import feeds, observations
 from rackstock.store.feeds import StoredPoll
@@ -34,9 +33,6 @@ from rackstock.store.files import labels, records
 from rackstock.store.racks import Days, StoredRack
 from rackstock.store.stream import packed_entries, stocks, unpacked_entries
 from rackstock.store.systems import StoredSystem
-
-# Two sources' times for one rider may differ by an hour of rounding plus a clock offset.
-_DUPLICATES_WITHIN = HOUR + VISIT_TIME_ERROR
 
 
 class _Search(NamedTuple):
@@ -81,7 +77,8 @@ def stock_now(
         if entries is None and rack.pk not in repacked:
             if rack.pk in recorded_today:
                 searches.append(_Search(rack, stock, system.today))
-            found[rack.pk] = stock
+            else:
+                found[rack.pk] = stock
         elif entries is not None and _can_advance(
             system, rack, stock, entries, others_end.get(rack.pk, 0)
         ):
@@ -109,13 +106,11 @@ def _can_advance(
     first = int(entries["time"][0])
     if first < system.calendar.start(system.today) or (entries["kind"] == VISIT).any():
         return False
-    if first <= others_end + _DUPLICATES_WITHIN:
+    if first <= others_end + MAX_TIME_ERROR:
         return False
     if (entries["kind"][entries["time"] == first] == READ).any():
         return cached is None or cached.known_at < first
-    return not rack.dirty_first and (
-        cached is None or cached.known_at + _DUPLICATES_WITHIN < first
-    )
+    return not rack.dirty_first and (cached is None or cached.known_at + MAX_TIME_ERROR < first)
 
 
 def _end_of_other_sources(
@@ -142,12 +137,10 @@ def _live_entries(
     rack_labels = labels.of_racks(connection, pks) if polls else {}
     rack_of = {label.pk: pk for pk, own in rack_labels.items() for label in own}
     polled = {
-        rack_of[label]: Entry(time, READ, bikes=bikes, docks=docks, flags=flags)
+        rack_of[label]: entry
         for poll in polls
-        for label, (time, bikes, docks, flags, _, _) in zip(
-            poll.labels.tolist(), poll.readings.tolist(), strict=True
-        )
-        if label in rack_of and bikes != UNKNOWN
+        for label, entry in poll.known_readings()
+        if label in rack_of
     }
     polled = {
         pk: poll

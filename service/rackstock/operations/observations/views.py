@@ -62,7 +62,7 @@ class DayViews:
             shown, gaps = _totals(totals), totals.unknown(history.calendar)
         else:
             gaps = subtract([span], history.covered)
-            shown = self._riders(clock, span, gaps) | self._levels(clock, span, gaps)
+            shown = self._riders(clock, span, gaps) | self._levels(clock, span)
 
         visits = [
             _visit(clock, Entry._make(each)) for each in rows_within(history.visits, span).tolist()
@@ -108,7 +108,7 @@ class DayViews:
         exact = riders[riders["kind"] & ROUNDED == 0]
         return by_time(np.concatenate([exact, spread[spread["kind"] & ROUNDED > 0]]))
 
-    def _levels(self, clock: DayClock, span: Span, gaps: list[Span]) -> Fields:
+    def _levels(self, clock: DayClock, span: Span) -> Fields:
         """Return the fields that hold a day's readings, or {} if it has none."""
         shown: Fields = {}
         parts = []

@@ -80,7 +80,7 @@ def usual_weekend(country: str | None) -> frozenset[int]:
 def missing_holidays_warning(country: str, known: Collection[date]) -> tuple[Notice, ...]:
     """Return a warning if `known` lacks holidays that many of a country's regions keep.
 
-    The result is a tuple of one sentence, or is empty. It is always empty for a code that names a
+    The result is a tuple of one notice, or is empty. It is always empty for a code that names a
     region.
     """
     if "-" in country:
